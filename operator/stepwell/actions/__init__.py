@@ -1,0 +1,1 @@
+"""Coroutines that run as steps inside the operator."""

@@ -1,0 +1,29 @@
+"""Every size limit that users can meet, so that the checks and their messages agree."""
+
+KIB = 1024
+MIB = 1024 * KIB
+
+NAME_LENGTH = 63
+STEPS = 1000
+KEPT_VERSIONS = 10
+NESTING = 32
+EXPRESSION_LENGTH = 4096
+COMPREHENSION_ITEMS = 9999
+MESSAGE_LENGTH = 2048
+
+DEFINITION_BYTES = MIB
+RUN_INPUT_BYTES = 128 * KIB
+RUN_OUTPUT_BYTES = 128 * KIB
+STEP_INPUT_BYTES = MIB
+STEP_OUTPUT_BYTES = MIB
+JOB_INPUT_BYTES = 96 * KIB
+JOB_SCRIPT_BYTES = 128 * KIB
+JOB_OUTPUT_FILE_BYTES = 4 * KIB
+RUN_STATE_BYTES = 32 * MIB
+
+
+def describe_size(size: int) -> str:
+    for unit, name in ((MIB, "MiB"), (KIB, "KiB")):
+        if size >= unit and size % unit == 0:
+            return f"{size // unit} {name}"
+    return f"{size:,} bytes"
