@@ -1,0 +1,46 @@
+"""Writes the files that are generated from the models. With `--check`, fails if any is out of date."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import yaml
+
+from stepwell.api import crds
+
+ROOT = Path(__file__).parent.parent
+HEADER = "# Generated from operator/stepwell/api by `make generate`. Do not edit.\n"
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def generated_files() -> dict[Path, str]:
+    return {
+        ROOT / "crds" / f"{plural}.yaml": HEADER + yaml.dump(definition, Dumper=_Dumper, sort_keys=False, width=110)
+        for plural, definition in crds.definitions().items()
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true")
+    check = parser.parse_args().check
+    wanted = generated_files()
+    stale = [path for path, text in wanted.items() if not path.exists() or path.read_text() != text]
+    stale += [path for path in (ROOT / "crds").glob("*") if path not in wanted]
+    for path in stale:
+        if check:
+            print(f"{path.relative_to(ROOT)} is out of date; run `make generate`", file=sys.stderr)
+        elif path in wanted:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(wanted[path])
+        else:
+            path.unlink()
+    return 1 if check and stale else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,117 @@
+"""Turns the models into CustomResourceDefinitions, so that the API server and the operator cannot disagree."""
+
+from pydantic import BaseModel
+
+from stepwell.api import limits
+from stepwell.api.blob import BlobSpec
+from stepwell.api.names import BLOB, GROUP, RUN, VERSION, WORKFLOW, Kind
+from stepwell.api.run import RunSpec, RunStatus
+from stepwell.api.values import Object
+from stepwell.api.workflow import WorkflowSpec, WorkflowStatus
+
+_FREE_FORM = "x-kubernetes-preserve-unknown-fields"
+_AGE = {"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}
+
+
+def definitions() -> dict[str, Object]:
+    """Every CustomResourceDefinition, by its plural name."""
+    ready = ".status.conditions[?(@.type=='Ready')]"
+    workflow = _definition(
+        WORKFLOW,
+        "A graph of steps. Create a WorkflowRun to run it.",
+        {"spec": (WorkflowSpec, "The definition."), "status": (WorkflowStatus, "Whether the definition is valid.")},
+        short_names=["swf"],
+        additionalPrinterColumns=[
+            _column("Version", ".spec.version"),
+            _column("Ready", f"{ready}.status"),
+            _AGE,
+            _column("Message", f"{ready}.message"),
+            _column("Fingerprint", ".status.fingerprint", wide=True),
+            _column("Description", ".spec.description", wide=True),
+        ],
+    )
+    run = _definition(
+        RUN,
+        "One execution of a Workflow. Its name is its idempotency key.",
+        {"spec": (RunSpec, "What to run."), "status": (RunStatus, "How far the run has come.")},
+        short_names=["swr"],
+        additionalPrinterColumns=[
+            _column("Workflow", ".spec.workflow"),
+            _column("Phase", ".status.phase"),
+            _column("Progress", ".status.progress"),
+            _column("Duration", ".status.duration"),
+            _AGE,
+            _column("Message", ".status.message"),
+            _column("Reason", ".status.reason", wide=True),
+            _column("Version", ".status.version", wide=True),
+        ],
+        selectableFields=[{"jsonPath": ".spec.workflow"}, {"jsonPath": ".status.phase"}],
+    )
+    blob = _definition(
+        BLOB,
+        "An immutable value that the operator keeps for runs. Do not edit or delete it.",
+        {"spec": (BlobSpec, "The value.")},
+        short_names=[],
+    )
+    return {WORKFLOW.plural: workflow, RUN.plural: run, BLOB.plural: blob}
+
+
+def _column(name: str, path: str, *, wide: bool = False) -> Object:
+    return {"name": name, "type": "string", "jsonPath": path, **({"priority": 1} if wide else {})}
+
+
+def _definition(
+    kind: Kind, description: str, parts: dict[str, tuple[type[BaseModel], str]], short_names: list[str], **extra: object
+) -> Object:
+    properties: Object = {"apiVersion": {"type": "string"}, "kind": {"type": "string"}, "metadata": {"type": "object"}}
+    for name, (model, about) in parts.items():
+        schema = model.model_json_schema()
+        properties[name] = {**_structural(schema, schema.pop("$defs", {})), "description": about}
+    short_name_rule = {
+        "rule": f"size(self.metadata.name) <= {limits.NAME_LENGTH}",
+        "message": f"metadata.name becomes a label, so it is limited to {limits.NAME_LENGTH} characters; shorten it",
+    }
+    root = {
+        "description": description,
+        "type": "object",
+        "required": ["spec"],
+        "properties": properties,
+        "x-kubernetes-validations": [short_name_rule],
+    }
+    version = {"name": VERSION, "served": True, "storage": True, **extra, "schema": {"openAPIV3Schema": root}}
+    if "status" in parts:
+        version["subresources"] = {"status": {}}
+    names = {"kind": kind.name, "plural": kind.plural, "singular": kind.name.lower(), "categories": ["stepwell"]}
+    return {
+        "apiVersion": "apiextensions.k8s.io/v1",
+        "kind": "CustomResourceDefinition",
+        "metadata": {"name": f"{kind.plural}.{GROUP}"},
+        "spec": {
+            "group": GROUP,
+            "scope": "Namespaced",
+            "names": {**names, **({"shortNames": short_names} if short_names else {})},
+            "versions": [version],
+        },
+    }
+
+
+def _structural(schema: Object, shared: Object) -> Object:
+    """Kubernetes takes no references or unions. Defaults are left out too: they would change stored fingerprints."""
+    own = {key: value for key, value in schema.items() if key not in ("title", "default", "$ref", "anyOf")}
+    if "description" in own:
+        own["description"] = " ".join(own["description"].split())
+    if "$ref" in schema:
+        return {**_structural(shared[schema["$ref"].rpartition("/")[2]], shared), **own}
+    if "anyOf" in schema:
+        (present,) = (option for option in schema["anyOf"] if option != {"type": "null"})
+        return {**_structural(present, shared), **own}
+    values = own.pop("additionalProperties", False)
+    if values is True or "type" not in own:
+        own[_FREE_FORM] = True
+    elif values is not False:
+        own["additionalProperties"] = _structural(values, shared)
+    if "items" in own:
+        own["items"] = _structural(own["items"], shared)
+    if "properties" in own:
+        own["properties"] = {name: _structural(field, shared) for name, field in own["properties"].items()}
+    return own

@@ -1,0 +1,76 @@
+"""The names that Stepwell uses in Kubernetes, and how it makes new ones."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+from stepwell.api import limits
+from stepwell.api.values import Object
+
+GROUP = "stepwell.dev"
+VERSION = "v1alpha1"
+API_VERSION = f"{GROUP}/{VERSION}"
+
+WORKFLOW_LABEL = f"{GROUP}/workflow"
+RUN_LABEL = f"{GROUP}/run"
+STEP_LABEL = f"{GROUP}/step"
+ATTEMPT_LABEL = f"{GROUP}/attempt"
+BLOB_LABEL = f"{GROUP}/blob"
+
+OBJECT_NAME_PATTERN = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
+
+# Deployment tools prune whatever carries their tracking labels and is not in their source.
+_TRACKING_LABELS = re.compile(
+    r"(stepwell\.dev|applyset\.kubernetes\.io|argocd\.argoproj\.io|kapp\.k14s\.io|[a-z]+\.toolkit\.fluxcd\.io)/.*"
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    api_version: str
+    name: str
+    plural: str
+
+
+WORKFLOW = Kind(API_VERSION, "Workflow", "workflows")
+RUN = Kind(API_VERSION, "WorkflowRun", "workflowruns")
+BLOB = Kind(API_VERSION, "WorkflowBlob", "workflowblobs")
+SECRET = Kind("v1", "Secret", "secrets")
+
+
+@dataclass(frozen=True, slots=True)
+class Ref:
+    """One object. A later object with the same name is another."""
+
+    namespace: str
+    name: str
+    uid: str
+
+    @classmethod
+    def of(cls, resource: Object) -> "Ref":
+        metadata = resource["metadata"]
+        return cls(metadata["namespace"], metadata["name"], metadata["uid"])
+
+    def as_owner(self, kind: Kind) -> Object:
+        return {"apiVersion": kind.api_version, "kind": kind.name, "name": self.name, "uid": self.uid, "controller": True}
+
+
+def digest(*parts: str | int) -> str:
+    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()
+
+
+def generated_name(prefix: str, *identity: str | int) -> str:
+    """A DNS label: as much of `prefix` as fits, then 64 bits of the identity's hash."""
+    suffix = digest(*identity)[:16]
+    readable = re.sub(r"[^a-z0-9]+", "-", prefix.lower())[: limits.NAME_LENGTH - len(suffix) - 1].strip("-")
+    return f"{readable}-{suffix}"
+
+
+def inherited_labels(owner: Object) -> dict[str, str]:
+    labels = owner["metadata"].get("labels") or {}
+    return {key: value for key, value in labels.items() if not _TRACKING_LABELS.fullmatch(key)}
+
+
+def revision(resource: Object) -> int:
+    """Orders the versions of one object."""
+    return int(resource["metadata"]["resourceVersion"])

@@ -1,0 +1,88 @@
+"""The WorkflowRun resource: one execution of a Workflow."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field
+
+from stepwell.api import limits
+from stepwell.api.base import Model
+from stepwell.api.conditions import Condition
+from stepwell.api.names import OBJECT_NAME_PATTERN
+from stepwell.api.values import Object
+
+_IMMUTABLE = ("workflow", "version", "input")
+
+# One field manager owns the whole value, which makes each write far cheaper for the API server.
+Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
+
+
+class RunPhase(StrEnum):
+    PENDING = "Pending"
+    RUNNING = "Running"
+    WAITING = "Waiting"
+    SUCCEEDED = "Succeeded"
+    FAILED = "Failed"
+
+
+FINAL_PHASES = (RunPhase.SUCCEEDED, RunPhase.FAILED)
+
+
+class StepPhase(StrEnum):
+    PENDING = "Pending"
+    RUNNING = "Running"
+    WAITING = "Waiting"
+    RETRYING = "Retrying"
+    SUCCEEDED = "Succeeded"
+    FAILED = "Failed"
+    SKIPPED = "Skipped"
+    CANCELLED = "Cancelled"
+
+
+def _immutable(field: str) -> Object:
+    return {
+        "rule": f"has(self.{field}) == has(oldSelf.{field}) && (!has(self.{field}) || self.{field} == oldSelf.{field})",
+        "fieldPath": f".{field}",
+        "message": f"{field} is immutable; create a new WorkflowRun under another name",
+    }
+
+
+class RunSpec(Model):
+    model_config = ConfigDict(json_schema_extra={"x-kubernetes-validations": [_immutable(name) for name in _IMMUTABLE]})
+
+    workflow: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """The Workflow to run, in this namespace. Immutable."""
+    version: str | None = Field(default=None, min_length=1, max_length=limits.NAME_LENGTH)
+    """Run the definition that had this `version`, not the current one. Immutable."""
+    input: Atomic = Field(default_factory=dict)
+    """Values for the Workflow's inputs, up to 128 KiB. Immutable."""
+
+
+class RunStatus(Model):
+    phase: str | None = None
+    """Pending, Running or Waiting; at the end, Succeeded or Failed."""
+    reason: str | None = None
+    """Why the run is held or has failed, in one word."""
+    message: str | None = None
+    """What the run is doing, or why it failed."""
+    progress: str | None = None
+    """Steps done, out of all steps."""
+    started_at: str | None = None
+    """When the run left Pending."""
+    finished_at: str | None = None
+    """When the run ended."""
+    duration: str | None = None
+    """From the start to the end, or to the latest change while the run goes on."""
+    version: str | None = None
+    """The label of the definition that the run uses."""
+    fingerprint: str | None = None
+    """The hash of the definition that the run uses."""
+    output: Atomic | None = None
+    """The Workflow's `output`, once the run has succeeded."""
+    conditions: list[Condition] | None = None
+    """`Finished` and `Succeeded`, for `kubectl wait`."""
+    steps: Atomic | None = None
+    """Each step's phase, reason, message, event, attempts, output, startedAt and finishedAt, by name. Past 100
+    steps, only the active, the failed and the latest are listed."""
+    state: str | None = None
+    """The engine's own record of the run. Opaque."""
