@@ -1,0 +1,107 @@
+"""The `with` of the `http` action.
+
+It is also checked at apply time, while strings may still be templates. So each error is located at the one value
+that causes it, and no check across fields looks at their values.
+"""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from stepwell.actions.urls import parse_url
+from stepwell.api.base import Model
+from stepwell.api.values import Json, without_whole_decimals
+
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_METHOD = re.compile(r"[A-Za-z][A-Za-z-]*")
+# Wrong values for these would corrupt a connection that other runs share.
+_FRAMING_HEADERS = ("content-length", "transfer-encoding")
+
+
+def _url(text: str) -> str:
+    parse_url(text)
+    return text
+
+
+def _method(text: str) -> str:
+    if not _METHOD.fullmatch(text) or text.upper() == "CONNECT":
+        raise ValueError("must be an HTTP method such as GET, POST, PUT, PATCH or DELETE")
+    return text.upper()
+
+
+def _header_name(name: str) -> str:
+    if not _HEADER_NAME.fullmatch(name):
+        raise ValueError("is not a valid header name; use letters, digits and '-', with no spaces or colon")
+    if name.lower() in _FRAMING_HEADERS:
+        raise ValueError("is worked out from the body; remove this header")
+    return name
+
+
+def _scalar(value: Json) -> Json:
+    if isinstance(value, dict | list):
+        raise ValueError("must be text, a number, a boolean or null, not a list or a map")
+    return value
+
+
+def _scalars(value: Json) -> Json:
+    if any(isinstance(item, dict | list) for item in (value if isinstance(value, list) else [value])):
+        raise ValueError("must be text, a number, a boolean, null or a list of those; send nested data in json")
+    return value
+
+
+def _status(value: Json) -> Json:
+    code = without_whole_decimals(value)
+    if not isinstance(code, int) or not 100 <= code <= 599:
+        raise ValueError("must be a status code from 100 to 599, written as a number")
+    return code
+
+
+def _status_list(value: Json) -> Json:
+    if value == []:
+        raise ValueError("must list at least one status code; leave it out to accept any 2xx")
+    return value if isinstance(value, list) else [_status(value)]
+
+
+_HeaderName = Annotated[str, AfterValidator(_header_name)]
+_Statuses = Annotated[list[Annotated[int, BeforeValidator(_status)]], BeforeValidator(_status_list)]
+
+
+class SecretKey(Model):
+    """One value of a Secret in the run's namespace."""
+
+    name: str = Field(min_length=1)
+    """The Secret's name."""
+    key: str = Field(min_length=1)
+    """The key within the Secret."""
+
+
+class HttpInput(Model):
+    """One HTTP request."""
+
+    url: Annotated[str, AfterValidator(_url)]
+    """Where to send it: `http://` or `https://`."""
+    method: Annotated[str, AfterValidator(_method)] | None = None
+    """In either case. The default is GET, or POST when there is `json` or `body`."""
+    headers: dict[_HeaderName, Annotated[Json, AfterValidator(_scalar)]] | None = None
+    """Request headers. Values become text, and null is left out."""
+    query: dict[str, Annotated[Json, AfterValidator(_scalars)]] | None = None
+    """Added to the URL's query. Values become text, a list repeats the key, and null is left out."""
+    json_body: Json = Field(default=None, alias="json")
+    """Any value, null too, to send as JSON."""
+    body: Json = None
+    """Text to send as it is, in place of `json`."""
+    expect_status: _Statuses | None = None
+    """The status code, or list of them, that counts as success. The default is any 2xx."""
+    secret_headers: dict[_HeaderName, SecretKey] | None = None
+    """Headers whose values come from Secrets. They never follow a redirect to another origin."""
+
+    @property
+    def has_json(self) -> bool:
+        return "json_body" in self.model_fields_set
+
+    @model_validator(mode="after")
+    def _one_body(self) -> Self:
+        if self.has_json and "body" in self.model_fields_set:
+            raise ValueError("has both json and body, but a request has one body; remove one of them")
+        return self
