@@ -1,0 +1,119 @@
+"""Brings up, or takes down, everything that Stepwell needs on one machine: a cluster, Postgres and the operator."""
+
+import argparse
+import os
+import shlex
+import sys
+from pathlib import Path
+
+from hack import binaries, postgres
+from hack.cluster import Cluster
+from hack.daemon import Daemon
+from hack.errors import SetupError
+from hack.files import CHECKOUT, locked, remove_tree, write_private
+from hack.ports import SavedPort
+from hack.probe import http_status
+
+_BUSY = "Waiting for another `up` or `down` to finish."
+
+
+class Environment:
+    """Owns its directory: `down` removes it."""
+
+    def __init__(self, directory: Path, *, crds: Path = CHECKOUT / "crds", stepwell: Path | None = None) -> None:
+        self.directory = directory.absolute()
+        self.cluster = Cluster(self.directory / "cluster")
+        self.postgres = postgres.Postgres(self.directory / "postgres")
+        self.operator = Daemon("operator", self.directory)
+        self.shell_file = self.directory / "env"
+        self._crds = crds
+        self._stepwell = stepwell or Path(sys.executable).with_name("stepwell")
+        self._operator_port = SavedPort(self.directory / "operator.port")
+        self._tools = self.directory / "bin"
+
+    @property
+    def variables(self) -> dict[str, str]:
+        """What to add to a process's environment, after `up`."""
+        return self._settings() | {"PATH": f"{self._tools}{os.pathsep}{os.environ.get('PATH', os.defpath)}"}
+
+    def up(self, operator: bool = True) -> None:
+        """Start whatever is not running. With `operator=False`, stop the operator if it runs."""
+        programs = binaries.ensure()
+        self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with locked(self.directory, _BUSY):
+            self.cluster.start()
+            self.postgres.start()
+            self.cluster.apply_crds(self._crds)
+            self._link_tools(programs / "kubectl", programs / "helm", postgres.program("psql"), self._stepwell)
+            if operator and not self.operator.is_running:
+                self._operator_port.move_if_taken()
+            has_changed = self._write_shell_file()
+            if has_changed or not operator:
+                self.operator.stop()
+            if operator:
+                self._start_operator()
+
+    def down(self) -> None:
+        if not self.directory.exists():
+            return
+        with locked(self.directory, _BUSY):
+            self.operator.stop()
+            self.cluster.stop()
+            self.postgres.stop()
+            remove_tree(self.directory)
+
+    def _settings(self) -> dict[str, str]:
+        return {
+            "KUBECONFIG": str(self.cluster.kubeconfig),
+            "STEPWELL_DATABASE_URL": self.postgres.url,
+            "STEPWELL_LISTEN": self._operator_port.address,
+            "STEPWELL_URL": f"http://{self._operator_port.address}",
+            "STEPWELL_ALLOW_ADDRESSES": "loopback",
+        }
+
+    def _link_tools(self, *programs: Path) -> None:
+        self._tools.mkdir(exist_ok=True)
+        for program in programs:
+            link = self._tools / program.name
+            if link.resolve() != program.resolve():
+                link.unlink(missing_ok=True)
+                link.symlink_to(program)
+
+    def _write_shell_file(self) -> bool:
+        """Say whether it changed, since an operator that is running then has stale settings."""
+        lines = [f"export {name}={shlex.quote(value)}\n" for name, value in self._settings().items()]
+        text = "".join(lines) + f'export PATH={shlex.quote(str(self._tools))}:"$PATH"\n'
+        if self.shell_file.exists() and self.shell_file.read_text() == text:
+            return False
+        write_private(self.shell_file, text)
+        return True
+
+    def _start_operator(self) -> None:
+        variables = self.variables
+        self.operator.start([self._stepwell, "operator"], environment=os.environ | variables, cwd=self.directory)
+        self.operator.wait_until_ready(lambda: http_status(f"{variables['STEPWELL_URL']}/readyz") == 200)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m hack.local", description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    up = commands.add_parser("up", help="start whatever is not running, and write .local/env")
+    up.add_argument("--no-operator", action="store_true", help="leave the operator out, and stop it if it runs")
+    commands.add_parser("down", help="stop everything, and remove .local")
+    arguments = parser.parse_args()
+    environment = Environment(CHECKOUT / ".local")
+    try:
+        if arguments.command == "down":
+            environment.down()
+            print("Everything is stopped.")
+            return
+        environment.up(operator=not arguments.no_operator)
+    except SetupError as error:
+        sys.exit(str(error))
+    print(f"Kubernetes  {environment.cluster.server}")
+    print(f"Operator    {'not running' if arguments.no_operator else environment.variables['STEPWELL_URL']}")
+    print(f"To use it:  . {shlex.quote(os.path.relpath(environment.shell_file))}")
+
+
+if __name__ == "__main__":
+    main()

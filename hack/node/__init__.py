@@ -1,0 +1,1 @@
+"""A stand-in for a scheduler and a kubelet. It runs Pods as local processes, ignores images and isolates nothing."""

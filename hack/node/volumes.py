@@ -1,0 +1,86 @@
+"""Turns a Pod's volumes into folders. Each is filled once, before the first container starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hack.node.api import Api, ApiError, Json
+from hack.node.sources import ConfigError, read_data, read_field, read_resource
+
+_PROJECTED_KINDS = ("secret", "configMap", "downwardAPI", "projected")
+
+
+@dataclass(frozen=True)
+class Volume:
+    folder: Path
+    read_only: bool
+
+
+@dataclass(frozen=True)
+class _File:
+    path: str
+    content: bytes
+    mode: int | None = None
+
+
+async def set_up(api: Api, pod: Json, volume: Json, folder: Path) -> Volume:
+    kind = next(key for key in volume if key != "name")
+    if kind == "emptyDir":
+        folder.mkdir(parents=True, exist_ok=True)
+        return Volume(folder, read_only=False)
+    if kind not in _PROJECTED_KINDS:
+        raise ConfigError(f"the local node does not support {kind} volumes")
+    sources = (volume[kind].get("sources") or []) if kind == "projected" else [{kind: volume[kind]}]
+    files = [file for source in sources for file in await _project(api, pod, source)]
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        path = folder / file.path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        path.write_bytes(file.content)
+        path.chmod(volume[kind].get("defaultMode", 0o644) if file.mode is None else file.mode)
+    return Volume(folder, read_only=True)
+
+
+async def _project(api: Api, pod: Json, source: Json) -> list[_File]:
+    match source:
+        case {"secret": secret}:
+            return await _entries(api, pod, "Secret", secret.get("secretName") or secret["name"], secret)
+        case {"configMap": config_map}:
+            return await _entries(api, pod, "ConfigMap", config_map["name"], config_map)
+        case {"downwardAPI": downward}:
+            return [_own_field(pod, item) for item in downward.get("items", [])]
+        case {"serviceAccountToken": token}:
+            return [_File(token["path"], await _request_token(api, pod, token))]
+    raise ConfigError(f"the local node does not support projecting {', '.join(source)}")
+
+
+async def _entries(api: Api, pod: Json, kind: str, name: str, source: Json) -> list[_File]:
+    optional = source.get("optional", False)
+    data = await read_data(api, pod, kind, name, optional=optional)
+    items = source.get("items") or [{"key": key, "path": key} for key in data]
+    if not optional and (absent := [item["key"] for item in items if item["key"] not in data]):
+        raise ConfigError(f"references non-existent {kind.lower()} key: {absent[0]}")
+    return [_File(item["path"], data[item["key"]], item.get("mode")) for item in items if item["key"] in data]
+
+
+def _own_field(pod: Json, item: Json) -> _File:
+    if "fieldRef" in item:
+        value = read_field(pod, item["fieldRef"]["fieldPath"])
+    else:
+        value = read_resource(pod, item["resourceFieldRef"])
+    return _File(item["path"], value.encode(), item.get("mode"))
+
+
+async def _request_token(api: Api, pod: Json, source: Json) -> bytes:
+    metadata = pod["metadata"]
+    spec = {
+        "audiences": [source["audience"]] if source.get("audience") else [],
+        "expirationSeconds": source["expirationSeconds"],
+        "boundObjectRef": {"apiVersion": "v1", "kind": "Pod", "name": metadata["name"], "uid": metadata["uid"]},
+    }
+    path = f"/api/v1/namespaces/{metadata['namespace']}/serviceaccounts/{pod['spec']['serviceAccountName']}/token"
+    try:
+        answer = await api.request("POST", path, {"spec": spec})
+    except ApiError as error:
+        raise ConfigError(f"failed to fetch token: {error}") from None
+    return str(answer["status"]["token"]).encode()

@@ -1,0 +1,71 @@
+"""The cluster and the Postgres that the tests share. Each starts when a test first asks for it."""
+
+import os
+import shutil
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from hack import binaries
+from hack.cluster import PROGRAMS, Cluster
+from hack.files import remove_tree
+from hack.postgres import Postgres
+
+
+@dataclass(frozen=True)
+class ClusterUnderTest:
+    kubeconfig: Path
+    kubectl: Path
+    local: Cluster | None = None
+
+    @property
+    def is_local(self):
+        return self.local is not None
+
+
+def ensure_programs(config, *names):
+    """A first build takes minutes, so its announcement must get past pytest's capture."""
+    capture = config.pluginmanager.getplugin("capturemanager")
+    with capture.global_and_fixture_disabled() if capture else nullcontext():
+        return binaries.ensure(*names)
+
+
+@pytest.fixture(scope="session")
+def cluster(pytestconfig, tmp_path_factory):
+    """A fresh local cluster, or with STEPWELL_TEST_CLUSTER=kubeconfig the one that KUBECONFIG names."""
+    choice = os.environ.get("STEPWELL_TEST_CLUSTER") or "local"
+    if choice == "kubeconfig":
+        kubeconfig = Path(os.environ.get("KUBECONFIG", ""))
+        if not kubeconfig.is_file():
+            pytest.exit("STEPWELL_TEST_CLUSTER=kubeconfig needs KUBECONFIG to name one file.", returncode=4)
+        kubectl = shutil.which("kubectl") or ensure_programs(pytestconfig, "kubectl") / "kubectl"
+        yield ClusterUnderTest(kubeconfig.absolute(), Path(kubectl))
+        return
+    if choice != "local":
+        pytest.exit(f"STEPWELL_TEST_CLUSTER is {choice!r}, but must be 'local' or 'kubeconfig'.", returncode=4)
+    ensure_programs(pytestconfig, *PROGRAMS)
+    local = Cluster(tmp_path_factory.mktemp("cluster"))
+    local.start()
+    yield ClusterUnderTest(local.kubeconfig, local.kubectl, local)
+    local.stop()
+    # The logs stay, for whoever looks into a failure.
+    remove_tree(local.directory / "etcd")
+
+
+@pytest.fixture(scope="session")
+def local_cluster(cluster):
+    """The `hack.cluster.Cluster` behind `cluster`, for tests that need the node's faults or restart a component."""
+    if not cluster.is_local:
+        pytest.skip("needs the local cluster: unset STEPWELL_TEST_CLUSTER")
+    return cluster.local
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    server = Postgres(tmp_path_factory.mktemp("postgres"))
+    server.start()
+    yield server
+    server.stop()
+    remove_tree(server.directory / "data")
