@@ -129,7 +129,7 @@ class Container:
 
     async def _run_once(self) -> None:
         prepared = await self._prepare()
-        if prepared is None:
+        if prepared is None or self._stopping.is_set():
             return
         started_at = now()
         self.log.open()
@@ -151,6 +151,9 @@ class Container:
         if runs_out_of_memory or self._stopping.is_set():
             process.send(signal.SIGKILL)
         code = await asyncio.shield(process.exit_code)
+        if self._group == "containers" and faults.has_fault(self._sandbox.pod, faults.Fault.LOST):
+            # However quick the command, its end must not be reported before the node is lost.
+            await self._stopping.wait()
         code, reason = (137, "OOMKilled") if runs_out_of_memory else (code, "Error" if code else "Completed")
         return {"exitCode": code, "reason": reason, "message": self._termination_message(failed=code != 0)}
 
