@@ -1,0 +1,100 @@
+import shlex
+import signal
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from hack.local import Environment
+from hack.probe import http_status
+
+OPERATOR = """
+import os
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+class Ready(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+
+host, port = os.environ["STEPWELL_LISTEN"].split(":")
+HTTPServer((host, int(port)), Ready).serve_forever()
+"""
+CRD = {
+    "apiVersion": "apiextensions.k8s.io/v1",
+    "kind": "CustomResourceDefinition",
+    "metadata": {"name": "toys.example.com"},
+    "spec": {
+        "group": "example.com",
+        "scope": "Namespaced",
+        "names": {"kind": "Toy", "plural": "toys"},
+        "versions": [
+            {"name": "v1", "served": True, "storage": True, "schema": {"openAPIV3Schema": {"type": "object"}}}
+        ],
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def environment(local_cluster, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    (folder / "crd.yaml").write_text(yaml.safe_dump(CRD))
+    stepwell = folder / "stepwell"
+    stepwell.write_text(f"#!/bin/sh\nexec {shlex.join([sys.executable, '-c', OPERATOR])}\n")
+    stepwell.chmod(0o755)
+    own = Environment(folder / "it's $spaced", crds=folder / "crd.yaml", stepwell=stepwell)
+    try:
+        own.up()
+        yield own
+    finally:
+        own.down()
+
+
+def processes(environment):
+    daemons = [*environment.cluster.daemons.values(), environment.postgres.daemon, environment.operator]
+    return {daemon.name: daemon.process for daemon in daemons}
+
+
+def test_the_shell_file_is_all_that_the_tools_need(environment, tmp_path):
+    script = """
+        . "$1"
+        kubectl get toys
+        helm list --short
+        psql "$STEPWELL_DATABASE_URL" -Atc 'SELECT 1'
+        command -v stepwell
+        echo "$STEPWELL_ALLOW_ADDRESSES ${PATH#*:}"
+    """
+    output = subprocess.check_output(
+        ["sh", "-ec", script, "sh", environment.shell_file],
+        env={"PATH": "/usr/bin:/bin", "HOME": str(tmp_path)},
+        text=True,
+    )
+    assert output.splitlines() == ["1", str(environment.directory / "bin" / "stepwell"), "loopback /usr/bin:/bin"]
+
+
+def test_up_starts_only_what_has_died(environment):
+    before, variables = processes(environment), environment.variables
+    environment.cluster.stop_component("node", kill=True)
+    environment.postgres.daemon.stop(signal.SIGQUIT)
+    environment.up()
+    after = processes(environment)
+    assert all(after.values())
+    assert {name for name in after if after[name] != before[name]} == {"node", "postgres"}
+    assert environment.variables == variables
+
+
+def test_the_operator_can_be_left_out_and_brought_back(environment):
+    ready = f"{environment.variables['STEPWELL_URL']}/readyz"
+    environment.up(operator=False)
+    assert http_status(ready) is None
+    environment.up(operator=True)
+    assert http_status(ready) == 200
+
+
+def test_down_leaves_nothing_and_can_be_repeated(environment):
+    running = processes(environment).values()
+    environment.down()
+    environment.down()
+    assert not any(process.is_running() for process in running)
+    assert not environment.directory.exists()
