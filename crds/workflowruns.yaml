@@ -114,7 +114,7 @@ spec:
                 description: When the run ended.
               duration:
                 type: string
-                description: From the start to the end, or to the latest change while the run goes on.
+                description: How long the run took, once it has ended.
               version:
                 type: string
                 description: The label of the definition that the run uses.

@@ -494,9 +494,13 @@ spec:
                     fingerprint:
                       description: The definition that it stands for.
                       type: string
+                    generation:
+                      description: The Workflow's generation that had it.
+                      type: integer
                   required:
                   - version
                   - fingerprint
+                  - generation
                   type: object
                 type: array
                 description: The labelled definitions that can still be started, newest first.

@@ -4,24 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-import yaml
-
 from stepwell.api import crds
 
 ROOT = Path(__file__).parent.parent
 HEADER = "# Generated from operator/stepwell/api by `make generate`. Do not edit.\n"
 
 
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: object) -> bool:
-        return True
-
-
 def generated_files() -> dict[Path, str]:
-    return {
-        ROOT / "crds" / f"{plural}.yaml": HEADER + yaml.dump(definition, Dumper=_Dumper, sort_keys=False, width=110)
-        for plural, definition in crds.definitions().items()
-    }
+    return {ROOT / "crds" / f"{plural}.yaml": HEADER + text for plural, text in crds.as_yaml().items()}
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """Turns the models into CustomResourceDefinitions, so that the API server and the operator cannot disagree."""
 
+import yaml
 from pydantic import BaseModel
 
 from stepwell.api import limits
@@ -11,6 +12,15 @@ from stepwell.api.workflow import WorkflowSpec, WorkflowStatus
 
 _FREE_FORM = "x-kubernetes-preserve-unknown-fields"
 _AGE = {"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def as_yaml() -> dict[str, str]:
+    return {name: yaml.dump(crd, Dumper=_Dumper, sort_keys=False, width=110) for name, crd in definitions().items()}
 
 
 def definitions() -> dict[str, Object]:

@@ -6,6 +6,9 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 
 from stepwell.api.base import Model
 
+CONTAINER_NAME = "step"
+OWN_VARIABLES = tuple(f"STEPWELL_{name}" for name in ("RUN", "STEP", "ATTEMPT", "IDEMPOTENCY_KEY", "INPUT", "OUTPUT"))
+
 
 def _quantity(value: object) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | int | float):

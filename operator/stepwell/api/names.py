@@ -36,6 +36,7 @@ WORKFLOW = Kind(API_VERSION, "Workflow", "workflows")
 RUN = Kind(API_VERSION, "WorkflowRun", "workflowruns")
 BLOB = Kind(API_VERSION, "WorkflowBlob", "workflowblobs")
 SECRET = Kind("v1", "Secret", "secrets")
+CONFIG_MAP = Kind("v1", "ConfigMap", "configmaps")
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +53,17 @@ class Ref:
         return cls(metadata["namespace"], metadata["name"], metadata["uid"])
 
     def as_owner(self, kind: Kind) -> Object:
-        return {"apiVersion": kind.api_version, "kind": kind.name, "name": self.name, "uid": self.uid, "controller": True}
+        return {
+            "apiVersion": kind.api_version,
+            "kind": kind.name,
+            "name": self.name,
+            "uid": self.uid,
+            "controller": True,
+        }
+
+
+def is_object_name(text: str) -> bool:
+    return re.fullmatch(OBJECT_NAME_PATTERN, text) is not None
 
 
 def digest(*parts: str | int) -> str:

@@ -72,7 +72,7 @@ class RunStatus(Model):
     finished_at: str | None = None
     """When the run ended."""
     duration: str | None = None
-    """From the start to the end, or to the latest change while the run goes on."""
+    """How long the run took, once it has ended."""
     version: str | None = None
     """The label of the definition that the run uses."""
     fingerprint: str | None = None

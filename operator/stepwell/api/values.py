@@ -36,14 +36,18 @@ def format_path(path: Path) -> str:
     return text
 
 
-def check_value(value: Json, max_bytes: int) -> int:
+def check_value(value: Json, max_bytes: int, nesting: int = limits.NESTING) -> int:
     """Return the size of `value` as JSON, or raise BadValueError."""
-    check_storable(value)
+    check_storable(value, (), nesting)
     size = len(json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode())
     if size > max_bytes:
-        limit = limits.describe_size(max_bytes)
-        raise BadValueError(f"is {size:,} bytes, over the limit of {limit}; store the data elsewhere and pass its name")
+        raise oversize(max_bytes)
     return size
+
+
+def oversize(max_bytes: int) -> BadValueError:
+    limit = limits.describe_size(max_bytes)
+    return BadValueError(f"is over the limit of {limit}; store the data elsewhere and pass its name")
 
 
 def check_storable(value: Json, path: Path = (), nesting: int = limits.NESTING) -> None:

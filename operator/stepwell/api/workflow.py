@@ -133,6 +133,8 @@ class KeptVersion(Model):
     """The label."""
     fingerprint: str
     """The definition that it stands for."""
+    generation: int
+    """The Workflow's generation that had it."""
 
 
 class WorkflowStatus(Model):

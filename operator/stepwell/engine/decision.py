@@ -1,0 +1,51 @@
+"""The facts that one call of the engine gives, folded as they are made so that each choice sees the last."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stepwell.api.names import Ref
+from stepwell.api.values import Object
+from stepwell.engine.expressions.expression import Evaluator, Scope
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.plan import Plan
+from stepwell.engine.state import RunState
+from stepwell.engine.variables import run_variables
+
+
+@dataclass
+class Decision:
+    state: RunState
+    now: int
+    facts: list[AnyFact] = field(default_factory=list)
+
+    def record(self, fact: AnyFact) -> None:
+        stamped = fact.model_copy(update={"seq": self.state.seq + 1, "at": self.now})
+        self.state.apply(stamped)
+        self.facts.append(stamped)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What stays the same through every decision about a run."""
+
+    run: Ref
+    plan: Plan
+    evaluator: Evaluator
+
+
+@dataclass(kw_only=True)
+class Turn(Decision):
+    """A decision about a run that has a plan."""
+
+    context: Context
+
+    @property
+    def plan(self) -> Plan:
+        return self.context.plan
+
+    @cached_property
+    def _variables(self) -> Object:
+        return run_variables(self.context.run, self.plan, self.state)
+
+    def scope(self, extra: Object | None = None) -> Scope:
+        return Scope(self._variables | (extra or {}), self.context.evaluator)

@@ -1,0 +1,1 @@
+"""Validates a Workflow's spec and compiles it into a plan."""

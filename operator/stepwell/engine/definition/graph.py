@@ -1,0 +1,150 @@
+"""Builds the graph of steps, and finds the mistakes in its shape."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from stepwell.api.values import Path
+from stepwell.api.workflow import END, Step, WorkflowSpec
+from stepwell.engine.definition.problems import Code, Problem, suggest
+from stepwell.engine.plan import FAILURE_EVENTS, Graph, variable_name
+
+_CEL_RESERVED = frozenset(
+    {"as", "break", "const", "continue", "else", "false", "for", "function", "if", "import", "in", "let", "loop"}
+    | {"namespace", "null", "package", "return", "true", "var", "void", "while"}
+)
+
+
+class Ancestry:
+    """Which steps lead to which, directly or not. Sets of steps are bit masks, to stay quick at 1,000 steps."""
+
+    def __init__(self, successors: Mapping[str, Sequence[str]]) -> None:
+        self._bit = {name: 1 << index for index, name in enumerate(successors)}
+        self._below = dict.fromkeys(successors, 0)
+        order, self.cycles = _depth_first(successors)
+        changed = True
+        while changed:
+            changed = False
+            for name in order:
+                below = self._below[name]
+                for successor in successors[name]:
+                    below |= self._bit[successor] | self._below[successor]
+                changed |= below != self._below[name]
+                self._below[name] = below
+
+    def leads_to(self, earlier: str, later: str) -> bool:
+        return bool(self._below[earlier] & self._bit[later])
+
+    def all_meet(self, names: Iterable[str]) -> bool:
+        common = -1
+        for name in names:
+            common &= self._bit[name] | self._below[name]
+        return bool(common)
+
+
+def _depth_first(successors: Mapping[str, Sequence[str]]) -> tuple[list[str], list[list[str]]]:
+    """The steps, each after those it leads to, and one cycle for each step that is come back to."""
+    finished: dict[str, None] = {}
+    cycles: dict[str, list[str]] = {}
+    for root in successors:
+        trail = {} if root in finished else {root: iter(successors[root])}
+        while trail:
+            name = next(reversed(trail))
+            following = next(trail[name], None)
+            if following is None:
+                finished[trail.popitem()[0]] = None
+            elif following in trail:
+                if following not in cycles:
+                    cycles[following] = [*list(trail)[list(trail).index(following) :], following]
+            elif following not in finished:
+                trail[following] = iter(successors[following])
+    return list(finished), list(cycles.values())
+
+
+def build_graph(spec: WorkflowSpec) -> Graph:
+    """References to unknown steps are left out."""
+    after: dict[str, dict[str, None]] = {step.name: {} for step in spec.steps}
+    routers: dict[str, dict[str, None]] = {name: {} for name in after}
+    successors: dict[str, dict[str, None]] = {name: {} for name in after}
+    for step in spec.steps:
+        for earlier in filter(after.__contains__, step.after):
+            after[step.name][earlier] = successors[earlier][step.name] = None
+        for later in (target for route in step.next for target in route.to if target != END and target in after):
+            routers[later][step.name] = successors[step.name][later] = None
+    if spec.start is not None:
+        start = [name for name in spec.start if name in after]
+    elif any(map(_routes_on_success, spec.steps)):
+        start = [spec.steps[0].name]
+    else:
+        start = [name for name in after if not after[name] and not routers[name]]
+    edges = ({name: tuple(names) for name, names in each.items()} for each in (after, routers, successors))
+    return Graph(tuple(dict.fromkeys(start)), *edges)
+
+
+def graph_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iterator[Problem]:
+    paths: dict[str, Path] = {step.name: ("spec", "steps", index) for index, step in enumerate(spec.steps)}
+    yield from _name_problems(spec)
+    for path, name in _references(spec):
+        if name not in paths:
+            yield Problem(path, Code.UNKNOWN_STEP, f"no step is named {name!r}; {suggest(name, paths)}")
+    for cycle in ancestry.cycles:
+        message = f"the steps {' → '.join(cycle)} wait for each other; remove one `after` or route between them"
+        yield Problem(paths[cycle[0]], Code.CYCLE, message)
+    # A cycle that nothing enters is reported as a cycle alone.
+    sources = (*graph.start, *(cycle[0] for cycle in ancestry.cycles))
+    for name, path in paths.items():
+        if name not in sources and not any(ancestry.leads_to(source, name) for source in sources):
+            message = (
+                f"nothing leads to step {name!r} from the start ({', '.join(graph.start[:5])}); "
+                "route to it, give it `after`, or list it in `start`"
+            )
+            yield Problem(path, Code.UNREACHABLE, message)
+    if spec.strict:
+        yield from _strict_problems(spec, graph, ancestry)
+
+
+def _routes_on_success(step: Step) -> bool:
+    return any(route.event not in FAILURE_EVENTS for route in step.next)
+
+
+def _name_problems(spec: WorkflowSpec) -> Iterator[Problem]:
+    seen: dict[str, str] = {}
+    for index, step in enumerate(spec.steps):
+        path = ("spec", "steps", index, "name")
+        if step.name == END or step.name in _CEL_RESERVED:
+            yield Problem(path, Code.INVALID_FIELD, f"{step.name!r} is a reserved word; choose another name")
+        if (twin := seen.get(variable_name(step.name))) is not None:
+            why = "is used twice" if twin == step.name else f"and {twin!r} are the same in expressions"
+            yield Problem(path, Code.DUPLICATE_STEP, f"the name {step.name!r} {why}; rename one")
+        seen[variable_name(step.name)] = step.name
+
+
+def _references(spec: WorkflowSpec) -> Iterator[tuple[Path, str]]:
+    for position, name in enumerate(spec.start or ()):
+        yield ("spec", "start", position), name
+    for index, step in enumerate(spec.steps):
+        for position, name in enumerate(step.after):
+            yield ("spec", "steps", index, "after", position), name
+        for number, route in enumerate(step.next):
+            for position, name in enumerate(route.to):
+                if name != END:
+                    yield ("spec", "steps", index, "next", number, "to", position), name
+
+
+def _strict_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iterator[Problem]:
+    fan_outs: list[tuple[Path, Sequence[str]]] = [(("spec", "start" if spec.start else "steps"), graph.start)]
+    for index, step in enumerate(spec.steps):
+        path = ("spec", "steps", index)
+        followers = [name for name in graph.successors[step.name] if step.name in graph.after[name]]
+        if not followers and not _routes_on_success(step):
+            message = f"nothing follows step {step.name!r}; add `next: [{{to: [end]}}]` if the path ends here"
+            yield Problem(path, Code.DEAD_END, message)
+        unconditional = [name for name in followers if not graph.routers[name]]
+        if not _routes_on_success(step):
+            fan_outs.append((path, unconditional))
+        for number, route in enumerate(step.next):
+            targets = [name for name in route.to if name in graph.after]
+            alongside = [] if route.event in FAILURE_EVENTS else unconditional
+            fan_outs.append(((*path, "next", number, "to"), targets + alongside))
+    for where, branches in fan_outs:
+        if not ancestry.all_meet(branches):
+            message = f"the branches {', '.join(branches[:10])} never join; lead them all to one later step"
+            yield Problem(where, Code.FAN_OUT_NOT_JOINED, message)

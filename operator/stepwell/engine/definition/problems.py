@@ -1,0 +1,117 @@
+"""What is wrong with a definition, said so that its author can fix it."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from stepwell.api.values import Object, Path, as_message, format_path, to_json
+
+_EXPECTED = {
+    "string_type": "text; put it in quotes",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "bool_type": "true or false",
+    "list_type": "a list",
+    "dict_type": "a map",
+    "model_type": "a map",
+}
+
+
+class Code(StrEnum):
+    CYCLE = "Cycle"
+    DEAD_END = "DeadEnd"
+    DUPLICATE_STEP = "DuplicateStep"
+    FAN_OUT_NOT_JOINED = "FanOutNotJoined"
+    INVALID_EXPRESSION = "InvalidExpression"
+    INVALID_FIELD = "InvalidField"
+    INVALID_INPUT = "InvalidInput"
+    INVALID_SCHEMA = "InvalidSchema"
+    NOT_UPSTREAM = "NotUpstream"
+    SHELL_INJECTION = "ShellInjection"
+    TEMPLATE_NOT_ALLOWED = "TemplateNotAllowed"
+    UNDECLARED_EVENT = "UndeclaredEvent"
+    UNHANDLED_EVENT = "UnhandledEvent"
+    UNKNOWN_ACTION = "UnknownAction"
+    UNKNOWN_INPUT = "UnknownInput"
+    UNKNOWN_STEP = "UnknownStep"
+    UNREACHABLE = "Unreachable"
+
+
+@dataclass(frozen=True)
+class Problem:
+    path: Path
+    code: Code
+    message: str
+    is_about_key: bool = False
+
+    def __str__(self) -> str:
+        return f"{format_path(self.path)}: {self.code}: {self.message}"
+
+    def as_status(self) -> Object:
+        return {
+            "path": as_message(format_path(self.path)),
+            "code": self.code.value,
+            "message": as_message(self.message),
+        }
+
+
+def summarise(problems: list[Problem]) -> str:
+    shown = "; ".join(str(problem) for problem in problems[:5])
+    return as_message(shown + (f"; and {len(problems) - 5} more" if len(problems) > 5 else ""))
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name."""
+    names = sorted(known)
+    if close := difflib.get_close_matches(name[:100], names, 1):
+        return f"did you mean {close[0]!r}?"
+    if not names:
+        return "declare it first"
+    return f"use one of: {', '.join(names[:20])}" + (", …" if len(names) > 20 else "")
+
+
+def field_problems(model: type[BaseModel], error: ValidationError, base: Path) -> list[Problem]:
+    return [
+        Problem(
+            (*base, *(part for part in each["loc"] if part != "[key]")),
+            Code.INVALID_FIELD,
+            _describe(model, each),
+            is_about_key=each["type"] == "extra_forbidden" or "[key]" in each["loc"],
+        )
+        for each in error.errors()
+    ]
+
+
+def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
+    kind, location = error["type"], error["loc"]
+    if kind == "extra_forbidden":
+        return (
+            f"there is no field {location[-1]!r} here; {suggest(str(location[-1]), _fields_at(model, location[:-1]))}"
+        )
+    if kind == "missing":
+        return "this field is required; add it"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    found = as_message(to_json(error["input"]), 80)
+    if kind in _EXPECTED:
+        return f"{found} must be {_EXPECTED[kind]}"
+    return f"{found} is not allowed: {error['msg'][0].lower()}{error['msg'][1:]}"
+
+
+def _fields_at(model: type[BaseModel], location: Path) -> list[str]:
+    for key in location:
+        for name, field in model.model_fields.items():
+            if key == (field.alias or name):
+                model = _model_in(field.annotation) or model
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _model_in(annotation: object) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

@@ -1,0 +1,98 @@
+"""The one way from a Workflow's spec to a plan, with every mistake found on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from pydantic import ValidationError
+
+from stepwell.api import limits
+from stepwell.api.names import digest, is_object_name
+from stepwell.api.values import BadValueError, Object, check_value, to_json
+from stepwell.api.workflow import WorkflowSpec
+from stepwell.engine.catalog import Catalog
+from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
+from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.engine.definition.sites import Site
+from stepwell.engine.definition.steps import compile_schema, compile_step
+from stepwell.engine.expressions.templates import Template
+from stepwell.engine.plan import Plan, PlannedInput, variable_name
+
+_LEVELS_ABOVE_WITH = 3
+
+
+@dataclass(frozen=True)
+class Compiled:
+    plan: Plan | None
+    """Given whenever the spec has the right shape, so that a run in flight outlives a stricter check."""
+    problems: list[Problem]
+
+
+def fingerprint_of(spec: Object) -> str:
+    return digest(to_json(spec))[:32]
+
+
+def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
+    try:
+        check_value(source, limits.DEFINITION_BYTES, limits.NESTING + _LEVELS_ABOVE_WITH)
+        spec = WorkflowSpec.model_validate(source)
+    except BadValueError as error:
+        return Compiled(None, [Problem(("spec", *error.path), Code.INVALID_FIELD, f"this {error.problem}")])
+    except ValidationError as error:
+        return Compiled(None, field_problems(WorkflowSpec, error, ("spec",)))
+    graph = build_graph(spec)
+    ancestry = Ancestry(graph.successors)
+    by_variable = {variable_name(step.name): step.name for step in spec.steps}
+    site = Site(list(graph_problems(spec, graph, ancestry)), spec.input, by_variable, lambda _: True)
+
+    def upstream_of(step: str) -> Callable[[str], bool]:
+        return lambda variable: ancestry.leads_to(by_variable[variable], step)
+
+    _check_service_account(spec.service_account_name, site)
+    plan = Plan(
+        fingerprint=fingerprint_of(source),
+        source=source,
+        spec=spec,
+        graph=graph,
+        step_by_variable=by_variable,
+        inputs=_inputs(spec, site),
+        steps={
+            step.name: compile_step(
+                step, catalog, ("spec", "steps", n), replace(site, may_read_step=upstream_of(step.name))
+            )
+            for n, step in enumerate(spec.steps)
+        },
+        output=site.tree(spec.output, ("spec", "output")),
+        only_paths=all(expression.outline.is_path for expression in site.expressions),
+    )
+    return Compiled(plan, list(dict.fromkeys(site.problems)))
+
+
+def _check_service_account(name: str | None, site: Site) -> None:
+    path = ("spec", "serviceAccountName")
+    if name is not None and "{{" in name:
+        site.report(path, Code.TEMPLATE_NOT_ALLOWED, "a service account cannot be a template; write a fixed name")
+    elif name is not None and not is_object_name(name):
+        site.report(path, Code.INVALID_FIELD, f"{name!r} is not a name; use lower-case letters, digits, `-` and `.`")
+
+
+def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
+    default_site = replace(site, variables=("run", "schedule", "today", "now"))
+    inputs = {}
+    for name, source in spec.input.items():
+        path = ("spec", "input", name)
+        if not isinstance(source.get("optional", False), bool):
+            site.report((*path, "optional"), Code.INVALID_SCHEMA, "it must be true or false")
+        if isinstance(source.get("required"), bool):
+            message = "an input is required unless it has a `default` or `optional: true`; remove this"
+            site.report((*path, "required"), Code.INVALID_SCHEMA, message)
+            continue
+        default = source.get("default")
+        if isinstance(default, str):
+            default = default_site.tree(default, (*path, "default"))
+        if (schema := compile_schema(source, path, site)) is None:
+            continue
+        if default is not None and not isinstance(default, Template):
+            for mismatch in schema.mismatches(schema.complete(default), ("default",)):
+                site.report((*path, "default"), Code.INVALID_SCHEMA, f"{mismatch}; change the default or the schema")
+        inputs[name] = PlannedInput(schema, "default" not in source and not source.get("optional"), default)
+    return inputs

@@ -1,0 +1,118 @@
+"""One parsed expression, and its evaluation against the variables of a run."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from stepwell.api import limits
+from stepwell.api.values import BadValueError, Json, Object, check_storable, format_path, to_json
+from stepwell.engine.expressions.cel import CelError
+from stepwell.engine.expressions.syntax import Outline, Read, outline
+
+Evaluator: TypeAlias = Callable[[str, Object], Json]
+"""Evaluates CEL source against variables, or raises CelError."""
+
+
+class ExpressionError(Exception):
+    """An expression or template is wrong, or wrong for the data that it met."""
+
+
+class Absent(dict[str, None]):
+    """A variable that is null, and whose fields read as null too."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    variables: Mapping[str, Json]
+    evaluator: Evaluator
+
+
+@dataclass(frozen=True)
+class Expression:
+    source: str
+    outline: Outline
+
+    def evaluate(self, scope: Scope) -> Json:
+        try:
+            if self.outline.is_path:
+                depth, value = _follow(scope.variables, self.outline.reads[0])
+                if depth < len(self.outline.reads[0]):
+                    raise ExpressionError(_describe_gap(self.outline.reads[0], depth, value))
+                return value
+            value = scope.evaluator(self.source, self._data(scope.variables))
+            check_storable(value)
+        except BadValueError as error:
+            raise ExpressionError(f"{self._quoted()}: {error.describe('result')}") from None
+        except CelError as error:
+            raise ExpressionError(self._explain(str(error), scope.variables)) from None
+        return value
+
+    def holds(self, scope: Scope) -> bool:
+        value = self.evaluate(scope)
+        if not isinstance(value, bool):
+            raise ExpressionError(f"{self._quoted()} gave {to_json(value)[:80]}, not true or false; compare it")
+        return value
+
+    def _data(self, variables: Mapping[str, Json]) -> Object:
+        """Only what the expression reads: handing over whole outputs costs far more than evaluating."""
+        data: Object = {}
+        whole: set[Read] = set()
+        for read in sorted(self.outline.reads, key=len):
+            if any(read[:length] in whole for length in range(1, len(read) + 1)):
+                continue
+            depth, value = _follow(variables, read)
+            parent = data
+            for key in read[: depth - 1]:
+                parent = parent.setdefault(key, {})
+            if depth < len(read) and isinstance(value, Mapping):
+                parent.setdefault(read[depth - 1], {})
+            else:
+                parent[read[depth - 1]] = value
+                whole.add(read[:depth])
+        return data
+
+    def _explain(self, error: str, variables: Mapping[str, Json]) -> str:
+        for read in self.outline.reads:
+            depth, value = _follow(variables, read)
+            if depth < len(read) and (f'"{read[depth]}"' if isinstance(value, Mapping) else "SELECT") in error:
+                return _describe_gap(read, depth, value)
+        return (
+            f"{self._quoted()}: {error.replace('Applying SELECT to non-message type', 'a key was read from a non-map')}"
+        )
+
+    def _quoted(self) -> str:
+        return f"`{self.source[:200]}`"
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_expression(source: str) -> Expression:
+    source = source.strip()
+    if not source:
+        raise ExpressionError("the expression is empty; if it starts with !, quote it, since YAML reads ! as a tag")
+    if len(source) > limits.EXPRESSION_LENGTH:
+        raise ExpressionError(
+            f"the expression is over the limit of {limits.EXPRESSION_LENGTH:,} characters; split it up"
+        )
+    try:
+        return Expression(source, outline(source))
+    except CelError as error:
+        raise ExpressionError(f"`{source[:200]}` is not valid CEL: {error}") from None
+
+
+def _follow(variables: Mapping[str, Json], read: Read) -> tuple[int, Json]:
+    """How many keys of `read` exist, and the value there."""
+    value: Json = variables
+    for depth, key in enumerate(read):
+        if not isinstance(value, Mapping) or key not in value:
+            return depth, value
+        value = value[key]
+    return len(read), None if isinstance(value, Absent) else value
+
+
+def _describe_gap(read: Read, depth: int, value: Json) -> str:
+    missing, parent = format_path(read[: depth + 1]), format_path(read[:depth])
+    if isinstance(value, Mapping):
+        keys = ", ".join(sorted(value)[:20]) or "no keys"
+        return f"{missing} does not exist ({parent} has {keys}); correct the path, or test it with has()"
+    return f"{missing} does not exist, because {parent} is {to_json(value)[:80]}, not a map; test for that first"

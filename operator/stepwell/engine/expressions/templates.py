@@ -1,0 +1,111 @@
+"""Strings that hold `{{ expression }}`, and JSON values that hold such strings."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from stepwell.api import limits
+from stepwell.api.values import Json, Path, format_path, oversize, to_text
+from stepwell.engine.expressions.expression import Expression, ExpressionError, Scope, parse_expression
+
+_CEL_TOKEN = re.compile(
+    r"""
+      (?<!\w)[bB]?[rR][bB]?(?:'''.*?'''|\"\"\".*?\"\"\"|'[^'\n]*'|"[^"\n]*")
+    | '''(?:\\.|[^\\])*?''' | \"\"\"(?:\\.|[^\\])*?\"\"\" | '(?:\\.|[^'\\\n])*' | "(?:\\.|[^"\\\n])*"
+    | [{}]
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+
+class Piece(NamedTuple):
+    text: str
+    is_data: bool
+    """True if an expression gave it; False if the author wrote it."""
+
+
+Joiner: TypeAlias = Callable[[Sequence[Piece]], str]
+
+
+def join_text(pieces: Sequence[Piece]) -> str:
+    return "".join(piece.text for piece in pieces)
+
+
+@dataclass(frozen=True)
+class Template:
+    path: Path
+    parts: tuple[str | Expression, ...]
+    join: Joiner | None
+    """None: a lone expression keeps its value's type, and anything else is joined as plain text."""
+
+
+def parse_parts(text: str) -> tuple[str | Expression, ...]:
+    parts: list[str | Expression] = []
+    position = 0
+    while (opening := text.find("{{", position)) >= 0:
+        closing = _find_closing(text, opening + 2)
+        if closing is None:
+            raise ExpressionError(
+                f"`{text[opening : opening + 60]}` has no closing }}}} within {limits.EXPRESSION_LENGTH:,} characters; "
+                "close it, or write {{ '{{' }} for literal braces"
+            )
+        parts += [text[position:opening], parse_expression(text[opening + 2 : closing])]
+        position = closing + 2
+    return tuple(part for part in (*parts, text[position:]) if part)
+
+
+def embedded_expressions(text: str) -> Iterator[Expression]:
+    """The braces that parse as CEL, in text that may use braces for something else."""
+    for opening in re.finditer(r"\{\{", text):
+        if (closing := _find_closing(text, opening.end())) is not None:
+            try:
+                yield parse_expression(text[opening.end() : closing])
+            except ExpressionError:
+                continue
+
+
+def _find_closing(text: str, start: int) -> int | None:
+    end = start + limits.EXPRESSION_LENGTH + 2
+    if text.find("}}", start, end) < 0:
+        return None
+    depth = 0
+    for token in _CEL_TOKEN.finditer(text, start, end):
+        if depth == 0 and text.startswith("}}", token.start()):
+            return token.start()
+        depth = max(0, depth + {"{": 1, "}": -1}.get(token[0], 0))
+    return None
+
+
+def render(tree: Json, scope: Scope, max_bytes: int) -> Json:
+    """Replace each Template in `tree` by its value. Stops early once the values pass `max_bytes`."""
+    remaining = max_bytes
+
+    def evaluate(expression: Expression) -> tuple[Json, str]:
+        nonlocal remaining
+        value = expression.evaluate(scope)
+        text = to_text(value)
+        remaining -= len(text)
+        if remaining < 0:
+            raise oversize(max_bytes)
+        return value, text
+
+    def fill(template: Template) -> Json:
+        if template.join is None and len(template.parts) == 1 and isinstance(template.parts[0], Expression):
+            return evaluate(template.parts[0])[0]
+        pieces = [Piece(p, False) if isinstance(p, str) else Piece(evaluate(p)[1], True) for p in template.parts]
+        return (template.join or join_text)(pieces)
+
+    def visit(node: Json) -> Json:
+        if isinstance(node, dict):
+            return {key: visit(item) for key, item in node.items()}
+        if isinstance(node, list):
+            return [visit(item) for item in node]
+        if not isinstance(node, Template):
+            return node
+        try:
+            return fill(node)
+        except ExpressionError as error:
+            raise ExpressionError(f"{format_path(node.path)}: {error}") from None
+
+    return visit(tree)

@@ -1,0 +1,114 @@
+"""Control flow: where an ended step leads, and when the steps after it may start."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.values import as_message
+from stepwell.engine import facts
+from stepwell.engine.attempts import fail_step, start_attempt
+from stepwell.engine.decision import Turn
+from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.plan import ERROR, FAILURE_EVENTS, OK, PlannedRoute, PlannedStep
+from stepwell.engine.reports import Fault
+from stepwell.engine.state import CONDITION_FALSE, NOT_SELECTED
+from stepwell.engine.variables import outcome_variables
+
+
+def halt(turn: Turn, reason: str, message: str, step: str | None = None) -> None:
+    """The first cause stands."""
+    if turn.state.halt is None:
+        turn.record(facts.RunHalted(outcome=RunPhase.FAILED, reason=reason, message=as_message(message), step=step))
+
+
+def follow(turn: Turn, step: PlannedStep) -> tuple[str, ...]:
+    """If `step` has just ended, choose its route. Returns the steps that this may have made ready."""
+    state = turn.state.step(step.name)
+    if not state.has_ended or turn.state.halt:
+        return ()
+    try:
+        if state.phase is StepPhase.SUCCEEDED:
+            _follow_success(turn, step)
+        elif state.phase is StepPhase.FAILED:
+            _follow_failure(turn, step)
+        elif state.reason == CONDITION_FALSE:
+            _carry_on(turn, step)
+    except ExpressionError as error:
+        failure = f" (the step had failed: {state.message})" if state.error else ""
+        halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
+    return turn.plan.graph.successors[step.name]
+
+
+def _follow_success(turn: Turn, step: PlannedStep) -> None:
+    event = turn.state.step(step.name).event
+    has_routes = any(route.spec.event not in FAILURE_EVENTS for route in step.routes)
+    if has_routes and not _take_first(turn, step, (route for route in step.routes if route.spec.event == event)):
+        message = f"step {step.name!r} ended with {event!r} and none of its routes matched; add one without `when`"
+        halt(turn, "NoRouteMatched", message, step.name)
+
+
+def _follow_failure(turn: Turn, step: PlannedStep) -> None:
+    state = turn.state.step(step.name)
+    events = dict.fromkeys((state.event, ERROR))
+    if _take_first(turn, step, (route for event in events for route in step.routes if route.spec.event == event)):
+        return
+    if step.spec.continue_on_error:
+        turn.record(facts.FailureTolerated(step=step.name))
+        _carry_on(turn, step)
+    else:
+        tries = f" after {state.attempts} attempts" if state.attempts > 1 else ""
+        halt(turn, "StepFailed", f"step {step.name!r} failed{tries} ({state.reason}): {state.message}", step.name)
+
+
+def _carry_on(turn: Turn, step: PlannedStep) -> None:
+    _take_first(turn, step, (route for route in step.routes if route.spec.event == OK and not route.reads_output))
+
+
+def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
+    state = turn.state.step(step.name)
+    for route in routes:
+        try:
+            matches = route.when is None or route.when.holds(turn.scope(outcome_variables(state.output, state.error)))
+        except ExpressionError as error:
+            raise ExpressionError(f"next[{route.index}].when: {error}") from None
+        if matches:
+            to, recovery = tuple(route.spec.to), route.spec.recovery
+            turn.record(facts.RouteChosen(step=step.name, route=route.index, to=to, recovery=recovery))
+            return True
+    return False
+
+
+def advance(turn: Turn, candidates: Iterable[str]) -> None:
+    """Start or skip each candidate whose predecessors have all ended, and go on from those that end at once."""
+    queue, graph, state = deque(candidates), turn.plan.graph, turn.state
+    while queue and not state.halt:
+        name = queue.popleft()
+        if name in state.steps or not all(
+            state.step(each).has_ended for each in graph.after[name] + graph.routers[name]
+        ):
+            continue
+        step = turn.plan.steps[name]
+        if _is_selected(turn, name):
+            _start(turn, step)
+        else:
+            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED))
+        queue.extend(follow(turn, step))
+
+
+def _is_selected(turn: Turn, name: str) -> bool:
+    graph, steps = turn.plan.graph, turn.state.steps
+    routers = graph.routers[name]
+    is_chosen = not routers or name in graph.start or any(name in steps[router].chosen for router in routers)
+    return is_chosen and all(steps[earlier].carries_on for earlier in graph.after[name])
+
+
+def _start(turn: Turn, step: PlannedStep) -> None:
+    try:
+        wanted = step.when is None or step.when.holds(turn.scope())
+    except ExpressionError as error:
+        fail_step(turn, step, Fault("ExpressionError", f"when: {error}"))
+        return
+    if wanted:
+        start_attempt(turn, step)
+    else:
+        turn.record(facts.StepSkipped(step=step.name, reason=CONDITION_FALSE))

@@ -1,0 +1,49 @@
+"""Says in a line what a fact means, for logs, Events and the terminal alike."""
+
+from stepwell.api.durations import format_duration
+from stepwell.engine import facts
+from stepwell.engine.plan import OK
+
+
+def narrate(fact: facts.AnyFact) -> str | None:
+    """None for a fact that would only be noise. A step's name is left to the caller."""
+    return _about_step(fact) if isinstance(fact, facts.StepFact) else _about_run(fact)
+
+
+def _about_run(fact: facts.Fact) -> str | None:
+    match fact:
+        case facts.RunHeld():
+            return f"run is held ({fact.reason}): {fact.message}"
+        case facts.RunStarted():
+            return "run started"
+        case facts.RunFinished():
+            return f"run {fact.phase.lower()}" + (f" ({fact.reason}): {fact.message}" if fact.reason else "")
+    return None
+
+
+def _about_step(fact: facts.StepFact) -> str | None:
+    match fact:
+        case facts.AttemptStarted(wake_at=int(wake_at)):
+            return f"sleeping for {format_duration(wake_at - fact.at)}"
+        case facts.AttemptStarted():
+            return "started" if fact.attempt == 1 else f"started attempt {fact.attempt}"
+        case facts.AttemptProgressed(reason=str()):
+            return f"is stuck ({fact.reason}): {fact.message}"
+        case facts.AttemptReentered():
+            return f"runs again after {'a crash' if fact.after_crash else 'a restart'} of the operator"
+        case facts.RetryScheduled():
+            delay = format_duration(fact.wake_at - fact.at)
+            return f"will be retried in {delay} ({fact.error.reason}): {fact.error.message}"
+        case facts.StepSucceeded():
+            return "succeeded" if fact.event == OK else f"succeeded with event {fact.event}"
+        case facts.StepFailed():
+            return f"failed ({fact.error.reason}): {fact.error.message}"
+        case facts.StepSkipped():
+            return f"skipped ({fact.reason})"
+        case facts.StepCancelled():
+            return f"cancelled: {fact.message}"
+        case facts.FailureTolerated():
+            return "carries on, as continueOnError says"
+        case facts.RouteChosen():
+            return f"routes to {', '.join(fact.to)}"
+    return None

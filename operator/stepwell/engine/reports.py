@@ -1,0 +1,59 @@
+"""What the runtime tells the engine. A report becomes a fact only if it is about the attempt that is still open."""
+
+from dataclasses import dataclass
+
+from stepwell.api.values import Json, as_message
+from stepwell.engine.facts import Failure
+from stepwell.engine.plan import OK
+
+
+@dataclass(frozen=True)
+class Success:
+    output: Json = None
+    event: str = OK
+
+
+@dataclass(frozen=True)
+class Fault:
+    reason: str
+    message: str
+    retryable: bool = False
+    exit_code: int | None = None
+    status: int | None = None
+    retry_after: int = 0
+    disrupted: bool = False
+    """The cluster took the attempt away: an eviction, or a lost node."""
+
+    def as_failure(self) -> Failure:
+        return Failure(
+            reason=self.reason, message=as_message(self.message), exit_code=self.exit_code, status=self.status
+        )
+
+
+@dataclass(frozen=True)
+class Progress:
+    job: str | None = None
+    reason: str | None = None
+    """Why the attempt is stuck, if it is."""
+    message: str | None = None
+
+
+@dataclass(frozen=True)
+class Orphaned:
+    """The attempt was running in a process that is gone."""
+
+
+@dataclass(frozen=True)
+class Released:
+    """A clean shutdown stopped the attempt."""
+
+
+Outcome = Success | Fault
+
+
+@dataclass(frozen=True)
+class Report:
+    step: str
+    attempt: int
+    at: int
+    news: Success | Fault | Progress | Orphaned | Released

@@ -1,0 +1,118 @@
+"""The part of a run's status that people read. It is derived from the state, and bounded in size."""
+
+from itertools import islice
+
+from stepwell.api import limits
+from stepwell.api.conditions import condition
+from stepwell.api.durations import format_duration, format_time
+from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.values import Object, as_message, without_whole_decimals
+from stepwell.engine.plan import Plan
+from stepwell.engine.state import RunState, StepState
+
+ALL_LISTED_UP_TO = 100
+LATEST_LISTED = 10
+SHOWN_OUTPUT_BYTES = 8 * limits.KIB
+DETAIL_BYTES = 64 * limits.KIB
+_BRIEF_MESSAGE_LENGTH = 60
+
+
+def project(state: RunState, plan: Plan | None, created_at: int) -> Object:
+    start, end = state.start, state.end
+    reason, message = headline(state)
+    status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
+    if start:
+        status |= {
+            "progress": f"{_steps_done(state)}/{start.step_count}",
+            "startedAt": format_time(start.at),
+            "version": start.version,
+            "fingerprint": start.fingerprint,
+            "steps": _listed_steps(state, plan),
+        }
+    if end:
+        status |= {
+            "finishedAt": format_time(end.at),
+            "duration": format_duration(end.at - start.at if start else 0),
+            "output": without_whole_decimals(end.output),
+        }
+    why, detail, since = (
+        (reason or state.phase.value, message or "", end.at) if end else (state.phase.value, "", created_at)
+    )
+    status["conditions"] = [
+        condition("Finished", end is not None, why, detail, since),
+        condition("Succeeded", end.phase is RunPhase.SUCCEEDED if end else None, why, detail, since),
+    ]
+    return _present(status)
+
+
+def headline(state: RunState) -> tuple[str | None, str | None]:
+    """The run's reason and message. The message is one line, since kubectl's table shows no more."""
+    if cause := state.end or state.halt or state.held:
+        return cause.reason, cause.message and " ".join(cause.message.split())
+    if not state.open:
+        return None, None
+    name = max(state.open, key=lambda name: state.steps[name].reason is not None)
+    others = f" (and {len(state.open) - 1} more)" if len(state.open) > 1 else ""
+    return None, " ".join(f"{name}{others} {_activity(state.steps[name])}".split())
+
+
+def _activity(step: StepState) -> str:
+    until = format_time(step.wake_at or 0, "seconds")
+    if step.phase is StepPhase.WAITING:
+        return f"sleeps until {until}"
+    if step.phase is StepPhase.RETRYING:
+        return f"will be retried at {until} ({step.reason}): {step.message}"
+    return f"is stuck ({step.reason}): {step.message}" if step.reason else "is running"
+
+
+def _steps_done(state: RunState) -> int:
+    """Steps that a failure kept from running are not progress."""
+    done = len(state.steps) - len(state.open)
+    if state.halt:
+        unfinished = (StepPhase.SKIPPED, StepPhase.CANCELLED)
+        done -= sum(step.seq > state.halt.seq and step.phase in unfinished for step in state.steps.values())
+    return done
+
+
+def _listed_steps(state: RunState, plan: Plan | None) -> Object:
+    newest_first = list(reversed(state.steps))
+    failed = [name for name in newest_first if state.steps[name].phase is StepPhase.FAILED]
+    if state.started.step_count <= ALL_LISTED_UP_TO:
+        others = [*newest_first, *(plan.steps if plan else ())]
+    else:
+        others = list(islice((name for name in newest_first if state.steps[name].attempts), LATEST_LISTED))
+    room = DETAIL_BYTES
+    listed: Object = {}
+    for name in dict.fromkeys([*failed, *state.open, *others]):
+        step = state.step(name)
+        listed[name] = view = step_view(step)
+        if (length := len(view.get("message", "").encode())) > room:
+            view["message"] = as_message(view["message"], _BRIEF_MESSAGE_LENGTH)
+        room -= length
+        if step.phase is StepPhase.SUCCEEDED and step.output is not None:
+            if step.output_size <= min(SHOWN_OUTPUT_BYTES, room):
+                view["output"] = without_whole_decimals(step.output)
+                room -= step.output_size
+            else:
+                view["outputOmitted"] = True
+    return listed
+
+
+def step_view(step: StepState) -> Object:
+    """A step as users see it, without its output."""
+    return _present(
+        {
+            "phase": step.phase.value,
+            "reason": step.reason,
+            "message": step.message,
+            "event": step.event,
+            "attempts": step.attempts,
+            "job": step.job,
+            "startedAt": None if step.started_at is None else format_time(step.started_at),
+            "finishedAt": None if step.finished_at is None else format_time(step.finished_at),
+        }
+    )
+
+
+def _present(fields: Object) -> Object:
+    return {key: value for key, value in fields.items() if value is not None}

@@ -1,0 +1,63 @@
+"""The variables that expressions can read, and their values in a run."""
+
+from collections.abc import Iterator, Mapping
+
+from stepwell.api.durations import format_time
+from stepwell.api.names import Ref
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Json, Object
+from stepwell.engine.expressions.expression import Absent
+from stepwell.engine.facts import Failure
+from stepwell.engine.plan import Plan
+from stepwell.engine.state import RunState, StepState
+
+RUN_VARIABLES = ("input", "steps", "run", "schedule", "today", "now")
+OUTCOME_VARIABLES = ("output", "error")
+STEP_FIELDS = ("input", "output", "phase", "event", "error")
+FIELDS = {
+    "run": ("name", "namespace", "uid", "workflow", "startedBy"),
+    "schedule": ("trigger", "time", "windowStart", "windowEnd"),
+    "error": ("reason", "message", "exitCode", "status"),
+}
+
+
+def start_variables(run: Ref, workflow: str, started_at: int) -> Object:
+    """What is known before the input is."""
+    now = format_time(started_at, "seconds")
+    return {
+        "run": dict(zip(FIELDS["run"], (run.name, run.namespace, run.uid, workflow, "unknown"), strict=True)),
+        "schedule": Absent.fromkeys(FIELDS["schedule"]),
+        "today": now[:10],
+        "now": now,
+    }
+
+
+def run_variables(run: Ref, plan: Plan, state: RunState) -> Object:
+    """`steps` is a live view of `state`."""
+    start = state.started
+    return start_variables(run, start.workflow, start.at) | {"input": start.input, "steps": _Steps(plan, state)}
+
+
+def outcome_variables(output: Json, failure: Failure | None) -> Object:
+    return {"output": output, "error": _error(failure)}
+
+
+def _error(failure: Failure | None) -> Object | None:
+    return None if failure is None else failure.model_dump()
+
+
+class _Steps(Mapping[str, Object]):
+    def __init__(self, plan: Plan, state: RunState) -> None:
+        self._names = plan.step_by_variable
+        self._state = state
+
+    def __getitem__(self, variable: str) -> Object:
+        step = self._state.steps.get(self._names[variable]) or StepState(phase=StepPhase.PENDING)
+        values = (step.input, step.output, step.phase.value, step.event, _error(step.error))
+        return dict(zip(STEP_FIELDS, values, strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
