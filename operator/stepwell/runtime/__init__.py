@@ -1,0 +1,1 @@
+"""The loop around the engine: write, then act. It knows the outside world only through `ports`."""

@@ -1,0 +1,102 @@
+"""Runs action steps as coroutines, within limits, and keeps the Secrets that they read out of what is stored."""
+
+import asyncio
+import base64
+import logging
+from collections.abc import Callable, Mapping
+from weakref import WeakValueDictionary
+
+from pydantic import ValidationError
+
+from stepwell.actions.base import Action, ActionContext, ActionError, Event
+from stepwell.api.names import SECRET
+from stepwell.api.values import BadValueError, check_storable, format_path
+from stepwell.engine.definition.problems import field_problems
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Fault, Orphaned, Outcome, Progress, Report, Success
+from stepwell.runtime.ports import Clock, Store, StoreError
+from stepwell.runtime.redaction import Redactor
+
+logger = logging.getLogger("stepwell")
+
+ACTIONS_AT_ONCE = 1024
+ACTIONS_AT_ONCE_PER_RUN = 256
+
+
+class ActionRunner:
+    outlives_operator = False
+
+    def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
+        self._actions, self._store, self._clock = actions, store, clock
+        self._slots = asyncio.Semaphore(ACTIONS_AT_ONCE)
+        self._slots_by_run: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+
+    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
+        own_slots = self._slots_by_run.setdefault(attempt.run.uid, asyncio.Semaphore(ACTIONS_AT_ONCE_PER_RUN))
+        # The engine records the timeout. This one stops the work even if that write cannot be made.
+        seconds = None if attempt.deadline is None else (attempt.deadline - self._clock()) / 1000 + 1
+        redactor = Redactor()
+        try:
+            async with asyncio.timeout(seconds), own_slots, self._slots:
+                return redactor.clean(await self._call(attempt, redactor))
+        except TimeoutError:
+            return Fault("Timeout", "the attempt did not end in time", retryable=True)
+
+    async def recover(self, attempt: Attempt) -> Report:
+        return Report(attempt.step.name, attempt.number, self._clock(), Orphaned())
+
+    async def release(self, attempt: Attempt) -> None:
+        """A cancelled coroutine leaves nothing behind."""
+
+    async def _call(self, attempt: Attempt, redactor: Redactor) -> Outcome:
+        action = self._actions.get(attempt.step.action or "")
+        if action is None or action.call is None:
+            return Fault("UnknownAction", f"this operator has no action {attempt.step.action!r}; install it")
+        model = action.signature.input
+        try:
+            given = attempt.input if model is None else model.model_validate(attempt.input)
+        except ValidationError as error:
+            assert model is not None
+            problems = field_problems(model, error, ("with",))
+            return Fault("InvalidInput", "; ".join(f"{format_path(each.path)}: {each.message}" for each in problems))
+        try:
+            result = await action.call(self._context(attempt, redactor), given)
+            success = Success(result.output, result.name) if isinstance(result, Event) else Success(result)
+            check_storable(success.output)
+        except BadValueError as error:
+            return Fault("InvalidOutput", error.describe("output"))
+        except ActionError as error:
+            return Fault(error.reason, error.message, error.retryable, None, error.status, error.retry_after_ms)
+        except (Exception, SystemExit, asyncio.CancelledError) as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from error
+            logger.error("the action crashed: %s", redactor.traceback_of(error))
+            return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
+        return success
+
+    def _context(self, attempt: Attempt, redactor: Redactor) -> ActionContext:
+        async def read_secret(name: str, key: str) -> str:
+            return redactor.remember(await self._read_secret(attempt.run.namespace, name, key))
+
+        return ActionContext(
+            namespace=attempt.run.namespace,
+            run=attempt.run.name,
+            step=attempt.step.name,
+            attempt=attempt.number,
+            idempotency_key=attempt.idempotency_key,
+            read_secret=read_secret,
+        )
+
+    async def _read_secret(self, namespace: str, name: str, key: str) -> str:
+        try:
+            secret = await self._store.get(SECRET, namespace, name)
+        except StoreError as error:
+            raise ActionError("SecretUnavailable", f"cannot read Secret {name!r}: {error}", retryable=True) from None
+        if secret is None or key not in (secret.get("data") or {}):
+            missing = f"there is no Secret {name!r}" if secret is None else f"Secret {name!r} has no key {key!r}"
+            raise ActionError("SecretUnavailable", f"{missing} in namespace {namespace!r}; create it", retryable=True)
+        try:
+            return base64.b64decode(secret["data"][key]).decode()
+        except ValueError:
+            message = f"key {key!r} of Secret {name!r} is not UTF-8 text; store it as text"
+            raise ActionError("SecretUnavailable", message, retryable=False) from None

@@ -1,0 +1,61 @@
+"""How a run's history is offered to the mirror, which takes it whenever it can."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from stepwell.api.names import RUN, Ref
+from stepwell.api.values import Object
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.state import RunState
+from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import Store
+
+
+@dataclass(frozen=True)
+class History:
+    resource: Object
+    state: RunState
+    facts: list[AnyFact] | None
+    """The next facts that the mirror lacks; None if those facts are gone, and only the state remains."""
+    definition: Object | None
+
+
+@dataclass(slots=True)
+class Feed:
+    run: Ref
+    seq: int
+    """The run has at least this many stored facts."""
+    confirm: Callable[[int], None]
+    store: Store
+    definitions: Definitions
+    cached: tuple[Object, Ledger] | None = None
+    """Saves a read. A mirror that falls behind drops it, so that an outage costs little memory."""
+
+    async def read(self, after: int) -> History | None:
+        """None if the run has been deleted."""
+        if self.cached is not None:
+            resource, ledger = self.cached
+        elif (current := await self.store.get(RUN, self.run.namespace, self.run.name)) and Ref.of(current) == self.run:
+            resource, ledger = current, await Ledger.load(self.store, current)
+        else:
+            return None
+        facts = definition = None
+        with contextlib.suppress(UnreadableError):
+            facts = await ledger.facts_after(self.store, self.run, after)
+        if (start := ledger.state.start) and start.seq > after:
+            with contextlib.suppress(UnreadableError):
+                definition = (await self.definitions.plan(self.run.namespace, start.fingerprint)).source
+        return History(resource, ledger.state, facts, definition)
+
+
+class Mirror(Protocol):
+    """These calls must return at once."""
+
+    def offer(self, feed: Feed) -> None:
+        """Replaces any earlier feed of the same run."""
+
+    def mark_deleted(self, uid: str) -> None: ...

@@ -1,0 +1,140 @@
+"""What `status.state` holds: a run's folded state, and the facts that the mirror has yet to confirm.
+
+Each of the two is inline until it outgrows INLINE_BYTES. Then it moves to a page in blobs, so a write stays small
+however long the run is and however long the mirror is away.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+from pydantic import TypeAdapter, ValidationError
+
+from stepwell.api import limits
+from stepwell.api.names import Ref
+from stepwell.api.values import Object
+from stepwell.engine.facts import AnyFact, Record
+from stepwell.engine.state import RunState
+from stepwell.runtime.blobs import get_state, put_state
+from stepwell.runtime.packing import UnreadableError, pack, unpack
+from stepwell.runtime.ports import Store
+
+INLINE_BYTES = 16 * limits.KIB
+BATCH_BYTES = 8 * limits.MIB
+
+_FACTS = TypeAdapter(tuple[AnyFact, ...])
+
+
+class Page(Record):
+    first: int
+    last: int
+    """It covers the facts from `first` to `last`."""
+    blobs: tuple[str, ...]
+
+
+class Envelope(Record):
+    state: RunState = RunState()
+    """Without the start and the steps that have not changed since the last page."""
+    pages: tuple[Page, ...] = ()
+    backlog: tuple[Page, ...] = ()
+    facts: tuple[AnyFact, ...] = ()
+
+
+def state_text(run: Object) -> str | None:
+    text: str | None = (run.get("status") or {}).get("state")
+    return text
+
+
+def open_envelope(run: Object) -> Envelope:
+    text = state_text(run)
+    try:
+        return Envelope() if text is None else Envelope.model_validate_json(unpack(text))
+    except ValidationError as error:
+        raise UnreadableError(f"status.state is not a run's state ({error.errors()[0]['msg']})") from None
+
+
+@dataclass(frozen=True)
+class Ledger:
+    state: RunState = field(default_factory=RunState)
+    pages: tuple[Page, ...] = ()
+    backlog: tuple[Page, ...] = ()
+    facts: tuple[AnyFact, ...] = ()
+    text: str | None = None
+    """The value of `status.state` that stands for all this."""
+
+    @classmethod
+    async def load(cls, store: Store, run: Object) -> "Ledger":
+        envelope = open_envelope(run)
+        parts = [RunState.model_validate_json(await get_state(store, Ref.of(run), p.blobs)) for p in envelope.pages]
+        parts.append(envelope.state)
+        steps = {name: step for part in parts for name, step in part.steps.items()}
+        whole = {
+            "start": next((part.start for part in parts if part.start), None),
+            "steps": dict(sorted(steps.items(), key=lambda item: item[1].seq)),
+        }
+        state = envelope.state.model_copy(update=whole)
+        return cls(state, envelope.pages, envelope.backlog, envelope.facts, state_text(run))
+
+    @property
+    def blobs(self) -> set[str]:
+        return {name for page in self.pages + self.backlog for name in page.blobs}
+
+    async def facts_after(self, store: Store, run: Ref, seq: int) -> list[AnyFact] | None:
+        """The facts that follow `seq`, or the first BATCH_BYTES of them.
+
+        None if they were dropped: the mirror was off then, or has lost what it confirmed.
+        """
+        found: list[AnyFact] = []
+        size = 0
+        for page in (page for page in self.backlog if page.last > seq):
+            found += _FACTS.validate_json(data := await get_state(store, run, page.blobs))
+            if (size := size + len(data)) >= BATCH_BYTES:
+                break
+        else:
+            found += self.facts
+        found = [fact for fact in found if fact.seq > seq]
+        return found if found and found[0].seq == seq + 1 else None
+
+    async def extended(
+        self, store: Store, run: Ref, state: RunState, facts: Sequence[AnyFact], mirrored: int
+    ) -> "Ledger":
+        """The ledger to write next. Any blobs that it names are stored before it is returned."""
+        ledger = Ledger(
+            state,
+            self.pages,
+            tuple(page for page in self.backlog if page.last > mirrored),
+            tuple(fact for fact in (*self.facts, *facts) if fact.seq > mirrored),
+        )
+        if len(data := ledger._serialise()) > INLINE_BYTES:
+            spilled = await ledger._spill(store, run)
+            ledger, data = spilled, data if spilled is ledger else spilled._serialise()
+        return replace(ledger, text=pack(data))
+
+    def _unpaged(self) -> Object:
+        paged = self.pages[-1].last if self.pages else 0
+        changed = list(takewhile(lambda item: item[1].seq > paged, reversed(self.state.steps.items())))
+        start = self.state.start
+        return {"start": start if start and start.seq > paged else None, "steps": dict(reversed(changed))}
+
+    def _serialise(self) -> bytes:
+        inline = self.state.model_copy(update=self._unpaged())
+        envelope = Envelope.model_construct(state=inline, pages=self.pages, backlog=self.backlog, facts=self.facts)
+        return envelope.model_dump_json(exclude_none=True).encode()
+
+    async def _spill(self, store: Store, run: Ref) -> "Ledger":
+        ledger = self
+        if len(data := _FACTS.dump_json(self.facts, exclude_none=True)) > INLINE_BYTES:
+            page = Page(first=self.facts[0].seq, last=self.facts[-1].seq, blobs=await put_state(store, run, data))
+            ledger = replace(ledger, backlog=(*self.backlog, page), facts=())
+        data = RunState.model_construct(**self._unpaged()).model_dump_json(exclude_none=True).encode()
+        if len(data) > INLINE_BYTES:
+            first = self.pages[-1].last + 1 if self.pages else 1
+            page = Page(first=first, last=self.state.seq, blobs=await put_state(store, run, data))
+            ledger = replace(ledger, pages=(*self._live_pages(), page))
+        return ledger
+
+    def _live_pages(self) -> list[Page]:
+        """The pages that hold something that has not changed since."""
+        changes = [self.state.started.seq, *(step.seq for step in self.state.steps.values())]
+        return [page for page in self.pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]

@@ -1,0 +1,53 @@
+"""Structured logs. Whatever a run's tasks log carries the names of the run and the step."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
+from types import MappingProxyType
+
+from stepwell.api.durations import format_time
+from stepwell.api.names import Ref
+from stepwell.engine.facts import AnyFact, RetryScheduled, StepFailed
+from stepwell.engine.narration import narrate
+from stepwell.engine.state import RunState
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import StoreError
+
+logger = logging.getLogger("stepwell")
+log_fields: ContextVar[Mapping[str, object]] = ContextVar("log_fields", default=MappingProxyType({}))
+
+_FIELDS = ("namespace", "workflow", "run", "step", "attempt", "fact")
+
+
+def fields_of(record: logging.LogRecord) -> dict[str, object]:
+    return {**log_fields.get(), **{name: getattr(record, name) for name in _FIELDS if hasattr(record, name)}}
+
+
+class JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": format_time(int(record.created * 1000)),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **fields_of(record),
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return json.dumps(line, default=str)
+
+
+class FactLog:
+    """Logs each stored fact. Inputs and outputs stay out of the log."""
+
+    def stored(self, run: Ref, workflow: str, new_facts: Sequence[AnyFact], state: RunState) -> None:
+        for fact in new_facts:
+            level = logging.WARNING if isinstance(fact, StepFailed | RetryScheduled) else logging.INFO
+            if logger.isEnabledFor(level) and (text := narrate(fact)):
+                step = {"step": name} if (name := getattr(fact, "step", None)) else {}
+                logger.log(level, "%s", text, extra={"fact": fact.type, **step})
+
+    def troubled(self, run: Ref, error: Exception) -> None:
+        expected = isinstance(error, StoreError | UnreadableError)
+        logger.error("the run cannot go on, and will be tried again: %s", error, exc_info=None if expected else error)

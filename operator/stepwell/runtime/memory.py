@@ -1,0 +1,98 @@
+"""A store in memory that keeps Kubernetes' rules: versions, UIDs, owners and watches."""
+
+import asyncio
+import itertools
+import json
+import uuid
+from collections.abc import AsyncIterator, Callable
+
+from stepwell.api.durations import format_time
+from stepwell.api.names import RUN, WORKFLOW, Kind, Ref
+from stepwell.api.values import Object, to_json
+from stepwell.runtime.ports import Clock, ConflictError, GoneError
+from stepwell.runtime.supervisor import Supervisor
+
+Watcher = Callable[[Kind, Object, bool], None]
+"""Told the kind, the object, and whether it was deleted."""
+
+
+class MemoryStore:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._objects: dict[tuple[Kind, str, str], Object] = {}
+        self._versions = itertools.count(1)
+        self.watchers: list[Watcher] = []
+
+    def connect(self, supervisor: Supervisor) -> Watcher:
+        """Show the supervisor all that exists, and then each change."""
+
+        def watcher(kind: Kind, resource: Object, deleted: bool) -> None:
+            if kind == RUN and deleted:
+                supervisor.forget_run(Ref.of(resource))
+            elif kind == RUN:
+                supervisor.observe_run(resource)
+            elif kind == WORKFLOW and not deleted:
+                supervisor.observe_workflow(resource)
+
+        for (kind, _, _), resource in list(self._objects.items()):
+            watcher(kind, resource, False)
+        self.watchers.append(watcher)
+        return watcher
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
+        return self._objects.get((kind, namespace, name))
+
+    async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
+        key, exact, value = (label or "").partition("=")
+        for (its_kind, _, _), resource in list(self._objects.items()):
+            labels = resource["metadata"].get("labels", {})
+            if its_kind == kind and (not key or (labels.get(key) == value if exact else key in labels)):
+                yield {"metadata": resource["metadata"]} if metadata_only else resource
+
+    async def create(self, kind: Kind, resource: Object) -> Object:
+        metadata = resource["metadata"]
+        if (kind, metadata["namespace"], metadata["name"]) in self._objects:
+            raise ConflictError(f"{kind.name} {metadata['name']!r} already exists")
+        born = {"uid": str(uuid.uuid4()), "generation": 1, "creationTimestamp": format_time(self._clock(), "seconds")}
+        return self._put(kind, {"apiVersion": kind.api_version, "kind": kind.name, **resource}, **born)
+
+    async def write_spec(self, kind: Kind, resource: Object, spec: Object) -> Object:
+        current = self._unchanged(kind, resource)
+        return self._put(kind, current | {"spec": spec}, generation=current["metadata"]["generation"] + 1)
+
+    async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object:
+        return self._put(kind, self._unchanged(kind, resource) | {"status": status})
+
+    async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
+        current = self._unchanged(kind, resource)
+        return self._put(kind, current, labels=current["metadata"].get("labels", {}) | labels)
+
+    async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
+        resource = self._objects.get((kind, namespace, name))
+        if resource is None or uid not in (None, resource["metadata"]["uid"]):
+            return
+        del self._objects[kind, namespace, name]
+        self._announce(kind, resource, True)
+        for key, other in list(self._objects.items()):
+            if any(owner["uid"] == Ref.of(resource).uid for owner in other["metadata"].get("ownerReferences", [])):
+                await self.delete(*key)
+
+    def _unchanged(self, kind: Kind, resource: Object) -> Object:
+        ref = Ref.of(resource)
+        current = self._objects.get((kind, ref.namespace, ref.name))
+        if current is None:
+            raise GoneError(f"{kind.name} {ref.name!r} does not exist")
+        if current["metadata"]["resourceVersion"] != resource["metadata"]["resourceVersion"]:
+            raise ConflictError(f"{kind.name} {ref.name!r} has changed")
+        return current
+
+    def _put(self, kind: Kind, resource: Object, **metadata: object) -> Object:
+        metadata = resource["metadata"] | metadata | {"resourceVersion": str(next(self._versions))}
+        stored: Object = json.loads(to_json(resource | {"metadata": metadata}))
+        self._objects[kind, stored["metadata"]["namespace"], stored["metadata"]["name"]] = stored
+        self._announce(kind, stored, False)
+        return stored
+
+    def _announce(self, kind: Kind, resource: Object, deleted: bool) -> None:
+        for watcher in self.watchers:
+            asyncio.get_running_loop().call_soon(watcher, kind, resource, deleted)

@@ -1,0 +1,79 @@
+"""What the runtime needs from the world. Kubernetes gives one set of these; `stepwell run` and tests give another."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from typing import Protocol, TypeAlias, TypeVar
+
+from stepwell.api.names import Kind, Ref
+from stepwell.api.values import Json, Object
+from stepwell.engine.effects import Attempt
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.reports import Outcome, Progress, Report
+from stepwell.engine.state import RunState
+
+T = TypeVar("T")
+
+Clock: TypeAlias = Callable[[], int]
+"""Milliseconds since 1970. Waiting is left to the event loop, so a loop on virtual time needs only a matching clock."""
+
+
+class StoreError(Exception):
+    """The store refused, or could not be reached. A write may have happened all the same."""
+
+
+class ConflictError(StoreError):
+    """The object has changed since it was read, or its name is taken."""
+
+
+class GoneError(StoreError):
+    """The object does not exist."""
+
+
+class Store(Protocol):
+    """Kubernetes objects. Each change is made against the resourceVersion of the `resource` that is passed."""
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None: ...
+
+    def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
+        """Every object in the served namespaces. `label` is `KEY` or `KEY=VALUE`."""
+
+    async def create(self, kind: Kind, resource: Object) -> Object: ...
+
+    async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object: ...
+
+    async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object: ...
+
+    async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
+        """Delete it with all it owns. Does nothing if it is gone, or if `uid` shows that it is another object."""
+
+
+class Executor(Protocol):
+    """Carries out the attempts of one kind of step."""
+
+    @property
+    def outlives_operator(self) -> bool: ...
+
+    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome: ...
+
+    async def recover(self, attempt: Attempt) -> Report | None:
+        """What is already known of an attempt that an earlier operator began."""
+
+    async def release(self, attempt: Attempt) -> None:
+        """Stop whatever is left of an attempt. Called once its ending is stored, or its run is deleted."""
+
+
+class Calculator(Protocol):
+    """Runs the engine's calls where a costly expression cannot harm other runs."""
+
+    async def run(self, work: Callable[[], T]) -> T: ...
+
+    def evaluate(self, source: str, variables: Object) -> Json:
+        """An Evaluator, for `work` to use."""
+
+
+class Observer(Protocol):
+    """Logs, metrics, Events and progress displays. These calls must return at once."""
+
+    def stored(self, run: Ref, workflow: str, new_facts: Sequence[AnyFact], state: RunState) -> None: ...
+
+    def troubled(self, run: Ref, error: Exception) -> None:
+        """The run cannot be moved on for now, and will be tried again."""

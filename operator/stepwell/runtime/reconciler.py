@@ -1,0 +1,191 @@
+"""Moves one unfinished run on: decide, store against the version decided from, and only then act."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stepwell.api.names import BLOB, RUN, Ref, revision
+from stepwell.api.values import Object
+from stepwell.engine.decide import decide
+from stepwell.engine.decision import Context, Decision
+from stepwell.engine.effects import Attempt, next_wake, running_attempts
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.plan import Plan
+from stepwell.engine.reports import Report
+from stepwell.engine.status import project
+from stepwell.runtime.ledger import Ledger, state_text
+from stepwell.runtime.logs import log_fields
+from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.services import Services
+from stepwell.runtime.starting import WORKFLOW_WAIT, calculate, created_at, open_run
+from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.workers import Workers
+
+
+@dataclass(frozen=True)
+class _Write:
+    ledger: Ledger
+    facts: list[AnyFact]
+    reports_used: int
+
+
+class Reconciler:
+    """Has a task only while there is something to decide, so a waiting run costs one timer."""
+
+    def __init__(
+        self,
+        services: Services,
+        resource: Object,
+        on_finished: Callable[[Object, Ledger], None],
+        on_gone: Callable[[Ref], None],
+    ) -> None:
+        self.ref = Ref.of(resource)
+        self.resource = self._newest = resource
+        self.ledger = Ledger()
+        self.workers = Workers(services, self._take)
+        self.task: asyncio.Task[None] | None = None
+        self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
+        self._plan: Plan | None = None
+        self._reports: list[Report] = []
+        self._unconfirmed: _Write | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._mirrored = 0
+        self._dirty = self._must_reread = self._recovered = self._closed = False
+
+    def observe(self, resource: Object) -> None:
+        if revision(resource) > max(revision(self._newest), revision(self.resource)):
+            self._newest = resource
+            # The echo of a write can come before its reply.
+            if not (self._unconfirmed and state_text(resource) == self._unconfirmed.ledger.text and self.task):
+                self.poke()
+
+    def poke(self) -> None:
+        self._dirty = True
+        if self.task is None and not self._closed:
+            self.task = self._services.tasks.spawn(self._work())
+
+    def close(self) -> None:
+        """Stop deciding. Work that is under way is left alone."""
+        self._closed = True
+        self._wake_at(None)
+        if self.task is not None and self.task is not asyncio.current_task():
+            self.task.cancel()
+
+    def _take(self, report: Report) -> None:
+        self._reports.append(report)
+        self.poke()
+
+    async def _work(self) -> None:
+        log_fields.set({"namespace": self.ref.namespace, "workflow": self._workflow, "run": self.ref.name})
+        failures = 0
+        while (self._dirty or revision(self._newest) > revision(self.resource)) and not self._closed:
+            self._dirty = False
+            try:
+                await self._reconcile()
+                failures = 0
+            except (ConflictError, GoneError):
+                self._dirty = self._must_reread = True
+                await asyncio.sleep(pause_after(failures) if failures else 0)
+                failures += 1
+            except Exception as error:  # noqa: BLE001 - one bad run must harm only itself
+                self._dirty = self._must_reread = True
+                failures += 1
+                for observer in self._services.observers:
+                    observer.troubled(self.ref, error)
+                await asyncio.sleep(pause_after(failures))
+        self.task = None
+
+    async def _reconcile(self) -> None:
+        if not await self._catch_up():
+            self._on_gone(self.ref)
+            return
+        if not self.ledger.state.end:
+            await self._decide()
+        state = self.ledger.state
+        self.workers.match(self._attempts())
+        if state.end:
+            self._on_finished(self.resource, self.ledger)
+        else:
+            self._wake_at(next_wake(state) if state.start else created_at(self.resource) + WORKFLOW_WAIT)
+
+    async def _catch_up(self) -> bool:
+        """Take in the newest known version of the run. False if the run is gone."""
+        store = self._services.store
+        if self._must_reread:
+            current = await store.get(RUN, self.ref.namespace, self.ref.name)
+            if current is None or Ref.of(current) != self.ref or "deletionTimestamp" in current["metadata"]:
+                return False
+            self._newest, self._must_reread = current, False
+        resource = max(self.resource, self._newest, key=revision)
+        if self._unconfirmed and state_text(resource) == self._unconfirmed.ledger.text:
+            self._confirm(resource, self._unconfirmed)  # The write was made, and only its reply was lost.
+        elif state_text(resource) != self.ledger.text:
+            self.ledger, self._unconfirmed = await Ledger.load(store, resource), None
+            self.resource = resource
+            self._offer()
+        self.resource = resource
+        start = self.ledger.state.start
+        if start and (self._plan is None or self._plan.fingerprint != start.fingerprint):
+            self._plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
+        if not self._recovered:
+            inherited = self._attempts()
+            known = [await self._services.executor(attempt).recover(attempt) for attempt in inherited]
+            self._reports += sorted(filter(None, known), key=lambda report: report.at)
+            self.workers.adopt(inherited)
+            self._recovered = True
+        return True
+
+    async def _decide(self) -> None:
+        services, state, plan = self._services, self.ledger.state, self._plan
+        reports, now = list(self._reports), services.clock()
+        if state.start and plan:
+            context = Context(self.ref, plan, services.calculator.evaluate)
+            decision = await calculate(services, plan, lambda: decide(context, state, reports, now))
+        else:
+            opening = await open_run(services, self.resource, state)
+            decision, self._plan = opening.decision, opening.plan
+            if opening.missing_labels:
+                self.resource = await services.store.add_labels(RUN, self.resource, opening.missing_labels)
+        if decision.facts:
+            await self._store(decision, len(reports))
+        else:
+            del self._reports[: len(reports)]
+
+    async def _store(self, decision: Decision, reports_used: int) -> None:
+        store, state = self._services.store, decision.state
+        mirrored = self._mirrored if self._services.mirror else state.seq
+        ledger = await self.ledger.extended(store, self.ref, state, decision.facts, mirrored)
+        status = project(state, self._plan, created_at(self.resource)) | {"state": ledger.text}
+        write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
+        self._confirm(await store.write_status(RUN, self.resource, status), write)
+
+    def _confirm(self, resource: Object, write: _Write) -> None:
+        for name in self.ledger.blobs - write.ledger.blobs:
+            self._services.tasks.spawn(self._services.store.delete(BLOB, self.ref.namespace, name))
+        self.resource, self.ledger, self._unconfirmed = resource, write.ledger, None
+        del self._reports[: write.reports_used]
+        self._offer()
+        for observer in self._services.observers:
+            observer.stored(self.ref, self._workflow, write.facts, write.ledger.state)
+
+    def _offer(self) -> None:
+        if self.ledger.state.seq and not self.ledger.state.end:
+            self._services.offer(self.ref, self.ledger.state.seq, self._note_mirrored, (self.resource, self.ledger))
+
+    def _note_mirrored(self, seq: int) -> None:
+        self._mirrored = seq
+
+    def _attempts(self) -> list[Attempt]:
+        return list(running_attempts(self.ref, self._plan, self.ledger.state)) if self._plan else []
+
+    def _wake_at(self, time: int | None) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = None
+        if time is not None and not self._closed:
+            delay = max(time - self._services.clock(), 1) / 1000
+            self._timer = asyncio.get_running_loop().call_later(delay, self.poke)
+
+    @property
+    def _workflow(self) -> str:
+        return str(self.resource["spec"]["workflow"])

@@ -1,0 +1,64 @@
+"""Remembers finished runs in a few words each, and deletes each once it is both mirrored and old enough."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+from stepwell.api.names import RUN, Ref
+from stepwell.api.values import Object
+from stepwell.runtime.ledger import Ledger, open_envelope
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.services import Services
+from stepwell.runtime.tasks import persistently
+
+logger = logging.getLogger("stepwell")
+_DELETIONS_AT_ONCE = 4
+
+
+@dataclass(slots=True)
+class FinishedRun:
+    ref: Ref
+    fingerprint: str | None
+    timer: asyncio.TimerHandle | None = None
+
+
+class Retention:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._deleting = asyncio.Semaphore(_DELETIONS_AT_ONCE)
+        self.runs: dict[str, FinishedRun] = {}
+
+    def add(self, resource: Object, ledger: Ledger | None = None) -> None:
+        ref = Ref.of(resource)
+        run = self.runs[ref.uid] = FinishedRun(ref, resource["status"].get("fingerprint"))
+        try:
+            end = (ledger or open_envelope(resource)).state.end
+            if end is None:
+                raise UnreadableError("its phase is final, but the operator never ended it")
+        except UnreadableError as error:
+            logger.warning("run left as it is: %s", error, extra={"namespace": ref.namespace, "run": ref.name})
+            return
+        expires_at = end.at + (self._services.retention if end.keep_for is None else end.keep_for)
+        cached = None if ledger is None else (resource, ledger)
+        self._services.offer(ref, end.seq, partial(self._on_mirrored, run, expires_at), cached)
+
+    def forget(self, uid: str) -> None:
+        if (run := self.runs.pop(uid, None)) and run.timer:
+            run.timer.cancel()
+
+    def close(self) -> None:
+        for uid in list(self.runs):
+            self.forget(uid)
+
+    def _on_mirrored(self, run: FinishedRun, expires_at: int, _seq: int) -> None:
+        if run.ref.uid in self.runs and run.timer is None:
+            delay = max(expires_at - self._services.clock(), 0) / 1000
+            run.timer = asyncio.get_running_loop().call_later(delay, self._expire, run.ref)
+
+    def _expire(self, ref: Ref) -> None:
+        self._services.tasks.spawn(persistently(f"delete run {ref.namespace}/{ref.name}", partial(self._delete, ref)))
+
+    async def _delete(self, ref: Ref) -> None:
+        async with self._deleting:
+            await self._services.store.delete(RUN, ref.namespace, ref.name, ref.uid)

@@ -1,0 +1,51 @@
+"""The adapters and settings that every part of the runtime shares."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stepwell.api.durations import parse_duration
+from stepwell.api.names import Ref
+from stepwell.api.values import Object
+from stepwell.engine.catalog import Catalog
+from stepwell.engine.effects import Attempt
+from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.feed import Feed, Mirror
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, Store
+from stepwell.runtime.tasks import Tasks
+
+DEFAULT_RETENTION = "7d"
+
+
+def system_clock() -> int:
+    return time.time_ns() // 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Services:
+    store: Store
+    catalog: Catalog
+    actions: Executor
+    jobs: Executor
+    calculator: Calculator
+    clock: Clock = system_clock
+    mirror: Mirror | None = None
+    observers: Sequence[Observer] = ()
+    retention: int = parse_duration(DEFAULT_RETENTION)
+    tasks: Tasks = field(default_factory=Tasks)
+
+    @cached_property
+    def definitions(self) -> Definitions:
+        return Definitions(self.store, self.catalog, self.calculator, self.clock)
+
+    def executor(self, attempt: Attempt) -> Executor:
+        return self.jobs if attempt.step.job else self.actions
+
+    def offer(self, run: Ref, seq: int, confirm: Callable[[int], None], cached: tuple[Object, Ledger] | None) -> None:
+        """With no mirror there is nothing to wait for, so `confirm` is called at once."""
+        if self.mirror is None:
+            confirm(seq)
+        else:
+            self.mirror.offer(Feed(run, seq, confirm, self.store, self.definitions, cached))

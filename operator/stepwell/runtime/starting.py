@@ -1,0 +1,55 @@
+"""Takes a Pending run to its first decision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stepwell.api.durations import format_duration, parse_duration, parse_time
+from stepwell.api.names import RUN_LABEL, WORKFLOW_LABEL, Ref
+from stepwell.api.run import RunSpec
+from stepwell.api.values import Object
+from stepwell.engine import decide
+from stepwell.engine.decision import Context, Decision
+from stepwell.engine.definition.problems import summarise
+from stepwell.engine.plan import Plan
+from stepwell.engine.state import RunState
+from stepwell.runtime.definitions import NotFound
+from stepwell.runtime.services import Services
+
+WORKFLOW_WAIT = parse_duration("5m")
+
+
+@dataclass(frozen=True)
+class Opening:
+    decision: Decision
+    missing_labels: dict[str, str]
+    plan: Plan | None = None
+
+
+def created_at(run: Object) -> int:
+    return parse_time(run["metadata"]["creationTimestamp"])
+
+
+async def calculate(services: Services, plan: Plan, work: Callable[[], Decision]) -> Decision:
+    return work() if plan.only_paths else await services.calculator.run(work)
+
+
+async def open_run(services: Services, run: Object, state: RunState) -> Opening:
+    ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
+    found = await services.definitions.find(ref.namespace, spec)
+    now = services.clock()
+    present = run["metadata"].get("labels") or {}
+    wanted = ({} if isinstance(found, NotFound) else found.labels) | present
+    wanted |= {WORKFLOW_LABEL: spec.workflow, RUN_LABEL: ref.name}
+    missing = {key: value for key, value in wanted.items() if present.get(key) != value}
+    if isinstance(found, NotFound):
+        if now < created_at(run) + WORKFLOW_WAIT:
+            return Opening(decide.hold(state, now, "WorkflowNotFound", found.message), missing)
+        message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
+        return Opening(decide.refuse(state, now, "WorkflowNotFound", message), missing)
+    plan, problems = found.compiled.plan, found.compiled.problems
+    if plan is None or problems:
+        message = f"Workflow {spec.workflow!r} is not valid: {summarise(problems)}"
+        return Opening(decide.refuse(state, now, "InvalidWorkflow", message, plan), missing)
+    context = Context(ref, plan, services.calculator.evaluate)
+    decision = await calculate(services, plan, lambda: decide.begin(context, state, spec, found.labels, now))
+    return Opening(decision, missing, plan)

@@ -1,0 +1,111 @@
+"""The runtime's front door: it is told what the store holds, and keeps one reconciler for each unfinished run."""
+
+import asyncio
+from collections import Counter
+
+from stepwell.api.names import RUN, Ref
+from stepwell.api.run import FINAL_PHASES, RunPhase
+from stepwell.api.values import Object
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.retention import Retention
+from stepwell.runtime.services import Services
+from stepwell.runtime.workflows import WorkflowKeeper
+
+_LAST_WRITES_SECONDS = 3
+
+
+class Supervisor:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._workflows = WorkflowKeeper(services)
+        self._retention = Retention(services)
+        self._active: dict[str, Reconciler] = {}
+        self._maybe_pending: set[Reconciler] = set()
+        self._stopping = False
+
+    def observe_workflow(self, workflow: Object) -> None:
+        if self._stopping:
+            return
+        self._workflows.observe(workflow)
+        ref = Ref.of(workflow)
+        self._maybe_pending = {run for run in self._maybe_pending if run.ledger.state.start is None}
+        for run in self._maybe_pending:
+            if (run.ref.namespace, run.resource["spec"]["workflow"]) == (ref.namespace, ref.name):
+                run.poke()
+
+    def observe_run(self, resource: Object) -> None:
+        ref = Ref.of(resource)
+        if "deletionTimestamp" in resource["metadata"]:
+            self.forget_run(ref)
+        elif ref.uid in self._active:
+            self._active[ref.uid].observe(resource)
+        elif self._stopping or ref.uid in self._retention.runs:
+            return
+        elif (resource.get("status") or {}).get("phase") in FINAL_PHASES:
+            self._retention.add(resource)
+        else:
+            run = self._active[ref.uid] = Reconciler(self._services, resource, self._on_finished, self.forget_run)
+            self._maybe_pending.add(run)
+            run.poke()
+
+    def forget_run(self, ref: Ref) -> None:
+        """The run has been deleted: its work stops at once."""
+        if run := self._retire(ref.uid):
+            run.workers.match([])
+        self._retention.forget(ref.uid)
+        if self._services.mirror is not None:
+            self._services.mirror.mark_deleted(ref.uid)
+
+    def unfinished(self) -> Counter[tuple[str, str, RunPhase]]:
+        """How many runs there are, by namespace, workflow and phase."""
+        runs = self._active.values()
+        return Counter((run.ref.namespace, run.resource["spec"]["workflow"], run.ledger.state.phase) for run in runs)
+
+    async def sweep(self) -> set[str]:
+        """Catch the deletions that a broken watch missed, and drop unused definitions. Returns the runs that exist."""
+        # Only a run that was known before the list began can be judged by its absence.
+        known = [run.ref for run in self._active.values()] + [run.ref for run in self._retention.runs.values()]
+        listed = {
+            run["metadata"]["uid"]
+            async for run in self._services.store.scan(RUN, metadata_only=True)
+            if "deletionTimestamp" not in run["metadata"]
+        }
+        for ref in known:
+            if ref.uid not in listed:
+                self.forget_run(ref)
+        if listed <= self._active.keys() | self._retention.runs.keys():
+            used = {(run.ref.namespace, run.fingerprint or "") for run in self._retention.runs.values()}
+            for run in self._active.values():
+                used.add((run.ref.namespace, (run.resource.get("status") or {}).get("fingerprint", "")))
+            await self._services.definitions.sweep(used)
+        return listed
+
+    async def stop(self, grace_seconds: float) -> None:
+        """Let actions end for a while, then record that the rest were stopped on purpose. Jobs run on."""
+        self._stopping = True
+        if unfinished := [task for run in self._active.values() for task in run.workers.stop_accepting()]:
+            await asyncio.wait(unfinished, timeout=grace_seconds)
+        for run in self._active.values():
+            run.workers.interrupt()
+        if writing := [run.task for run in self._active.values() if run.task]:
+            await asyncio.wait(writing, timeout=_LAST_WRITES_SECONDS)
+        await self.abandon(1)
+
+    async def abandon(self, seconds: float = 0) -> None:
+        """End every task, and write nothing more."""
+        self._stopping = True
+        for uid in list(self._active):
+            self._retire(uid)
+        self._retention.close()
+        await self._services.tasks.finish(seconds)
+
+    def _on_finished(self, resource: Object, ledger: Ledger) -> None:
+        self._retire(resource["metadata"]["uid"])
+        self._retention.add(resource, ledger)
+
+    def _retire(self, uid: str) -> Reconciler | None:
+        if run := self._active.pop(uid, None):
+            self._maybe_pending.discard(run)
+            run.close()
+        return run

@@ -1,0 +1,53 @@
+"""Background work that is never lost track of, and how it waits after a failure."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
+
+from stepwell.runtime.ports import StoreError
+
+T = TypeVar("T")
+logger = logging.getLogger("stepwell")
+
+
+def pause_after(failures: int, longest: float = 30) -> float:
+    """Seconds to wait before trying again."""
+    return min(0.05 * (1 << min(failures, 20)), longest)
+
+
+async def persistently(what: str, work: Callable[[], Awaitable[T]]) -> T:
+    """Do `work`, trying again for as long as the store is away."""
+    failures = 0
+    while True:
+        try:
+            return await work()
+        except StoreError as error:
+            failures += 1
+            logger.warning("cannot %s, and will try again: %s", what, error)
+            await asyncio.sleep(pause_after(failures))
+
+
+class Tasks:
+    def __init__(self) -> None:
+        self._running: set[asyncio.Task[Any]] = set()
+
+    def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = asyncio.create_task(work)
+        self._running.add(task)
+        task.add_done_callback(self._reap)
+        return task
+
+    async def finish(self, seconds: float) -> None:
+        """Give the tasks that long to end, and cancel the rest."""
+        if self._running:
+            await asyncio.wait(self._running, timeout=seconds)
+        for task in self._running:
+            task.cancel()
+        if self._running:
+            await asyncio.wait(self._running, timeout=max(seconds, 1))
+
+    def _reap(self, task: asyncio.Task[Any]) -> None:
+        self._running.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            logger.error("a background task failed", exc_info=error)
