@@ -1,0 +1,90 @@
+"""One connection to Postgres, on which no call can hang, and which is migrated before its first use."""
+
+import asyncio
+import functools
+from collections.abc import Coroutine
+from importlib import resources
+from typing import Any, TypeVar
+
+import asyncpg
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 10
+STATEMENT_SECONDS = 30
+_MIGRATION_SECONDS = 3600
+_FILES = resources.files(__package__)
+
+
+class NewerSchemaError(Exception):
+    """The database was migrated by a later Stepwell."""
+
+
+@functools.cache
+def query(name: str) -> str:
+    return (_FILES / "queries" / f"{name}.sql").read_text()
+
+
+def migrations() -> dict[str, str]:
+    files = sorted((_FILES / "migrations").iterdir(), key=lambda file: file.name)
+    return {file.name.removesuffix(".sql"): file.read_text() for file in files}
+
+
+class Database:
+    def __init__(self, url: str, statement_seconds: float = STATEMENT_SECONDS) -> None:
+        self._url, self._statement_seconds = url, statement_seconds
+        self._connection: asyncpg.Connection[asyncpg.Record] | None = None
+
+    async def fetch(self, name: str, *arguments: object) -> list[asyncpg.Record]:
+        connection = await self.connect()
+        return await self._bounded(connection.fetch(query(name), *arguments), self._statement_seconds)
+
+    async def connect(self) -> "asyncpg.Connection[asyncpg.Record]":
+        if self._connection is not None and not self._connection.is_closed():
+            return self._connection
+        # Unnamed statements work through a pooler in transaction mode.
+        opening = asyncpg.connect(self._url, statement_cache_size=0, server_settings={"application_name": "stepwell"})
+        connection = self._connection = await self._bounded(opening, CONNECT_SECONDS)
+        try:
+            applied = await self._bounded(_begin_migration(connection), self._statement_seconds)
+            await self._bounded(_migrate(connection, applied), _MIGRATION_SECONDS)
+        except BaseException:
+            self.close()
+            raise
+        return connection
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.terminate()
+            self._connection = None
+
+    async def _bounded(self, work: Coroutine[Any, Any, T], seconds: float) -> T:
+        """A frozen server never answers asyncpg's request to cancel, so the socket is closed under it instead."""
+        task = asyncio.create_task(work)
+        try:
+            await asyncio.wait([task], timeout=seconds)
+        finally:
+            if is_late := not task.done():
+                self.close()
+                task.cancel()
+                task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        if is_late:
+            raise TimeoutError(f"Postgres did not answer within {seconds:g}s")
+        return task.result()
+
+
+async def _begin_migration(connection: "asyncpg.Connection[asyncpg.Record]") -> set[str]:
+    await connection.execute("BEGIN")
+    await connection.execute(query("prepare_migrations"))
+    return {row["name"] for row in await connection.fetch(query("applied_migrations"))}
+
+
+async def _migrate(connection: "asyncpg.Connection[asyncpg.Record]", applied: set[str]) -> None:
+    known = migrations()
+    if unknown := applied - known.keys():
+        raise NewerSchemaError(f"the database has migration {max(unknown)}, from a later Stepwell; upgrade this one")
+    for name, script in known.items():
+        if name not in applied:
+            await connection.execute(script)
+            await connection.execute(query("note_migration"), name)
+    await connection.execute("COMMIT")

@@ -1,0 +1,1 @@
+INSERT INTO stepwell.migrations (name) VALUES ($1);

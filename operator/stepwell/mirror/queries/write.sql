@@ -1,0 +1,24 @@
+-- One statement, so it is all or nothing. A batch that another writer got to first fails on the key of `events`.
+WITH new_definitions AS (
+    INSERT INTO stepwell.definitions
+    SELECT * FROM jsonb_populate_recordset(NULL::stepwell.definitions, $1)
+    ON CONFLICT DO NOTHING
+), changed_runs AS (
+    INSERT INTO stepwell.runs
+    SELECT * FROM jsonb_populate_recordset(NULL::stepwell.runs, $2)
+    ON CONFLICT (uid) DO UPDATE
+    SET (version, fingerprint, labels, phase, reason, message, input, output, started_at, finished_at, mirrored_at,
+         last_fact, last_event)
+      = (excluded.version, excluded.fingerprint, excluded.labels, excluded.phase, excluded.reason, excluded.message,
+         excluded.input, excluded.output, excluded.started_at, excluded.finished_at, excluded.mirrored_at,
+         excluded.last_fact, excluded.last_event)
+), changed_steps AS (
+    INSERT INTO stepwell.steps
+    SELECT * FROM jsonb_populate_recordset(NULL::stepwell.steps, $3)
+    ON CONFLICT (run_uid, name) DO UPDATE
+    SET (phase, reason, message, event, attempts, output, started_at, finished_at)
+      = (excluded.phase, excluded.reason, excluded.message, excluded.event, excluded.attempts, excluded.output,
+         excluded.started_at, excluded.finished_at)
+)
+INSERT INTO stepwell.events
+SELECT * FROM jsonb_populate_recordset(NULL::stepwell.events, $4);

@@ -1,0 +1,118 @@
+"""Turns a run's history into table rows, and the rows of `events` back into its state."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from stepwell.api.durations import format_time
+from stepwell.api.names import Ref
+from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.state import RunState, StepState
+from stepwell.engine.status import headline
+from stepwell.runtime.feed import History
+
+SNAPSHOT = "Snapshot"
+_FACT: TypeAdapter[AnyFact] = TypeAdapter(AnyFact)
+
+
+class Position(NamedTuple):
+    """How much of a run the database has."""
+
+    fact: int = 0
+    event: int = 0
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each row is JSON text."""
+
+    last_fact: int
+    definitions: list[str]
+    runs: list[str]
+    steps: list[str]
+    events: list[str]
+
+    @property
+    def size(self) -> int:
+        return sum(len(row) for table in (self.definitions, self.runs, self.steps, self.events) for row in table)
+
+
+def rows_for(history: History, position: Position, now: int) -> Rows:
+    uid, state = Ref.of(history.resource).uid, history.state
+    if history.facts is None:
+        # The facts were dropped while there was no mirror. One event stands for them, so that `seq` has no gap.
+        events = [{"at": format_time(now), "type": SNAPSHOT, "data": state.model_dump(exclude_none=True)}]
+        last_fact = state.seq
+    else:
+        events = [_event(fact) for fact in history.facts]
+        last_fact = history.facts[-1].seq
+    reached = {"last_fact": last_fact, "last_event": position.event + len(events), "mirrored_at": format_time(now)}
+    definitions = [{"fingerprint": state.started.fingerprint, "spec": history.definition}] if history.definition else []
+    steps = [_step(name, step) for name, step in state.steps.items() if step.seq > position.fact]
+    return Rows(
+        last_fact,
+        [json.dumps(row) for row in definitions],
+        [json.dumps(_run(history) | reached)],
+        [json.dumps(row | {"run_uid": uid}) for row in steps],
+        [json.dumps(row | {"run_uid": uid, "seq": seq}) for seq, row in enumerate(events, position.event + 1)],
+    )
+
+
+def fold_events(events: Iterable[tuple[str, int, str | None, Object]]) -> RunState:
+    """The state that a run's events give. Each is its `type`, `at` in milliseconds, `step` and `data`."""
+    state = RunState()
+    for kind, at, step, data in events:
+        if kind == SNAPSHOT:
+            state = RunState.model_validate(data)
+        else:
+            state.apply(_FACT.validate_python({**data, "type": kind, "at": at, "step": step, "seq": state.seq + 1}))
+    return state
+
+
+def _event(fact: AnyFact) -> Object:
+    data = fact.model_dump(exclude_none=True, exclude={"type", "seq", "at", "step"})
+    return {"at": format_time(fact.at), "type": fact.type, "step": getattr(fact, "step", None), "data": data}
+
+
+def _run(history: History) -> Object:
+    metadata, spec, state = history.resource["metadata"], history.resource["spec"], history.state
+    start, end = state.start, state.end
+    reason, message = headline(state)
+    return {
+        **{name: metadata[name] for name in ("uid", "namespace", "name")},
+        "workflow": spec["workflow"],
+        "version": start.version if start else spec.get("version"),
+        "fingerprint": start and start.fingerprint,
+        "labels": metadata.get("labels") or {},
+        "phase": state.phase,
+        "reason": reason,
+        "message": message,
+        "input": without_whole_decimals(start.input) if start else _if_storable(spec.get("input", {})),
+        "output": end and without_whole_decimals(end.output),
+        "created_at": metadata["creationTimestamp"],
+        "started_at": start and format_time(start.at),
+        "finished_at": end and format_time(end.at),
+    }
+
+
+def _if_storable(given: Object) -> Object | None:
+    """Input that was refused may hold what Postgres cannot."""
+    try:
+        check_storable(given)
+    except BadValueError:
+        return None
+    return given
+
+
+def _step(name: str, step: StepState) -> Object:
+    times = {"started_at": step.started_at, "finished_at": step.finished_at}
+    return {
+        "name": name,
+        **{column: getattr(step, column) for column in ("phase", "reason", "message", "event", "attempts")},
+        "output": without_whole_decimals(step.output),
+        **{column: format_time(time) for column, time in times.items() if time is not None},
+    }

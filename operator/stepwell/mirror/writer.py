@@ -1,0 +1,171 @@
+"""Takes what runs offer, and writes it in batches across runs. Each batch starts from what the database says it has."""
+
+import asyncio
+import logging
+from collections.abc import Sequence, Set
+from itertools import islice
+
+import asyncpg
+
+from stepwell.api import limits
+from stepwell.api.durations import to_datetime
+from stepwell.mirror.database import Database
+from stepwell.mirror.rows import Position, Rows, rows_for
+from stepwell.runtime.feed import Feed
+from stepwell.runtime.ledger import BATCH_BYTES
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.tasks import pause_after
+
+logger = logging.getLogger("stepwell.mirror")
+
+_LINGER_SECONDS = 0.05
+_LONGEST_PAUSE_SECONDS = 5
+_REST_SECONDS = 15
+_BATCH_RUNS = 250
+_CACHED_RUNS = 1000
+_CACHED_STATE_BYTES = 64 * limits.KIB
+_REFUSED_DATA = (asyncpg.DataError, asyncpg.ProgramLimitExceededError)
+
+
+class PostgresMirror:
+    def __init__(self, database: Database, clock: Clock) -> None:
+        self._database, self._clock = database, clock
+        self._waiting: dict[str, Feed] = {}
+        self._resting: set[str] = set()
+        self._deleted: set[str] = set()
+        self._listing: tuple[Set[str], int, Sequence[str]] | None = None
+        self._wake, self._idle = asyncio.Event(), asyncio.Event()
+        self._wake.set()
+        self.is_up = False
+
+    @property
+    def backlog(self) -> int:
+        """How many runs have facts that are not known to be in the database."""
+        return len(self._waiting)
+
+    def offer(self, feed: Feed) -> None:
+        is_big = feed.cached is not None and feed.cached[1].state.size > _CACHED_STATE_BYTES
+        if len(self._waiting) >= _CACHED_RUNS or (is_big and not self.is_up):
+            feed.cached = None
+        self._waiting[feed.run.uid] = feed
+        self._nudge()
+
+    def mark_deleted(self, uid: str) -> None:
+        self._deleted.add(uid)
+        self._nudge()
+
+    def mark_unlisted(self, listed: Set[str], began_at: int, namespaces: Sequence[str]) -> None:
+        """Mark the runs that were deleted while no operator watched."""
+        self._listing = listed, began_at, namespaces
+        self._nudge()
+
+    async def drained(self) -> None:
+        await self._idle.wait()
+
+    async def run(self) -> None:
+        failures = 0
+        try:
+            while True:
+                await self._wake.wait()
+                await asyncio.sleep(pause_after(failures, _LONGEST_PAUSE_SECONDS) if failures else _LINGER_SECONDS)
+                self._wake.clear()
+                try:
+                    await self._flush()
+                except Exception as error:  # noqa: BLE001 - whatever Postgres does, runs must go on
+                    if failures % 60 == 0:
+                        logger.warning("cannot write to Postgres, and will catch up later: %s", error or repr(error))
+                    self._database.close()
+                    self.is_up, failures = False, failures + 1
+                    self._wake.set()
+                    continue
+                if not self.is_up:
+                    logger.info("mirroring to Postgres")
+                self.is_up, failures = True, 0
+                if not self._wake.is_set():
+                    self._idle.set()
+        finally:
+            self._database.close()
+
+    def _nudge(self) -> None:
+        self._idle.clear()
+        self._wake.set()
+
+    async def _flush(self) -> None:
+        await self._database.connect()
+        while feeds := list(islice((f for uid, f in self._waiting.items() if uid not in self._resting), _BATCH_RUNS)):
+            await self._write_feeds(feeds)
+            if len(feeds) < _BATCH_RUNS:
+                break
+        if deleted := [uid for uid in self._deleted if uid not in self._waiting]:
+            await self._database.fetch("mark_deleted", deleted)
+            self._deleted.difference_update(deleted)
+        if (listing := self._listing) is not None:
+            await self._database.fetch("mark_unlisted", list(listing[0]), to_datetime(listing[1]), listing[2])
+            if self._listing is listing:
+                self._listing = None
+
+    async def _write_feeds(self, feeds: list[Feed]) -> None:
+        found = await self._database.fetch("positions", [feed.run.uid for feed in feeds])
+        positions = {row["uid"]: Position(row["last_fact"], row["last_event"]) for row in found}
+        batch: list[tuple[Feed, Rows]] = []
+        size = 0
+        for feed in feeds:
+            if rows := await self._read(feed, positions.get(feed.run.uid, Position())):
+                batch.append((feed, rows))
+                size += rows.size
+            if size >= BATCH_BYTES:
+                await self._write(batch)
+                batch, size = [], 0
+        if batch:
+            await self._write(batch)
+
+    async def _read(self, feed: Feed, position: Position) -> Rows | None:
+        if position.fact >= feed.seq:
+            self._settle(feed, position.fact)
+            return None
+        try:
+            if history := await feed.read(position.fact):
+                return rows_for(history, position, self._clock())
+        except Exception as error:  # noqa: BLE001 - one run must not hold up the others
+            self._rest(feed, error)
+        else:
+            self._drop(feed)
+        return None
+
+    async def _write(self, batch: list[tuple[Feed, Rows]]) -> None:
+        tables = zip(*((rows.definitions, rows.runs, rows.steps, rows.events) for _, rows in batch), strict=True)
+        arguments = [f"[{','.join(dict.fromkeys(row for rows in table for row in rows))}]" for table in tables]
+        try:
+            await self._database.fetch("write", *arguments)
+        except _REFUSED_DATA as error:
+            if len(batch) == 1:
+                self._rest(batch[0][0], error)
+            else:
+                for entry in batch:
+                    await self._write([entry])
+        else:
+            for feed, rows in batch:
+                self._settle(feed, rows.last_fact)
+
+    def _settle(self, feed: Feed, seq: int) -> None:
+        if seq >= feed.seq:
+            self._drop(feed)
+            feed.confirm(seq)
+        else:
+            self._nudge()
+
+    def _drop(self, feed: Feed) -> None:
+        # A newer feed goes to the back, so that busy runs cannot keep the others waiting.
+        if (current := self._waiting.pop(feed.run.uid)) is not feed:
+            self._waiting[feed.run.uid] = current
+
+    def _rest(self, feed: Feed, error: Exception) -> None:
+        where = {"namespace": feed.run.namespace, "run": feed.run.name}
+        logger.warning("cannot mirror this run, and will try again: %s", error, extra=where)
+        feed.cached = None
+        self._resting.add(feed.run.uid)
+        asyncio.get_running_loop().call_later(_REST_SECONDS, self._rouse, feed.run.uid)
+
+    def _rouse(self, uid: str) -> None:
+        self._resting.discard(uid)
+        self._nudge()
