@@ -1,0 +1,87 @@
+"""Posts Kubernetes Events for failures and retries. They are a courtesy: one that cannot be posted is dropped."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Sequence
+
+from stepwell.api.durations import format_time
+from stepwell.api.names import RUN, Ref, generated_name
+from stepwell.api.values import as_message
+from stepwell.engine import facts
+from stepwell.engine.narration import narrate
+from stepwell.engine.state import RunState
+from stepwell.kube.kinds import EVENT
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.ports import Clock, ConflictError, StoreError
+
+logger = logging.getLogger("stepwell")
+_QUEUED = 1000
+_MESSAGE_LENGTH = 1000
+
+
+class EventPoster:
+    def __init__(self, store: KubeStore, clock: Clock) -> None:
+        self._store, self._clock = store, clock
+        self._queue: asyncio.Queue[tuple[Ref, str, str, str]] = asyncio.Queue(_QUEUED)
+
+    def stored(self, run: Ref, workflow: str, new_facts: Sequence[facts.AnyFact], state: RunState) -> None:
+        for fact in new_facts:
+            if reason := _reason(fact):
+                step = getattr(fact, "step", "")
+                self._add(run, step, reason, f"step {step!r} {narrate(fact)}" if step else f"{narrate(fact)}")
+
+    def troubled(self, run: Ref, error: Exception) -> None:
+        self._add(run, "", "Stalled", f"the run cannot go on, and will be tried again: {error}")
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._post(*await self._queue.get())
+            except StoreError as error:
+                logger.warning("cannot post an Event: %s", error)
+
+    def _add(self, run: Ref, step: str, reason: str, message: str) -> None:
+        with contextlib.suppress(asyncio.QueueFull):
+            self._queue.put_nowait((run, step, reason, as_message(message, _MESSAGE_LENGTH)))
+
+    async def _post(self, run: Ref, step: str, reason: str, message: str) -> None:
+        """A repeat is counted on the first Event, so a step that retries for days leaves one object."""
+        name, now = generated_name(run.name, run.uid, step, reason), format_time(self._clock(), "seconds")
+        latest = {"message": message, "lastTimestamp": now}
+        subject = {
+            "apiVersion": RUN.api_version,
+            "kind": RUN.name,
+            "namespace": run.namespace,
+            "name": run.name,
+            "uid": run.uid,
+        }
+        event = {
+            "metadata": {"namespace": run.namespace, "name": name},
+            "involvedObject": subject,
+            "source": {"component": "stepwell"},
+            "type": "Warning",
+            "reason": reason,
+            "firstTimestamp": now,
+            "count": 1,
+        }
+        try:
+            await self._store.create(EVENT, event | latest)
+        except ConflictError:
+            if earlier := await self._store.get(EVENT, run.namespace, name):
+                await self._store.patch(EVENT, earlier, latest | {"count": earlier.get("count", 1) + 1})
+
+
+def _reason(fact: facts.AnyFact) -> str | None:
+    match fact:
+        case facts.RetryScheduled():
+            return "StepRetrying"
+        case facts.StepFailed():
+            return "StepFailed"
+        case facts.AttemptProgressed(reason=str()):
+            return "StepStuck"
+        case facts.AttemptReentered(after_crash=True):
+            return "StepRecovered"
+        case facts.RunFinished(reason=str()):
+            return "RunFailed"
+    return None

@@ -1,0 +1,1 @@
+"""Runs Job steps as Kubernetes Jobs."""

@@ -1,0 +1,82 @@
+"""The executor for Job steps: hands watch events to the attempts that wait for them, and clears up after those."""
+
+from collections.abc import Callable
+from functools import partial
+
+from stepwell.api.durations import parse_time
+from stepwell.api.names import ATTEMPT_LABEL, RUN, RUN_LABEL, STEP_LABEL, Ref
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Object
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Outcome, Progress, Report
+from stepwell.kube.jobs.follower import Follower, Grace
+from stepwell.kube.jobs.results import read_result
+from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting, is_owned_by
+from stepwell.kube.jobs.verdicts import Exited, has_work_left, is_finished, judge
+from stepwell.kube.kinds import JOB
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.containers import job_name, job_of
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.tasks import Tasks, persistently
+
+
+class JobExecutor:
+    outlives_operator = True
+
+    def __init__(self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks) -> None:
+        self._store, self._clock, self._grace, self._tasks = store, clock, grace, tasks
+        self._sightings: dict[tuple[str, str], Sighting] = {}
+
+    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
+        return await Follower(self._store, self._clock, self._grace, attempt, self._sighting(attempt), show).follow()
+
+    async def recover(self, attempt: Attempt) -> Report | None:
+        """A Job that ended in time while no operator watched must not be timed out now."""
+        if attempt.deadline is None or self._clock() < attempt.deadline:
+            return None
+        sighting = self._sighting(attempt)
+        await sighting.refresh()
+        verdict = judge(sighting.job, sighting.pod, sighting.pod_is_gone, self._clock())
+        if not isinstance(verdict, Exited) or not verdict.terminated.get("finishedAt"):
+            return None
+        outcome = await read_result(self._store.client, job_of(attempt), sighting.pod or {}, verdict)
+        return Report(*attempt.key, parse_time(verdict.terminated["finishedAt"]), outcome)
+
+    async def release(self, attempt: Attempt) -> None:
+        sighting = self._sighting(attempt)
+        if has_work_left(sighting.pod):
+            await self._store.delete(JOB, attempt.run.namespace, sighting.name)
+        del self._sightings[attempt.run.namespace, sighting.name]
+
+    def observe_job(self, job: Object, *, deleted: bool, listed: bool) -> None:
+        ref = Ref.of(job)
+        if sighting := self._sightings.get((ref.namespace, ref.name)):
+            sighting.see_job(job, deleted)
+        elif listed and not is_finished(job):
+            self._tasks.spawn(
+                persistently(f"check Job {ref.namespace}/{ref.name}", partial(self._stop_if_abandoned, job))
+            )
+
+    def observe_pod(self, pod: Object, *, deleted: bool) -> None:
+        metadata = pod["metadata"]
+        if sighting := self._sightings.get((metadata["namespace"], metadata.get("labels", {}).get(JOB_NAME_LABEL))):
+            sighting.see_pod(pod, deleted)
+
+    def _sighting(self, attempt: Attempt) -> Sighting:
+        name = job_name(attempt.run, *attempt.key)
+        return self._sightings.setdefault((attempt.run.namespace, name), Sighting(self._store, attempt.run, name))
+
+    async def _stop_if_abandoned(self, job: Object) -> None:
+        """An earlier operator may have died between storing an attempt's ending and stopping its Job."""
+        ref, labels = Ref.of(job), job["metadata"]["labels"]
+        run = await self._store.get(RUN, ref.namespace, labels.get(RUN_LABEL, ""))
+        if run is None or not is_owned_by(job, Ref.of(run).uid):
+            return
+        step = (await Ledger.load(self._store, run)).state.step(labels.get(STEP_LABEL, ""))
+        if step.phase is StepPhase.RUNNING and str(step.attempts) == labels.get(ATTEMPT_LABEL):
+            return
+        sighting = Sighting(self._store, Ref.of(run), ref.name)
+        await sighting.refresh()
+        if has_work_left(sighting.pod):
+            await self._store.delete(JOB, ref.namespace, ref.name, ref.uid)

@@ -1,0 +1,72 @@
+"""The Job for an attempt."""
+
+from stepwell.api.job import CONTAINER_NAME, PodTemplate
+from stepwell.api.names import ATTEMPT_LABEL, GROUP, RUN, RUN_LABEL, STEP_LABEL, WORKFLOW_LABEL
+from stepwell.api.values import Object
+from stepwell.engine.effects import Attempt
+from stepwell.runtime.containers import container_spec, job_name, job_of
+
+OUTPUT_PATH = "/dev/termination-log"
+_SCRIPT_FOLDER = "/stepwell"
+_SCRIPT_VOLUME = "stepwell-script"
+_SCRIPT_ANNOTATION = f"{GROUP}/script"
+_DEADLINE_SLACK_SECONDS = 10
+
+
+def job_manifest(attempt: Attempt, now: int) -> Object:
+    labels = {
+        WORKFLOW_LABEL: attempt.workflow,
+        RUN_LABEL: attempt.run.name,
+        STEP_LABEL: attempt.step.name,
+        ATTEMPT_LABEL: str(attempt.number),
+    }
+    spec: Object = {
+        # Retries are the engine's: a Job gets one Pod, ever.
+        "backoffLimit": 0,
+        "podReplacementPolicy": "Failed",
+        "podFailurePolicy": {"rules": [{"action": "FailJob", "onPodConditions": [{"type": "DisruptionTarget"}]}]},
+        "template": _pod(attempt, labels),
+    }
+    if attempt.deadline is not None:
+        # The engine enforces the timeout. This stops the Pod if the operator is down by then.
+        spec["activeDeadlineSeconds"] = max(attempt.deadline - now, 0) // 1000 + _DEADLINE_SLACK_SECONDS
+    metadata = {
+        "namespace": attempt.run.namespace,
+        "name": job_name(attempt.run, *attempt.key),
+        "labels": attempt.labels | labels,
+        "ownerReferences": [attempt.run.as_owner(RUN)],
+    }
+    return {"metadata": metadata, "spec": spec}
+
+
+def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:
+    job = job_of(attempt)
+    template = job.pod_template or PodTemplate()
+    given = template.spec.get("containers", [])
+    container = {
+        **next((each for each in given if each["name"] == CONTAINER_NAME), {}),
+        **container_spec(attempt, f"{_SCRIPT_FOLDER}/script", OUTPUT_PATH),
+        "name": CONTAINER_NAME,
+        "terminationMessagePath": OUTPUT_PATH,
+        "terminationMessagePolicy": "FallbackToLogsOnError",
+    }
+    account = attempt.service_account
+    spec = {
+        **({"serviceAccountName": account} if account else {"automountServiceAccountToken": False}),
+        **template.spec,
+        "restartPolicy": "Never",
+        "containers": [container, *(each for each in given if each["name"] != CONTAINER_NAME)],
+    }
+    annotations = {"kubectl.kubernetes.io/default-container": CONTAINER_NAME, **template.metadata.annotations}
+    if job.script is not None:
+        # Projected from an annotation, a script needs no quoting, no writable disk, and no shell for its shebang.
+        annotations[_SCRIPT_ANNOTATION] = job.script
+        field = {"fieldPath": f"metadata.annotations['{_SCRIPT_ANNOTATION}']"}
+        volume = {
+            "name": _SCRIPT_VOLUME,
+            "downwardAPI": {"items": [{"path": "script", "mode": 0o555, "fieldRef": field}]},
+        }
+        spec["volumes"] = [*spec.get("volumes", []), volume]
+        mount = {"name": _SCRIPT_VOLUME, "mountPath": _SCRIPT_FOLDER, "readOnly": True}
+        container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
+    return {"metadata": {"labels": template.metadata.labels | labels, "annotations": annotations}, "spec": spec}

@@ -1,0 +1,71 @@
+"""The latest that is known of one Job and its Pod, from watch events and reads that may come in any order."""
+
+import asyncio
+import contextlib
+
+from stepwell.api.names import Ref, revision
+from stepwell.api.values import Object
+from stepwell.kube.kinds import JOB, POD
+from stepwell.kube.store import KubeStore
+
+JOB_NAME_LABEL = "batch.kubernetes.io/job-name"
+
+
+def is_owned_by(resource: Object, uid: str) -> bool:
+    return any(owner["uid"] == uid for owner in resource["metadata"].get("ownerReferences", []))
+
+
+class Sighting:
+    def __init__(self, store: KubeStore, run: Ref, name: str) -> None:
+        self._store, self.run, self.name = store, run, name
+        self._job: Object | None = None
+        self._pods: dict[str, Object] = {}
+        self._gone: set[str] = set()
+        self._changed = asyncio.Event()
+
+    @property
+    def job(self) -> Object | None:
+        return None if self._job is None or self._job["metadata"]["uid"] in self._gone else self._job
+
+    @property
+    def pod(self) -> Object | None:
+        """It stays known after it is deleted, since its last state says why. Labels can be copied; owners count."""
+        job_uid = self._job["metadata"]["uid"] if self._job else ""
+        own = [pod for pod in self._pods.values() if is_owned_by(pod, job_uid)]
+        return max(own, key=lambda pod: pod["metadata"]["creationTimestamp"], default=None)
+
+    @property
+    def pod_is_gone(self) -> bool:
+        return (pod := self.pod) is not None and pod["metadata"]["uid"] in self._gone
+
+    def see_job(self, job: Object, deleted: bool = False) -> None:
+        if is_owned_by(job, self.run.uid):
+            self._job = max(job, self._job or job, key=revision)
+        self._note(job, deleted)
+
+    def see_pod(self, pod: Object, deleted: bool = False) -> None:
+        uid = pod["metadata"]["uid"]
+        self._pods[uid] = max(pod, self._pods.get(uid, pod), key=revision)
+        self._note(pod, deleted)
+
+    async def refresh(self) -> None:
+        """Read both afresh. A watch that had to list again never reports the deletions in its gap."""
+        known = {each["metadata"]["uid"] for each in (self._job, *self._pods.values()) if each}
+        job = await self._store.get(JOB, self.run.namespace, self.name)
+        pods = await self._store.select(POD, self.run.namespace, labels=f"{JOB_NAME_LABEL}={self.name}")
+        self._gone |= known - {each["metadata"]["uid"] for each in (job, *pods) if each}
+        if job is not None:
+            self.see_job(job)
+        for pod in pods:
+            self.see_pod(pod)
+
+    async def change(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._changed.wait()
+        self._changed.clear()
+
+    def _note(self, resource: Object, deleted: bool) -> None:
+        if deleted:
+            self._gone.add(resource["metadata"]["uid"])
+        self._changed.set()

@@ -1,0 +1,8 @@
+"""The built-in kinds that the operator uses."""
+
+from stepwell.api.names import Kind
+
+JOB = Kind("batch/v1", "Job", "jobs")
+POD = Kind("v1", "Pod", "pods")
+EVENT = Kind("v1", "Event", "events")
+ENDPOINT_SLICE = Kind("discovery.k8s.io/v1", "EndpointSlice", "endpointslices")

@@ -1,0 +1,74 @@
+"""The runtime's store, on the API server."""
+
+import contextlib
+from collections.abc import AsyncIterator, Sequence
+
+from stepwell.api.names import Kind, Ref
+from stepwell.api.values import Object
+from stepwell.kube.client import Client, path_of
+from stepwell.runtime.ports import ConflictError, GoneError
+
+_PAGE_SIZE = "500"
+_METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
+
+
+class KubeStore:
+    def __init__(self, client: Client, namespaces: Sequence[str]) -> None:
+        """No namespaces means all of them."""
+        self.client = client
+        self._namespaces = namespaces
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
+        try:
+            return await self.client.call("GET", path_of(kind, namespace, name))
+        except GoneError:
+            return None
+
+    async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
+        for namespace in self._namespaces or [""]:
+            query = {"limit": _PAGE_SIZE, "labelSelector": label or "", "continue": ""}
+            while True:
+                headers = _METADATA_ONLY if metadata_only else None
+                page = await self.client.call("GET", path_of(kind, namespace), query=query, headers=headers)
+                for item in page["items"] or []:
+                    yield item
+                query["continue"] = page["metadata"].get("continue", "")
+                if not query["continue"]:
+                    break
+
+    async def select(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> list[Object]:
+        query = {"labelSelector": labels, "fieldSelector": fields}
+        return list((await self.client.call("GET", path_of(kind, namespace), query=query))["items"] or [])
+
+    async def create(self, kind: Kind, resource: Object) -> Object:
+        path = path_of(kind, resource["metadata"]["namespace"])
+        return await self.client.call("POST", path, _typed(kind, resource), {"fieldValidation": "Strict"})
+
+    async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object:
+        # PUT, because a merge patch would drop the nulls in users' data. The server ignores all but the status.
+        ref = Ref.of(resource)
+        body = _typed(kind, {"metadata": _identity(resource), "status": status})
+        return await self.client.call("PUT", path_of(kind, ref.namespace, ref.name, "status"), body)
+
+    async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
+        return await self.patch(kind, resource, {"metadata": {"labels": labels}})
+
+    async def patch(self, kind: Kind, resource: Object, change: Object) -> Object:
+        ref = Ref.of(resource)
+        body = change | {
+            "metadata": change.get("metadata", {}) | {"resourceVersion": resource["metadata"]["resourceVersion"]}
+        }
+        return await self.client.call("PATCH", path_of(kind, ref.namespace, ref.name), body)
+
+    async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
+        options = {"propagationPolicy": "Background", **({"preconditions": {"uid": uid}} if uid else {})}
+        with contextlib.suppress(GoneError, ConflictError):
+            await self.client.call("DELETE", path_of(kind, namespace, name), options)
+
+
+def _typed(kind: Kind, resource: Object) -> Object:
+    return {"apiVersion": kind.api_version, "kind": kind.name, **resource}
+
+
+def _identity(resource: Object) -> Object:
+    return {key: resource["metadata"][key] for key in ("namespace", "name", "uid", "resourceVersion")}

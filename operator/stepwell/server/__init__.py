@@ -1,0 +1,1 @@
+"""The operator process: puts the adapters together, and serves health and metrics."""
