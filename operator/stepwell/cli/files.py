@@ -1,0 +1,153 @@
+"""Reads the resources in users' files as `kubectl apply` would, and checks them as the operator would."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.manifest import Manifest
+from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, WORKFLOW, Ref
+from stepwell.api.run import RunSpec
+from stepwell.api.values import Json, Object, Path, format_path
+from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.expressions.expression import Scope
+from stepwell.engine.inputs import InvalidInputError, resolve_input
+from stepwell.engine.plan import Plan
+from stepwell.engine.variables import start_variables
+from stepwell.manifests import Document, ManifestError, load_documents
+from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.services import system_clock
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True, order=True)
+class Finding:
+    file: str
+    line: int
+    column: int
+    path: str
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (f"{self.file}:{self.line}:{self.column}", self.path, self.code, self.message)))
+
+
+@dataclass(frozen=True)
+class WorkflowFile:
+    manifest: Manifest
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class RunFile:
+    manifest: Manifest
+    spec: RunSpec
+    document: Document
+
+
+@dataclass
+class Bundle:
+    """The valid resources of some files, and what is wrong with the others."""
+
+    workflows: dict[str, WorkflowFile] = field(default_factory=dict)
+    runs: list[RunFile] = field(default_factory=list)
+    configuration: list[Document] = field(default_factory=list)
+    """Secrets and ConfigMaps."""
+    findings: list[Finding] = field(default_factory=list)
+    checked: int = 0
+
+    def report(self, document: Document, problem: Problem) -> None:
+        line, column = document.locate(problem.path, key=problem.is_about_key)
+        self.findings.append(
+            Finding(document.file, line, column, format_path(problem.path), problem.code, problem.message)
+        )
+
+    def parse(self, document: Document, model: type[M], value: Json, path: Path) -> M | None:
+        try:
+            return model.model_validate(value)
+        except ValidationError as error:
+            for problem in field_problems(model, error, path):
+                self.report(document, problem)
+            return None
+
+
+def read_files(paths: Sequence[str]) -> Bundle:
+    bundle = Bundle()
+    for path in dict.fromkeys(paths):
+        try:
+            documents = load_documents(path)
+        except ManifestError as error:
+            bundle.findings.append(Finding(error.file, error.line, error.column, "", "InvalidFile", error.message))
+            continue
+        for document in documents:
+            _add(bundle, document)
+    return bundle
+
+
+def check_run_inputs(bundle: Bundle) -> None:
+    """For each run whose Workflow is in the files too."""
+    with contextlib.closing(Sandbox()) as sandbox:
+        for run, problem in asyncio.run(sandbox.run(lambda: list(_input_problems(bundle, sandbox)))):
+            bundle.report(run.document, problem)
+
+
+def without_nulls(value: Json) -> Json:
+    """`kubectl apply` drops the keys whose value is null."""
+    if isinstance(value, dict):
+        return {key: without_nulls(item) for key, item in value.items() if item is not None}
+    return [without_nulls(item) for item in value] if isinstance(value, list) else value
+
+
+def _add(bundle: Bundle, document: Document) -> None:
+    value = without_nulls(document.value)
+    if isinstance(value, dict) and _belongs_to_others(value):
+        if value["kind"] in (SECRET.name, CONFIG_MAP.name):
+            bundle.configuration.append(document)
+        return
+    bundle.checked += 1
+    manifest = bundle.parse(document, Manifest, value, ())
+    if manifest is None:
+        return
+    if not manifest.metadata.name and not manifest.metadata.generate_name:
+        bundle.report(document, Problem(("metadata", "name"), Code.INVALID_FIELD, "this field is required; add it"))
+    if manifest.kind == RUN.name:
+        if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
+            bundle.runs.append(RunFile(manifest, spec, document))
+        return
+    compiled = compile_workflow(manifest.spec, SIGNATURES)
+    for problem in compiled.problems:
+        bundle.report(document, problem)
+    if compiled.plan and not compiled.problems:
+        bundle.workflows[manifest.metadata.name or "workflow"] = WorkflowFile(manifest, compiled.plan)
+
+
+def _belongs_to_others(value: Object) -> bool:
+    version, kind = value.get("apiVersion"), value.get("kind")
+    return (
+        isinstance(version, str)
+        and isinstance(kind, str)
+        and GROUP not in version
+        and kind not in (WORKFLOW.name, RUN.name)
+    )
+
+
+def _input_problems(bundle: Bundle, sandbox: Sandbox) -> Iterator[tuple[RunFile, Problem]]:
+    for run in bundle.runs:
+        workflow = bundle.workflows.get(run.spec.workflow)
+        if workflow is None or run.spec.version not in (None, workflow.plan.spec.version):
+            continue
+        metadata = run.manifest.metadata
+        ref = Ref(metadata.namespace or "default", metadata.name or "run", "")
+        scope = Scope(start_variables(ref, run.spec.workflow, system_clock()), sandbox.evaluate)
+        try:
+            resolve_input(workflow.plan.inputs, run.spec.input, scope)
+        except InvalidInputError as error:
+            for name, message in error.problems.items():
+                yield run, Problem(("spec", "input", *([name] if name else [])), Code.INVALID_INPUT, message)

@@ -1,0 +1,24 @@
+"""`stepwell validate`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from stepwell.cli.errors import UsageError
+from stepwell.cli.files import check_run_inputs, read_files
+from stepwell.cli.terminal import printable
+
+
+def validate(paths: Sequence[str], *, as_json: bool) -> int:
+    bundle = read_files(paths)
+    check_run_inputs(bundle)
+    findings = sorted(bundle.findings)
+    if not findings and not bundle.checked:
+        raise UsageError(f"there is no Workflow or WorkflowRun in {', '.join(paths)}; check the path")
+    if as_json:
+        print(json.dumps([asdict(finding) for finding in findings], indent=2))
+    elif findings:
+        print(*(printable(str(finding)) for finding in findings), sep="\n")
+    else:
+        print(f"{bundle.checked} {'resource is' if bundle.checked == 1 else 'resources are'} valid")
+    return 1 if findings else 0

@@ -1,0 +1,127 @@
+"""The executor for Job steps on this machine."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import AsyncIterator, Callable, Iterator
+from pathlib import Path
+
+from stepwell.api import limits
+from stepwell.api.job import Job
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Fault, Outcome, Progress
+from stepwell.local.environment import CannotStartError, expand, resolve_variables
+from stepwell.local.launchers import Command, Container, Launcher
+from stepwell.runtime import containers
+from stepwell.runtime.ports import Store
+
+logger = logging.getLogger("stepwell.steps")
+_CHUNK = 64 * limits.KIB
+_SHOWN_LINE_BYTES = 2000
+
+
+def unapplied_fields(job: Job) -> Iterator[str]:
+    """The fields that only a cluster can honour."""
+    given = {"resources": job.resources, "volumeMounts": job.volume_mounts, "podTemplate": job.pod_template}
+    return (name for name, value in given.items() if value)
+
+
+class LocalJobs:
+    outlives_operator = False
+
+    def __init__(self, launcher: Launcher, store: Store) -> None:
+        self._launcher, self._store = launcher, store
+
+    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
+        with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
+            try:
+                container = await self._prepare(attempt, Path(private) / "step")
+                command = self._launcher.command(container)
+            except CannotStartError as error:
+                return Fault("PodNotStarted", str(error))
+            try:
+                code, tail, logged = await _execute(command)
+            except (OSError, ValueError) as error:
+                return containers.start_fault(128, str(error))
+            except asyncio.CancelledError:
+                await self._launcher.kill(container)
+                raise
+            if code:
+                return containers.exit_fault(code if code > 0 else 128 - code, tail)
+            if containers.job_of(attempt).output_from == "Log":
+                return logged
+            with contextlib.suppress(FileNotFoundError), (container.folder / "output").open("rb") as file:
+                return containers.output_from_file(file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace"))
+            return containers.output_from_file("")
+
+    async def recover(self, attempt: Attempt) -> None:
+        """A local run does not outlive its process, so there is never anything to take over."""
+
+    async def release(self, attempt: Attempt) -> None:
+        """Cancelling `run` has ended the process."""
+
+    async def _prepare(self, attempt: Attempt, folder: Path) -> Container:
+        # An image's user may be anyone. The folder above this one keeps the machine's other users out.
+        folder.mkdir()
+        folder.chmod(0o755)
+        for file, text, mode in (("script", containers.job_of(attempt).script or "", 0o755), ("output", "", 0o666)):
+            (folder / file).write_text(text, encoding="utf-8")
+            (folder / file).chmod(mode)
+        visible, name = self._launcher.visible_path(folder), containers.job_name(attempt.run, *attempt.key)
+        spec = containers.container_spec(attempt, f"{visible}/script", f"{visible}/output")
+        variables = await resolve_variables(spec, self._store, attempt.run.namespace, name)
+        return Container(
+            name=name,
+            image=spec["image"],
+            command=[expand(word, variables) for word in spec.get("command", [])],
+            args=[expand(word, variables) for word in spec.get("args", [])],
+            variables=variables,
+            working_dir=spec.get("workingDir"),
+            folder=folder,
+        )
+
+
+async def _execute(command: Command) -> tuple[int, str, Outcome]:
+    """The exit code, the end of the log, and the output that the log holds."""
+    # A pipe of our own: with asyncio's, wait() would also wait for any process left in the background.
+    reading, writing = os.pipe()
+    log, tail = asyncio.StreamReader(), bytearray()
+    loop = asyncio.get_running_loop()
+    transport, _ = await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(log), os.fdopen(reading, "rb"))
+    with contextlib.closing(transport):
+        with os.fdopen(writing, "wb") as sink:
+            process = await asyncio.create_subprocess_exec(
+                *command.argv,
+                env=command.env,
+                cwd=command.cwd,
+                stdin=subprocess.DEVNULL,
+                stdout=sink,
+                stderr=sink,
+                start_new_session=True,
+            )
+        reader = asyncio.create_task(containers.output_from_log(_shown(log, tail)))
+        try:
+            await process.wait()
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            await asyncio.wait([reader], timeout=1)
+    logged = await reader
+    return await process.wait(), tail.decode(errors="replace"), logged
+
+
+async def _shown(log: asyncio.StreamReader, tail: bytearray) -> AsyncIterator[bytes]:
+    partial = b""
+    while True:
+        chunk = await log.read(_CHUNK)
+        *lines, partial = (partial[:_SHOWN_LINE_BYTES] + (chunk or (b"\n" if partial else b""))).split(b"\n")
+        for line in lines:
+            logger.info("%s", line[:_SHOWN_LINE_BYTES].decode(errors="replace").rstrip())
+        if not chunk:
+            return
+        tail[:] = (tail + chunk)[-containers.LOG_TAIL_BYTES :]
+        yield chunk

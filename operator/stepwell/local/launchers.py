@@ -1,0 +1,104 @@
+"""The two ways to run a container's command on this machine."""
+
+import asyncio
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from stepwell.local.environment import CannotStartError
+
+_DOCKER_PROBE_SECONDS = 10
+_LONGEST_ENV_FILE_LINE = 16_000
+_INHERITED = ("PATH", "HOME", "LANG", "TMPDIR")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Container:
+    name: str
+    image: str
+    command: list[str]
+    args: list[str]
+    variables: dict[str, str]
+    working_dir: str | None
+    folder: Path
+    """On this machine; it holds the script and the output file."""
+
+
+@dataclass(frozen=True)
+class Command:
+    argv: list[str]
+    env: dict[str, str] | None = None
+    cwd: str | Path | None = None
+
+
+class Launcher(Protocol):
+    @property
+    def description(self) -> str: ...
+
+    def visible_path(self, folder: Path) -> str:
+        """Where the command sees `folder`."""
+
+    def command(self, container: Container) -> Command: ...
+
+    async def kill(self, container: Container) -> None:
+        """End what killing the command's process group would leave running."""
+
+
+class Processes:
+    description = "as local processes: images are ignored, and nothing is isolated"
+
+    def visible_path(self, folder: Path) -> str:
+        return str(folder)
+
+    def command(self, container: Container) -> Command:
+        if not container.command:
+            raise CannotStartError("a local process has no image to take a command from; give it `command` or `script`")
+        inherited = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+        return Command(
+            container.command + container.args,
+            inherited | container.variables,
+            container.working_dir or container.folder,
+        )
+
+    async def kill(self, container: Container) -> None:
+        return
+
+
+class Docker:
+    description = "with Docker"
+
+    @staticmethod
+    def why_unusable() -> str | None:
+        if shutil.which("docker") is None:
+            return "Docker is not installed"
+        try:
+            subprocess.run(["docker", "info"], capture_output=True, check=True, timeout=_DOCKER_PROBE_SECONDS)
+        except (OSError, subprocess.SubprocessError):
+            return "Docker is not running"
+        return None
+
+    def visible_path(self, folder: Path) -> str:
+        return "/stepwell"
+
+    def command(self, container: Container) -> Command:
+        options = ["--rm", f"--name={container.name}", f"--volume={container.folder}:/stepwell"]
+        # A file keeps Secrets out of the process list, but it can hold only short single lines.
+        pairs = [f"{name}={value}" for name, value in container.variables.items()]
+        filed = [pair for pair in pairs if len(pair) < _LONGEST_ENV_FILE_LINE and pair.isprintable()]
+        env_file = container.folder.parent / "env"
+        env_file.write_text("".join(f"{pair}\n" for pair in filed), encoding="utf-8")
+        options += [f"--env-file={env_file}", *(f"--env={pair}" for pair in pairs if pair not in filed)]
+        if container.working_dir:
+            options.append(f"--workdir={container.working_dir}")
+        if container.command:
+            options.append(f"--entrypoint={container.command[0]}")
+        return Command(["docker", "run", *options, "--", container.image, *container.command[1:], *container.args])
+
+    async def kill(self, container: Container) -> None:
+        quiet = subprocess.DEVNULL
+        await (
+            await asyncio.create_subprocess_exec("docker", "rm", "--force", container.name, stdout=quiet, stderr=quiet)
+        ).wait()

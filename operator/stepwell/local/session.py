@@ -1,0 +1,52 @@
+"""Takes one run from start to finish in memory."""
+
+import asyncio
+import contextlib
+from collections.abc import Sequence
+
+from stepwell.actions.builtin import SIGNATURES, builtin_actions
+from stepwell.actions.guard import AddressGuard
+from stepwell.actions.http import HttpClient
+from stepwell.api.names import RUN, Kind
+from stepwell.api.run import FINAL_PHASES
+from stepwell.api.values import Object
+from stepwell.local.jobs import LocalJobs
+from stepwell.local.launchers import Launcher
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.ports import Observer
+from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.services import Services, system_clock
+from stepwell.runtime.supervisor import Supervisor
+
+
+async def run_locally(
+    resources: Sequence[tuple[Kind, Object]], guard: AddressGuard, launcher: Launcher, observer: Observer
+) -> Object:
+    """Create `resources`, one of which is a WorkflowRun, and return that run once it has finished."""
+    store = MemoryStore(system_clock)
+    finished: asyncio.Future[Object] = asyncio.get_running_loop().create_future()
+
+    def on_change(kind: Kind, resource: Object, _deleted: bool) -> None:
+        if kind == RUN and resource.get("status", {}).get("phase") in FINAL_PHASES and not finished.done():
+            finished.set_result(resource)
+
+    for kind, resource in resources:
+        await store.create(kind, resource)
+    async with HttpClient(guard) as http:
+        with contextlib.closing(Sandbox()) as sandbox:
+            services = Services(
+                store=store,
+                catalog=SIGNATURES,
+                actions=ActionRunner(builtin_actions(http), store, system_clock),
+                jobs=LocalJobs(launcher, store),
+                calculator=sandbox,
+                observers=[observer],
+            )
+            supervisor = Supervisor(services)
+            store.watchers.append(on_change)
+            store.connect(supervisor)
+            try:
+                return await finished
+            finally:
+                await supervisor.abandon()
