@@ -1,9 +1,11 @@
 """Removes the Secrets that an attempt read from its outcome, since servers often echo what they were sent."""
 
 import json
+import operator
 import re
 import traceback
 from dataclasses import replace
+from itertools import takewhile
 from urllib.parse import quote
 
 from stepwell.api.values import Json
@@ -48,13 +50,15 @@ class Redactor:
 
     def _message(self, text: str) -> str:
         """A message may quote only the start of a response, so a Secret's beginning is removed too."""
-        for form in self._forms:
-            opening, rest = form[:_TELLING_LENGTH], form[_TELLING_LENGTH:]
-            first, *others = text.split(opening)
-            text = REDACTED.join([first, *(_after_shared_start(after, rest) for after in others)])
-        return text
+        if not self._forms:
+            return text
+        openings = re.compile("|".join(re.escape(form[:_TELLING_LENGTH]) for form in self._forms))
+        kept, position = [], 0
+        while found := openings.search(text, position):
+            kept.append(text[position : found.start()])
+            position = found.start() + max(_shared_length(text[found.start() :], form) for form in self._forms)
+        return REDACTED.join([*kept, text[position:]])
 
 
-def _after_shared_start(text: str, other: str) -> str:
-    pairs = enumerate(zip(text, other, strict=False))
-    return text[next((index for index, (a, b) in pairs if a != b), len(other)) :]
+def _shared_length(one: str, other: str) -> int:
+    return sum(1 for _ in takewhile(bool, map(operator.eq, one, other)))

@@ -1,0 +1,52 @@
+"""Costly expressions, in real child processes."""
+
+import asyncio
+import contextlib
+import sys
+
+import psutil
+import pytest
+
+from stepwell.engine.expressions.cel import CelError
+from stepwell.runtime import sandbox_child
+from stepwell.runtime.sandbox import Sandbox
+
+DOUBLING = "['x']" + ".map(s, s + s + s + s + s + s + s + s)" * 12
+SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
+
+
+@pytest.fixture
+def evaluate():
+    with contextlib.closing(Sandbox()) as sandbox:
+        yield lambda source, **variables: sandbox.run(lambda: sandbox.evaluate(source, variables))
+
+
+async def test_values_keep_their_types(evaluate):
+    result = await evaluate("[a / 2, b / 2, s + '!', null]", a=5, b=5.0, s="é\n")
+    assert result == [2, 2.5, "é\n!", None]
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS cannot limit a process's memory")
+async def test_an_expression_that_eats_memory_fails_alone(evaluate):
+    with pytest.raises(CelError, match="over the limit of"):
+        await evaluate(DOUBLING)
+    assert await evaluate("1 + 1") == 2
+
+
+async def test_a_slow_expression_is_stopped_and_does_not_hold_up_others(evaluate):
+    slow = asyncio.ensure_future(evaluate(SLOW, text="ab" * 500_000))
+    assert await evaluate("1 + 1") == 2
+    with pytest.raises(CelError, match="1s of CPU time"):
+        await slow
+
+
+async def test_a_child_that_was_killed_is_replaced_without_failing_the_expression(evaluate):
+    assert await evaluate("1") == 1
+    (child,) = (each for each in psutil.Process().children() if sandbox_child.__name__ in each.cmdline())
+    child.kill()
+    assert await evaluate("2") == 2
+
+
+async def test_a_huge_result_is_refused(evaluate):
+    with pytest.raises(CelError, match="1 MiB"):
+        await evaluate("text + text", text="x" * 600_000)

@@ -1,0 +1,187 @@
+"""The real runtime on an in-memory store and virtual time, with an operator that tests can crash and restart."""
+
+import asyncio
+from collections import Counter
+
+from stepwell.actions.base import Action, ActionError, Event
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.durations import parse_time
+from stepwell.api.names import BLOB, RUN, WORKFLOW
+from stepwell.api.run import FINAL_PHASES
+from stepwell.engine.catalog import Signature
+from stepwell.engine.expressions import cel
+from stepwell.engine.reports import Progress, Success
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.services import Services
+from stepwell.runtime.supervisor import Supervisor
+
+EPOCH = parse_time("2030-01-01T00:00:00Z")
+NAMESPACE = "shop"
+LATENCY = 0.005
+
+
+def clock():
+    return EPOCH + round(asyncio.get_running_loop().time() * 1000)
+
+
+def work(name, **given):
+    """A step of the `work` action. It takes `seconds`, `fail` (that many times), `event` and `give`."""
+    fields = {key: given.pop(key) for key in ("after", "retry", "timeout", "next", "events") if key in given}
+    return {"name": name, "action": "work", "with": given, **fields}
+
+
+def chain(length, **given):
+    return [work(f"s{n}", after=[f"s{n - 1}"] if n else [], **given) for n in range(length)]
+
+
+class InlineCalculator:
+    evaluate = staticmethod(cel.evaluate)
+
+    async def run(self, work):
+        return work()
+
+
+class FlakyStore(MemoryStore):
+    """Writes take time. `before` and `after` hold errors to raise around the next writes of a run's status."""
+
+    def __init__(self):
+        super().__init__(clock)
+        self.before, self.after = [], []
+        self.calls = Counter()
+        self.largest_status = 0
+
+    async def get(self, kind, namespace, name):
+        self.calls["get", kind] += 1
+        return await super().get(kind, namespace, name)
+
+    async def add_labels(self, kind, resource, labels):
+        self.calls["write", kind] += 1
+        return await super().add_labels(kind, resource, labels)
+
+    async def write_status(self, kind, resource, status):
+        self.calls["write", kind] += 1
+        await asyncio.sleep(LATENCY)
+        if kind == RUN and self.before:
+            raise self.before.pop(0)
+        written = await super().write_status(kind, resource, status)
+        self.largest_status = max(self.largest_status, len(str(status)))
+        await asyncio.sleep(LATENCY)
+        if kind == RUN and self.after:
+            raise self.after.pop(0)
+        return written
+
+
+class FakeJobs:
+    """Jobs outlive the operator. Each runs for `with.seconds`."""
+
+    outlives_operator = True
+
+    def __init__(self):
+        self.ends, self.released = {}, []
+
+    async def run(self, attempt, show):
+        end = self.ends.setdefault((attempt.run.name, *attempt.key), clock() + attempt.input.get("seconds", 0) * 1000)
+        show(Progress(job="job"))
+        await asyncio.sleep((end - clock()) / 1000)
+        return Success("from the job")
+
+    async def recover(self, attempt):
+        return None
+
+    async def release(self, attempt):
+        self.released.append((attempt.run.name, *attempt.key))
+
+
+class World:
+    def __init__(self):
+        self.store, self.jobs = FlakyStore(), FakeJobs()
+        self.calls, self.cancelled, self.facts, self.troubles = [], [], [], []
+        self.actions = {"set": Action(SIGNATURES["set"]), "work": Action(Signature(), self._work)}
+        self.supervisor = self._watcher = None
+
+    def start(self, **settings):
+        services = Services(
+            store=self.store,
+            catalog={name: action.signature for name, action in self.actions.items()},
+            actions=ActionRunner(self.actions, self.store, clock),
+            jobs=self.jobs,
+            calculator=InlineCalculator(),
+            clock=clock,
+            observers=[self],
+            **settings,
+        )
+        self.supervisor = Supervisor(services)
+        self._watcher = self.store.connect(self.supervisor)
+
+    def disconnect(self):
+        if self._watcher in self.store.watchers:
+            self.store.watchers.remove(self._watcher)
+
+    async def crash(self):
+        self.disconnect()
+        await self.supervisor.abandon()
+
+    async def restart(self, **settings):
+        await self.crash()
+        self.start(**settings)
+
+    def stored(self, run, workflow, new_facts, state):
+        self.facts += new_facts
+
+    def troubled(self, run, error):
+        self.troubles.append(error)
+
+    async def apply(self, steps, name="main", labels=None, **spec):
+        spec = {"steps": steps, **spec}
+        if existing := await self.get(WORKFLOW, name):
+            return await self.store.write_spec(WORKFLOW, existing, spec)
+        metadata = {"namespace": NAMESPACE, "name": name, "labels": labels or {}}
+        return await self.store.create(WORKFLOW, {"metadata": metadata, "spec": spec})
+
+    async def submit(self, name="run", **spec):
+        metadata = {"namespace": NAMESPACE, "name": name}
+        return await self.store.create(RUN, {"metadata": metadata, "spec": {"workflow": "main", **spec}})
+
+    async def run(self, steps, **spec):
+        await self.apply(steps, **spec)
+        await self.submit()
+        return await self.finished()
+
+    async def get(self, kind, name):
+        return await MemoryStore.get(self.store, kind, NAMESPACE, name)
+
+    async def status(self, name="run", kind=RUN):
+        return (await self.get(kind, name)).get("status", {})
+
+    async def state(self, name="run"):
+        return (await Ledger.load(self.store, await self.get(RUN, name))).state
+
+    async def blobs(self, label):
+        return [blob["metadata"]["name"] async for blob in self.store.scan(BLOB, label=f"stepwell.dev/blob={label}")]
+
+    async def finished(self, name="run", within=400 * 86400):
+        changed = asyncio.Event()
+        self.store.watchers.append(lambda *_: changed.set())
+        async with asyncio.timeout(within):
+            while (await self.status(name)).get("phase") not in FINAL_PHASES:
+                await changed.wait()
+                changed.clear()
+        await asyncio.sleep(2 * LATENCY)
+        return await self.status(name)
+
+    @property
+    def steps_called(self):
+        return [call.step for call in self.calls]
+
+    async def _work(self, context, given):
+        self.calls.append(context)
+        try:
+            await asyncio.sleep(given.get("seconds", 0))
+        except asyncio.CancelledError:
+            self.cancelled.append(context.step)
+            raise
+        if context.attempt <= given.get("fail", 0):
+            raise ActionError("Flaky", "not this time", retryable=True)
+        return Event(given["event"], given.get("give")) if "event" in given else given.get("give")
