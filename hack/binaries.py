@@ -47,6 +47,10 @@ def missing(*names: str) -> list[str]:
     return [name for name in PROGRAMS if (not names or name in names) and not os.access(binaries / name, os.X_OK)]
 
 
+def build_minutes(names: list[str]) -> int:
+    return max(1, round(sum(PROGRAMS[name].build_seconds for name in names) / 60))
+
+
 def ensure(*names: str) -> Path:
     """Build the named programs (all, with no names) unless they are there, and return their folder."""
     binaries = folder()
@@ -57,8 +61,7 @@ def ensure(*names: str) -> Path:
     binaries.mkdir(parents=True, exist_ok=True)
     with locked(_cache(), "Waiting for another build of the control plane to finish."):
         if absent := missing(*names):
-            minutes = max(1, round(sum(PROGRAMS[name].build_seconds for name in absent) / 60))
-            _say(f"Building {', '.join(absent)} from source, once: about {minutes} min on two cores.")
+            _say(f"Building {', '.join(absent)} from source, once: about {build_minutes(absent)} min on two cores.")
             go = _find_go()
             for name in absent:
                 _say(f"  {binaries / name}")
