@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 from collections.abc import AsyncIterator, Callable, Mapping
+from pathlib import Path
 from urllib.parse import quote, urlencode
 
 import aiohttp
@@ -89,7 +90,8 @@ class Client:
                 yield response
         except (aiohttp.ClientError, TimeoutError, OSError) as error:
             self._on_reply(method, 0)
-            raise StoreError(f"the API server did not answer {method} {path}: {error or 'timed out'}") from None
+            cause = str(error) or "timed out"
+            raise StoreError(f"the API server did not answer {method} {path}: {cause}") from None
 
 
 def _refusal(status: int, body: bytes) -> StoreError:
@@ -102,6 +104,14 @@ def _refusal(status: int, body: bytes) -> StoreError:
     return ConflictError(message) if status == 409 else ApiError(status, message)
 
 
+def _kubeconfig() -> str:
+    """The loader takes a missing file for an empty one, and then complains about its keys."""
+    paths = os.environ.get("KUBECONFIG") or "~/.kube/config"
+    if not any(Path(path).expanduser().is_file() for path in paths.split(os.pathsep)):
+        raise FileNotFoundError(f"there is no file {paths}")
+    return paths
+
+
 @contextlib.asynccontextmanager
 async def connect(on_reply: Callable[[str, int], None]) -> AsyncIterator[Client]:
     """Through KUBECONFIG if it is set, else as the Pod's service account, else through ~/.kube/config."""
@@ -111,7 +121,9 @@ async def connect(on_reply: Callable[[str, int], None]) -> AsyncIterator[Client]
         if "KUBERNETES_SERVICE_HOST" in os.environ and not os.environ.get("KUBECONFIG"):
             config.load_incluster_config(client_configuration=configuration)
         else:
-            loader = await config.load_kube_config(client_configuration=configuration, persist_config=False)
+            loader = await config.load_kube_config(
+                _kubeconfig(), client_configuration=configuration, persist_config=False
+            )
             refresher = asyncio.create_task(config.refresh_token(loader, configuration))
         connected = Client(configuration, on_reply)
     except Exception as error:  # noqa: BLE001 - the loader lets through whatever a malformed file causes
