@@ -37,7 +37,10 @@ class Watches:
     def __init__(self, client: Client, namespaces: Sequence[str], supervisor: Supervisor, jobs: JobExecutor) -> None:
         self._client, self._namespaces, self._supervisor, self._jobs = client, namespaces, supervisor, jobs
         self._connected: set[str] = set()
+        self._ever_connected: set[str] = set()
         self._stop = asyncio.Event()
+        self.had_gap = asyncio.Event()
+        """Set when a watch has had to list again. The deletions that it missed are never reported."""
         self.tasks: list[asyncio.Task[Any]] = []
         """If one of these ends by itself, events have stopped coming."""
 
@@ -94,13 +97,18 @@ class Watches:
         request: aiohttp.ClientRequest,
         send: Callable[[aiohttp.ClientRequest], Awaitable[aiohttp.ClientResponse]],
     ) -> aiohttp.ClientResponse:
-        """Gives each request the current token, and notes which watches are up: kopf tells neither."""
+        """Gives each request the current token, and notes the watches' connections and gaps: kopf tells neither."""
         request.headers.update(await self._client.credentials())
         request.server_hostname = self._client.configuration.tls_server_name
-        self._connected.discard(request.url.path)
+        path = request.url.path
+        self._connected.discard(path)
         response = await send(request)
         if response.ok and "watch" in request.url.query:
-            self._connected.add(request.url.path)
+            self._connected.add(path)
+            self._ever_connected.add(path)
+        elif response.ok and path in self._ever_connected:
+            self.had_gap.set()
+            self._jobs.note_gap()
         return response
 
 

@@ -124,7 +124,9 @@ class _Operator:
     async def _sweep_for_ever(self) -> None:
         while True:
             await persistently("sweep", self._sweep)
-            await asyncio.sleep(_SWEEP_SECONDS)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._watches.had_gap.wait(), _SWEEP_SECONDS)
+            self._watches.had_gap.clear()
             await persistently("find the API server's addresses", self._guard_api_server)
 
     async def _sweep(self) -> None:

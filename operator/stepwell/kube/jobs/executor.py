@@ -63,6 +63,10 @@ class JobExecutor:
         if sighting := self._sightings.get((metadata["namespace"], metadata.get("labels", {}).get(JOB_NAME_LABEL))):
             sighting.see_pod(pod, deleted)
 
+    def note_gap(self) -> None:
+        for sighting in self._sightings.values():
+            sighting.note_gap()
+
     def _sighting(self, attempt: Attempt) -> Sighting:
         name = job_name(attempt.run, *attempt.key)
         return self._sightings.setdefault((attempt.run.namespace, name), Sighting(self._store, attempt.run, name))

@@ -50,6 +50,7 @@ class Follower:
         self._exists = attempt.job is not None
         self._began = clock()
         self._refresh_at = 0 if self._exists else self._began + _REFRESH_EVERY
+        self._gaps_covered = 0
         self._events_at = self._began + _FIRST_LOOK_AT_EVENTS
         self._from_events: tuple[str, Stuck | None] = ("", None)
         self._stuck: tuple[Stuck, int] | None = None
@@ -90,11 +91,12 @@ class Follower:
         return await self._look()
 
     async def _look(self) -> Verdict:
-        is_due = self._clock() >= self._refresh_at
+        gaps = self._sighting.gaps
+        is_due = self._clock() >= self._refresh_at or gaps > self._gaps_covered
         # The two watches have no order between them, so one alone may tell only half of why a Pod has gone.
         if is_due or isinstance(self._judge(), Fault):
             await self._sighting.refresh()
-            self._refresh_at = self._clock() + _REFRESH_EVERY
+            self._refresh_at, self._gaps_covered = self._clock() + _REFRESH_EVERY, gaps
         verdict = self._judge()
         return await self._explain(verdict.subject) or verdict if isinstance(verdict, Starting) else verdict
 

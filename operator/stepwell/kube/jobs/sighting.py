@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 
+from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
 from stepwell.api.values import Object
+from stepwell.kube.jobs.verdicts import deletion_asked_at
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 
@@ -15,6 +17,15 @@ def is_owned_by(resource: Object, uid: str) -> bool:
     return any(owner["uid"] == uid for owner in resource["metadata"].get("ownerReferences", []))
 
 
+def _merged(older: Object, newer: Object) -> Object:
+    """The kubelet confirms a deletion with a second one, which erases when the Pod was first told to stop."""
+    metadata = newer["metadata"]
+    if (asked_at := deletion_asked_at(older)) is None:
+        return newer
+    grace = (parse_time(metadata["deletionTimestamp"]) - asked_at) // 1000
+    return newer | {"metadata": metadata | {"deletionGracePeriodSeconds": grace}}
+
+
 class Sighting:
     def __init__(self, store: KubeStore, run: Ref, name: str) -> None:
         self._store, self.run, self.name = store, run, name
@@ -22,6 +33,8 @@ class Sighting:
         self._pods: dict[str, Object] = {}
         self._gone: set[str] = set()
         self._changed = asyncio.Event()
+        self.gaps = 0
+        """How often a watch has had to list again, and so may have missed a deletion."""
 
     @property
     def job(self) -> Object | None:
@@ -45,8 +58,12 @@ class Sighting:
 
     def see_pod(self, pod: Object, deleted: bool = False) -> None:
         uid = pod["metadata"]["uid"]
-        self._pods[uid] = max(pod, self._pods.get(uid, pod), key=revision)
+        self._pods[uid] = _merged(*sorted((self._pods.get(uid, pod), pod), key=revision))
         self._note(pod, deleted)
+
+    def note_gap(self) -> None:
+        self.gaps += 1
+        self._changed.set()
 
     async def refresh(self) -> None:
         """Read both afresh. A watch that had to list again never reports the deletions in its gap."""

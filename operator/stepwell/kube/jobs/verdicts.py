@@ -93,6 +93,13 @@ def is_finished(job: Object) -> bool:
     return bool(_condition(job, "Complete") or _condition(job, "Failed"))
 
 
+def deletion_asked_at(pod: Object) -> int | None:
+    metadata = pod["metadata"]
+    if "deletionTimestamp" not in metadata:
+        return None
+    return parse_time(metadata["deletionTimestamp"]) - 1000 * int(metadata.get("deletionGracePeriodSeconds", 0))
+
+
 def output_capacity(pod: Object) -> int:
     """The kubelet shares a fixed room for termination messages among a Pod's containers."""
     count = sum(len(pod["spec"].get(name, [])) for name in ("containers", "initContainers", "ephemeralContainers"))
@@ -114,9 +121,7 @@ def _exit_of(pod: Object) -> Exited | None:
 
 def _was_stopped(pod: Object, terminated: Object) -> bool:
     """A process that is told to stop may exit with 0, its work half done."""
-    metadata, times = pod["metadata"], []
-    if "deletionTimestamp" in metadata:
-        times.append(parse_time(metadata["deletionTimestamp"]) - 1000 * metadata.get("deletionGracePeriodSeconds", 0))
+    times = [] if (asked_at := deletion_asked_at(pod)) is None else [asked_at]
     if disruption := _condition(pod, "DisruptionTarget"):
         times.append(parse_time(disruption["lastTransitionTime"]))
     if pod["status"].get("reason"):
