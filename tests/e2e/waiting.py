@@ -1,0 +1,16 @@
+"""Tests wait on conditions. The limit only ends a test that would hang."""
+
+import time
+
+LIMIT_SECONDS = 60
+
+
+def until(condition, what):
+    """Return the first true value of `condition()`."""
+    deadline, pause = time.monotonic() + LIMIT_SECONDS, 0.02
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"waited {LIMIT_SECONDS} s for {what}")
+        time.sleep(pause)
+        pause = min(pause * 1.5, 0.2)
+    return value
