@@ -42,12 +42,13 @@ class Database:
     async def connect(self) -> "asyncpg.Connection[asyncpg.Record]":
         if self._connection is not None and not self._connection.is_closed():
             return self._connection
-        # Unnamed statements work through a pooler in transaction mode.
-        opening = asyncpg.connect(self._url, statement_cache_size=0, server_settings={"application_name": "stepwell"})
-        connection = self._connection = await self._bounded(opening, CONNECT_SECONDS)
+        connection = self._connection = await self._bounded(_open(self._url), CONNECT_SECONDS)
         try:
             applied = await self._bounded(_begin_migration(connection), self._statement_seconds)
-            await self._bounded(_migrate(connection, applied), _MIGRATION_SECONDS)
+            pending = _pending_migrations(applied)
+            await self._bounded(
+                _migrate(connection, pending), _MIGRATION_SECONDS if pending else self._statement_seconds
+            )
         except BaseException:
             self.close()
             raise
@@ -73,18 +74,32 @@ class Database:
         return task.result()
 
 
+async def _open(url: str) -> "asyncpg.Connection[asyncpg.Record]":
+    try:
+        # Unnamed statements work through a pooler in transaction mode.
+        return await asyncpg.connect(url, statement_cache_size=0, server_settings={"application_name": "stepwell"})
+    except ValueError as error:
+        if isinstance(error, asyncpg.InterfaceError | OSError):
+            raise
+        # The parser's own message would quote a part of the password.
+        raise ValueError("--database-url is malformed; check its port, and percent-encode its password") from None
+
+
 async def _begin_migration(connection: "asyncpg.Connection[asyncpg.Record]") -> set[str]:
     await connection.execute("BEGIN")
     await connection.execute(query("prepare_migrations"))
     return {row["name"] for row in await connection.fetch(query("applied_migrations"))}
 
 
-async def _migrate(connection: "asyncpg.Connection[asyncpg.Record]", applied: set[str]) -> None:
+def _pending_migrations(applied: set[str]) -> dict[str, str]:
     known = migrations()
     if unknown := applied - known.keys():
         raise NewerSchemaError(f"the database has migration {max(unknown)}, from a later Stepwell; upgrade this one")
-    for name, script in known.items():
-        if name not in applied:
-            await connection.execute(script)
-            await connection.execute(query("note_migration"), name)
+    return {name: script for name, script in known.items() if name not in applied}
+
+
+async def _migrate(connection: "asyncpg.Connection[asyncpg.Record]", pending: dict[str, str]) -> None:
+    for name, script in pending.items():
+        await connection.execute(script)
+        await connection.execute(query("note_migration"), name)
     await connection.execute("COMMIT")

@@ -24,7 +24,7 @@ _REST_SECONDS = 15
 _BATCH_RUNS = 250
 _CACHED_RUNS = 1000
 _CACHED_STATE_BYTES = 64 * limits.KIB
-_REFUSED_DATA = (asyncpg.DataError, asyncpg.ProgramLimitExceededError)
+_REFUSED_DATA = (asyncpg.DataError, asyncpg.CheckViolationError, asyncpg.ProgramLimitExceededError)
 
 
 class PostgresMirror:
@@ -73,7 +73,8 @@ class PostgresMirror:
                     await self._flush()
                 except Exception as error:  # noqa: BLE001 - whatever Postgres does, runs must go on
                     if failures % 60 == 0:
-                        logger.warning("cannot write to Postgres, and will catch up later: %s", error or repr(error))
+                        cause = str(error) or repr(error)
+                        logger.warning("cannot write to Postgres, and will catch up later: %s", cause)
                     self._database.close()
                     self.is_up, failures = False, failures + 1
                     self._wake.set()
