@@ -1,12 +1,14 @@
 """The CEL library, with its errors raised and its results turned into JSON values.
 
 Evaluation here is unbounded in time and memory, so the runtime calls it in a child process. That process imports
-this module alone.
+little else.
 """
 
 import functools
+import math
 import operator
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
 from cel_expr_python import cel
@@ -14,12 +16,15 @@ from cel_expr_python.ext import ext_bindings, ext_encoders, ext_lists, ext_math,
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
+from stepwell.engine.expressions.batching import batch_loops
 
 _ARITHMETIC = {"_+_": operator.add, "_-_": operator.sub, "_*_": operator.mul, "_/_": operator.truediv}
+_ROUNDING = ("math.ceil", "math.floor", "math.round", "math.trunc")
 _EXPLANATIONS = {
     "Iteration budget exceeded": f"it loops over more than the limit of {limits.COMPREHENSION_ITEMS:,} items",
     "recursion limit exceeded": f"it is nested deeper than the limit of {limits.NESTING} levels; split it up",
     "Unimplemented type": "it gives an optional value; end it with .orValue(DEFAULT)",
+    "<ternary_condition>": "what comes before `?` is not true or false; compare it",
 }
 
 
@@ -27,41 +32,61 @@ class CelError(Exception):
     """An expression cannot be parsed or evaluated."""
 
 
+def _mixed_numbers() -> list[cel.FunctionDecl]:
+    """JSON has one kind of number, so what works for 2.5 must work for 2, and the other way round."""
+    integer, decimal = cel.Type.INT, cel.Type.DOUBLE
+    mixed = [[integer, decimal], [decimal, integer]]
+    functions: list[tuple[str, Callable[..., float], list[list[cel.Type]]]] = [
+        *((name, function, mixed) for name, function in _ARITHMETIC.items()),
+        ("_%_", _remainder, [*mixed, [decimal, decimal]]),
+        *((name, float, [[integer]]) for name in _ROUNDING),
+    ]
+    return [
+        cel.FunctionDecl(
+            name, [cel.Overload(f"{name}mixed{n}", decimal, types, impl=function) for n, types in enumerate(overloads)]
+        )
+        for name, function, overloads in functions
+    ]
+
+
+def _remainder(dividend: float, divisor: float) -> float:
+    if divisor == 0:
+        raise ZeroDivisionError("modulus by zero")
+    return math.fmod(dividend, divisor)
+
+
 @functools.cache
 def _environment() -> cel.Env:
-    integer, decimal = cel.Type.INT, cel.Type.DOUBLE
-    mixed_arithmetic = [
-        cel.FunctionDecl(
-            name,
-            [
-                cel.Overload(f"{name}int_double", decimal, [integer, decimal], impl=function),
-                cel.Overload(f"{name}double_int", decimal, [decimal, integer], impl=function),
-            ],
-        )
-        for name, function in _ARITHMETIC.items()
-    ]
     extensions = [
-        cel.CelExtension("mixed_arithmetic", mixed_arithmetic),
         ext_bindings.ExtBindings(),
         ext_encoders.ExtEncoders(),
         ext_lists.ExtLists(),
         ext_math.ExtMath(),
         ext_optional.ExtOptional(),
         ext_strings.ExtStrings(),
+        cel.CelExtension("mixed_numbers", _mixed_numbers()),  # Last, since it adds to math.
     ]
     return cel.NewEnv(extensions=extensions)
 
 
-@functools.lru_cache(maxsize=1024)
-def _program(source: str) -> cel.Expression:
+def _compile(source: str) -> cel.Expression:
     # The type checker would refuse what JSON data makes natural, such as `found ? name : null` and `1 < 2.5`.
     return _environment().compile(source, disable_check=True)
+
+
+@functools.lru_cache(maxsize=1024)
+def _program(source: str) -> cel.Expression:
+    program = _compile(source)
+    try:
+        return _environment().deserialize(batch_loops(program.serialize()))
+    except RuntimeError:
+        return program  # Protobuf reads back only so many levels.
 
 
 def parse(source: str) -> bytes:
     """The syntax tree, as a protobuf message."""
     try:
-        return bytes(_program(source).serialize())
+        return bytes(_compile(source).serialize())
     except RuntimeError as error:
         raise CelError(_explain(str(error))) from None
 
@@ -77,15 +102,16 @@ def is_well_typed(source: str) -> bool:
 
 def evaluate(source: str, variables: Object) -> Json:
     try:
-        result = _program(source).eval(data=variables)
-        if result.type() == cel.Type.ERROR:
-            raise CelError(_explain(str(result.value())))
-        return _to_json(result.plain_value())
+        return _to_json(_program(source).eval(data=variables))
     except (RuntimeError, OverflowError, ValueError) as error:
         raise CelError(_explain(str(error))) from None
 
 
-def _to_json(value: object) -> Json:
+def _to_json(result: cel.Value) -> Json:
+    # One level at a time: plain_value() crashes the process on a map that holds an optional.
+    value = result.value()
+    if result.type() == cel.Type.ERROR:
+        raise CelError(_explain(str(value)))
     match value:
         case None | bool() | int() | float() | str():
             return value
@@ -110,4 +136,4 @@ def _explain(error: str) -> str:
     if overload := re.fullmatch(r"No matching overloads found : (.+)\((.*)\)", text):
         types = overload[2].replace("int64", "int").replace("null_type", "null")
         return f"{overload[1].strip('_@')} does not take ({types}); check for null, or convert with int() or string()"
-    return re.sub(r"^ERROR: <input>:\d+:(\d+): ", r"at character \1: ", text)
+    return re.sub(r"^ERROR: <input>:\d+:(\d+): ", r"at character \1: ", text.removeprefix("ERROR: <input>:-1:-1: "))

@@ -9,7 +9,8 @@ from stepwell.engine.expressions.templates import Piece
 
 _STILL_IN_ORIGIN = re.compile(r"[^/?#]*(:/|://[^/?#]*)?")
 _HOST_CHARACTERS = re.compile(r"[A-Za-z0-9._:\[\]-]*")
-_PATH_SEGMENT = re.compile(r"[^/?#]*")
+_DELIMITER = re.compile(r"[/?#]")
+_VANISHING_SEGMENT = re.compile(r"(\.|%2[eE]){0,2}(?=[/?#]|\Z)")
 
 CONTAINER_REFERENCE = re.compile(r"\$\$|\$\(([^$()]+)\)")
 """What Kubernetes expands in env, command and args: `$$` and `$(NAME)`."""
@@ -21,12 +22,15 @@ def ends_within_origin(url_start: str) -> bool:
 
 
 def join_url(pieces: Sequence[Piece]) -> str:
-    url = ""
-    segments_with_data = []
+    url, in_origin, past_path = "", True, False
+    segments_with_data = set()
     for index, (text, is_data) in enumerate(pieces):
         if not is_data or index == 0:
             url += text
-        elif ends_within_origin(url):
+            if _DELIMITER.search(text):
+                in_origin = in_origin and ends_within_origin(url)
+                past_path = past_path or "?" in text or "#" in text
+        elif in_origin:
             if not _HOST_CHARACTERS.fullmatch(text):
                 raise ExpressionError(
                     f"{text[:80]!r} is inside the URL's host, where only host characters may go; "
@@ -34,13 +38,13 @@ def join_url(pieces: Sequence[Piece]) -> str:
                 )
             url += text
         else:
-            if "?" not in url and "#" not in url:
-                segments_with_data.append(url.rfind("/") + 1)
+            if not past_path:
+                segments_with_data.add(url.rfind("/") + 1)
             url += quote(text, safe="")
-    for start in segments_with_data:
-        if (segment := _PATH_SEGMENT.findall(url, start)[0]) in ("", ".", ".."):
+    for start in sorted(segments_with_data):
+        if segment := _VANISHING_SEGMENT.match(url, start):
             raise ExpressionError(
-                f"a value makes a segment of the URL's path {repr(segment) if segment else 'empty'}, "
+                f"a value makes a segment of the URL's path {repr(segment[0]) if segment[0] else 'empty'}, "
                 "which would call another resource; check the value"
             )
     return url

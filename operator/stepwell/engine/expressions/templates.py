@@ -13,7 +13,8 @@ _CEL_TOKEN = re.compile(
     r"""
       (?<!\w)[bB]?[rR][bB]?(?:'''.*?'''|\"\"\".*?\"\"\"|'[^'\n]*'|"[^"\n]*")
     | '''(?:\\.|[^\\])*?''' | \"\"\"(?:\\.|[^\\])*?\"\"\" | '(?:\\.|[^'\\\n])*' | "(?:\\.|[^"\\\n])*"
-    | [{}]
+    | //(?:(?!\{\{|\}\})[^\n])*
+    | [{}'"\\]
     """,
     re.VERBOSE | re.DOTALL,
 )
@@ -48,7 +49,7 @@ def parse_parts(text: str) -> tuple[str | Expression, ...]:
         if closing is None:
             raise ExpressionError(
                 f"`{text[opening : opening + 60]}` has no closing }}}} within {limits.EXPRESSION_LENGTH:,} characters; "
-                "close it, or write {{ '{{' }} for literal braces"
+                "close it and its quotes, or write {{ '{{' }} for literal braces"
             )
         parts += [text[position:opening], parse_expression(text[opening + 2 : closing])]
         position = closing + 2
@@ -73,6 +74,9 @@ def _find_closing(text: str, start: int) -> int | None:
     for token in _CEL_TOKEN.finditer(text, start, end):
         if depth == 0 and text.startswith("}}", token.start()):
             return token.start()
+        # None of these can be in sound CEL, and giving up here keeps text full of braces quick to search.
+        if token[0] in ("'", '"', "\\") or text.startswith("{{", token.start()):
+            return None
         depth = max(0, depth + {"{": 1, "}": -1}.get(token[0], 0))
     return None
 
