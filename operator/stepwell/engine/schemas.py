@@ -1,12 +1,13 @@
 """Users' JSON Schemas: compiled without fetching anything, and applied with defaults and typed numbers."""
 
-import difflib
 from collections.abc import Iterator
 from itertools import islice
 
 import jsonschema_rs
 
-from stepwell.api.values import BadValueError, Json, Object, Path, as_message, format_path
+from stepwell.api import limits
+from stepwell.api.values import BadValueError, Json, Object, Path, as_message, format_path, oversize, to_json
+from stepwell.engine.spelling import closest
 
 _SCHEMA_MAPS = ("properties", "patternProperties", "dependentSchemas", "dependencies", "$defs", "definitions")
 _SCHEMA_LISTS = ("allOf", "anyOf", "oneOf", "prefixItems")
@@ -23,13 +24,19 @@ _KEYWORDS = (
 )
 _REFERENCES = ("$ref", "$dynamicRef", "$recursiveRef")
 _REPORTED_MISMATCHES = 5
+_DIAGNOSIS_BUDGET = 100_000
 
 
 class Schema:
     def __init__(self, source: Object) -> None:
         """Raises BadValueError if `source` is not a schema that Stepwell can apply safely."""
-        for path, schema in _subschemas(source, ()):
+        parts = list(_subschemas(source, ()))
+        if sum(len(schema) or 1 for _, schema in parts) > limits.SCHEMA_KEYWORDS:
+            raise BadValueError(f"is over the limit of {limits.SCHEMA_KEYWORDS:,} keywords; check less")
+        for path, schema in parts:
             _check_keywords(schema, path)
+        self._weight = _weight(source)
+        self._has_alternatives = any("anyOf" in schema or "oneOf" in schema for _, schema in parts)
         try:
             # The linear-time regex engine: a user's pattern cannot stall the operator.
             self._validator = jsonschema_rs.Draft202012Validator(
@@ -43,26 +50,61 @@ class Schema:
         self.source = source
 
     def mismatches(self, value: Json, subject: Path) -> list[str]:
+        if self._validator.is_valid(value):
+            return []
         return [
             f"{format_path((*subject, *error.instance_path))}: {as_message(error.message, 200)}"
-            for error in islice(self._validator.iter_errors(value), _REPORTED_MISMATCHES)
-        ]
+            for error in self._errors(value)
+        ] or [f"{format_path(subject)}: it does not match, and is too large to say where; try a smaller sample"]
+
+    def _errors(self, value: Json) -> list[jsonschema_rs.ValidationError]:
+        """The library builds every error before it gives one, which for a large value takes gigabytes."""
+        if self._weight * _weight(value) <= _DIAGNOSIS_BUDGET:
+            return list(islice(self._validator.iter_errors(value), _REPORTED_MISMATCHES))
+        # Even the first error of an anyOf holds all the errors of its alternatives.
+        if not self._has_alternatives:
+            try:
+                self._validator.validate(value)
+            except jsonschema_rs.ValidationError as error:
+                return [error]
+        return []
 
     def complete(self, value: Json) -> Json:
-        """Fill in nested defaults, and give each number its declared type, which Kubernetes does not keep."""
-        return _complete(self.source, value)
+        """Fill in nested defaults, and give each number its declared type, which Kubernetes does not keep.
+
+        Raises BadValueError once defaults have made it larger than any input may be.
+        """
+        remaining = limits.RUN_INPUT_BYTES
+
+        def visit(schema: Json, node: Json) -> Json:
+            nonlocal remaining
+            remaining -= 1 + (len(node) if isinstance(node, str) else 0)
+            if remaining < 0:
+                raise oversize(limits.RUN_INPUT_BYTES)
+            schema = schema if isinstance(schema, dict) else {}
+            if isinstance(node, list):
+                positional, rest = dict(enumerate(schema.get("prefixItems", ()))), schema.get("items")
+                return [visit(positional.get(index, rest), item) for index, item in enumerate(node)]
+            if isinstance(node, dict):
+                fields, rest = schema.get("properties", {}), schema.get("additionalProperties")
+                filled = _defaults(fields) | node
+                remaining -= sum(map(len, filled))
+                return {key: visit(fields.get(key, rest), item) for key, item in filled.items()}
+            return _as_declared(schema, node)
+
+        return visit(self.source, value)
 
 
-def _complete(schema: Json, value: Json) -> Json:
-    if not isinstance(schema, dict):
-        return value
-    if isinstance(value, list):
-        return [_complete(schema.get("items"), item) for item in value]
-    if isinstance(value, dict):
-        fields = schema.get("properties", {})
-        defaults = {key: sub["default"] for key, sub in fields.items() if isinstance(sub, dict) and "default" in sub}
-        rest = schema.get("additionalProperties")
-        return {key: _complete(fields.get(key, rest), item) for key, item in (defaults | value).items()}
+def _weight(value: Json) -> int:
+    """Roughly how many values it holds."""
+    return to_json(value).count(",") + 1
+
+
+def _defaults(fields: Object) -> Object:
+    return {key: field["default"] for key, field in fields.items() if isinstance(field, dict) and "default" in field}
+
+
+def _as_declared(schema: Object, value: Json) -> Json:
     types = schema.get("type", ())
     if type(value) is int and "number" in types and "integer" not in types:
         return float(value)
@@ -73,6 +115,7 @@ def _complete(schema: Json, value: Json) -> Json:
 
 def _subschemas(schema: Json, path: Path) -> Iterator[tuple[Path, Object]]:
     if not isinstance(schema, dict):
+        yield path, {}
         return
     yield path, schema
     for keyword, value in schema.items():
@@ -91,5 +134,6 @@ def _check_keywords(schema: Object, path: Path) -> None:
         if keyword in _REFERENCES:
             raise BadValueError("is not supported; write the schema out in place", (*path, keyword))
         # JSON Schema ignores unknown keywords, so a misspelt one would silently check nothing.
-        if keyword not in _KEYWORDS and (close := difflib.get_close_matches(keyword, _KEYWORDS, 1, 0.75)):
-            raise BadValueError(f"is not a JSON Schema keyword; did you mean {close[0]!r}?", (*path, keyword))
+        is_known = keyword in _KEYWORDS or keyword.startswith("x-")
+        if not is_known and (close := closest(keyword, _KEYWORDS, 0.75)):
+            raise BadValueError(f"is not a JSON Schema keyword; did you mean {close!r}?", (*path, keyword))

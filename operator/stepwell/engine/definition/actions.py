@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from stepwell.api.values import Json, Object, Path
 from stepwell.engine.catalog import Catalog, Signature
-from stepwell.engine.definition.problems import Code, field_problems, suggest
+from stepwell.engine.definition.problems import Code, field_problems
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
 from stepwell.engine.expressions.templates import Template
@@ -14,7 +14,7 @@ def find_action(name: str, catalog: Catalog, path: Path, site: Site) -> Signatur
     if "{{" in name:
         site.report(path, Code.TEMPLATE_NOT_ALLOWED, "an action's name cannot be a template; choose it with routes")
     elif name not in catalog:
-        site.report(path, Code.UNKNOWN_ACTION, f"no action is named {name!r}; {suggest(name, catalog)}")
+        site.report(path, Code.UNKNOWN_ACTION, f"no action is named {name!r}; {site.suggest(name, catalog)}")
     return catalog.get(name)
 
 

@@ -20,24 +20,28 @@ class Ancestry:
         self._bit = {name: 1 << index for index, name in enumerate(successors)}
         self._below = dict.fromkeys(successors, 0)
         order, self.cycles = _depth_first(successors)
-        changed = True
-        while changed:
-            changed = False
-            for name in order:
-                below = self._below[name]
-                for successor in successors[name]:
-                    below |= self._bit[successor] | self._below[successor]
-                changed |= below != self._below[name]
-                self._below[name] = below
+        for name in order:
+            for successor in successors[name]:
+                self._below[name] |= self._bit[successor] | self._below[successor]
+        if self.cycles:
+            self._close_cycles()
+
+    def _close_cycles(self) -> None:
+        """Warshall's algorithm: with a cycle, no order puts each step after all those it leads to."""
+        for middle, bit in self._bit.items():
+            for name, below in self._below.items():
+                if below & bit:
+                    self._below[name] = below | self._below[middle]
 
     def leads_to(self, earlier: str, later: str) -> bool:
         return bool(self._below[earlier] & self._bit[later])
 
-    def all_meet(self, names: Iterable[str]) -> bool:
+    def meeting_points(self, names: Iterable[str]) -> int:
+        """The steps that each of `names` is, or leads to."""
         common = -1
         for name in names:
             common &= self._bit[name] | self._below[name]
-        return bool(common)
+        return common
 
 
 def _depth_first(successors: Mapping[str, Sequence[str]]) -> tuple[list[str], list[list[str]]]:
@@ -82,18 +86,18 @@ def build_graph(spec: WorkflowSpec) -> Graph:
 def graph_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iterator[Problem]:
     paths: dict[str, Path] = {step.name: ("spec", "steps", index) for index, step in enumerate(spec.steps)}
     yield from _name_problems(spec)
-    for path, name in _references(spec):
-        if name not in paths:
-            yield Problem(path, Code.UNKNOWN_STEP, f"no step is named {name!r}; {suggest(name, paths)}")
+    for position, (path, name) in enumerate(each for each in _references(spec) if each[1] not in paths):
+        yield Problem(path, Code.UNKNOWN_STEP, f"no step is named {name!r}; {suggest(name, paths, position)}")
     for cycle in ancestry.cycles:
-        message = f"the steps {' → '.join(cycle)} wait for each other; remove one `after` or route between them"
+        shown = cycle if len(cycle) <= 10 else [*cycle[:5], "…", *cycle[-4:]]
+        message = f"the steps {' → '.join(shown)} wait for each other; remove one `after` or route between them"
         yield Problem(paths[cycle[0]], Code.CYCLE, message)
     # A cycle that nothing enters is reported as a cycle alone.
     sources = (*graph.start, *(cycle[0] for cycle in ancestry.cycles))
     for name, path in paths.items():
         if name not in sources and not any(ancestry.leads_to(source, name) for source in sources):
             message = (
-                f"nothing leads to step {name!r} from the start ({', '.join(graph.start[:5])}); "
+                f"nothing leads to step {name!r} from the start ({', '.join(graph.start[:5]) or 'no step'}); "
                 "route to it, give it `after`, or list it in `start`"
             )
             yield Problem(path, Code.UNREACHABLE, message)
@@ -130,21 +134,27 @@ def _references(spec: WorkflowSpec) -> Iterator[tuple[Path, str]]:
 
 
 def _strict_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iterator[Problem]:
-    fan_outs: list[tuple[Path, Sequence[str]]] = [(("spec", "start" if spec.start else "steps"), graph.start)]
+    if not ancestry.meeting_points(graph.start):
+        yield _not_joined(("spec", "start" if spec.start else "steps"), graph.start)
+    waits_for = {name: set(earlier) for name, earlier in graph.after.items()}
     for index, step in enumerate(spec.steps):
         path = ("spec", "steps", index)
-        followers = [name for name in graph.successors[step.name] if step.name in graph.after[name]]
-        if not followers and not _routes_on_success(step):
-            message = f"nothing follows step {step.name!r}; add `next: [{{to: [end]}}]` if the path ends here"
-            yield Problem(path, Code.DEAD_END, message)
+        followers = [name for name in graph.successors[step.name] if step.name in waits_for[name]]
         unconditional = [name for name in followers if not graph.routers[name]]
+        where_they_meet = ancestry.meeting_points(unconditional)
         if not _routes_on_success(step):
-            fan_outs.append((path, unconditional))
+            if not followers:
+                message = f"nothing follows step {step.name!r}; add `next: [{{to: [end]}}]` if the path ends here"
+                yield Problem(path, Code.DEAD_END, message)
+            elif not where_they_meet:
+                yield _not_joined(path, unconditional)
         for number, route in enumerate(step.next):
             targets = [name for name in route.to if name in graph.after]
-            alongside = [] if route.event in FAILURE_EVENTS else unconditional
-            fan_outs.append(((*path, "next", number, "to"), targets + alongside))
-    for where, branches in fan_outs:
-        if not ancestry.all_meet(branches):
-            message = f"the branches {', '.join(branches[:10])} never join; lead them all to one later step"
-            yield Problem(where, Code.FAN_OUT_NOT_JOINED, message)
+            alongside, meeting = ([], -1) if route.event in FAILURE_EVENTS else (unconditional, where_they_meet)
+            if not meeting & ancestry.meeting_points(targets):
+                yield _not_joined((*path, "next", number, "to"), targets + alongside[:10])
+
+
+def _not_joined(path: Path, branches: Sequence[str]) -> Problem:
+    message = f"the branches {', '.join(branches[:10])} never join; lead them all to one later step"
+    return Problem(path, Code.FAN_OUT_NOT_JOINED, message)

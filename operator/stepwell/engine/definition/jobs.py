@@ -11,7 +11,8 @@ from stepwell.engine.definition.sites import Site, holds_template
 from stepwell.engine.expressions.joiners import escape_dollars, join_container_text
 from stepwell.engine.expressions.templates import Piece, join_text
 
-_SHELL = re.compile(r"(.*/)?(a|ba|da|k|mk|z|c|tc|fi|hu)?sh")
+_SHELL = re.compile(r"(.*/)?(a|ba|da|k|mk|z|c|tc|fi|hu|pw)?sh")
+_CODE_OPTION = re.compile(r"-[abd-zA-Z]*c[a-zA-Z]*|--command|-Command")
 _OPTIONS_WITH_VALUE = re.compile(r"[-+][a-zA-Z]*[oO]|--rcfile|--init-file")
 _USE_ENV = 'a template here would let data run as code; pass the value in `env`, and read it as "$NAME"'
 
@@ -74,13 +75,19 @@ def _command_line(job: Job, path: Path, site: Site) -> Object:
 
 def _shell_code_positions(words: Sequence[str]) -> Iterator[int]:
     """Where the argument of a shell's `-c` stands. The shell may follow a wrapper, such as `env` or `timeout`."""
-    for start in (position for position, word in enumerate(words) if _SHELL.fullmatch(word)):
-        position, takes_code = start + 1, False
-        while position < len(words) and words[position].startswith(("-", "+")) and "{{" not in words[position]:
-            takes_code |= re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*|--command", words[position]) is not None
+    position = 0
+    while position < len(words):
+        is_shell, takes_code = _SHELL.fullmatch(words[position]), False
+        position += 1
+        while is_shell and position < len(words) and _is_option(words[position]):
+            takes_code |= _CODE_OPTION.fullmatch(words[position]) is not None
             position += 2 if _OPTIONS_WITH_VALUE.fullmatch(words[position]) else 1
         if takes_code:
             yield position
+
+
+def _is_option(word: str) -> bool:
+    return word.startswith(("-", "+")) and "{{" not in word
 
 
 def _check_script(job: Job, path: Path, site: Site) -> None:

@@ -1,7 +1,7 @@
 """What is wrong with a definition, said so that its author can fix it."""
 
-import difflib
-from collections.abc import Iterable
+import heapq
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import get_args
@@ -10,7 +10,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from stepwell.api.values import Object, Path, as_message, format_path, to_json
+from stepwell.api.workflow import NAME_PATTERN
+from stepwell.engine.spelling import closest
 
+_PROBLEMS_WITH_SUGGESTIONS = 50
 _EXPECTED = {
     "string_type": "text; put it in quotes",
     "int_type": "a whole number",
@@ -65,14 +68,15 @@ def summarise(problems: list[Problem]) -> str:
     return as_message(shown + (f"; and {len(problems) - 5} more" if len(problems) > 5 else ""))
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown name."""
-    names = sorted(known)
-    if close := difflib.get_close_matches(name[:100], names, 1):
-        return f"did you mean {close[0]!r}?"
-    if not names:
+def suggest(name: str, known: Collection[str], earlier_problems: int = 0) -> str:
+    """The remedy for an unknown name. Searching is costly, so only the first problems of a list get it."""
+    if not known:
         return "declare it first"
-    return f"use one of: {', '.join(names[:20])}" + (", …" if len(names) > 20 else "")
+    if earlier_problems >= _PROBLEMS_WITH_SUGGESTIONS:
+        return "check its spelling"
+    if close := closest(name, known):
+        return f"did you mean {close!r}?"
+    return f"use one of: {', '.join(heapq.nsmallest(20, known))}" + (", …" if len(known) > 20 else "")
 
 
 def field_problems(model: type[BaseModel], error: ValidationError, base: Path) -> list[Problem]:
@@ -80,19 +84,23 @@ def field_problems(model: type[BaseModel], error: ValidationError, base: Path) -
         Problem(
             (*base, *(part for part in each["loc"] if part != "[key]")),
             Code.INVALID_FIELD,
-            _describe(model, each),
+            _describe(model, each, position),
             is_about_key=each["type"] == "extra_forbidden" or "[key]" in each["loc"],
         )
-        for each in error.errors()
+        for position, each in enumerate(error.errors())
     ]
 
 
-def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
+def _describe(model: type[BaseModel], error: ErrorDetails, position: int) -> str:
     kind, location = error["type"], error["loc"]
     if kind == "extra_forbidden":
-        return (
-            f"there is no field {location[-1]!r} here; {suggest(str(location[-1]), _fields_at(model, location[:-1]))}"
-        )
+        remedy = suggest(str(location[-1]), _fields_at(model, location[:-1]), position)
+        return f"there is no field {location[-1]!r} here; {remedy}"
+    if kind == "too_long":
+        limit, length = error["ctx"]["max_length"], error["ctx"]["actual_length"]
+        return f"{length:,} entries are over the limit of {limit:,}; use fewer"
+    if kind == "string_pattern_mismatch" and error["ctx"]["pattern"] == NAME_PATTERN:
+        return f"{error['input']!r} is not a name; use letters, digits, `-` and `_`, from a letter to a letter or digit"
     if kind == "missing":
         return "this field is required; add it"
     if kind == "value_error":

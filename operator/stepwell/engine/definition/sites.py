@@ -47,6 +47,9 @@ class Site:
     def report(self, path: Path, code: Code, message: str) -> None:
         self.problems.append(Problem(path, code, message))
 
+    def suggest(self, name: str, known: Collection[str]) -> str:
+        return suggest(name, known, len(self.problems))
+
     def condition(self, source: str | None, path: Path) -> Expression | None:
         if source is None:
             return None
@@ -103,7 +106,7 @@ class Site:
     def _read_problem(self, read: Read, expression: Expression) -> tuple[Code, str] | None:
         variable, key = read[0], read[1] if len(read) > 1 else None
         if variable not in self.variables:
-            remedy = suggest(variable, self.variables)
+            remedy = self.suggest(variable, self.variables)
             if variable in OUTCOME_VARIABLES:
                 remedy = f"only a step's own routes and retry.when have it; elsewhere write steps.NAME.{variable}"
             elif f"-{variable}" in expression.source:
@@ -112,9 +115,9 @@ class Site:
         if variable == "steps":
             return self._step_problem(read)
         if variable == "input" and key is not None and key not in self.inputs:
-            return Code.UNKNOWN_INPUT, f"{format_path(read[:2])} is not in spec.input; {suggest(key, self.inputs)}"
+            return Code.UNKNOWN_INPUT, f"{format_path(read[:2])} is not in spec.input; {self.suggest(key, self.inputs)}"
         if variable in FIELDS and key is not None and key not in FIELDS[variable]:
-            return Code.INVALID_EXPRESSION, f"{variable} has no field {key!r}; {suggest(key, FIELDS[variable])}"
+            return Code.INVALID_EXPRESSION, f"{variable} has no field {key!r}; {self.suggest(key, FIELDS[variable])}"
         return None
 
     def _step_problem(self, read: Read) -> tuple[Code, str] | None:
@@ -122,9 +125,9 @@ class Site:
             return Code.INVALID_EXPRESSION, "`steps` needs a fixed name, as in steps.NAME.output"
         name = read[1]
         if name not in self.steps:
-            return Code.UNKNOWN_STEP, f"{format_path(read[:2])} is not a step; {suggest(name, self.steps)}"
+            return Code.UNKNOWN_STEP, f"{format_path(read[:2])} is not a step; {self.suggest(name, self.steps)}"
         if not self.may_read_step(name):
             return Code.NOT_UPSTREAM, f"steps.{name} may not have ended by then; add it to `after`, or route from it"
         if len(read) > 2 and read[2] not in STEP_FIELDS:
-            return Code.INVALID_EXPRESSION, f"a step has no field {read[2]!r}; {suggest(read[2], STEP_FIELDS)}"
+            return Code.INVALID_EXPRESSION, f"a step has no field {read[2]!r}; {self.suggest(read[2], STEP_FIELDS)}"
         return None

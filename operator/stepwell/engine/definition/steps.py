@@ -8,7 +8,7 @@ from stepwell.api.workflow import STEP_KINDS, Step
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
 from stepwell.engine.definition.jobs import compile_container
-from stepwell.engine.definition.problems import Code, suggest
+from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.templates import join_text
 from stepwell.engine.plan import FAILURE_EVENTS, OK, PlannedRoute, PlannedStep, variable_name
@@ -61,11 +61,13 @@ def _sleep(text: str | None, path: Path, site: Site) -> Json:
 def _routes(step: Step, path: Path, site: Site) -> tuple[PlannedRoute, ...]:
     own = variable_name(step.name)
     route_site = replace(site, may_read_step=lambda name: name == own or site.may_read_step(name))
-    known = (OK, *FAILURE_EVENTS, *step.events)
+    known = dict.fromkeys((OK, *FAILURE_EVENTS, *step.events))
+    handled = {route.event for route in step.next}
     routes = []
     for index, route in enumerate(step.next):
         if route.event not in known:
-            message = f"the step never ends with {route.event!r}; add it to `events`, or {suggest(route.event, known)}"
+            remedy = site.suggest(route.event, known)
+            message = f"the step never ends with {route.event!r}; add it to `events`, or {remedy}"
             site.report((*path, "next", index, "event"), Code.UNDECLARED_EVENT, message)
         when = route_site.condition(route.when, (*path, "next", index, "when"))
         reads = when.outline.reads if when else []
@@ -74,7 +76,7 @@ def _routes(step: Step, path: Path, site: Site) -> tuple[PlannedRoute, ...]:
     for index, event in enumerate(step.events):
         if event in FAILURE_EVENTS:
             site.report((*path, "events", index), Code.INVALID_FIELD, f"{event!r} is built in; remove it from `events`")
-        elif all(route.event != event for route in step.next):
+        elif event not in handled:
             message = f"no route handles {event!r}; add `{{event: {event}, to: [...]}}` to `next`"
             site.report((*path, "events", index), Code.UNHANDLED_EVENT, message)
     return tuple(routes)

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from stepwell.api import limits
 from stepwell.api.names import digest, is_object_name
-from stepwell.api.values import BadValueError, Object, check_value, to_json
+from stepwell.api.values import BadValueError, Json, Object, check_value, to_json
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
@@ -16,6 +16,7 @@ from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import compile_schema, compile_step
 from stepwell.engine.expressions.templates import Template
 from stepwell.engine.plan import Plan, PlannedInput, variable_name
+from stepwell.engine.schemas import Schema
 
 _LEVELS_ABOVE_WITH = 3
 
@@ -92,7 +93,14 @@ def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
         if (schema := compile_schema(source, path, site)) is None:
             continue
         if default is not None and not isinstance(default, Template):
-            for mismatch in schema.mismatches(schema.complete(default), ("default",)):
+            for mismatch in _default_mismatches(schema, default):
                 site.report((*path, "default"), Code.INVALID_SCHEMA, f"{mismatch}; change the default or the schema")
         inputs[name] = PlannedInput(schema, "default" not in source and not source.get("optional"), default)
     return inputs
+
+
+def _default_mismatches(schema: Schema, default: Json) -> list[str]:
+    try:
+        return schema.mismatches(schema.complete(default), ("default",))
+    except BadValueError as error:
+        return [error.describe("default")]
