@@ -68,7 +68,8 @@ def decide(context: Context, state: RunState, reports: Sequence[Report], now: in
             attempts.take_report(turn, step, report)
             ready += flow.follow(turn, step)
     _check_run_timeout(turn)
-    for name in turn.state.open:
+    # Retries go last, so that none starts if a timeout is about to fail the run.
+    for name in sorted(turn.state.open, key=lambda name: turn.state.step(name).phase is StepPhase.RETRYING):
         ready += _check_timers(turn, name)
     flow.advance(turn, ready)
     _conclude(turn)

@@ -81,11 +81,17 @@ def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -
 def advance(turn: Turn, candidates: Iterable[str]) -> None:
     """Start or skip each candidate whose predecessors have all ended, and go on from those that end at once."""
     queue, graph, state = deque(candidates), turn.plan.graph, turn.state
+    # A predecessor that has ended is looked at once, however many others a step has.
+    awaited: dict[str, list[str]] = {}
     while queue and not state.halt:
         name = queue.popleft()
-        if name in state.steps or not all(
-            state.step(each).has_ended for each in graph.after[name] + graph.routers[name]
-        ):
+        if name in state.steps:
+            continue
+        if name not in awaited:
+            awaited[name] = [*graph.after[name], *graph.routers[name]]
+        while awaited[name] and state.step(awaited[name][-1]).has_ended:
+            awaited[name].pop()
+        if awaited[name]:
             continue
         step = turn.plan.steps[name]
         if _is_selected(turn, name):

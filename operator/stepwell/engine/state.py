@@ -71,7 +71,9 @@ class StepState(Record):
     @property
     def carries_on(self) -> bool:
         """Whether it counts as succeeded for `after`."""
-        return self.phase is StepPhase.SUCCEEDED or self.tolerated or self.reason == CONDITION_FALSE
+        if self.phase is StepPhase.SKIPPED:
+            return self.reason == CONDITION_FALSE
+        return self.phase is StepPhase.SUCCEEDED or self.tolerated
 
 
 _UNSTARTED = StepState(phase=_PENDING)

@@ -6,7 +6,7 @@ from stepwell.api import limits
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.api.values import Object, as_message, without_whole_decimals
+from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState, StepState
 
@@ -86,9 +86,10 @@ def _listed_steps(state: RunState, plan: Plan | None) -> Object:
     for name in dict.fromkeys([*failed, *state.open, *others]):
         step = state.step(name)
         listed[name] = view = step_view(step)
-        if (length := len(view.get("message", "").encode())) > room:
-            view["message"] = as_message(view["message"], _BRIEF_MESSAGE_LENGTH)
-        room -= length
+        if step.message:
+            if (size := _stored_size(step.message)) > room:
+                view["message"] = _brief(step.message)
+            room -= size
         if step.phase is StepPhase.SUCCEEDED and step.output is not None:
             if step.output_size <= min(SHOWN_OUTPUT_BYTES, room):
                 view["output"] = without_whole_decimals(step.output)
@@ -96,6 +97,16 @@ def _listed_steps(state: RunState, plan: Plan | None) -> Object:
             else:
                 view["outputOmitted"] = True
     return listed
+
+
+def _stored_size(text: str) -> int:
+    return len(to_json(text).encode())
+
+
+def _brief(message: str) -> str:
+    """A character can take six bytes, as the colour codes in a log do."""
+    brief = as_message(message, _BRIEF_MESSAGE_LENGTH)
+    return brief if _stored_size(brief) <= 2 * _BRIEF_MESSAGE_LENGTH else as_message(brief, _BRIEF_MESSAGE_LENGTH // 3)
 
 
 def step_view(step: StepState) -> Object:
