@@ -1,0 +1,163 @@
+"""Drives the engine on virtual time, and checks its invariants at every decision.
+
+run = Run(step("a", retry={"maxAttempts": 2}), step("b", after=["a"]))
+assert run.fail("a") == ["RetryScheduled a"]
+assert run.wake() == ["AttemptStarted a"]
+"""
+
+import copy
+
+from pydantic import TypeAdapter
+
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.durations import parse_duration, parse_time
+from stepwell.api.names import Ref
+from stepwell.api.run import RunSpec
+from stepwell.api.values import format_path
+from stepwell.engine import decide
+from stepwell.engine.catalog import Signature
+from stepwell.engine.decision import Context
+from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.effects import next_wake, running_attempts
+from stepwell.engine.expressions import cel
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.reports import Fault, Report, Success
+from stepwell.engine.state import RunState, fold
+from stepwell.engine.status import project
+
+START = parse_time("2030-01-02T03:04:05Z")
+CATALOG = SIGNATURES | {"work": Signature()}
+
+_FACTS = TypeAdapter(list[AnyFact])
+
+
+def step(name, **fields):
+    """Unless it is given a kind, an action that runs until the test reports on it. `with_` stands for `with`."""
+    kind = {} if fields.keys() & {"action", "job", "sleep"} else {"action": "work"}
+    return {"name": name, **kind, **{key.rstrip("_"): value for key, value in fields.items()}}
+
+
+def job(name="a", **fields):
+    return step(name, job={"image": "busybox", **fields})
+
+
+def route(*to, **fields):
+    return {"to": list(to), **fields}
+
+
+def nested(levels):
+    """A value with this many levels of maps."""
+    return {"k": nested(levels - 1)} if levels else 1
+
+
+def problems(*steps, **spec):
+    return compile_workflow({"steps": list(steps), **spec}, CATALOG).problems
+
+
+def mistakes(*steps, **spec):
+    """Each problem as `Code path`, without the leading `spec.`."""
+    return [f"{each.code} {format_path(each.path).removeprefix('spec.')}" for each in problems(*steps, **spec)]
+
+
+def evaluated(template, **values):
+    """What `template` gives as an output, with `values` as untyped inputs."""
+    run = _evaluate(template, values)
+    assert run.outcome == "Succeeded", run.status
+    return run.status["output"]["v"]
+
+
+def evaluation_error(template, **values):
+    run = _evaluate(template, values)
+    assert run.outcome == "Failed ExpressionError"
+    return run.status["message"]
+
+
+def _evaluate(template, values):
+    return Run(step("a", action="set"), input={name: {} for name in values}, given=values, output={"v": template})
+
+
+class Run:
+    """A run that has begun. Each input returns the facts that it caused, as `Type step`."""
+
+    def __init__(self, *steps, given=None, uid="uid-1", **spec):
+        compiled = compile_workflow({"steps": list(steps), **spec}, CATALOG)
+        assert compiled.problems == []
+        self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
+        self.now, self.state, self.facts = START, RunState(), []
+        self._context = Context(self.ref, self.plan, self._evaluate)
+        self._folded = RunState()
+        self._source = copy.deepcopy(self.plan.source)
+        wanted = RunSpec(workflow="order", input=given or {})
+        self.began = self._checked(lambda: decide.begin(self._context, self.state, wanted, {}, self.now), wanted)
+
+    def ok(self, name, output=None, event="ok"):
+        return self.decide(self.report(name, Success(output, event)))
+
+    def fail(self, name, reason="Broken", message="it broke", retryable=True, **details):
+        return self.decide(self.report(name, Fault(reason, message, retryable, **details)))
+
+    def report(self, name, news, attempt=None):
+        """Made now, about the current attempt, to be handed to `decide` at any later time."""
+        return Report(name, attempt or self.state.step(name).attempts, self.now, news)
+
+    def skip(self, duration):
+        """Time passes with no decision, as when the operator is down."""
+        self.now += parse_duration(duration)
+
+    def wait(self, duration):
+        self.skip(duration)
+        return self.decide()
+
+    def wake(self):
+        self.now = next_wake(self.state)
+        return self.decide()
+
+    def decide(self, *reports):
+        return self._checked(lambda: decide.decide(self._context, self.state, reports, self.now), reports)
+
+    @property
+    def running(self):
+        """The attempts that the runtime should be performing, by step."""
+        return {each.step.name: each for each in running_attempts(self.ref, self.plan, self.state)}
+
+    @property
+    def delay(self):
+        """Milliseconds until the next timer, or None."""
+        wake = next_wake(self.state)
+        return wake and wake - self.now
+
+    @property
+    def status(self):
+        return project(self.state, self.plan, START)
+
+    @property
+    def outcome(self):
+        """The run's phase, and its reason if it has one."""
+        return _phase_and_reason(self.status["phase"], self.status.get("reason"))
+
+    def __getitem__(self, name):
+        """A step's phase, and its reason if it has one."""
+        return _phase_and_reason(self.state.step(name).phase, self.state.step(name).reason)
+
+    def message(self, name):
+        return self.state.step(name).message
+
+    def _evaluate(self, source, variables):
+        assert not self.plan.only_paths
+        return cel.evaluate(source, variables)
+
+    def _checked(self, make_decision, argument):
+        argument_before = copy.deepcopy(argument)
+        decision = make_decision()
+        # `_folded` came through JSON, so it shares nothing with the state that the engine was given.
+        assert (self.state, argument, self.plan.source) == (self._folded, argument_before, self._source)
+        self._folded = fold(_FACTS.validate_json(_FACTS.dump_json(decision.facts)), self._folded)
+        assert self._folded == decision.state
+        assert RunState.model_validate_json(decision.state.model_dump_json()) == decision.state
+        self.state = decision.state
+        self.facts += decision.facts
+        return [f"{fact.type} {getattr(fact, 'step', None) or ''}".strip() for fact in decision.facts]
+
+
+def _phase_and_reason(phase, reason):
+    return f"{phase} {reason}" if reason else str(phase)

@@ -1,0 +1,57 @@
+"""Evictions and crashes of the operator are not the step's fault, but cannot go on for ever."""
+
+from stepwell.engine.reports import Orphaned, Released
+from tests.engine.harness import Run, job, step
+
+
+def evict(run):
+    return run.fail("a", "Evicted", disrupted=True)
+
+
+def tell(run, news):
+    return run.decide(run.report("a", news))
+
+
+def test_three_evictions_are_retried_at_once_and_the_fourth_counts():
+    run = Run(job())
+    for _ in range(3):
+        assert evict(run) == ["RetryScheduled a", "AttemptStarted a"]
+    assert run.running["a"].number == 4
+    evict(run)
+    assert run["a"] == "Failed Evicted"
+
+
+def test_evictions_use_neither_attempts_nor_backoff():
+    run = Run(job() | {"retry": {"maxAttempts": 2, "backoff": {"jitter": 0}}})
+    evict(run)
+    evict(run)
+    assert (run.fail("a"), run.delay) == (["RetryScheduled a"], 1000)
+    run.wake()
+    assert run.fail("a")[0] == "StepFailed a"
+
+
+def test_an_attempt_is_reentered_three_times_under_its_number():
+    run = Run(step("a"))
+    for _ in range(3):
+        assert tell(run, Orphaned()) == ["AttemptReentered a"]
+    assert run.running["a"].number == 1
+    tell(run, Orphaned())
+    assert run["a"] == "Failed RecoveryBudgetExceeded"
+
+
+def test_a_clean_shutdown_is_free_even_when_the_budget_is_spent():
+    run = Run(step("a"))
+    for _ in range(3):
+        tell(run, Orphaned())
+    for _ in range(5):
+        assert tell(run, Released()) == ["AttemptReleased a"]
+        assert tell(run, Orphaned()) == ["AttemptReentered a"]
+
+
+def test_each_attempt_has_its_own_recovery_budget():
+    run = Run(step("a", retry={"maxAttempts": 2}))
+    for _ in range(3):
+        tell(run, Orphaned())
+    run.fail("a")
+    run.wake()
+    assert tell(run, Orphaned()) == ["AttemptReentered a"]
