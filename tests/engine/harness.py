@@ -84,7 +84,7 @@ class Run:
         assert compiled.problems == []
         self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
         self.now, self.state, self.facts = START, RunState(), []
-        self._context = Context(self.ref, self.plan, self._evaluate)
+        self._context = Context(self.ref, self.plan, cel.evaluate)
         self._folded = RunState()
         self._source = copy.deepcopy(self.plan.source)
         wanted = RunSpec(workflow="order", input=given or {})
@@ -141,10 +141,6 @@ class Run:
 
     def message(self, name):
         return self.state.step(name).message
-
-    def _evaluate(self, source, variables):
-        assert not self.plan.only_paths
-        return cel.evaluate(source, variables)
 
     def _checked(self, make_decision, argument):
         argument_before = copy.deepcopy(argument)

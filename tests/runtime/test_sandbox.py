@@ -18,7 +18,7 @@ SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
 @pytest.fixture
 def evaluate():
     with contextlib.closing(Sandbox()) as sandbox:
-        yield lambda source, **variables: sandbox.run(lambda: sandbox.evaluate(source, variables))
+        yield lambda source, **variables: sandbox.run(source, lambda: sandbox.evaluate(source, variables))
 
 
 async def test_values_keep_their_types(evaluate):
@@ -34,10 +34,14 @@ async def test_an_expression_that_eats_memory_fails_alone(evaluate):
 
 
 async def test_a_slow_expression_is_stopped_and_does_not_hold_up_others(evaluate):
-    slow = asyncio.ensure_future(evaluate(SLOW, text="ab" * 500_000))
-    assert await evaluate("1 + 1") == 2
+    slow = [asyncio.ensure_future(evaluate(SLOW, text="ab" * 500_000)) for _ in range(50)]
+    assert await asyncio.ensure_future(evaluate("1 + 1")) == 2
+    assert not slow[-1].done()
     with pytest.raises(CelError, match="1s of CPU time"):
-        await slow
+        await slow[0]
+    for each in slow:
+        each.cancel()
+    await asyncio.gather(*slow, return_exceptions=True)
 
 
 async def test_a_child_that_was_killed_is_replaced_without_failing_the_expression(evaluate):

@@ -39,7 +39,7 @@ def chain(length, **given):
 class InlineCalculator:
     evaluate = staticmethod(cel.evaluate)
 
-    async def run(self, work):
+    async def run(self, owner, work):
         return work()
 
 

@@ -71,5 +71,3 @@ class Plan:
     steps: Mapping[str, PlannedStep]
     step_by_variable: Mapping[str, str]
     output: Object | None
-    only_paths: bool
-    """True if deciding never calls the evaluator."""

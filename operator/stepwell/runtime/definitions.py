@@ -120,7 +120,7 @@ class Definitions:
             return await self._compile(fingerprint, source)
 
     async def _compile(self, fingerprint: str, source: Object) -> Compiled:
-        compiled = await self._calculator.run(lambda: compile_workflow(source, self._catalog))
+        compiled = await self._calculator.run("compiling", lambda: compile_workflow(source, self._catalog))
         self._compiled[fingerprint] = compiled
         if len(self._compiled) > _CACHED_PLANS:
             self._compiled.popitem(last=False)

@@ -64,7 +64,8 @@ class Executor(Protocol):
 class Calculator(Protocol):
     """Runs the engine's calls where a costly expression cannot harm other runs."""
 
-    async def run(self, work: Callable[[], T]) -> T: ...
+    async def run(self, owner: str, work: Callable[[], T]) -> T:
+        """No one `owner` can take up the whole calculator."""
 
     def evaluate(self, source: str, variables: Object) -> Json:
         """An Evaluator, for `work` to use."""

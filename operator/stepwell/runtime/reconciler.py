@@ -17,7 +17,7 @@ from stepwell.runtime.ledger import Ledger, state_text
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import ConflictError, GoneError
 from stepwell.runtime.services import Services
-from stepwell.runtime.starting import WORKFLOW_WAIT, calculate, created_at, open_run
+from stepwell.runtime.starting import WORKFLOW_WAIT, created_at, open_run
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
 
@@ -140,7 +140,7 @@ class Reconciler:
         reports, now = list(self._reports), services.clock()
         if state.start and plan:
             context = Context(self.ref, plan, services.calculator.evaluate)
-            decision = await calculate(services, plan, lambda: decide(context, state, reports, now))
+            decision = await services.calculator.run(plan.fingerprint, lambda: decide(context, state, reports, now))
         else:
             opening = await open_run(services, self.resource, state)
             decision, self._plan = opening.decision, opening.plan

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
@@ -59,13 +60,15 @@ class Sandbox:
         self._pool = ThreadPoolExecutor(_THREADS, "decide")
         self._children: dict[int, _Child] = {}
         self._thread = threading.local()
+        self._shares: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
-    async def run(self, work: Callable[[], T]) -> T:
+    async def run(self, owner: str, work: Callable[[], T]) -> T:
         def timed() -> T:
             self._thread.deadline = time.monotonic() + _DECISION_SECONDS
             return work()
 
-        return await asyncio.get_running_loop().run_in_executor(self._pool, timed)
+        async with self._shares.setdefault(owner, asyncio.Semaphore(_THREADS // 2)):
+            return await asyncio.get_running_loop().run_in_executor(self._pool, timed)
 
     def evaluate(self, source: str, variables: Object) -> Json:
         if time.monotonic() > self._thread.deadline:

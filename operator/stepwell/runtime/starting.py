@@ -1,6 +1,5 @@
 """Takes a Pending run to its first decision."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from stepwell.api.durations import format_duration, parse_duration, parse_time
@@ -29,10 +28,6 @@ def created_at(run: Object) -> int:
     return parse_time(run["metadata"]["creationTimestamp"])
 
 
-async def calculate(services: Services, plan: Plan, work: Callable[[], Decision]) -> Decision:
-    return work() if plan.only_paths else await services.calculator.run(work)
-
-
 async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
     found = await services.definitions.find(ref.namespace, spec)
@@ -51,5 +46,7 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(problems)}"
         return Opening(decide.refuse(state, now, "InvalidWorkflow", message, plan), missing)
     context = Context(ref, plan, services.calculator.evaluate)
-    decision = await calculate(services, plan, lambda: decide.begin(context, state, spec, found.labels, now))
+    decision = await services.calculator.run(
+        plan.fingerprint, lambda: decide.begin(context, state, spec, found.labels, now)
+    )
     return Opening(decision, missing, plan)

@@ -1,7 +1,7 @@
 """Parses the expressions and templates of a definition, and checks what each may read where it stands."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from stepwell.api.values import Json, Path, format_path
 from stepwell.engine.definition.problems import Code, Problem, suggest
@@ -42,7 +42,6 @@ class Site:
     """All steps, as expressions name them."""
     may_read_step: Callable[[str], bool]
     variables: Collection[str] = RUN_VARIABLES
-    expressions: list[Expression] = field(default_factory=list)
 
     def report(self, path: Path, code: Code, message: str) -> None:
         self.problems.append(Problem(path, code, message))
@@ -93,7 +92,6 @@ class Site:
                 self.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
 
     def _check(self, expression: Expression, path: Path) -> None:
-        self.expressions.append(expression)
         for function in expression.outline.bad_calls:
             message = (
                 f"CEL has no `{function}` for these arguments, in `{expression.source[:200]}`; check its name and use"

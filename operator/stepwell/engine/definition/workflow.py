@@ -63,7 +63,6 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
             for n, step in enumerate(spec.steps)
         },
         output=site.tree(spec.output, ("spec", "output")),
-        only_paths=all(expression.outline.is_path for expression in site.expressions),
     )
     return Compiled(plan, list(dict.fromkeys(site.problems)))
 
