@@ -110,3 +110,23 @@ async def test_a_workflow_that_is_up_to_date_is_not_written_again(world):
     await world.restart()
     await asyncio.sleep(60)
     assert world.store.calls["write", WORKFLOW] == 1
+
+
+async def test_a_workflow_whose_definition_cannot_be_stored_says_so_until_it_can(world):
+    world.store.refuses_blobs = True
+    await world.apply([work("step")])
+    await asyncio.sleep(100)
+    (ready,) = (await world.status("main", WORKFLOW))["conditions"]
+    assert (ready["status"], ready["message"]) == ("False", "the definition cannot be stored: exceeded quota")
+    world.store.refuses_blobs = False
+    await asyncio.sleep(100)
+    assert (await world.status("main", WORKFLOW))["conditions"][0]["status"] == "True"
+
+
+async def test_storing_a_definition_is_given_up_once_its_workflow_is_deleted(world):
+    world.store.refuses_blobs = True
+    await world.apply([work("step")])
+    await asyncio.sleep(100)
+    await world.store.delete(WORKFLOW, NAMESPACE, "main")
+    await asyncio.sleep(100)
+    assert asyncio.all_tasks() == {asyncio.current_task()}

@@ -14,6 +14,7 @@ from stepwell.engine.reports import Progress, Success
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.supervisor import Supervisor
 
@@ -51,6 +52,13 @@ class FlakyStore(MemoryStore):
         self.before, self.after = [], []
         self.calls = Counter()
         self.largest_status = 0
+        self.refuses_blobs = False
+
+    async def create(self, kind, resource):
+        if kind == BLOB and self.refuses_blobs:
+            self.calls["refused", kind] += 1
+            raise StoreError("exceeded quota")
+        return await super().create(kind, resource)
 
     async def get(self, kind, namespace, name):
         self.calls["get", kind] += 1

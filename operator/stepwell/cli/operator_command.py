@@ -1,6 +1,7 @@
 """`stepwell operator`."""
 
 import logging
+import re
 from urllib.parse import urlsplit
 
 import uvloop
@@ -13,13 +14,19 @@ from stepwell.server.endpoints import CannotListenError
 from stepwell.server.process import run_operator
 from stepwell.server.settings import Settings
 
+_HOST = r"(\[[^\]]+\]|[^:/?#@,]*)(:[0-9]{1,5})?"
+_DATABASE_URL = re.compile(rf"postgres(ql)?://([^/?#@]*@)?{_HOST}(,{_HOST})*(/[^?#@]*)?(\?[^#]*)?")
+
 
 def operate(settings: Settings, log_level: str) -> int:
     for namespace in settings.namespaces:
         if not is_object_name(namespace):
             raise UsageError(f"--namespace {namespace!r} is not a name; list namespaces in full, or none for all")
-    if settings.database_url and not settings.database_url.startswith(("postgres://", "postgresql://")):
-        raise UsageError("--database-url is not a Postgres URL; write postgresql://USER:PASSWORD@HOST:5432/DATABASE")
+    if settings.database_url and not _DATABASE_URL.fullmatch(settings.database_url):
+        raise UsageError(
+            "--database-url is not a Postgres URL; write postgresql://USER:PASSWORD@HOST:5432/DATABASE, "
+            "and percent-encode the password"
+        )
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])

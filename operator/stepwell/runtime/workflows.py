@@ -6,10 +6,10 @@ from functools import partial
 from stepwell.api import limits
 from stepwell.api.conditions import condition
 from stepwell.api.names import WORKFLOW, Ref, revision
-from stepwell.api.values import Object
+from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import Problem, summarise
 from stepwell.engine.definition.workflow import fingerprint_of
-from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
 
@@ -45,12 +45,22 @@ class WorkflowKeeper:
                 await store.write_status(WORKFLOW, seen[-1], status)
                 where = {"namespace": ref.namespace, "workflow": ref.name}
                 logger.info("Workflow checked: %s", status["conditions"][0]["message"], extra=where)
-        except (ConflictError, GoneError):
+        except StoreError as error:
             current = await store.get(WORKFLOW, ref.namespace, ref.name)
             if current is not None and Ref.of(current) == ref:
-                edits.append(current)
-                return
+                if revision(current) > revision(seen[-1]):
+                    edits.append(current)
+                if isinstance(error, ConflictError):
+                    return
+                await self._show_stalled(current, error)
+                raise
         del edits[: len(seen)]
+
+    async def _show_stalled(self, workflow: Object, error: StoreError) -> None:
+        before = workflow.get("status") or {}
+        ready = self._readiness(before, "Stalled", as_message(f"the definition cannot be stored: {error}"))
+        if before.get("conditions") != [ready]:
+            await self._services.store.write_status(WORKFLOW, workflow, before | {"conditions": [ready]})
 
     async def _status(self, edits: list[Object]) -> Object:
         newest = edits[-1]
@@ -65,18 +75,18 @@ class WorkflowKeeper:
                     {"version": label, "fingerprint": fingerprint_of(edit["spec"]), "generation": generation}
                 )
         latest = {entry["version"]: entry for entry in sorted(versions, key=lambda entry: entry["generation"])}
+        reason, message = ("Invalid", summarise(problems)) if problems else ("Valid", "runs can start")
         return {
             "observedGeneration": newest["metadata"]["generation"],
             "fingerprint": fingerprint_of(newest["spec"]),
-            "conditions": [self._readiness(problems, before.get("conditions", []))],
+            "conditions": [self._readiness(before, reason, message)],
             "errors": [problem.as_status() for problem in problems[:_LISTED_ERRORS]],
             "versions": sorted(latest.values(), key=lambda entry: -entry["generation"])[: limits.KEPT_VERSIONS],
         }
 
-    def _readiness(self, problems: list[Problem], before: list[Object]) -> Object:
-        reason, message = ("Invalid", summarise(problems)) if problems else ("Valid", "runs can start")
-        ready = condition("Ready", not problems, reason, message, self._services.clock())
-        for earlier in before:
+    def _readiness(self, before: Object, reason: str, message: str) -> Object:
+        ready = condition("Ready", reason == "Valid", reason, message, self._services.clock())
+        for earlier in before.get("conditions", []):
             if (earlier["type"], earlier["status"]) == (ready["type"], ready["status"]):
                 ready["lastTransitionTime"] = earlier["lastTransitionTime"]
         return ready

@@ -1,0 +1,17 @@
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "said"),
+    [
+        ("--database-url", "postgresql://me:hunter/2@db/runs", "percent-encode"),
+        ("--database-url", "host=db password=hunter", "is not a Postgres URL"),
+        ("--listen", "8080", "is not HOST:PORT"),
+        ("--retention", "a week", "is not a duration"),
+        ("--namespace", "team-*", "is not a name"),
+    ],
+)
+def test_a_bad_flag_is_refused_before_anything_starts(stepwell, tmp_path, flag, value, said):
+    done = stepwell("operator", flag, value, KUBECONFIG=str(tmp_path / "absent"))
+    assert (done.returncode, done.stderr.startswith(f"error: {flag}"), said in done.stderr) == (2, True, True)
+    assert "hunter" not in done.stderr
