@@ -1,6 +1,6 @@
 import pytest
 
-from stepwell.api.values import BadValueError, as_message, check_value, format_path, parse_json, to_json
+from stepwell.api.values import BadValueError, as_message, check_value, format_path, parse_json, to_json, to_text
 
 
 @pytest.mark.parametrize("value", [2**63 - 1, -(2**63), 1e18, 1e-300, "😀", None, True, {"": []}])
@@ -58,3 +58,7 @@ def test_odd_keys_are_quoted_in_paths():
 
 def test_a_long_message_keeps_both_ends():
     assert as_message("start" + "x" * 100 + "the end\0", 20) == "startxxx … xthe end\ufffd"
+
+
+def test_a_small_decimal_prints_without_an_exponent():
+    assert [to_text(value) for value in (0.00001, 2.5, 1e18)] == ["0.00001", "2.5", "1000000000000000000"]

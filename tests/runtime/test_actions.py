@@ -102,3 +102,17 @@ async def test_a_missing_secret_is_named(world):
         "SecretUnavailable",
         "Secret 'api' has no key 'other' in namespace 'shop'; create it",
     )
+
+
+@pytest.mark.parametrize("crash", [False, True])
+async def test_waiting_for_a_slot_does_not_use_up_the_timeout(world, crash):
+    slow = work("slow", seconds=9000, timeout="3s")
+    await world.apply([*(work(f"s{n}", seconds=2, timeout="3s") for n in range(600)), slow])
+    await world.submit()
+    await asyncio.sleep(0.5)
+    assert (await world.status())["steps"]["slow"]["message"] == "waiting for a free slot in the operator"
+    if crash:
+        await world.restart()
+    status = await world.finished(within=10)
+    assert [name for name, step in status["steps"].items() if step["phase"] != "Succeeded"] == ["slow"]
+    assert world.cancelled[-1] == "slow"

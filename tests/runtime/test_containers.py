@@ -62,3 +62,7 @@ def test_a_failure_gives_the_exit_code_and_the_end_of_the_log():
     fault = exit_fault(7, "".join(f"line {n}\n" for n in range(500)))
     assert (fault.exit_code, "exit code 7" in fault.message, "line 0" in fault.message) == (7, True, False)
     assert fault.message.endswith("line 499")
+
+
+async def test_a_marked_line_that_is_not_text_is_refused():
+    assert "not UTF-8" in (await from_log(b"\xff\n::output::a\xffb\n", 4096)).message

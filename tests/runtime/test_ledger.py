@@ -5,8 +5,10 @@ import random
 
 import pytest
 
+from stepwell.actions.base import Action
 from stepwell.api.limits import KIB
 from stepwell.api.names import RUN
+from stepwell.engine.catalog import Signature
 from stepwell.engine.state import fold
 from tests.runtime.world import NAMESPACE, chain, work
 
@@ -122,3 +124,24 @@ async def test_retention_waits_for_the_mirror(world):
     await asyncio.sleep(1)
     assert await world.get(RUN, "run") is None
     assert mirror.deleted == list(mirror.feeds)
+
+
+async def test_a_run_goes_on_inline_while_blobs_are_refused(world):
+    await world.apply(chain(2, give=noise(40 * KIB)))
+    await asyncio.sleep(1)
+    world.store.refuses_blobs = True
+    await world.submit()
+    assert (await world.finished(within=1))["phase"] == "Succeeded"
+
+
+@pytest.mark.parametrize(("spec", "seconds"), [({}, 400), ({"timeout": "10s"}, 30)])
+async def test_state_that_has_no_room_fails_the_run_and_never_hangs_it(world, spec, seconds):
+    world.actions["big"] = Action(Signature(), lambda context, given: asyncio.sleep(1, noise(900 * KIB)))
+    await world.restart()
+    await world.apply([{"name": "big", "action": "big"}, work("slow", seconds=9000, timeout="1d")], **spec)
+    await asyncio.sleep(1)
+    world.store.refuses_blobs = True
+    await world.submit()
+    status = await world.finished(within=seconds)
+    assert (status["reason"], "exceeded quota" in status["message"]) == ("StateNotStored", True)
+    assert world.cancelled == ["slow"]

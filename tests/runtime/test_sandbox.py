@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import sys
+import threading
 
 import psutil
 import pytest
@@ -18,7 +19,7 @@ SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
 @pytest.fixture
 def evaluate():
     with contextlib.closing(Sandbox()) as sandbox:
-        yield lambda source, **variables: sandbox.run(source, lambda: sandbox.evaluate(source, variables))
+        yield lambda source, **variables: sandbox.run("shop", source, lambda: sandbox.evaluate(source, variables))
 
 
 async def test_values_keep_their_types(evaluate):
@@ -54,3 +55,14 @@ async def test_a_child_that_was_killed_is_replaced_without_failing_the_expressio
 async def test_a_huge_result_is_refused(evaluate):
     with pytest.raises(CelError, match="1 MiB"):
         await evaluate("text + text", text="x" * 600_000)
+
+
+async def test_long_decisions_of_several_definitions_do_not_hold_up_a_plain_one():
+    release = threading.Event()
+    with contextlib.closing(Sandbox()) as sandbox:
+        held = [asyncio.ensure_future(sandbox.run("greedy", str(n), release.wait)) for n in range(100)]
+        try:
+            assert await asyncio.ensure_future(sandbox.run("other", "plain", lambda: sandbox.evaluate("1", {}))) == 1
+        finally:
+            release.set()
+        await asyncio.gather(*held)

@@ -40,7 +40,7 @@ def chain(length, **given):
 class InlineCalculator:
     evaluate = staticmethod(cel.evaluate)
 
-    async def run(self, owner, work):
+    async def run(self, namespace, definition, work):
         return work()
 
 

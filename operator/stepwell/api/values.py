@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 from stepwell.api import limits
@@ -93,6 +94,8 @@ def to_json(value: Json) -> str:
 
 
 def to_text(value: Json) -> str:
+    if isinstance(value, float) and not value.is_integer():
+        return f"{Decimal(repr(value)):f}"
     return value if isinstance(value, str) else to_json(value)
 
 

@@ -94,7 +94,7 @@ def read_files(paths: Sequence[str]) -> Bundle:
 def check_run_inputs(bundle: Bundle) -> None:
     """For each run whose Workflow is in the files too."""
     with contextlib.closing(Sandbox()) as sandbox:
-        for run, problem in asyncio.run(sandbox.run("validate", lambda: list(_input_problems(bundle, sandbox)))):
+        for run, problem in asyncio.run(sandbox.run("", "", lambda: list(_input_problems(bundle, sandbox)))):
             bundle.report(run.document, problem)
 
 

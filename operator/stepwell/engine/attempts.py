@@ -10,7 +10,7 @@ from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan import ERROR, OK, TIMEOUT, PlannedStep
-from stepwell.engine.reports import Fault, Orphaned, Progress, Released, Report, Success
+from stepwell.engine.reports import Admitted, Fault, Orphaned, Progress, Queued, Released, Report, Success
 from stepwell.engine.retries import is_spared, retry_delay
 
 RECOVERY_BUDGET = 3
@@ -73,6 +73,10 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
             message = message and as_message(message)
             if (job, reason, message) != (state.job, state.reason, state.message):
                 turn.record(facts.AttemptProgressed(step=step.name, job=job, reason=reason, message=message))
+        case Queued() if not state.queued:
+            turn.record(facts.AttemptQueued(step=step.name))
+        case Admitted() if state.queued:
+            turn.record(facts.AttemptAdmitted(step=step.name, deadline=step.timeout and report.at + step.timeout))
         case Released() if not state.released:
             turn.record(facts.AttemptReleased(step=step.name))
         case Orphaned() if state.released or state.crashes < RECOVERY_BUDGET:

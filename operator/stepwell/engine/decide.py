@@ -76,6 +76,20 @@ def decide(context: Context, state: RunState, reports: Sequence[Report], now: in
     return turn
 
 
+def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
+    """Fail a run at once, with facts that hold no data."""
+    turn = Turn(state.fork(), now, context=context)
+    _stop(turn, reason, message, "the run was stopped")
+    _conclude(turn)
+    return turn
+
+
+def _stop(turn: Turn, reason: str, message: str, step_message: str) -> None:
+    flow.halt(turn, reason, message)
+    for name in turn.state.open:
+        turn.record(facts.StepCancelled(step=name, reason=reason, message=step_message))
+
+
 def _is_current(state: RunState, report: Report) -> bool:
     """Drops what is about a superseded attempt, or came after its time was up."""
     step = state.step(report.step)
@@ -90,9 +104,7 @@ def _check_run_timeout(turn: Turn) -> None:
         message = (
             f"the run did not end within {turn.plan.spec.timeout}; raise the Workflow's `timeout` if it needs longer"
         )
-        flow.halt(turn, "Timeout", message)
-        for name in state.open:
-            turn.record(facts.StepCancelled(step=name, reason="Timeout", message="the run's timeout stopped it"))
+        _stop(turn, "Timeout", message, "the run's timeout stopped it")
 
 
 def _check_timers(turn: Turn, name: str) -> tuple[str, ...]:

@@ -23,7 +23,9 @@ class Attempt:
     input: Object
     container: Object | None
     service_account: str | None
+    timeout: int | None
     deadline: int | None
+    queued: bool
     job: str | None
     """The Job that is known to have been created for it."""
 
@@ -50,6 +52,8 @@ def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]
                 container=step.container,
                 service_account=plan.spec.service_account_name,
                 deadline=_earliest([step.deadline, state.started.deadline]),
+                timeout=plan.steps[name].timeout,
+                queued=step.queued,
                 job=step.job,
             )
 

@@ -94,6 +94,15 @@ class AttemptProgressed(StepFact):
     message: str | None = None
 
 
+class AttemptQueued(StepFact):
+    type: Literal["AttemptQueued"] = "AttemptQueued"
+
+
+class AttemptAdmitted(StepFact):
+    type: Literal["AttemptAdmitted"] = "AttemptAdmitted"
+    deadline: int | None = None
+
+
 class AttemptReleased(StepFact):
     """A clean shutdown stopped the attempt."""
 
@@ -160,6 +169,8 @@ AnyFact = Annotated[
     | RunFinished
     | AttemptStarted
     | AttemptProgressed
+    | AttemptQueued
+    | AttemptAdmitted
     | AttemptReleased
     | AttemptReentered
     | RetryScheduled

@@ -39,6 +39,16 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Queued:
+    """The attempt waits for a slot. Its timeout does not run meanwhile."""
+
+
+@dataclass(frozen=True)
+class Admitted:
+    """The attempt has got its slot."""
+
+
+@dataclass(frozen=True)
 class Orphaned:
     """The attempt was running in a process that is gone."""
 
@@ -49,6 +59,7 @@ class Released:
 
 
 Outcome = Success | Fault
+Update = Progress | Queued | Admitted
 
 
 @dataclass(frozen=True)
@@ -56,4 +67,4 @@ class Report:
     step: str
     attempt: int
     at: int
-    news: Success | Fault | Progress | Orphaned | Released
+    news: Outcome | Update | Orphaned | Released

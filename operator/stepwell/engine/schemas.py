@@ -25,6 +25,8 @@ _KEYWORDS = (
 _REFERENCES = ("$ref", "$dynamicRef", "$recursiveRef")
 _REPORTED_MISMATCHES = 5
 _DIAGNOSIS_BUDGET = 100_000
+_BYTES_PER_CHECK = 8
+_ONE_FOR_EACH_MEMBER = ("properties", "additionalProperties", "prefixItems", "items")
 
 
 class Schema:
@@ -36,6 +38,7 @@ class Schema:
         for path, schema in parts:
             _check_keywords(schema, path)
         self._weight = _weight(source)
+        self._checks_per_value = _checks_per_value(source)
         self._has_alternatives = any("anyOf" in schema or "oneOf" in schema for _, schema in parts)
         try:
             # The linear-time regex engine: a user's pattern cannot stall the operator.
@@ -50,6 +53,10 @@ class Schema:
         self.source = source
 
     def mismatches(self, value: Json, subject: Path) -> list[str]:
+        # The library holds the interpreter while it works, so the work is bounded beforehand.
+        if self._checks_per_value * _bulk(value) > limits.SCHEMA_CHECKS:
+            limit = f"{limits.SCHEMA_CHECKS:,} keywords times values"
+            return [f"{format_path(subject)}: checking it is over the limit of {limit}; use a simpler schema"]
         if self._validator.is_valid(value):
             return []
         return [
@@ -100,6 +107,22 @@ def _weight(value: Json) -> int:
     return to_json(value).count(",") + 1
 
 
+def _bulk(value: Json) -> int:
+    """Like weight, but long text counts too, since patterns read all of it."""
+    text = to_json(value)
+    return max(text.count(","), len(text) // _BYTES_PER_CHECK) + 1
+
+
+def _checks_per_value(schema: Json) -> int:
+    """The most keywords that any one value, or a part of it, can meet."""
+    if not isinstance(schema, dict):
+        return 1
+    costs = [(path[0] in _ONE_FOR_EACH_MEMBER, _checks_per_value(part)) for path, part in _parts(schema)]
+    own = len(schema) + (_weight(schema["enum"]) // _BYTES_PER_CHECK if "enum" in schema else 0)
+    alone = max((cost for is_alone, cost in costs if is_alone), default=0)
+    return own + alone + sum(cost for is_alone, cost in costs if not is_alone)
+
+
 def _defaults(fields: Object) -> Object:
     return {key: field["default"] for key, field in fields.items() if isinstance(field, dict) and "default" in field}
 
@@ -118,15 +141,18 @@ def _subschemas(schema: Json, path: Path) -> Iterator[tuple[Path, Object]]:
         yield path, {}
         return
     yield path, schema
+    for where, part in _parts(schema):
+        yield from _subschemas(part, (*path, *where))
+
+
+def _parts(schema: Object) -> Iterator[tuple[Path, Json]]:
     for keyword, value in schema.items():
         if keyword in _SCHEMA_MAPS and isinstance(value, dict):
-            for key, item in value.items():
-                yield from _subschemas(item, (*path, keyword, key))
+            yield from (((keyword, key), item) for key, item in value.items())
         elif keyword in (*_SCHEMA_LISTS, "items") and isinstance(value, list):
-            for index, item in enumerate(value):
-                yield from _subschemas(item, (*path, keyword, index))
+            yield from (((keyword, index), item) for index, item in enumerate(value))
         elif keyword in _SINGLE_SCHEMAS:
-            yield from _subschemas(value, (*path, keyword))
+            yield (keyword,), value
 
 
 def _check_keywords(schema: Object, path: Path) -> None:

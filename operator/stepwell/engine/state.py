@@ -19,6 +19,8 @@ OPEN_PHASES = frozenset({_RUNNING, _WAITING, _RETRYING})
 _ALLOWED: dict[type[Fact], set[StepPhase]] = {
     facts.AttemptStarted: {_PENDING, _RETRYING},
     facts.AttemptProgressed: {_RUNNING},
+    facts.AttemptQueued: {_RUNNING},
+    facts.AttemptAdmitted: {_RUNNING},
     facts.AttemptReleased: {_RUNNING},
     facts.AttemptReentered: {_RUNNING},
     facts.RetryScheduled: {_RUNNING, _WAITING},
@@ -55,6 +57,7 @@ class StepState(Record):
     deadline: int | None = None
     wake_at: int | None = None
     crashes: int = 0
+    queued: bool = False
     released: bool = False
 
     event: str | None = None
@@ -152,14 +155,21 @@ def fold(history: Iterable[Fact], state: RunState | None = None) -> RunState:
     return state
 
 
-_NO_ATTEMPT: Object = {"container": None, "deadline": None, "wake_at": None, "crashes": 0, "released": False}
+_NO_ATTEMPT: Object = {
+    "container": None,
+    "deadline": None,
+    "wake_at": None,
+    "crashes": 0,
+    "queued": False,
+    "released": False,
+}
 
 
 def _outcome(error: Failure | None) -> Object:
     return {**_NO_ATTEMPT, "error": error, "reason": error and error.reason, "message": error and error.message}
 
 
-def _changes(step: StepState, fact: facts.StepFact) -> Object:
+def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a table, with a row for each fact
     ended = {"finished_at": fact.at}
     match fact:
         case facts.AttemptStarted():
@@ -176,6 +186,10 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:
             }
         case facts.AttemptProgressed():
             return {"job": fact.job, "reason": fact.reason, "message": fact.message}
+        case facts.AttemptQueued():
+            return {"queued": True, "deadline": None, "message": "waiting for a free slot in the operator"}
+        case facts.AttemptAdmitted():
+            return {"queued": False, "deadline": fact.deadline, "message": None}
         case facts.AttemptReleased():
             return {"released": True}
         case facts.AttemptReentered():

@@ -62,6 +62,8 @@ def _activity(step: StepState) -> str:
         return f"sleeps until {until}"
     if step.phase is StepPhase.RETRYING:
         return f"will be retried at {until} ({step.reason}): {step.message}"
+    if step.queued:
+        return f"is {step.message}"
     return f"is stuck ({step.reason}): {step.message}" if step.reason else "is running"
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from stepwell.api import limits
 from stepwell.api.job import Job
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Outcome, Progress
+from stepwell.engine.reports import Fault, Outcome, Update
 from stepwell.local.environment import CannotStartError, expand, resolve_variables
 from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.runtime import containers
@@ -36,7 +36,7 @@ class LocalJobs:
     def __init__(self, launcher: Launcher, store: Store) -> None:
         self._launcher, self._store = launcher, store
 
-    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
             try:
                 container = await self._prepare(attempt, Path(private) / "step")

@@ -4,7 +4,6 @@ import asyncio
 import base64
 import logging
 from collections.abc import Callable, Mapping
-from weakref import WeakValueDictionary
 
 from pydantic import ValidationError
 
@@ -13,13 +12,15 @@ from stepwell.api.names import SECRET
 from stepwell.api.values import BadValueError, check_storable, format_path
 from stepwell.engine.definition.problems import field_problems
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Orphaned, Outcome, Progress, Report, Success
+from stepwell.engine.reports import Admitted, Fault, Orphaned, Outcome, Queued, Report, Success, Update
 from stepwell.runtime.ports import Clock, Store, StoreError
 from stepwell.runtime.redaction import Redactor
+from stepwell.runtime.shares import Shares
 
 logger = logging.getLogger("stepwell")
 
 ACTIONS_AT_ONCE = 1024
+ACTIONS_AT_ONCE_PER_NAMESPACE = 768
 ACTIONS_AT_ONCE_PER_RUN = 256
 
 
@@ -28,19 +29,22 @@ class ActionRunner:
 
     def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
         self._actions, self._store, self._clock = actions, store, clock
-        self._slots = asyncio.Semaphore(ACTIONS_AT_ONCE)
-        self._slots_by_run: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+        self._shares = Shares(ACTIONS_AT_ONCE_PER_RUN, ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE)
 
-    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
-        own_slots = self._slots_by_run.setdefault(attempt.run.uid, asyncio.Semaphore(ACTIONS_AT_ONCE_PER_RUN))
-        # The engine records the timeout. This one stops the work even if that write cannot be made.
-        seconds = None if attempt.deadline is None else (attempt.deadline - self._clock()) / 1000 + 1
-        redactor = Redactor()
-        try:
-            async with asyncio.timeout(seconds), own_slots, self._slots:
-                return redactor.clean(await self._call(attempt, redactor))
-        except TimeoutError:
-            return Fault("Timeout", "the attempt did not end in time", retryable=True)
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        owners = attempt.run.uid, attempt.run.namespace, ""
+        if must_wait := not self._shares.has_room(*owners):
+            show(Queued())
+        async with self._shares.take(*owners):
+            if must_wait or attempt.queued:
+                show(Admitted())
+            redactor = Redactor()
+            try:
+                # The engine records the timeout. This one stops the work even if that write cannot be made.
+                async with asyncio.timeout(attempt.timeout and attempt.timeout / 1000 + 1):
+                    return redactor.clean(await self._call(attempt, redactor))
+            except TimeoutError:
+                return Fault("Timeout", "the attempt did not end in time", retryable=True)
 
     async def recover(self, attempt: Attempt) -> Report:
         return Report(attempt.step.name, attempt.number, self._clock(), Orphaned())

@@ -56,7 +56,10 @@ async def output_from_log(chunks: AsyncIterable[bytes]) -> Outcome:
     if len(payload) > limits.STEP_OUTPUT_BYTES:
         limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
         return Fault("InvalidOutput", f"the ::output:: line is over the limit of {limit}; store the data elsewhere")
-    return _parse(payload.decode(errors="replace"))
+    try:
+        return _parse(payload.decode())
+    except UnicodeDecodeError:
+        return Fault("InvalidOutput", "the ::output:: line is not UTF-8 text; encode binary data as base64")
 
 
 def _parse(text: str) -> Outcome:

@@ -66,7 +66,9 @@ class Definitions:
         """Compile a Workflow's spec and, if it is valid, make sure that its blob exists."""
         fingerprint = fingerprint_of(workflow["spec"])
         async with self._lock(fingerprint):
-            compiled = self._cached(fingerprint) or await self._compile(fingerprint, workflow["spec"])
+            compiled = self._cached(fingerprint) or await self._compile(
+                workflow["metadata"]["namespace"], fingerprint, workflow["spec"]
+            )
         await self._keep(Ref.of(workflow), compiled)
         return compiled
 
@@ -117,10 +119,10 @@ class Definitions:
             source = json.loads(unpack(await read_blob(self._store, namespace, _PREFIX + fingerprint)))
             if fingerprint_of(source) != fingerprint:
                 raise UnreadableError(f"the WorkflowBlob {_PREFIX}{fingerprint} does not match its hash; delete it")
-            return await self._compile(fingerprint, source)
+            return await self._compile(namespace, fingerprint, source)
 
-    async def _compile(self, fingerprint: str, source: Object) -> Compiled:
-        compiled = await self._calculator.run("compiling", lambda: compile_workflow(source, self._catalog))
+    async def _compile(self, namespace: str, fingerprint: str, source: Object) -> Compiled:
+        compiled = await self._calculator.run(namespace, fingerprint, lambda: compile_workflow(source, self._catalog))
         self._compiled[fingerprint] = compiled
         if len(self._compiled) > _CACHED_PLANS:
             self._compiled.popitem(last=False)

@@ -18,12 +18,18 @@ from stepwell.engine.facts import AnyFact, Record
 from stepwell.engine.state import RunState
 from stepwell.runtime.blobs import get_state, put_state
 from stepwell.runtime.packing import UnreadableError, pack, unpack
-from stepwell.runtime.ports import Store
+from stepwell.runtime.ports import Store, StoreError
 
 INLINE_BYTES = 16 * limits.KIB
+LARGEST_INLINE_BYTES = 256 * limits.KIB
+"""While blobs are refused, as by a quota. It leaves room to record a failure."""
 BATCH_BYTES = 8 * limits.MIB
 
 _FACTS = TypeAdapter(tuple[AnyFact, ...])
+
+
+class NoRoomError(StoreError):
+    """The state is too big for the status, and blobs are refused."""
 
 
 class Page(Record):
@@ -97,7 +103,13 @@ class Ledger:
         return found if found and found[0].seq == seq + 1 else None
 
     async def extended(
-        self, store: Store, run: Ref, state: RunState, facts: Sequence[AnyFact], mirrored: int
+        self,
+        store: Store,
+        run: Ref,
+        state: RunState,
+        facts: Sequence[AnyFact],
+        mirrored: int,
+        is_last_word: bool = False,
     ) -> "Ledger":
         """The ledger to write next. Any blobs that it names are stored before it is returned."""
         ledger = Ledger(
@@ -107,8 +119,13 @@ class Ledger:
             tuple(fact for fact in (*self.facts, *facts) if fact.seq > mirrored),
         )
         if len(data := ledger._serialise()) > INLINE_BYTES:
-            spilled = await ledger._spill(store, run)
-            ledger, data = spilled, data if spilled is ledger else spilled._serialise()
+            try:
+                spilled = await ledger._spill(store, run)
+            except StoreError as error:
+                if len(pack(data)) > LARGEST_INLINE_BYTES and not is_last_word:
+                    raise NoRoomError(f"its state needs a WorkflowBlob, which cannot be stored: {error}") from None
+            else:
+                ledger, data = spilled, data if spilled is ledger else spilled._serialise()
         return replace(ledger, text=pack(data))
 
     def _unpaged(self) -> Object:

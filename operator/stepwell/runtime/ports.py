@@ -7,7 +7,7 @@ from stepwell.api.names import Kind, Ref
 from stepwell.api.values import Json, Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.facts import AnyFact
-from stepwell.engine.reports import Outcome, Progress, Report
+from stepwell.engine.reports import Outcome, Report, Update
 from stepwell.engine.state import RunState
 
 T = TypeVar("T")
@@ -52,7 +52,7 @@ class Executor(Protocol):
     @property
     def outlives_operator(self) -> bool: ...
 
-    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome: ...
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome: ...
 
     async def recover(self, attempt: Attempt) -> Report | None:
         """What is already known of an attempt that an earlier operator began."""
@@ -64,8 +64,8 @@ class Executor(Protocol):
 class Calculator(Protocol):
     """Runs the engine's calls where a costly expression cannot harm other runs."""
 
-    async def run(self, owner: str, work: Callable[[], T]) -> T:
-        """No one `owner` can take up the whole calculator."""
+    async def run(self, namespace: str, definition: str, work: Callable[[], T]) -> T:
+        """No one namespace or definition can take up the whole calculator."""
 
     def evaluate(self, source: str, variables: Object) -> Json:
         """An Evaluator, for `work` to use."""

@@ -1,25 +1,30 @@
 """Moves one unfinished run on: decide, store against the version decided from, and only then act."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
-from stepwell.engine.decide import decide
+from stepwell.engine.decide import abort, decide, refuse
 from stepwell.engine.decision import Context, Decision
 from stepwell.engine.effects import Attempt, next_wake, running_attempts
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.status import project
-from stepwell.runtime.ledger import Ledger, state_text
+from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import ConflictError, GoneError
 from stepwell.runtime.services import Services
 from stepwell.runtime.starting import WORKFLOW_WAIT, created_at, open_run
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
+
+_ROOM_WAIT = parse_duration("5m")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Reconciler:
         self._unconfirmed: _Write | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._mirrored = 0
+        self._no_room_since: int | None = None
         self._dirty = self._must_reread = self._recovered = self._closed = False
 
     def observe(self, resource: Object) -> None:
@@ -140,7 +146,9 @@ class Reconciler:
         reports, now = list(self._reports), services.clock()
         if state.start and plan:
             context = Context(self.ref, plan, services.calculator.evaluate)
-            decision = await services.calculator.run(plan.fingerprint, lambda: decide(context, state, reports, now))
+            decision = await services.calculator.run(
+                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, reports, now)
+            )
         else:
             opening = await open_run(services, self.resource, state)
             decision, self._plan = opening.decision, opening.plan
@@ -153,11 +161,33 @@ class Reconciler:
 
     async def _store(self, decision: Decision, reports_used: int) -> None:
         store, state = self._services.store, decision.state
-        mirrored = self._mirrored if self._services.mirror else state.seq
-        ledger = await self.ledger.extended(store, self.ref, state, decision.facts, mirrored)
-        status = project(state, self._plan, created_at(self.resource)) | {"state": ledger.text}
+        try:
+            mirrored = self._mirrored if self._services.mirror else state.seq
+            ledger = await self.ledger.extended(store, self.ref, state, decision.facts, mirrored)
+            self._no_room_since = None
+        except NoRoomError as error:
+            self._no_room_since = self._no_room_since or decision.now
+            deadline = state.started.deadline
+            if decision.now < self._no_room_since + _ROOM_WAIT and (deadline is None or decision.now < deadline):
+                raise
+            decision, ledger = await self._without_room(decision, error)
+        status = project(ledger.state, self._plan, created_at(self.resource)) | {"state": ledger.text}
         write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
         self._confirm(await store.write_status(RUN, self.resource, status), write)
+
+    async def _without_room(self, decision: Decision, error: NoRoomError) -> tuple[Decision, Ledger]:
+        """Give up the mirror's backlog, for which a snapshot will stand. If that is not enough, fail the run."""
+        extend = partial(self.ledger.extended, self._services.store, self.ref)
+        with contextlib.suppress(NoRoomError):
+            return decision, await extend(decision.state, decision.facts, decision.state.seq)
+        state, cause = self.ledger.state, ("StateNotStored", str(error))
+        if state.start and self._plan:
+            decision = abort(
+                Context(self.ref, self._plan, self._services.calculator.evaluate), state, decision.now, *cause
+            )
+        else:
+            decision = refuse(state, decision.now, *cause, self._plan)
+        return decision, await extend(decision.state, decision.facts, self._mirrored, is_last_word=True)
 
     def _confirm(self, resource: Object, write: _Write) -> None:
         for name in self.ledger.blobs - write.ledger.blobs:

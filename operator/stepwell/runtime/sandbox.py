@@ -11,16 +11,19 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
-from weakref import WeakValueDictionary
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.cel import CelError
 from stepwell.runtime import sandbox_child
+from stepwell.runtime.shares import Shares
 
 T = TypeVar("T")
 
-_THREADS = 4
+_CHILDREN = 4
+_THREADS = 32
+_THREADS_PER_NAMESPACE = 8
+_THREADS_PER_DEFINITION = 2
 _DECISION_SECONDS = 20
 _REMEDY = "simplify it, or move the work into a Job"
 
@@ -54,42 +57,57 @@ class _Child:
 
 
 class Sandbox:
-    """A decision runs on a thread, which waits for a child of its own while the event loop goes on."""
+    """A decision runs on a thread, and takes its turn at a child for each expression while the event loop goes on."""
 
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(_THREADS, "decide")
-        self._children: dict[int, _Child] = {}
-        self._thread = threading.local()
-        self._shares: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+        self._shares = Shares(_THREADS_PER_DEFINITION, _THREADS_PER_NAMESPACE)
+        self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
+        self._idle: list[_Child] = []
+        self._decision = threading.local()
 
-    async def run(self, owner: str, work: Callable[[], T]) -> T:
+    async def run(self, namespace: str, definition: str, work: Callable[[], T]) -> T:
         def timed() -> T:
-            self._thread.deadline = time.monotonic() + _DECISION_SECONDS
+            self._decision.seconds = 0
             return work()
 
-        async with self._shares.setdefault(owner, asyncio.Semaphore(_THREADS // 2)):
+        async with self._shares.take(f"{namespace}/{definition}", namespace):
             return await asyncio.get_running_loop().run_in_executor(self._pool, timed)
 
     def evaluate(self, source: str, variables: Object) -> Json:
-        if time.monotonic() > self._thread.deadline:
+        if self._decision.seconds > _DECISION_SECONDS:
             raise CelError(f"the expressions that are due together took over {_DECISION_SECONDS}s; use fewer of them")
-        request, thread = json.dumps([source, variables]).encode(), threading.get_ident()
-        # A second child is tried, because the first may have been killed for no fault of this expression.
-        for _ in range(2):
-            if thread not in self._children:
-                self._children[thread] = _Child()
-            if reply := self._children[thread].ask(request):
-                error, value = json.loads(reply)
-                if error is not None:
-                    raise CelError(error)
-                return value
-            if self._children.pop(thread).stop() == -signal.SIGPROF:
-                raise CelError(f"it took over the limit of {sandbox_child.CPU_SECONDS}s of CPU time; {_REMEDY}")
-        raise CelError(
-            f"it needs over the limit of {limits.describe_size(sandbox_child.MEMORY_BYTES)} of memory; {_REMEDY}"
-        )
+        error, value, seconds = self._turns.submit(self._ask, json.dumps([source, variables]).encode()).result()
+        self._decision.seconds += seconds
+        if error is not None:
+            raise CelError(error)
+        return value
 
     def close(self) -> None:
+        self._turns.shutdown(cancel_futures=True)
         self._pool.shutdown(cancel_futures=True)
-        while self._children:
-            self._children.popitem()[1].stop()
+        while self._idle:
+            self._idle.pop().stop()
+
+    def _ask(self, request: bytes) -> tuple[str | None, Json, float]:
+        """The error, the value, and the seconds that it took."""
+        began = time.monotonic()
+        memory = limits.describe_size(sandbox_child.MEMORY_BYTES)
+        error, value = f"it needs over the limit of {memory} of memory; {_REMEDY}", None
+        # A new child is tried too, because the first may have been killed for no fault of this expression.
+        for find_child in (self._any_child, _Child):
+            child = find_child()
+            if reply := child.ask(request):
+                self._idle.append(child)
+                error, value = json.loads(reply)
+                break
+            if child.stop() == -signal.SIGPROF:
+                error = f"it took over the limit of {sandbox_child.CPU_SECONDS}s of CPU time; {_REMEDY}"
+                break
+        return error, value, time.monotonic() - began
+
+    def _any_child(self) -> _Child:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return _Child()

@@ -47,6 +47,6 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
         return Opening(decide.refuse(state, now, "InvalidWorkflow", message, plan), missing)
     context = Context(ref, plan, services.calculator.evaluate)
     decision = await services.calculator.run(
-        plan.fingerprint, lambda: decide.begin(context, state, spec, found.labels, now)
+        ref.namespace, plan.fingerprint, lambda: decide.begin(context, state, spec, found.labels, now)
     )
     return Opening(decision, missing, plan)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Outcome, Progress, Released, Report
+from stepwell.engine.reports import Fault, Outcome, Released, Report, Update
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -71,5 +71,5 @@ class Workers:
             await asyncio.wait([task])
         await persistently(f"stop step {attempt.step.name}", partial(self._services.executor(attempt).release, attempt))
 
-    def _report(self, attempt: Attempt, news: Outcome | Progress | Released) -> None:
+    def _report(self, attempt: Attempt, news: Outcome | Update | Released) -> None:
         self._deliver(Report(attempt.step.name, attempt.number, self._services.clock(), news))

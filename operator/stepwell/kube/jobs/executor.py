@@ -8,7 +8,7 @@ from stepwell.api.names import ATTEMPT_LABEL, RUN, RUN_LABEL, STEP_LABEL, Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Outcome, Progress, Report
+from stepwell.engine.reports import Outcome, Report, Update
 from stepwell.kube.jobs.follower import Follower, Grace
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting, is_owned_by
@@ -28,7 +28,7 @@ class JobExecutor:
         self._store, self._clock, self._grace, self._tasks = store, clock, grace, tasks
         self._sightings: dict[tuple[str, str], Sighting] = {}
 
-    async def run(self, attempt: Attempt, show: Callable[[Progress], None]) -> Outcome:
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         return await Follower(self._store, self._clock, self._grace, attempt, self._sighting(attempt), show).follow()
 
     async def recover(self, attempt: Attempt) -> Report | None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
+from functools import partial
 
 from stepwell.api.job import CONTAINER_NAME, Job
 from stepwell.api.names import Ref
@@ -13,7 +14,7 @@ from stepwell.kube.jobs.verdicts import Exited, output_capacity
 from stepwell.kube.kinds import POD
 from stepwell.runtime import containers
 from stepwell.runtime.ports import GoneError, StoreError
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import pause_after, persistently
 
 _TAIL_SECONDS = 5
 _LOG_READS = 10
@@ -48,6 +49,8 @@ async def _logged_output(client: Client, pod: Object) -> Outcome:
         try:
             return await containers.output_from_log(_log(client, pod, container=CONTAINER_NAME))
         except StoreError as error:
+            # A node that does not answer counts against the step. An API server that does not is waited for.
+            await persistently("reach the API server", partial(client.call, "GET", "/version"))
             failures += 1
             if isinstance(error, GoneError) or failures == _LOG_READS:
                 message = f"the Job succeeded, but the log that holds its output cannot be read: {error}"
