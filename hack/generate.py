@@ -7,11 +7,14 @@ from pathlib import Path
 from stepwell.api import crds
 
 ROOT = Path(__file__).parent.parent
+# Helm reads no file outside a chart, so the chart has copies.
+CRD_FOLDERS = (ROOT / "crds", ROOT / "charts" / "stepwell" / "files" / "crds")
 HEADER = "# Generated from operator/stepwell/api by `make generate`. Do not edit.\n"
 
 
 def generated_files() -> dict[Path, str]:
-    return {ROOT / "crds" / f"{plural}.yaml": HEADER + text for plural, text in crds.as_yaml().items()}
+    texts = crds.as_yaml()
+    return {folder / f"{plural}.yaml": HEADER + text for folder in CRD_FOLDERS for plural, text in texts.items()}
 
 
 def main() -> int:
@@ -20,12 +23,12 @@ def main() -> int:
     check = parser.parse_args().check
     wanted = generated_files()
     stale = [path for path, text in wanted.items() if not path.exists() or path.read_text() != text]
-    stale += [path for path in (ROOT / "crds").glob("*") if path not in wanted]
+    stale += [path for folder in CRD_FOLDERS for path in folder.glob("*") if path not in wanted]
     for path in stale:
         if check:
             print(f"{path.relative_to(ROOT)} is out of date; run `make generate`", file=sys.stderr)
         elif path in wanted:
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(wanted[path])
         else:
             path.unlink()

@@ -1,0 +1,20 @@
+{{- /* Refuses values that make sense only together. The schema could too, but would not say what to do. */}}
+{{- $certificate := .Values.webhook.certificate }}
+{{- $isOwn := eq $certificate.source "secret" }}
+{{- if or (eq $isOwn (empty $certificate.secretName)) (eq $isOwn (empty $certificate.caBundle)) }}
+{{- fail "webhook.certificate: set source=secret, secretName and caBundle together, or none of them" }}
+{{- end }}
+{{- if and $certificate.issuerRef (ne $certificate.source "cert-manager") }}
+{{- fail "webhook.certificate.issuerRef needs webhook.certificate.source=cert-manager" }}
+{{- end }}
+{{- if eq (eq (toString .Values.postgres.mode) "external") (empty .Values.postgres.external.secretName) }}
+{{- fail "postgres: set mode=external and external.secretName together, or neither" }}
+{{- end }}
+{{- if and .Values.postgres.bundled.passwordSecretName (not (include "stepwell.hasBundledPostgres" .)) }}
+{{- fail "postgres.bundled.passwordSecretName needs postgres.mode=bundled" }}
+{{- end }}
+{{- with .Values.networkPolicy }}
+{{- if and (not .enabled) (or .webhookFrom .metricsFrom .postgresFrom .egress) }}
+{{- fail "networkPolicy: its peers and rules need networkPolicy.enabled=true" }}
+{{- end }}
+{{- end }}

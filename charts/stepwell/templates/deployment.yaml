@@ -1,0 +1,143 @@
+{{- $fullname := include "stepwell.fullname" . }}
+{{- $preStopSeconds := 3 }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "stepwell.metadata" (list . "") | nindent 2 }}
+spec:
+  replicas: {{ int .Values.replicas }}
+  strategy:
+    # No Workflow can be written while no replica is ready.
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels:
+      {{- include "stepwell.operatorSelector" . | nindent 6 }}
+  template:
+    metadata:
+      {{- $labels := include "stepwell.labels" . | fromYaml }}
+      labels:
+        {{- merge (include "stepwell.operatorSelector" . | fromYaml) .Values.podLabels $labels | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ $fullname | quote }}
+      # The links of the chart's own Services would be variables that begin with STEPWELL_, as the settings do.
+      enableServiceLinks: false
+      # The pause before SIGTERM, the actions' grace, and time for the last writes.
+      terminationGracePeriodSeconds: {{ add $preStopSeconds (include "stepwell.seconds" .Values.operator.shutdownGrace) 15 }}
+      securityContext:
+        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- with get $.Values $field }}
+      {{- dict $field . | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}
+      topologySpreadConstraints:
+        {{- with .Values.topologySpreadConstraints }}
+        {{- toYaml . | nindent 8 }}
+        {{- else }}
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          matchLabelKeys: [pod-template-hash]
+          labelSelector:
+            matchLabels:
+              {{- include "stepwell.operatorSelector" . | nindent 14 }}
+        {{- end }}
+      containers:
+        - name: operator
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy | quote }}
+          args:
+            - operator
+            {{- with .Values.operator }}
+            {{- $host := ternary (printf "[%s]" .bindAddress) .bindAddress (contains ":" .bindAddress) }}
+            - {{ printf "--listen=%s:8080" $host | quote }}
+            - {{ printf "--webhook-listen=%s:9443" $host | quote }}
+            - --webhook-certs=/etc/stepwell/webhook
+            - {{ print "--lease-namespace=" $.Release.Namespace | quote }}
+            - {{ print "--lease-name=" $fullname | quote }}
+            {{- range $.Values.namespaces }}
+            - {{ print "--namespace=" . | quote }}
+            {{- end }}
+            {{- with .jobTimeout }}
+            - {{ print "--job-timeout=" . | quote }}
+            {{- end }}
+            - {{ print "--retention=" .retention | quote }}
+            - {{ print "--recovery-budget=" (int .recoveryBudget) | quote }}
+            - {{ print "--stall-after=" .stallAfter | quote }}
+            - {{ print "--job-error-grace=" .jobErrorGrace | quote }}
+            - {{ print "--job-pending-grace=" .jobPendingGrace | quote }}
+            - {{ print "--shutdown-grace=" .shutdownGrace | quote }}
+            {{- range .allowAddresses }}
+            - {{ print "--allow-address=" . | quote }}
+            {{- end }}
+            {{- range .denyAddresses }}
+            - {{ print "--deny-address=" . | quote }}
+            {{- end }}
+            - {{ print "--log-level=" .logLevel | quote }}
+            {{- end }}
+          {{- if or .Values.postgres.external.secretName (include "stepwell.hasBundledPostgres" .) .Values.extraEnv }}
+          env:
+            {{- if include "stepwell.hasBundledPostgres" . }}
+            - name: STEPWELL_DATABASE_URL
+              value: {{ printf "postgresql://stepwell@%s-postgres.%s.svc:5432/stepwell" $fullname .Release.Namespace | quote }}
+            # Apart from the URL, where it would need percent-encoding.
+            - name: PGPASSWORD
+              valueFrom:
+                secretKeyRef:
+                  name: {{ include "stepwell.postgresPasswordSecret" . | quote }}
+                  key: password
+            {{- else if .Values.postgres.external.secretName }}
+            - name: STEPWELL_DATABASE_URL
+              valueFrom:
+                secretKeyRef:
+                  name: {{ .Values.postgres.external.secretName | quote }}
+                  key: {{ .Values.postgres.external.secretKey | quote }}
+            {{- end }}
+            {{- with .Values.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          {{- end }}
+          ports:
+            - {name: metrics, containerPort: 8080}
+            - {name: webhook, containerPort: 9443}
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 90
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 10
+            timeoutSeconds: 5
+          lifecycle:
+            # The API server goes on calling a Pod's webhooks until it learns that the Pod is going.
+            preStop:
+              sleep: {seconds: {{ $preStopSeconds }}}
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            {{- toYaml .Values.securityContext | nindent 12 }}
+          volumeMounts:
+            - {name: webhook-certificate, mountPath: /etc/stepwell/webhook, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+      volumes:
+        - name: webhook-certificate
+          secret:
+            secretName: {{ include "stepwell.webhookSecret" . | quote }}
+        - name: tmp
+          emptyDir: {sizeLimit: 64Mi}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}

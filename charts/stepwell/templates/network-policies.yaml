@@ -1,0 +1,43 @@
+{{- if .Values.networkPolicy.enabled }}
+{{- $policy := .Values.networkPolicy }}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "stepwell.metadata" (list . "") | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "stepwell.operatorSelector" . | nindent 6 }}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    {{- range $port, $peers := dict "webhook" $policy.webhookFrom "metrics" $policy.metricsFrom }}
+    - ports: [{port: {{ $port }}}]
+      {{- with $peers }}
+      from:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    {{- end }}
+  egress:
+    {{- $policy.egress | default (list dict) | toYaml | nindent 4 }}
+{{- if include "stepwell.hasBundledPostgres" . }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "stepwell.metadata" (list . "-postgres") | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "stepwell.postgresSelector" . | nindent 6 }}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - ports: [{port: postgres}]
+      from:
+        - podSelector:
+            matchLabels:
+              {{- include "stepwell.operatorSelector" . | nindent 14 }}
+        {{- with $policy.postgresFrom }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+{{- end }}
+{{- end }}

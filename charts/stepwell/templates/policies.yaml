@@ -1,0 +1,87 @@
+{{- /* The API server evaluates these itself, so they hold while the operator is down. */}}
+{{- $operator := printf "system:serviceaccount:%s:%s" .Release.Namespace (include "stepwell.fullname" .) }}
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".state") | nindent 2 }}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [stepwell.dev]
+        apiVersions: ["*"]
+        resources: [workflowblobs, workflows/status, workflowruns/status]
+        operations: [CREATE, UPDATE]
+  matchConditions:
+    - name: not-trusted
+      expression: {{ printf "!(request.userInfo.username in %s)" (prepend .Values.admission.trustedUsers $operator | toJson) | quote }}
+  validations:
+    # The garbage collector takes owners and finalizers off blobs. Its user name differs between clusters, so it is
+    # known by what it does.
+    - expression: >-
+        request.resource.resource == 'workflowblobs' && request.operation == 'UPDATE'
+        && object.spec == oldObject.spec
+        && object.metadata.?labels == oldObject.metadata.?labels
+        && object.metadata.?annotations == oldObject.metadata.?annotations
+        && object.metadata.?finalizers.orValue([]).all(each, each in oldObject.metadata.?finalizers.orValue([]))
+        && object.metadata.?ownerReferences.orValue([]).all(each, each in oldObject.metadata.?ownerReferences.orValue([]))
+      reason: Forbidden
+      message: only the Stepwell operator may write WorkflowBlobs and the status of Workflows and runs
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".actors") | nindent 2 }}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [stepwell.dev]
+        apiVersions: ["*"]
+        resources: [workflowruns]
+        operations: [CREATE, UPDATE]
+  {{- with .Values.admission.trustedUsers }}
+  matchConditions:
+    - name: not-trusted
+      expression: {{ printf "!(request.userInfo.username in %s)" (toJson .) | quote }}
+  {{- end }}
+  variables:
+    - name: started
+      expression: request.operation == 'CREATE'
+    - name: stamp
+      expression: string(object.metadata.generation) + ':' + request.userInfo.username
+    - name: annotations
+      expression: object.metadata.?annotations.orValue({})
+    - name: oldAnnotations
+      expression: "variables.started ? {} : oldObject.metadata.?annotations.orValue({})"
+    - name: wasSuspended
+      expression: "!variables.started && oldObject.spec.?suspend.orValue(false)"
+    - name: suspended
+      expression: "!variables.wasSuspended && object.spec.?suspend.orValue(false)"
+    - name: resumed
+      expression: variables.wasSuspended && !object.spec.?suspend.orValue(false)
+    - name: cancelled
+      expression: object.spec.?cancel.orValue(false) && (variables.started || !oldObject.spec.?cancel.orValue(false))
+  validations:
+    {{- range list "started" "suspended" "resumed" "cancelled" }}
+    {{- $key := printf "stepwell.dev/%s-by" . }}
+    - expression: >-
+        !('{{ $key }}' in variables.annotations)
+        || variables.annotations[?'{{ $key }}'] == variables.oldAnnotations[?'{{ $key }}']
+        || (variables.{{ . }} && variables.annotations['{{ $key }}'] == variables.stamp)
+      reason: Forbidden
+      message: the annotation {{ $key }} records who {{ . }} the run, and Stepwell sets it; leave it out
+    {{- end }}
+{{- range list ".state" ".actors" }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  {{- include "stepwell.globalMetadata" (list $ .) | nindent 2 }}
+spec:
+  policyName: {{ print (include "stepwell.globalName" $) . | quote }}
+  validationActions: [Deny]
+  matchResources:
+    namespaceSelector:
+      {{- include "stepwell.namespaceSelector" $ | nindent 6 }}
+{{- end }}

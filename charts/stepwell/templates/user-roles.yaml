@@ -1,0 +1,26 @@
+{{- if .Values.rbac.aggregate }}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".view") | nindent 2 }}
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  # Blobs hold the parts of a run that do not fit its status.
+  - apiGroups: [stepwell.dev]
+    resources: [workflows, workflowruns, workflowblobs]
+    verbs: [get, list, watch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".edit") | nindent 2 }}
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  # Never blobs or /status: the operator acts on what they say.
+  - apiGroups: [stepwell.dev]
+    resources: [workflows, workflowruns]
+    verbs: [create, update, patch, delete, deletecollection]
+{{- end }}

@@ -1,0 +1,100 @@
+{{- /* What the webhooks have in common. Takes the root context, the authority in base64, and the webhook's name. */}}
+{{- define "stepwell.webhook" -}}
+{{- $root := index . 0 }}{{ $authority := index . 1 }}{{ $name := index . 2 -}}
+name: {{ $name }}.stepwell.dev
+admissionReviewVersions: [v1]
+sideEffects: None
+clientConfig:
+  {{- with $root.Values.webhook.url }}
+  url: {{ printf "%s/%s" (trimSuffix "/" .) $name | quote }}
+  {{- else }}
+  service:
+    name: {{ print (include "stepwell.fullname" $root) "-webhook" | quote }}
+    namespace: {{ $root.Release.Namespace | quote }}
+    path: /{{ $name }}
+  {{- end }}
+  {{- with $authority }}
+  caBundle: {{ quote . }}
+  {{- end }}
+namespaceSelector:
+  {{- include "stepwell.namespaceSelector" $root | nindent 2 }}
+{{- end -}}
+
+{{- define "stepwell.webhookMetadata" -}}
+{{ include "stepwell.globalMetadata" (list . "") }}
+{{- if eq .Values.webhook.certificate.source "cert-manager" }}
+annotations:
+  cert-manager.io/inject-ca-from: {{ printf "%s/%s-webhook" .Release.Namespace (include "stepwell.fullname" .) | quote }}
+{{- end }}
+{{- end -}}
+
+{{- $authority := b64enc .Values.webhook.certificate.caBundle }}
+
+{{- /* The Secret is in this file because a new certificate is random, and the webhooks need the same one. */}}
+{{- if eq .Values.webhook.certificate.source "helm" }}
+{{- $host := include "stepwell.webhookHost" . }}
+{{- $existing := lookup "v1" "Secret" .Release.Namespace (include "stepwell.webhookSecret" .) }}
+{{- $data := $existing.data }}
+{{- if ne (dig "metadata" "annotations" "stepwell.dev/host" "" $existing) $host }}
+{{- $isAddress := include "stepwell.webhookHostIsAddress" . | empty | not }}
+{{- $addresses := ternary (list $host) list $isAddress }}
+{{- $names := ternary list (list $host) $isAddress }}
+{{- $signer := genCA "stepwell-webhook-ca" 3650 }}
+{{- $signed := genSignedCert "stepwell-webhook" $addresses $names 3650 $signer }}
+{{- $data = dict "ca.crt" (b64enc $signer.Cert) "tls.crt" (b64enc $signed.Cert) "tls.key" (b64enc $signed.Key) }}
+{{- end }}
+{{- $authority = get $data "ca.crt" }}
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- include "stepwell.metadata" (list . "-webhook") | nindent 2 }}
+  annotations:
+    # An upgrade makes a new certificate only if this changes.
+    stepwell.dev/host: {{ quote $host }}
+type: kubernetes.io/tls
+data:
+  {{- toYaml $data | nindent 2 }}
+{{- end }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingWebhookConfiguration
+metadata:
+  {{- include "stepwell.webhookMetadata" . | nindent 2 }}
+webhooks:
+  - {{ include "stepwell.webhook" (list . $authority "check-workflow") | indent 4 | trim }}
+    # Only this check keeps an author from borrowing the operator's rights.
+    failurePolicy: Fail
+    timeoutSeconds: 30
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflows], operations: [CREATE, UPDATE]}
+    matchConditions:
+      # Labels and the garbage collector's finalizers can change while the operator is down.
+      - name: spec-is-new
+        expression: request.operation == 'CREATE' || object.spec != oldObject.spec
+  - {{ include "stepwell.webhook" (list . $authority "check-run") | indent 4 | trim }}
+    # The operator checks a run again when it starts it.
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowruns], operations: [CREATE]}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  {{- include "stepwell.webhookMetadata" . | nindent 2 }}
+webhooks:
+  - {{ include "stepwell.webhook" (list . $authority "stamp-run") | indent 4 | trim }}
+    # Without it the actor is unknown, and a policy still refuses a false one.
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowruns], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: someone-acts
+        expression: >-
+          request.operation == 'CREATE'
+          || object.spec.?suspend.orValue(false) != oldObject.spec.?suspend.orValue(false)
+          || object.spec.?cancel.orValue(false) != oldObject.spec.?cancel.orValue(false)
+          || ['started', 'suspended', 'resumed', 'cancelled'].exists(deed,
+          object.metadata.?annotations[?('stepwell.dev/' + deed + '-by')]
+          != oldObject.metadata.?annotations[?('stepwell.dev/' + deed + '-by')])

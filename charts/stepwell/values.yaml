@@ -1,0 +1,172 @@
+# Durations are written as 500ms, 90s, 1h30m or 7d. No value is evaluated as a template.
+
+# Replaces the prefix of the names that the chart gives, which otherwise comes from the release's name.
+fullnameOverride: ""
+# Added to everything that the chart makes.
+commonLabels: {}
+
+image:
+  # No image is published. Build it with `docker build -t stepwell:0.1.0 .`, and put it where the nodes can get it.
+  repository: stepwell
+  # Empty for the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+# As in a Pod: [{name: registry-login}].
+imagePullSecrets: []
+
+# One leads. Every one serves the webhooks, without which no Workflow can be written.
+replicas: 2
+
+# The namespaces to serve, which must exist. Empty for all. With a list, the operator gets Roles in place of a
+# ClusterRole, and the webhooks and policies apply only there.
+namespaces: []
+
+operator:
+  # The timeout of a Job step that sets none. Empty for no limit.
+  jobTimeout: ""
+  # How long finished runs stay, unless their Workflow says.
+  retention: 7d
+  # How often an attempt that a crash cut off is entered again before its step fails.
+  recoveryBudget: 3
+  # How long a run that should be moving may record nothing before the metrics call it stalled.
+  stallAfter: 1h
+  # How long a Job may fail to pull its image, or to make or start its Pod.
+  jobErrorGrace: 2m
+  # How long a Job may wait for quota, a node or a volume.
+  jobPendingGrace: 10m
+  # How long running actions get to end after SIGTERM. The Pod's termination grace period follows it.
+  shutdownGrace: 10s
+  # What `http` steps may call although the address guard refuses it, and what they may not. See docs/actions.md.
+  allowAddresses: []
+  denyAddresses: []
+  # debug, info, warning or error.
+  logLevel: info
+  # Where it listens inside its Pod. Use "::" in an IPv6 cluster.
+  bindAddress: 0.0.0.0
+
+crds:
+  # They are upgraded with the release, and stay when it is uninstalled. Turn this off in all releases but one.
+  install: true
+
+rbac:
+  # Lets the operator get Secrets in the namespaces that it serves. Without it, a step with `secretHeaders` fails.
+  # A Job's Secrets are read by the kubelet, and need no such right.
+  readSecrets: true
+  # Adds Workflows and runs to the built-in view, edit and admin roles.
+  aggregate: true
+
+serviceAccount:
+  annotations: {}
+
+admission:
+  # Users who may restore what the operator recorded: blobs, statuses, and who did what to a run. For backup tools, as
+  # in [system:serviceaccount:velero:velero]. They can make the operator run anything.
+  trustedUsers: []
+
+webhook:
+  # For an operator outside the cluster, as in https://192.0.2.7:9443. Empty for the chart's Service.
+  url: ""
+  certificate:
+    # helm:         made at install, valid for ten years, and kept by upgrades.
+    # cert-manager: issued and renewed by cert-manager.
+    # secret:       your own. With `helm template` or Argo CD, `helm` would make a new one at every render.
+    source: helm
+    # For cert-manager, as in {kind: ClusterIssuer, name: internal}. Empty for a self-signed authority.
+    issuerRef: {}
+    # For secret: a Secret with tls.crt and tls.key for <fullname>-webhook.<namespace>.svc, and its authority in PEM.
+    secretName: ""
+    caBundle: ""
+
+postgres:
+  # off:      runs work, and their history goes when retention deletes them.
+  # bundled:  one instance on one volume, with no backups.
+  # external: your own.
+  mode: "off"
+  external:
+    # A Secret in the release's namespace, and its key that holds postgresql://USER:PASSWORD@HOST:5432/DATABASE.
+    secretName: ""
+    secretKey: url
+  bundled:
+    image: postgres:17
+    # A Secret with the key `password`, for `helm template` and Argo CD. Empty for a random password, whose Secret
+    # outlives the release, as the volume does.
+    passwordSecretName: ""
+    # Kubernetes does not let these two change after the install. An empty class means the cluster's default.
+    storage: 8Gi
+    storageClassName: ""
+    resources:
+      requests: {cpu: 100m, memory: 256Mi}
+      limits: {memory: 1Gi}
+    # 999 is the image's `postgres` user.
+    podSecurityContext:
+      runAsNonRoot: true
+      runAsUser: 999
+      runAsGroup: 999
+      fsGroup: 999
+      fsGroupChangePolicy: OnRootMismatch
+      seccompProfile: {type: RuntimeDefault}
+    nodeSelector: {}
+    tolerations: []
+
+monitoring:
+  # These two need the Prometheus Operator's CRDs. `labels` are those by which your Prometheus selects them.
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    interval: 30s
+  prometheusRule:
+    enabled: false
+    labels: {}
+    # The names of alerts to leave out.
+    disabled: []
+    # Where the runbook is published, so that each alert links to its entry.
+    runbookUrl: ""
+  # A ConfigMap for Grafana's dashboard sidecar.
+  dashboard:
+    enabled: false
+    labels: {grafana_dashboard: "1"}
+
+networkPolicy:
+  # Closes all ports of the operator but the two below, and lets only the operator reach the bundled Postgres.
+  enabled: false
+  # NetworkPolicy peers. Empty admits everyone. The webhooks' caller is the API server, which is seldom a Pod.
+  webhookFrom: []
+  metricsFrom: []
+  # Peers that may reach the bundled Postgres, beside the operator.
+  postgresFrom: []
+  # Egress rules. Empty allows all. A list must cover DNS, the API server, Postgres and whatever `http` steps call.
+  egress: []
+
+podDisruptionBudget:
+  enabled: false
+  maxUnavailable: 1
+
+# The rest is for the operator's Pods.
+
+resources:
+  requests: {cpu: 100m, memory: 256Mi}
+  # At worst four expression processes take 512 MiB each, which leaves 1 GiB to the operator.
+  limits: {memory: 3Gi}
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+
+podLabels: {}
+podAnnotations: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# Empty spreads the replicas over nodes where that is possible.
+topologySpreadConstraints: []
+
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
