@@ -1,7 +1,6 @@
 """A real Kubernetes control plane and a pretend node, as local processes on loopback."""
 
 import signal
-import subprocess
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +8,6 @@ from pathlib import Path
 from hack import binaries
 from hack.credentials import Credentials
 from hack.daemon import Daemon
-from hack.errors import SetupError
 from hack.ports import LOOPBACK, SavedPort
 from hack.probe import http_status
 
@@ -93,24 +91,10 @@ class Cluster:
     def stop_component(self, name: str, *, kill: bool = False) -> None:
         self.daemons[name].stop(signal.SIGKILL if kill else signal.SIGTERM)
 
-    def apply_crds(self, manifests: Path) -> None:
-        """Apply a file or a folder of CustomResourceDefinitions, and return when their kinds can be used."""
-        known = self._run_kubectl("get", "crds", "--output=name").split()
-        applied = self._run_kubectl(
-            "apply", "--server-side", "--force-conflicts", "--output=name", f"--filename={manifests}"
-        ).split()
-        self._run_kubectl("wait", "--for=condition=Established", "--timeout=60s", *applied)
-        if set(applied) - set(known):
-            # The garbage collector looks for new kinds only every 30 s, and until then ignores them as owners.
-            self.stop_component("kube-controller-manager")
-            self.start_component("kube-controller-manager")
-
-    def _run_kubectl(self, *arguments: str) -> str:
-        command = [self.kubectl, f"--kubeconfig={self.kubeconfig}", f"--cache-dir={self.directory / 'kubectl-cache'}"]
-        result = subprocess.run([*map(str, command), *arguments], capture_output=True, text=True, check=False)
-        if result.returncode:
-            raise SetupError(f"kubectl {' '.join(arguments)} failed:\n{result.stderr.strip()}")
-        return result.stdout
+    def notice_new_kinds(self) -> None:
+        """The garbage collector looks for new kinds only every 30 s, and until then ignores them as owners."""
+        self.stop_component("kube-controller-manager")
+        self.start_component("kube-controller-manager")
 
     def _wait_until_ready(self, name: str) -> None:
         tls = self.credentials.client_tls()

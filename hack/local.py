@@ -1,4 +1,4 @@
-"""Brings up, or takes down, everything that Stepwell needs on one machine: a cluster, Postgres and the operator."""
+"""Brings up, or takes down, all that Stepwell needs on one machine: a cluster, the chart, Postgres, the operator."""
 
 import argparse
 import os
@@ -6,8 +6,9 @@ import shlex
 import sys
 from pathlib import Path
 
-from hack import binaries, postgres
+from hack import binaries, postgres, release
 from hack.cluster import Cluster
+from hack.commands import Commands
 from hack.daemon import Daemon
 from hack.errors import SetupError
 from hack.files import CHECKOUT, locked, remove_tree, write_private
@@ -20,15 +21,18 @@ _BUSY = "Waiting for another `up` or `down` to finish."
 class Environment:
     """Owns its directory: `down` removes it."""
 
-    def __init__(self, directory: Path, *, crds: Path = CHECKOUT / "crds", stepwell: Path | None = None) -> None:
+    def __init__(self, directory: Path, *, stepwell: Path | None = None) -> None:
         self.directory = directory.absolute()
         self.cluster = Cluster(self.directory / "cluster")
         self.postgres = postgres.Postgres(self.directory / "postgres")
         self.operator = Daemon("operator", self.directory)
         self.shell_file = self.directory / "env"
-        self._crds = crds
+        self._release = release.Release(Commands(self.cluster.kubeconfig, self.directory / "cache"), self.cluster)
         self._stepwell = stepwell or Path(sys.executable).with_name("stepwell")
         self._operator_port = SavedPort(self.directory / "operator.port")
+        self._webhook_port = SavedPort(self.directory / "webhook.port")
+        self._webhook_certificates = self.directory / "webhook"
+        self._operator_kubeconfig = self.directory / "operator.kubeconfig"
         self._tools = self.directory / "bin"
 
     @property
@@ -43,12 +47,13 @@ class Environment:
         with locked(self.directory, _BUSY):
             self.cluster.start()
             self.postgres.start()
-            self.cluster.apply_crds(self._crds)
             self._link_tools(programs / "kubectl", programs / "helm", postgres.program("psql"), self._stepwell)
             if operator and not self.operator.is_running:
                 self._operator_port.move_if_taken()
+                self._webhook_port.move_if_taken()
+            has_new_token = self._install_chart()
             has_changed = self._write_shell_file()
-            if has_changed or not operator:
+            if has_changed or has_new_token or not operator:
                 self.operator.stop()
             if operator:
                 self._start_operator()
@@ -65,11 +70,25 @@ class Environment:
     def _settings(self) -> dict[str, str]:
         return {
             "KUBECONFIG": str(self.cluster.kubeconfig),
+            "STEPWELL_KUBECONFIG": str(self._operator_kubeconfig),
+            "STEPWELL_WEBHOOK_CERTS": str(self._webhook_certificates),
+            "STEPWELL_WEBHOOK_LISTEN": self._webhook_port.address,
+            "STEPWELL_LEASE_NAMESPACE": release.NAMESPACE,
+            "STEPWELL_LEASE_NAME": release.NAME,
             "STEPWELL_DATABASE_URL": self.postgres.url,
             "STEPWELL_LISTEN": self._operator_port.address,
             "STEPWELL_URL": f"http://{self._operator_port.address}",
             "STEPWELL_ALLOW_ADDRESSES": "loopback",
         }
+
+    def _install_chart(self) -> bool:
+        """Say whether the operator's token changed."""
+        # The flags undo whatever was applied by hand since the last time.
+        self._release.install(
+            release.outside_values(self._webhook_port.address), "--take-ownership", "--force-conflicts"
+        )
+        self._release.mount_secret(f"{release.NAME}-webhook", self._webhook_certificates)
+        return self._release.write_kubeconfig(self._operator_kubeconfig)
 
     def _link_tools(self, *programs: Path) -> None:
         self._tools.mkdir(exist_ok=True)

@@ -41,11 +41,12 @@ def cluster(pytestconfig, tmp_path_factory):
         if not kubeconfig.is_file():
             pytest.exit("STEPWELL_TEST_CLUSTER=kubeconfig needs KUBECONFIG to name one file.", returncode=4)
         kubectl = shutil.which("kubectl") or ensure_programs(pytestconfig, "kubectl") / "kubectl"
+        ensure_programs(pytestconfig, "helm")
         yield ClusterUnderTest(kubeconfig.absolute(), Path(kubectl))
         return
     if choice != "local":
         pytest.exit(f"STEPWELL_TEST_CLUSTER is {choice!r}, but must be 'local' or 'kubeconfig'.", returncode=4)
-    ensure_programs(pytestconfig, *PROGRAMS)
+    ensure_programs(pytestconfig, *PROGRAMS, "helm")
     local = Cluster(tmp_path_factory.mktemp("cluster"))
     local.start()
     yield ClusterUnderTest(local.kubeconfig, local.kubectl, local)

@@ -1,5 +1,6 @@
 """A small blocking client for the API server. It shares no code with the operator's."""
 
+import copy
 import json
 import subprocess
 import threading
@@ -16,6 +17,11 @@ _VERSIONS = {
     "WorkflowRun": "stepwell.dev/v1alpha1",
     "WorkflowBlob": "stepwell.dev/v1alpha1",
     "Job": "batch/v1",
+    "CronJob": "batch/v1",
+    "Lease": "coordination.k8s.io/v1",
+    "Role": "rbac.authorization.k8s.io/v1",
+    "RoleBinding": "rbac.authorization.k8s.io/v1",
+    "SelfSubjectAccessReview": "authorization.k8s.io/v1",
 }
 
 
@@ -37,6 +43,7 @@ def path_of(kind, namespace=None, *rest):
 class Api:
     def __init__(self, cluster, cache):
         self._kubectl = [cluster.kubectl, f"--kubeconfig={cluster.kubeconfig}", f"--cache-dir={cache}"]
+        self._user = None
         settings = self._settings = client.Configuration()
         config.load_kube_config(str(cluster.kubeconfig), client_configuration=settings, persist_config=False)
         self._pool = urllib3.PoolManager(
@@ -46,6 +53,20 @@ class Api:
             cert_file=settings.cert_file,
             key_file=settings.key_file,
         )
+
+    def as_user(self, name):
+        """The same client, impersonating someone."""
+        other = copy.copy(self)
+        other._user, other._kubectl = name, [*self._kubectl, f"--as={name}"]
+        return other
+
+    def may(self, verb, resource, namespace="", name=""):
+        """`resource` is written as in `jobs.batch/status`."""
+        kind, _, subresource = resource.partition("/")
+        plural, _, group = kind.partition(".")
+        asked = {"verb": verb, "group": group, "resource": plural, "subresource": subresource}
+        review = {"spec": {"resourceAttributes": asked | {"namespace": namespace, "name": name}}}
+        return self.call("POST", path_of("SelfSubjectAccessReview"), review)["status"]["allowed"]
 
     def call(self, method, path, body=None, **query):
         response = self._request(method, path, body, query, timeout=30)
@@ -70,6 +91,8 @@ class Api:
 
     def _request(self, method, path, body, query, **options):
         headers = {auth["key"]: auth["value"] for auth in self._settings.auth_settings().values()}
+        if self._user:
+            headers["Impersonate-User"] = self._user
         if method == "PATCH":
             headers["Content-Type"] = f"application/{'json' if isinstance(body, list) else 'merge'}-patch+json"
         url = f"{self._settings.host}{path}?{urlencode(query)}"

@@ -1,13 +1,12 @@
-"""The real operator against the real API server and Postgres."""
+"""The real operator, as the chart installs it, against the real API server and Postgres."""
 
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from hack.files import CHECKOUT
-from hack.ports import free_port
+from hack.commands import Commands
+from hack.release import Release
 from tests.e2e.api import Api
-from tests.e2e.launch import Installation
 from tests.e2e.namespace import Namespace
 from tests.e2e.operator_process import Operator
 from tests.e2e.service import Service
@@ -16,18 +15,16 @@ from tests.e2e.tables import Tables
 _OPERATOR = pytest.StashKey[Operator]()
 _NAMESPACES = pytest.StashKey[list[Namespace]]()
 _LOG_LINES = 30
+_VALUES = {
+    "operator": {"allowAddresses": ["loopback"], "jobErrorGrace": "3s", "jobPendingGrace": "5s", "shutdownGrace": "3s"},
+    "postgres": {"mode": "external", "external": {"secretName": "test-database"}},
+}
 
 
 @pytest.fixture(scope="session")
-def api(cluster, tmp_path_factory):
-    """A client of a cluster that has the CRDs."""
+def api(cluster, operator, tmp_path_factory):
+    """An administrator's client of a cluster that has the chart."""
     with closing(Api(cluster, tmp_path_factory.mktemp("kubectl-cache"))) as api:
-        crds = CHECKOUT / "crds"
-        if cluster.is_local:
-            cluster.local.apply_crds(crds)
-        else:
-            api.kubectl("apply", "--server-side", "--force-conflicts", f"--filename={crds}")
-            api.kubectl("wait", "--for=condition=Established", f"--filename={crds}")
         yield api
 
 
@@ -43,19 +40,25 @@ def service():
 
 
 @pytest.fixture(scope="session")
-def operator(pytestconfig, cluster, api, tables, tmp_path_factory):
+def operator(pytestconfig, cluster, tables, tmp_path_factory):
     """In whatever state the last test left it: begin with `operator.serve()`, as `namespace` does."""
-    usual = Installation(kubeconfig=cluster.kubeconfig, port=free_port(), database_url=tables.url)
-    operator = pytestconfig.stash[_OPERATOR] = Operator(usual, tmp_path_factory.mktemp("operator"))
+    release = Release(Commands(cluster.kubeconfig, tmp_path_factory.mktemp("cache"), cluster.kubectl), cluster.local)
+    release.write_secret(_VALUES["postgres"]["external"]["secretName"], {"url": tables.url})
+    operator = pytestconfig.stash[_OPERATOR] = Operator(release, _VALUES, tmp_path_factory.mktemp("operator"))
+    operator.install()
     yield operator
-    operator.stop()
-    operator.check()
+    with ExitStack() as endings:
+        # A webhook that fails closed must not outlive its server.
+        endings.callback(release.uninstall)
+        endings.callback(operator.check)
+        operator.stop()
 
 
 @pytest.fixture(autouse=True)
 def check_operator(pytestconfig):
     yield
     if operator := pytestconfig.stash.get(_OPERATOR, None):
+        operator.dismiss_replicas()
         operator.check()
 
 

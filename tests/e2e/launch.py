@@ -1,43 +1,82 @@
-"""The one place that says how the operator under test is started."""
+"""Turns the chart's Deployment into a local command. Only addresses and paths differ from the Pod's."""
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from hack.ports import LOOPBACK
+from hack.node.variables import expand
+from hack.ports import LOOPBACK, free_port
 
 STEPWELL = Path(sys.executable).with_name("stepwell")
+# The address of this machine at which the API server can reach it.
+WEBHOOK_HOST = os.environ.get("STEPWELL_TEST_WEBHOOK_HOST") or LOOPBACK
 
 
-@dataclass(frozen=True, kw_only=True)
-class Installation:
-    kubeconfig: Path | None
-    port: int
-    database_url: str | None = None
-    namespaces: tuple[str, ...] = ()
-    allow_addresses: tuple[str, ...] = ("loopback",)
-    job_error_grace: str = "3s"
-    job_pending_grace: str = "5s"
-    shutdown_grace: str = "3s"
+@dataclass(frozen=True)
+class Addresses:
+    listen: str = field(default_factory=lambda: f"{LOOPBACK}:{free_port()}")
+    webhook: str = field(default_factory=lambda: f"{WEBHOOK_HOST}:{free_port()}")
 
 
-def command_and_environment(installation, home):
-    command = [
-        str(STEPWELL),
-        "operator",
-        f"--listen={LOOPBACK}:{installation.port}",
-        f"--job-error-grace={installation.job_error_grace}",
-        f"--job-pending-grace={installation.job_pending_grace}",
-        f"--shutdown-grace={installation.shutdown_grace}",
-        *(f"--namespace={name}" for name in installation.namespaces),
-        *(f"--allow-address={address}" for address in installation.allow_addresses),
-    ]
-    # Little is inherited, so that the developer's own cluster and database are out of its reach.
-    environment = {
-        "PATH": os.environ["PATH"],
-        "HOME": home,
-        "KUBECONFIG": installation.kubeconfig,
-        "STEPWELL_DATABASE_URL": installation.database_url,
-    }
-    return command, {name: str(value) for name, value in environment.items() if value}
+@dataclass(frozen=True)
+class Launch:
+    """What the installed Deployment's Pods would get, with its volumes as folders."""
+
+    arguments: list[str]
+    variables: dict[str, str]
+    kubeconfig: Path
+    scratch: Path
+
+    @classmethod
+    def of(cls, release, directory):
+        pod = release.get("deployment")["spec"]["template"]["spec"]
+        (container,) = pod["containers"]
+        folders = _mount_volumes(release, pod, container, directory)
+        variables = _resolve_variables(release, container)
+        arguments = [_move_path(expand(argument, variables), folders) for argument in container["args"]]
+        release.write_kubeconfig(directory / "kubeconfig", pod["serviceAccountName"])
+        return cls(arguments, variables, directory / "kubeconfig", folders["/tmp"])
+
+    def command(self, addresses):
+        moved = {"--listen": addresses.listen, "--webhook-listen": addresses.webhook}
+        parts = (argument.partition("=") for argument in self.arguments)
+        return [str(STEPWELL), *(flag + sign + moved.get(flag, value) for flag, sign, value in parts)]
+
+    def environment(self):
+        # Little is inherited, so that the developer's own cluster and database are out of its reach.
+        own = {"PATH": os.environ["PATH"], "HOME": self.scratch, "TMPDIR": self.scratch, "KUBECONFIG": self.kubeconfig}
+        return {name: str(value) for name, value in own.items() if value} | self.variables
+
+
+def _mount_volumes(release, pod, container, directory):
+    volumes = {volume["name"]: volume for volume in pod["volumes"]}
+    folders = {}
+    for mount in container["volumeMounts"]:
+        folder = folders[mount["mountPath"]] = directory / "volumes" / mount["name"]
+        match volumes[mount["name"]]:
+            case {"secret": {"secretName": name}}:
+                release.mount_secret(name, folder)
+            case {"emptyDir": _}:
+                folder.mkdir(parents=True, exist_ok=True)
+            case other:
+                raise AssertionError(f"the tests cannot mount {other}")
+    return folders
+
+
+def _resolve_variables(release, container):
+    variables = {}
+    for entry in container.get("env", []):
+        match entry.get("valueFrom"):
+            case None:
+                variables[entry["name"]] = expand(entry.get("value", ""), variables)
+            case {"secretKeyRef": {"name": name, "key": key}}:
+                variables[entry["name"]] = release.read_secret(name)[key]
+            case other:
+                raise AssertionError(f"the tests cannot resolve {other}")
+    return variables
+
+
+def _move_path(argument, folders):
+    flag, sign, value = argument.partition("=")
+    return flag + sign + str(folders.get(value, value))

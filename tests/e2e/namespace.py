@@ -1,8 +1,10 @@
 """One test's namespace, and the runs in it."""
 
 import asyncio
+import copy
 import itertools
 import json
+from functools import partial
 
 from stepwell.runtime.ledger import Ledger
 from tests.e2e.api import RefusedError, path_of, typed
@@ -17,6 +19,22 @@ class Namespace:
         self._numbers = itertools.count(1)
         self._watches = []
         until(lambda: self.get("ServiceAccount", "default"), "the default service account")
+
+    def as_user(self, name, rights=None):
+        """This namespace, for a user who gains rights in it, such as {"jobs.batch": "get", "secrets:api": "get"}."""
+        user = copy.copy(self)
+        user.api = self.api.as_user(name)
+        for target, verbs in (rights or {}).items():
+            resource, _, only = target.partition(":")
+            role = f"granted-{next(self._numbers)}"
+            self.create("Role", role, rules=[_rule(resource, verbs.split(), only)])
+            subjects = [{"kind": "User", "name": name}]
+            self.create("RoleBinding", role, roleRef={"kind": "Role", "name": role}, subjects=subjects)
+            for verb in verbs.split():
+                until(
+                    partial(user.api.may, verb, resource, self.name, only), f"{name} to be allowed to {verb} {target}"
+                )
+        return user
 
     def create(self, kind, name, labels=None, **fields):
         resource = typed(kind, {"metadata": {"name": name, "labels": labels or {}}, **fields})
@@ -82,6 +100,13 @@ class Namespace:
         for watch in self._watches:
             watch.close()
         self.api.call("DELETE", path_of("Namespace", None, self.name))
+
+
+def _rule(resource, verbs, name):
+    kind, slash, subresource = resource.partition("/")
+    plural, _, group = kind.partition(".")
+    names = [name] if name else []
+    return {"apiGroups": [group], "resources": [plural + slash + subresource], "verbs": verbs, "resourceNames": names}
 
 
 class Run:

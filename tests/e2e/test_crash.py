@@ -18,7 +18,7 @@ BIG = [base64.b64encode(random.Random(seed).randbytes(780_000)).decode() for see
 
 @pytest.fixture(scope="module")
 def crash(operator, new_namespace, service):
-    operator.serve(job_pending_grace="10m")
+    operator.serve(operator={"jobPendingGrace": "10m"})
     namespace = new_namespace()
     jobs, runs = namespace.watch("Job"), {}
     earlier = {kind: service.endpoint() for kind in KINDS}
@@ -31,6 +31,7 @@ def crash(operator, new_namespace, service):
     sink = service.endpoint(held=True)
     forward = {"name": "work", "action": "http", "with": {"url": sink.url, "json": "{{ steps.a.output.json }}"}}
     runs["big"] = namespace.run(*chain(call("a", big[0]), call("b", big[1]), forward), name="big")
+    namespace.define("created", constant())
     start("action", call("work", held))
     start("unstarted-job", gated_job("true"))
     runs["deleted-job"] = namespace.run(job(FOR_EVER), name="deleted-job")
@@ -54,7 +55,7 @@ def crash(operator, new_namespace, service):
 
     runs["deleted-run"].delete()
     namespace.delete("Job", at_death["deleted-job"].step("work").job)
-    runs["created"] = namespace.run(constant(), name="created")
+    runs["created"] = namespace.start("created", "created")
     put_back(namespace, sidecar_job)
     runs["sidecar"].pod("Running", restored="yes")
     operator.start()

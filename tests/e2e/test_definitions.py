@@ -9,15 +9,17 @@ def edit(namespace, name, edition, **spec):
     namespace.patch("Workflow", name, {"spec": {"steps": [constant(edition=edition)], **spec}})
 
 
-def test_status_follows_edits(namespace):
-    namespace.define("flow", constant() | {"after": ["nowhere"]})
+def test_status_follows_edits(namespace, operator):
+    with operator.without_checks(namespace):
+        namespace.define("flow", constant() | {"after": ["nowhere"]})
+        doomed = namespace.start("flow")
     broken = namespace.checked("flow")
     (ready,) = broken["conditions"]
     assert (ready["type"], ready["status"], broken["observedGeneration"]) == ("Ready", "False", 1)
     (error,) = (error for error in broken["errors"] if error["code"] == "UnknownStep")
     assert error["path"] == "spec.steps[0].after[0]"
     assert "nowhere" in error["message"]
-    assert namespace.start("flow").failed()["reason"] == "InvalidWorkflow"
+    assert doomed.failed()["reason"] == "InvalidWorkflow"
 
     edit(namespace, "flow", 1)
     mended = namespace.checked("flow")
@@ -35,9 +37,10 @@ def test_a_run_waits_for_its_workflow(namespace):
     assert run.resource["metadata"]["labels"]["team"] == "books"
 
 
-def test_bad_input_names_the_field(namespace):
+def test_bad_input_names_the_field(namespace, operator):
     namespace.define("typed", constant(), input={"count": {"type": "integer"}})
-    status = namespace.start("typed", input={"count": "many"}).failed()
+    with operator.without_checks(namespace):
+        status = namespace.start("typed", input={"count": "many"}).failed()
     assert status["reason"] == "InvalidInput"
     assert "count" in status["message"]
 

@@ -42,7 +42,7 @@ def test_the_api_server_is_refused_though_loopback_is_allowed(local_cluster, nam
 
 
 def test_loopback_is_refused_unless_allowed(operator, new_namespace, service):
-    operator.serve(allow_addresses=())
+    operator.serve(operator={"allowAddresses": []})
     endpoint = service.endpoint()
     step = new_namespace().run(call("fetch", endpoint)).step("fetch", phase="Failed")
     assert (step["reason"], endpoint.calls) == ("HttpError", [])

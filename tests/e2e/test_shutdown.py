@@ -22,8 +22,9 @@ def test_three_crashes_are_outlasted_and_a_clean_stop_does_not_count(namespace, 
     doomed_call, spared_call = service.endpoint(held=True), service.endpoint(held=True)
     doomed = namespace.run(call("wait", doomed_call))
     doomed_call.called()
+    namespace.define("spared", call("wait", spared_call))
     operator.kill()
-    spared = namespace.run(call("wait", spared_call))
+    spared = namespace.start("spared")
     for turn, end in enumerate([operator.stop, operator.kill, operator.kill, operator.kill], 1):
         operator.start()
         spared_call.called(turn)

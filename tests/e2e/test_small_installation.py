@@ -11,7 +11,7 @@ from tests.e2e.tables import fold
 @pytest.fixture(scope="module")
 def small(operator, new_namespace, service):
     first, second, other = new_namespace(), new_namespace(), new_namespace()
-    operator.serve(database_url=None, namespaces=(first.name, second.name))
+    operator.serve(postgres=None, namespaces=[first.name, second.name])
     unserved = other.run(constant())
     gate = service.endpoint(held=True)
     unfinished = first.run(*chain(constant(), call("wait", gate)))

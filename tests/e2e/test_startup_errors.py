@@ -3,19 +3,23 @@
 import json
 import socket
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 from hack.cluster import Cluster
 from hack.files import remove_tree
-from hack.ports import LOOPBACK, free_port
-from tests.e2e.launch import Installation, command_and_environment
+from hack.ports import LOOPBACK
+from tests.e2e.launch import Addresses
 
 
 @pytest.fixture
-def error_of(tmp_path):
-    def run(**settings):
-        command, environment = command_and_environment(Installation(**{"port": free_port()} | settings), tmp_path)
+def error_of(operator):
+    operator.install()
+
+    def run(addresses=None, **changes):
+        launch = replace(operator.launch, **changes)
+        command, environment = launch.command(addresses or Addresses()), launch.environment()
         result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60, check=False)
         assert (result.returncode, result.stdout) == (2, ""), result.stderr
         assert result.stderr.startswith("error: ")
@@ -60,9 +64,9 @@ def test_missing_crds(local_cluster, error_of, tmp_path):
     assert "stepwell crds" in message
 
 
-def test_a_port_in_use(cluster, api, error_of):
+def test_a_port_in_use(error_of):
     with socket.create_server((LOOPBACK, 0)) as taken:
         port = taken.getsockname()[1]
-        message = error_of(kubeconfig=cluster.kubeconfig, port=port, namespaces=("stepwell-test-unused",))
+        message = error_of(Addresses(listen=f"{LOOPBACK}:{port}"))
     assert f"cannot listen on {LOOPBACK}:{port}" in message
     assert "--listen" in message

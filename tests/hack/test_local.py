@@ -4,10 +4,10 @@ import subprocess
 import sys
 
 import pytest
-import yaml
 
 from hack.local import Environment
 from hack.probe import http_status
+from hack.release import SERVICE_ACCOUNT
 
 OPERATOR = """
 import os
@@ -21,29 +21,15 @@ class Ready(BaseHTTPRequestHandler):
 host, port = os.environ["STEPWELL_LISTEN"].split(":")
 HTTPServer((host, int(port)), Ready).serve_forever()
 """
-CRD = {
-    "apiVersion": "apiextensions.k8s.io/v1",
-    "kind": "CustomResourceDefinition",
-    "metadata": {"name": "toys.example.com"},
-    "spec": {
-        "group": "example.com",
-        "scope": "Namespaced",
-        "names": {"kind": "Toy", "plural": "toys"},
-        "versions": [
-            {"name": "v1", "served": True, "storage": True, "schema": {"openAPIV3Schema": {"type": "object"}}}
-        ],
-    },
-}
 
 
 @pytest.fixture(scope="module")
 def environment(local_cluster, tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
-    (folder / "crd.yaml").write_text(yaml.safe_dump(CRD))
     stepwell = folder / "stepwell"
     stepwell.write_text(f"#!/bin/sh\nexec {shlex.join([sys.executable, '-c', OPERATOR])}\n")
     stepwell.chmod(0o755)
-    own = Environment(folder / "it's $spaced", crds=folder / "crd.yaml", stepwell=stepwell)
+    own = Environment(folder / "it's $spaced", stepwell=stepwell)
     try:
         own.up()
         yield own
@@ -59,8 +45,11 @@ def processes(environment):
 def test_the_shell_file_is_all_that_the_tools_need(environment, tmp_path):
     script = """
         . "$1"
-        kubectl get toys
-        helm list --short
+        kubectl get workflows
+        helm list --short --all-namespaces
+        kubectl auth whoami -o jsonpath='{.status.userInfo.username}{"\\n"}'
+        kubectl --kubeconfig "$STEPWELL_KUBECONFIG" auth whoami -o jsonpath='{.status.userInfo.username}{"\\n"}'
+        ls "$STEPWELL_WEBHOOK_CERTS" | grep tls.key
         psql "$STEPWELL_DATABASE_URL" -Atc 'SELECT 1'
         command -v stepwell
         echo "$STEPWELL_ALLOW_ADDRESSES ${PATH#*:}"
@@ -70,7 +59,15 @@ def test_the_shell_file_is_all_that_the_tools_need(environment, tmp_path):
         env={"PATH": "/usr/bin:/bin", "HOME": str(tmp_path)},
         text=True,
     )
-    assert output.splitlines() == ["1", str(environment.directory / "bin" / "stepwell"), "loopback /usr/bin:/bin"]
+    assert output.splitlines() == [
+        "stepwell",
+        "admin",
+        SERVICE_ACCOUNT,
+        "tls.key",
+        "1",
+        str(environment.directory / "bin" / "stepwell"),
+        "loopback /usr/bin:/bin",
+    ]
 
 
 def test_up_starts_only_what_has_died(environment):

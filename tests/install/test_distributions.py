@@ -8,9 +8,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from hack.files import CHECKOUT
 from hack.local import Environment
+from hack.release import CHART
 
 UV = Path(sys.executable).with_name("uv")
 pytestmark = pytest.mark.timeout(900)
@@ -20,6 +22,10 @@ def call(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def name_of(resource):
+    return resource["metadata"]["name"]
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +65,11 @@ def test_it_runs_a_workflow_with_and_without_a_cluster(installed, tmp_path):
     example = shutil.copy(CHECKOUT / "examples" / "triage.yaml", tmp_path)
     assert json.loads(call(installed, "run", example, "--jobs", "local", cwd=tmp_path))["queue"] == "on-call"
 
-    (tmp_path / "crds.yaml").write_text(call(installed, "crds"))
-    environment = Environment(tmp_path / "local", crds=tmp_path / "crds.yaml", stepwell=installed)
+    charted = [yaml.safe_load(path.read_text()) for path in (CHART / "files" / "crds").iterdir()]
+    printed = yaml.safe_load_all(call(installed, "crds"))
+    assert sorted(printed, key=name_of) == sorted(charted, key=name_of)
+
+    environment = Environment(tmp_path / "local", stepwell=installed)
     try:
         environment.up()
         env = os.environ | environment.variables
