@@ -45,6 +45,10 @@ spec:
       type: string
       jsonPath: .status.version
       priority: 1
+    - name: Started by
+      type: string
+      jsonPath: .status.startedBy
+      priority: 1
     selectableFields:
     - jsonPath: .spec.workflow
     - jsonPath: .status.phase
@@ -78,6 +82,42 @@ spec:
                 type: object
                 x-kubernetes-map-type: atomic
                 x-kubernetes-preserve-unknown-fields: true
+              schedule:
+                properties:
+                  trigger:
+                    description: The trigger whose slot this is.
+                    maxLength: 63
+                    pattern: ^[A-Za-z0-9]([A-Za-z0-9_-]*[A-Za-z0-9])?$
+                    type: string
+                  time:
+                    description: The slot, in UTC.
+                    pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
+                    type: string
+                  windowStart:
+                    description: The slot before it.
+                    pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
+                    type: string
+                  windowEnd:
+                    description: The same as `time`.
+                    pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
+                    type: string
+                required:
+                - trigger
+                - time
+                - windowStart
+                - windowEnd
+                type: object
+                description: The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable.
+              suspend:
+                description: Start nothing new. What is running goes on, and so does the run's timeout.
+                type: boolean
+              cancel:
+                description: Stop the run. It cannot be taken back.
+                type: boolean
+              note:
+                maxLength: 2048
+                type: string
+                description: Why the run was started, suspended, resumed or cancelled. Set it in the same change.
             required:
             - workflow
             type: object
@@ -91,18 +131,36 @@ spec:
             - fieldPath: .input
               message: input is immutable; create a new WorkflowRun under another name
               rule: has(self.input) == has(oldSelf.input) && (!has(self.input) || self.input == oldSelf.input)
+            - fieldPath: .schedule
+              message: schedule is immutable; create a new WorkflowRun under another name
+              rule: has(self.schedule) == has(oldSelf.schedule) && (!has(self.schedule) || self.schedule == oldSelf.schedule)
+            - fieldPath: .cancel
+              message: cancel cannot be taken back; create a new WorkflowRun under another name
+              rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
             description: What to run.
           status:
             properties:
               phase:
                 type: string
-                description: Pending, Running or Waiting; at the end, Succeeded or Failed.
+                description: Pending, Running, Waiting or Suspended; at the end, Succeeded, Failed or Cancelled.
               reason:
                 type: string
                 description: Why the run is held or has failed, in one word.
               message:
                 type: string
                 description: What the run is doing, or why it failed.
+              startedBy:
+                type: string
+                description: Who created the run; `unknown` if the operator was down then.
+              suspendedBy:
+                type: string
+                description: Who last suspended it.
+              resumedBy:
+                type: string
+                description: Who last resumed it.
+              cancelledBy:
+                type: string
+                description: Who cancelled it.
               progress:
                 type: string
                 description: Steps done, out of all steps.

@@ -25,6 +25,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=='Ready')].status
+    - name: Next
+      type: string
+      jsonPath: .status.triggers[0].nextSlot
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
@@ -405,6 +408,43 @@ spec:
                 pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                 type: string
                 description: For the whole run, from when it starts.
+              triggers:
+                description: Schedules that start runs.
+                items:
+                  properties:
+                    name:
+                      description: Letters, digits, `-` and `_`. It is part of each run's name, so renaming it makes
+                        a new trigger.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([A-Za-z0-9_-]*[A-Za-z0-9])?$
+                      type: string
+                    schedule:
+                      description: Five cron fields, or a word such as `@daily`, as in a CronJob.
+                      type: string
+                    timeZone:
+                      description: The IANA zone that the schedule is read in. Default `Etc/UTC`.
+                      type: string
+                    input:
+                      description: The input of each run. Templates may read `schedule`, `today` and `now`.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    suspend:
+                      description: Start no runs. The slots that pass meanwhile are never caught up.
+                      type: boolean
+                    catchUp:
+                      description: 'Which missed slots to run after downtime: the `Latest` (default), `All` (the
+                        last 100), or `None`.'
+                      enum:
+                      - Latest
+                      - All
+                      - None
+                      type: string
+                  required:
+                  - name
+                  - schedule
+                  type: object
+                maxItems: 50
+                type: array
               retention:
                 properties:
                   succeeded:
@@ -504,6 +544,44 @@ spec:
                   type: object
                 type: array
                 description: The labelled definitions that can still be started, newest first.
+              triggers:
+                items:
+                  properties:
+                    name:
+                      description: The trigger.
+                      type: string
+                    schedule:
+                      description: The schedule that `nextSlot` was worked out from.
+                      type: string
+                    timeZone:
+                      description: The zone that `nextSlot` was worked out in.
+                      type: string
+                    cronJob:
+                      description: The CronJob that ticks for it.
+                      type: string
+                    nextSlot:
+                      type: string
+                      description: The first slot that has not been dealt with. Absent while suspended.
+                    lastSlot:
+                      type: string
+                      description: The latest slot that was run or skipped.
+                    lastRun:
+                      type: string
+                      description: The latest run that it started.
+                    lastSuccess:
+                      type: string
+                      description: When one of its runs last succeeded.
+                    skippedSlots:
+                      description: How many missed slots `catchUp` has left out.
+                      type: integer
+                  required:
+                  - name
+                  - schedule
+                  - timeZone
+                  - cronJob
+                  type: object
+                type: array
+                description: Each trigger's last and next slot.
             type: object
             description: Whether the definition is valid.
         x-kubernetes-validations:

@@ -10,13 +10,13 @@ import copy
 from pydantic import TypeAdapter
 
 from stepwell.actions.builtin import SIGNATURES
-from stepwell.api.durations import parse_duration, parse_time
+from stepwell.api.actors import stamps
+from stepwell.api.durations import format_time, parse_duration, parse_time
 from stepwell.api.names import Ref
-from stepwell.api.run import RunSpec
 from stepwell.api.values import format_path
 from stepwell.engine import decide
 from stepwell.engine.catalog import Signature
-from stepwell.engine.decision import Context
+from stepwell.engine.decision import Context, Policy
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.effects import next_wake, running_attempts
 from stepwell.engine.expressions import cel
@@ -79,15 +79,19 @@ def _evaluate(template, values):
 class Run:
     """A run that has begun. Each input returns the facts that it caused, as `Type step`."""
 
-    def __init__(self, *steps, given=None, uid="uid-1", **spec):
+    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", **spec):
         compiled = compile_workflow({"steps": list(steps), **spec}, CATALOG)
         assert compiled.problems == []
         self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
         self.now, self.state, self.facts = START, RunState(), []
-        self._context = Context(self.ref, self.plan, cel.evaluate)
+        self._context = Context(self.ref, self.plan, cel.evaluate, policy or Policy())
         self._folded = RunState()
         self._source = copy.deepcopy(self.plan.source)
-        wanted = RunSpec(workflow="order", input=given or {})
+        metadata = {"creationTimestamp": format_time(START), "generation": 1, "annotations": {}}
+        wanted = self.resource = {
+            "metadata": metadata,
+            "spec": {"workflow": "order", "input": given or {}, **(run or {})},
+        }
         self.began = self._checked(lambda: decide.begin(self._context, self.state, wanted, {}, self.now), wanted)
 
     def ok(self, name, output=None, event="ok"):
@@ -99,6 +103,16 @@ class Run:
     def report(self, name, news, attempt=None):
         """Made now, about the current attempt, to be handed to `decide` at any later time."""
         return Report(name, attempt or self.state.step(name).attempts, self.now, news)
+
+    def edit(self, *reports, by="ada", **changes):
+        """Change the run's spec. With `by=None`, the webhook is down and records nobody."""
+        old, new = self.resource, copy.deepcopy(self.resource)
+        new["spec"] |= changes
+        new["metadata"]["generation"] += 1
+        if by:
+            new["metadata"]["annotations"] = {deed: stamp for deed, stamp in stamps(old, new, by).items() if stamp}
+        self.resource = new
+        return self.decide(*reports)
 
     def skip(self, duration):
         """Time passes with no decision, as when the operator is down."""
@@ -113,7 +127,9 @@ class Run:
         return self.decide()
 
     def decide(self, *reports):
-        return self._checked(lambda: decide.decide(self._context, self.state, reports, self.now), reports)
+        return self._checked(
+            lambda: decide.decide(self._context, self.state, self.resource, reports, self.now), reports
+        )
 
     @property
     def running(self):
@@ -128,7 +144,7 @@ class Run:
 
     @property
     def status(self):
-        return project(self.state, self.plan, START)
+        return project(self.state, self.plan, self.resource)
 
     @property
     def outcome(self):

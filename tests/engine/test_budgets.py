@@ -1,6 +1,7 @@
 """Evictions and crashes of the operator are not the step's fault, but cannot go on for ever."""
 
-from stepwell.engine.reports import Orphaned, Released
+from stepwell.engine.decision import Policy
+from stepwell.engine.reports import Orphaned, Released, TakenOver
 from tests.engine.harness import Run, job, step
 
 
@@ -44,8 +45,9 @@ def test_a_clean_shutdown_is_free_even_when_the_budget_is_spent():
     for _ in range(3):
         tell(run, Orphaned())
     for _ in range(5):
-        assert tell(run, Released()) == ["AttemptReleased a"]
-        assert tell(run, Orphaned()) == ["AttemptReentered a"]
+        assert tell(run, Released(run.now)) == ["AttemptReleased a"]
+        assert tell(run, Orphaned()) == []
+        assert tell(run, TakenOver()) == ["AttemptReentered a"]
 
 
 def test_each_attempt_has_its_own_recovery_budget():
@@ -55,3 +57,12 @@ def test_each_attempt_has_its_own_recovery_budget():
     run.fail("a")
     run.wake()
     assert tell(run, Orphaned()) == ["AttemptReentered a"]
+
+
+def test_an_installation_sets_the_recovery_budget_and_the_timeout_of_jobs():
+    policy = Policy(job_timeout=60_000, recovery_budget=0)
+    run = Run(step("a", continueOnError=True), job("b"), job("c") | {"timeout": "1h"}, policy=policy)
+    tell(run, Orphaned())
+    run.wait("1m")
+    assert (run["a"], run["b"], run["c"]) == ("Failed RecoveryBudgetExceeded", "Failed Timeout", "Running")
+    assert "within 1m" in run.message("b")

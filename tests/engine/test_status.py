@@ -18,11 +18,13 @@ def conditions(status):
 
 def test_a_held_run_is_pending_and_is_written_once():
     held = decide.hold(RunState(), START, "WorkflowNotFound", "apply it").state
-    status = project(held, None, START)
+    status = project(held, None, {"metadata": {"creationTimestamp": "2030-01-02T03:04:05Z"}})
     assert (status["phase"], status["reason"], status["message"]) == ("Pending", "WorkflowNotFound", "apply it")
     assert decide.hold(held, START + 1, "WorkflowNotFound", "apply it").facts == []
     refused = decide.refuse(held, START + 2, "WorkflowNotFound", "gave up").state
-    assert conditions(project(refused, None, START))["Succeeded"] == ("False", "WorkflowNotFound")
+    assert conditions(project(refused, None, {"metadata": {"creationTimestamp": "2030-01-02T03:04:05Z"}}))[
+        "Succeeded"
+    ] == ("False", "WorkflowNotFound")
 
 
 def test_a_run_from_start_to_end():

@@ -12,6 +12,7 @@ from stepwell.api.names import RUN, WORKFLOW
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.sandbox import Sandbox
@@ -29,7 +30,12 @@ class World:
         self.mirror = PostgresMirror(Database(url, STATEMENT_SECONDS), system_clock)
         actions = ActionRunner(builtin_actions(http), self.store, system_clock)
         services = Services(
-            store=self.store, catalog=SIGNATURES, actions=actions, jobs=actions, calculator=sandbox, mirror=self.mirror
+            store=self.store,
+            definitions=Definitions(self.store, SIGNATURES, sandbox, system_clock),
+            actions=actions,
+            jobs=actions,
+            calculator=sandbox,
+            mirror=self.mirror,
         )
         self.supervisor = Supervisor(services)
         self.store.connect(self.supervisor)

@@ -117,7 +117,7 @@ async def test_a_workflow_whose_definition_cannot_be_stored_says_so_until_it_can
     await world.apply([work("step")])
     await asyncio.sleep(100)
     (ready,) = (await world.status("main", WORKFLOW))["conditions"]
-    assert (ready["status"], ready["message"]) == ("False", "the definition cannot be stored: exceeded quota")
+    assert (ready["status"], ready["message"]) == ("False", "the cluster refuses what it needs: exceeded quota")
     world.store.refuses_blobs = False
     await asyncio.sleep(100)
     assert (await world.status("main", WORKFLOW))["conditions"][0]["status"] == "True"

@@ -50,8 +50,8 @@ async def test_clean_shutdowns_spend_no_recovery_budget(world):
     await world.apply([work("slow", seconds=60)])
     await world.submit()
     for _ in range(6):
-        await asyncio.sleep(1)
-        await world.supervisor.stop(1)
+        await asyncio.sleep(2)
+        await world.stop(1)
         await world.restart()
     assert (await world.finished())["phase"] == "Succeeded"
     assert len(world.calls) == 7
@@ -61,7 +61,7 @@ async def test_a_shutdown_lets_an_action_end_and_leaves_the_next_to_its_successo
     await world.apply(chain(2, seconds=2))
     await world.submit()
     await asyncio.sleep(1)
-    await world.supervisor.stop(10)
+    await world.stop(10)
     assert world.steps_called == ["s0"]
     assert (await world.status())["steps"]["s0"]["phase"] == "Succeeded"
     await world.restart()

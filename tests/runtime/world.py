@@ -12,6 +12,7 @@ from stepwell.engine.catalog import Signature
 from stepwell.engine.expressions import cel
 from stepwell.engine.reports import Progress, Success
 from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
@@ -110,9 +111,10 @@ class World:
         self.supervisor = self._watcher = None
 
     def start(self, **settings):
+        catalog = {name: action.signature for name, action in self.actions.items()}
         services = Services(
             store=self.store,
-            catalog={name: action.signature for name, action in self.actions.items()},
+            definitions=Definitions(self.store, catalog, InlineCalculator(), clock),
             actions=ActionRunner(self.actions, self.store, clock),
             jobs=self.jobs,
             calculator=InlineCalculator(),
@@ -131,6 +133,14 @@ class World:
         self.disconnect()
         await self.supervisor.abandon()
 
+    async def stop(self, grace_seconds, on_handed_over=lambda: None):
+        async def resign():
+            on_handed_over()
+
+        watcher = self._watcher
+        await self.supervisor.stop(grace_seconds, resign)
+        self.store.watchers.remove(watcher)
+
     async def restart(self, **settings):
         await self.crash()
         self.start(**settings)
@@ -144,7 +154,7 @@ class World:
     async def apply(self, steps, name="main", labels=None, **spec):
         spec = {"steps": steps, **spec}
         if existing := await self.get(WORKFLOW, name):
-            return await self.store.write_spec(WORKFLOW, existing, spec)
+            return await self.store.replace(WORKFLOW, existing | {"spec": spec})
         metadata = {"namespace": NAMESPACE, "name": name, "labels": labels or {}}
         return await self.store.create(WORKFLOW, {"metadata": metadata, "spec": spec})
 

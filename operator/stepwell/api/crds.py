@@ -34,6 +34,7 @@ def definitions() -> dict[str, Object]:
         additionalPrinterColumns=[
             _column("Version", ".spec.version"),
             _column("Ready", f"{ready}.status"),
+            _column("Next", ".status.triggers[0].nextSlot"),
             _AGE,
             _column("Message", f"{ready}.message"),
             _column("Fingerprint", ".status.fingerprint", wide=True),
@@ -54,6 +55,7 @@ def definitions() -> dict[str, Object]:
             _column("Message", ".status.message"),
             _column("Reason", ".status.reason", wide=True),
             _column("Version", ".status.version", wide=True),
+            _column("Started by", ".status.startedBy", wide=True),
         ],
         selectableFields=[{"jsonPath": ".spec.workflow"}, {"jsonPath": ".status.phase"}],
     )

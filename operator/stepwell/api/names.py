@@ -14,6 +14,7 @@ API_VERSION = f"{GROUP}/{VERSION}"
 WORKFLOW_LABEL = f"{GROUP}/workflow"
 RUN_LABEL = f"{GROUP}/run"
 STEP_LABEL = f"{GROUP}/step"
+TRIGGER_LABEL = f"{GROUP}/trigger"
 ATTEMPT_LABEL = f"{GROUP}/attempt"
 BLOB_LABEL = f"{GROUP}/blob"
 
@@ -70,10 +71,10 @@ def digest(*parts: str | int) -> str:
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()
 
 
-def generated_name(prefix: str, *identity: str | int) -> str:
+def generated_name(prefix: str, *identity: str | int, length: int = limits.NAME_LENGTH) -> str:
     """A DNS label: as much of `prefix` as fits, then 64 bits of the identity's hash."""
     suffix = digest(*identity)[:16]
-    readable = re.sub(r"[^a-z0-9]+", "-", prefix.lower())[: limits.NAME_LENGTH - len(suffix) - 1].strip("-")
+    readable = re.sub(r"[^a-z0-9]+", "-", prefix.lower())[: length - len(suffix) - 1].strip("-")
     return f"{readable}-{suffix}"
 
 

@@ -9,9 +9,10 @@ from stepwell.api import limits
 from stepwell.api.base import Model
 from stepwell.api.conditions import Condition
 from stepwell.api.names import OBJECT_NAME_PATTERN
+from stepwell.api.triggers import Slot
 from stepwell.api.values import Object
 
-_IMMUTABLE = ("workflow", "version", "input")
+_IMMUTABLE = ("workflow", "version", "input", "schedule")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
 Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
@@ -21,11 +22,13 @@ class RunPhase(StrEnum):
     PENDING = "Pending"
     RUNNING = "Running"
     WAITING = "Waiting"
+    SUSPENDED = "Suspended"
     SUCCEEDED = "Succeeded"
     FAILED = "Failed"
+    CANCELLED = "Cancelled"
 
 
-FINAL_PHASES = (RunPhase.SUCCEEDED, RunPhase.FAILED)
+FINAL_PHASES = (RunPhase.SUCCEEDED, RunPhase.FAILED, RunPhase.CANCELLED)
 
 
 class StepPhase(StrEnum):
@@ -47,8 +50,17 @@ def _immutable(field: str) -> Object:
     }
 
 
+_CANCEL_IS_FINAL: Object = {
+    "rule": "!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)",
+    "fieldPath": ".cancel",
+    "message": "cancel cannot be taken back; create a new WorkflowRun under another name",
+}
+
+
 class RunSpec(Model):
-    model_config = ConfigDict(json_schema_extra={"x-kubernetes-validations": [_immutable(name) for name in _IMMUTABLE]})
+    model_config = ConfigDict(
+        json_schema_extra={"x-kubernetes-validations": [*map(_immutable, _IMMUTABLE), _CANCEL_IS_FINAL]}
+    )
 
     workflow: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
     """The Workflow to run, in this namespace. Immutable."""
@@ -56,15 +68,31 @@ class RunSpec(Model):
     """Run the definition that had this `version`, not the current one. Immutable."""
     input: Atomic = Field(default_factory=dict)
     """Values for the Workflow's inputs, up to 128 KiB. Immutable."""
+    schedule: Slot | None = None
+    """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
+    suspend: bool = False
+    """Start nothing new. What is running goes on, and so does the run's timeout."""
+    cancel: bool = False
+    """Stop the run. It cannot be taken back."""
+    note: str | None = Field(default=None, max_length=limits.MESSAGE_LENGTH)
+    """Why the run was started, suspended, resumed or cancelled. Set it in the same change."""
 
 
 class RunStatus(Model):
     phase: str | None = None
-    """Pending, Running or Waiting; at the end, Succeeded or Failed."""
+    """Pending, Running, Waiting or Suspended; at the end, Succeeded, Failed or Cancelled."""
     reason: str | None = None
     """Why the run is held or has failed, in one word."""
     message: str | None = None
     """What the run is doing, or why it failed."""
+    started_by: str | None = None
+    """Who created the run; `unknown` if the operator was down then."""
+    suspended_by: str | None = None
+    """Who last suspended it."""
+    resumed_by: str | None = None
+    """Who last resumed it."""
+    cancelled_by: str | None = None
+    """Who cancelled it."""
     progress: str | None = None
     """Steps done, out of all steps."""
     started_at: str | None = None

@@ -9,6 +9,7 @@ from stepwell.api.base import Model
 from stepwell.api.conditions import Condition
 from stepwell.api.durations import Duration, Timeout
 from stepwell.api.job import Job
+from stepwell.api.triggers import Trigger, TriggerStatus
 
 END = "end"
 STEP_KINDS = ("action", "job", "sleep")
@@ -111,6 +112,8 @@ class WorkflowSpec(Model):
     """Templates that are evaluated into the run's `status.output` when it succeeds."""
     timeout: Timeout | None = None
     """For the whole run, from when it starts."""
+    triggers: list[Trigger] = Field(default_factory=list, max_length=limits.TRIGGERS)
+    """Schedules that start runs."""
     retention: Retention = Retention()
     """How long finished runs stay in the cluster."""
     service_account_name: str | None = None
@@ -148,3 +151,5 @@ class WorkflowStatus(Model):
     """What is wrong with the spec."""
     versions: list[KeptVersion] | None = None
     """The labelled definitions that can still be started, newest first."""
+    triggers: list[TriggerStatus] | None = None
+    """Each trigger's last and next slot."""

@@ -16,7 +16,7 @@ from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.expressions.expression import Scope
-from stepwell.engine.inputs import InvalidInputError, resolve_input
+from stepwell.engine.inputs import input_problems
 from stepwell.engine.plan import Plan
 from stepwell.engine.variables import start_variables
 from stepwell.manifests import Document, ManifestError, load_documents
@@ -145,9 +145,7 @@ def _input_problems(bundle: Bundle, sandbox: Sandbox) -> Iterator[tuple[RunFile,
             continue
         metadata = run.manifest.metadata
         ref = Ref(metadata.namespace or "default", metadata.name or "run", "")
-        scope = Scope(start_variables(ref, run.spec.workflow, system_clock()), sandbox.evaluate)
-        try:
-            resolve_input(workflow.plan.inputs, run.spec.input, scope)
-        except InvalidInputError as error:
-            for name, message in error.problems.items():
-                yield run, Problem(("spec", "input", *([name] if name else [])), Code.INVALID_INPUT, message)
+        slot = run.manifest.spec.get("schedule")
+        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), slot=slot), sandbox.evaluate)
+        for problem in input_problems(workflow.plan, run.spec, scope):
+            yield run, problem

@@ -1,7 +1,6 @@
 """The commands and their flags. Each command imports what it needs when it runs, so that the others start quickly."""
 
 import sys
-from collections.abc import Sequence
 from enum import StrEnum
 from importlib.metadata import version
 from typing import Annotated
@@ -9,6 +8,8 @@ from typing import Annotated
 import typer
 
 from stepwell.cli.errors import UsageError
+from stepwell.cli.operator_command import operator
+from stepwell.cli.options import Allowed, Denied, addresses
 from stepwell.cli.terminal import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -29,37 +30,7 @@ class FindingsFormat(StrEnum):
     JSON = "json"
 
 
-class LogLevel(StrEnum):
-    DEBUG = "debug"
-    INFO = "info"
-    WARNING = "warning"
-    ERROR = "error"
-
-
-def _duration_option(variable: str, about: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(envvar=variable, metavar="DURATION", help=about)
-    return option
-
-
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="YAML or JSON files; - is standard input.")]
-Allowed = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--allow-address",
-        envvar="STEPWELL_ALLOW_ADDRESSES",
-        metavar="ADDRESS",
-        help="Let actions reach loopback, link-local, api-server, or a CIDR or host name. Repeatable.",
-    ),
-]
-Denied = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--deny-address",
-        envvar="STEPWELL_DENY_ADDRESSES",
-        metavar="ADDRESS",
-        help="Keep actions from a CIDR, a host name or *.suffix. Wins over --allow-address. Repeatable.",
-    ),
-]
 
 
 def _print_version(wanted: bool) -> None:
@@ -117,8 +88,8 @@ def run(
         pairs=pairs or [],
         input_file=input_file,
         use_docker=jobs is JobRunner.DOCKER,
-        allow=_addresses("--allow-address", allow),
-        deny=_addresses("--deny-address", deny),
+        allow=addresses("--allow-address", allow),
+        deny=addresses("--deny-address", deny),
         output=output,
     )
     raise typer.Exit(code)
@@ -133,76 +104,36 @@ def crds() -> None:
 
 
 @app.command()
-def operator(
-    namespaces: Annotated[
-        list[str] | None,
-        typer.Option("--namespace", "-n", envvar="STEPWELL_NAMESPACES", help="Serve only this one. Repeatable."),
-    ] = None,
-    listen: Annotated[
-        str, typer.Option(envvar="STEPWELL_LISTEN", metavar="HOST:PORT", help="For /metrics, /healthz and /readyz.")
-    ] = "127.0.0.1:8080",
-    database_url: Annotated[
-        str | None, typer.Option(envvar="STEPWELL_DATABASE_URL", metavar="URL", help="The Postgres to mirror runs to.")
-    ] = None,
-    allow: Allowed = None,
-    deny: Denied = None,
-    retention: Annotated[
-        str, _duration_option("STEPWELL_RETENTION", "How long finished runs stay, unless their Workflow says.")
-    ] = "7d",
-    job_error_grace: Annotated[
-        str, _duration_option("STEPWELL_JOB_ERROR_GRACE", "How long a Job may fail to pull its image or make its Pod.")
-    ] = "2m",
-    job_pending_grace: Annotated[
-        str, _duration_option("STEPWELL_JOB_PENDING_GRACE", "How long a Job may wait for quota, a node or a volume.")
-    ] = "10m",
-    shutdown_grace: Annotated[
-        str, _duration_option("STEPWELL_SHUTDOWN_GRACE", "How long running actions get to end after SIGTERM.")
-    ] = "10s",
-    log_level: Annotated[
-        LogLevel, typer.Option(envvar="STEPWELL_LOG_LEVEL", help="The least that is logged.")
-    ] = LogLevel.INFO,
+def backfill(
+    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW")],
+    first: Annotated[
+        str, typer.Option("--from", metavar="TIME", help="A date or a time; in the trigger's zone unless it says.")
+    ],
+    last: Annotated[
+        str, typer.Option("--to", metavar="TIME", help="The same, and included. A date means its whole day.")
+    ],
+    trigger: Annotated[str | None, typer.Option(metavar="NAME", help="Which trigger, if there are several.")] = None,
+    namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="Default: the context's.")] = None,
+    context: Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="Refuse to go on if there are more slots than this.")] = 1000,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the slots.")] = False,
 ) -> None:
-    """Run the operator against the cluster in KUBECONFIG, or the one that it is in."""
-    from stepwell.cli.operator_command import operate, parse_listen
-    from stepwell.server.settings import Settings
+    """Start a run for each past slot of a trigger that has none in the cluster."""
+    from stepwell.cli.backfill import backfill
 
-    host, port = parse_listen(listen)
-    settings = Settings(
-        host=host,
-        port=port,
-        namespaces=_entries(namespaces),
-        database_url=(database_url or "").strip() or None,
-        allow_addresses=_addresses("--allow-address", allow),
-        deny_addresses=_addresses("--deny-address", deny),
-        retention=_duration("--retention", retention),
-        job_error_grace=_duration("--job-error-grace", job_error_grace),
-        job_pending_grace=_duration("--job-pending-grace", job_pending_grace),
-        shutdown_grace=_duration("--shutdown-grace", shutdown_grace),
+    backfill(
+        workflow,
+        first=first,
+        last=last,
+        trigger=trigger,
+        namespace=namespace,
+        context=context,
+        limit=limit,
+        dry_run=dry_run,
     )
-    raise typer.Exit(operate(settings, log_level))
 
 
-def _entries(values: Sequence[str] | None) -> list[str]:
-    return list(dict.fromkeys(entry for value in values or () for entry in value.replace(",", " ").split()))
-
-
-def _addresses(flag: str, values: Sequence[str] | None) -> list[str]:
-    from stepwell.actions.guard import AddressGuard
-
-    try:
-        AddressGuard(entries := _entries(values))
-    except ValueError as error:
-        raise UsageError(f"{flag}: {error}") from None
-    return entries
-
-
-def _duration(flag: str, text: str) -> int:
-    from stepwell.api.durations import parse_duration
-
-    try:
-        return parse_duration(text)
-    except ValueError as error:
-        raise UsageError(f"{flag}: {error}") from None
+app.command()(operator)
 
 
 def main() -> None:

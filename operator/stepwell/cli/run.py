@@ -49,6 +49,7 @@ def run(
         return 1
     name, sample = _choose(bundle, workflow, paths)
     chosen = bundle.workflows[name]
+    slot = {"schedule": sample.manifest.spec["schedule"]} if sample and sample.spec.schedule else {}
     given = (sample.spec.input if sample else {}) | gather_input(chosen.plan.spec.input, input_file, pairs)
     namespace = chosen.manifest.metadata.namespace or "default"
     run_name = (sample and sample.manifest.metadata.name) or generated_name(name, secrets.token_hex())
@@ -56,7 +57,13 @@ def run(
     resources = [
         *_configuration(bundle.configuration, namespace),
         (WORKFLOW, {"metadata": {"namespace": namespace, "name": name, "labels": labels}, "spec": chosen.plan.source}),
-        (RUN, {"metadata": {"namespace": namespace, "name": run_name}, "spec": {"workflow": name, "input": given}}),
+        (
+            RUN,
+            {
+                "metadata": {"namespace": namespace, "name": run_name},
+                "spec": {"workflow": name, "input": given, **slot},
+            },
+        ),
     ]
     launcher = _launcher(chosen.plan, use_docker, console)
     display = ProgressDisplay(console, chosen.plan.steps)

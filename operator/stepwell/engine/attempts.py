@@ -10,10 +10,8 @@ from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan import ERROR, OK, TIMEOUT, PlannedStep
-from stepwell.engine.reports import Admitted, Fault, Orphaned, Progress, Queued, Released, Report, Success
+from stepwell.engine.reports import Admitted, Fault, Orphaned, Progress, Queued, Released, Report, Success, TakenOver
 from stepwell.engine.retries import is_spared, retry_delay
-
-RECOVERY_BUDGET = 3
 
 
 class _CannotStartError(Exception):
@@ -37,7 +35,8 @@ def start_attempt(turn: Turn, step: PlannedStep) -> None:
 def _prepare(turn: Turn, step: PlannedStep) -> Object:
     scope = turn.scope()
     input_limit = limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES
-    prepared: Object = {"deadline": step.timeout and turn.now + step.timeout, "size": 0}
+    timeout = turn.context.policy.timeout_of(step)
+    prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
     for name, field, tree, limit in (
         ("with", "input", step.input, input_limit),
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES),
@@ -77,11 +76,21 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
             turn.record(facts.AttemptQueued(step=step.name))
         case Admitted() if state.queued:
             turn.record(facts.AttemptAdmitted(step=step.name, deadline=step.timeout and report.at + step.timeout))
-        case Released() if not state.released:
-            turn.record(facts.AttemptReleased(step=step.name))
-        case Orphaned() if state.released or state.crashes < RECOVERY_BUDGET:
-            turn.record(facts.AttemptReentered(step=step.name, after_crash=not state.released))
-        case Orphaned():
+        case _:
+            _change_hands(turn, step, report)
+
+
+def _change_hands(turn: Turn, step: PlannedStep, report: Report) -> None:
+    state = turn.state.step(step.name)
+    is_released = state.released_until is not None
+    match report.news:
+        case Released(until) if not is_released:
+            turn.record(facts.AttemptReleased(step=step.name, until=until))
+        case TakenOver() if is_released:
+            turn.record(facts.AttemptReentered(step=step.name, after_crash=False))
+        case Orphaned() if not is_released and state.crashes < turn.context.policy.recovery_budget:
+            turn.record(facts.AttemptReentered(step=step.name, after_crash=True))
+        case Orphaned() if not is_released:
             message = (
                 f"the operator died {state.crashes + 1} times during this attempt; "
                 "check whether the action crashes it or uses up its memory"
@@ -92,7 +101,7 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
 def time_out(turn: Turn, step: PlannedStep) -> None:
     state = turn.state.step(step.name)
     cause = f"it was stuck on {state.reason}: {state.message}" if state.reason else "raise `timeout` if it needs longer"
-    message = f"the attempt did not end within {format_duration(step.timeout or 0)}; {cause}"
+    message = f"the attempt did not end within {format_duration(turn.context.policy.timeout_of(step) or 0)}; {cause}"
     fail_attempt(turn, step, Fault("Timeout", message, retryable=True))
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from stepwell.api import limits
+from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine import attempts, facts, flow
+from stepwell.engine import attempts, facts, flow, steering
 from stepwell.engine.decision import Context, Decision, Turn
 from stepwell.engine.expressions.expression import ExpressionError, Scope
 from stepwell.engine.expressions.templates import render
@@ -15,6 +16,8 @@ from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report, Success
 from stepwell.engine.state import NOT_SELECTED, RunState
 from stepwell.engine.variables import start_variables
+
+CANCELLED = "Cancelled"
 
 
 def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
@@ -32,16 +35,29 @@ def refuse(state: RunState, now: int, reason: str, message: str, plan: Plan | No
     return decision
 
 
-def begin(context: Context, state: RunState, spec: RunSpec, labels: dict[str, str], now: int) -> Decision:
-    plan = context.plan
+def withdraw(state: RunState, run: Object, now: int) -> Decision:
+    """End a run that was cancelled before it could start."""
+    decision = Decision(state.fork(), now)
+    steering.follow_spec(decision, run)
+    assert decision.state.cancel is not None
+    _finish(decision, None, RunPhase.CANCELLED, CANCELLED, steering.describe("cancelled", decision.state.cancel))
+    return decision
+
+
+def begin(context: Context, state: RunState, run: Object, labels: dict[str, str], now: int) -> Decision:
+    plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, Deed.STARTED)
+    slot = run["spec"].get("schedule")
     try:
-        scope = Scope(start_variables(context.run, spec.workflow, now), context.evaluator)
-        resolved = resolve_input(plan.inputs, spec.input, scope)
+        scope = Scope(start_variables(context.run, spec.workflow, now, by, slot), context.evaluator)
+        resolved = resolve_input(plan, spec, scope)
     except InvalidInputError as error:
         return refuse(state, now, "InvalidInput", str(error), plan)
     turn = Turn(state.fork(), now, context=context)
     turn.record(
         facts.RunStarted(
+            by=by,
+            note=spec.note and as_message(spec.note),
+            schedule=slot,
             workflow=spec.workflow,
             fingerprint=plan.fingerprint,
             version=plan.spec.version,
@@ -51,22 +67,29 @@ def begin(context: Context, state: RunState, spec: RunSpec, labels: dict[str, st
             deadline=now + parse_duration(plan.spec.timeout) if plan.spec.timeout else None,
         )
     )
+    _steer(turn, run)
     flow.advance(turn, plan.graph.start)
     _conclude(turn)
     return turn
 
 
-def decide(context: Context, state: RunState, reports: Sequence[Report], now: int) -> Decision:
-    """All that follows from `reports`, and from the time being `now`."""
+def decide(context: Context, state: RunState, run: Object, reports: Sequence[Report], now: int) -> Decision:
+    """All that follows from the run's spec, from `reports`, and from the time being `now`."""
     turn = Turn(state.fork(), now, context=context)
     if state.end:
         return turn
+    _steer(turn, run)
     ready: list[str] = []
+    if state.is_suspended and not turn.state.is_suspended:
+        graph = turn.plan.graph
+        ready += [*graph.start, *(later for name in state.steps for later in graph.successors[name])]
     for report in reports:
         if _is_current(turn.state, report):
             step = turn.plan.steps[report.step]
             attempts.take_report(turn, step, report)
             ready += flow.follow(turn, step)
+    if turn.state.cancel:
+        _stop(turn, CANCELLED, "the run was cancelled")
     _check_run_timeout(turn)
     # Retries go last, so that none starts if a timeout is about to fail the run.
     for name in sorted(turn.state.open, key=lambda name: turn.state.step(name).phase is StepPhase.RETRYING):
@@ -79,15 +102,21 @@ def decide(context: Context, state: RunState, reports: Sequence[Report], now: in
 def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
     """Fail a run at once, with facts that hold no data."""
     turn = Turn(state.fork(), now, context=context)
-    _stop(turn, reason, message, "the run was stopped")
+    flow.halt(turn, reason, message)
+    _stop(turn, reason, "the run was stopped")
     _conclude(turn)
     return turn
 
 
-def _stop(turn: Turn, reason: str, message: str, step_message: str) -> None:
-    flow.halt(turn, reason, message)
+def _steer(turn: Turn, run: Object) -> None:
+    steering.follow_spec(turn, run)
+    if cancel := turn.state.cancel:
+        flow.halt(turn, CANCELLED, steering.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
+
+
+def _stop(turn: Turn, reason: str, message: str) -> None:
     for name in turn.state.open:
-        turn.record(facts.StepCancelled(step=name, reason=reason, message=step_message))
+        turn.record(facts.StepCancelled(step=name, reason=reason, message=message))
 
 
 def _is_current(state: RunState, report: Report) -> bool:
@@ -104,7 +133,8 @@ def _check_run_timeout(turn: Turn) -> None:
         message = (
             f"the run did not end within {turn.plan.spec.timeout}; raise the Workflow's `timeout` if it needs longer"
         )
-        _stop(turn, "Timeout", message, "the run's timeout stopped it")
+        flow.halt(turn, "Timeout", message)
+        _stop(turn, "Timeout", "the run's timeout stopped it")
 
 
 def _check_timers(turn: Turn, name: str) -> tuple[str, ...]:
@@ -116,7 +146,7 @@ def _check_timers(turn: Turn, name: str) -> tuple[str, ...]:
         attempts.time_out(turn, step)
     elif state.phase is StepPhase.WAITING:
         attempts.succeed(turn, step, Success())
-    elif not turn.state.halt:
+    elif not turn.state.halt and not turn.state.is_suspended:
         attempts.start_attempt(turn, step)
     return flow.follow(turn, step)
 
@@ -129,11 +159,11 @@ def _conclude(turn: Turn) -> None:
                 turn.record(
                     facts.StepCancelled(step=name, reason=halt.reason, message="the run failed while it waited")
                 )
-    if state.open:
+    if state.open or (state.is_suspended and not halt and len(state.steps) < len(turn.plan.steps)):
         return
     if halt:
         for name in [name for name in turn.plan.steps if name not in state.steps]:
-            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED, message="the run failed before it"))
+            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED, message="the run ended before it"))
         _finish(turn, turn.plan, halt.outcome, halt.reason, halt.message)
         return
     try:

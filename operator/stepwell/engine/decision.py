@@ -7,7 +7,7 @@ from stepwell.api.names import Ref
 from stepwell.api.values import Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.facts import AnyFact
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, PlannedStep
 from stepwell.engine.state import RunState
 from stepwell.engine.variables import run_variables
 
@@ -24,6 +24,17 @@ class Decision:
         self.facts.append(stamped)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """What an installation chooses for all its runs."""
+
+    job_timeout: int | None = None
+    recovery_budget: int = 3
+
+    def timeout_of(self, step: PlannedStep) -> int | None:
+        return step.timeout or (self.job_timeout if step.spec.job else None)
+
+
 @dataclass(frozen=True)
 class Context:
     """What stays the same through every decision about a run."""
@@ -31,6 +42,7 @@ class Context:
     run: Ref
     plan: Plan
     evaluator: Evaluator
+    policy: Policy = field(default_factory=Policy)
 
 
 @dataclass(kw_only=True)

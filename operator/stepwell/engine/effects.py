@@ -18,6 +18,7 @@ class Attempt:
     run: Ref
     workflow: str
     labels: dict[str, str]
+    trigger: str | None
     step: Step
     number: int
     input: Object
@@ -26,6 +27,8 @@ class Attempt:
     timeout: int | None
     deadline: int | None
     queued: bool
+    released_until: int | None
+    """Until then it belongs to an operator that is shutting down."""
     job: str | None
     """The Job that is known to have been created for it."""
 
@@ -46,6 +49,7 @@ def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]
                 run=run,
                 workflow=state.started.workflow,
                 labels=state.started.labels,
+                trigger=(state.started.schedule or {}).get("trigger"),
                 step=plan.steps[name].spec,
                 number=step.attempts,
                 input=step.input or {},
@@ -54,6 +58,7 @@ def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]
                 deadline=_earliest([step.deadline, state.started.deadline]),
                 timeout=plan.steps[name].timeout,
                 queued=step.queued,
+                released_until=step.released_until,
                 job=step.job,
             )
 
@@ -63,6 +68,8 @@ def next_wake(state: RunState) -> int | None:
     if state.start is None or state.end:
         return None
     steps = [state.steps[name] for name in state.open]
+    if state.is_suspended:
+        steps = [step for step in steps if step.phase is not StepPhase.RETRYING]
     return _earliest([state.start.deadline, *(step.deadline for step in steps), *(step.wake_at for step in steps)])
 
 

@@ -43,8 +43,16 @@ class RunHeld(Fact):
     message: str
 
 
-class RunStarted(Fact):
+class Intervention(Fact):
+    """Something that a person or a program did to the run."""
+
+    by: str
+    note: str | None = None
+
+
+class RunStarted(Intervention):
     type: Literal["RunStarted"] = "RunStarted"
+    schedule: dict[str, str] | None = None
     workflow: str
     fingerprint: str
     version: str | None = None
@@ -53,6 +61,20 @@ class RunStarted(Fact):
     """The Workflow's labels, for the run's Jobs."""
     step_count: int
     deadline: int | None = None
+
+
+class RunSuspended(Intervention):
+    type: Literal["RunSuspended"] = "RunSuspended"
+    generation: int
+
+
+class RunResumed(Intervention):
+    type: Literal["RunResumed"] = "RunResumed"
+    generation: int
+
+
+class CancelRequested(Intervention):
+    type: Literal["CancelRequested"] = "CancelRequested"
 
 
 class RunHalted(Fact):
@@ -104,9 +126,10 @@ class AttemptAdmitted(StepFact):
 
 
 class AttemptReleased(StepFact):
-    """A clean shutdown stopped the attempt."""
+    """Its operator is shutting down, and will have ended or dropped the attempt by `until`."""
 
     type: Literal["AttemptReleased"] = "AttemptReleased"
+    until: int
 
 
 class AttemptReentered(StepFact):
@@ -165,6 +188,9 @@ class RouteChosen(StepFact):
 AnyFact = Annotated[
     RunHeld
     | RunStarted
+    | RunSuspended
+    | RunResumed
+    | CancelRequested
     | RunHalted
     | RunFinished
     | AttemptStarted

@@ -15,10 +15,10 @@ from stepwell.engine.state import CONDITION_FALSE, NOT_SELECTED
 from stepwell.engine.variables import outcome_variables
 
 
-def halt(turn: Turn, reason: str, message: str, step: str | None = None) -> None:
+def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome: RunPhase = RunPhase.FAILED) -> None:
     """The first cause stands."""
     if turn.state.halt is None:
-        turn.record(facts.RunHalted(outcome=RunPhase.FAILED, reason=reason, message=as_message(message), step=step))
+        turn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
 
 
 def follow(turn: Turn, step: PlannedStep) -> tuple[str, ...]:
@@ -83,7 +83,7 @@ def advance(turn: Turn, candidates: Iterable[str]) -> None:
     queue, graph, state = deque(candidates), turn.plan.graph, turn.state
     # A predecessor that has ended is looked at once, however many others a step has.
     awaited: dict[str, list[str]] = {}
-    while queue and not state.halt:
+    while queue and not state.halt and not state.is_suspended:
         name = queue.popleft()
         if name in state.steps:
             continue

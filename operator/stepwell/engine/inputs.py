@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 from stepwell.api import limits
+from stepwell.api.run import RunSpec
 from stepwell.api.values import BadValueError, Json, Object, check_value, format_path
-from stepwell.engine.definition.problems import suggest
+from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import ExpressionError, Scope
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.plan import PlannedInput
+from stepwell.engine.plan import Plan, PlannedInput
 
 
 class InvalidInputError(Exception):
@@ -17,8 +18,10 @@ class InvalidInputError(Exception):
         """By the input at fault; None for the input as a whole."""
 
 
-def resolve_input(declared: Mapping[str, PlannedInput], given: Object, scope: Scope) -> Object:
+def resolve_input(plan: Plan, spec: RunSpec, scope: Scope) -> Object:
+    declared = plan.inputs
     try:
+        given = _from_trigger(plan, spec, scope) | spec.input
         check_value(given, limits.RUN_INPUT_BYTES)
         problems: dict[str | None, str] = {
             name: f"{format_path(('input', name))} is not an input of this Workflow; {suggest(name, declared)}"
@@ -38,6 +41,25 @@ def resolve_input(declared: Mapping[str, PlannedInput], given: Object, scope: Sc
     if problems:
         raise InvalidInputError(problems)
     return resolved
+
+
+def input_problems(plan: Plan, spec: RunSpec, scope: Scope) -> list[Problem]:
+    try:
+        resolve_input(plan, spec, scope)
+    except InvalidInputError as error:
+        return [
+            Problem(("spec", "input", *([name] if name else [])), Code.INVALID_INPUT, message)
+            for name, message in error.problems.items()
+        ]
+    return []
+
+
+def _from_trigger(plan: Plan, spec: RunSpec, scope: Scope) -> Object:
+    trigger = spec.schedule and plan.triggers.get(spec.schedule.trigger)
+    try:
+        return dict(render(trigger.input, scope, limits.RUN_INPUT_BYTES)) if trigger else {}
+    except ExpressionError as error:
+        raise InvalidInputError({None: str(error)}) from None
 
 
 def _resolve(name: str, wanted: PlannedInput, given: Object, scope: Scope) -> Json:

@@ -3,6 +3,7 @@
 from stepwell.api.durations import format_duration
 from stepwell.engine import facts
 from stepwell.engine.plan import OK
+from stepwell.engine.steering import describe
 
 
 def narrate(fact: facts.AnyFact) -> str | None:
@@ -16,6 +17,10 @@ def _about_run(fact: facts.Fact) -> str | None:
             return f"run is held ({fact.reason}): {fact.message}"
         case facts.RunStarted():
             return "run started"
+        case facts.RunSuspended():
+            return describe("run suspended", fact)
+        case facts.RunResumed():
+            return describe("run resumed", fact)
         case facts.RunFinished():
             return f"run {fact.phase.lower()}" + (f" ({fact.reason}): {fact.message}" if fact.reason else "")
     return None

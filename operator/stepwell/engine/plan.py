@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object
 from stepwell.api.workflow import Route, Step, WorkflowSpec
 from stepwell.engine.catalog import Signature
+from stepwell.engine.cron import Schedule
 from stepwell.engine.expressions.expression import Expression
 from stepwell.engine.schemas import Schema
 
@@ -61,6 +63,14 @@ class PlannedInput:
     """May be a Template."""
 
 
+@dataclass(frozen=True)
+class PlannedTrigger:
+    spec: Trigger
+    schedule: Schedule
+    input: Object
+    """May hold Templates."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     fingerprint: str
@@ -69,5 +79,6 @@ class Plan:
     graph: Graph
     inputs: Mapping[str, PlannedInput]
     steps: Mapping[str, PlannedStep]
+    triggers: Mapping[str, PlannedTrigger]
     step_by_variable: Mapping[str, str]
     output: Object | None

@@ -55,7 +55,14 @@ class Orphaned:
 
 @dataclass(frozen=True)
 class Released:
-    """A clean shutdown stopped the attempt."""
+    """Its operator is shutting down, and will have ended or dropped the attempt by `until`."""
+
+    until: int
+
+
+@dataclass(frozen=True)
+class TakenOver:
+    """That time has come."""
 
 
 Outcome = Success | Fault
@@ -67,4 +74,4 @@ class Report:
     step: str
     attempt: int
     at: int
-    news: Outcome | Update | Orphaned | Released
+    news: Outcome | Update | Orphaned | Released | TakenOver

@@ -58,7 +58,7 @@ class StepState(Record):
     wake_at: int | None = None
     crashes: int = 0
     queued: bool = False
-    released: bool = False
+    released_until: int | None = None
 
     event: str | None = None
     output: Any = None
@@ -86,8 +86,13 @@ class RunState(Record):
     model_config = ConfigDict(frozen=False)
 
     seq: int = 0
+    at: int = 0
+    """The time of the last fact."""
     held: facts.RunHeld | None = None
     start: facts.RunStarted | None = None
+    suspended: facts.RunSuspended | None = None
+    resumed: facts.RunResumed | None = None
+    cancel: facts.CancelRequested | None = None
     halt: facts.RunHalted | None = None
     end: facts.RunFinished | None = None
     steps: dict[str, StepState] = Field(default_factory=dict)
@@ -103,11 +108,17 @@ class RunState(Record):
         return self.start
 
     @property
+    def is_suspended(self) -> bool:
+        return self.suspended is not None and (self.resumed is None or self.resumed.seq < self.suspended.seq)
+
+    @property
     def phase(self) -> RunPhase:
         if self.end:
             return self.end.phase
         if self.start is None:
             return RunPhase.PENDING
+        if self.is_suspended:
+            return RunPhase.SUSPENDED
         phases = {self.steps[name].phase for name in self.open}
         return RunPhase.WAITING if _WAITING in phases and _RUNNING not in phases else RunPhase.RUNNING
 
@@ -128,11 +139,17 @@ class RunState(Record):
                 self.held = fact
             case facts.RunStarted():
                 self.start, self.held = fact, None
+            case facts.RunSuspended():
+                self.suspended = fact
+            case facts.RunResumed():
+                self.resumed = fact
+            case facts.CancelRequested():
+                self.cancel = fact
             case facts.RunHalted():
                 self.halt = fact
             case facts.RunFinished():
                 self.end, self.held = fact, None
-        self.seq = fact.seq
+        self.seq, self.at = fact.seq, fact.at
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
         before = self.step(fact.step)
@@ -161,7 +178,7 @@ _NO_ATTEMPT: Object = {
     "wake_at": None,
     "crashes": 0,
     "queued": False,
-    "released": False,
+    "released_until": None,
 }
 
 
@@ -191,9 +208,9 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a
         case facts.AttemptAdmitted():
             return {"queued": False, "deadline": fact.deadline, "message": None}
         case facts.AttemptReleased():
-            return {"released": True}
+            return {"released_until": fact.until}
         case facts.AttemptReentered():
-            return {"released": False, "crashes": step.crashes + fact.after_crash}
+            return {"released_until": None, "crashes": step.crashes + fact.after_crash}
         case facts.RetryScheduled():
             disruptions = step.disruptions + fact.disrupted
             return _outcome(fact.error) | {"phase": _RETRYING, "wake_at": fact.wake_at, "disruptions": disruptions}

@@ -3,12 +3,14 @@
 from itertools import islice
 
 from stepwell.api import limits
+from stepwell.api.actors import Deed, actor
 from stepwell.api.conditions import condition
-from stepwell.api.durations import format_duration, format_time
+from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState, StepState
+from stepwell.engine.steering import describe
 
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
@@ -17,10 +19,13 @@ DETAIL_BYTES = 64 * limits.KIB
 _BRIEF_MESSAGE_LENGTH = 60
 
 
-def project(state: RunState, plan: Plan | None, created_at: int) -> Object:
-    start, end = state.start, state.end
+def project(state: RunState, plan: Plan | None, run: Object) -> Object:
+    start, end, created_at = state.start, state.end, parse_time(run["metadata"]["creationTimestamp"])
     reason, message = headline(state)
     status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
+    deeds = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
+    status |= {field: fact.by for field, fact in deeds.items() if fact}
+    status["startedBy"] = start.by if start else actor(run, Deed.STARTED)
     if start:
         status |= {
             "progress": f"{_steps_done(state)}/{start.step_count}",
@@ -49,6 +54,8 @@ def headline(state: RunState) -> tuple[str | None, str | None]:
     """The run's reason and message. The message is one line, since kubectl's table shows no more."""
     if cause := state.end or state.halt or state.held:
         return cause.reason, cause.message and " ".join(cause.message.split())
+    if state.suspended and state.is_suspended:
+        return None, " ".join(describe("suspended", state.suspended).split())
     if not state.open:
         return None, None
     name = max(state.open, key=lambda name: state.steps[name].reason is not None)

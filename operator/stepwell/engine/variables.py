@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from stepwell.api.actors import UNKNOWN
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
@@ -11,7 +12,8 @@ from stepwell.engine.facts import Failure
 from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState, StepState
 
-RUN_VARIABLES = ("input", "steps", "run", "schedule", "today", "now")
+START_VARIABLES = ("run", "schedule", "today", "now")
+RUN_VARIABLES = ("input", "steps", *START_VARIABLES)
 OUTCOME_VARIABLES = ("output", "error")
 STEP_FIELDS = ("input", "output", "phase", "event", "error")
 FIELDS = {
@@ -21,12 +23,12 @@ FIELDS = {
 }
 
 
-def start_variables(run: Ref, workflow: str, started_at: int) -> Object:
+def start_variables(run: Ref, workflow: str, started_at: int, by: str = UNKNOWN, slot: Object | None = None) -> Object:
     """What is known before the input is."""
     now = format_time(started_at, "seconds")
     return {
-        "run": dict(zip(FIELDS["run"], (run.name, run.namespace, run.uid, workflow, "unknown"), strict=True)),
-        "schedule": Absent.fromkeys(FIELDS["schedule"]),
+        "run": dict(zip(FIELDS["run"], (run.name, run.namespace, run.uid, workflow, by), strict=True)),
+        "schedule": slot or Absent.fromkeys(FIELDS["schedule"]),
         "today": now[:10],
         "now": now,
     }
@@ -35,7 +37,10 @@ def start_variables(run: Ref, workflow: str, started_at: int) -> Object:
 def run_variables(run: Ref, plan: Plan, state: RunState) -> Object:
     """`steps` is a live view of `state`."""
     start = state.started
-    return start_variables(run, start.workflow, start.at) | {"input": start.input, "steps": _Steps(plan, state)}
+    return start_variables(run, start.workflow, start.at, start.by, start.schedule) | {
+        "input": start.input,
+        "steps": _Steps(plan, state),
+    }
 
 
 def outcome_variables(output: Json, failure: Failure | None) -> Object:

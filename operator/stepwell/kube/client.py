@@ -3,9 +3,12 @@
 import asyncio
 import contextlib
 import json
+import logging
 import os
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from functools import partial
 from pathlib import Path
+from typing import cast
 from urllib.parse import quote, urlencode
 
 import aiohttp
@@ -15,6 +18,9 @@ from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 
+logger = logging.getLogger("stepwell")
+
+_OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _CONNECTIONS = 64
 _TIMEOUT = aiohttp.ClientTimeout(total=30)
 _STREAM_TIMEOUT = aiohttp.ClientTimeout(total=600, sock_connect=30, sock_read=30)
@@ -39,17 +45,34 @@ def path_of(kind: Kind, namespace: str, *rest: str) -> str:
 
 
 class Client:
-    def __init__(self, configuration: client.Configuration, on_reply: Callable[[str, int], None]) -> None:
+    def __init__(
+        self,
+        configuration: client.Configuration,
+        on_reply: Callable[[str, int], None],
+        namespace: str = "default",
+        reload: Callable[[], Awaitable[object]] | None = None,
+    ) -> None:
         """`on_reply` is told each call's method and status; 0 stands for no reply."""
         configuration.connection_pool_maxsize = _CONNECTIONS
         configuration.client_session_kwargs = {"trust_env": False}
         self.configuration = configuration
         self.api = client.ApiClient(configuration)
-        self._on_reply = on_reply
+        self.on_reply, self.namespace, self._reload = on_reply, namespace, reload
+        self._reloading = asyncio.Lock()
 
     async def credentials(self) -> dict[str, str]:
         token = await self.configuration.get_api_key_with_prefix("BearerToken")
         return {"Authorization": token} if token else {}
+
+    async def reload_credentials(self) -> None:
+        """After a 401: the token may have been rotated in its file, or have to be asked of a plugin again."""
+        is_under_way = self._reloading.locked()
+        async with self._reloading:
+            if self._reload and not is_under_way:
+                try:
+                    await self._reload()
+                except Exception as error:  # noqa: BLE001 - the file may be half written
+                    logger.warning("cannot load the cluster's credentials again: %s", error)
 
     async def call(
         self,
@@ -80,16 +103,29 @@ class Client:
     ) -> AsyncIterator[aiohttp.ClientResponse]:
         url = self.configuration.host.rstrip("/") + path + (f"?{urlencode(query)}" if query else "")
         content_type = "application/merge-patch+json" if method == "PATCH" else "application/json"
-        sent = {"User-Agent": "stepwell", "Content-Type": content_type, **await self.credentials(), **(headers or {})}
+
+        async def send() -> aiohttp.ClientResponse:
+            sent = {
+                "User-Agent": "stepwell",
+                "Content-Type": content_type,
+                **await self.credentials(),
+                **(headers or {}),
+            }
+            reply = await self.api.call_api(method, url, sent, body, _request_timeout=timeout)
+            return cast(aiohttp.ClientResponse, reply.response)
+
         try:
-            response = (await self.api.call_api(method, url, sent, body, _request_timeout=timeout)).response
+            if (response := await send()).status == 401:
+                response.close()
+                await self.reload_credentials()
+                response = await send()
             async with response:
-                self._on_reply(method, response.status)
+                self.on_reply(method, response.status)
                 if response.status >= 400:
                     raise _refusal(response.status, await response.read())
                 yield response
         except (aiohttp.ClientError, TimeoutError, OSError) as error:
-            self._on_reply(method, 0)
+            self.on_reply(method, 0)
             cause = str(error) or "timed out"
             raise StoreError(f"the API server did not answer {method} {path}: {cause}") from None
 
@@ -104,28 +140,34 @@ def _refusal(status: int, body: bytes) -> StoreError:
     return ConflictError(message) if status == 409 else ApiError(status, message)
 
 
-def _kubeconfig() -> str:
+def _existing(paths: str) -> str:
     """The loader takes a missing file for an empty one, and then complains about its keys."""
-    paths = os.environ.get("KUBECONFIG") or "~/.kube/config"
     if not any(Path(path).expanduser().is_file() for path in paths.split(os.pathsep)):
         raise FileNotFoundError(f"there is no file {paths}")
     return paths
 
 
+async def _load(configuration: client.Configuration, kubeconfig: str | None, context: str | None) -> str:
+    """Fill in `configuration`, and return the namespace that goes with it."""
+    kubeconfig = kubeconfig or os.environ.get("KUBECONFIG")
+    if not kubeconfig and "KUBERNETES_SERVICE_HOST" in os.environ:
+        config.load_incluster_config(client_configuration=configuration)
+        return _OWN_NAMESPACE.read_text().strip()
+    paths = _existing(kubeconfig or "~/.kube/config")
+    loader = await config.load_kube_config(paths, context, configuration, persist_config=False)
+    return str(loader.current_context["context"].get("namespace") or "default")
+
+
 @contextlib.asynccontextmanager
-async def connect(on_reply: Callable[[str, int], None]) -> AsyncIterator[Client]:
-    """Through KUBECONFIG if it is set, else as the Pod's service account, else through ~/.kube/config."""
+async def connect(
+    on_reply: Callable[[str, int], None] = lambda *_: None, kubeconfig: str | None = None, context: str | None = None
+) -> AsyncIterator[Client]:
+    """Through `kubeconfig` or KUBECONFIG, else as the Pod's service account, else through ~/.kube/config."""
     configuration = client.Configuration()
-    refresher = None
+    load = partial(_load, configuration, kubeconfig, context)
     try:
-        if "KUBERNETES_SERVICE_HOST" in os.environ and not os.environ.get("KUBECONFIG"):
-            config.load_incluster_config(client_configuration=configuration)
-        else:
-            loader = await config.load_kube_config(
-                _kubeconfig(), client_configuration=configuration, persist_config=False
-            )
-            refresher = asyncio.create_task(config.refresh_token(loader, configuration))
-        connected = Client(configuration, on_reply)
+        namespace = await load()
+        connected = Client(configuration, on_reply, namespace, load)
     except Exception as error:  # noqa: BLE001 - the loader lets through whatever a malformed file causes
         raise NoClusterError(
             f"cannot load the cluster's credentials ({error}); set KUBECONFIG to a kubeconfig"
@@ -133,6 +175,4 @@ async def connect(on_reply: Callable[[str, int], None]) -> AsyncIterator[Client]
     try:
         yield connected
     finally:
-        if refresher is not None:
-            refresher.cancel()
         await connected.api.close()

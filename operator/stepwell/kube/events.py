@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import RUN, Ref, generated_name
+from stepwell.api.run import RunPhase
 from stepwell.api.values import as_message
 from stepwell.engine import facts
 from stepwell.engine.narration import narrate
@@ -82,6 +83,6 @@ def _reason(fact: facts.AnyFact) -> str | None:
             return "StepStuck"
         case facts.AttemptReentered(after_crash=True):
             return "StepRecovered"
-        case facts.RunFinished(reason=str()):
+        case facts.RunFinished(phase=RunPhase.FAILED):
             return "RunFailed"
     return None

@@ -44,6 +44,10 @@ class KubeStore:
         path = path_of(kind, resource["metadata"]["namespace"])
         return await self.client.call("POST", path, _typed(kind, resource), {"fieldValidation": "Strict"})
 
+    async def replace(self, kind: Kind, resource: Object) -> Object:
+        ref = Ref.of(resource)
+        return await self.client.call("PUT", path_of(kind, ref.namespace, ref.name), _typed(kind, resource))
+
     async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object:
         # PUT, because a merge patch would drop the nulls in users' data. The server ignores all but the status.
         ref = Ref.of(resource)

@@ -13,6 +13,7 @@ from stepwell.api.values import Object
 from stepwell.local.jobs import LocalJobs
 from stepwell.local.launchers import Launcher
 from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import Observer
 from stepwell.runtime.sandbox import Sandbox
@@ -37,7 +38,7 @@ async def run_locally(
         with contextlib.closing(Sandbox()) as sandbox:
             services = Services(
                 store=store,
-                catalog=SIGNATURES,
+                definitions=Definitions(store, SIGNATURES, sandbox, system_clock),
                 actions=ActionRunner(builtin_actions(http), store, system_clock),
                 jobs=LocalJobs(launcher, store),
                 calculator=sandbox,

@@ -31,6 +31,7 @@ class PostgresMirror:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database, self._clock = database, clock
         self._waiting: dict[str, Feed] = {}
+        self._waiting_since: dict[str, int] = {}
         self._resting: set[str] = set()
         self._deleted: set[str] = set()
         self._listing: tuple[Set[str], int, Sequence[str]] | None = None
@@ -43,11 +44,16 @@ class PostgresMirror:
         """How many runs have facts that are not known to be in the database."""
         return len(self._waiting)
 
+    @property
+    def waiting_since(self) -> int | None:
+        return min(self._waiting_since.values(), default=None)
+
     def offer(self, feed: Feed) -> None:
         is_big = feed.cached is not None and feed.cached[1].state.size > _CACHED_STATE_BYTES
         if len(self._waiting) >= _CACHED_RUNS or (is_big and not self.is_up):
             feed.cached = None
         self._waiting[feed.run.uid] = feed
+        self._waiting_since.setdefault(feed.run.uid, self._clock())
         self._nudge()
 
     def mark_deleted(self, uid: str) -> None:
@@ -157,8 +163,9 @@ class PostgresMirror:
 
     def _drop(self, feed: Feed) -> None:
         # A newer feed goes to the back, so that busy runs cannot keep the others waiting.
+        del self._waiting_since[feed.run.uid]
         if (current := self._waiting.pop(feed.run.uid)) is not feed:
-            self._waiting[feed.run.uid] = current
+            self.offer(current)
 
     def _rest(self, feed: Feed, error: Exception) -> None:
         where = {"namespace": feed.run.namespace, "run": feed.run.name}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 from stepwell.api.durations import parse_duration
-from stepwell.api.names import BLOB, BLOB_LABEL, WORKFLOW, Ref, inherited_labels
+from stepwell.api.names import BLOB, BLOB_LABEL, WORKFLOW, Ref
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object, to_json
 from stepwell.engine.catalog import Catalog
@@ -28,7 +28,7 @@ _PREFIX = "definition-"
 @dataclass(frozen=True)
 class Found:
     compiled: Compiled
-    labels: dict[str, str]
+    workflow: Object
 
 
 @dataclass(frozen=True)
@@ -50,27 +50,19 @@ class Definitions:
         workflow = await self._store.get(WORKFLOW, namespace, wanted.workflow)
         if workflow is None:
             return NotFound(f"there is no Workflow {wanted.workflow!r} in namespace {namespace!r}; apply it")
-        labels = inherited_labels(workflow)
         if wanted.version in (None, workflow["spec"].get("version")):
-            return Found(await self.pin(workflow), labels)
+            return Found(await self.compile(namespace, workflow["spec"]), workflow)
         kept = {entry["version"]: entry["fingerprint"] for entry in (workflow.get("status") or {}).get("versions", [])}
         if wanted.version not in kept:
             return NotFound(
                 f"Workflow {wanted.workflow!r} has no version {wanted.version!r}; {suggest(str(wanted.version), kept)}"
             )
-        compiled = await self._load(namespace, kept[wanted.version])
-        await self._keep(Ref.of(workflow), compiled)
-        return Found(compiled, labels)
+        return Found(await self._load(namespace, kept[wanted.version]), workflow)
 
-    async def pin(self, workflow: Object) -> Compiled:
-        """Compile a Workflow's spec and, if it is valid, make sure that its blob exists."""
-        fingerprint = fingerprint_of(workflow["spec"])
+    async def compile(self, namespace: str, spec: Object) -> Compiled:
+        fingerprint = fingerprint_of(spec)
         async with self._lock(fingerprint):
-            compiled = self._cached(fingerprint) or await self._compile(
-                workflow["metadata"]["namespace"], fingerprint, workflow["spec"]
-            )
-        await self._keep(Ref.of(workflow), compiled)
-        return compiled
+            return self._cached(fingerprint) or await self._compile(namespace, fingerprint, spec)
 
     async def plan(self, namespace: str, fingerprint: str) -> Plan:
         """The plan of a run that has started."""
@@ -98,7 +90,8 @@ class Definitions:
                     await self._store.delete(BLOB, blob.namespace, blob.name, blob.uid)
         self._unused_since = unused_since
 
-    async def _keep(self, workflow: Ref, compiled: Compiled) -> None:
+    async def pin(self, workflow: Ref, compiled: Compiled) -> None:
+        """Make sure that a valid definition's blob exists."""
         if compiled.plan is None or compiled.problems:
             return
         fingerprint = compiled.plan.fingerprint

@@ -31,7 +31,9 @@ class MemoryStore:
                 supervisor.forget_run(Ref.of(resource))
             elif kind == RUN:
                 supervisor.observe_run(resource)
-            elif kind == WORKFLOW and not deleted:
+            elif kind == WORKFLOW and deleted:
+                supervisor.workflows.forget(Ref.of(resource))
+            elif kind == WORKFLOW:
                 supervisor.observe_workflow(resource)
 
         for (kind, _, _), resource in list(self._objects.items()):
@@ -56,9 +58,10 @@ class MemoryStore:
         born = {"uid": str(uuid.uuid4()), "generation": 1, "creationTimestamp": format_time(self._clock(), "seconds")}
         return self._put(kind, {"apiVersion": kind.api_version, "kind": kind.name, **resource}, **born)
 
-    async def write_spec(self, kind: Kind, resource: Object, spec: Object) -> Object:
+    async def replace(self, kind: Kind, resource: Object) -> Object:
         current = self._unchanged(kind, resource)
-        return self._put(kind, current | {"spec": spec}, generation=current["metadata"]["generation"] + 1)
+        generation = current["metadata"]["generation"] + (resource["spec"] != current["spec"])
+        return self._put(kind, current | {key: resource[key] for key in ("metadata", "spec")}, generation=generation)
 
     async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object:
         return self._put(kind, self._unchanged(kind, resource) | {"status": status})

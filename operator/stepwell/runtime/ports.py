@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
 from stepwell.api.names import Kind, Ref
+from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.facts import AnyFact
@@ -38,6 +39,8 @@ class Store(Protocol):
 
     async def create(self, kind: Kind, resource: Object) -> Object: ...
 
+    async def replace(self, kind: Kind, resource: Object) -> Object: ...
+
     async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object: ...
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object: ...
@@ -59,6 +62,11 @@ class Executor(Protocol):
 
     async def release(self, attempt: Attempt) -> None:
         """Stop whatever is left of an attempt. Called once its ending is stored, or its run is deleted."""
+
+
+class Timetable(Protocol):
+    async def sync(self, workflow: Object, triggers: Sequence[Trigger]) -> None:
+        """Have something tick for each of a Workflow's triggers, and for no others."""
 
 
 class Calculator(Protocol):

@@ -10,7 +10,7 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.engine.decide import abort, decide, refuse
-from stepwell.engine.decision import Context, Decision
+from stepwell.engine.decision import Decision
 from stepwell.engine.effects import Attempt, next_wake, running_attempts
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
@@ -49,6 +49,8 @@ class Reconciler:
         self.ledger = Ledger()
         self.workers = Workers(services, self._take)
         self.task: asyncio.Task[None] | None = None
+        self.waiting_since: int | None = None
+        """When the oldest news that is not yet stored came."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._plan: Plan | None = None
         self._reports: list[Report] = []
@@ -67,6 +69,7 @@ class Reconciler:
 
     def poke(self) -> None:
         self._dirty = True
+        self.waiting_since = self.waiting_since or self._services.clock()
         if self.task is None and not self._closed:
             self.task = self._services.tasks.spawn(self._work())
 
@@ -88,7 +91,7 @@ class Reconciler:
             self._dirty = False
             try:
                 await self._reconcile()
-                failures = 0
+                failures, self.waiting_since = 0, self._services.clock() if self._dirty else None
             except (ConflictError, GoneError):
                 self._dirty = self._must_reread = True
                 await asyncio.sleep(pause_after(failures) if failures else 0)
@@ -143,11 +146,11 @@ class Reconciler:
 
     async def _decide(self) -> None:
         services, state, plan = self._services, self.ledger.state, self._plan
-        reports, now = list(self._reports), services.clock()
+        run, reports, now = self.resource, list(self._reports), services.clock()
         if state.start and plan:
-            context = Context(self.ref, plan, services.calculator.evaluate)
+            context = services.context(self.ref, plan)
             decision = await services.calculator.run(
-                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, reports, now)
+                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, run, reports, now)
             )
         else:
             opening = await open_run(services, self.resource, state)
@@ -171,7 +174,7 @@ class Reconciler:
             if decision.now < self._no_room_since + _ROOM_WAIT and (deadline is None or decision.now < deadline):
                 raise
             decision, ledger = await self._without_room(decision, error)
-        status = project(ledger.state, self._plan, created_at(self.resource)) | {"state": ledger.text}
+        status = project(ledger.state, self._plan, self.resource) | {"state": ledger.text}
         write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
         self._confirm(await store.write_status(RUN, self.resource, status), write)
 
@@ -182,9 +185,7 @@ class Reconciler:
             return decision, await extend(decision.state, decision.facts, decision.state.seq)
         state, cause = self.ledger.state, ("StateNotStored", str(error))
         if state.start and self._plan:
-            decision = abort(
-                Context(self.ref, self._plan, self._services.calculator.evaluate), state, decision.now, *cause
-            )
+            decision = abort(self._services.context(self.ref, self._plan), state, decision.now, *cause)
         else:
             decision = refuse(state, decision.now, *cause, self._plan)
         return decision, await extend(decision.state, decision.facts, self._mirrored, is_last_word=True)

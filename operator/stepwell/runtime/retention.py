@@ -2,36 +2,44 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from stepwell.api.names import RUN, Ref
+from stepwell.api.run import RunPhase
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger, open_envelope
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
+from stepwell.runtime.triggers import is_slot_open
 
 logger = logging.getLogger("stepwell")
 _DELETIONS_AT_ONCE = 4
+_RECHECK_SECONDS = 5
 
 
 @dataclass(slots=True)
 class FinishedRun:
     ref: Ref
     fingerprint: str | None
+    slot: tuple[str, Object] | None
+    """The Workflow and `spec.schedule` of a scheduled run."""
     timer: asyncio.TimerHandle | None = None
 
 
 class Retention:
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, services: Services, on_success: Callable[[Object, int], None]) -> None:
+        self._services, self._on_success = services, on_success
         self._deleting = asyncio.Semaphore(_DELETIONS_AT_ONCE)
         self.runs: dict[str, FinishedRun] = {}
 
     def add(self, resource: Object, ledger: Ledger | None = None) -> None:
         ref = Ref.of(resource)
-        run = self.runs[ref.uid] = FinishedRun(ref, resource["status"].get("fingerprint"))
+        spec = resource["spec"]
+        slot = (spec["workflow"], spec["schedule"]) if "schedule" in spec else None
+        run = self.runs[ref.uid] = FinishedRun(ref, resource["status"].get("fingerprint"), slot)
         try:
             end = (ledger or open_envelope(resource)).state.end
             if end is None:
@@ -39,6 +47,8 @@ class Retention:
         except UnreadableError as error:
             logger.warning("run left as it is: %s", error, extra={"namespace": ref.namespace, "run": ref.name})
             return
+        if end.phase is RunPhase.SUCCEEDED:
+            self._on_success(resource, end.at)
         expires_at = end.at + (self._services.retention if end.keep_for is None else end.keep_for)
         cached = None if ledger is None else (resource, ledger)
         self._services.offer(ref, end.seq, partial(self._on_mirrored, run, expires_at), cached)
@@ -54,11 +64,17 @@ class Retention:
     def _on_mirrored(self, run: FinishedRun, expires_at: int, _seq: int) -> None:
         if run.ref.uid in self.runs and run.timer is None:
             delay = max(expires_at - self._services.clock(), 0) / 1000
-            run.timer = asyncio.get_running_loop().call_later(delay, self._expire, run.ref)
+            run.timer = asyncio.get_running_loop().call_later(delay, self._expire, run)
 
-    def _expire(self, ref: Ref) -> None:
-        self._services.tasks.spawn(persistently(f"delete run {ref.namespace}/{ref.name}", partial(self._delete, ref)))
+    def _expire(self, run: FinishedRun) -> None:
+        what = f"delete run {run.ref.namespace}/{run.ref.name}"
+        self._services.tasks.spawn(persistently(what, partial(self._delete, run)))
 
-    async def _delete(self, ref: Ref) -> None:
+    async def _delete(self, run: FinishedRun) -> None:
+        ref = run.ref
         async with self._deleting:
-            await self._services.store.delete(RUN, ref.namespace, ref.name, ref.uid)
+            # Until the trigger has stored that it is past this slot, only the run's name keeps it from running again.
+            if run.slot and await is_slot_open(self._services, ref.namespace, *run.slot):
+                run.timer = asyncio.get_running_loop().call_later(_RECHECK_SECONDS, self._expire, run)
+            else:
+                await self._services.store.delete(RUN, ref.namespace, ref.name, ref.uid)

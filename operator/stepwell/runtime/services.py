@@ -3,17 +3,17 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.catalog import Catalog
+from stepwell.engine.decision import Context, Policy
 from stepwell.engine.effects import Attempt
+from stepwell.engine.plan import Plan
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.feed import Feed, Mirror
 from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, Store
+from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, Store, Timetable
 from stepwell.runtime.tasks import Tasks
 
 DEFAULT_RETENTION = "7d"
@@ -26,19 +26,20 @@ def system_clock() -> int:
 @dataclass(frozen=True, kw_only=True)
 class Services:
     store: Store
-    catalog: Catalog
+    definitions: Definitions
     actions: Executor
     jobs: Executor
     calculator: Calculator
     clock: Clock = system_clock
     mirror: Mirror | None = None
+    timetable: Timetable | None = None
+    policy: Policy = field(default_factory=Policy)
     observers: Sequence[Observer] = ()
     retention: int = parse_duration(DEFAULT_RETENTION)
     tasks: Tasks = field(default_factory=Tasks)
 
-    @cached_property
-    def definitions(self) -> Definitions:
-        return Definitions(self.store, self.catalog, self.calculator, self.clock)
+    def context(self, run: Ref, plan: Plan) -> Context:
+        return Context(run, plan, self.calculator.evaluate, self.policy)
 
     def executor(self, attempt: Attempt) -> Executor:
         return self.jobs if attempt.step.job else self.actions

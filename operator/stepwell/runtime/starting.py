@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from stepwell.api.durations import format_duration, parse_duration, parse_time
-from stepwell.api.names import RUN_LABEL, WORKFLOW_LABEL, Ref
+from stepwell.api.names import RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
-from stepwell.engine.decision import Context, Decision
+from stepwell.engine.decision import Decision
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState
@@ -33,9 +33,13 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     found = await services.definitions.find(ref.namespace, spec)
     now = services.clock()
     present = run["metadata"].get("labels") or {}
-    wanted = ({} if isinstance(found, NotFound) else found.labels) | present
+    wanted = ({} if isinstance(found, NotFound) else inherited_labels(found.workflow)) | present
     wanted |= {WORKFLOW_LABEL: spec.workflow, RUN_LABEL: ref.name}
+    if spec.schedule:
+        wanted[TRIGGER_LABEL] = spec.schedule.trigger
     missing = {key: value for key, value in wanted.items() if present.get(key) != value}
+    if spec.cancel:
+        return Opening(decide.withdraw(state, run, now), missing)
     if isinstance(found, NotFound):
         if now < created_at(run) + WORKFLOW_WAIT:
             return Opening(decide.hold(state, now, "WorkflowNotFound", found.message), missing)
@@ -45,8 +49,9 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     if plan is None or problems:
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(problems)}"
         return Opening(decide.refuse(state, now, "InvalidWorkflow", message, plan), missing)
-    context = Context(ref, plan, services.calculator.evaluate)
+    await services.definitions.pin(Ref.of(found.workflow), found.compiled)
+    context, labels = services.context(ref, plan), inherited_labels(found.workflow)
     decision = await services.calculator.run(
-        ref.namespace, plan.fingerprint, lambda: decide.begin(context, state, spec, found.labels, now)
+        ref.namespace, plan.fingerprint, lambda: decide.begin(context, state, run, labels, now)
     )
     return Opening(decision, missing, plan)

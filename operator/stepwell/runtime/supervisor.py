@@ -1,10 +1,10 @@
 """The runtime's front door: it is told what the store holds, and keeps one reconciler for each unfinished run."""
 
 import asyncio
-from collections import Counter
+from collections.abc import Awaitable, Callable, Collection
 
 from stepwell.api.names import RUN, Ref
-from stepwell.api.run import FINAL_PHASES, RunPhase
+from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.reconciler import Reconciler
@@ -12,14 +12,14 @@ from stepwell.runtime.retention import Retention
 from stepwell.runtime.services import Services
 from stepwell.runtime.workflows import WorkflowKeeper
 
-_LAST_WRITES_SECONDS = 3
+_WRITE_SECONDS = 1
 
 
 class Supervisor:
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._workflows = WorkflowKeeper(services)
-        self._retention = Retention(services)
+        self.workflows = WorkflowKeeper(services)
+        self._retention = Retention(services, self.workflows.note_success)
         self._active: dict[str, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
         self._stopping = False
@@ -27,7 +27,7 @@ class Supervisor:
     def observe_workflow(self, workflow: Object) -> None:
         if self._stopping:
             return
-        self._workflows.observe(workflow)
+        self.workflows.observe(workflow)
         ref = Ref.of(workflow)
         self._maybe_pending = {run for run in self._maybe_pending if run.ledger.state.start is None}
         for run in self._maybe_pending:
@@ -57,10 +57,9 @@ class Supervisor:
         if self._services.mirror is not None:
             self._services.mirror.mark_deleted(ref.uid)
 
-    def unfinished(self) -> Counter[tuple[str, str, RunPhase]]:
-        """How many runs there are, by namespace, workflow and phase."""
-        runs = self._active.values()
-        return Counter((run.ref.namespace, run.resource["spec"]["workflow"], run.ledger.state.phase) for run in runs)
+    @property
+    def unfinished(self) -> Collection[Reconciler]:
+        return self._active.values()
 
     async def sweep(self) -> set[str]:
         """Catch the deletions that a broken watch missed, and drop unused definitions. Returns the runs that exist."""
@@ -74,6 +73,7 @@ class Supervisor:
         for ref in known:
             if ref.uid not in listed:
                 self.forget_run(ref)
+        await self.workflows.sweep()
         if listed <= self._active.keys() | self._retention.runs.keys():
             used = {(run.ref.namespace, run.fingerprint or "") for run in self._retention.runs.values()}
             for run in self._active.values():
@@ -81,28 +81,42 @@ class Supervisor:
             await self._services.definitions.sweep(used)
         return listed
 
-    async def stop(self, grace_seconds: float) -> None:
-        """Let actions end for a while, then record that the rest were stopped on purpose. Jobs run on."""
+    async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
+        """Record which actions are still this operator's, let another lead, and then give those time to end."""
         self._stopping = True
-        if unfinished := [task for run in self._active.values() for task in run.workers.stop_accepting()]:
-            await asyncio.wait(unfinished, timeout=grace_seconds)
-        for run in self._active.values():
-            run.workers.interrupt()
-        if writing := [run.task for run in self._active.values() if run.task]:
-            await asyncio.wait(writing, timeout=_LAST_WRITES_SECONDS)
-        await self.abandon(1)
+        self.workflows.close()
+        self._retention.close()
+        until = self._services.clock() + round((grace_seconds + _WRITE_SECONDS) * 1000)
+        draining = [task for run in self._active.values() for task in run.workers.hand_over(until)]
+        for run in list(self._active.values()):
+            if not run.task:
+                self._retire(run.ref.uid)
+        await self._finish_writing()
+        await on_handed_over()
+        if draining:
+            await asyncio.wait(draining, timeout=grace_seconds)
+        for task in draining:
+            task.cancel()
+        await self._finish_writing()
+        await self.abandon()
 
-    async def abandon(self, seconds: float = 0) -> None:
+    async def _finish_writing(self) -> None:
+        if writing := [run.task for run in self._active.values() if run.task]:
+            await asyncio.wait(writing, timeout=_WRITE_SECONDS)
+
+    async def abandon(self) -> None:
         """End every task, and write nothing more."""
         self._stopping = True
         for uid in list(self._active):
             self._retire(uid)
+        self.workflows.close()
         self._retention.close()
-        await self._services.tasks.finish(seconds)
+        await self._services.tasks.cancel()
 
     def _on_finished(self, resource: Object, ledger: Ledger) -> None:
         self._retire(resource["metadata"]["uid"])
-        self._retention.add(resource, ledger)
+        if not self._stopping:
+            self._retention.add(resource, ledger)
 
     def _retire(self, uid: str) -> Reconciler | None:
         if run := self._active.pop(uid, None):

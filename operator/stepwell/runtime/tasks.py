@@ -9,6 +9,7 @@ from stepwell.runtime.ports import StoreError
 
 T = TypeVar("T")
 logger = logging.getLogger("stepwell")
+_UNWIND_SECONDS = 2
 
 
 def pause_after(failures: int, longest: float = 30) -> float:
@@ -38,14 +39,11 @@ class Tasks:
         task.add_done_callback(self._reap)
         return task
 
-    async def finish(self, seconds: float) -> None:
-        """Give the tasks that long to end, and cancel the rest."""
-        if self._running:
-            await asyncio.wait(self._running, timeout=seconds)
+    async def cancel(self) -> None:
         for task in self._running:
             task.cancel()
         if self._running:
-            await asyncio.wait(self._running, timeout=max(seconds, 1))
+            await asyncio.wait(self._running, timeout=_UNWIND_SECONDS)
 
     def _reap(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Outcome, Released, Report, Update
+from stepwell.engine.reports import Fault, Outcome, Released, Report, TakenOver, Update
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -37,25 +37,31 @@ class Workers:
         for key, attempt in attempts.items():
             if key in self._held and self._held[key][1] is not None:
                 continue
-            task = self._services.tasks.spawn(self._carry_out(attempt)) if self._accepting else None
-            if key not in self._held and task is None:
-                self._hand_back(attempt)
-            self._held[key] = attempt, task
+            if self._accepting:
+                work = self._carry_out(attempt) if attempt.released_until is None else self._take_over(attempt)
+                self._held[key] = attempt, self._services.tasks.spawn(work)
+            elif key not in self._held and not self._services.executor(attempt).outlives_operator:
+                self._held[key] = attempt, None
+                self._report(attempt, Released(self._services.clock()))
 
-    def stop_accepting(self) -> list[asyncio.Task[None]]:
-        """Returns the tasks whose work would be lost if the process ended now."""
+    def hand_over(self, until: int) -> list[asyncio.Task[None]]:
+        """Start nothing more, and leave Jobs to the next operator. Returns the actions, which have until `until`."""
         self._accepting = False
-        executor = self._services.executor
-        return [task for attempt, task in self._held.values() if task and not executor(attempt).outlives_operator]
+        draining = []
+        for key, (attempt, task) in list(self._held.items()):
+            if self._services.executor(attempt).outlives_operator or attempt.released_until is not None:
+                del self._held[key]
+                if task is not None:
+                    task.cancel()
+            elif task is not None and not task.done():
+                draining.append(task)
+                self._report(attempt, Released(until))
+        return draining
 
-    def interrupt(self) -> None:
-        for attempt, task in self._held.values():
-            if task is None or task.cancel():
-                self._hand_back(attempt)
-
-    def _hand_back(self, attempt: Attempt) -> None:
-        if not self._services.executor(attempt).outlives_operator:
-            self._report(attempt, Released())
+    async def _take_over(self, attempt: Attempt) -> None:
+        await asyncio.sleep(((attempt.released_until or 0) - self._services.clock()) / 1000)
+        self._held[attempt.key] = attempt, None
+        self._report(attempt, TakenOver())
 
     async def _carry_out(self, attempt: Attempt) -> None:
         log_fields.set({**log_fields.get(), "step": attempt.step.name, "attempt": attempt.number})
@@ -71,5 +77,5 @@ class Workers:
             await asyncio.wait([task])
         await persistently(f"stop step {attempt.step.name}", partial(self._services.executor(attempt).release, attempt))
 
-    def _report(self, attempt: Attempt, news: Outcome | Update | Released) -> None:
+    def _report(self, attempt: Attempt, news: Outcome | Update | Released | TakenOver) -> None:
         self._deliver(Report(attempt.step.name, attempt.number, self._services.clock(), news))

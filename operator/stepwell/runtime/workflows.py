@@ -1,88 +1,172 @@
-"""Keeps each Workflow's status: whether it is valid, and which earlier versions can still be started."""
+"""Keeps each Workflow's status: whether it is valid, which versions can be started, and where its triggers are."""
 
+import asyncio
 import logging
+from collections import Counter
+from dataclasses import dataclass, field
 from functools import partial
 
 from stepwell.api import limits
 from stepwell.api.conditions import condition
+from stepwell.api.durations import format_time, parse_duration
 from stepwell.api.names import WORKFLOW, Ref, revision
 from stepwell.api.values import Object, as_message
-from stepwell.engine.definition.problems import Problem, summarise
+from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
+from stepwell.runtime.triggers import fire, next_slot, trigger_statuses
 
 logger = logging.getLogger("stepwell")
 _LISTED_ERRORS = 100
+_TICK_WAIT = parse_duration("10s")
+
+
+@dataclass
+class KnownWorkflow:
+    ref: Ref
+    newest: Object
+    edits: list[Object] = field(default_factory=list)
+    """Every one is kept until it is stored, not just the last: each may be a version that a run asks for later."""
+    skipped_slots: Counter[str] = field(default_factory=Counter)
+    """By trigger, since this operator began to lead."""
+    task: asyncio.Task[None] | None = None
+    timer: asyncio.TimerHandle | None = None
+
+    def see(self, workflow: Object) -> None:
+        self.newest = max(self.newest, workflow, key=revision)
 
 
 class WorkflowKeeper:
     def __init__(self, services: Services) -> None:
         self._services = services
-        # Every edit is kept, not just the last: each may be a version that a run asks for later.
-        self._edits: dict[Ref, list[Object]] = {}
+        self.known: dict[tuple[str, str], KnownWorkflow] = {}
+        self._successes: dict[tuple[str, str], dict[str, str]] = {}
 
     def observe(self, workflow: Object) -> None:
         ref = Ref.of(workflow)
-        if ref not in self._edits:
-            self._services.tasks.spawn(self._work(ref))
-        self._edits.setdefault(ref, []).append(workflow)
+        if (known := self.known.get((ref.namespace, ref.name))) and known.ref != ref:
+            self.forget(known.ref)
+        known = self.known.setdefault((ref.namespace, ref.name), KnownWorkflow(ref, workflow))
+        known.see(workflow)
+        known.edits.append(workflow)
+        known.task = known.task or self._services.tasks.spawn(self._work(known))
 
-    async def _work(self, ref: Ref) -> None:
+    def look_at(self, namespace: str, name: str) -> None:
+        """A trigger has ticked, or its CronJob has changed."""
+        if known := self.known.get((namespace, name)):
+            self.observe(known.newest)
+
+    def note_success(self, run: Object, at: int) -> None:
+        if slot := run["spec"].get("schedule"):
+            key = run["metadata"]["namespace"], run["spec"]["workflow"]
+            latest = self._successes.setdefault(key, {})
+            if (time := format_time(at, "seconds")) > latest.get(slot["trigger"], ""):
+                latest[slot["trigger"]] = time
+                self.look_at(*key)
+
+    def forget(self, ref: Ref) -> None:
+        if (known := self.known.get((ref.namespace, ref.name))) and known.ref == ref:
+            del self.known[ref.namespace, ref.name]
+            self._successes.pop((ref.namespace, ref.name), None)
+            for pending in (known.task, known.timer):
+                if pending is not None:
+                    pending.cancel()
+
+    async def sweep(self) -> None:
+        before = [known.ref for known in self.known.values()]
+        listed = {Ref.of(workflow) async for workflow in self._services.store.scan(WORKFLOW, metadata_only=True)}
+        for ref in set(before) - listed:
+            self.forget(ref)
+
+    def close(self) -> None:
+        for known in list(self.known.values()):
+            self.forget(known.ref)
+
+    async def _work(self, known: KnownWorkflow) -> None:
+        ref = known.ref
         try:
-            while self._edits[ref]:
-                await persistently(f"update Workflow {ref.namespace}/{ref.name}", partial(self._settle, ref))
+            while known.edits:
+                await persistently(f"update Workflow {ref.namespace}/{ref.name}", partial(self._settle, known))
         finally:
-            del self._edits[ref]
+            known.task = None
+        if known.timer is not None:
+            known.timer.cancel()
+        # No tick comes for a time that daylight saving skips, nor while the CronJob controller is down.
+        if (slot := next_slot(known.newest)) is not None and not known.newest["status"].get("errors"):
+            delay = max(slot + _TICK_WAIT - self._services.clock(), 0) / 1000
+            known.timer = asyncio.get_running_loop().call_later(delay, self.look_at, ref.namespace, ref.name)
 
-    async def _settle(self, ref: Ref) -> None:
-        store, edits = self._services.store, self._edits[ref]
-        seen = sorted(edits, key=revision)
+    async def _settle(self, known: KnownWorkflow) -> None:
+        count, now = len(known.edits), self._services.clock()
+        # A stale status would fire a slot again, whose first run retention may have deleted.
+        if (slot := next_slot(known.newest)) is not None and slot <= now and not await self._reread(known):
+            return
         try:
-            status = await self._status(seen)
-            if status != seen[-1].get("status"):
-                await store.write_status(WORKFLOW, seen[-1], status)
-                where = {"namespace": ref.namespace, "workflow": ref.name}
-                logger.info("Workflow checked: %s", status["conditions"][0]["message"], extra=where)
+            await self._update(known, known.newest, known.edits[:count], now)
         except StoreError as error:
-            current = await store.get(WORKFLOW, ref.namespace, ref.name)
-            if current is not None and Ref.of(current) == ref:
-                if revision(current) > revision(seen[-1]):
-                    edits.append(current)
-                if isinstance(error, ConflictError):
-                    return
-                await self._show_stalled(current, error)
+            if await self._reread(known) and not isinstance(error, ConflictError):
+                await self._show_stalled(known, error)
                 raise
-        del edits[: len(seen)]
+        else:
+            del known.edits[:count]
 
-    async def _show_stalled(self, workflow: Object, error: StoreError) -> None:
-        before = workflow.get("status") or {}
-        ready = self._readiness(before, "Stalled", as_message(f"the definition cannot be stored: {error}"))
-        if before.get("conditions") != [ready]:
-            await self._services.store.write_status(WORKFLOW, workflow, before | {"conditions": [ready]})
+    async def _reread(self, known: KnownWorkflow) -> bool:
+        current = await self._services.store.get(WORKFLOW, known.ref.namespace, known.ref.name)
+        if current is None or Ref.of(current) != known.ref:
+            known.edits.clear()
+            self.forget(known.ref)
+            return False
+        known.see(current)
+        return True
 
-    async def _status(self, edits: list[Object]) -> Object:
-        newest = edits[-1]
-        before = newest.get("status") or {}
-        versions = list(before.get("versions", []))
-        problems: list[Problem] = []
-        for edit in edits:
-            problems = (await self._services.definitions.pin(edit)).problems
-            if not problems and (label := edit["spec"].get("version")):
-                generation = edit["metadata"]["generation"]
-                versions.append(
-                    {"version": label, "fingerprint": fingerprint_of(edit["spec"]), "generation": generation}
-                )
-        latest = {entry["version"]: entry for entry in sorted(versions, key=lambda entry: entry["generation"])}
+    async def _update(self, known: KnownWorkflow, workflow: Object, edits: list[Object], now: int) -> None:
+        ref, before = known.ref, workflow.get("status") or {}
+        versions = await self._versions(ref, before, [*edits, workflow])
+        compiled = await self._services.definitions.compile(ref.namespace, workflow["spec"])
+        problems, earlier = compiled.problems, trigger_statuses(workflow)
+        triggers = list(earlier.values())
+        if compiled.plan and not problems and "deletionTimestamp" not in workflow["metadata"]:
+            fired = await fire(self._services, workflow, compiled.plan, now)
+            triggers = [self._with_success(ref, trigger) for trigger in fired]
         reason, message = ("Invalid", summarise(problems)) if problems else ("Valid", "runs can start")
-        return {
-            "observedGeneration": newest["metadata"]["generation"],
-            "fingerprint": fingerprint_of(newest["spec"]),
+        status = {
+            "observedGeneration": workflow["metadata"]["generation"],
+            "fingerprint": fingerprint_of(workflow["spec"]),
             "conditions": [self._readiness(before, reason, message)],
             "errors": [problem.as_status() for problem in problems[:_LISTED_ERRORS]],
-            "versions": sorted(latest.values(), key=lambda entry: -entry["generation"])[: limits.KEPT_VERSIONS],
+            "versions": versions,
+            "triggers": triggers,
         }
+        if status == before:
+            return
+        known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
+        for trigger in triggers:
+            counted = earlier.get(trigger["name"], {}).get("skippedSlots", 0)
+            known.skipped_slots[trigger["name"]] += trigger["skippedSlots"] - counted
+        if status["observedGeneration"] != before.get("observedGeneration"):
+            logger.info("Workflow checked: %s", message, extra={"namespace": ref.namespace, "workflow": ref.name})
+
+    async def _versions(self, ref: Ref, before: Object, edits: list[Object]) -> list[Object]:
+        definitions, versions = self._services.definitions, list(before.get("versions", []))
+        for generation, spec in {edit["metadata"]["generation"]: edit["spec"] for edit in edits}.items():
+            compiled = await definitions.compile(ref.namespace, spec)
+            await definitions.pin(ref, compiled)
+            if not compiled.problems and (label := spec.get("version")):
+                versions.append({"version": label, "fingerprint": fingerprint_of(spec), "generation": generation})
+        latest = {entry["version"]: entry for entry in sorted(versions, key=lambda entry: entry["generation"])}
+        return sorted(latest.values(), key=lambda entry: -entry["generation"])[: limits.KEPT_VERSIONS]
+
+    def _with_success(self, ref: Ref, trigger: Object) -> Object:
+        seen = self._successes.get((ref.namespace, ref.name), {}).get(trigger["name"], "")
+        return trigger | {"lastSuccess": seen} if seen > trigger.get("lastSuccess", "") else trigger
+
+    async def _show_stalled(self, known: KnownWorkflow, error: StoreError) -> None:
+        before = known.newest.get("status") or {}
+        ready = self._readiness(before, "Stalled", as_message(f"the cluster refuses what it needs: {error}"))
+        if before.get("conditions") != [ready]:
+            known.see(await self._services.store.write_status(WORKFLOW, known.newest, before | {"conditions": [ready]}))
 
     def _readiness(self, before: Object, reason: str, message: str) -> Object:
         ready = condition("Ready", reason == "Valid", reason, message, self._services.clock())

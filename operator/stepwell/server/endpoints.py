@@ -1,42 +1,34 @@
 """/metrics, /healthz and /readyz."""
 
-import contextlib
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-
-class CannotListenError(Exception):
-    """The address is taken, or is not this machine's."""
+Problem = Callable[[], str | None]
 
 
-@contextlib.asynccontextmanager
-async def serve(
-    host: str, port: int, registry: CollectorRegistry, why_not_ready: Callable[[], str | None]
-) -> AsyncIterator[None]:
+def endpoints(registry: CollectorRegistry, why_not_live: Problem, why_not_ready: Problem) -> web.Application:
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
-    async def healthz(_: web.Request) -> web.Response:
-        # The process exits if a watch or the mirror dies, so an event loop that answers is a live operator.
-        return web.Response(text="ok\n")
+    application = web.Application()
+    application.add_routes(
+        [
+            web.get("/metrics", metrics),
+            web.get("/healthz", _probe(why_not_live)),
+            web.get("/readyz", _probe(why_not_ready)),
+        ]
+    )
+    return application
 
-    async def readyz(_: web.Request) -> web.Response:
-        problem = why_not_ready()
+
+def _probe(find_problem: Problem) -> Handler:
+    async def answer(_: web.Request) -> web.Response:
+        problem = find_problem()
         return web.Response(status=503 if problem else 200, text=f"{problem or 'ok'}\n")
 
-    application = web.Application()
-    application.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)])
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            raise CannotListenError(f"cannot listen on {host}:{port} ({error.strerror}); change --listen") from None
-        yield
-    finally:
-        await runner.cleanup()
+    return answer

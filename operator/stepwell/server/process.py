@@ -1,136 +1,174 @@
-"""Runs the operator, from connecting to the cluster to a clean shutdown."""
+"""One replica, from connecting to the cluster to a clean shutdown. It serves the webhooks, and leads when elected."""
 
 import asyncio
 import contextlib
 import logging
 import signal
-from collections.abc import Coroutine
+import socket
+from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
-from stepwell.actions.builtin import SIGNATURES, builtin_actions
+from stepwell.actions.builtin import SIGNATURES
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.http import HttpClient
+from stepwell.api.names import generated_name
+from stepwell.kube.admission.handlers import WEBHOOKS, serve_webhooks
+from stepwell.kube.admission.reviews import Reviewer
+from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
-from stepwell.kube.events import EventPoster
-from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.follower import Grace
+from stepwell.kube.election import Election
+from stepwell.kube.listening import listen
 from stepwell.kube.store import KubeStore
-from stepwell.kube.watching import Watches
-from stepwell.mirror.database import Database
-from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.action_runner import ActionRunner
-from stepwell.runtime.logs import FactLog
+from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.sandbox import Sandbox
-from stepwell.runtime.services import Services, system_clock
-from stepwell.runtime.supervisor import Supervisor
-from stepwell.runtime.tasks import Tasks, persistently
-from stepwell.server.endpoints import serve
+from stepwell.runtime.services import system_clock
+from stepwell.runtime.tasks import persistently
+from stepwell.server.endpoints import endpoints
+from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics
 from stepwell.server.settings import Settings
+from stepwell.server.term import Replica, Term
 
 logger = logging.getLogger("stepwell")
-
-_SWEEP_SECONDS = 300
-_LAST_FLUSH_SECONDS = 2
+_DISCONNECTED_SECONDS = 60
 
 
-async def run_operator(settings: Settings) -> bool:
-    """Returns True if it was asked to stop, and False if a part of it died."""
-    metrics = Metrics()
-    guard = AddressGuard(settings.allow_addresses, settings.deny_addresses)
-    async with connect(metrics.count_request) as client, HttpClient(guard) as http:
+async def run_operator(settings: Settings) -> None:
+    """Returns after SIGTERM or SIGINT, and raises if a part of the operator dies."""
+    metrics, guard = Metrics(system_clock), AddressGuard(settings.allow_addresses, settings.deny_addresses)
+    async with (
+        connect(metrics.count_request, settings.kubeconfig) as client,
+        # The Lease has connections of its own, so that a burst of other calls cannot delay a renewal.
+        connect(metrics.count_request, settings.kubeconfig) as lease_client,
+        HttpClient(guard) as http,
+    ):
         await require_crds(client)
-        with contextlib.closing(Sandbox()) as sandbox:
-            store = KubeStore(client, settings.namespaces)
-            return await _Operator(settings, store, guard, http, sandbox, metrics).run()
-
-
-class _Operator:
-    def __init__(
-        self,
-        settings: Settings,
-        store: KubeStore,
-        guard: AddressGuard,
-        http: HttpClient,
-        sandbox: Sandbox,
-        metrics: Metrics,
-    ) -> None:
-        self._settings, self._store, self._guard, self._metrics = settings, store, guard, metrics
-        self._stop = asyncio.Event()
-        self._events = EventPoster(store, system_clock)
-        self._mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
-        tasks = Tasks()
-        jobs = JobExecutor(store, system_clock, Grace(settings.job_error_grace, settings.job_pending_grace), tasks)
-        services = Services(
-            store=store,
-            catalog=SIGNATURES,
-            actions=ActionRunner(builtin_actions(http), store, system_clock),
-            jobs=jobs,
-            calculator=sandbox,
-            mirror=self._mirror,
-            observers=(FactLog(), metrics, self._events),
-            retention=settings.retention,
-            tasks=tasks,
+        store = KubeStore(client, settings.namespaces)
+        guard.set_api_server(await persistently("find the API server's addresses", lambda: api_server_addresses(store)))
+        # Operators that serve different namespaces must not wait for each other.
+        usual_name = generated_name("stepwell", *sorted(settings.namespaces)) if settings.namespaces else "stepwell"
+        election = Election(
+            KubeStore(lease_client, ()),
+            system_clock,
+            settings.lease_namespace or client.namespace,
+            settings.lease_name or usual_name,
+            # No two live processes can share this, so a restarted one may take its Lease back at once.
+            identity=f"{socket.gethostname()}_{settings.listen[0]}:{settings.listen[1]}",
         )
-        self._supervisor = Supervisor(services)
-        self._watches = Watches(store.client, settings.namespaces, self._supervisor, jobs)
-        metrics.watch_runs(self._supervisor.unfinished)
-        if self._mirror:
-            metrics.watch_mirror(self._mirror)
-
-    async def run(self) -> bool:
-        settings = self._settings
-        async with serve(settings.host, settings.port, self._metrics.registry, self._why_not_ready):
-            await persistently("find the API server's addresses", self._guard_api_server)
-            await self._watches.start()
-            for number in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
-            loops: list[Coroutine[Any, Any, object]] = [self._stop.wait(), self._events.run(), self._sweep_for_ever()]
-            own = [asyncio.create_task(loop) for loop in (*loops, *([self._mirror.run()] if self._mirror else []))]
-            logger.info(
-                "serving %s, %s Postgres; metrics are on %s:%s",
-                ", ".join(settings.namespaces) or "all namespaces",
-                "with" if self._mirror else "without",
-                settings.host,
-                settings.port,
+        with contextlib.closing(Sandbox()) as sandbox:
+            definitions = Definitions(store, SIGNATURES, sandbox, system_clock)
+            replica = Replica(
+                settings=settings,
+                store=store,
+                definitions=definitions,
+                guard=guard,
+                http=http,
+                sandbox=sandbox,
+                metrics=metrics,
             )
-            done, _ = await asyncio.wait([*own, *self._watches.tasks], return_when=asyncio.FIRST_COMPLETED)
-            was_asked = self._stop.is_set()
-            for task in () if was_asked else done:
-                logger.error("%s has ended", task.get_name(), exc_info=None if task.cancelled() else task.exception())
-            await self._shut_down(own)
-        return was_asked
+            await _Process(replica, election).run()
 
-    async def _shut_down(self, own: list[asyncio.Task[object]]) -> None:
-        logger.info("stopping")
-        self._stop.set()
-        await self._supervisor.stop(self._settings.shutdown_grace / 1000)
-        if self._mirror and self._mirror.is_up:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._mirror.drained(), _LAST_FLUSH_SECONDS)
-        for task in own:
-            task.cancel()
-        await asyncio.gather(*own, self._watches.stop(), return_exceptions=True)
+
+class _Process:
+    def __init__(self, replica: Replica, election: Election) -> None:
+        self._replica, self._election = replica, election
+        self._stop = asyncio.Event()
+        self._term: Term | None = None
+        self._connected_at = 0.0
+        settings, metrics = replica.settings, replica.metrics
+        self._webhooks = settings.webhook_certs and WebhookServer(
+            settings.webhook_listen, settings.webhook_certs, WEBHOOKS, metrics.count_review
+        )
+        metrics.registry.register(Gauges(metrics, lambda: self._term, settings.stall_after, system_clock))
+
+    async def run(self) -> None:
+        replica, settings = self._replica, self._replica.settings
+        self._claim_signals()
+        application = endpoints(replica.metrics.registry, self._why_not_live, self._why_not_ready)
+        async with listen(application, settings.listen, "--listen"):
+            work = [self._take_turns()]
+            if self._webhooks:
+                reviewer = Reviewer(replica.store, replica.definitions, replica.sandbox, system_clock)
+                client = replica.store.client
+                work.append(serve_webhooks(client, settings.namespaces, reviewer, self._webhooks, self._claim_signals))
+            async with _running(*work) as tasks:
+                await _first_of(tasks)
+
+    async def _take_turns(self) -> None:
+        settings = self._replica.settings
+        logger.info(
+            "serving %s, %s Postgres, %s webhooks",
+            ", ".join(settings.namespaces) or "all namespaces",
+            "with" if settings.database_url else "without",
+            "with" if self._webhooks else "without",
+        )
+        while not self._stop.is_set():
+            async with _running(self._stop.wait(), self._election.win()) as tasks:
+                await _first_of(tasks)
+            if self._stop.is_set():
+                await self._election.resign()
+            else:
+                await self._lead()
+
+    async def _lead(self) -> None:
+        logger.info("leading, as %s", self._election.identity)
+        term = self._term = Term(self._replica)
+        self._connected_at = asyncio.get_running_loop().time()
+        async with _running(self._election.hold(), self._stop.wait(), *term.loops(self._claim_signals)) as tasks:
+
+            async def resign() -> None:
+                tasks[0].cancel()
+                await asyncio.wait(tasks[:1])
+                self._term = None
+                await self._election.resign()
+                logger.info("handed over")
+
+            try:
+                await _first_of(tasks)
+                if self._stop.is_set():
+                    logger.info("stopping")
+                    await term.hand_over(resign)
+                else:
+                    logger.warning("no longer leading: %s", self._election.problem or "another replica has the Lease")
+            finally:
+                self._term = None
+                await term.supervisor.abandon()
+
+    def _claim_signals(self) -> None:
+        """kopf takes them over each time it starts."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
 
     def _why_not_ready(self) -> str | None:
         if self._stop.is_set():
             return "stopping"
-        return None if self._watches.are_connected else "the watches are not connected"
+        if self._webhooks and not self._webhooks.is_serving:
+            return "the webhooks are not served yet"
+        if self._term is None:
+            return self._election.problem
+        return None if self._term.watches.are_connected else "the watches are not connected"
 
-    async def _guard_api_server(self) -> None:
-        self._guard.set_api_server(await api_server_addresses(self._store))
+    def _why_not_live(self) -> str | None:
+        """Without an API server nobody leads, so a restart is asked for only when it could help."""
+        now = asyncio.get_running_loop().time()
+        if self._term is None or self._term.watches.are_connected:
+            self._connected_at = now
+        return "the watches have been down for a minute" if now - self._connected_at > _DISCONNECTED_SECONDS else None
 
-    async def _sweep_for_ever(self) -> None:
-        while True:
-            await persistently("sweep", self._sweep)
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._watches.had_gap.wait(), _SWEEP_SECONDS)
-            self._watches.had_gap.clear()
-            await persistently("find the API server's addresses", self._guard_api_server)
 
-    async def _sweep(self) -> None:
-        began_at = system_clock()
-        listed = await self._supervisor.sweep()
-        if self._mirror:
-            self._mirror.mark_unlisted(listed, began_at, self._settings.namespaces)
+@contextlib.asynccontextmanager
+async def _running(*work: Coroutine[Any, Any, object]) -> AsyncIterator[list[asyncio.Task[object]]]:
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        yield tasks
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _first_of(tasks: list[asyncio.Task[object]]) -> None:
+    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    for task in done:
+        task.result()

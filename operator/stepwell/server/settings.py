@@ -2,18 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from stepwell.engine.decision import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    host: str
-    port: int
+    kubeconfig: str | None
     namespaces: Sequence[str]
     """None listed means all."""
+    listen: tuple[str, int]
+    webhook_listen: tuple[str, int]
+    webhook_certs: Path | None
+    lease_namespace: str | None
+    lease_name: str | None
     database_url: str | None
     allow_addresses: Sequence[str]
     deny_addresses: Sequence[str]
+    policy: Policy
     retention: int
     job_error_grace: int
     job_pending_grace: int
     shutdown_grace: int
+    stall_after: int

@@ -7,7 +7,7 @@ from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.definition.problems import Code, field_problems
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
-from stepwell.engine.expressions.templates import Template
+from stepwell.engine.expressions.templates import Template, has_templates
 
 
 def find_action(name: str, catalog: Catalog, path: Path, site: Site) -> Signature | None:
@@ -47,9 +47,4 @@ def _is_templated(node: Json, location: Path) -> bool:
             node = node[key]
         except (KeyError, IndexError, TypeError):
             return isinstance(node, Template)
-    return bool(location) and _holds_template(node)
-
-
-def _holds_template(node: Json) -> bool:
-    items = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
-    return isinstance(node, Template) or any(map(_holds_template, items))
+    return bool(location) and has_templates(node)

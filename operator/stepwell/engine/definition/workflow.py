@@ -14,9 +14,11 @@ from stepwell.engine.definition.graph import Ancestry, build_graph, graph_proble
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import compile_schema, compile_step
+from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.expressions.templates import Template
 from stepwell.engine.plan import Plan, PlannedInput, variable_name
 from stepwell.engine.schemas import Schema
+from stepwell.engine.variables import START_VARIABLES
 
 _LEVELS_ABOVE_WITH = 3
 
@@ -49,13 +51,16 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         return lambda variable: ancestry.leads_to(by_variable[variable], step)
 
     _check_service_account(spec.service_account_name, site)
+    start_site = replace(site, variables=START_VARIABLES)
+    inputs = _inputs(spec, start_site)
     plan = Plan(
         fingerprint=fingerprint_of(source),
         source=source,
         spec=spec,
         graph=graph,
         step_by_variable=by_variable,
-        inputs=_inputs(spec, site),
+        inputs=inputs,
+        triggers=compile_triggers(spec.triggers, inputs, start_site),
         steps={
             step.name: compile_step(
                 step, catalog, ("spec", "steps", n), replace(site, may_read_step=upstream_of(step.name))
@@ -76,7 +81,6 @@ def _check_service_account(name: str | None, site: Site) -> None:
 
 
 def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
-    default_site = replace(site, variables=("run", "schedule", "today", "now"))
     inputs = {}
     for name, source in spec.input.items():
         path = ("spec", "input", name)
@@ -88,7 +92,7 @@ def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
             continue
         default = source.get("default")
         if isinstance(default, str):
-            default = default_site.tree(default, (*path, "default"))
+            default = site.tree(default, (*path, "default"))
         if (schema := compile_schema(source, path, site)) is None:
             continue
         if default is not None and not isinstance(default, Template):

@@ -41,6 +41,11 @@ class Template:
     """None: a lone expression keeps its value's type, and anything else is joined as plain text."""
 
 
+def has_templates(tree: Json) -> bool:
+    items = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
+    return isinstance(tree, Template) or any(map(has_templates, items))
+
+
 def parse_parts(text: str) -> tuple[str | Expression, ...]:
     parts: list[str | Expression] = []
     position = 0

@@ -1,7 +1,7 @@
 """The Job for an attempt."""
 
 from stepwell.api.job import CONTAINER_NAME, PodTemplate
-from stepwell.api.names import ATTEMPT_LABEL, GROUP, RUN, RUN_LABEL, STEP_LABEL, WORKFLOW_LABEL
+from stepwell.api.names import ATTEMPT_LABEL, GROUP, RUN, RUN_LABEL, STEP_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.runtime.containers import container_spec, job_name, job_of
@@ -19,6 +19,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         RUN_LABEL: attempt.run.name,
         STEP_LABEL: attempt.step.name,
         ATTEMPT_LABEL: str(attempt.number),
+        **({TRIGGER_LABEL: attempt.trigger} if attempt.trigger else {}),
     }
     spec: Object = {
         # Retries are the engine's: a Job gets one Pod, ever.

@@ -1,0 +1,38 @@
+"""Who did what to a run. The webhook writes it in annotations, which an admission policy lets nobody forge.
+
+A stamp holds the generation that the deed produced, so that an old stamp is never taken for a later deed.
+"""
+
+from enum import StrEnum
+
+from stepwell.api.names import GROUP
+from stepwell.api.values import Object, as_message
+
+UNKNOWN = "unknown"
+
+
+class Deed(StrEnum):
+    STARTED = f"{GROUP}/started-by"
+    SUSPENDED = f"{GROUP}/suspended-by"
+    RESUMED = f"{GROUP}/resumed-by"
+    CANCELLED = f"{GROUP}/cancelled-by"
+
+
+def stamps(old: Object | None, new: Object, user: str) -> dict[Deed, str | None]:
+    """What each annotation must be after `user` has changed a run from `old` to `new`."""
+    before, after = (old or {}).get("spec", {}), new.get("spec") or {}
+    done = {
+        Deed.STARTED: old is None,
+        Deed.SUSPENDED: after.get("suspend") and not before.get("suspend"),
+        Deed.RESUMED: before.get("suspend") and not after.get("suspend"),
+        Deed.CANCELLED: after.get("cancel") and not before.get("cancel"),
+    }
+    generation = old["metadata"]["generation"] + 1 if old else 1
+    kept = (old["metadata"].get("annotations") or {}) if old else {}
+    return {deed: f"{generation}:{user}" if done[deed] else kept.get(deed) for deed in Deed}
+
+
+def actor(run: Object, deed: Deed, after_generation: int = 0) -> str:
+    generation, _, user = (run["metadata"].get("annotations") or {}).get(deed, "").partition(":")
+    is_fresh = generation.isascii() and generation[:18].isdigit() and int(generation[:18]) > after_generation
+    return as_message(user, 256) if user and is_fresh else UNKNOWN

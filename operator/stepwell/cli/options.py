@@ -1,0 +1,59 @@
+"""Flags that several commands share, and the checks on flags' values."""
+
+from collections.abc import Sequence
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import typer
+
+from stepwell.actions.guard import AddressGuard
+from stepwell.api.durations import parse_duration
+from stepwell.cli.errors import UsageError
+
+Allowed = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--allow-address",
+        envvar="STEPWELL_ALLOW_ADDRESSES",
+        metavar="ADDRESS",
+        help="Let actions reach loopback, link-local, api-server, or a CIDR or host name. Repeatable.",
+    ),
+]
+Denied = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--deny-address",
+        envvar="STEPWELL_DENY_ADDRESSES",
+        metavar="ADDRESS",
+        help="Keep actions from a CIDR, a host name or *.suffix. Wins over --allow-address. Repeatable.",
+    ),
+]
+
+
+def entries(values: Sequence[str] | None) -> list[str]:
+    return list(dict.fromkeys(entry for value in values or () for entry in value.replace(",", " ").split()))
+
+
+def addresses(flag: str, values: Sequence[str] | None) -> list[str]:
+    try:
+        AddressGuard(listed := entries(values))
+    except ValueError as error:
+        raise UsageError(f"{flag}: {error}") from None
+    return listed
+
+
+def duration(flag: str, text: str) -> int:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise UsageError(f"{flag}: {error}") from None
+
+
+def host_and_port(flag: str, text: str) -> tuple[str, int]:
+    try:
+        address = urlsplit(f"//{text}")
+        if address.hostname and address.port:
+            return address.hostname, address.port
+    except ValueError:
+        pass
+    raise UsageError(f"{flag} {text!r} is not HOST:PORT; write it as in 127.0.0.1:8080")

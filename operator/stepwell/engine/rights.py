@@ -1,0 +1,65 @@
+"""What the operator would do on a Workflow's behalf. Its author must be allowed to do all of that."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stepwell.api.names import GROUP, RUN
+from stepwell.api.values import Json, Path
+from stepwell.engine.plan import Plan
+
+_SECRET_REFERENCES = ("secretKeyRef", "secretRef", "nodePublishSecretRef", "secret", "imagePullSecrets")
+
+
+class Right(NamedTuple):
+    verb: str
+    group: str
+    resource: str
+    name: str = ""
+
+
+def required_rights(plan: Plan) -> dict[Right, Path]:
+    """Each right, with the first field that needs it."""
+    rights: dict[Right, Path] = {}
+    for right, path in _needs(plan):
+        rights.setdefault(right, path)
+    return rights
+
+
+def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
+    if plan.spec.triggers:
+        yield Right("create", GROUP, RUN.plural), ("spec", "triggers")
+    for index, source in enumerate(plan.source["steps"]):
+        path, step = ("spec", "steps", index), plan.steps[source["name"]]
+        if step.spec.job:
+            yield Right("create", "batch", "jobs"), (*path, "job")
+            yield from _in_pod(source.get("job"), (*path, "job"))
+        for field in step.signature.secret_fields if step.signature else ():
+            yield from _secrets_named((source.get("with") or {}).get(field), (*path, "with", field))
+
+
+def _in_pod(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:
+    """Goes by field names, so that it covers sidecars, init containers and every kind of volume alike."""
+    for key, item in _members(value):
+        where = (*path, key)
+        if key in _SECRET_REFERENCES:
+            yield from _secrets_named(item, where)
+        elif key == "secretName" and isinstance(item, str):
+            yield Right("get", "", "secrets", item), where
+        elif key == "volumeClaimTemplate":
+            yield Right("create", "", "persistentvolumeclaims"), where
+        elif key == "resourceClaimTemplateName":
+            yield Right("create", "resource.k8s.io", "resourceclaims"), where
+        if key not in ("labels", "annotations", "nodeSelector"):
+            yield from _in_pod(item, where)
+
+
+def _secrets_named(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:
+    for key, item in _members(value):
+        if key == "name" and isinstance(item, str):
+            yield Right("get", "", "secrets", item), (*path, key)
+        else:
+            yield from _secrets_named(item, (*path, key))
+
+
+def _members(value: Json) -> Iterator[tuple[str | int, Json]]:
+    yield from value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()

@@ -1,0 +1,26 @@
+"""Suspend, resume and cancel: the fields of a run that people may change while it goes on."""
+
+from stepwell.api.actors import Deed, actor
+from stepwell.api.values import Object, as_message
+from stepwell.engine import facts
+from stepwell.engine.decision import Decision
+
+
+def follow_spec(decision: Decision, run: Object) -> None:
+    """Record how the run's spec differs from what its state knows, and who made it so."""
+    spec, state = run["spec"], decision.state
+    why = {"note": spec.get("note") and as_message(spec["note"])}
+    if spec.get("cancel") and not state.cancel:
+        decision.record(facts.CancelRequested(by=actor(run, Deed.CANCELLED), **why))
+    if state.cancel or bool(spec.get("suspend")) == state.is_suspended:
+        return
+    seen = max((each.generation for each in (state.suspended, state.resumed) if each), default=0)
+    why["generation"] = run["metadata"]["generation"]
+    if state.is_suspended:
+        decision.record(facts.RunResumed(by=actor(run, Deed.RESUMED, seen), **why))
+    else:
+        decision.record(facts.RunSuspended(by=actor(run, Deed.SUSPENDED, seen), **why))
+
+
+def describe(deed: str, fact: facts.Intervention) -> str:
+    return f"{deed} by {fact.by}" + (f": {fact.note}" if fact.note else "")

@@ -1,0 +1,80 @@
+"""Which slots of a trigger are due, and the run that stands for each."""
+
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+from stepwell.api import limits
+from stepwell.api.durations import format_time, parse_duration, parse_time, to_datetime
+from stepwell.api.names import RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, generated_name, inherited_labels
+from stepwell.api.values import Object
+from stepwell.engine.expressions.templates import has_templates
+from stepwell.engine.plan import PlannedTrigger
+
+ON_TIME = parse_duration("30s")
+"""A slot that is met later than this was missed. It is longer than a change of leader takes."""
+CATCH_UP_LIMIT = 100
+COUNTED_SLOTS = 100_000
+_CRON_JOB_NAME_LENGTH = 52
+_STAMP = "%Y%m%d-%H%M"
+
+
+@dataclass(frozen=True)
+class Due:
+    slots: list[int]
+    """To be run, oldest first."""
+    status: Object
+    """To be stored once those runs exist. Its `nextSlot` is what keeps a slot from being run twice."""
+
+
+def cron_job_name(workflow: Ref, trigger: str) -> str:
+    return generated_name(f"{workflow.name}-{trigger}", workflow.uid, trigger, length=_CRON_JOB_NAME_LENGTH)
+
+
+def run_name(workflow: str, trigger: str, slot: int) -> str:
+    stamp = to_datetime(slot).strftime(_STAMP)
+    readable = f"{workflow}-{trigger}"[: limits.NAME_LENGTH - len(stamp) - len("--0123456789abcdef")]
+    return generated_name(f"{readable}-{stamp}", workflow, trigger, slot)
+
+
+def run_for(workflow: Object, trigger: PlannedTrigger, slot: int) -> Object:
+    ref, name = Ref.of(workflow), run_name(workflow["metadata"]["name"], trigger.spec.name, slot)
+    previous = next(trigger.schedule.back_from(slot - 1), slot)
+    start, end = format_time(previous, "seconds"), format_time(slot, "seconds")
+    labels = inherited_labels(workflow) | {WORKFLOW_LABEL: ref.name, RUN_LABEL: name, TRIGGER_LABEL: trigger.spec.name}
+    spec = {
+        "workflow": ref.name,
+        # Templates are rendered when the run starts, so that an error in one fails a run that people can see.
+        "input": {key: value for key, value in trigger.input.items() if not has_templates(value)},
+        "schedule": {"trigger": trigger.spec.name, "time": end, "windowStart": start, "windowEnd": end},
+    }
+    return {"metadata": {"namespace": ref.namespace, "name": name, "labels": labels}, "spec": spec}
+
+
+def due(workflow: Ref, trigger: PlannedTrigger, before: Object, now: int, known_since: int) -> Due:
+    """`before` is the trigger's stored status. A new trigger's slots begin after `known_since`."""
+    spec, schedule = trigger.spec, trigger.schedule
+    terms = {"schedule": spec.schedule, "timeZone": spec.time_zone}
+    status = {"skippedSlots": 0, **before, "name": spec.name, "cronJob": cron_job_name(workflow, spec.name), **terms}
+    first_open = status.pop("nextSlot", None)
+    if spec.suspend:
+        return Due([], status)
+    if first_open is None or not terms.items() <= before.items():
+        dealt_with = parse_time(before["lastSlot"]) if "lastSlot" in before else 0
+        return Due([], status | _next(trigger, max(now if before else known_since, dealt_with)))
+    if now < (opens := parse_time(first_open)):
+        return Due([], status | {"nextSlot": first_open})
+    passed = list(islice(takewhile(lambda slot: slot >= opens, schedule.back_from(now)), COUNTED_SLOTS))
+    slots = passed[: CATCH_UP_LIMIT if spec.catch_up == "All" else 1]
+    if spec.catch_up == "None":
+        slots = [slot for slot in slots if now - slot <= ON_TIME]
+    status["skippedSlots"] += len(passed) - len(slots)
+    if passed:
+        status["lastSlot"] = format_time(passed[0], "seconds")
+    if slots:
+        status["lastRun"] = run_name(workflow.name, spec.name, slots[0])
+    return Due(slots[::-1], status | _next(trigger, now))
+
+
+def _next(trigger: PlannedTrigger, time: int) -> Object:
+    slot = next(trigger.schedule.after(time), None)
+    return {} if slot is None else {"nextSlot": format_time(slot, "seconds")}

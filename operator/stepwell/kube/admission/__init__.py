@@ -1,0 +1,1 @@
+"""The webhooks that check Workflows and runs before the API server stores them."""

@@ -1,0 +1,65 @@
+"""The kopf handlers behind the webhooks' paths. The chart holds their configuration."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import kopf
+
+from stepwell.api.actors import stamps
+from stepwell.api.names import RUN, WORKFLOW
+from stepwell.api.values import as_message
+from stepwell.engine.definition.problems import Problem
+from stepwell.kube.admission.reviews import Reviewer
+from stepwell.kube.admission.server import WebhookServer
+from stepwell.kube.client import Client
+from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.runtime.ports import StoreError
+
+WEBHOOKS = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN = "check-workflow", "check-run", "stamp-run"
+_LISTED_PROBLEMS = 200
+
+
+async def serve_webhooks(
+    client: Client,
+    namespaces: Sequence[str],
+    reviewer: Reviewer,
+    server: WebhookServer,
+    reclaim_signals: Callable[[], None],
+) -> None:
+    runner = KopfRunner(client)
+    runner.settings.admission.server = server.serve
+    logging.getLogger("kopf.objects").addFilter(_is_not_a_refusal)
+
+    @kopf.on.validate(*selector(WORKFLOW), id=CHECK_WORKFLOW, registry=runner.registry)
+    async def check_workflow(**review: Any) -> None:
+        try:
+            problems = await reviewer.check_workflow(dict(review["body"]), review["userinfo"])
+        except StoreError as error:
+            raise kopf.AdmissionError(f"the author's rights cannot be checked ({error}); try again", 503) from None
+        _refuse(WORKFLOW.name, problems)
+
+    @kopf.on.validate(*selector(RUN), id=CHECK_RUN, registry=runner.registry)
+    async def check_run(**review: Any) -> None:
+        _refuse(RUN.name, await reviewer.check_run(dict(review["body"]), review["userinfo"], review["warnings"]))
+
+    @kopf.on.mutate(*selector(RUN), id=STAMP_RUN, registry=runner.registry)
+    async def stamp_run(**review: Any) -> None:
+        old = dict(review["old"]) if review["operation"] == "UPDATE" else None
+        for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
+            if review["annotations"].get(deed) != stamp:
+                review["patch"].metadata.annotations[deed.value] = stamp
+
+    await runner.run(namespaces, reclaim_signals)
+
+
+def _refuse(kind: str, problems: list[Problem]) -> None:
+    if problems:
+        lines = [as_message(str(problem)) for problem in problems[:_LISTED_PROBLEMS]]
+        lines += [f"and {len(problems) - len(lines)} more"] if len(problems) > len(lines) else []
+        raise kopf.AdmissionError("\n  ".join([f"the {kind} is refused:", *lines]), 403)
+
+
+def _is_not_a_refusal(record: logging.LogRecord) -> bool:
+    """kopf logs a refusal as a failure of its handler, with the user's data in it."""
+    return " is refused:" not in record.getMessage()

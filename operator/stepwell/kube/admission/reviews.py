@@ -1,0 +1,82 @@
+"""What the webhooks decide. Each check returns the reasons to refuse, all of them at once."""
+
+import asyncio
+
+from pydantic import ValidationError
+
+from stepwell.api.names import Ref
+from stepwell.api.run import RunSpec
+from stepwell.api.values import Object
+from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.engine.expressions.expression import Scope
+from stepwell.engine.inputs import input_problems
+from stepwell.engine.rights import Right, required_rights
+from stepwell.engine.variables import start_variables
+from stepwell.kube.kinds import ACCESS_REVIEW
+from stepwell.runtime.definitions import Definitions, NotFound
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import Calculator, Clock, Store, StoreError
+
+
+class Reviewer:
+    def __init__(self, store: Store, definitions: Definitions, calculator: Calculator, clock: Clock) -> None:
+        self._store, self._definitions, self._calculator, self._clock = store, definitions, calculator, clock
+
+    async def check_workflow(self, workflow: Object, author: Object) -> list[Problem]:
+        """Raises StoreError if the author's rights cannot be looked up."""
+        namespace = workflow["metadata"]["namespace"]
+        compiled = await self._definitions.compile(namespace, workflow["spec"])
+        needed = required_rights(compiled.plan) if compiled.plan else {}
+        # Most authors may read all Secrets, and then one question does for any number of them.
+        lacking = await self._lacking(namespace, author, {right._replace(name="") for right in needed})
+        named = {right for right in needed if right.name and right._replace(name="") in lacking}
+        lacking |= await self._lacking(namespace, author, named)
+        return compiled.problems + [
+            Problem(path, Code.FORBIDDEN, _explain(right, author, namespace))
+            for right, path in needed.items()
+            if right in lacking
+        ]
+
+    async def check_run(self, run: Object, user: Object, warnings: list[str]) -> list[Problem]:
+        """Whatever cannot be judged now is let through: the run is checked again when it starts."""
+        try:
+            spec = RunSpec.model_validate(run["spec"])
+        except ValidationError as error:
+            return field_problems(RunSpec, error, ("spec",))
+        # A slot that was refused would hold up its trigger. It is better that its run fails, where people see it.
+        if spec.schedule:
+            return []
+        ref = Ref(run["metadata"]["namespace"], run["metadata"].get("name", ""), run["metadata"].get("uid", ""))
+        try:
+            found = await self._definitions.find(ref.namespace, spec)
+        except (StoreError, UnreadableError):
+            return []
+        if isinstance(found, NotFound):
+            warnings.append(f"the run will wait up to five minutes: {found.message}")
+            return []
+        if (plan := found.compiled.plan) is None or found.compiled.problems:
+            warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
+            return []
+        scope = Scope(start_variables(ref, spec.workflow, self._clock(), user["username"]), self._calculator.evaluate)
+        return await self._calculator.run(ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope))
+
+    async def _lacking(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
+        async def is_allowed(right: Right) -> bool:
+            who: Object = {
+                "user": user["username"],
+                **{key: user[key] for key in ("groups", "uid", "extra") if key in user},
+            }
+            spec: Object = who | {"resourceAttributes": {**right._asdict(), "namespace": namespace}}
+            review = await self._store.create(ACCESS_REVIEW, {"metadata": {"namespace": namespace}, "spec": spec})
+            return bool(review["status"]["allowed"])
+
+        answers = await asyncio.gather(*map(is_allowed, rights))
+        return {right for right, allowed in zip(rights, answers, strict=True) if not allowed}
+
+
+def _explain(right: Right, author: Object, namespace: str) -> str:
+    what = f"{right.resource}{'.' + right.group if right.group else ''}{'/' + right.name if right.name else ''}"
+    return (
+        f"{author['username']} may not {right.verb} {what} in namespace {namespace!r}, "
+        "and the operator lends nobody its rights; ask for that right, or remove this"
+    )

@@ -1,0 +1,122 @@
+"""Keeps a CronJob for each trigger, and answers its ticks. A tick is a Job that is left to us, so it starts no Pod."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from stepwell.api.conditions import condition
+from stepwell.api.durations import format_time
+from stepwell.api.names import GROUP, TRIGGER_LABEL, WORKFLOW, WORKFLOW_LABEL, Ref, inherited_labels
+from stepwell.api.triggers import Trigger
+from stepwell.api.values import Object
+from stepwell.engine.triggers import cron_job_name
+from stepwell.kube.jobs.sighting import is_owned_by
+from stepwell.kube.jobs.verdicts import is_finished
+from stepwell.kube.kinds import CRON_JOB, JOB
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.ports import Clock, ConflictError, GoneError
+from stepwell.runtime.tasks import Tasks, persistently
+
+TICK_MANAGER = f"{GROUP}/tick"
+
+# Never run. It is only written so that Pod Security and policy engines have nothing to object to.
+_UNUSED_POD = {
+    "restartPolicy": "Never",
+    "automountServiceAccountToken": False,
+    "securityContext": {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}},
+    "containers": [
+        {
+            "name": "tick",
+            "image": "stepwell-tick:never-run",
+            "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
+        }
+    ],
+}
+
+LookAt = Callable[[str, str], None]
+
+
+def is_tick(job: Object) -> bool:
+    return bool(job["spec"].get("managedBy") == TICK_MANAGER)
+
+
+class CronJobs:
+    def __init__(self, store: KubeStore, clock: Clock, tasks: Tasks) -> None:
+        self._store, self._clock, self._tasks = store, clock, tasks
+        self._written: dict[str, Object] = {}
+
+    async def sync(self, workflow: Object, triggers: Sequence[Trigger]) -> None:
+        ref = Ref.of(workflow)
+        listed = await self._store.select(CRON_JOB, ref.namespace, labels=f"{WORKFLOW_LABEL}={ref.name}")
+        existing = {each["metadata"]["name"]: each for each in listed}
+        for trigger in triggers:
+            wanted = _manifest(workflow, trigger)
+            name = wanted["metadata"]["name"]
+            await self._keep(wanted, existing.pop(name, None) or await self._store.get(CRON_JOB, ref.namespace, name))
+        for extra in existing.values():
+            if is_owned_by(extra, ref.uid):
+                await self._store.delete(CRON_JOB, ref.namespace, extra["metadata"]["name"], Ref.of(extra).uid)
+
+    def observe(self, cron_job: Object, look_at: LookAt, *, deleted: bool) -> None:
+        written = self._written.get(uid := Ref.of(cron_job).uid)
+        if deleted or written != _outline(cron_job):
+            self._written.pop(uid, None)
+            metadata = (written or _outline(cron_job))["metadata"]
+            look_at(Ref.of(cron_job).namespace, (metadata["labels"] or {}).get(WORKFLOW_LABEL, ""))
+
+    def observe_tick(self, job: Object, look_at: LookAt) -> None:
+        if not is_finished(job):
+            ref = Ref.of(job)
+            look_at(ref.namespace, job["metadata"]["labels"][WORKFLOW_LABEL])
+            self._tasks.spawn(persistently(f"complete Job {ref.namespace}/{ref.name}", partial(self._complete, job)))
+
+    async def _keep(self, wanted: Object, current: Object | None) -> None:
+        """It is always written: only the API server knows its defaults, and it stores nothing if nothing differs."""
+        if current is None:
+            stored = await self._store.create(CRON_JOB, wanted)
+        else:
+            labels = (current["metadata"].get("labels") or {}) | wanted["metadata"]["labels"]
+            metadata = current["metadata"] | wanted["metadata"] | {"labels": labels}
+            stored = await self._store.replace(CRON_JOB, wanted | {"metadata": metadata})
+        self._written[Ref.of(stored).uid] = _outline(stored)
+
+    async def _complete(self, tick: Object) -> None:
+        """Nothing is lost if this comes before the run is made: the Workflow's status says which slots are open."""
+        now = self._clock()
+        done = [
+            condition(name, True, "Ticked", "Stepwell has seen this tick", now)
+            for name in ("SuccessCriteriaMet", "Complete")
+        ]
+        time = format_time(now, "seconds")
+        # After a conflict, the change that caused it brings the tick here again.
+        with contextlib.suppress(ConflictError, GoneError):
+            await self._store.write_status(JOB, tick, {"conditions": done, "startTime": time, "completionTime": time})
+
+
+def _outline(cron_job: Object) -> Object:
+    """What we keep in step. The controller's own writes to the status leave it as it is."""
+    metadata = {key: cron_job["metadata"].get(key) for key in ("labels", "ownerReferences")}
+    return {"metadata": metadata, "spec": cron_job["spec"]}
+
+
+def _manifest(workflow: Object, trigger: Trigger) -> Object:
+    ref = Ref.of(workflow)
+    labels = inherited_labels(workflow) | {WORKFLOW_LABEL: ref.name, TRIGGER_LABEL: trigger.name}
+    tick = {"managedBy": TICK_MANAGER, "template": {"spec": _UNUSED_POD}}
+    return {
+        "metadata": {
+            "namespace": ref.namespace,
+            "name": cron_job_name(ref, trigger.name),
+            "labels": labels,
+            "ownerReferences": [ref.as_owner(WORKFLOW)],
+        },
+        "spec": {
+            "schedule": trigger.schedule,
+            "timeZone": trigger.time_zone,
+            "suspend": trigger.suspend,
+            # While the operator is down, each tick takes the place of the last instead of piling up.
+            "concurrencyPolicy": "Replace",
+            "successfulJobsHistoryLimit": 1,
+            "jobTemplate": {"metadata": {"labels": labels}, "spec": tick},
+        },
+    }

@@ -1,0 +1,96 @@
+"""Runs a set of kopf handlers inside our own event loop, on our own credentials."""
+
+import asyncio
+import itertools
+import logging
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
+
+import aiohttp
+import kopf
+
+from stepwell.api.names import GROUP, Kind
+from stepwell.kube.client import Client
+
+_RECONNECT_SECONDS = 1
+
+
+class _NoDiffs(kopf.DiffBaseStorage):
+    """Our handlers use no diffs, and building them would double the cost of each event."""
+
+    def build(self, **_: Any) -> kopf.BodyEssence:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
+
+
+def selector(kind: Kind) -> tuple[str, str, str]:
+    group, _, version = kind.api_version.rpartition("/")
+    return group, version, kind.plural
+
+
+class KopfRunner:
+    def __init__(self, client: Client, on_response: Callable[[aiohttp.ClientResponse], None] = lambda _: None) -> None:
+        self._client, self._on_response = client, on_response
+        self.registry = kopf.OperatorRegistry()
+        settings = self.settings = kopf.OperatorSettings()
+        settings.scanning.disabled = True
+        settings.posting.enabled = False
+        settings.persistence.diffbase_storage = _NoDiffs()
+        # kopf strips the finalizer of this name from whatever it watches.
+        settings.persistence.finalizer = f"{GROUP}/never-set"
+        settings.watching.chunk_size = 500
+        # By default kopf exits after a minute without the API server.
+        settings.networking.error_backoffs = itertools.repeat(_RECONNECT_SECONDS)
+        kopf.on.login(registry=self.registry)(self._login)
+
+    async def run(self, namespaces: Sequence[str], reclaim_signals: Callable[[], None]) -> None:
+        """Runs until it is cancelled, or raises because a part of kopf has ended."""
+        logging.getLogger("kopf").setLevel(logging.WARNING)
+        stop = asyncio.Event()
+        # kopf.operator() would, on its way out, cancel every task that was created after it began.
+        tasks = await kopf.spawn_tasks(
+            registry=self.registry,
+            settings=self.settings,
+            standalone=True,
+            clusterwide=not namespaces,
+            namespaces=namespaces,
+            stop_flag=stop,
+        )
+        reclaim_signals()
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            (ended := done.pop()).result()
+            raise RuntimeError(f"kopf's {ended.get_name()} has ended")
+        finally:
+            stop.set()
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _login(self, **_: Any) -> kopf.AiohttpSession:
+        configuration = self._client.configuration
+        connector = aiohttp.TCPConnector(limit=0, ssl=self._client.api.rest_client.ssl_context)
+        session = aiohttp.ClientSession(connector=connector, middlewares=[self._send], proxy=configuration.proxy)
+        return kopf.AiohttpSession(server=configuration.host, aiohttp_session=session)
+
+    async def _send(
+        self,
+        request: aiohttp.ClientRequest,
+        send: Callable[[aiohttp.ClientRequest], Awaitable[aiohttp.ClientResponse]],
+    ) -> aiohttp.ClientResponse:
+        request.headers.update(await self._client.credentials())
+        request.server_hostname = self._client.configuration.tls_server_name
+        response = await send(request)
+        self._client.on_reply(request.method, response.status)
+        if response.status == 401:
+            # kopf gives up on a 401, but tries again after a connection error.
+            response.close()
+            await self._client.reload_credentials()
+            raise aiohttp.ClientConnectionError("the API server refused the token")
+        self._on_response(response)
+        return response

@@ -1,0 +1,106 @@
+"""The metrics that are read off the leader's state at each scrape."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from stepwell.api.durations import parse_duration, parse_time
+from stepwell.api.run import RunPhase, StepPhase
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.starting import created_at
+from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.triggers import trigger_statuses
+from stepwell.server.metrics import WORKFLOW_LABELS, Metrics
+from stepwell.server.term import Term
+
+_UNSTORED_FOR_TOO_LONG = parse_duration("1m")
+_TRIGGER_LABELS = (*WORKFLOW_LABELS, "trigger")
+
+Samples = Mapping[tuple[str, ...], float]
+
+
+class Gauges(Collector):
+    def __init__(
+        self, metrics: Metrics, current_term: Callable[[], Term | None], stall_after: int, clock: Clock
+    ) -> None:
+        self._metrics, self._current_term, self._stall_after, self._clock = metrics, current_term, stall_after, clock
+
+    def collect(self) -> Iterator[Metric]:
+        term, now = self._current_term(), self._clock()
+        known = term.supervisor.workflows.known if term else {}
+        yield from self._metrics.by_workflow({labels: each.newest["spec"] for labels, each in known.items()})
+        yield _single("leader", "Whether this replica leads.", term is not None)
+        if term is None:
+            return
+        yield _single("watches_connected", "Whether every watch is connected.", term.watches.are_connected)
+        yield from self._runs(term.supervisor, now)
+        yield from _workflows(term.supervisor, now)
+        if mirror := term.mirror:
+            yield _single("mirror_up", "Whether the last write to Postgres succeeded.", mirror.is_up)
+            yield _single("mirror_backlog_runs", "Runs with facts that are not yet in Postgres.", mirror.backlog)
+            age = (now - (mirror.waiting_since or now)) / 1000
+            yield _single("mirror_backlog_oldest_seconds", "How long the first of them has waited.", age)
+
+    def _runs(self, supervisor: Supervisor, now: int) -> Iterator[Metric]:
+        by_phase: Counter[tuple[str, ...]] = Counter()
+        stalled: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
+        pending: dict[tuple[str, ...], float] = dict.fromkeys(supervisor.workflows.known, 0)
+        for run in supervisor.unfinished:
+            labels, phase = (run.ref.namespace, run.resource["spec"]["workflow"]), run.ledger.state.phase
+            by_phase[(*labels, phase)] += 1
+            stalled[labels] += self._is_stalled(run, now)
+            if phase is RunPhase.PENDING and not run.resource.get("status", {}).get("startedAt"):
+                pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
+        waits = [now - run.waiting_since for run in supervisor.unfinished if run.waiting_since]
+        yield _gauge("runs", "Runs that have not finished.", (*WORKFLOW_LABELS, "phase"), by_phase)
+        yield _gauge("runs_stalled", "Runs that should be moving, and are not.", WORKFLOW_LABELS, stalled)
+        yield _gauge("runs_pending_oldest_seconds", "The age of the oldest Pending run.", WORKFLOW_LABELS, pending)
+        yield _single("queue_depth", "Runs that wait for the operator to decide or write.", len(waits))
+        yield _single("queue_oldest_seconds", "How long the first of them has waited.", max(waits, default=0) / 1000)
+
+    def _is_stalled(self, run: Reconciler, now: int) -> bool:
+        state = run.ledger.state
+        is_executing = any(state.steps[name].phase is StepPhase.RUNNING for name in state.open)
+        is_unstored = run.waiting_since is not None and now - run.waiting_since > _UNSTORED_FOR_TOO_LONG
+        return is_unstored or (is_executing and now - state.at > self._stall_after)
+
+
+def _workflows(supervisor: Supervisor, now: int) -> Iterator[Metric]:
+    invalid: dict[tuple[str, ...], float] = {}
+    lateness, next_slots, successes = dict(invalid), dict(invalid), dict(invalid)
+    skipped = CounterMetricFamily(
+        "stepwell_trigger_skipped_slots", "Missed slots that were left out.", labels=_TRIGGER_LABELS
+    )
+    for workflow, known in supervisor.workflows.known.items():
+        invalid[workflow] = any(
+            each["status"] != "True" for each in known.newest.get("status", {}).get("conditions", [])
+        )
+        for name, trigger in trigger_statuses(known.newest).items():
+            labels = (*workflow, name)
+            skipped.add_metric(labels, known.skipped_slots[name])
+            for field, times in (("nextSlot", next_slots), ("lastSuccess", successes)):
+                if field in trigger:
+                    times[labels] = parse_time(trigger[field]) / 1000
+            lateness[labels] = max(now / 1000 - next_slots.get(labels, now), 0)
+    yield _gauge("workflow_invalid", "Whether the Workflow is not Ready.", WORKFLOW_LABELS, invalid)
+    yield _gauge("trigger_lateness_seconds", "How overdue the next slot is.", _TRIGGER_LABELS, lateness)
+    yield _gauge("trigger_next_slot_timestamp_seconds", "The next slot.", _TRIGGER_LABELS, next_slots)
+    yield _gauge(
+        "trigger_last_success_timestamp_seconds", "When a run of it last succeeded.", _TRIGGER_LABELS, successes
+    )
+    yield skipped
+
+
+def _gauge(name: str, about: str, labels: tuple[str, ...], samples: Samples) -> Metric:
+    family = GaugeMetricFamily(f"stepwell_{name}", about, labels=labels)
+    for values, value in samples.items():
+        family.add_metric(values, value)
+    return family
+
+
+def _single(name: str, about: str, value: float) -> Metric:
+    return _gauge(name, about, (), {(): value})

@@ -1,0 +1,94 @@
+"""One term as leader. All that acts on runs is made anew for it, so a later term starts as a new process would."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any
+
+from stepwell.actions.builtin import builtin_actions
+from stepwell.actions.guard import AddressGuard
+from stepwell.actions.http import HttpClient
+from stepwell.kube.cluster import api_server_addresses
+from stepwell.kube.cron_jobs import CronJobs
+from stepwell.kube.events import EventPoster
+from stepwell.kube.jobs.executor import JobExecutor
+from stepwell.kube.jobs.follower import Grace
+from stepwell.kube.store import KubeStore
+from stepwell.kube.watching import Watches
+from stepwell.mirror.database import Database
+from stepwell.mirror.writer import PostgresMirror
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.logs import FactLog
+from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.services import Services, system_clock
+from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.tasks import Tasks, persistently
+from stepwell.server.metrics import Metrics
+from stepwell.server.settings import Settings
+
+_SWEEP_SECONDS = 300
+_LAST_FLUSH_SECONDS = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replica:
+    """What lasts as long as the process."""
+
+    settings: Settings
+    store: KubeStore
+    definitions: Definitions
+    guard: AddressGuard
+    http: HttpClient
+    sandbox: Sandbox
+    metrics: Metrics
+
+
+class Term:
+    def __init__(self, replica: Replica) -> None:
+        self._replica, settings, store, tasks = replica, replica.settings, replica.store, Tasks()
+        self._events = EventPoster(store, system_clock)
+        self.mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
+        jobs = JobExecutor(store, system_clock, Grace(settings.job_error_grace, settings.job_pending_grace), tasks)
+        cron_jobs = CronJobs(store, system_clock, tasks)
+        services = Services(
+            store=store,
+            definitions=replica.definitions,
+            actions=ActionRunner(builtin_actions(replica.http), store, system_clock),
+            jobs=jobs,
+            calculator=replica.sandbox,
+            mirror=self.mirror,
+            timetable=cron_jobs,
+            policy=settings.policy,
+            observers=(FactLog(), replica.metrics, self._events),
+            retention=settings.retention,
+            tasks=tasks,
+        )
+        self.supervisor = Supervisor(services)
+        self.watches = Watches(store.client, settings.namespaces, self.supervisor, jobs, cron_jobs)
+
+    def loops(self, reclaim_signals: Callable[[], None]) -> list[Coroutine[Any, Any, None]]:
+        """None of these ends, unless something is broken."""
+        mirroring = [self.mirror.run()] if self.mirror else []
+        return [self.watches.run(reclaim_signals), self._events.run(), self._sweep_for_ever(), *mirroring]
+
+    async def hand_over(self, resign: Callable[[], Awaitable[None]]) -> None:
+        await self.supervisor.stop(self._replica.settings.shutdown_grace / 1000, resign)
+        if self.mirror and self.mirror.is_up:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.mirror.drained(), _LAST_FLUSH_SECONDS)
+
+    async def _sweep_for_ever(self) -> None:
+        while True:
+            await persistently("sweep", self._sweep)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.watches.had_gap.wait(), _SWEEP_SECONDS)
+            self.watches.had_gap.clear()
+
+    async def _sweep(self) -> None:
+        self._replica.guard.set_api_server(await api_server_addresses(self._replica.store))
+        began_at = system_clock()
+        listed = await self.supervisor.sweep()
+        if self.mirror:
+            self.mirror.mark_unlisted(listed, began_at, self._replica.settings.namespaces)

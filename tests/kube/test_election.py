@@ -1,0 +1,109 @@
+"""The Lease's rules, on virtual time."""
+
+import asyncio
+
+import pytest
+
+from stepwell.kube.election import Election
+from stepwell.kube.kinds import LEASE
+from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.ports import StoreError
+from tests.runtime.world import clock
+
+pytestmark = pytest.mark.looptime
+
+
+class Link:
+    """One replica's way to the store, which can be cut."""
+
+    def __init__(self, store):
+        self._store, self.fault = store, None
+
+    def __getattr__(self, name):
+        async def call(*arguments):
+            if self.fault == "refused":
+                raise StoreError("refused")
+            await asyncio.sleep(3600 if self.fault else 0.01)
+            return await getattr(self._store, name)(*arguments)
+
+        return call
+
+
+class Replica:
+    def __init__(self, store, identity, leaders):
+        self.link, self._leaders = Link(store), leaders
+        self.election = Election(self.link, clock, "system", "stepwell", identity)
+        self.task = asyncio.create_task(self._run())
+
+    async def _run(self):
+        while True:
+            await self.election.win()
+            assert not self._leaders, "two leaders"
+            self._leaders.append(self.election.identity)
+            try:
+                await self.election.hold()
+            finally:
+                self._leaders.clear()
+
+
+@pytest.fixture
+async def pair():
+    store, leaders = MemoryStore(clock), []
+    replicas = []
+
+    def start():
+        """Called by the test, since a fixture's tasks would begin on real time."""
+        replicas.extend(Replica(store, name, leaders) for name in "ab")
+        return store, leaders, replicas
+
+    yield start
+    for replica in replicas:
+        replica.task.cancel()
+    ended = await asyncio.gather(*(replica.task for replica in replicas), return_exceptions=True)
+    assert all(isinstance(each, asyncio.CancelledError) for each in ended), ended
+
+
+async def after(seconds, leaders):
+    await asyncio.sleep(seconds)
+    return list(leaders)
+
+
+async def test_a_killed_leader_is_replaced_within_twenty_seconds(pair):
+    _, leaders, (first, _) = pair()
+    assert await after(600, leaders) == ["a"]
+    first.task.cancel()
+    assert (await after(12, leaders), await after(5, leaders)) == ([], ["b"])
+
+
+async def test_a_resignation_hands_over_within_a_second(pair):
+    _, leaders, (first, _) = pair()
+    await asyncio.sleep(5)
+    first.task.cancel()
+    await first.election.resign()
+    assert await after(1, leaders) == ["b"]
+
+
+@pytest.mark.parametrize("fault", ["refused", "silent"])
+async def test_a_leader_that_cannot_renew_stops_before_another_begins(pair, fault):
+    _, leaders, (first, _) = pair()
+    await asyncio.sleep(5)
+    first.link.fault = fault
+    assert (await after(10, leaders), await after(7, leaders)) == ([], ["b"])
+    assert "cannot use the Lease" in first.election.problem
+    first.link.fault = None
+    assert await after(60, leaders) == ["b"]
+
+
+async def test_a_restarted_replica_takes_its_own_lease_back_at_once(pair):
+    store, leaders, replicas = pair()
+    await asyncio.sleep(5)
+    replicas[0].task.cancel()
+    replicas.append(Replica(store, "a", leaders))
+    assert await after(0.1, leaders) == ["a"]
+
+
+async def test_deleting_the_lease_changes_nothing(pair):
+    store, leaders, _ = pair()
+    await asyncio.sleep(5)
+    await store.delete(LEASE, "system", "stepwell")
+    assert await after(60, leaders) == ["a"]
