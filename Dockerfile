@@ -19,7 +19,8 @@ RUN tools/bin/uv pip install --python /opt/stepwell --no-deps .
 FROM python:${PYTHON_VERSION}-slim
 LABEL org.opencontainers.image.title="Stepwell" org.opencontainers.image.licenses="Apache-2.0"
 # The base image has no bytecode for the standard library, which every start would otherwise compile.
-RUN python3 -m compileall -q -x site-packages "$(python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
+RUN python3 -m compileall -q -x '/(site-packages|tests?)/' \
+    "$(python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
 COPY --from=build /opt/stepwell /opt/stepwell
 ENV PATH=/opt/stepwell/bin:$PATH
 # A number, so that a kubelet can verify runAsNonRoot.
