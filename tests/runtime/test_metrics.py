@@ -38,12 +38,17 @@ async def test_counters_exist_at_zero_and_go_an_hour_after_their_workflow(world,
     assert value("run_duration_seconds_count", **MAIN) is None
 
 
-async def test_a_silent_step_is_stalled_and_a_sleep_is_not(world, value):
-    await world.apply([{"name": "nap", "sleep": "2h"}, work("slow", after=["nap"], seconds=9000, timeout="1d")])
+async def test_a_silent_step_is_stalled_unless_it_is_a_sleep_or_has_a_timeout(world, value):
+    endless = {"name": "job", "after": ["slow"], "job": {"image": "i"}, "with": {"seconds": 90_000}}
+    await world.apply(
+        [{"name": "nap", "sleep": "2h"}, work("slow", after=["nap"], seconds=9000, timeout="1d"), endless]
+    )
     await world.submit()
     await asyncio.sleep(7000)
     assert (value("runs", **MAIN, phase="Waiting"), value("runs_stalled", **MAIN), value("queue_depth")) == (1, 0, 0)
     await asyncio.sleep(4000)
+    assert value("runs_stalled", **MAIN) == 0
+    await asyncio.sleep(9000)
     assert value("runs_stalled", **MAIN) == 1
 
 

@@ -64,7 +64,7 @@ def operator(
         str, _flag("SHUTDOWN_GRACE", "DURATION", "How long running actions get to end after SIGTERM.")
     ] = "10s",
     stall_after: Annotated[
-        str, _flag("STALL_AFTER", "DURATION", "When a run whose steps report nothing counts as stalled.")
+        str, _flag("STALL_AFTER", "DURATION", "When a silent step with no timeout counts as stalled.")
     ] = "1h",
     log_level: Annotated[LogLevel, _flag("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
 ) -> None:

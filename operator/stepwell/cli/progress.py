@@ -34,7 +34,7 @@ class ProgressDisplay(logging.Handler):
                 self._show(getattr(fact, "step", ""), text, style)
 
     def troubled(self, run: Ref, error: Exception) -> None:
-        self._show("", f"the run cannot go on, and will be tried again: {error!r}", "red")
+        self._show("", f"the run cannot go on: {error!r}", "red")
 
     def emit(self, record: logging.LogRecord) -> None:
         self._show(str(fields_of(record).get("step", "")), f"| {record.getMessage()}", "dim")

@@ -3,13 +3,16 @@
 import asyncio
 import contextlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from stepwell.actions.builtin import SIGNATURES, builtin_actions
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.http import HttpClient
-from stepwell.api.names import RUN, Kind
+from stepwell.api.names import RUN, Kind, Ref
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
+from stepwell.engine.facts import AnyFact
+from stepwell.engine.state import RunState
 from stepwell.local.jobs import LocalJobs
 from stepwell.local.launchers import Launcher
 from stepwell.runtime.action_runner import ActionRunner
@@ -19,6 +22,20 @@ from stepwell.runtime.ports import Observer
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import Services, system_clock
 from stepwell.runtime.supervisor import Supervisor
+
+
+@dataclass(frozen=True)
+class _GiveUp:
+    """Nothing in memory comes right by waiting, so an error that the operator would retry ends the command."""
+
+    finished: asyncio.Future[Object]
+
+    def stored(self, run: Ref, workflow: str, new_facts: Sequence[AnyFact], state: RunState) -> None:
+        return
+
+    def troubled(self, run: Ref, error: Exception) -> None:
+        if not self.finished.done():
+            self.finished.set_exception(error)
 
 
 async def run_locally(
@@ -42,7 +59,7 @@ async def run_locally(
                 actions=ActionRunner(builtin_actions(http), store, system_clock),
                 jobs=LocalJobs(launcher, store),
                 calculator=sandbox,
-                observers=[observer],
+                observers=[observer, _GiveUp(finished)],
             )
             supervisor = Supervisor(services)
             store.watchers.append(on_change)

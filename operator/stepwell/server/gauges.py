@@ -64,7 +64,9 @@ class Gauges(Collector):
 
     def _is_stalled(self, run: Reconciler, now: int) -> bool:
         state = run.ledger.state
-        is_executing = any(state.steps[name].phase is StepPhase.RUNNING for name in state.open)
+        # A step with a timeout may take as long as that says.
+        steps = (state.steps[name] for name in state.open)
+        is_executing = any(step.phase is StepPhase.RUNNING and step.deadline is None for step in steps)
         is_unstored = run.waiting_since is not None and now - run.waiting_since > _UNSTORED_FOR_TOO_LONG
         return is_unstored or (is_executing and now - state.at > self._stall_after)
 
