@@ -51,9 +51,9 @@ class Environment:
             if operator and not self.operator.is_running:
                 self._operator_port.move_if_taken()
                 self._webhook_port.move_if_taken()
-            has_new_token = self._install_chart()
+            has_new_credentials = self._install_chart()
             has_changed = self._write_shell_file()
-            if has_changed or has_new_token or not operator:
+            if has_changed or has_new_credentials or not operator:
                 self.operator.stop()
             if operator:
                 self._start_operator()
@@ -82,13 +82,13 @@ class Environment:
         }
 
     def _install_chart(self) -> bool:
-        """Say whether the operator's token changed."""
+        """Say whether the operator's certificate or token changed."""
         # The flags undo whatever was applied by hand since the last time.
         self._release.install(
             release.outside_values(self._webhook_port.address), "--take-ownership", "--force-conflicts"
         )
-        self._release.mount_secret(f"{release.NAME}-webhook", self._webhook_certificates)
-        return self._release.write_kubeconfig(self._operator_kubeconfig)
+        is_new = self._release.mount_secret(f"{release.NAME}-webhook", self._webhook_certificates)
+        return self._release.write_kubeconfig(self._operator_kubeconfig) or is_new
 
     def _link_tools(self, *programs: Path) -> None:
         self._tools.mkdir(exist_ok=True)

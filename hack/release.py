@@ -11,7 +11,6 @@ import yaml
 from hack import admission
 from hack.cluster import Cluster
 from hack.commands import Commands
-from hack.errors import SetupError
 from hack.files import CHECKOUT, write_private
 
 CHART = CHECKOUT / "charts" / "stepwell"
@@ -67,32 +66,29 @@ class Release:
             {"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": data},
         )
 
-    def mount_secret(self, name: str, folder: Path) -> None:
+    def mount_secret(self, name: str, folder: Path) -> bool:
+        """Say whether a file changed."""
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for key, text in self.read_secret(name).items():
-            if not (file := folder / key).exists() or file.read_text() != text:
-                write_private(file, text)
+        files = {folder / key: text for key, text in self.read_secret(name).items()}
+        stale = [file for file, text in files.items() if not file.exists() or file.read_text() != text]
+        for file in stale:
+            write_private(file, files[file])
+        return bool(stale)
 
     def write_kubeconfig(self, path: Path, account: str = NAME) -> bool:
-        """Have the file hold a service account's credentials and no others. Says whether it had to be written."""
-        if path.exists() and self._accepts(path):
-            return False
+        """Have the file hold a service account's credentials and no others. Say whether it had to be written."""
         own = json.loads(self.commands.kubectl("config", "view", "--minify", "--flatten", "--output=json"))
-        token = self.commands.kubectl("create", "token", account, f"--namespace={NAMESPACE}", "--duration", _TOKEN_LIFE)
+        # A token dies with its account, which a reinstall replaces by another of the same name.
+        user = f"{account}-{self.get('serviceaccount', account)['metadata']['uid']}"
         config = {
             "apiVersion": "v1",
             "kind": "Config",
             "clusters": [{"name": NAME, "cluster": own["clusters"][0]["cluster"]}],
-            "users": [{"name": account, "user": {"token": token.strip()}}],
-            "contexts": [{"name": NAME, "context": {"cluster": NAME, "user": account, "namespace": NAMESPACE}}],
+            "contexts": [{"name": NAME, "context": {"cluster": NAME, "user": user, "namespace": NAMESPACE}}],
             "current-context": NAME,
         }
-        write_private(path, yaml.safe_dump(config))
-        return True
-
-    def _accepts(self, kubeconfig: Path) -> bool:
-        try:
-            self.commands.kubectl(f"--kubeconfig={kubeconfig}", "auth", "whoami")
-        except SetupError:
+        if path.exists() and config.items() <= yaml.safe_load(path.read_text()).items():
             return False
+        token = self.commands.kubectl("create", "token", account, f"--namespace={NAMESPACE}", "--duration", _TOKEN_LIFE)
+        write_private(path, yaml.safe_dump(config | {"users": [{"name": user, "user": {"token": token.strip()}}]}))
         return True

@@ -2,12 +2,14 @@ import shlex
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from hack.commands import Commands
 from hack.local import Environment
 from hack.probe import http_status
-from hack.release import SERVICE_ACCOUNT
+from hack.release import SERVICE_ACCOUNT, Release
 
 OPERATOR = """
 import os
@@ -79,6 +81,16 @@ def test_up_starts_only_what_has_died(environment):
     assert all(after.values())
     assert {name for name in after if after[name] != before[name]} == {"node", "postgres"}
     assert environment.variables == variables
+
+
+def test_up_after_an_uninstall_restarts_the_operator_with_new_credentials(environment):
+    variables = environment.variables
+    files = [Path(variables["STEPWELL_KUBECONFIG"]), Path(variables["STEPWELL_WEBHOOK_CERTS"], "tls.crt")]
+    process, texts = environment.operator.process, {file.read_text() for file in files}
+    Release(Commands(environment.cluster.kubeconfig, environment.directory / "cache")).uninstall()
+    environment.up()
+    assert environment.operator.process not in (None, process)
+    assert not texts & {file.read_text() for file in files}
 
 
 def test_the_operator_can_be_left_out_and_brought_back(environment):
