@@ -31,7 +31,7 @@ def test_the_columns_of_runs(kubectl):
 
 def test_the_columns_of_workflows(kubectl):
     header, row = kubectl("get", "swf", "good").stdout.splitlines()
-    assert header.split() == ["NAME", "VERSION", "READY", "AGE", "MESSAGE"]
+    assert header.split() == ["NAME", "VERSION", "READY", "NEXT", "AGE", "MESSAGE"]
     assert row.split()[:3] == ["good", "v1", "True"]
 
 

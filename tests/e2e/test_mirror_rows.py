@@ -61,8 +61,9 @@ def test_definitions(run, tables):
 
 
 @pytest.mark.parametrize("given", [{"who": 1}, {"who": "a\0b"}], ids=["wrong-type", "nul"])
-def test_a_run_that_never_started(run, tables, given):
-    refused = run.namespace.start("order", input=given)
+def test_a_run_that_never_started(run, operator, tables, given):
+    with operator.without_checks(run.namespace):
+        refused = run.namespace.start("order", input=given)
     tables.assert_whole(refused)
     row = tables.row(refused)
     assert (row["phase"], row["reason"], row["started_at"]) == ("Failed", "InvalidInput", None)

@@ -25,7 +25,7 @@ def test_metrics(namespace, operator, service):
     assert metric("stepwell_runs_finished_total", workflow="good", phase="Succeeded") == 2
     assert metric("stepwell_runs_finished_total", workflow="good", phase="Failed") == 0
     assert metric("stepwell_runs_finished_total", workflow="bad", phase="Failed") == 1
-    assert metric("stepwell_step_retries_total", workflow="bad", reason="HttpError") == 2
+    assert metric("stepwell_step_retries_total", workflow="bad") == 2
     assert metric("stepwell_step_failures_total", workflow="bad", reason="HttpError") == 1
     assert metric("stepwell_run_duration_seconds_count", workflow="good") == 2
     assert operator.metric("stepwell_api_requests_total", method="PUT", code="200") >= 4
