@@ -1,0 +1,108 @@
+"""What the operator's service account, and the built-in roles, may do."""
+
+import json
+
+import pytest
+
+from hack.release import NAME, NAMESPACE, SERVICE_ACCOUNT
+from tests.e2e.api import RefusedError
+from tests.e2e.namespace import Namespace
+from tests.e2e.steps import chain, constant, job
+from tests.e2e.waiting import until
+
+
+def spelled_out(rights):
+    return {(resource, verb) for resource, verbs in rights.items() for verb in verbs.split()}
+
+
+SECRETS = {("secrets", "get")}
+SERVING = spelled_out(
+    {
+        "workflows.stepwell.dev": "get list watch",
+        "workflowruns.stepwell.dev": "get list watch create patch delete",
+        "workflows/status.stepwell.dev": "update",
+        "workflowruns/status.stepwell.dev": "update",
+        "workflowblobs.stepwell.dev": "get list create delete",
+        "jobs.batch": "get list watch create delete",
+        "jobs/status.batch": "update",
+        "cronjobs.batch": "get list watch create update delete",
+        "pods": "list watch",
+        "pods/log": "get",
+        "events": "get list create patch",
+        "localsubjectaccessreviews.authorization.k8s.io": "create",
+    }
+)
+LEADING = spelled_out({"leases.coordination.k8s.io": "create", f"leases.coordination.k8s.io:{NAME}": "get update"})
+GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}
+READING = spelled_out(
+    {f"{plural}.stepwell.dev": "get list watch" for plural in ("workflows", "workflowruns", "workflowblobs")}
+)
+WRITING = spelled_out(
+    {
+        f"{plural}.stepwell.dev": "create update patch delete deletecollection"
+        for plural in ("workflows", "workflowruns")
+    }
+)
+
+
+def rights_of(api, user, namespace):
+    path = "/apis/authorization.k8s.io/v1/selfsubjectrulesreviews"
+    status = api.as_user(user).call("POST", path, {"spec": {"namespace": namespace}})["status"]
+    assert not status["incomplete"], json.dumps(status)
+    return {
+        (f"{resource}.{group}".rstrip(".") + (f":{name}" if name else ""), verb)
+        for rule in status["resourceRules"]
+        for group in rule["apiGroups"]
+        for resource in rule["resources"]
+        for name in rule.get("resourceNames", [""])
+        for verb in rule["verbs"]
+    }
+
+
+def granted(api, namespace):
+    """Beyond what every service account has."""
+    return rights_of(api, SERVICE_ACCOUNT, namespace) - rights_of(api, f"{SERVICE_ACCOUNT}-stranger", namespace)
+
+
+def test_for_the_cluster(operator, api, namespace):
+    operator.install()
+    assert granted(api, namespace.name) == SERVING | SECRETS
+    assert granted(api, NAMESPACE) == SERVING | SECRETS | LEADING
+    assert granted(api, "default") == SERVING | SECRETS | GUARDING
+
+
+@pytest.mark.parametrize(
+    ("role", "wanted"), [("view", READING), ("edit", READING | WRITING), ("admin", READING | WRITING)]
+)
+def test_the_built_in_roles(operator, api, namespace, role, wanted):
+    operator.install()
+    user = f"holder-of-{role}"
+    namespace.create(
+        "RoleBinding", role, roleRef={"kind": "ClusterRole", "name": role}, subjects=[{"kind": "User", "name": user}]
+    )
+
+    def ours():
+        return {right for right in rights_of(api, user, namespace.name) if "stepwell.dev" in right[0]}
+
+    until(lambda: ours() >= wanted, "the role to be aggregated")
+    assert ours() == wanted
+
+
+def test_for_a_list_of_namespaces_and_without_secrets(operator, api, namespace):
+    second, other = Namespace(api), Namespace(api)
+    operator.serve(namespaces=[namespace.name, second.name], rbac={"readSecrets": False})
+    for served in (namespace, second):
+        assert granted(api, served.name) == SERVING
+        assert served.run(*chain(constant(), job("true"))).succeeded()["progress"] == "2/2"
+    assert granted(api, other.name) == set()
+    assert granted(api, NAMESPACE) == LEADING
+    assert granted(api, "default") == GUARDING
+
+    # Elsewhere, another release's operator must be free to work.
+    operator.stop()
+    assert other.define("unchecked", constant())["spec"]
+    assert other.create("WorkflowBlob", "unguarded", spec={"data": ""})["spec"]
+    with pytest.raises(RefusedError, match="failed calling webhook"):
+        second.define("checked", constant())
+    with pytest.raises(RefusedError, match="only the Stepwell operator"):
+        second.create("WorkflowBlob", "guarded", spec={"data": ""})
