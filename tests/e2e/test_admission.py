@@ -60,3 +60,18 @@ def test_nulls_in_input_survive_the_webhooks(namespace):
     namespace.define("main", constant(), input={"data": {}}, output={"data": "{{ input.data }}"})
     data = {"a": None, "b": [None], "big": 2**63 - 1}
     assert namespace.start("main", input={"data": data}).succeeded()["output"] == {"data": data}
+
+
+@pytest.mark.parametrize(
+    ("change", "given", "said"),
+    [
+        ({}, {"nope": 1}, "spec.input.nope"),
+        ({"trigger": "zz"}, {}, "no such trigger"),
+        ({"time": "2026-99-99T00:00:00Z"}, {}, "date-time"),
+    ],
+)
+def test_a_made_up_slot_does_not_turn_the_checks_off(namespace, change, given, said):
+    namespace.define("main", constant(), triggers=[{"name": "yearly", "schedule": "@yearly"}])
+    slot = {"trigger": "yearly", **dict.fromkeys(("time", "windowStart", "windowEnd"), "2025-01-01T00:00:00Z")}
+    with pytest.raises(RefusedError, match=said):
+        namespace.start("main", schedule=slot | change, input=given)

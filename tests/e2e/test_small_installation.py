@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from hack.release import SERVICE_ACCOUNT
 from tests.e2e.steps import call, chain, constant, job
 from tests.e2e.tables import fold
+from tests.e2e.waiting import until
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +54,18 @@ def test_a_later_database_follows_an_unfinished_run_from_its_snapshot(small, tab
     assert events[0]["type"] == "Snapshot"
     assert [event["seq"] for event in events] == list(range(1, len(events) + 1))
     assert fold(events) == small.unfinished.state
+
+
+def test_a_listed_namespace_without_rights_does_not_stop_the_others(operator, new_namespace):
+    kept, lost = new_namespace(), new_namespace()
+    operator.install(namespaces=[kept.name, lost.name])
+    lost.kubectl("delete", "rolebindings", "--all")
+    until(lambda: not lost.api.as_user(SERVICE_ACCOUNT).may("list", "pods", lost.name), "the rights to go")
+    operator.start()
+    kept.run(constant()).succeeded()
+    assert (operator.metric("stepwell_namespaces_refused"), operator.get("/healthz").status) == (1, 200)
+    assert not [
+        line
+        for line in operator.logged(level="warning")
+        if "cannot sweep" in line["message"] and lost.name in line["message"]
+    ]

@@ -17,7 +17,9 @@ MAIN = {"namespace": NAMESPACE, "workflow": "main"}
 def value(world):
     metrics = Metrics(clock)
     world.stored = metrics.stored
-    term = SimpleNamespace(supervisor=world.supervisor, watches=SimpleNamespace(are_connected=True), mirror=None)
+    term = SimpleNamespace(
+        supervisor=world.supervisor, watches=SimpleNamespace(are_connected=True, refused_namespaces=()), mirror=None
+    )
     metrics.registry.register(Gauges(metrics, lambda: term, 3_600_000, clock))
     return lambda name, **labels: metrics.registry.get_sample_value(f"stepwell_{name}", labels)
 

@@ -141,3 +141,34 @@ async def test_a_deleted_workflow_fires_no_more(world):
     await asyncio.sleep(3 * HOUR)
     assert [run async for run in world.store.scan(RUN)] == []
     assert world.supervisor.workflows.known == {}
+
+
+async def test_a_workflow_that_is_being_deleted_fires_no_more_and_costs_no_calls(world):
+    await schedule(world)
+    workflow = await world.get(WORKFLOW, "main")
+    await world.store.replace(WORKFLOW, workflow | {"metadata": workflow["metadata"] | {"deletionTimestamp": "now"}})
+    await asyncio.sleep(1)
+    calls = world.store.calls.copy()
+    await asyncio.sleep(HOUR + 60)
+    assert (world.store.calls, slots_run(world)) == (calls, [])
+
+
+async def test_slots_run_even_while_their_cron_job_is_refused(world):
+    class Refusing:
+        async def sync(self, workflow, triggers):
+            raise StoreError("exceeded quota")
+
+    await world.restart(timetable=Refusing())
+    await schedule(world)
+    await asyncio.sleep(HOUR + 60)
+    assert slots_run(world) == ["01T01:00"]
+    assert (await world.status("main", WORKFLOW))["conditions"][0]["reason"] == "Stalled"
+    assert world.store.calls["write", WORKFLOW] <= 3
+
+
+async def test_a_run_that_claims_a_future_slot_does_not_escape_retention(world):
+    await schedule(world, spec={"retention": {"succeeded": "1s"}})
+    future = dict.fromkeys(("time", "windowStart", "windowEnd"), "2099-01-01T00:00:00Z")
+    await world.submit(schedule={"trigger": "tick", **future})
+    await asyncio.sleep(5)
+    assert await world.get(RUN, "run") is None

@@ -1,14 +1,23 @@
 """Cron triggers: as a Workflow declares them, as its status reports them, and as a run names its slot."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from stepwell.api import limits
 from stepwell.api.base import Model
+from stepwell.api.durations import parse_time
 
 _NAME_PATTERN = r"^[A-Za-z0-9]([A-Za-z0-9_-]*[A-Za-z0-9])?$"
 _TIME_PATTERN = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$"
+
+
+def _time(text: str) -> str:
+    parse_time(text)
+    return text
+
+
+Time = Annotated[str, Field(pattern=_TIME_PATTERN, json_schema_extra={"format": "date-time"}), AfterValidator(_time)]
 
 
 class Trigger(Model):
@@ -50,9 +59,9 @@ class TriggerStatus(Model):
 class Slot(Model):
     trigger: str = Field(pattern=_NAME_PATTERN, max_length=limits.NAME_LENGTH)
     """The trigger whose slot this is."""
-    time: str = Field(pattern=_TIME_PATTERN)
+    time: Time
     """The slot, in UTC."""
-    window_start: str = Field(pattern=_TIME_PATTERN)
+    window_start: Time
     """The slot before it."""
-    window_end: str = Field(pattern=_TIME_PATTERN)
+    window_end: Time
     """The same as `time`."""

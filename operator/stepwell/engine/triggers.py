@@ -43,11 +43,15 @@ def run_for(workflow: Object, trigger: PlannedTrigger, slot: int) -> Object:
     labels = inherited_labels(workflow) | {WORKFLOW_LABEL: ref.name, RUN_LABEL: name, TRIGGER_LABEL: trigger.spec.name}
     spec = {
         "workflow": ref.name,
-        # Templates are rendered when the run starts, so that an error in one fails a run that people can see.
-        "input": {key: value for key, value in trigger.input.items() if not has_templates(value)},
+        "input": fixed_input(trigger),
         "schedule": {"trigger": trigger.spec.name, "time": end, "windowStart": start, "windowEnd": end},
     }
     return {"metadata": {"namespace": ref.namespace, "name": name, "labels": labels}, "spec": spec}
+
+
+def fixed_input(trigger: PlannedTrigger) -> Object:
+    """Templates are rendered when the run starts, so that an error in one fails a run that people can see."""
+    return {key: value for key, value in trigger.input.items() if not has_templates(value)}
 
 
 def due(workflow: Ref, trigger: PlannedTrigger, before: Object, now: int, known_since: int) -> Due:

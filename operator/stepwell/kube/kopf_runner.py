@@ -13,6 +13,7 @@ from stepwell.api.names import GROUP, Kind
 from stepwell.kube.client import Client
 
 _RECONNECT_SECONDS = 1
+_FORBIDDEN_SECONDS = 5
 
 
 class _NoDiffs(kopf.DiffBaseStorage):
@@ -93,4 +94,6 @@ class KopfRunner:
             await self._client.reload_credentials()
             raise aiohttp.ClientConnectionError("the API server refused the token")
         self._on_response(response)
+        if response.status == 403:
+            await asyncio.sleep(_FORBIDDEN_SECONDS)
         return response

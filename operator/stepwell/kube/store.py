@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Sequence
 
 from stepwell.api.names import Kind, Ref
 from stepwell.api.values import Object
-from stepwell.kube.client import Client, path_of
+from stepwell.kube.client import ApiError, Client, path_of
 from stepwell.runtime.ports import ConflictError, GoneError
 
 _PAGE_SIZE = "500"
@@ -25,16 +25,23 @@ class KubeStore:
             return None
 
     async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
+        """A listed namespace that has been deleted takes our Role with it, so one that refuses us counts as empty."""
+        headers = _METADATA_ONLY if metadata_only else None
+        refusals = 0
         for namespace in self._namespaces or [""]:
             query = {"limit": _PAGE_SIZE, "labelSelector": label or "", "continue": ""}
-            while True:
-                headers = _METADATA_ONLY if metadata_only else None
-                page = await self.client.call("GET", path_of(kind, namespace), query=query, headers=headers)
-                for item in page["items"] or []:
-                    yield item
-                query["continue"] = page["metadata"].get("continue", "")
-                if not query["continue"]:
-                    break
+            try:
+                while True:
+                    page = await self.client.call("GET", path_of(kind, namespace), query=query, headers=headers)
+                    for item in page["items"] or []:
+                        yield item
+                    query["continue"] = page["metadata"].get("continue", "")
+                    if not query["continue"]:
+                        break
+            except ApiError as error:
+                refusals += 1
+                if error.status != 403 or refusals >= len(self._namespaces):
+                    raise
 
     async def select(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> list[Object]:
         query = {"labelSelector": labels, "fieldSelector": fields}

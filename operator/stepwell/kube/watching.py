@@ -1,6 +1,7 @@
 """The leader's watches. Their kopf handlers hand each event on, and never write."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ class Watches:
     ) -> None:
         self._namespaces, self._supervisor, self._jobs, self._cron_jobs = namespaces, supervisor, jobs, cron_jobs
         self._streams: dict[str, aiohttp.ClientResponse] = {}
+        self._refused: dict[str, str] = {}
         self.had_gap = asyncio.Event()
         """Set when a watch has had to list again. The deletions that it missed are never reported."""
         self._kopf = KopfRunner(client, self._on_response)
@@ -36,8 +38,14 @@ class Watches:
     @property
     def are_connected(self) -> bool:
         """kopf does not say, so it is read from the responses that it streams."""
-        wanted = len(WATCHED) * max(len(self._namespaces), 1)
-        return sum(not stream.closed for stream in self._streams.values()) >= wanted
+        served = set(self._namespaces or [""]) - self.refused_namespaces
+        connected = Counter(_namespace_of(stream) for stream in self._streams.values() if not stream.closed)
+        return bool(served) and all(connected[namespace] >= len(WATCHED) for namespace in served)
+
+    @property
+    def refused_namespaces(self) -> set[str]:
+        """Listed namespaces in which we have no rights, as after their deletion. They must not stop the others."""
+        return set(self._refused.values())
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
         await self._kopf.run(self._namespaces, reclaim_signals)
@@ -63,8 +71,17 @@ class Watches:
             self._cron_jobs.observe_tick(resource, workflows.look_at)
 
     def _on_response(self, response: aiohttp.ClientResponse) -> None:
+        if response.status == 403 and (namespace := _namespace_of(response)) in self._namespaces:
+            self._refused[response.url.path] = namespace
+        elif response.ok and "watch" in response.url.query:
+            self._refused.pop(response.url.path, None)
         if response.ok and "watch" in response.url.query:
             self._streams[response.url.path] = response
         elif response.ok and response.url.path in self._streams:
             self.had_gap.set()
             self._jobs.note_gap()
+
+
+def _namespace_of(response: aiohttp.ClientResponse) -> str:
+    parts = response.url.parts
+    return parts[-2] if parts[-3:-2] == ("namespaces",) else ""

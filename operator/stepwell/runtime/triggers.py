@@ -4,7 +4,7 @@ import contextlib
 import logging
 from functools import partial
 
-from stepwell.api.durations import parse_time
+from stepwell.api.durations import format_time, parse_time
 from stepwell.api.names import RUN, WORKFLOW, Ref
 from stepwell.api.values import Object
 from stepwell.engine.plan import Plan
@@ -27,8 +27,6 @@ def next_slot(workflow: Object) -> int | None:
 async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> list[Object]:
     """Returns the triggers' statuses. Until those are stored, doing this again finds the same runs by name."""
     ref, before = Ref.of(workflow), trigger_statuses(workflow)
-    if services.timetable and (plan.triggers or before):
-        await services.timetable.sync(workflow, plan.spec.triggers)
     is_first_look = workflow["metadata"]["generation"] == 1 and "observedGeneration" not in workflow.get("status", {})
     known_since = parse_time(workflow["metadata"]["creationTimestamp"]) if is_first_look else now
     calculate = partial(services.calculator.run, ref.namespace, plan.fingerprint)
@@ -47,4 +45,4 @@ async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> li
 
 async def is_slot_open(services: Services, namespace: str, workflow: str, slot: Object) -> bool:
     status = trigger_statuses(await services.store.get(WORKFLOW, namespace, workflow) or {}).get(slot["trigger"], {})
-    return "nextSlot" in status and status["nextSlot"] <= slot["time"]
+    return "nextSlot" in status and status["nextSlot"] <= slot["time"] <= format_time(services.clock(), "seconds")

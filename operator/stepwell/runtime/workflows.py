@@ -13,6 +13,7 @@ from stepwell.api.names import WORKFLOW, Ref, revision
 from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
+from stepwell.engine.plan import Plan
 from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -50,7 +51,9 @@ class WorkflowKeeper:
             self.forget(known.ref)
         known = self.known.setdefault((ref.namespace, ref.name), KnownWorkflow(ref, workflow))
         known.see(workflow)
-        known.edits.append(workflow)
+        # A repeat only asks for another look, and one that waits behind the look under way is enough.
+        if [revision(edit) for edit in known.edits[-2:]] != [revision(workflow)] * 2:
+            known.edits.append(workflow)
         known.task = known.task or self._services.tasks.spawn(self._work(known))
 
     def look_at(self, namespace: str, name: str) -> None:
@@ -95,7 +98,7 @@ class WorkflowKeeper:
             known.timer.cancel()
         # No tick comes for a time that daylight saving skips, nor while the CronJob controller is down.
         if (slot := next_slot(known.newest)) is not None and not known.newest["status"].get("errors"):
-            delay = max(slot + _TICK_WAIT - self._services.clock(), 0) / 1000
+            delay = max(slot + _TICK_WAIT - self._services.clock(), 1000) / 1000
             known.timer = asyncio.get_running_loop().call_later(delay, self.look_at, ref.namespace, ref.name)
 
     async def _settle(self, known: KnownWorkflow) -> None:
@@ -126,11 +129,16 @@ class WorkflowKeeper:
         versions = await self._versions(ref, before, [*edits, workflow])
         compiled = await self._services.definitions.compile(ref.namespace, workflow["spec"])
         problems, earlier = compiled.problems, trigger_statuses(workflow)
-        triggers = list(earlier.values())
-        if compiled.plan and not problems and "deletionTimestamp" not in workflow["metadata"]:
+        reason, message = ("Invalid", summarise(problems)) if problems else ("Valid", "runs can start")
+        triggers, refusal = list(earlier.values()), None
+        if "deletionTimestamp" in workflow["metadata"]:
+            triggers = []
+        elif compiled.plan and not problems:
             fired = await fire(self._services, workflow, compiled.plan, now)
             triggers = [self._with_success(ref, trigger) for trigger in fired]
-        reason, message = ("Invalid", summarise(problems)) if problems else ("Valid", "runs can start")
+            # Slots are run and counted even if their CronJobs are refused: the timer needs no tick.
+            if (triggers or earlier) and (refusal := await self._sync(workflow, compiled.plan)):
+                reason, message = _stalled(refusal)
         status = {
             "observedGeneration": workflow["metadata"]["generation"],
             "fingerprint": fingerprint_of(workflow["spec"]),
@@ -139,14 +147,25 @@ class WorkflowKeeper:
             "versions": versions,
             "triggers": triggers,
         }
-        if status == before:
-            return
-        known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
+        if status != before:
+            known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
         for trigger in triggers:
             counted = earlier.get(trigger["name"], {}).get("skippedSlots", 0)
             known.skipped_slots[trigger["name"]] += trigger["skippedSlots"] - counted
         if status["observedGeneration"] != before.get("observedGeneration"):
             logger.info("Workflow checked: %s", message, extra={"namespace": ref.namespace, "workflow": ref.name})
+        if refusal:
+            raise refusal
+
+    async def _sync(self, workflow: Object, plan: Plan) -> StoreError | None:
+        try:
+            if self._services.timetable:
+                await self._services.timetable.sync(workflow, plan.spec.triggers)
+        except ConflictError:
+            self.look_at(workflow["metadata"]["namespace"], workflow["metadata"]["name"])
+        except StoreError as error:
+            return error
+        return None
 
     async def _versions(self, ref: Ref, before: Object, edits: list[Object]) -> list[Object]:
         definitions, versions = self._services.definitions, list(before.get("versions", []))
@@ -164,7 +183,7 @@ class WorkflowKeeper:
 
     async def _show_stalled(self, known: KnownWorkflow, error: StoreError) -> None:
         before = known.newest.get("status") or {}
-        ready = self._readiness(before, "Stalled", as_message(f"the cluster refuses what it needs: {error}"))
+        ready = self._readiness(before, *_stalled(error))
         if before.get("conditions") != [ready]:
             known.see(await self._services.store.write_status(WORKFLOW, known.newest, before | {"conditions": [ready]}))
 
@@ -174,3 +193,7 @@ class WorkflowKeeper:
             if (earlier["type"], earlier["status"]) == (ready["type"], ready["status"]):
                 ready["lastTransitionTime"] = earlier["lastTransitionTime"]
         return ready
+
+
+def _stalled(error: StoreError) -> tuple[str, str]:
+    return "Stalled", as_message(f"the cluster refuses what it needs: {error}")

@@ -37,6 +37,8 @@ class Gauges(Collector):
         if term is None:
             return
         yield _single("watches_connected", "Whether every watch is connected.", term.watches.are_connected)
+        refused = len(term.watches.refused_namespaces)
+        yield _single("namespaces_refused", "Listed namespaces in which the operator has no rights.", refused)
         yield from self._runs(term.supervisor, now)
         yield from _workflows(term.supervisor, now)
         if mirror := term.mirror:

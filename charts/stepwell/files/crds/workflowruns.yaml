@@ -91,14 +91,17 @@ spec:
                     type: string
                   time:
                     description: The slot, in UTC.
+                    format: date-time
                     pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
                     type: string
                   windowStart:
                     description: The slot before it.
+                    format: date-time
                     pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
                     type: string
                   windowEnd:
                     description: The same as `time`.
+                    format: date-time
                     pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}Z$
                     type: string
                 required:

@@ -7,10 +7,11 @@ from pydantic import ValidationError
 from stepwell.api.names import Ref
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
-from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.engine.definition.problems import Code, Problem, field_problems, suggest
 from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.inputs import input_problems
 from stepwell.engine.rights import Right, required_rights
+from stepwell.engine.triggers import fixed_input
 from stepwell.engine.variables import start_variables
 from stepwell.kube.kinds import ACCESS_REVIEW
 from stepwell.runtime.definitions import Definitions, NotFound
@@ -43,9 +44,6 @@ class Reviewer:
             spec = RunSpec.model_validate(run["spec"])
         except ValidationError as error:
             return field_problems(RunSpec, error, ("spec",))
-        # A slot that was refused would hold up its trigger. It is better that its run fails, where people see it.
-        if spec.schedule:
-            return []
         ref = Ref(run["metadata"]["namespace"], run["metadata"].get("name", ""), run["metadata"].get("uid", ""))
         try:
             found = await self._definitions.find(ref.namespace, spec)
@@ -57,7 +55,15 @@ class Reviewer:
         if (plan := found.compiled.plan) is None or found.compiled.problems:
             warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
             return []
-        scope = Scope(start_variables(ref, spec.workflow, self._clock(), user["username"]), self._calculator.evaluate)
+        if spec.schedule:
+            if (trigger := plan.triggers.get(spec.schedule.trigger)) is None:
+                message = f"the Workflow has no such trigger; {suggest(spec.schedule.trigger, plan.triggers)}"
+                return [Problem(("spec", "schedule", "trigger"), Code.INVALID_FIELD, message)]
+            # Refusing a trigger's own run would hold the trigger up. It is better that the run fails.
+            if spec.input == fixed_input(trigger):
+                return []
+        variables = start_variables(ref, spec.workflow, self._clock(), user["username"], run["spec"].get("schedule"))
+        scope = Scope(variables, self._calculator.evaluate)
         return await self._calculator.run(ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope))
 
     async def _lacking(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
