@@ -11,7 +11,7 @@ RUN pip install --no-cache-dir --target /build/tools "$(grep -o '^uv==[0-9.]*' r
 # pyproject.toml chooses the packages, which leaves out the development tools. The lock gives versions and hashes.
 RUN tools/bin/uv venv --python python3 /opt/stepwell \
     && tools/bin/uv pip install --python /opt/stepwell --only-binary :all: --require-hashes \
-        --requirements pyproject.toml --constraints requirements.lock
+        --requirements pyproject.toml --extra mcp --constraints requirements.lock
 COPY README.md LICENSE ./
 COPY operator operator
 RUN tools/bin/uv pip install --python /opt/stepwell --no-deps .

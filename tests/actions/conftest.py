@@ -1,11 +1,13 @@
 import pytest
 
 from stepwell.actions.base import ActionContext
-from stepwell.actions.builtin import builtin_actions
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http import HttpClient
+from stepwell.actions.registry import Registry
 
-SECRETS = {("api", "token"): "s3cret-token", ("api", "echoed"): "s3cret-token\n"}
+
+@pytest.fixture
+def secrets():
+    return {("api", "token"): "s3cret-token", ("api", "echoed"): "s3cret-token\n"}
 
 
 @pytest.fixture
@@ -14,19 +16,24 @@ def guard():
 
 
 @pytest.fixture
-async def act(guard):
+async def act(guard, secrets):
     """Calls a built-in action as the executor does."""
 
     async def read_secret(name, key):
-        return SECRETS[name, key]
+        return secrets[name, key]
 
     context = ActionContext(
-        namespace="shop", run="order-1", step="call", attempt=1, idempotency_key="key-1", read_secret=read_secret
+        namespace="shop",
+        workflow="order",
+        run="order-1",
+        step="call",
+        attempt=1,
+        idempotency_key="key-1",
+        read_secret=read_secret,
     )
-    async with HttpClient(guard) as client:
-        actions = builtin_actions(client)
+    async with Registry().connect(guard) as actions:
 
         async def call(name, /, **given):
-            return await actions[name].call(context, actions[name].signature.input.model_validate(given))
+            return await actions[name].call(context, actions[name].signature.parse(given))
 
         yield call

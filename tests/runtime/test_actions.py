@@ -18,7 +18,7 @@ TOKEN = "s3cr3t-t0ken/value"
 
 
 async def run_action(world, call, signature=None, **fields):
-    world.actions["custom"] = Action(signature or Signature(), call)
+    world.actions["custom"] = Action(signature or Signature(secrets=("api",)), call)
     await world.restart()
     return (await world.run([{"name": "step", "action": "custom", **fields}]))["steps"]["step"]
 

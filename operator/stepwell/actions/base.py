@@ -1,22 +1,33 @@
 """What an action is, what it is given, and how it ends."""
 
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
-from typing import Any
+import logging
+import re
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
+from pydantic import Field
+
+from stepwell.actions.ports import Http, Mcp, Sql, Transaction
+from stepwell.api import limits
+from stepwell.api.base import Model
+from stepwell.api.durations import parse_duration
 from stepwell.api.values import Json
+from stepwell.api.workflow import NAME_PATTERN
 from stepwell.engine.catalog import Signature
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.reports import Awaiting, Deferral
+
+Output = TypeVar("Output", covariant=True)
+Span: TypeAlias = str | timedelta
+
+STEP_LOGGER = logging.getLogger("stepwell.steps")
+_REASON = re.compile(r"[A-Z][A-Za-z0-9]{0,62}")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ActionContext:
-    namespace: str
-    run: str
-    step: str
-    attempt: int
-    idempotency_key: str
-    read_secret: Callable[[str, str], Awaitable[str]]
-    """Takes a Secret's name and key, or raises ActionError. What it returns is redacted from the outcome."""
+class InvalidActionError(ValueError):
+    """An action's code uses this API wrongly, so another attempt would not help."""
 
 
 class ActionError(Exception):
@@ -25,24 +36,153 @@ class ActionError(Exception):
     def __init__(
         self, reason: str, message: str, *, retryable: bool, status: int | None = None, retry_after_ms: int = 0
     ) -> None:
+        if not isinstance(reason, str) or not _REASON.fullmatch(reason):
+            raise InvalidActionError(
+                f"the reason {reason!r} cannot be a metric's label; write one fixed word of up to 63 letters and "
+                f"digits, such as CardDeclined, and keep details for the message ({message})"
+            )
         super().__init__(message)
         self.reason = reason
-        self.message = message
+        self.message = str(message)
         self.retryable = retryable
         self.status = status
         self.retry_after_ms = retry_after_ms
 
 
+class RetryableError(ActionError):
+    """The step's `retry` applies, and waits for at least `retry_after`."""
+
+    def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
+        wait = 0 if retry_after is None else _milliseconds("retry_after", retry_after, least=0)
+        super().__init__(reason, message, retryable=True, retry_after_ms=wait)
+
+
+class FinalError(ActionError):
+    """Another attempt would not help. `retry_after` matters only if the step's `retry.when` overrules that."""
+
+    def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
+        wait = 0 if retry_after is None else _milliseconds("retry_after", retry_after, least=0)
+        super().__init__(reason, message, retryable=False, retry_after_ms=wait)
+
+
 @dataclass(frozen=True)
-class Event:
+class Event(Generic[Output]):
     """Returned in place of an output, to end the step with one of its declared events."""
 
     name: str
-    output: Json = None
+    output: Output | None = None
+
+    def __post_init__(self) -> None:
+        _check_name("Event", self.name)
+
+
+@dataclass(frozen=True)
+class Defer:
+    """Returned to be called again later, as the same attempt. It uses no retry."""
+
+    after: Span
+    reason: str | None = None
+
+    def __post_init__(self) -> None:
+        self.as_outcome()
+
+    def as_outcome(self) -> Deferral:
+        return Deferral(_milliseconds("Defer's after", self.after), None if self.reason is None else str(self.reason))
+
+
+@dataclass(frozen=True)
+class WaitForSignal:
+    """Returned when the work is done and its result will come as a signal, whose payload is the step's output."""
+
+    name: str
+    timeout: Span | None = None
+
+    def __post_init__(self) -> None:
+        _check_name("WaitForSignal", self.name)
+        self.as_outcome()
+
+    def as_outcome(self) -> Awaiting:
+        timeout = None if self.timeout is None else _milliseconds("WaitForSignal's timeout", self.timeout)
+        return Awaiting(self.name, timeout)
+
+
+class SecretKey(Model):
+    """One value of a Secret in the run's namespace."""
+
+    name: str = Field(min_length=1)
+    """The Secret's name."""
+    key: str = Field(min_length=1)
+    """The key within the Secret."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActionContext:
+    namespace: str
+    workflow: str
+    run: str
+    step: str
+    attempt: int
+    deferrals: int = 0
+    idempotency_key: str
+    read_secret: Callable[[str, str], Awaitable[str]]
+    """Takes a declared Secret's name and key, or raises ActionError. What it returns is redacted from the outcome."""
+    logger: "logging.Logger | logging.LoggerAdapter[logging.Logger]" = STEP_LOGGER
+    connectors: Mapping[str, object] = field(default_factory=dict)
+    open_transaction: Transaction | None = None
+
+    def connector(self, name: str) -> Any:
+        if name not in self.connectors:
+            raise InvalidActionError(f"no connector is named {name!r}; {suggest(name, self.connectors)}")
+        return self.connectors[name]
+
+    @property
+    def http(self) -> Http:
+        return cast(Http, self.connector("http"))
+
+    @property
+    def sql(self) -> Sql:
+        return cast(Sql, self.connector("sql"))
+
+    @property
+    def mcp(self) -> Mcp:
+        return cast(Mcp, self.connector("mcp"))
+
+    @property
+    def transaction(self) -> Transaction:
+        if self.open_transaction is None:
+            raise InvalidActionError("this action has no transaction; pass transaction= to @stepwell.action")
+        return self.open_transaction
 
 
 @dataclass(frozen=True)
 class Action:
     signature: Signature
-    call: Callable[[ActionContext, Any], Awaitable[Json | Event]] | None = None
-    """Takes `with`, parsed by the signature's model. A pure action has none."""
+    call: Callable[[ActionContext, Any], Awaitable[Json | Event[Json] | Defer | WaitForSignal]] | None = None
+    """Takes `with`, parsed by the signature. A pure or disabled action has none."""
+
+    def using(self, connectors: Mapping[str, object]) -> "Action":
+        if (call := self.call) is None:
+            return self
+        return Action(self.signature, lambda context, given: call(replace(context, connectors=connectors), given))
+
+
+def _check_name(owner: str, name: object) -> None:
+    if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name) or len(name) > limits.NAME_LENGTH:
+        raise InvalidActionError(
+            f"{owner}'s name {name!r} is not a name; use up to {limits.NAME_LENGTH} letters, digits, `-` and `_`, "
+            "from a letter to a letter or digit"
+        )
+
+
+def _milliseconds(subject: str, span: object, least: int = 1) -> int:
+    if isinstance(span, timedelta):
+        span = f"{max(0, -(-span // timedelta(milliseconds=1)))}ms"
+    if not isinstance(span, str):
+        raise InvalidActionError(f"{subject} is {span!r}, which has no unit; pass a timedelta, or text such as '90s'")
+    try:
+        milliseconds = parse_duration(span)
+    except ValueError as error:
+        raise InvalidActionError(f"{subject}: {error}") from None
+    if milliseconds < least:
+        raise InvalidActionError(f"{subject} must be longer than zero; pass a duration such as '90s'")
+    return milliseconds

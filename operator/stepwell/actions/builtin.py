@@ -1,18 +1,20 @@
-"""The actions that every installation has. Validation imports this, so it must not import aiohttp."""
+"""The actions and connectors that every installation has. Validation imports this, so clients load only when opened."""
 
 import logging
-from typing import TYPE_CHECKING, Literal, NoReturn
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Literal, NoReturn
 
-from stepwell.actions.base import Action, ActionContext, ActionError
+from stepwell.actions.base import Action, ActionContext, ActionError, SecretKey
+from stepwell.actions.decorators import Opener
+from stepwell.actions.guard import AddressGuard
 from stepwell.actions.http_input import HttpInput
+from stepwell.actions.mcp_input import McpInput
+from stepwell.actions.ports import Http, Mcp, Sql
+from stepwell.actions.sql_input import SqlInput
 from stepwell.api.base import Model
-from stepwell.api.values import Json, as_message, to_text
-from stepwell.engine.catalog import Signature
-
-if TYPE_CHECKING:
-    from stepwell.actions.http import HttpClient
-
-_logger = logging.getLogger("stepwell.steps")
+from stepwell.api.values import Json, Object, as_message, to_text
+from stepwell.engine.catalog import EVERY, Signature
 
 
 class LogInput(Model):
@@ -33,27 +35,86 @@ class FailInput(Model):
     """Whether the step's `retry` applies."""
 
 
-SIGNATURES: dict[str, Signature] = {
-    "set": Signature(pure=lambda given: given),
-    "log": Signature(input=LogInput),
-    "fail": Signature(input=FailInput),
-    "http": Signature(input=HttpInput, url_field="url", secret_fields=("secretHeaders",)),
-}
-
-
-def builtin_actions(http: "HttpClient") -> dict[str, Action]:
-    return {
-        "set": Action(SIGNATURES["set"]),
-        "log": Action(SIGNATURES["log"], _log),
-        "fail": Action(SIGNATURES["fail"], _fail),
-        "http": Action(SIGNATURES["http"], http.call),
-    }
-
-
 async def _log(context: ActionContext, given: LogInput) -> None:
-    _logger.log(logging.getLevelNamesMapping()[given.level.upper()], "%s", to_text(given.message))
+    context.logger.log(logging.getLevelNamesMapping()[given.level.upper()], "%s", to_text(given.message))
 
 
 async def _fail(context: ActionContext, given: FailInput) -> NoReturn:
     message = "the workflow reached a fail step" if given.message in (None, "") else to_text(given.message)
     raise ActionError("Failed", as_message(message), retryable=given.retryable)
+
+
+async def _http(context: ActionContext, given: HttpInput) -> Object:
+    return await context.http.request(
+        given.effective_method,
+        given.url,
+        headers=given.headers,
+        query=given.query,
+        body=given.body,
+        expect_status=given.expect_status,
+        secret_headers=await _read_headers(context, given.secret_headers),
+        idempotency_key=context.idempotency_key,
+        **({"json": given.json_body} if given.has_json else {}),
+    )
+
+
+async def _sql(context: ActionContext, given: SqlInput) -> list[Object]:
+    dsn = await context.read_secret(given.dsn_secret.name, given.dsn_secret.key)
+    async with context.sql.transaction(dsn) as transaction:
+        for statement in given.statements:
+            rows = await transaction.query(statement.sql, *statement.params)
+    return rows
+
+
+async def _mcp(context: ActionContext, given: McpInput) -> Object:
+    headers = await _read_headers(context, given.secret_headers)
+    return await context.mcp.call_tool(
+        given.url, given.tool, given.arguments, secret_headers=headers, idempotency_key=context.idempotency_key
+    )
+
+
+async def _read_headers(context: ActionContext, headers: Mapping[str, SecretKey] | None) -> dict[str, str]:
+    return {name: await context.read_secret(secret.name, secret.key) for name, secret in (headers or {}).items()}
+
+
+@asynccontextmanager
+async def _open_http(guard: AddressGuard) -> AsyncIterator[Http]:
+    from stepwell.actions.http import HttpClient
+
+    async with HttpClient(guard) as client:
+        yield client
+
+
+@asynccontextmanager
+async def _open_sql(guard: AddressGuard) -> AsyncIterator[Sql]:
+    from stepwell.actions.sql import SqlClient
+
+    yield SqlClient(guard)
+
+
+@asynccontextmanager
+async def _open_mcp(guard: AddressGuard) -> AsyncIterator[Mcp]:
+    from stepwell.actions.http import guarded_session
+    from stepwell.actions.mcp import McpClient
+
+    async with guarded_session(guard) as session:
+        yield McpClient(session)
+
+
+ACTIONS: Mapping[str, Action] = {
+    "set": Action(Signature(pure=lambda given: given)),
+    "log": Action(Signature(input=LogInput), _log),
+    "fail": Action(Signature(input=FailInput), _fail),
+    "http": Action(Signature(input=HttpInput, url_field="url", secret_fields=("secretHeaders",)), _http),
+    "sql": Action(
+        Signature(input=SqlInput, secret_fields=("dsnSecret",), fixed_fields=(("statements", EVERY, "sql"),)), _sql
+    ),
+    "mcp": Action(Signature(input=McpInput, url_field="url", secret_fields=("secretHeaders",)), _mcp),
+}
+SIGNATURES = {name: action.signature for name, action in ACTIONS.items()}
+CONNECTORS: Mapping[str, Opener] = {"http": _open_http, "sql": _open_sql, "mcp": _open_mcp}
+
+
+def builtin_actions(http: Http) -> dict[str, Action]:
+    """For a caller that has its own HTTP client, and needs no other connector."""
+    return {name: action.using({"http": http}) for name, action in ACTIONS.items()}

@@ -1,27 +1,40 @@
-"""The I/O of the `http` action: one session that every run shares, with nothing carried from call to call."""
+"""The HTTP connector: one session that every run shares, with nothing carried from call to call."""
 
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Self
 
 import aiohttp
 from aiohttp.http import HttpProcessingError
+from pydantic_core import to_jsonable_python
 
 from stepwell.actions import http_response
-from stepwell.actions.base import ActionContext
-from stepwell.actions.connector import GuardedConnector
 from stepwell.actions.guard import AddressGuard, AddressRefusedError
 from stepwell.actions.http_input import HttpInput
+from stepwell.actions.http_pool import GuardedConnector
 from stepwell.actions.http_request import Request, build_request
 from stepwell.api import limits
-from stepwell.api.values import Object
+from stepwell.api.values import Json, Object
 
 _MAX_REDIRECTS = 10
 _REDIRECT_STATUSES = (301, 302, 303, 307, 308)
 _CONNECT_SECONDS = 30
 _HEADER_BYTES = 32 * limits.KIB
 _ERROR_BODY_BYTES = 16 * limits.KIB
-_NETWORK_ERRORS = (aiohttp.ClientError, HttpProcessingError, OSError)
+NETWORK_ERRORS = (aiohttp.ClientError, HttpProcessingError, OSError)
+
+
+def guarded_session(guard: AddressGuard) -> aiohttp.ClientSession:
+    return aiohttp.ClientSession(
+        connector=GuardedConnector(guard),
+        cookie_jar=aiohttp.DummyCookieJar(),
+        trust_env=False,
+        timeout=aiohttp.ClientTimeout(total=None, sock_connect=_CONNECT_SECONDS),
+        headers={"User-Agent": "stepwell"},
+        skip_auto_headers=["Content-Type"],
+        max_field_size=_HEADER_BYTES,
+    )
 
 
 class HttpClient:
@@ -31,33 +44,36 @@ class HttpClient:
         self._guard = guard
 
     async def __aenter__(self) -> Self:
-        self._session = aiohttp.ClientSession(
-            connector=GuardedConnector(self._guard),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            trust_env=False,
-            timeout=aiohttp.ClientTimeout(total=None, sock_connect=_CONNECT_SECONDS),
-            headers={"User-Agent": "stepwell"},
-            skip_auto_headers=["Content-Type"],
-            max_field_size=_HEADER_BYTES,
-        )
+        self._session = guarded_session(self._guard)
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         await self._session.close()
 
-    async def call(self, context: ActionContext, given: HttpInput) -> Object:
-        secret_headers = {
-            name: await context.read_secret(secret.name, secret.key)
-            for name, secret in (given.secret_headers or {}).items()
-        }
-        request = build_request(given, secret_headers, context.idempotency_key)
+    async def request(
+        self,
+        method: str,
+        url: str,
+        *,
+        headers: Mapping[str, Json] | None = None,
+        query: Mapping[str, Json] | None = None,
+        json: Json = ...,
+        body: Json = None,
+        expect_status: int | Sequence[int] | None = None,
+        secret_headers: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Object:
+        fields = {"method": method, "url": url, "headers": headers, "query": query, "expectStatus": expect_status}
+        fields |= ({} if json is ... else {"json": json}) | ({} if body is None else {"body": body})
+        given = HttpInput.of(**to_jsonable_python(fields))
+        request = build_request(given, secret_headers or {}, idempotency_key)
         for _ in range(_MAX_REDIRECTS + 1):
             try:
                 outcome = await self._exchange(request, given.expect_status)
             except AddressRefusedError as refusal:
                 raise request.error(f"was not sent: {refusal}") from None
-            except _NETWORK_ERRORS as error:
-                raise request.error(f"failed: {_describe(error)}", retryable=True) from None
+            except NETWORK_ERRORS as error:
+                raise request.error(f"failed: {describe_network_error(error)}", retryable=True) from None
             if not isinstance(outcome, Request):
                 return outcome
             request = outcome
@@ -72,11 +88,15 @@ class HttpClient:
                 return http_response.to_output(request, _response(reply, await _read_whole(request, reply)))
             if reply.status in _REDIRECT_STATUSES and (location := reply.headers.get("Location")):
                 return request.redirected(reply.status, location)
-            body = b""
-            # The status is the news, even if the body breaks off.
-            with suppress(*_NETWORK_ERRORS):
-                body = await _read_at_most(reply, _ERROR_BODY_BYTES)
-            raise http_response.unexpected_status(request, _response(reply, body), expected)
+            raise http_response.unexpected_status(request, await read_refusal(reply), expected)
+
+
+async def read_refusal(reply: aiohttp.ClientResponse) -> http_response.Response:
+    body = b""
+    # The status is the news, even if the body breaks off.
+    with suppress(*NETWORK_ERRORS):
+        body = await _read_at_most(reply, _ERROR_BODY_BYTES)
+    return _response(reply, body)
 
 
 def _response(reply: aiohttp.ClientResponse, body: bytes) -> http_response.Response:
@@ -101,7 +121,7 @@ async def _read_at_most(reply: aiohttp.ClientResponse, size: int) -> bytes:
     return bytes(body)
 
 
-def _describe(error: Exception) -> str:
+def describe_network_error(error: Exception) -> str:
     """Say what went wrong without aiohttp's own text, which often quotes the whole URL."""
     match error:
         case aiohttp.ConnectionTimeoutError():

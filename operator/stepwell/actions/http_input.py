@@ -7,11 +7,13 @@ that causes it, and no check across fields looks at their values.
 import re
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from stepwell.actions.base import InvalidActionError, SecretKey
 from stepwell.actions.urls import parse_url
 from stepwell.api.base import Model
 from stepwell.api.values import Json, without_whole_decimals
+from stepwell.engine.definition.actions import describe_fields
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _METHOD = re.compile(r"[A-Za-z][A-Za-z-]*")
@@ -63,27 +65,19 @@ def _status_list(value: Json) -> Json:
     return value if isinstance(value, list) else [_status(value)]
 
 
-_HeaderName = Annotated[str, AfterValidator(_header_name)]
+Url = Annotated[str, AfterValidator(_url)]
+HeaderName = Annotated[str, AfterValidator(_header_name)]
 _Statuses = Annotated[list[Annotated[int, BeforeValidator(_status)]], BeforeValidator(_status_list)]
-
-
-class SecretKey(Model):
-    """One value of a Secret in the run's namespace."""
-
-    name: str = Field(min_length=1)
-    """The Secret's name."""
-    key: str = Field(min_length=1)
-    """The key within the Secret."""
 
 
 class HttpInput(Model):
     """One HTTP request."""
 
-    url: Annotated[str, AfterValidator(_url)]
+    url: Url
     """Where to send it: `http://` or `https://`."""
     method: Annotated[str, AfterValidator(_method)] | None = None
     """In either case. The default is GET, or POST when there is `json` or `body`."""
-    headers: dict[_HeaderName, Annotated[Json, AfterValidator(_scalar)]] | None = None
+    headers: dict[HeaderName, Annotated[Json, AfterValidator(_scalar)]] | None = None
     """Request headers. Values become text, and null is left out."""
     query: dict[str, Annotated[Json, AfterValidator(_scalars)]] | None = None
     """Added to the URL's query. Values become text, a list repeats the key, and null is left out."""
@@ -93,12 +87,24 @@ class HttpInput(Model):
     """Text to send as it is, in place of `json`."""
     expect_status: _Statuses | None = None
     """The status code, or list of them, that counts as success. The default is any 2xx."""
-    secret_headers: dict[_HeaderName, SecretKey] | None = None
+    secret_headers: dict[HeaderName, SecretKey] | None = None
     """Headers whose values come from Secrets. They never follow a redirect to another origin."""
+
+    @classmethod
+    def of(cls, **fields: Json) -> Self:
+        """From the arguments that an action gave to a connector."""
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise InvalidActionError(describe_fields(cls, error, "request")) from None
 
     @property
     def has_json(self) -> bool:
         return "json_body" in self.model_fields_set
+
+    @property
+    def effective_method(self) -> str:
+        return self.method or ("POST" if self.has_json or self.body is not None else "GET")
 
     @model_validator(mode="after")
     def _one_body(self) -> Self:

@@ -44,6 +44,9 @@ class Request:
         message = as_message(f"{self} {problem}")
         return ActionError(reason, message, retryable=retryable, status=status, retry_after_ms=retry_after_ms)
 
+    def shares_origin_with(self, url: URL) -> bool:
+        return (url.scheme, url.raw_host, url.port) == (self.url.scheme, self.url.raw_host, self.url.port)
+
     def redirected(self, status: int, location: str) -> "Request":
         try:
             url = parse_url(str(self.url.join(URL(location, encoded=True)))).with_user(None)
@@ -57,15 +60,15 @@ class Request:
         if (status == 303 and method != "HEAD") or (status in (301, 302) and method == "POST"):
             method, body = "GET", None
             dropped |= _BODY_HEADERS
-        if (url.scheme, url.raw_host, url.port) != (self.url.scheme, self.url.raw_host, self.url.port):
+        if not self.shares_origin_with(url):
             dropped |= _ORIGIN_HEADERS | {name.lower() for name in self.secret_headers}
         headers = {name: value for name, value in self.headers.items() if name.lower() not in dropped}
         return replace(self, method=method, url=url, headers=headers, body=body)
 
 
-def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempotency_key: str) -> Request:
+def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempotency_key: str | None) -> Request:
     url = parse_url(given.url, _query_pairs(given))
-    defaults = {"Idempotency-Key": idempotency_key}
+    defaults = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
     body = None
     if given.has_json:
         body, defaults["Content-Type"] = to_json(given.json_body).encode(), "application/json"
@@ -76,7 +79,7 @@ def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempoten
         defaults["Authorization"] = f"Basic {b64encode(credentials).decode()}"
     written = {name: to_text(value) for name, value in (given.headers or {}).items() if value is not None}
     request = Request(
-        method=given.method or ("GET" if body is None else "POST"),
+        method=given.effective_method,
         url=url.with_user(None),
         headers=_last_of_each_name(defaults, written, secret_headers),
         body=body,

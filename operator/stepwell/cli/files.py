@@ -8,11 +8,11 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.manifest import Manifest
 from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, WORKFLOW, Ref
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Json, Object, Path, format_path
+from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.expressions.expression import Scope
@@ -78,7 +78,7 @@ class Bundle:
             return None
 
 
-def read_files(paths: Sequence[str]) -> Bundle:
+def read_files(paths: Sequence[str], catalog: Catalog) -> Bundle:
     bundle = Bundle()
     for path in dict.fromkeys(paths):
         try:
@@ -87,7 +87,7 @@ def read_files(paths: Sequence[str]) -> Bundle:
             bundle.findings.append(Finding(error.file, error.line, error.column, "", "InvalidFile", error.message))
             continue
         for document in documents:
-            _add(bundle, document)
+            _add(bundle, document, catalog)
     return bundle
 
 
@@ -105,7 +105,7 @@ def without_nulls(value: Json) -> Json:
     return [without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
-def _add(bundle: Bundle, document: Document) -> None:
+def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
     value = without_nulls(document.value)
     if isinstance(value, dict) and _belongs_to_others(value):
         if value["kind"] in (SECRET.name, CONFIG_MAP.name):
@@ -121,7 +121,7 @@ def _add(bundle: Bundle, document: Document) -> None:
         if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
             bundle.runs.append(RunFile(manifest, spec, document))
         return
-    compiled = compile_workflow(manifest.spec, SIGNATURES)
+    compiled = compile_workflow(manifest.spec, catalog)
     for problem in compiled.problems:
         bundle.report(document, problem)
     if compiled.plan and not compiled.problems:

@@ -9,7 +9,7 @@ import typer
 
 from stepwell.cli.errors import UsageError
 from stepwell.cli.operator_command import operator
-from stepwell.cli.options import Allowed, Denied, addresses
+from stepwell.cli.options import Allowed, Denied, Disabled, Modules, addresses, load_registry
 from stepwell.cli.terminal import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -54,11 +54,13 @@ def validate(
     output: Annotated[
         FindingsFormat, typer.Option("--output", "-o", help="How to list mistakes.")
     ] = FindingsFormat.TEXT,
+    modules: Modules = None,
+    disabled: Disabled = None,
 ) -> None:
     """Check Workflows and WorkflowRuns, and list every mistake with its file, line and column."""
     from stepwell.cli.validate import validate
 
-    raise typer.Exit(validate(files, as_json=output is FindingsFormat.JSON))
+    raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is FindingsFormat.JSON))
 
 
 @app.command()
@@ -75,6 +77,8 @@ def run(
     output: Annotated[RunFormat | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
+    modules: Modules = None,
+    disabled: Disabled = None,
 ) -> None:
     """Run a Workflow on this machine, with no cluster. Exits with 0 only if it succeeds.
 
@@ -84,6 +88,7 @@ def run(
 
     code = run(
         files,
+        load_registry(modules, disabled),
         workflow=workflow,
         pairs=pairs or [],
         input_file=input_file,

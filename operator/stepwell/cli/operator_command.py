@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stepwell.cli.errors import UsageError
-from stepwell.cli.options import Allowed, Denied, addresses, duration, entries, host_and_port
+from stepwell.cli.options import (
+    Allowed,
+    Denied,
+    Disabled,
+    Modules,
+    addresses,
+    duration,
+    entries,
+    host_and_port,
+    load_registry,
+)
 
 if TYPE_CHECKING:
     from stepwell.server.settings import Settings
@@ -47,6 +57,8 @@ def operator(
     database_url: Annotated[str | None, _flag("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
+    modules: Modules = None,
+    disabled: Disabled = None,
     retention: Annotated[
         str, _flag("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
     ] = "7d",
@@ -86,6 +98,7 @@ def operator(
         database_url=_database_url((database_url or "").strip()),
         allow_addresses=addresses("--allow-address", allow),
         deny_addresses=addresses("--deny-address", deny),
+        registry=load_registry(modules, disabled),
         policy=Policy(job_timeout=timeout or None, recovery_budget=recovery_budget),
         retention=duration("--retention", retention),
         job_error_grace=duration("--job-error-grace", job_error_grace),
@@ -116,6 +129,7 @@ def _database_url(text: str) -> str | None:
 def _operate(settings: "Settings", log_level: str) -> None:
     import uvloop
 
+    from stepwell.actions.loading import RegistryError
     from stepwell.kube.client import NoClusterError
     from stepwell.kube.listening import CannotListenError
     from stepwell.runtime.logs import JsonFormatter
@@ -128,7 +142,7 @@ def _operate(settings: "Settings", log_level: str) -> None:
     logging.getLogger("stepwell").setLevel(log_level.upper())
     try:
         uvloop.run(run_operator(settings))
-    except (NoClusterError, CannotListenError) as error:
+    except (NoClusterError, CannotListenError, RegistryError) as error:
         raise UsageError(str(error)) from None
     except Exception:
         logging.getLogger("stepwell").exception("a part of the operator has died")

@@ -1,7 +1,7 @@
 """Flags that several commands share, and the checks on flags' values."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlsplit
 
 import typer
@@ -9,6 +9,9 @@ import typer
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.durations import parse_duration
 from stepwell.cli.errors import UsageError
+
+if TYPE_CHECKING:
+    from stepwell.actions.registry import Registry
 
 Allowed = Annotated[
     list[str] | None,
@@ -28,6 +31,36 @@ Denied = Annotated[
         help="Keep actions from a CIDR, a host name or *.suffix. Wins over --allow-address. Repeatable.",
     ),
 ]
+Modules = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--actions",
+        envvar="STEPWELL_ACTIONS",
+        metavar="MODULE",
+        help="Load the actions in a module: a dotted name, or a .py file. Repeatable.",
+    ),
+]
+Disabled = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--disable-action",
+        envvar="STEPWELL_DISABLED_ACTIONS",
+        metavar="NAME",
+        help="Refuse Workflows that use this action, even a built-in one. Repeatable.",
+    ),
+]
+
+
+def load_registry(modules: Sequence[str] | None, disabled: Sequence[str] | None) -> "Registry":
+    from stepwell.actions.loading import RegistryError
+    from stepwell.actions.registry import Registry
+
+    # Not split at spaces, which a path may hold.
+    sources = [entry.strip() for value in modules or () for entry in value.split(",") if entry.strip()]
+    try:
+        return Registry(sources, entries(disabled))
+    except RegistryError as error:
+        raise UsageError(str(error)) from None
 
 
 def entries(values: Sequence[str] | None) -> list[str]:

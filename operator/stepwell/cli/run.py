@@ -13,6 +13,8 @@ import yaml
 from rich.console import Console
 
 from stepwell.actions.guard import LOOPBACK, AddressGuard
+from stepwell.actions.loading import RegistryError
+from stepwell.actions.registry import Registry
 from stepwell.api.names import CONFIG_MAP, RUN, SECRET, WORKFLOW, Kind, generated_name
 from stepwell.api.run import RunPhase
 from stepwell.api.values import Object
@@ -33,6 +35,7 @@ _INTERRUPTED = 130
 
 def run(
     paths: Sequence[str],
+    registry: Registry,
     *,
     workflow: str | None,
     pairs: Sequence[str],
@@ -43,7 +46,7 @@ def run(
     output: str | None,
 ) -> int:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    bundle = read_files(paths)
+    bundle = read_files(paths, registry.catalog)
     if bundle.findings:
         console.print(*(printable(str(finding)) for finding in sorted(bundle.findings)), sep="\n")
         return 1
@@ -72,8 +75,12 @@ def run(
     logging.getLogger("stepwell.steps").setLevel(logging.DEBUG)
     try:
         finished = asyncio.run(
-            _until_terminated(run_locally(resources, AddressGuard([LOOPBACK, *allow], deny), launcher, display))
+            _until_terminated(
+                run_locally(resources, registry, AddressGuard([LOOPBACK, *allow], deny), launcher, display)
+            )
         )
+    except RegistryError as error:
+        raise UsageError(str(error)) from None
     except (KeyboardInterrupt, asyncio.CancelledError):
         console.print("interrupted")
         return _INTERRUPTED

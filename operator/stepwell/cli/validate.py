@@ -7,10 +7,11 @@ from dataclasses import asdict
 from stepwell.cli.errors import UsageError
 from stepwell.cli.files import check_run_inputs, read_files
 from stepwell.cli.terminal import printable
+from stepwell.engine.catalog import Catalog
 
 
-def validate(paths: Sequence[str], *, as_json: bool) -> int:
-    bundle = read_files(paths)
+def validate(paths: Sequence[str], catalog: Catalog, *, as_json: bool) -> int:
+    bundle = read_files(paths, catalog)
     check_run_inputs(bundle)
     findings = sorted(bundle.findings)
     if not findings and not bundle.checked:

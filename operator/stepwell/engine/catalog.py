@@ -1,12 +1,16 @@
 """What the engine must know about actions, without being able to run them."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from pydantic import BaseModel
 
-from stepwell.api.values import Json, Object
+from stepwell.api.values import Json, Object, Path, without_whole_decimals
+
+EVERY = "*"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +21,33 @@ class Signature:
     """The key of `with` whose templates follow the rules for URLs."""
     secret_fields: tuple[str, ...] = ()
     """The keys of `with` that name Secrets, and so may hold no template."""
+    fixed_fields: tuple[Path, ...] = ()
+    """Places in `with` that may hold no template. EVERY stands for every index or key."""
+    secrets: tuple[str, ...] = ()
+    """The Secrets that it reads whatever `with` says. An author must be allowed to read them."""
+    version: str | None = None
+    """Recorded with each attempt."""
     pure: Callable[[Object], Json] | None = None
     """Set for an action without effects: the engine applies it while deciding, so it costs no write."""
+    disabled: bool = False
+    """The installation has turned it off."""
+
+    def parse(self, given: Object) -> object:
+        """`with` as the action takes it. As JSON text, so that even a strict model reads dates, enums and decimals."""
+        if self.input is None:
+            # A copy, since the original belongs to the run's state.
+            return deepcopy(given)
+        takes_any_key = self.input.model_config.get("extra") == "allow"
+        text = json.dumps(without_whole_decimals(given))
+        return self.input.model_validate_json(text, extra=None if takes_any_key else "forbid")
+
+    def readable_secrets(self, given: Object) -> set[str]:
+        return {*self.secrets, *(name for field in self.secret_fields for name in _names_in(given.get(field)))}
+
+
+def _names_in(value: Json) -> Iterator[str]:
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        yield from [item] if key == "name" and isinstance(item, str) else _names_in(item)
 
 
 Catalog: TypeAlias = Mapping[str, Signature]

@@ -5,9 +5,8 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stepwell.actions.builtin import SIGNATURES, builtin_actions
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http import HttpClient
+from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, Kind, Ref
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
@@ -39,7 +38,11 @@ class _GiveUp:
 
 
 async def run_locally(
-    resources: Sequence[tuple[Kind, Object]], guard: AddressGuard, launcher: Launcher, observer: Observer
+    resources: Sequence[tuple[Kind, Object]],
+    registry: Registry,
+    guard: AddressGuard,
+    launcher: Launcher,
+    observer: Observer,
 ) -> Object:
     """Create `resources`, one of which is a WorkflowRun, and return that run once it has finished."""
     store = MemoryStore(system_clock)
@@ -51,12 +54,12 @@ async def run_locally(
 
     for kind, resource in resources:
         await store.create(kind, resource)
-    async with HttpClient(guard) as http:
+    async with registry.connect(guard) as actions:
         with contextlib.closing(Sandbox()) as sandbox:
             services = Services(
                 store=store,
-                definitions=Definitions(store, SIGNATURES, sandbox, system_clock),
-                actions=ActionRunner(builtin_actions(http), store, system_clock),
+                definitions=Definitions(store, registry.catalog, sandbox, system_clock),
+                actions=ActionRunner(actions, store, system_clock),
                 jobs=LocalJobs(launcher, store),
                 calculator=sandbox,
                 observers=[observer, _GiveUp(finished)],

@@ -7,14 +7,25 @@ from collections.abc import Callable, Mapping
 
 from pydantic import ValidationError
 
-from stepwell.actions.base import Action, ActionContext, ActionError, Event
+from stepwell.actions.base import (
+    STEP_LOGGER,
+    Action,
+    ActionContext,
+    ActionError,
+    Defer,
+    Event,
+    FinalError,
+    InvalidActionError,
+    WaitForSignal,
+)
 from stepwell.api.names import SECRET
-from stepwell.api.values import BadValueError, check_storable, format_path
-from stepwell.engine.definition.problems import field_problems
+from stepwell.api.values import BadValueError, check_storable
+from stepwell.engine.catalog import Signature
+from stepwell.engine.definition.actions import describe_disabled, describe_fields
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Admitted, Fault, Orphaned, Outcome, Queued, Report, Success, Update
 from stepwell.runtime.ports import Clock, Store, StoreError
-from stepwell.runtime.redaction import Redactor
+from stepwell.runtime.redaction import RedactingLogger, Redactor
 from stepwell.runtime.shares import Shares
 
 logger = logging.getLogger("stepwell")
@@ -53,20 +64,17 @@ class ActionRunner:
         """A cancelled coroutine leaves nothing behind."""
 
     async def _call(self, attempt: Attempt, redactor: Redactor) -> Outcome:
-        action = self._actions.get(attempt.step.action or "")
+        name = attempt.step.action or ""
+        action = self._actions.get(name)
+        if action and action.signature.disabled:
+            return Fault("UnknownAction", describe_disabled(name))
         if action is None or action.call is None:
-            return Fault("UnknownAction", f"this operator has no action {attempt.step.action!r}; install it")
-        model = action.signature.input
+            return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
         try:
-            given = attempt.input if model is None else model.model_validate(attempt.input)
-        except ValidationError as error:
-            assert model is not None
-            problems = field_problems(model, error, ("with",))
-            return Fault("InvalidInput", "; ".join(f"{format_path(each.path)}: {each.message}" for each in problems))
-        try:
-            result = await action.call(self._context(attempt, redactor), given)
-            success = Success(result.output, result.name) if isinstance(result, Event) else Success(result)
-            check_storable(success.output)
+            given = _parse_input(action.signature, attempt)
+            return _as_outcome(await action.call(self._context(attempt, action.signature, redactor), given))
+        except InvalidActionError as error:
+            return Fault("InvalidAction", str(error))
         except BadValueError as error:
             return Fault("InvalidOutput", error.describe("output"))
         except ActionError as error:
@@ -76,19 +84,27 @@ class ActionRunner:
                 raise asyncio.CancelledError from error
             logger.error("the action crashed: %s", redactor.traceback_of(error))
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
-        return success
 
-    def _context(self, attempt: Attempt, redactor: Redactor) -> ActionContext:
+    def _context(self, attempt: Attempt, signature: Signature, redactor: Redactor) -> ActionContext:
+        readable = signature.readable_secrets(attempt.input)
+
         async def read_secret(name: str, key: str) -> str:
+            if name not in readable:
+                raise InvalidActionError(
+                    f"the action may not read Secret {name!r}; add it to secrets= of its decorator"
+                )
             return redactor.remember(await self._read_secret(attempt.run.namespace, name, key))
 
         return ActionContext(
             namespace=attempt.run.namespace,
+            workflow=attempt.workflow,
             run=attempt.run.name,
             step=attempt.step.name,
             attempt=attempt.number,
             idempotency_key=attempt.idempotency_key,
+            deferrals=attempt.deferrals,
             read_secret=read_secret,
+            logger=RedactingLogger(STEP_LOGGER, redactor),
         )
 
     async def _read_secret(self, namespace: str, name: str, key: str) -> str:
@@ -104,3 +120,19 @@ class ActionRunner:
         except ValueError:
             message = f"key {key!r} of Secret {name!r} is not UTF-8 text; store it as text"
             raise ActionError("SecretUnavailable", message, retryable=False) from None
+
+
+def _parse_input(signature: Signature, attempt: Attempt) -> object:
+    try:
+        return signature.parse(attempt.input)
+    except ValidationError as error:
+        assert signature.input is not None
+        raise FinalError(describe_fields(signature.input, error, "with"), reason="InvalidInput") from None
+
+
+def _as_outcome(result: object) -> Outcome:
+    if isinstance(result, Defer | WaitForSignal):
+        return result.as_outcome()
+    success = Success(result.output, result.name) if isinstance(result, Event) else Success(result)
+    check_storable(success.output)
+    return success

@@ -1,18 +1,25 @@
 """Removes the Secrets that an attempt read from its outcome, since servers often echo what they were sent."""
 
 import json
+import logging
 import operator
 import re
+import sys
 import traceback
 from dataclasses import replace
 from itertools import takewhile
-from urllib.parse import quote
+from typing import Any
+from urllib.parse import quote, unquote
 
 from stepwell.api.values import Json
-from stepwell.engine.reports import Outcome, Success
+from stepwell.engine.reports import Awaiting, Outcome, Success
 
 REDACTED = "[redacted]"
 _TELLING_LENGTH = 8
+_SCHEME = r"[a-z][a-z0-9+.-]*(?:://|%3A%2F%2F)"
+_URL_PASSWORD = re.compile(rf"{_SCHEME}[^:/@]*:(.+)@")
+# A URL's scheme tells nothing, and is often a word of the message.
+_OPENING = re.compile(rf"(?:{_SCHEME})?.{{1,{_TELLING_LENGTH}}}", re.DOTALL)
 
 
 class Redactor:
@@ -23,21 +30,23 @@ class Redactor:
         whole = secret.strip()
         # Of "Bearer abc", the token may come back alone.
         parts = [whole, *(word for word in whole.split() if len(word) >= _TELLING_LENGTH)]
+        if found := _URL_PASSWORD.match(whole):
+            parts += [found[1], unquote(found[1])]
         forms = {form for part in parts if part for form in (part, json.dumps(part)[1:-1], quote(part, safe=""))}
         self._forms = sorted(forms.union(self._forms), key=len, reverse=True)
         return secret
 
     def clean(self, outcome: Outcome) -> Outcome:
-        if not self._forms:
+        if not self._forms or isinstance(outcome, Awaiting):
             return outcome
         if isinstance(outcome, Success):
             return replace(
                 outcome, output=self._value(outcome.output, re.compile("|".join(map(re.escape, self._forms))))
             )
-        return replace(outcome, message=self._message(outcome.message))
+        return replace(outcome, message=self.message(outcome.message)) if outcome.message else outcome
 
     def traceback_of(self, error: BaseException) -> str:
-        return self._message("".join(traceback.format_exception(error)))
+        return self.message("".join(traceback.format_exception(error)))
 
     def _value(self, value: Json, secrets: re.Pattern[str]) -> Json:
         if isinstance(value, dict):
@@ -48,16 +57,30 @@ class Redactor:
             return secrets.sub(REDACTED, value)
         return REDACTED if type(value) is int and secrets.fullmatch(str(value)) else value
 
-    def _message(self, text: str) -> str:
+    def message(self, text: str) -> str:
         """A message may quote only the start of a response, so a Secret's beginning is removed too."""
         if not self._forms:
             return text
-        openings = re.compile("|".join(re.escape(form[:_TELLING_LENGTH]) for form in self._forms))
+        openings = re.compile("|".join(re.escape(_OPENING.findall(form)[0]) for form in self._forms))
         kept, position = [], 0
         while found := openings.search(text, position):
             kept.append(text[position : found.start()])
             position = found.start() + max(_shared_length(text[found.start() :], form) for form in self._forms)
         return REDACTED.join([*kept, text[position:]])
+
+
+class RedactingLogger(logging.LoggerAdapter[logging.Logger]):
+    def __init__(self, logger: logging.Logger, redactor: Redactor) -> None:
+        super().__init__(logger)
+        self._redactor = redactor
+
+    def log(self, level: int, msg: object, *args: object, exc_info: Any = None, **options: Any) -> None:
+        if not self.isEnabledFor(level):
+            return
+        text = logging.LogRecord(self.name, level, "", 0, msg, args, None).getMessage()
+        if exc_info and (error := exc_info if isinstance(exc_info, BaseException) else sys.exception()):
+            text += "\n" + "".join(traceback.format_exception(error))
+        self.logger.log(level, "%s", self._redactor.message(text), **options)
 
 
 def _shared_length(one: str, other: str) -> int:

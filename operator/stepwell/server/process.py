@@ -8,9 +8,7 @@ import socket
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
-from stepwell.actions.builtin import SIGNATURES
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http import HttpClient
 from stepwell.api.names import generated_name
 from stepwell.kube.admission.handlers import WEBHOOKS, serve_webhooks
 from stepwell.kube.admission.reviews import Reviewer
@@ -41,7 +39,7 @@ async def run_operator(settings: Settings) -> None:
         connect(metrics.count_request, settings.kubeconfig) as client,
         # The Lease has connections of its own, so that a burst of other calls cannot delay a renewal.
         connect(metrics.count_request, settings.kubeconfig) as lease_client,
-        HttpClient(guard) as http,
+        settings.registry.connect(guard) as actions,
     ):
         await require_crds(client)
         store = KubeStore(client, settings.namespaces)
@@ -57,13 +55,13 @@ async def run_operator(settings: Settings) -> None:
             identity=f"{socket.gethostname()}_{settings.listen[0]}:{settings.listen[1]}",
         )
         with contextlib.closing(Sandbox()) as sandbox:
-            definitions = Definitions(store, SIGNATURES, sandbox, system_clock)
+            definitions = Definitions(store, settings.registry.catalog, sandbox, system_clock)
             replica = Replica(
                 settings=settings,
                 store=store,
                 definitions=definitions,
                 guard=guard,
-                http=http,
+                actions=actions,
                 sandbox=sandbox,
                 metrics=metrics,
             )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from stepwell.actions.registry import Registry
 from stepwell.engine.decision import Policy
 
 
@@ -20,6 +21,7 @@ class Settings:
     database_url: str | None
     allow_addresses: Sequence[str]
     deny_addresses: Sequence[str]
+    registry: Registry
     policy: Policy
     retention: int
     job_error_grace: int

@@ -2,13 +2,12 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from stepwell.actions.builtin import builtin_actions
+from stepwell.actions.base import Action
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http import HttpClient
 from stepwell.kube.cluster import api_server_addresses
 from stepwell.kube.cron_jobs import CronJobs
 from stepwell.kube.events import EventPoster
@@ -40,7 +39,7 @@ class Replica:
     store: KubeStore
     definitions: Definitions
     guard: AddressGuard
-    http: HttpClient
+    actions: Mapping[str, Action]
     sandbox: Sandbox
     metrics: Metrics
 
@@ -55,7 +54,7 @@ class Term:
         services = Services(
             store=store,
             definitions=replica.definitions,
-            actions=ActionRunner(builtin_actions(replica.http), store, system_clock),
+            actions=ActionRunner(replica.actions, store, system_clock),
             jobs=jobs,
             calculator=replica.sandbox,
             mirror=self.mirror,

@@ -1,21 +1,38 @@
 """Checks an action step against its action's signature, and compiles its `with`."""
 
-from pydantic import ValidationError
+from collections.abc import Sequence
 
-from stepwell.api.values import Json, Object, Path
-from stepwell.engine.catalog import Catalog, Signature
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from stepwell.api.base import Model
+from stepwell.api.values import Json, Object, Path, format_path
+from stepwell.engine.catalog import EVERY, Catalog, Signature
 from stepwell.engine.definition.problems import Code, field_problems
-from stepwell.engine.definition.sites import Site
+from stepwell.engine.definition.sites import Site, holds_template, strings_in
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
-from stepwell.engine.expressions.templates import Template, has_templates
+from stepwell.engine.expressions.templates import has_templates
 
 
 def find_action(name: str, catalog: Catalog, path: Path, site: Site) -> Signature | None:
     if "{{" in name:
         site.report(path, Code.TEMPLATE_NOT_ALLOWED, "an action's name cannot be a template; choose it with routes")
     elif name not in catalog:
-        site.report(path, Code.UNKNOWN_ACTION, f"no action is named {name!r}; {site.suggest(name, catalog)}")
-    return catalog.get(name)
+        enabled = [known for known, signature in catalog.items() if not signature.disabled]
+        site.report(path, Code.UNKNOWN_ACTION, f"no action is named {name!r}; {site.suggest(name, enabled)}")
+    elif catalog[name].disabled:
+        site.report(path, Code.UNKNOWN_ACTION, describe_disabled(name))
+    else:
+        return catalog[name]
+    return None
+
+
+def describe_disabled(name: str) -> str:
+    return f"the action {name!r} is disabled in this installation; use another, or have --disable-action {name} removed"
+
+
+def describe_fields(model: type[BaseModel], error: ValidationError, subject: str) -> str:
+    return "; ".join(f"{format_path(each.path)}: {each.message}" for each in field_problems(model, error, (subject,)))
 
 
 def compile_action_input(given: Object, signature: Signature, path: Path, site: Site) -> Object:
@@ -23,28 +40,70 @@ def compile_action_input(given: Object, signature: Signature, path: Path, site: 
     site.forbid_templates(secrets, path)
     url = given.get(signature.url_field or "")
     special = {*secrets, signature.url_field} if isinstance(url, str) and "{{" in url else set(secrets)
-    compiled: Object = site.tree({key: item for key, item in given.items() if key not in special}, path) | secrets
+    ordinary = {key: item for key, item in given.items() if key not in special}
+    compiled: Object = _tree(ordinary, signature.fixed_fields, path, site) | secrets
     if signature.url_field in special and signature.url_field is not None:
         where = (*path, signature.url_field)
         compiled[signature.url_field] = site.tree(url, where, join_url)
         if any(secrets.values()) and ends_within_origin(str(url).partition("{{")[0]):
             message = "a URL that is sent Secrets needs a fixed scheme and host; put templates after the first /"
             site.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
-    if signature.input is not None:
-        try:
-            signature.input.model_validate(given)
-        except ValidationError as error:
-            for detail, problem in zip(error.errors(), field_problems(signature.input, error, path), strict=True):
-                if detail["type"] == "extra_forbidden" or not _is_templated(compiled, detail["loc"]):
-                    site.problems.append(problem)
+    _check_literals(given, compiled, signature, path, site)
     return compiled
 
 
-def _is_templated(node: Json, location: Path) -> bool:
-    """Whether the value at `location` is only known once the step runs."""
-    for key in location:
+def _tree(value: Json, fixed: Sequence[Path], path: Path, site: Site) -> Json:
+    """As `site.tree`, but the `fixed` places are never rendered, and no template may stand for what holds one."""
+    if not fixed:
+        return site.tree(value, path)
+    if () in fixed:
+        for where, text in strings_in(value, path):
+            if holds_template(text):
+                message = (
+                    "this field is code, so it cannot hold a template; write fixed text, and pass values as params"
+                )
+                site.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
+        return value
+
+    def member(key: str | int) -> Json:
+        return _tree(value[key], [place[1:] for place in fixed if place[0] in (key, EVERY)], (*path, key), site)
+
+    if isinstance(value, list):
+        return [member(index) for index in range(len(value))]
+    if isinstance(value, dict):
+        return {key: member(key) for key in site.tree(dict.fromkeys(value), path)}
+    compiled = site.tree(value, path)
+    if has_templates(compiled):
+        message = (
+            f"this holds {fixed[0][-1]!r}, which cannot come from a template; write it out, with templates in values"
+        )
+        site.report(path, Code.TEMPLATE_NOT_ALLOWED, message)
+    return compiled
+
+
+def _check_literals(given: Object, compiled: Object, signature: Signature, path: Path, site: Site) -> None:
+    if (model := signature.input) is None:
+        return
+    try:
+        signature.parse(given)
+    except ValidationError as error:
+        for detail, problem in zip(error.errors(), field_problems(model, error, path), strict=True):
+            # Our own checks across fields ignore values. A user's may have compared the text of a template.
+            if (not detail["loc"] and issubclass(model, Model)) or not _may_come_right(compiled, detail):
+                site.problems.append(problem)
+    except Exception as error:  # noqa: BLE001  A user's validator can raise anything.
+        if not has_templates(compiled):
+            site.report(path, Code.INVALID_FIELD, f"the action's own check raised {error!r}; correct it or the input")
+
+
+def _may_come_right(node: Json, error: ErrorDetails) -> bool:
+    """Whether the error may be due to a value that is only known once the step runs."""
+    location = error["loc"]
+    for depth, key in enumerate(location, 1):
         try:
             node = node[key]
         except (KeyError, IndexError, TypeError):
-            return isinstance(node, Template)
-    return bool(location) and has_templates(node)
+            # Unless it is what is missing, the key is the label of one choice of a union.
+            is_absent = error["type"] == "missing" and depth == len(location) and isinstance(node, dict | list)
+            return not is_absent and has_templates(node)
+    return error["type"] != "extra_forbidden" and has_templates(node)

@@ -1,0 +1,47 @@
+"""What the built-in connectors offer to actions, and so what a test's stand-in must offer."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Protocol
+
+from stepwell.api.values import Json, Object
+
+
+class Http(Protocol):
+    async def request(
+        self,
+        method: str,
+        url: str,
+        *,
+        headers: Mapping[str, Json] | None = None,
+        query: Mapping[str, Json] | None = None,
+        json: Json = ...,
+        body: Json = None,
+        expect_status: int | Sequence[int] | None = None,
+        secret_headers: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Object:
+        """Returns and fails as the `http` action does. `secret_headers` holds values, which stay with the origin."""
+
+
+class Transaction(Protocol):
+    async def query(self, sql: str, *params: object) -> list[Object]:
+        """Run one statement, with `params` for $1, $2 and so on, and return its rows as JSON."""
+
+
+class Sql(Protocol):
+    def transaction(self, dsn: str) -> AbstractAsyncContextManager[Transaction]:
+        """Commits if the block ends normally, and otherwise rolls back."""
+
+
+class Mcp(Protocol):
+    async def call_tool(
+        self,
+        url: str,
+        tool: str,
+        arguments: Object | None = None,
+        *,
+        secret_headers: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Object:
+        """Returns and fails as the `mcp` action does."""

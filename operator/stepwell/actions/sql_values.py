@@ -1,0 +1,76 @@
+"""Between JSON and Postgres. Values travel as text, so Postgres itself fits each one to its column."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+import asyncpg
+from pydantic_core import to_jsonable_python
+
+from stepwell.api.values import Json, to_json, to_text
+
+_TEXT_TYPES = (
+    *("text", "varchar", "bpchar", "name", "uuid", "bytea", "date", "time", "timetz", "interval", "inet", "cidr"),
+    *("bit", "varbit", "point", "line", "lseg", "box", "path", "polygon", "circle"),
+)
+
+
+async def use_json_values(connection: "asyncpg.Connection[asyncpg.Record]") -> None:
+    decoders: Mapping[str, Callable[[str], Json]] = {
+        **dict.fromkeys(_TEXT_TYPES, str),
+        **dict.fromkeys(("int2", "int4", "int8"), int),
+        **dict.fromkeys(("float4", "float8"), _float),
+        **dict.fromkeys(("timestamp", "timestamptz"), _time),
+        **dict.fromkeys(("json", "jsonb"), json.loads),
+        "numeric": _number,
+        "bool": lambda text: text == "t",
+    }
+    for name, decoder in decoders.items():
+        encoder = _as_json if name in ("json", "jsonb") else _as_text
+        await connection.set_type_codec(name, schema="pg_catalog", encoder=encoder, decoder=decoder, format="text")
+
+
+def as_json_value(value: object) -> Json:
+    """Of a row, or of a value in one."""
+    if isinstance(value, asyncpg.Record):
+        return {key: as_json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json_value(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float | dict) else str(value)
+
+
+def _as_json(value: object) -> str:
+    return to_json(to_jsonable_python(value))
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, bytes):
+        return f"\\x{value.hex()}"
+    if isinstance(value, timedelta):
+        return f"{value.days} days {value.seconds} seconds {value.microseconds} microseconds"
+    return to_text(to_jsonable_python(value))
+
+
+def _float(text: str) -> float | str:
+    number = float(text)
+    return number if math.isfinite(number) and abs(number) < 2**63 else text
+
+
+def _number(text: str) -> int | float | str:
+    """Text, where a JSON number would lose digits."""
+    exact = Decimal(text)
+    if not exact.is_finite() or exact.copy_abs() >= 2**63:
+        return text
+    if exact == int(exact):
+        return int(exact)
+    return float(text) if Decimal(repr(float(text))) == exact else text
+
+
+def _time(text: str) -> str:
+    try:
+        time = datetime.fromisoformat(text)
+        return time.astimezone(UTC).isoformat().replace("+00:00", "Z") if time.tzinfo else time.isoformat()
+    except (ValueError, OverflowError):
+        return text
