@@ -84,8 +84,8 @@ spec:
                       type: string
                     action:
                       type: string
-                      description: 'Runs this registered coroutine inside the operator: `set`, `log`, `fail` or
-                        `http`.'
+                      description: Runs this registered coroutine inside the operator, such as `set`, `log`, `fail`,
+                        `http`, `sql` or `mcp`.
                     job:
                       properties:
                         image:
@@ -293,49 +293,98 @@ spec:
                     sleep:
                       type: string
                       description: Waits this long, such as `90s` or `7d`. May be a template.
+                    signal:
+                      properties:
+                        name:
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9][A-Za-z0-9_.:/-]*$
+                          type: string
+                          description: 'The name of the WorkflowSignal to wait for. Default: the step''s.'
+                      type: object
+                      description: Waits for a WorkflowSignal, whose payload becomes the output.
+                    approval:
+                      properties:
+                        message:
+                          type: string
+                          description: The question, shown in the run's status. May hold templates.
+                        approvers:
+                          properties:
+                            users:
+                              description: Kubernetes user names.
+                              items:
+                                type: string
+                              type: array
+                            groups:
+                              description: Kubernetes groups. A member's signal must list the group in its `groups`.
+                              items:
+                                type: string
+                              type: array
+                          type: object
+                          description: 'Who may decide. Default: whoever may create a WorkflowSignal. No templates.'
+                        quorum:
+                          description: How many different people must approve. Default 1. One rejection rejects.
+                          maximum: 100
+                          minimum: 1
+                          type: integer
+                        notify:
+                          properties:
+                            action:
+                              description: The action to call.
+                              type: string
+                            with:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: Its input, with templates.
+                            retry:
+                              properties:
+                                maxAttempts:
+                                  description: How many attempts, the first included. Default 1.
+                                  minimum: 1
+                                  type: integer
+                                backoff:
+                                  properties:
+                                    initial:
+                                      description: The wait before the first retry. Default 1s.
+                                      pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                      type: string
+                                    factor:
+                                      description: What each wait is multiplied by. Default 2.
+                                      maximum: 1000
+                                      minimum: 1
+                                      type: number
+                                    max:
+                                      pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                      type: string
+                                      description: The longest wait. Default 5m, or `initial` if that is longer.
+                                    jitter:
+                                      description: Each wait varies by up to this fraction, either way. Default
+                                        0.2.
+                                      maximum: 1
+                                      minimum: 0
+                                      type: number
+                                  type: object
+                                  description: The waits between attempts.
+                                when:
+                                  type: string
+                                  description: A CEL condition on `error` that decides whether to retry, in place
+                                    of the usual judgement.
+                              type: object
+                              description: Whether, and when, to try again. A notification that fails for good leaves
+                                the gate open.
+                            timeout:
+                              pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                              type: string
+                              description: For each attempt. Default 5m.
+                          required:
+                          - action
+                          type: object
+                          description: Runs when the gate opens.
+                      type: object
+                      description: Waits for people to approve or reject.
                     with:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                       description: The step's input, with templates. A Job finds it as JSON in $STEPWELL_INPUT.
-                    after:
-                      description: Start when all of these steps have succeeded.
-                      items:
-                        type: string
-                      type: array
-                    next:
-                      description: Where to go when the step ends. The first route that matches wins.
-                      items:
-                        properties:
-                          event:
-                            description: 'The event that this route is for: `ok` (default), `error`, `timeout`,
-                              or one of the step''s `events`.'
-                            type: string
-                          when:
-                            type: string
-                            description: A CEL condition. It may read the step's `output` and `error`.
-                          to:
-                            description: The steps to start. `end` ends this path.
-                            items:
-                              type: string
-                            minItems: 1
-                            type: array
-                          recovery:
-                            enum:
-                            - Compensation
-                            - Undo
-                            type: string
-                            description: Labels this route in the run's history.
-                        required:
-                        - to
-                        type: object
-                      type: array
-                    events:
-                      description: Events that the step may end with in place of `ok`. Each needs a route.
-                      items:
-                        maxLength: 63
-                        pattern: ^[A-Za-z]([A-Za-z0-9_-]*[A-Za-z0-9])?$
-                        type: string
-                      type: array
                     when:
                       type: string
                       description: A CEL condition. If it is false, the step is skipped and the flow carries on.
@@ -379,17 +428,340 @@ spec:
                     timeout:
                       pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                       type: string
-                      description: 'For each attempt. Default: 5m for an action, and none otherwise.'
+                      description: 'For each attempt. Default: 5m for an action, the installation''s for a Job,
+                        and none otherwise.'
                     outputSchema:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                       description: A JSON Schema that the output must match.
+                    idempotencyKey:
+                      type: string
+                      description: A template that replaces the key that an action or a Job is given, so that it
+                        can hold across runs.
+                    after:
+                      description: Start when all of these steps have succeeded.
+                      items:
+                        type: string
+                      type: array
+                    next:
+                      description: Where to go when the step ends. The first route that matches wins.
+                      items:
+                        properties:
+                          event:
+                            description: 'The event that it is for: `ok` (default), `error`, `timeout`, `rejected`,
+                              or one of the step''s `events`.'
+                            type: string
+                          when:
+                            type: string
+                            description: A CEL condition. It may read the step's `output` and `error`.
+                          to:
+                            description: The steps to start. `end` ends this path.
+                            items:
+                              type: string
+                            minItems: 1
+                            type: array
+                          recovery:
+                            enum:
+                            - Compensation
+                            - Undo
+                            type: string
+                            description: Labels this route in the run's history.
+                        required:
+                        - to
+                        type: object
+                      type: array
+                    events:
+                      description: Events that a signal or an action may end the step with, in place of `ok`. Each
+                        needs a route.
+                      items:
+                        maxLength: 63
+                        pattern: ^[A-Za-z]([A-Za-z0-9_-]*[A-Za-z0-9])?$
+                        type: string
+                      type: array
+                    deadline:
+                      properties:
+                        within:
+                          description: The step is overdue this long after it first started. It is not stopped.
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                        dueSoon:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: It shows as DueSoon this long before that.
+                        escalate:
+                          type: string
+                          description: A step to start once it is overdue. Nothing else may lead to that step.
+                      required:
+                      - within
+                      type: object
+                      description: When the step counts as late.
+                    compensate:
+                      properties:
+                        action:
+                          type: string
+                          description: Undoes the step with this action.
+                        job:
+                          properties:
+                            image:
+                              description: The container image. May hold templates.
+                              minLength: 1
+                              type: string
+                            command:
+                              items:
+                                type: string
+                              type: array
+                              description: Replaces the image's entrypoint. No templates.
+                            args:
+                              items:
+                                type: string
+                              type: array
+                              description: Arguments for the command or script. May hold templates, except as the
+                                argument of a shell's `-c`.
+                            script:
+                              type: string
+                              description: 'Runs in place of `command`; under `sh -e` unless it starts with a shebang.
+                                Never rendered: use `env`.'
+                            env:
+                              items:
+                                properties:
+                                  name:
+                                    description: The variable's name.
+                                    minLength: 1
+                                    type: string
+                                  value:
+                                    type: string
+                                    description: 'Its value. May hold templates: this is the safe way to hand data
+                                      to a script.'
+                                  valueFrom:
+                                    properties:
+                                      secretKeyRef:
+                                        properties:
+                                          name:
+                                            description: The object's name, in the run's namespace.
+                                            type: string
+                                          key:
+                                            description: The key within it.
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                            description: Whether the object or the key may be missing.
+                                        required:
+                                        - name
+                                        - key
+                                        type: object
+                                        description: A key of a Secret.
+                                      configMapKeyRef:
+                                        properties:
+                                          name:
+                                            description: The object's name, in the run's namespace.
+                                            type: string
+                                          key:
+                                            description: The key within it.
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                            description: Whether the object or the key may be missing.
+                                        required:
+                                        - name
+                                        - key
+                                        type: object
+                                        description: A key of a ConfigMap.
+                                      fieldRef:
+                                        properties:
+                                          fieldPath:
+                                            description: A field of the Pod, such as `metadata.name`.
+                                            type: string
+                                          apiVersion:
+                                            type: string
+                                            description: The version that the path is written for. Default `v1`.
+                                        required:
+                                        - fieldPath
+                                        type: object
+                                        description: A field of the Pod.
+                                      resourceFieldRef:
+                                        properties:
+                                          resource:
+                                            description: A request or limit, such as `limits.memory`.
+                                            type: string
+                                          containerName:
+                                            type: string
+                                            description: 'The container to read it from. Default: the step''s.'
+                                          divisor:
+                                            description: The unit of the value. Default 1.
+                                            x-kubernetes-preserve-unknown-fields: true
+                                        required:
+                                        - resource
+                                        type: object
+                                        description: A request or limit of a container.
+                                    type: object
+                                    description: Where to read the value instead. No templates.
+                                required:
+                                - name
+                                type: object
+                              type: array
+                              description: Environment variables.
+                            envFrom:
+                              items:
+                                properties:
+                                  prefix:
+                                    type: string
+                                    description: Put before each key.
+                                  secretRef:
+                                    properties:
+                                      name:
+                                        description: The object's name, in the run's namespace.
+                                        type: string
+                                      optional:
+                                        type: boolean
+                                        description: Whether the object may be missing.
+                                    required:
+                                    - name
+                                    type: object
+                                    description: A Secret whose keys all become variables.
+                                  configMapRef:
+                                    properties:
+                                      name:
+                                        description: The object's name, in the run's namespace.
+                                        type: string
+                                      optional:
+                                        type: boolean
+                                        description: Whether the object may be missing.
+                                    required:
+                                    - name
+                                    type: object
+                                    description: A ConfigMap whose keys all become variables.
+                                type: object
+                              type: array
+                              description: Secrets and ConfigMaps to take variables from. No templates.
+                            resources:
+                              properties:
+                                requests:
+                                  type: object
+                                  x-kubernetes-preserve-unknown-fields: true
+                                  description: What the container needs, by resource name.
+                                limits:
+                                  type: object
+                                  x-kubernetes-preserve-unknown-fields: true
+                                  description: The most that it may use, by resource name.
+                              type: object
+                              description: Requests and limits. May hold templates.
+                            workingDir:
+                              type: string
+                              description: The working directory. May hold templates.
+                            volumeMounts:
+                              items:
+                                properties:
+                                  name:
+                                    description: A volume of `podTemplate.spec.volumes`.
+                                    type: string
+                                  mountPath:
+                                    description: Where it appears in the container.
+                                    type: string
+                                  subPath:
+                                    type: string
+                                    description: 'The part of the volume to mount. Default: all of it.'
+                                  readOnly:
+                                    type: boolean
+                                    description: Whether writes are refused.
+                                required:
+                                - name
+                                - mountPath
+                                type: object
+                              type: array
+                              description: Volumes of `podTemplate` to mount. No templates.
+                            podTemplate:
+                              properties:
+                                metadata:
+                                  properties:
+                                    labels:
+                                      description: Extra labels for the Pod.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    annotations:
+                                      description: Annotations for the Pod.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                  type: object
+                                  description: Labels and annotations.
+                                spec:
+                                  description: Fields of a PodSpec. An entry of `containers` named `step` adds to
+                                    the step's own container.
+                                  type: object
+                                  x-kubernetes-preserve-unknown-fields: true
+                              type: object
+                              description: 'The rest of the Pod: volumes, node selectors, security context and so
+                                on. No templates.'
+                            outputFrom:
+                              description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
+                                its last log line that starts with `::output::`, up to 1 MiB.'
+                              enum:
+                              - File
+                              - Log
+                              type: string
+                          required:
+                          - image
+                          type: object
+                          description: Undoes the step with a container.
+                        with:
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                          description: Its input. Templates may also read the step itself, `run.outcome` and `run.failure`.
+                        retry:
+                          properties:
+                            maxAttempts:
+                              description: How many attempts, the first included. Default 1.
+                              minimum: 1
+                              type: integer
+                            backoff:
+                              properties:
+                                initial:
+                                  description: The wait before the first retry. Default 1s.
+                                  pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                  type: string
+                                factor:
+                                  description: What each wait is multiplied by. Default 2.
+                                  maximum: 1000
+                                  minimum: 1
+                                  type: number
+                                max:
+                                  pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                  type: string
+                                  description: The longest wait. Default 5m, or `initial` if that is longer.
+                                jitter:
+                                  description: Each wait varies by up to this fraction, either way. Default 0.2.
+                                  maximum: 1
+                                  minimum: 0
+                                  type: number
+                              type: object
+                              description: The waits between attempts.
+                            when:
+                              type: string
+                              description: A CEL condition on `error` that decides whether to retry, in place of
+                                the usual judgement.
+                          type: object
+                          description: Whether, and when, to try again after a failure.
+                        timeout:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: For each attempt. The run's own timeout does not apply.
+                      type: object
+                      x-kubernetes-validations:
+                      - message: 'a compensation needs exactly one of: action, job'
+                        rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) == 1'
+                      description: How to undo the step, if it succeeded and the run then fails or is cancelled.
+                    irreversible:
+                      description: Refuse a replay that would repeat this step, unless it is allowed to. Excludes
+                        `compensate`.
+                      type: boolean
                   required:
                   - name
                   type: object
                   x-kubernetes-validations:
-                  - message: 'a step needs exactly one of: action, job, sleep'
-                    rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) == 1'
+                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval'
+                    rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
+                      ? 1 : 0) + (has(self.approval) ? 1 : 0) == 1'
                 maxItems: 1000
                 minItems: 1
                 type: array
@@ -400,6 +772,380 @@ spec:
                 type: array
                 description: 'The steps to begin with. Default: the first step if any step has a route for success,
                   and otherwise every step that nothing leads to.'
+              finally:
+                description: Steps that run in order at the end, however the run went, and after any compensation.
+                items:
+                  properties:
+                    name:
+                      description: Letters, digits, `-` and `_`. Expressions write `-` as `_`.
+                      maxLength: 63
+                      pattern: ^[A-Za-z]([A-Za-z0-9_-]*[A-Za-z0-9])?$
+                      type: string
+                    action:
+                      type: string
+                      description: Runs this registered coroutine inside the operator, such as `set`, `log`, `fail`,
+                        `http`, `sql` or `mcp`.
+                    job:
+                      properties:
+                        image:
+                          description: The container image. May hold templates.
+                          minLength: 1
+                          type: string
+                        command:
+                          items:
+                            type: string
+                          type: array
+                          description: Replaces the image's entrypoint. No templates.
+                        args:
+                          items:
+                            type: string
+                          type: array
+                          description: Arguments for the command or script. May hold templates, except as the argument
+                            of a shell's `-c`.
+                        script:
+                          type: string
+                          description: 'Runs in place of `command`; under `sh -e` unless it starts with a shebang.
+                            Never rendered: use `env`.'
+                        env:
+                          items:
+                            properties:
+                              name:
+                                description: The variable's name.
+                                minLength: 1
+                                type: string
+                              value:
+                                type: string
+                                description: 'Its value. May hold templates: this is the safe way to hand data to
+                                  a script.'
+                              valueFrom:
+                                properties:
+                                  secretKeyRef:
+                                    properties:
+                                      name:
+                                        description: The object's name, in the run's namespace.
+                                        type: string
+                                      key:
+                                        description: The key within it.
+                                        type: string
+                                      optional:
+                                        type: boolean
+                                        description: Whether the object or the key may be missing.
+                                    required:
+                                    - name
+                                    - key
+                                    type: object
+                                    description: A key of a Secret.
+                                  configMapKeyRef:
+                                    properties:
+                                      name:
+                                        description: The object's name, in the run's namespace.
+                                        type: string
+                                      key:
+                                        description: The key within it.
+                                        type: string
+                                      optional:
+                                        type: boolean
+                                        description: Whether the object or the key may be missing.
+                                    required:
+                                    - name
+                                    - key
+                                    type: object
+                                    description: A key of a ConfigMap.
+                                  fieldRef:
+                                    properties:
+                                      fieldPath:
+                                        description: A field of the Pod, such as `metadata.name`.
+                                        type: string
+                                      apiVersion:
+                                        type: string
+                                        description: The version that the path is written for. Default `v1`.
+                                    required:
+                                    - fieldPath
+                                    type: object
+                                    description: A field of the Pod.
+                                  resourceFieldRef:
+                                    properties:
+                                      resource:
+                                        description: A request or limit, such as `limits.memory`.
+                                        type: string
+                                      containerName:
+                                        type: string
+                                        description: 'The container to read it from. Default: the step''s.'
+                                      divisor:
+                                        description: The unit of the value. Default 1.
+                                        x-kubernetes-preserve-unknown-fields: true
+                                    required:
+                                    - resource
+                                    type: object
+                                    description: A request or limit of a container.
+                                type: object
+                                description: Where to read the value instead. No templates.
+                            required:
+                            - name
+                            type: object
+                          type: array
+                          description: Environment variables.
+                        envFrom:
+                          items:
+                            properties:
+                              prefix:
+                                type: string
+                                description: Put before each key.
+                              secretRef:
+                                properties:
+                                  name:
+                                    description: The object's name, in the run's namespace.
+                                    type: string
+                                  optional:
+                                    type: boolean
+                                    description: Whether the object may be missing.
+                                required:
+                                - name
+                                type: object
+                                description: A Secret whose keys all become variables.
+                              configMapRef:
+                                properties:
+                                  name:
+                                    description: The object's name, in the run's namespace.
+                                    type: string
+                                  optional:
+                                    type: boolean
+                                    description: Whether the object may be missing.
+                                required:
+                                - name
+                                type: object
+                                description: A ConfigMap whose keys all become variables.
+                            type: object
+                          type: array
+                          description: Secrets and ConfigMaps to take variables from. No templates.
+                        resources:
+                          properties:
+                            requests:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: What the container needs, by resource name.
+                            limits:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: The most that it may use, by resource name.
+                          type: object
+                          description: Requests and limits. May hold templates.
+                        workingDir:
+                          type: string
+                          description: The working directory. May hold templates.
+                        volumeMounts:
+                          items:
+                            properties:
+                              name:
+                                description: A volume of `podTemplate.spec.volumes`.
+                                type: string
+                              mountPath:
+                                description: Where it appears in the container.
+                                type: string
+                              subPath:
+                                type: string
+                                description: 'The part of the volume to mount. Default: all of it.'
+                              readOnly:
+                                type: boolean
+                                description: Whether writes are refused.
+                            required:
+                            - name
+                            - mountPath
+                            type: object
+                          type: array
+                          description: Volumes of `podTemplate` to mount. No templates.
+                        podTemplate:
+                          properties:
+                            metadata:
+                              properties:
+                                labels:
+                                  description: Extra labels for the Pod.
+                                  type: object
+                                  additionalProperties:
+                                    type: string
+                                annotations:
+                                  description: Annotations for the Pod.
+                                  type: object
+                                  additionalProperties:
+                                    type: string
+                              type: object
+                              description: Labels and annotations.
+                            spec:
+                              description: Fields of a PodSpec. An entry of `containers` named `step` adds to the
+                                step's own container.
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                          type: object
+                          description: 'The rest of the Pod: volumes, node selectors, security context and so on.
+                            No templates.'
+                        outputFrom:
+                          description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
+                            its last log line that starts with `::output::`, up to 1 MiB.'
+                          enum:
+                          - File
+                          - Log
+                          type: string
+                      required:
+                      - image
+                      type: object
+                      description: Runs a container, as one Job for each attempt.
+                    sleep:
+                      type: string
+                      description: Waits this long, such as `90s` or `7d`. May be a template.
+                    signal:
+                      properties:
+                        name:
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9][A-Za-z0-9_.:/-]*$
+                          type: string
+                          description: 'The name of the WorkflowSignal to wait for. Default: the step''s.'
+                      type: object
+                      description: Waits for a WorkflowSignal, whose payload becomes the output.
+                    approval:
+                      properties:
+                        message:
+                          type: string
+                          description: The question, shown in the run's status. May hold templates.
+                        approvers:
+                          properties:
+                            users:
+                              description: Kubernetes user names.
+                              items:
+                                type: string
+                              type: array
+                            groups:
+                              description: Kubernetes groups. A member's signal must list the group in its `groups`.
+                              items:
+                                type: string
+                              type: array
+                          type: object
+                          description: 'Who may decide. Default: whoever may create a WorkflowSignal. No templates.'
+                        quorum:
+                          description: How many different people must approve. Default 1. One rejection rejects.
+                          maximum: 100
+                          minimum: 1
+                          type: integer
+                        notify:
+                          properties:
+                            action:
+                              description: The action to call.
+                              type: string
+                            with:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: Its input, with templates.
+                            retry:
+                              properties:
+                                maxAttempts:
+                                  description: How many attempts, the first included. Default 1.
+                                  minimum: 1
+                                  type: integer
+                                backoff:
+                                  properties:
+                                    initial:
+                                      description: The wait before the first retry. Default 1s.
+                                      pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                      type: string
+                                    factor:
+                                      description: What each wait is multiplied by. Default 2.
+                                      maximum: 1000
+                                      minimum: 1
+                                      type: number
+                                    max:
+                                      pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                      type: string
+                                      description: The longest wait. Default 5m, or `initial` if that is longer.
+                                    jitter:
+                                      description: Each wait varies by up to this fraction, either way. Default
+                                        0.2.
+                                      maximum: 1
+                                      minimum: 0
+                                      type: number
+                                  type: object
+                                  description: The waits between attempts.
+                                when:
+                                  type: string
+                                  description: A CEL condition on `error` that decides whether to retry, in place
+                                    of the usual judgement.
+                              type: object
+                              description: Whether, and when, to try again. A notification that fails for good leaves
+                                the gate open.
+                            timeout:
+                              pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                              type: string
+                              description: For each attempt. Default 5m.
+                          required:
+                          - action
+                          type: object
+                          description: Runs when the gate opens.
+                      type: object
+                      description: Waits for people to approve or reject.
+                    with:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      description: The step's input, with templates. A Job finds it as JSON in $STEPWELL_INPUT.
+                    when:
+                      type: string
+                      description: A CEL condition. If it is false, the step is skipped and the flow carries on.
+                    continueOnError:
+                      description: Carry on after a failure that no route handles.
+                      type: boolean
+                    retry:
+                      properties:
+                        maxAttempts:
+                          description: How many attempts, the first included. Default 1.
+                          minimum: 1
+                          type: integer
+                        backoff:
+                          properties:
+                            initial:
+                              description: The wait before the first retry. Default 1s.
+                              pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                              type: string
+                            factor:
+                              description: What each wait is multiplied by. Default 2.
+                              maximum: 1000
+                              minimum: 1
+                              type: number
+                            max:
+                              pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                              type: string
+                              description: The longest wait. Default 5m, or `initial` if that is longer.
+                            jitter:
+                              description: Each wait varies by up to this fraction, either way. Default 0.2.
+                              maximum: 1
+                              minimum: 0
+                              type: number
+                          type: object
+                          description: The waits between attempts.
+                        when:
+                          type: string
+                          description: A CEL condition on `error` that decides whether to retry, in place of the
+                            usual judgement.
+                      type: object
+                      description: Whether, and when, to try again after a failure.
+                    timeout:
+                      pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                      type: string
+                      description: 'For each attempt. Default: 5m for an action, the installation''s for a Job,
+                        and none otherwise.'
+                    outputSchema:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      description: A JSON Schema that the output must match.
+                    idempotencyKey:
+                      type: string
+                      description: A template that replaces the key that an action or a Job is given, so that it
+                        can hold across runs.
+                  required:
+                  - name
+                  type: object
+                  x-kubernetes-validations:
+                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval'
+                    rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
+                      ? 1 : 0) + (has(self.approval) ? 1 : 0) == 1'
+                maxItems: 100
+                type: array
               output:
                 type: object
                 x-kubernetes-preserve-unknown-fields: true

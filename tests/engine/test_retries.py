@@ -1,6 +1,6 @@
 import pytest
 
-from stepwell.api.workflow import Backoff
+from stepwell.api.steps import Backoff
 from stepwell.engine.retries import backoff
 from tests.engine.harness import Run, step
 

@@ -188,7 +188,7 @@ def test_all_mistakes_of_shape_are_reported_at_once():
     [
         ([step("charge"), step("b", after=["chrage"])], "did you mean 'charge'?"),
         ([step("a", retry={"maxAtempts": 2})], "did you mean 'maxAttempts'?"),
-        ([step("a", action="zzz")], "use one of: fail, http, log, set, work"),
+        ([step("a", action="zzz")], "use one of: fail, http, log, mcp, set, sql, work"),
         ([step("a b")], "use letters, digits"),
         ([step("a-b"), reading("steps.a-b.output", "c", after=["a-b"])], "write a step's `-` as `_`"),
         ([step("a", after=["b"]), step("b", after=["a"])], "a → b → a"),

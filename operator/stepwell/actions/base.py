@@ -14,7 +14,7 @@ from stepwell.api import limits
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
 from stepwell.api.values import Json
-from stepwell.api.workflow import NAME_PATTERN
+from stepwell.api.steps import NAME_PATTERN
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.reports import Awaiting, Deferral

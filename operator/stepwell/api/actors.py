@@ -9,6 +9,8 @@ from stepwell.api.names import GROUP
 from stepwell.api.values import Object, as_message
 
 UNKNOWN = "unknown"
+SENT_BY = f"{GROUP}/sent-by"
+"""The same for a signal."""
 
 
 class Deed(StrEnum):
@@ -32,7 +34,7 @@ def stamps(old: Object | None, new: Object, user: str) -> dict[Deed, str | None]
     return {deed: f"{generation}:{user}" if done[deed] else kept.get(deed) for deed in Deed}
 
 
-def actor(run: Object, deed: Deed, after_generation: int = 0) -> str:
-    generation, _, user = (run["metadata"].get("annotations") or {}).get(deed, "").partition(":")
+def actor(resource: Object, deed: str, after_generation: int = 0) -> str:
+    generation, _, user = (resource["metadata"].get("annotations") or {}).get(deed, "").partition(":")
     is_fresh = generation.isascii() and generation[:18].isdigit() and int(generation[:18]) > after_generation
     return as_message(user, 256) if user and is_fresh else UNKNOWN

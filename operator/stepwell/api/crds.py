@@ -5,8 +5,9 @@ from pydantic import BaseModel
 
 from stepwell.api import limits
 from stepwell.api.blob import BlobSpec
-from stepwell.api.names import BLOB, GROUP, RUN, VERSION, WORKFLOW, Kind
+from stepwell.api.names import BLOB, GROUP, RUN, SIGNAL, VERSION, WORKFLOW, Kind
 from stepwell.api.run import RunSpec, RunStatus
+from stepwell.api.signal import SignalSpec, SignalStatus
 from stepwell.api.values import Object
 from stepwell.api.workflow import WorkflowSpec, WorkflowStatus
 
@@ -59,13 +60,31 @@ def definitions() -> dict[str, Object]:
         ],
         selectableFields=[{"jsonPath": ".spec.workflow"}, {"jsonPath": ".status.phase"}],
     )
+    signal = _definition(
+        SIGNAL,
+        "A durable message to a run: data that it waits for, or an approval.",
+        {"spec": (SignalSpec, "The message. Immutable."), "status": (SignalStatus, "What became of it.")},
+        short_names=["sws"],
+        additionalPrinterColumns=[
+            _column("Run", ".spec.run"),
+            _column("Signal", ".spec.name"),
+            _column("Phase", ".status.phase"),
+            _AGE,
+            _column("Message", ".status.message"),
+            _column("Event", ".spec.event", wide=True),
+            _column("Actor", ".spec.actor", wide=True),
+        ],
+        selectableFields=[{"jsonPath": ".spec.run"}, {"jsonPath": ".status.phase"}],
+    )
+    # A default, because writing it would change the resourceVersion, which orders the signals of one second.
+    signal["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["status"]["default"] = {"phase": "Pending"}
     blob = _definition(
         BLOB,
         "An immutable value that the operator keeps for runs. Do not edit or delete it.",
         {"spec": (BlobSpec, "The value.")},
         short_names=[],
     )
-    return {WORKFLOW.plural: workflow, RUN.plural: run, BLOB.plural: blob}
+    return {WORKFLOW.plural: workflow, RUN.plural: run, SIGNAL.plural: signal, BLOB.plural: blob}
 
 
 def _column(name: str, path: str, *, wide: bool = False) -> Object:

@@ -29,7 +29,7 @@ class Metadata(Model):
 
 class Manifest(Model):
     api_version: Literal["stepwell.dev/v1alpha1"]
-    kind: Literal["Workflow", "WorkflowRun"]
+    kind: Literal["Workflow", "WorkflowRun", "WorkflowSignal"]
     metadata: Metadata
     spec: dict[str, Any]
     status: dict[str, Any] | None = None

@@ -16,6 +16,8 @@ RUN_LABEL = f"{GROUP}/run"
 STEP_LABEL = f"{GROUP}/step"
 TRIGGER_LABEL = f"{GROUP}/trigger"
 ATTEMPT_LABEL = f"{GROUP}/attempt"
+REPLAY_LABEL = f"{GROUP}/replay-of"
+REQUEUE_ANNOTATION = f"{GROUP}/requeue"
 BLOB_LABEL = f"{GROUP}/blob"
 
 OBJECT_NAME_PATTERN = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
@@ -35,6 +37,7 @@ class Kind:
 
 WORKFLOW = Kind(API_VERSION, "Workflow", "workflows")
 RUN = Kind(API_VERSION, "WorkflowRun", "workflowruns")
+SIGNAL = Kind(API_VERSION, "WorkflowSignal", "workflowsignals")
 BLOB = Kind(API_VERSION, "WorkflowBlob", "workflowblobs")
 SECRET = Kind("v1", "Secret", "secrets")
 CONFIG_MAP = Kind("v1", "ConfigMap", "configmaps")
@@ -81,6 +84,10 @@ def generated_name(prefix: str, *identity: str | int, length: int = limits.NAME_
 def inherited_labels(owner: Object) -> dict[str, str]:
     labels = owner["metadata"].get("labels") or {}
     return {key: value for key, value in labels.items() if not _TRACKING_LABELS.fullmatch(key)}
+
+
+def owners_with(resource: Object, owner: Object) -> list[Object]:
+    return [*(each for each in resource["metadata"].get("ownerReferences", []) if each["uid"] != owner["uid"]), owner]
 
 
 def revision(resource: Object) -> int:

@@ -1,7 +1,7 @@
 """The WorkflowRun resource: one execution of a Workflow."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -12,7 +12,7 @@ from stepwell.api.names import OBJECT_NAME_PATTERN
 from stepwell.api.triggers import Slot
 from stepwell.api.values import Object
 
-_IMMUTABLE = ("workflow", "version", "input", "schedule")
+_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
 Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
@@ -23,6 +23,7 @@ class RunPhase(StrEnum):
     RUNNING = "Running"
     WAITING = "Waiting"
     SUSPENDED = "Suspended"
+    COMPENSATING = "Compensating"
     SUCCEEDED = "Succeeded"
     FAILED = "Failed"
     CANCELLED = "Cancelled"
@@ -36,10 +37,18 @@ class StepPhase(StrEnum):
     RUNNING = "Running"
     WAITING = "Waiting"
     RETRYING = "Retrying"
+    DEFERRED = "Deferred"
     SUCCEEDED = "Succeeded"
     FAILED = "Failed"
     SKIPPED = "Skipped"
     CANCELLED = "Cancelled"
+
+
+class Lateness(StrEnum):
+    ON_TIME = "OnTime"
+    DUE_SOON = "DueSoon"
+    OVERDUE = "Overdue"
+    ESCALATED = "Escalated"
 
 
 def _immutable(field: str) -> Object:
@@ -57,9 +66,27 @@ _CANCEL_IS_FINAL: Object = {
 }
 
 
+_REPLAY_TAKES_INPUT: Object = {
+    "rule": "!has(self.replay) || (!has(self.input) && !has(self.schedule))",
+    "message": "a replay takes the input and the schedule of its source; leave them out",
+}
+
+
+class Replay(Model):
+    run: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """A finished run of the same Workflow, in the cluster or in the mirror."""
+    from_: Literal["Start", "Failure", "Compensation"] = Field(default="Start", alias="from")
+    """`Start` (default) runs everything again. `Failure` keeps the results of steps that succeeded and were not
+    compensated. `Compensation` retries only the compensations that failed."""
+    allow_irreversible: bool = False
+    """Go ahead even if an irreversible step would be repeated."""
+
+
 class RunSpec(Model):
     model_config = ConfigDict(
-        json_schema_extra={"x-kubernetes-validations": [*map(_immutable, _IMMUTABLE), _CANCEL_IS_FINAL]}
+        json_schema_extra={
+            "x-kubernetes-validations": [*map(_immutable, _IMMUTABLE), _CANCEL_IS_FINAL, _REPLAY_TAKES_INPUT]
+        }
     )
 
     workflow: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
@@ -70,6 +97,8 @@ class RunSpec(Model):
     """Values for the Workflow's inputs, up to 128 KiB. Immutable."""
     schedule: Slot | None = None
     """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
+    replay: Replay | None = None
+    """Run an earlier run again. Immutable."""
     suspend: bool = False
     """Start nothing new. What is running goes on, and so does the run's timeout."""
     cancel: bool = False
@@ -80,7 +109,7 @@ class RunSpec(Model):
 
 class RunStatus(Model):
     phase: str | None = None
-    """Pending, Running, Waiting or Suspended; at the end, Succeeded, Failed or Cancelled."""
+    """Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed or Cancelled."""
     reason: str | None = None
     """Why the run is held or has failed, in one word."""
     message: str | None = None
@@ -93,6 +122,8 @@ class RunStatus(Model):
     """Who last resumed it."""
     cancelled_by: str | None = None
     """Who cancelled it."""
+    replay_of: str | None = None
+    """The run that this one replays."""
     progress: str | None = None
     """Steps done, out of all steps."""
     started_at: str | None = None

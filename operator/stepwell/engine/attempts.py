@@ -4,13 +4,26 @@ from dataclasses import replace
 
 from stepwell.api import limits
 from stepwell.api.durations import format_duration, parse_duration
+from stepwell.api.names import digest
 from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine import facts
 from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.plan import ERROR, OK, TIMEOUT, PlannedStep
-from stepwell.engine.reports import Admitted, Fault, Orphaned, Progress, Queued, Released, Report, Success, TakenOver
+from stepwell.engine.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role, compensation_of, notification_of
+from stepwell.engine.reports import (
+    Admitted,
+    Awaiting,
+    Deferral,
+    Fault,
+    Orphaned,
+    Progress,
+    Queued,
+    Released,
+    Report,
+    Success,
+    TakenOver,
+)
 from stepwell.engine.retries import is_spared, retry_delay
 
 
@@ -20,7 +33,13 @@ class _CannotStartError(Exception):
 
 
 def start_attempt(turn: Turn, step: PlannedStep) -> None:
-    blank = facts.AttemptStarted(step=step.name, attempt=turn.state.step(step.name).attempts + 1)
+    blank = facts.AttemptStarted(
+        step=step.name,
+        attempt=turn.state.step(step.name).attempts + 1,
+        version=step.signature and step.signature.version,
+        irreversible=step.spec.irreversible,
+        **_due_times(turn, step),
+    )
     try:
         started = blank.model_copy(update=_prepare(turn, step))
     except _CannotStartError as error:
@@ -30,35 +49,63 @@ def start_attempt(turn: Turn, step: PlannedStep) -> None:
     turn.record(started)
     if step.signature and step.signature.pure:
         succeed(turn, step, Success(step.signature.pure(started.input or {})))
+    if (notification := turn.plan.steps.get(notification_of(step.name))) and notification.name not in turn.state.open:
+        if notification.name in turn.state.steps:
+            turn.record(facts.StepReopened(step=notification.name))
+        start_attempt(turn, notification)
+
+
+def _due_times(turn: Turn, step: PlannedStep) -> Object:
+    deadline = step.spec.deadline
+    if deadline is None or turn.state.step(step.name).attempts:
+        return {}
+    due_at = turn.now + parse_duration(deadline.within)
+    return {"due_at": due_at, "due_soon_at": due_at - parse_duration(deadline.due_soon) if deadline.due_soon else None}
 
 
 def _prepare(turn: Turn, step: PlannedStep) -> Object:
-    scope = turn.scope()
-    input_limit = limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES
-    timeout = turn.context.policy.timeout_of(step)
-    prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
-    for name, field, tree, limit in (
-        ("with", "input", step.input, input_limit),
-        ("job", "container", step.container, limits.JOB_CONTAINER_BYTES),
-        ("sleep", "wake_at", step.sleep, limits.KIB),
+    timeout, key = turn.context.policy.timeout_of(step), _settled_key(turn, step)
+    prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0, "key": key}
+    prepared |= {"awaits": step.awaits, "is_gate": step.spec.approval is not None}
+    for name, field, tree, limit, convert in (
+        ("with", "input", step.input, limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES, dict),
+        ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),
+        ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: turn.now + parse_duration(text)),
+        ("approval.message", "message", step.question, limits.STEP_INPUT_BYTES, as_message),
+        ("idempotencyKey", "key", None if key else step.key, limits.STEP_INPUT_BYTES, _checked_key),
     ):
         if tree is None:
             continue
         try:
-            prepared[field] = render(tree, scope, limit)
-            prepared["size"] += check_value(prepared[field], limit)
+            value = render(tree, turn.scope(), limit)
+            prepared["size"] += check_value(value, limit)
+            prepared[field] = convert(value)
         except ExpressionError as error:
             raise _CannotStartError("ExpressionError", str(error)) from None
         except BadValueError as error:
             raise _CannotStartError("InvalidInput", error.describe(name)) from None
-    if "wake_at" in prepared:
-        try:
-            prepared["wake_at"] = turn.now + parse_duration(prepared["wake_at"])
         except ValueError as error:
-            raise _CannotStartError("ExpressionError", f"sleep: {error}") from None
+            raise _CannotStartError("ExpressionError", f"{name}: {error}") from None
     if fault := _state_overflow(turn, prepared["size"] - turn.state.step(step.name).input_size):
         raise _CannotStartError(fault.reason, fault.message)
     return prepared
+
+
+def _settled_key(turn: Turn, step: PlannedStep) -> str | None:
+    """The idempotency key that an earlier attempt had, in this run or in the one that it replays."""
+    state, subject = turn.state, step.name.removeprefix(compensation_of(""))
+    if step.role is Role.NOTIFICATION:
+        # Each opening of a gate is news of its own.
+        return digest(turn.context.run.uid, step.name, state.step(step.name).uncounted)[:32]
+    if (key := state.step(step.name).key) or (inherited := state.inherited(subject)) is None:
+        return key
+    return inherited.key if subject == step.name else inherited.undo_key
+
+
+def _checked_key(key: str) -> str:
+    if not 0 < len(key) <= limits.IDEMPOTENCY_KEY_LENGTH or not key.isprintable() or key != key.strip():
+        raise ValueError(f"{key[:80]!r} is not a key; give 1 to {limits.IDEMPOTENCY_KEY_LENGTH} printable characters")
+    return key
 
 
 def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
@@ -73,9 +120,18 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
             if (job, reason, message) != (state.job, state.reason, state.message):
                 turn.record(facts.AttemptProgressed(step=step.name, job=job, reason=reason, message=message))
         case Queued() if not state.queued:
-            turn.record(facts.AttemptQueued(step=step.name))
+            turn.record(facts.AttemptQueued(step=step.name, message=report.news.message))
         case Admitted() if state.queued:
-            turn.record(facts.AttemptAdmitted(step=step.name, deadline=step.timeout and report.at + step.timeout))
+            timeout = turn.context.policy.timeout_of(step)
+            turn.record(facts.AttemptAdmitted(step=step.name, deadline=timeout and report.at + timeout))
+        case Deferral(delay, message):
+            turn.record(
+                facts.AttemptDeferred(
+                    step=step.name, wake_at=report.at + delay, message=message and as_message(message)
+                )
+            )
+        case Awaiting(signal, timeout):
+            turn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=timeout and report.at + timeout))
         case _:
             _change_hands(turn, step, report)
 
@@ -102,6 +158,10 @@ def time_out(turn: Turn, step: PlannedStep) -> None:
     state = turn.state.step(step.name)
     cause = f"it was stuck on {state.reason}: {state.message}" if state.reason else "raise `timeout` if it needs longer"
     message = f"the attempt did not end within {format_duration(turn.context.policy.timeout_of(step) or 0)}; {cause}"
+    if state.awaits:
+        message = (
+            "nobody decided in time" if state.gate_opened_at is not None else f"no signal {state.awaits!r} came in time"
+        )
     fail_attempt(turn, step, Fault("Timeout", message, retryable=True))
 
 
@@ -134,16 +194,20 @@ def _state_overflow(turn: Turn, growth: int) -> Fault | None:
     return Fault("StateTooLarge", f"the run's inputs and outputs pass the limit of {limit}; pass names, not data")
 
 
-def fail_attempt(turn: Turn, step: PlannedStep, fault: Fault) -> None:
+def reject(turn: Turn, step: PlannedStep, message: str, output: Object) -> None:
+    fail_attempt(turn, step, Fault("Rejected", message), REJECTED, output)
+
+
+def fail_attempt(turn: Turn, step: PlannedStep, fault: Fault, event: str = ERROR, output: Object | None = None) -> None:
     try:
-        delay = None if turn.state.halt else retry_delay(turn, step, fault)
+        delay = retry_delay(turn, step, fault) if turn.may_retry else None
     except ExpressionError as error:
         delay, fault = (
             None,
             replace(fault, message=f"{fault.message} (not retried, because retry.when failed: {error})"),
         )
     if delay is None:
-        fail_step(turn, step, fault)
+        fail_step(turn, step, fault, event, output)
     else:
         spared = is_spared(turn, step, fault)
         turn.record(
@@ -151,6 +215,6 @@ def fail_attempt(turn: Turn, step: PlannedStep, fault: Fault) -> None:
         )
 
 
-def fail_step(turn: Turn, step: PlannedStep, fault: Fault) -> None:
-    event = TIMEOUT if fault.reason == "Timeout" else ERROR
-    turn.record(facts.StepFailed(step=step.name, event=event, error=fault.as_failure()))
+def fail_step(turn: Turn, step: PlannedStep, fault: Fault, event: str = ERROR, output: Object | None = None) -> None:
+    event = TIMEOUT if fault.reason == "Timeout" else event
+    turn.record(facts.StepFailed(step=step.name, event=event, error=fault.as_failure(), output=output))

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 
-from stepwell.api import limits
 from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
-from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine import attempts, facts, flow, steering
+from stepwell.api.values import Object, as_message
+from stepwell.engine import attempts, ending, facts, flow, signals, steering
 from stepwell.engine.decision import Context, Decision, Turn
-from stepwell.engine.expressions.expression import ExpressionError, Scope
-from stepwell.engine.expressions.templates import render
+from stepwell.engine.ending import Ending
+from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.inputs import InvalidInputError, resolve_input
 from stepwell.engine.plan import Plan
-from stepwell.engine.reports import Report, Success
-from stepwell.engine.state import NOT_SELECTED, RunState
+from stepwell.engine.replay import Source, UnsafeReplayError, inherit
+from stepwell.engine.reports import Report
+from stepwell.engine.state import RunState
+from stepwell.engine.timers import check_timers
 from stepwell.engine.variables import start_variables
 
-CANCELLED = "Cancelled"
+CANCELLED, UNSAFE_REPLAY = "Cancelled", "UnsafeReplay"
 
 
 def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
@@ -31,7 +32,7 @@ def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
 def refuse(state: RunState, now: int, reason: str, message: str, plan: Plan | None = None) -> Decision:
     """Fail a run that never started."""
     decision = Decision(state.fork(), now)
-    _finish(decision, plan, RunPhase.FAILED, reason, message)
+    ending.finish(decision, plan, Ending(RunPhase.FAILED, reason, message))
     return decision
 
 
@@ -40,160 +41,143 @@ def withdraw(state: RunState, run: Object, now: int) -> Decision:
     decision = Decision(state.fork(), now)
     steering.follow_spec(decision, run)
     assert decision.state.cancel is not None
-    _finish(decision, None, RunPhase.CANCELLED, CANCELLED, steering.describe("cancelled", decision.state.cancel))
+    message = steering.describe("cancelled", decision.state.cancel)
+    ending.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message))
     return decision
 
 
-def begin(context: Context, state: RunState, run: Object, labels: dict[str, str], now: int) -> Decision:
+def begin(
+    context: Context, state: RunState, run: Object, labels: dict[str, str], now: int, source: Source | None = None
+) -> Decision:
+    """`source` is the run that this one replays."""
     plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, Deed.STARTED)
-    slot = run["spec"].get("schedule")
+    slot, replayed = run["spec"].get("schedule"), None
     try:
+        if source and spec.replay:
+            slot, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
+            spec = spec.model_copy(update={"input": source.state.started.input})
         scope = Scope(start_variables(context.run, spec.workflow, now, by, slot), context.evaluator)
         resolved = resolve_input(plan, spec, scope)
+    except UnsafeReplayError as error:
+        return refuse(state, now, UNSAFE_REPLAY, str(error), plan)
     except InvalidInputError as error:
         return refuse(state, now, "InvalidInput", str(error), plan)
-    turn = Turn(state.fork(), now, context=context)
+    turn = Turn(state.fork(), now, context=context, ready=list(plan.graph.start))
     turn.record(
         facts.RunStarted(
             by=by,
             note=spec.note and as_message(spec.note),
             schedule=slot,
+            replay=replayed,
+            requeue=steering.requeue_token(run),
             workflow=spec.workflow,
             fingerprint=plan.fingerprint,
             version=plan.spec.version,
             input=resolved,
             labels=labels,
-            step_count=len(plan.steps),
+            step_count=len(plan.graph.after),
             deadline=now + parse_duration(plan.spec.timeout) if plan.spec.timeout else None,
         )
     )
+    if source and replayed and replayed.mode == "Compensation":
+        _return_to_rollback(turn, replayed, source.state)
     _steer(turn, run)
-    flow.advance(turn, plan.graph.start)
-    _conclude(turn)
-    return turn
+    return _settled(turn)
 
 
-def decide(context: Context, state: RunState, run: Object, reports: Sequence[Report], now: int) -> Decision:
-    """All that follows from the run's spec, from `reports`, and from the time being `now`."""
+def decide(
+    context: Context,
+    state: RunState,
+    run: Object,
+    reports: Sequence[Report],
+    now: int,
+    mail: signals.Mail | None = None,
+) -> Decision:
+    """All that follows from the run's spec, from `mail` and `reports`, and from the time being `now`."""
     turn = Turn(state.fork(), now, context=context)
     if state.end:
         return turn
     _steer(turn, run)
-    ready: list[str] = []
-    if state.is_suspended and not turn.state.is_suspended:
-        graph = turn.plan.graph
-        ready += [*graph.start, *(later for name in state.steps for later in graph.successors[name])]
+    if state.is_paused and not turn.state.is_paused:
+        turn.ready += turn.unstarted()
+    # Results come before the stop, so that a step which has done its work is known to need undoing.
     for report in reports:
         if _is_current(turn.state, report):
             step = turn.plan.steps[report.step]
             attempts.take_report(turn, step, report)
-            ready += flow.follow(turn, step)
-    if turn.state.cancel:
+            flow.follow(turn, step)
+    if turn.state.cancel and not turn.state.is_cleaning_up:
         _stop(turn, CANCELLED, "the run was cancelled")
+    if mail:
+        signals.receive(turn, mail)
     _check_run_timeout(turn)
-    # Retries go last, so that none starts if a timeout is about to fail the run.
-    for name in sorted(turn.state.open, key=lambda name: turn.state.step(name).phase is StepPhase.RETRYING):
-        ready += _check_timers(turn, name)
-    flow.advance(turn, ready)
-    _conclude(turn)
-    return turn
+    check_timers(turn)
+    _settled(turn)
+    # Dropping receipts is not worth a write of its own.
+    return Decision(state, now) if all(isinstance(fact, facts.ReceiptsDropped) for fact in turn.facts) else turn
 
 
 def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
-    """Fail a run at once, with facts that hold no data."""
+    """Fail a run at once, without cleaning up, and with facts that hold no data."""
     turn = Turn(state.fork(), now, context=context)
     flow.halt(turn, reason, message)
     _stop(turn, reason, "the run was stopped")
-    _conclude(turn)
+    ending.skip_unstarted(turn)
+    ending.finish(turn, turn.plan, Ending(RunPhase.FAILED, reason, message))
     return turn
+
+
+def _settled(turn: Turn) -> Turn:
+    seq = None
+    while seq != turn.state.seq and not turn.state.end:
+        seq = turn.state.seq
+        flow.advance(turn)
+        signals.deliver(turn)
+        if not turn.ready:
+            ending.conclude(turn)
+    return turn
+
+
+def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) -> None:
+    for name, step in replayed.steps.items():
+        if step.succeeded and name in turn.plan.graph.after:
+            turn.record(facts.StepReused(step=name))
+    assert source.halt is not None
+    turn.record(source.halt)
+    ending.skip_unstarted(turn)
+    turn.record(facts.CompensationBegan())
 
 
 def _steer(turn: Turn, run: Object) -> None:
     steering.follow_spec(turn, run)
-    if cancel := turn.state.cancel:
+    steering.follow_requeue(turn, run)
+    if (cancel := turn.state.cancel) and not turn.state.is_cleaning_up:
         flow.halt(turn, CANCELLED, steering.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
 
 
 def _stop(turn: Turn, reason: str, message: str) -> None:
     for name in turn.state.open:
         turn.record(facts.StepCancelled(step=name, reason=reason, message=message))
+    if turn.state.is_paused:
+        turn.record(facts.SuspensionLifted())
 
 
 def _is_current(state: RunState, report: Report) -> bool:
     """Drops what is about a superseded attempt, or came after its time was up."""
     step = state.step(report.step)
-    in_time = all(deadline is None or report.at < deadline for deadline in (step.deadline, state.started.deadline))
-    return step.phase is StepPhase.RUNNING and step.attempts == report.attempt and in_time
+    is_same = (step.phase, step.attempts, step.deferrals) == (StepPhase.RUNNING, report.attempt, report.deferrals)
+    return is_same and state.is_in_time(report.step, report.at)
 
 
 def _check_run_timeout(turn: Turn) -> None:
-    start, state = turn.state.started, turn.state
-    has_work = state.open or len(state.steps) < start.step_count
-    if start.deadline is not None and turn.now >= start.deadline and has_work:
-        message = (
-            f"the run did not end within {turn.plan.spec.timeout}; raise the Workflow's `timeout` if it needs longer"
+    state = turn.state
+    if (
+        state.deadline is not None
+        and turn.now >= state.deadline
+        and (state.open or state.is_paused or turn.unstarted())
+    ):
+        limit = turn.plan.spec.timeout
+        flow.halt(
+            turn, "Timeout", f"the run did not end within {limit}; raise the Workflow's `timeout` if it needs longer"
         )
-        flow.halt(turn, "Timeout", message)
         _stop(turn, "Timeout", "the run's timeout stopped it")
-
-
-def _check_timers(turn: Turn, name: str) -> tuple[str, ...]:
-    step, state = turn.plan.steps[name], turn.state.step(name)
-    due = min((time for time in (state.wake_at, state.deadline) if time is not None), default=None)
-    if due is None or turn.now < due:
-        return ()
-    if due != state.wake_at:
-        attempts.time_out(turn, step)
-    elif state.phase is StepPhase.WAITING:
-        attempts.succeed(turn, step, Success())
-    elif not turn.state.halt and not turn.state.is_suspended:
-        attempts.start_attempt(turn, step)
-    return flow.follow(turn, step)
-
-
-def _conclude(turn: Turn) -> None:
-    state, halt = turn.state, turn.state.halt
-    if halt:
-        for name in state.open:
-            if state.step(name).phase is not StepPhase.RUNNING:
-                turn.record(
-                    facts.StepCancelled(step=name, reason=halt.reason, message="the run failed while it waited")
-                )
-    if state.open or (state.is_suspended and not halt and len(state.steps) < len(turn.plan.steps)):
-        return
-    if halt:
-        for name in [name for name in turn.plan.steps if name not in state.steps]:
-            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED, message="the run ended before it"))
-        _finish(turn, turn.plan, halt.outcome, halt.reason, halt.message)
-        return
-    try:
-        output = render(turn.plan.output, turn.scope(), limits.RUN_OUTPUT_BYTES)
-        check_value(output, limits.RUN_OUTPUT_BYTES)
-    except ExpressionError as error:
-        _finish(turn, turn.plan, RunPhase.FAILED, "ExpressionError", str(error))
-    except BadValueError as error:
-        _finish(turn, turn.plan, RunPhase.FAILED, "InvalidOutput", error.describe("output"))
-    else:
-        _finish(turn, turn.plan, RunPhase.SUCCEEDED, output=output)
-
-
-def _finish(
-    decision: Decision,
-    plan: Plan | None,
-    phase: RunPhase,
-    reason: str | None = None,
-    message: str | None = None,
-    output: Object | None = None,
-) -> None:
-    keep = None
-    if plan is not None:
-        keep = plan.spec.retention.succeeded if phase is RunPhase.SUCCEEDED else plan.spec.retention.failed
-    decision.record(
-        facts.RunFinished(
-            phase=phase,
-            reason=reason,
-            message=message and as_message(message),
-            output=output,
-            keep_for=parse_duration(keep) if keep else None,
-        )
-    )

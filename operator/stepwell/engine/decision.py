@@ -9,7 +9,7 @@ from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan, PlannedStep
 from stepwell.engine.state import RunState
-from stepwell.engine.variables import run_variables
+from stepwell.engine.variables import closing_variables, run_variables
 
 
 @dataclass
@@ -50,6 +50,8 @@ class Turn(Decision):
     """A decision about a run that has a plan."""
 
     context: Context
+    ready: list[str] = field(default_factory=list)
+    """Steps of the graph that may now be able to start."""
 
     @property
     def plan(self) -> Plan:
@@ -60,4 +62,15 @@ class Turn(Decision):
         return run_variables(self.context.run, self.plan, self.state)
 
     def scope(self, extra: Object | None = None) -> Scope:
-        return Scope(self._variables | (extra or {}), self.context.evaluator)
+        variables = self._variables | (extra or {})
+        if self.state.is_cleaning_up:
+            variables["run"] = variables["run"] | closing_variables(self.state)
+        return Scope(variables, self.context.evaluator)
+
+    def unstarted(self) -> list[str]:
+        return [name for name in self.plan.graph.after if name not in self.state.steps]
+
+    @property
+    def may_retry(self) -> bool:
+        """Once a run is failing, only its cleanup is retried."""
+        return self.state.halt is None or self.state.is_cleaning_up

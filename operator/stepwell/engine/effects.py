@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from stepwell.api.names import Ref, digest
 from stepwell.api.run import StepPhase
+from stepwell.api.steps import Step
 from stepwell.api.values import Object
-from stepwell.api.workflow import Step
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, Role
 from stepwell.engine.state import RunState
+from stepwell.engine.step_state import PAUSED_PHASES, StepState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,10 @@ class Attempt:
     labels: dict[str, str]
     trigger: str | None
     step: Step
+    is_cleanup: bool
     number: int
+    idempotency_key: str
+    deferrals: int
     input: Object
     container: Object | None
     service_account: str | None
@@ -36,9 +40,9 @@ class Attempt:
     def key(self) -> tuple[str, int]:
         return self.step.name, self.number
 
-    @property
-    def idempotency_key(self) -> str:
-        return digest(self.run.uid, self.step.name)[:32]
+
+def idempotency_key(run: Ref, name: str, step: StepState) -> str:
+    return step.key or digest(run.uid, name)[:32]
 
 
 def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
@@ -51,11 +55,14 @@ def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]
                 labels=state.started.labels,
                 trigger=(state.started.schedule or {}).get("trigger"),
                 step=plan.steps[name].spec,
+                is_cleanup=plan.steps[name].role is Role.CLEANUP,
                 number=step.attempts,
+                idempotency_key=idempotency_key(run, name, step),
+                deferrals=step.deferrals,
                 input=step.input or {},
                 container=step.container,
                 service_account=plan.spec.service_account_name,
-                deadline=_earliest([step.deadline, state.started.deadline]),
+                deadline=_earliest([step.deadline, state.deadline]),
                 timeout=plan.steps[name].timeout,
                 queued=step.queued,
                 released_until=step.released_until,
@@ -67,10 +74,11 @@ def next_wake(state: RunState) -> int | None:
     """When time alone will next change the run."""
     if state.start is None or state.end:
         return None
-    steps = [state.steps[name] for name in state.open]
-    if state.is_suspended:
-        steps = [step for step in steps if step.phase is not StepPhase.RETRYING]
-    return _earliest([state.start.deadline, *(step.deadline for step in steps), *(step.wake_at for step in steps)])
+    times = [state.deadline]
+    for step in (state.steps[name] for name in state.open):
+        is_held_back = state.is_paused and step.phase in PAUSED_PHASES
+        times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]
+    return _earliest(times)
 
 
 def _earliest(times: list[int | None]) -> int | None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from stepwell.api.run import RunPhase
+from stepwell.api.run import Lateness, RunPhase
 
 
 class Record(BaseModel):
@@ -50,9 +50,34 @@ class Intervention(Fact):
     note: str | None = None
 
 
+class Inherited(Record):
+    """What a replay knows of a step from the runs before it."""
+
+    attempts: int
+    key: str
+    irreversible: bool = False
+    succeeded: bool = False
+    input: dict[str, Any] | None = None
+    output: Any = None
+    event: str | None = None
+    size: int = 0
+    undone: bool = False
+    undo_key: str | None = None
+
+
+class Replayed(Record):
+    run: str
+    uid: str
+    mode: str
+    steps: dict[str, Inherited] = Field(default_factory=dict)
+    """In order of completion."""
+
+
 class RunStarted(Intervention):
     type: Literal["RunStarted"] = "RunStarted"
     schedule: dict[str, str] | None = None
+    replay: Replayed | None = None
+    requeue: str | None = None
     workflow: str
     fingerprint: str
     version: str | None = None
@@ -77,8 +102,62 @@ class CancelRequested(Intervention):
     type: Literal["CancelRequested"] = "CancelRequested"
 
 
+class SuspensionLifted(Fact):
+    """A cancel or the run's timeout overrides a suspension, so that the run can clean up."""
+
+    type: Literal["SuspensionLifted"] = "SuspensionLifted"
+
+
+class RequeueRequested(Fact):
+    type: Literal["RequeueRequested"] = "RequeueRequested"
+    token: str
+
+
+class SignalFact(Intervention):
+    signal: str
+    """The WorkflowSignal's UID."""
+    name: str
+
+
+class SignalReceived(SignalFact):
+    type: Literal["SignalReceived"] = "SignalReceived"
+    payload: Any = None
+    event: str
+    sent_at: int
+    size: int = 0
+
+
+class SignalRejected(SignalFact):
+    type: Literal["SignalRejected"] = "SignalRejected"
+    error: Failure
+
+
+class Approved(SignalFact, StepFact):
+    type: Literal["Approved"] = "Approved"
+
+
+class Rejected(SignalFact, StepFact):
+    type: Literal["Rejected"] = "Rejected"
+
+
+class ReceiptsDropped(Fact):
+    """These signals now say themselves what became of them."""
+
+    type: Literal["ReceiptsDropped"] = "ReceiptsDropped"
+    signals: tuple[str, ...]
+
+
+class CompensationBegan(Fact):
+    type: Literal["CompensationBegan"] = "CompensationBegan"
+
+
+class FinallyBegan(Fact):
+    type: Literal["FinallyBegan"] = "FinallyBegan"
+    outcome: RunPhase
+
+
 class RunHalted(Fact):
-    """Nothing new will start. The run ends this way once its running attempts have."""
+    """No more of the graph will start. The run ends this way, once its running attempts have and it has cleaned up."""
 
     type: Literal["RunHalted"] = "RunHalted"
     outcome: RunPhase
@@ -105,6 +184,16 @@ class AttemptStarted(StepFact):
     deadline: int | None = None
     wake_at: int | None = None
     """Set for a sleep, which nothing executes."""
+    awaits: str | None = None
+    """The name of the signal, for a signal step or an approval."""
+    is_gate: bool = False
+    message: str | None = None
+    key: str | None = None
+    """The idempotency key, unless it is the usual one."""
+    version: str | None = None
+    irreversible: bool = False
+    due_at: int | None = None
+    due_soon_at: int | None = None
     size: int = 0
 
 
@@ -118,6 +207,7 @@ class AttemptProgressed(StepFact):
 
 class AttemptQueued(StepFact):
     type: Literal["AttemptQueued"] = "AttemptQueued"
+    message: str
 
 
 class AttemptAdmitted(StepFact):
@@ -139,6 +229,54 @@ class AttemptReentered(StepFact):
     after_crash: bool
 
 
+class AttemptDeferred(StepFact):
+    type: Literal["AttemptDeferred"] = "AttemptDeferred"
+    wake_at: int
+    message: str | None = None
+
+
+class AttemptResumed(StepFact):
+    """A deferred action looks again."""
+
+    type: Literal["AttemptResumed"] = "AttemptResumed"
+    deadline: int | None = None
+
+
+class SignalAwaited(StepFact):
+    """An action has asked to wait."""
+
+    type: Literal["SignalAwaited"] = "SignalAwaited"
+    name: str
+    deadline: int | None = None
+
+
+class SignalConsumed(StepFact):
+    type: Literal["SignalConsumed"] = "SignalConsumed"
+    received: int
+    """The `seq` of its SignalReceived."""
+
+
+class StepRequeued(StepFact):
+    type: Literal["StepRequeued"] = "StepRequeued"
+
+
+class StepReopened(StepFact):
+    """A gate has opened again, so its notification starts over."""
+
+    type: Literal["StepReopened"] = "StepReopened"
+
+
+class DeadlineChanged(StepFact):
+    type: Literal["DeadlineChanged"] = "DeadlineChanged"
+    state: Lateness
+
+
+class StepReused(StepFact):
+    """A replay takes the step's result from its source."""
+
+    type: Literal["StepReused"] = "StepReused"
+
+
 class RetryScheduled(StepFact):
     type: Literal["RetryScheduled"] = "RetryScheduled"
     error: Failure
@@ -158,6 +296,7 @@ class StepFailed(StepFact):
     type: Literal["StepFailed"] = "StepFailed"
     event: str
     error: Failure
+    output: Any = None
 
 
 class StepSkipped(StepFact):
@@ -191,6 +330,15 @@ AnyFact = Annotated[
     | RunSuspended
     | RunResumed
     | CancelRequested
+    | SuspensionLifted
+    | RequeueRequested
+    | SignalReceived
+    | SignalRejected
+    | Approved
+    | Rejected
+    | ReceiptsDropped
+    | CompensationBegan
+    | FinallyBegan
     | RunHalted
     | RunFinished
     | AttemptStarted
@@ -199,6 +347,14 @@ AnyFact = Annotated[
     | AttemptAdmitted
     | AttemptReleased
     | AttemptReentered
+    | AttemptDeferred
+    | AttemptResumed
+    | SignalAwaited
+    | SignalConsumed
+    | StepRequeued
+    | StepReopened
+    | DeadlineChanged
+    | StepReused
     | RetryScheduled
     | StepSucceeded
     | StepFailed

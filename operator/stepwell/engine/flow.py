@@ -1,17 +1,16 @@
 """Control flow: where an ended step leads, and when the steps after it may start."""
 
-from collections import deque
 from collections.abc import Iterable
 
-from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.run import Lateness, RunPhase, StepPhase
 from stepwell.api.values import as_message
 from stepwell.engine import facts
 from stepwell.engine.attempts import fail_step, start_attempt
 from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.plan import ERROR, FAILURE_EVENTS, OK, PlannedRoute, PlannedStep
+from stepwell.engine.plan import ERROR, OK, PlannedRoute, PlannedStep, Role, is_failure_event, notification_of
 from stepwell.engine.reports import Fault
-from stepwell.engine.state import CONDITION_FALSE, NOT_SELECTED
+from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, PAUSED_PHASES
 from stepwell.engine.variables import outcome_variables
 
 
@@ -21,11 +20,15 @@ def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome
         turn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
 
 
-def follow(turn: Turn, step: PlannedStep) -> tuple[str, ...]:
-    """If `step` has just ended, choose its route. Returns the steps that this may have made ready."""
+def follow(turn: Turn, step: PlannedStep) -> None:
+    """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
     state = turn.state.step(step.name)
-    if not state.has_ended or turn.state.halt:
-        return ()
+    if not state.has_ended:
+        return
+    if turn.state.step(notification := notification_of(step.name)).phase in PAUSED_PHASES:
+        turn.record(facts.StepCancelled(step=notification, reason="GateClosed", message="the gate closed first"))
+    if turn.state.halt or step.role is not Role.GRAPH:
+        return
     try:
         if state.phase is StepPhase.SUCCEEDED:
             _follow_success(turn, step)
@@ -36,12 +39,18 @@ def follow(turn: Turn, step: PlannedStep) -> tuple[str, ...]:
     except ExpressionError as error:
         failure = f" (the step had failed: {state.message})" if state.error else ""
         halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
-    return turn.plan.graph.successors[step.name]
+    turn.ready += turn.plan.graph.successors[step.name]
+
+
+def describe_failure(turn: Turn, name: str) -> str:
+    state = turn.state.step(name)
+    tries = f" after {state.attempts} attempts" if state.attempts > 1 else ""
+    return f"step {name!r} failed{tries} ({state.reason}): {state.message}"
 
 
 def _follow_success(turn: Turn, step: PlannedStep) -> None:
     event = turn.state.step(step.name).event
-    has_routes = any(route.spec.event not in FAILURE_EVENTS for route in step.routes)
+    has_routes = any(not is_failure_event(step.spec, route.spec.event) for route in step.routes)
     if has_routes and not _take_first(turn, step, (route for route in step.routes if route.spec.event == event)):
         message = f"step {step.name!r} ended with {event!r} and none of its routes matched; add one without `when`"
         halt(turn, "NoRouteMatched", message, step.name)
@@ -56,8 +65,7 @@ def _follow_failure(turn: Turn, step: PlannedStep) -> None:
         turn.record(facts.FailureTolerated(step=step.name))
         _carry_on(turn, step)
     else:
-        tries = f" after {state.attempts} attempts" if state.attempts > 1 else ""
-        halt(turn, "StepFailed", f"step {step.name!r} failed{tries} ({state.reason}): {state.message}", step.name)
+        halt(turn, "StepFailed", describe_failure(turn, step.name), step.name)
 
 
 def _carry_on(turn: Turn, step: PlannedStep) -> None:
@@ -78,37 +86,43 @@ def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -
     return False
 
 
-def advance(turn: Turn, candidates: Iterable[str]) -> None:
-    """Start or skip each candidate whose predecessors have all ended, and go on from those that end at once."""
-    queue, graph, state = deque(candidates), turn.plan.graph, turn.state
+def advance(turn: Turn) -> None:
+    """Start or skip each ready step whose predecessors have all ended, and go on from those that end at once."""
+    graph, state = turn.plan.graph, turn.state
     # A predecessor that has ended is looked at once, however many others a step has.
     awaited: dict[str, list[str]] = {}
-    while queue and not state.halt and not state.is_suspended:
-        name = queue.popleft()
+    for name in turn.ready:  # The list grows meanwhile.
+        if state.halt or state.is_paused:
+            break
         if name in state.steps:
             continue
         if name not in awaited:
-            awaited[name] = [*graph.after[name], *graph.routers[name]]
+            awaited[name] = [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
         while awaited[name] and state.step(awaited[name][-1]).has_ended:
             awaited[name].pop()
-        if awaited[name]:
+        is_escalated = any(state.step(late).lateness is Lateness.ESCALATED for late in graph.escalators[name])
+        if awaited[name] and not is_escalated:
             continue
         step = turn.plan.steps[name]
-        if _is_selected(turn, name):
-            _start(turn, step)
+        if is_escalated or _is_selected(turn, name):
+            start(turn, step)
         else:
             turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED))
-        queue.extend(follow(turn, step))
+        follow(turn, step)
+    turn.ready = []
 
 
 def _is_selected(turn: Turn, name: str) -> bool:
     graph, steps = turn.plan.graph, turn.state.steps
     routers = graph.routers[name]
     is_chosen = not routers or name in graph.start or any(name in steps[router].chosen for router in routers)
-    return is_chosen and all(steps[earlier].carries_on for earlier in graph.after[name])
+    return is_chosen and not graph.escalators[name] and all(steps[earlier].carries_on for earlier in graph.after[name])
 
 
-def _start(turn: Turn, step: PlannedStep) -> None:
+def start(turn: Turn, step: PlannedStep) -> None:
+    if step.role is Role.GRAPH and (inherited := turn.state.inherited(step.name)) and inherited.succeeded:
+        turn.record(facts.StepReused(step=step.name))
+        return
     try:
         wanted = step.when is None or step.when.holds(turn.scope())
     except ExpressionError as error:

@@ -21,15 +21,35 @@ def _about_run(fact: facts.Fact) -> str | None:
             return describe("run suspended", fact)
         case facts.RunResumed():
             return describe("run resumed", fact)
+        case facts.SignalReceived():
+            return f"signal {fact.name!r} received from {fact.by}"
+        case facts.SignalRejected():
+            return f"signal {fact.name!r} from {fact.by} rejected ({fact.error.reason}): {fact.error.message}"
+        case facts.CompensationBegan():
+            return "compensating"
         case facts.RunFinished():
             return f"run {fact.phase.lower()}" + (f" ({fact.reason}): {fact.message}" if fact.reason else "")
     return None
 
 
-def _about_step(fact: facts.StepFact) -> str | None:
+def _about_step(fact: facts.StepFact) -> str | None:  # noqa: C901 - a table, with a row for each fact
     match fact:
         case facts.AttemptStarted(wake_at=int(wake_at)):
             return f"sleeping for {format_duration(wake_at - fact.at)}"
+        case facts.AttemptStarted(is_gate=True):
+            return "waits for approval" + (f": {fact.message}" if fact.message else "")
+        case facts.AttemptStarted(awaits=str(name)) | facts.SignalAwaited(name=name):
+            return f"waits for the signal {name!r}"
+        case facts.Approved() | facts.Rejected():
+            return describe(fact.type.lower(), fact)
+        case facts.AttemptDeferred():
+            return f"deferred for {format_duration(fact.wake_at - fact.at)}" + (
+                f": {fact.message}" if fact.message else ""
+            )
+        case facts.DeadlineChanged():
+            return f"is {fact.state}"
+        case facts.StepReused():
+            return "keeps its result from the replayed run"
         case facts.AttemptStarted():
             return "started" if fact.attempt == 1 else f"started attempt {fact.attempt}"
         case facts.AttemptProgressed(reason=str()):

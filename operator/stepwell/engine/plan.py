@@ -2,17 +2,39 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 
+from stepwell.api.steps import Route, Step
 from stepwell.api.triggers import Trigger
-from stepwell.api.values import Json, Object
-from stepwell.api.workflow import Route, Step, WorkflowSpec
+from stepwell.api.values import Json, Object, Path
+from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.catalog import Signature
 from stepwell.engine.cron import Schedule
 from stepwell.engine.expressions.expression import Expression
 from stepwell.engine.schemas import Schema
 
-OK, ERROR, TIMEOUT = "ok", "error", "timeout"
+OK, ERROR, TIMEOUT, REJECTED = "ok", "error", "timeout", "rejected"
 FAILURE_EVENTS = (ERROR, TIMEOUT)
+
+
+class Role(Enum):
+    GRAPH = auto()
+    NOTIFICATION = auto()
+    CLEANUP = auto()
+    """A compensation, or a step of `finally`."""
+
+
+def compensation_of(step: str) -> str:
+    return f"compensate:{step}"
+
+
+def notification_of(step: str) -> str:
+    return f"notify:{step}"
+
+
+def is_failure_event(step: Step, event: str) -> bool:
+    """Only an approval has `rejected` built in. Any other step may declare it as an event of its own."""
+    return event in FAILURE_EVENTS or (event == REJECTED and step.approval is not None)
 
 
 def variable_name(step: str) -> str:
@@ -25,6 +47,8 @@ class Graph:
     after: Mapping[str, tuple[str, ...]]
     routers: Mapping[str, tuple[str, ...]]
     """For each step, the steps that have a route to it."""
+    escalators: Mapping[str, tuple[str, ...]]
+    """For each step, the steps whose deadline escalates to it."""
     successors: Mapping[str, tuple[str, ...]]
 
 
@@ -39,16 +63,21 @@ class PlannedRoute:
 @dataclass(frozen=True, kw_only=True)
 class PlannedStep:
     spec: Step
+    role: Role
+    path: Path
+    awaits: str | None
     signature: Signature | None
     when: Expression | None
     retry_when: Expression | None
     routes: tuple[PlannedRoute, ...]
     timeout: int | None
     output_schema: Schema | None
-    # These three hold Templates.
+    # These hold Templates.
     input: Object
     container: Object | None
     sleep: Json
+    question: Json
+    key: Json
 
     @property
     def name(self) -> str:
@@ -79,6 +108,9 @@ class Plan:
     graph: Graph
     inputs: Mapping[str, PlannedInput]
     steps: Mapping[str, PlannedStep]
+    """Those of the graph, and their compensations and notifications, and those of `finally`."""
+    finalizers: tuple[str, ...]
+    output_reads_finally: bool
     triggers: Mapping[str, PlannedTrigger]
     step_by_variable: Mapping[str, str]
     output: Object | None

@@ -31,6 +31,22 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Deferral:
+    """Call the action again after `delay`, under the same attempt number."""
+
+    delay: int
+    message: str | None = None
+
+
+@dataclass(frozen=True)
+class Awaiting:
+    """The action's work is done. The step ends with the next signal of this name."""
+
+    signal: str
+    timeout: int | None = None
+
+
+@dataclass(frozen=True)
 class Progress:
     job: str | None = None
     reason: str | None = None
@@ -40,12 +56,14 @@ class Progress:
 
 @dataclass(frozen=True)
 class Queued:
-    """The attempt waits for a slot. Its timeout does not run meanwhile."""
+    """The attempt cannot begin yet. Its timeout does not run meanwhile."""
+
+    message: str = "waiting for a free slot in the operator"
 
 
 @dataclass(frozen=True)
 class Admitted:
-    """The attempt has got its slot."""
+    """The wait is over."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +83,7 @@ class TakenOver:
     """That time has come."""
 
 
-Outcome = Success | Fault
+Outcome = Success | Fault | Deferral | Awaiting
 Update = Progress | Queued | Admitted
 
 
@@ -75,3 +93,5 @@ class Report:
     attempt: int
     at: int
     news: Outcome | Update | Orphaned | Released | TakenOver
+    deferrals: int = 0
+    """Tells apart the looks of one attempt."""

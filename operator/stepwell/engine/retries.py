@@ -2,7 +2,7 @@
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import digest
-from stepwell.api.workflow import Backoff
+from stepwell.api.steps import Backoff
 from stepwell.engine.decision import Turn
 from stepwell.engine.plan import PlannedStep
 from stepwell.engine.reports import Fault
@@ -15,7 +15,7 @@ LONGEST_RETRY_AFTER = parse_duration("1d")
 
 def is_spared(turn: Turn, step: PlannedStep, fault: Fault) -> bool:
     """An eviction is not the step's fault, so it draws on a budget of its own."""
-    return fault.disrupted and turn.state.step(step.name).disruptions < DISRUPTION_BUDGET
+    return fault.disrupted and turn.state.step(step.name).uncounted < DISRUPTION_BUDGET
 
 
 def retry_delay(turn: Turn, step: PlannedStep, fault: Fault) -> int | None:
@@ -23,7 +23,7 @@ def retry_delay(turn: Turn, step: PlannedStep, fault: Fault) -> int | None:
     if is_spared(turn, step, fault):
         return 0
     state = turn.state.step(step.name)
-    failures = state.attempts - state.disruptions
+    failures = state.attempts - state.uncounted
     if failures >= step.spec.retry.max_attempts:
         return None
     when = step.retry_when

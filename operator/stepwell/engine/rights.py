@@ -28,13 +28,15 @@ def required_rights(plan: Plan) -> dict[Right, Path]:
 def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
     if plan.spec.triggers:
         yield Right("create", GROUP, RUN.plural), ("spec", "triggers")
-    for index, source in enumerate(plan.source["steps"]):
-        path, step = ("spec", "steps", index), plan.steps[source["name"]]
+    for step in plan.steps.values():
+        path, signature = step.path, step.signature
         if step.spec.job:
             yield Right("create", "batch", "jobs"), (*path, "job")
-            yield from _in_pod(source.get("job"), (*path, "job"))
-        for field in step.signature.secret_fields if step.signature else ():
-            yield from _secrets_named((source.get("with") or {}).get(field), (*path, "with", field))
+            yield from _in_pod(step.spec.job.model_dump(by_alias=True, exclude_none=True), (*path, "job"))
+        if signature:
+            yield from ((Right("get", "", "secrets", name), (*path, "action")) for name in signature.secrets)
+            for field in signature.secret_fields:
+                yield from _secrets_named((step.spec.with_ or {}).get(field), (*path, "with", field))
 
 
 def _in_pod(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:

@@ -1,85 +1,28 @@
-"""A run's state, which is nothing but the fold of its facts. This file owns every phase transition."""
+"""A run's state, which is nothing but the fold of its facts."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from pydantic import ConfigDict, Field
 
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.api.values import Object
 from stepwell.engine import facts
-from stepwell.engine.facts import Fact, Failure, Record
+from stepwell.engine.facts import Fact, Failure, Inherited, Record
+from stepwell.engine.step_state import OPEN_PHASES, UNSTARTED, IllegalFactError, StepState
 
-NOT_SELECTED, CONDITION_FALSE = "NotSelected", "ConditionFalse"
-
-_PENDING, _RUNNING, _WAITING, _RETRYING = StepPhase.PENDING, StepPhase.RUNNING, StepPhase.WAITING, StepPhase.RETRYING
-OPEN_PHASES = frozenset({_RUNNING, _WAITING, _RETRYING})
-
-# The phases that a step may be in when each fact happens to it.
-_ALLOWED: dict[type[Fact], set[StepPhase]] = {
-    facts.AttemptStarted: {_PENDING, _RETRYING},
-    facts.AttemptProgressed: {_RUNNING},
-    facts.AttemptQueued: {_RUNNING},
-    facts.AttemptAdmitted: {_RUNNING},
-    facts.AttemptReleased: {_RUNNING},
-    facts.AttemptReentered: {_RUNNING},
-    facts.RetryScheduled: {_RUNNING, _WAITING},
-    facts.StepSucceeded: {_RUNNING, _WAITING},
-    facts.StepFailed: {_PENDING, _RUNNING, _WAITING},
-    facts.StepSkipped: {_PENDING},
-    facts.StepCancelled: {_RUNNING, _WAITING, _RETRYING},
-    facts.FailureTolerated: {StepPhase.FAILED},
-    facts.RouteChosen: {StepPhase.SUCCEEDED, StepPhase.FAILED, StepPhase.SKIPPED},
+# The facts that the state simply keeps the latest of, and under which name.
+_KEPT: dict[type[Fact], str] = {
+    facts.RunHeld: "held",
+    facts.RunStarted: "start",
+    facts.RunSuspended: "suspended",
+    facts.RunResumed: "resumed",
+    facts.SuspensionLifted: "lifted",
+    facts.RequeueRequested: "requeued",
+    facts.CancelRequested: "cancel",
+    facts.RunHalted: "halt",
+    facts.CompensationBegan: "undoing",
+    facts.FinallyBegan: "finalizing",
+    facts.RunFinished: "end",
 }
-
-
-class IllegalFactError(Exception):
-    """A fault in Stepwell: this fact cannot follow the ones before it."""
-
-
-class StepState(Record):
-    phase: StepPhase
-    seq: int = 0
-    """The last fact that changed this step."""
-    reason: str | None = None
-    message: str | None = None
-    started_at: int | None = None
-    finished_at: int | None = None
-
-    attempts: int = 0
-    disruptions: int = 0
-    input: dict[str, Any] | None = None
-    input_size: int = 0
-
-    # The open attempt or wait.
-    container: dict[str, Any] | None = None
-    job: str | None = None
-    deadline: int | None = None
-    wake_at: int | None = None
-    crashes: int = 0
-    queued: bool = False
-    released_until: int | None = None
-
-    event: str | None = None
-    output: Any = None
-    output_size: int = 0
-    error: Failure | None = None
-    tolerated: bool = False
-    chosen: tuple[str, ...] = ()
-
-    @property
-    def has_ended(self) -> bool:
-        return self.phase not in OPEN_PHASES and self.phase is not _PENDING
-
-    @property
-    def carries_on(self) -> bool:
-        """Whether it counts as succeeded for `after`."""
-        if self.phase is StepPhase.SKIPPED:
-            return self.reason == CONDITION_FALSE
-        return self.phase is StepPhase.SUCCEEDED or self.tolerated
-
-
-_UNSTARTED = StepState(phase=_PENDING)
 
 
 class RunState(Record):
@@ -92,14 +35,24 @@ class RunState(Record):
     start: facts.RunStarted | None = None
     suspended: facts.RunSuspended | None = None
     resumed: facts.RunResumed | None = None
+    lifted: facts.SuspensionLifted | None = None
+    requeued: facts.RequeueRequested | None = None
     cancel: facts.CancelRequested | None = None
     halt: facts.RunHalted | None = None
+    undoing: facts.CompensationBegan | None = None
+    finalizing: facts.FinallyBegan | None = None
     end: facts.RunFinished | None = None
     steps: dict[str, StepState] = Field(default_factory=dict)
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
+    inbox: tuple[int, ...] = ()
+    """The signals that no step has consumed, by `seq`, oldest first."""
+    signals: dict[int, facts.SignalReceived] = Field(default_factory=dict)
+    """What those signals hold. It is apart from `inbox` so that it can be stored in pages."""
+    receipts: dict[str, Failure | None] = Field(default_factory=dict)
+    """By UID, why each signal was rejected, or None. It keeps one from being taken twice until its status says so."""
     size: int = 0
-    """The bytes of all steps' inputs and outputs."""
+    """The bytes of all steps' inputs and outputs, and of the inbox."""
 
     @property
     def started(self) -> facts.RunStarted:
@@ -109,7 +62,22 @@ class RunState(Record):
 
     @property
     def is_suspended(self) -> bool:
+        """What the run's spec last said."""
         return self.suspended is not None and (self.resumed is None or self.resumed.seq < self.suspended.seq)
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether a suspension keeps things from starting."""
+        return self.is_suspended and not (self.lifted and self.suspended and self.suspended.seq < self.lifted.seq)
+
+    @property
+    def is_cleaning_up(self) -> bool:
+        return self.undoing is not None or self.finalizing is not None
+
+    @property
+    def deadline(self) -> int | None:
+        """Compensation and `finally` have their own time."""
+        return None if self.is_cleaning_up else self.started.deadline
 
     @property
     def phase(self) -> RunPhase:
@@ -117,52 +85,59 @@ class RunState(Record):
             return self.end.phase
         if self.start is None:
             return RunPhase.PENDING
-        if self.is_suspended:
+        if self.undoing and not self.finalizing:
+            return RunPhase.COMPENSATING
+        if self.is_paused:
             return RunPhase.SUSPENDED
         phases = {self.steps[name].phase for name in self.open}
-        return RunPhase.WAITING if _WAITING in phases and _RUNNING not in phases else RunPhase.RUNNING
+        return RunPhase.WAITING if StepPhase.WAITING in phases and StepPhase.RUNNING not in phases else RunPhase.RUNNING
 
     def step(self, name: str) -> StepState:
-        return self.steps.get(name, _UNSTARTED)
+        return self.steps.get(name, UNSTARTED)
+
+    def is_in_time(self, step: str, at: int) -> bool:
+        return all(deadline is None or at < deadline for deadline in (self.step(step).deadline, self.deadline))
+
+    def inherited(self, name: str) -> Inherited | None:
+        return self.start.replay.steps.get(name) if self.start and self.start.replay else None
 
     def fork(self) -> "RunState":
         """A copy that facts can be applied to without changing this one."""
-        return self.model_copy(update={"steps": dict(self.steps)})
+        return self.model_copy(update={name: dict(getattr(self, name)) for name in ("steps", "signals", "receipts")})
 
     def apply(self, fact: Fact) -> None:
         if self.end or fact.seq != self.seq + 1:
             raise IllegalFactError(f"{fact.type} #{fact.seq} cannot follow #{self.seq} of a {self.phase} run")
-        match fact:
-            case facts.StepFact():
-                self._apply_to_step(fact)
-            case facts.RunHeld():
-                self.held = fact
-            case facts.RunStarted():
-                self.start, self.held = fact, None
-            case facts.RunSuspended():
-                self.suspended = fact
-            case facts.RunResumed():
-                self.resumed = fact
-            case facts.CancelRequested():
-                self.cancel = fact
-            case facts.RunHalted():
-                self.halt = fact
-            case facts.RunFinished():
-                self.end, self.held = fact, None
+        if isinstance(fact, facts.StepFact):
+            self._apply_to_step(fact)
+        elif type(fact) in _KEPT:
+            self.held = None
+            setattr(self, _KEPT[type(fact)], fact)
+        self._apply_to_signals(fact)
         self.seq, self.at = fact.seq, fact.at
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
         before = self.step(fact.step)
-        if before.phase not in _ALLOWED[type(fact)]:
-            raise IllegalFactError(f"{fact.type} cannot happen to step {fact.step!r}, which is {before.phase}")
-        after = before.model_copy(update={"seq": fact.seq, **_changes(before, fact)})
+        after = before.after(fact, self.inherited(fact.step))
         self.steps.pop(fact.step, None)
         self.steps[fact.step] = after
         self.size += after.input_size + after.output_size - before.input_size - before.output_size
-        if after.has_ended and before.phase in OPEN_PHASES:
-            self.open = tuple(name for name in self.open if name != fact.step)
-        elif not after.has_ended and before.phase is _PENDING:
-            self.open += (fact.step,)
+        if (after.phase in OPEN_PHASES) != (was_open := before.phase in OPEN_PHASES):
+            self.open = tuple(name for name in self.open if name != fact.step) if was_open else (*self.open, fact.step)
+
+    def _apply_to_signals(self, fact: Fact) -> None:
+        if isinstance(fact, facts.SignalFact):
+            self.receipts[fact.signal] = fact.error if isinstance(fact, facts.SignalRejected) else None
+        match fact:
+            case facts.SignalReceived():
+                self.inbox, self.signals[fact.seq] = (*self.inbox, fact.seq), fact
+                self.size += fact.size
+            case facts.SignalConsumed():
+                self.inbox = tuple(seq for seq in self.inbox if seq != fact.received)
+                self.size -= self.signals.pop(fact.received).size
+            case facts.ReceiptsDropped():
+                for uid in fact.signals:
+                    del self.receipts[uid]
 
 
 def fold(history: Iterable[Fact], state: RunState | None = None) -> RunState:
@@ -170,61 +145,3 @@ def fold(history: Iterable[Fact], state: RunState | None = None) -> RunState:
     for fact in history:
         state.apply(fact)
     return state
-
-
-_NO_ATTEMPT: Object = {
-    "container": None,
-    "deadline": None,
-    "wake_at": None,
-    "crashes": 0,
-    "queued": False,
-    "released_until": None,
-}
-
-
-def _outcome(error: Failure | None) -> Object:
-    return {**_NO_ATTEMPT, "error": error, "reason": error and error.reason, "message": error and error.message}
-
-
-def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a table, with a row for each fact
-    ended = {"finished_at": fact.at}
-    match fact:
-        case facts.AttemptStarted():
-            return _outcome(None) | {
-                "phase": _RUNNING if fact.wake_at is None else _WAITING,
-                "started_at": fact.at if step.started_at is None else step.started_at,
-                "attempts": fact.attempt,
-                "input": fact.input,
-                "input_size": fact.size,
-                "container": fact.container,
-                "job": None,
-                "deadline": fact.deadline,
-                "wake_at": fact.wake_at,
-            }
-        case facts.AttemptProgressed():
-            return {"job": fact.job, "reason": fact.reason, "message": fact.message}
-        case facts.AttemptQueued():
-            return {"queued": True, "deadline": None, "message": "waiting for a free slot in the operator"}
-        case facts.AttemptAdmitted():
-            return {"queued": False, "deadline": fact.deadline, "message": None}
-        case facts.AttemptReleased():
-            return {"released_until": fact.until}
-        case facts.AttemptReentered():
-            return {"released_until": None, "crashes": step.crashes + fact.after_crash}
-        case facts.RetryScheduled():
-            disruptions = step.disruptions + fact.disrupted
-            return _outcome(fact.error) | {"phase": _RETRYING, "wake_at": fact.wake_at, "disruptions": disruptions}
-        case facts.StepSucceeded():
-            result = {"event": fact.event, "output": fact.output, "output_size": fact.size}
-            return _outcome(None) | ended | result | {"phase": StepPhase.SUCCEEDED}
-        case facts.StepFailed():
-            return _outcome(fact.error) | ended | {"phase": StepPhase.FAILED, "event": fact.event}
-        case facts.StepSkipped():
-            return {"phase": StepPhase.SKIPPED, "reason": fact.reason, "message": fact.message, **ended}
-        case facts.StepCancelled():
-            return _NO_ATTEMPT | ended | {"phase": StepPhase.CANCELLED, "reason": fact.reason, "message": fact.message}
-        case facts.FailureTolerated():
-            return {"tolerated": True}
-        case facts.RouteChosen():
-            return {"chosen": fact.to}
-    raise IllegalFactError(f"{fact.type} is not a fact about a step")

@@ -9,8 +9,9 @@ from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan
-from stepwell.engine.state import RunState, StepState
+from stepwell.engine.state import RunState
 from stepwell.engine.steering import describe
+from stepwell.engine.step_state import StepState
 
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
@@ -28,8 +29,9 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
     status["startedBy"] = start.by if start else actor(run, Deed.STARTED)
     if start:
         status |= {
-            "progress": f"{_steps_done(state)}/{start.step_count}",
+            "progress": f"{_steps_done(state, plan)}/{start.step_count}",
             "startedAt": format_time(start.at),
+            "replayOf": start.replay and start.replay.run,
             "version": start.version,
             "fingerprint": start.fingerprint,
             "steps": _listed_steps(state, plan),
@@ -52,9 +54,9 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
 
 def headline(state: RunState) -> tuple[str | None, str | None]:
     """The run's reason and message. The message is one line, since kubectl's table shows no more."""
-    if cause := state.end or state.halt or state.held:
+    if cause := state.end or (None if state.finalizing and state.open else state.halt) or state.held:
         return cause.reason, cause.message and " ".join(cause.message.split())
-    if state.suspended and state.is_suspended:
+    if state.suspended and state.is_paused:
         return None, " ".join(describe("suspended", state.suspended).split())
     if not state.open:
         return None, None
@@ -65,6 +67,13 @@ def headline(state: RunState) -> tuple[str | None, str | None]:
 
 def _activity(step: StepState) -> str:
     until = format_time(step.wake_at or 0, "seconds")
+    if step.gate_opened_at is not None:
+        approved = f" (so far from {', '.join(vote.actor for vote in step.votes)})" if step.votes else ""
+        return f"waits for approval{approved}" + (f": {step.message}" if step.message else "")
+    if step.awaits:
+        return f"waits for the signal {step.awaits!r}"
+    if step.phase is StepPhase.DEFERRED:
+        return f"is deferred until {until}" + (f": {step.message}" if step.message else "")
     if step.phase is StepPhase.WAITING:
         return f"sleeps until {until}"
     if step.phase is StepPhase.RETRYING:
@@ -74,20 +83,18 @@ def _activity(step: StepState) -> str:
     return f"is stuck ({step.reason}): {step.message}" if step.reason else "is running"
 
 
-def _steps_done(state: RunState) -> int:
-    """Steps that a failure kept from running are not progress."""
-    done = len(state.steps) - len(state.open)
-    if state.halt:
-        unfinished = (StepPhase.SKIPPED, StepPhase.CANCELLED)
-        done -= sum(step.seq > state.halt.seq and step.phase in unfinished for step in state.steps.values())
-    return done
+def _steps_done(state: RunState, plan: Plan | None) -> int:
+    """Of the graph. Steps that a failure kept from running are not progress."""
+    halted_at, unfinished = state.halt.seq if state.halt else state.seq, (StepPhase.SKIPPED, StepPhase.CANCELLED)
+    steps = (state.step(name) for name in (plan.graph.after if plan else ()))
+    return sum(step.has_ended and not (step.seq > halted_at and step.phase in unfinished) for step in steps)
 
 
 def _listed_steps(state: RunState, plan: Plan | None) -> Object:
     newest_first = list(reversed(state.steps))
     failed = [name for name in newest_first if state.steps[name].phase is StepPhase.FAILED]
-    if state.started.step_count <= ALL_LISTED_UP_TO:
-        others = [*newest_first, *(plan.steps if plan else ())]
+    if max(state.started.step_count, len(state.steps)) <= ALL_LISTED_UP_TO:
+        others = [*newest_first, *((*plan.graph.after, *plan.finalizers) if plan and not state.end else ())]
     else:
         others = list(islice((name for name in newest_first if state.steps[name].attempts), LATEST_LISTED))
     room = DETAIL_BYTES
@@ -99,7 +106,7 @@ def _listed_steps(state: RunState, plan: Plan | None) -> Object:
             if (size := _stored_size(step.message)) > room:
                 view["message"] = _brief(step.message)
             room -= size
-        if step.phase is StepPhase.SUCCEEDED and step.output is not None:
+        if step.output is not None:
             if step.output_size <= min(SHOWN_OUTPUT_BYTES, room):
                 view["output"] = without_whole_decimals(step.output)
                 room -= step.output_size
@@ -128,6 +135,9 @@ def step_view(step: StepState) -> Object:
             "event": step.event,
             "attempts": step.attempts,
             "job": step.job,
+            "deadline": step.lateness and step.lateness.value,
+            "dueAt": step.due_at and format_time(step.due_at),
+            "approvedBy": [vote.actor for vote in step.votes] or None,
             "startedAt": None if step.started_at is None else format_time(step.started_at),
             "finishedAt": None if step.finished_at is None else format_time(step.finished_at),
         }

@@ -10,11 +10,14 @@ from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Absent
 from stepwell.engine.facts import Failure
 from stepwell.engine.plan import Plan
-from stepwell.engine.state import RunState, StepState
+from stepwell.engine.state import RunState
+from stepwell.engine.step_state import StepState
 
 START_VARIABLES = ("run", "schedule", "today", "now")
 RUN_VARIABLES = ("input", "steps", *START_VARIABLES)
 OUTCOME_VARIABLES = ("output", "error")
+CLOSING_FIELDS = ("outcome", "failure")
+FAILURE_FIELDS = ("step", "reason", "message")
 STEP_FIELDS = ("input", "output", "phase", "event", "error")
 FIELDS = {
     "run": ("name", "namespace", "uid", "workflow", "startedBy"),
@@ -41,6 +44,13 @@ def run_variables(run: Ref, plan: Plan, state: RunState) -> Object:
         "input": start.input,
         "steps": _Steps(plan, state),
     }
+
+
+def closing_variables(state: RunState) -> Object:
+    """What compensation and `finally` also see of `run`."""
+    halt, stage = state.halt, state.finalizing or state.halt
+    failure = {name: getattr(halt, name) for name in FAILURE_FIELDS} if halt else Absent.fromkeys(FAILURE_FIELDS)
+    return {"outcome": stage and stage.outcome.value, "failure": failure}
 
 
 def outcome_variables(output: Json, failure: Failure | None) -> Object:

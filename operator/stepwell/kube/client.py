@@ -120,9 +120,14 @@ class Client:
                 await self.reload_credentials()
                 response = await send()
             async with response:
-                self.on_reply(method, response.status)
-                if response.status >= 400:
-                    raise _refusal(response.status, await response.read())
+                status = response.status
+                refusal = await response.read() if status >= 400 else b""
+                # A namespace that is being deleted refuses new objects, which says nothing about the operator's health.
+                if status == 403 and b'"NamespaceTerminating"' in refusal:
+                    status = 404
+                self.on_reply(method, status)
+                if status >= 400:
+                    raise _refusal(status, refusal)
                 yield response
         except (aiohttp.ClientError, TimeoutError, OSError) as error:
             self.on_reply(method, 0)

@@ -7,7 +7,7 @@ import socket
 
 from yarl import URL
 
-from stepwell.api.names import API_VERSION, BLOB, RUN, WORKFLOW
+from stepwell.api.names import API_VERSION, BLOB, RUN, SIGNAL, WORKFLOW
 from stepwell.kube.client import ApiError, Client, NoClusterError
 from stepwell.kube.kinds import ENDPOINT_SLICE
 from stepwell.kube.store import KubeStore
@@ -24,7 +24,7 @@ async def require_crds(client: Client) -> None:
         raise NoClusterError(
             f"cannot use the cluster at {client.configuration.host}: {error}; check KUBECONFIG"
         ) from None
-    if missing := [kind.name for kind in (WORKFLOW, RUN, BLOB) if kind.plural not in served]:
+    if missing := [kind.name for kind in (WORKFLOW, RUN, SIGNAL, BLOB) if kind.plural not in served]:
         raise NoClusterError(
             f"the cluster has no CRD for {', '.join(missing)}; install them with `stepwell crds | kubectl apply -f -`"
         )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import RUN, Ref, generated_name
-from stepwell.api.run import RunPhase
+from stepwell.api.run import Lateness, RunPhase
 from stepwell.api.values import as_message
 from stepwell.engine import facts
 from stepwell.engine.narration import narrate
@@ -83,6 +83,10 @@ def _reason(fact: facts.AnyFact) -> str | None:
             return "StepStuck"
         case facts.AttemptReentered(after_crash=True):
             return "StepRecovered"
+        case facts.DeadlineChanged(state=Lateness.OVERDUE | Lateness.ESCALATED):
+            return "StepOverdue"
+        case facts.SignalRejected():
+            return "SignalRejected"
         case facts.RunFinished(phase=RunPhase.FAILED):
             return "RunFailed"
     return None

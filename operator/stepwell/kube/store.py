@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import AsyncIterator, Sequence
 
-from stepwell.api.names import Kind, Ref
+from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object
 from stepwell.kube.client import ApiError, Client, path_of
 from stepwell.runtime.ports import ConflictError, GoneError
@@ -63,6 +63,9 @@ class KubeStore:
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
         return await self.patch(kind, resource, {"metadata": {"labels": labels}})
+
+    async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object:
+        return await self.patch(kind, resource, {"metadata": {"ownerReferences": owners_with(resource, owner)}})
 
     async def patch(self, kind: Kind, resource: Object, change: Object) -> Object:
         ref = Ref.of(resource)

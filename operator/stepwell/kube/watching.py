@@ -8,7 +8,7 @@ from typing import Any
 import aiohttp
 import kopf
 
-from stepwell.api.names import RUN, WORKFLOW, WORKFLOW_LABEL, Kind, Ref
+from stepwell.api.names import RUN, SIGNAL, WORKFLOW, WORKFLOW_LABEL, Kind
 from stepwell.api.values import Object
 from stepwell.kube.client import Client
 from stepwell.kube.cron_jobs import CronJobs, is_tick
@@ -16,8 +16,9 @@ from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
 from stepwell.kube.kopf_runner import KopfRunner, selector
 from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.tasks import persistently
 
-WATCHED = (WORKFLOW, RUN, JOB, POD, CRON_JOB)
+WATCHED = (WORKFLOW, RUN, SIGNAL, JOB, POD, CRON_JOB)
 
 
 class Watches:
@@ -48,27 +49,22 @@ class Watches:
         return set(self._refused.values())
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
+        await persistently("list signals", self._supervisor.post.load)
         await self._kopf.run(self._namespaces, reclaim_signals)
 
     async def _on_event(self, event: kopf.RawEvent, param: Kind | None = None, **_: Any) -> None:
         resource: Object = dict(event["object"])
-        deleted, workflows = event["type"] == "DELETED", self._supervisor.workflows
-        if param is RUN and deleted:
-            self._supervisor.forget_run(Ref.of(resource))
-        elif param is RUN:
-            self._supervisor.observe_run(resource)
-        elif param is POD:
+        deleted, listed, look_at = event["type"] == "DELETED", event["type"] is None, self._supervisor.workflows.look_at
+        if param is POD:
             self._jobs.observe_pod(resource, deleted=deleted)
         elif param is CRON_JOB:
-            self._cron_jobs.observe(resource, workflows.look_at, deleted=deleted)
-        elif param is WORKFLOW and deleted:
-            workflows.forget(Ref.of(resource))
-        elif param is WORKFLOW:
-            self._supervisor.observe_workflow(resource)
+            self._cron_jobs.observe(resource, look_at, deleted=deleted)
+        elif param is not JOB and param is not None:
+            self._supervisor.observe(param, resource, deleted, listed)
         elif not is_tick(resource):
-            self._jobs.observe_job(resource, deleted=deleted, listed=event["type"] is None)
+            self._jobs.observe_job(resource, deleted=deleted, listed=listed)
         elif not deleted:
-            self._cron_jobs.observe_tick(resource, workflows.look_at)
+            self._cron_jobs.observe_tick(resource, look_at)
 
     def _on_response(self, response: aiohttp.ClientResponse) -> None:
         if response.status == 403 and (namespace := _namespace_of(response)) in self._namespaces:

@@ -35,6 +35,10 @@ class Database:
         self._url, self._statement_seconds = url, statement_seconds
         self._connection: asyncpg.Connection[asyncpg.Record] | None = None
 
+    def twin(self) -> "Database":
+        """Another connection to the same server."""
+        return Database(self._url, self._statement_seconds)
+
     async def fetch(self, name: str, *arguments: object) -> list[asyncpg.Record]:
         connection = await self.connect()
         return await self._bounded(connection.fetch(query(name), *arguments), self._statement_seconds)

@@ -11,8 +11,9 @@ from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
 from stepwell.engine.facts import AnyFact
-from stepwell.engine.state import RunState, StepState
+from stepwell.engine.state import RunState
 from stepwell.engine.status import headline
+from stepwell.engine.step_state import StepState
 from stepwell.runtime.feed import History
 
 SNAPSHOT = "Snapshot"

@@ -9,7 +9,9 @@ import asyncpg
 
 from stepwell.api import limits
 from stepwell.api.durations import to_datetime
+from stepwell.engine.replay import Source
 from stepwell.mirror.database import Database
+from stepwell.mirror.reader import read_run
 from stepwell.mirror.rows import Position, Rows, rows_for
 from stepwell.runtime.feed import Feed
 from stepwell.runtime.ledger import BATCH_BYTES
@@ -21,6 +23,7 @@ logger = logging.getLogger("stepwell.mirror")
 _LINGER_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 5
 _REST_SECONDS = 15
+_READS_AT_ONCE = 2
 _BATCH_RUNS = 250
 _CACHED_RUNS = 1000
 _CACHED_STATE_BYTES = 64 * limits.KIB
@@ -37,6 +40,7 @@ class PostgresMirror:
         self._listing: tuple[Set[str], int, Sequence[str]] | None = None
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
         self._wake.set()
+        self._reading = asyncio.Semaphore(_READS_AT_ONCE)
         self.is_up = False
 
     @property
@@ -55,6 +59,10 @@ class PostgresMirror:
         self._waiting[feed.run.uid] = feed
         self._waiting_since.setdefault(feed.run.uid, self._clock())
         self._nudge()
+
+    async def find(self, namespace: str, name: str) -> Source | None:
+        async with self._reading:
+            return await read_run(self._database.twin(), namespace, name)
 
     def mark_deleted(self, uid: str) -> None:
         self._deleted.add(uid)

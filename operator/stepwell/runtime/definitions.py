@@ -15,6 +15,7 @@ from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import Compiled, compile_workflow, fingerprint_of
 from stepwell.engine.plan import Plan
+from stepwell.engine.replay import Source
 from stepwell.runtime.blobs import ensure_blob, read_blob
 from stepwell.runtime.packing import UnreadableError, pack, unpack
 from stepwell.runtime.ports import Calculator, Clock, Store
@@ -63,6 +64,11 @@ class Definitions:
         fingerprint = fingerprint_of(spec)
         async with self._lock(fingerprint):
             return self._cached(fingerprint) or await self._compile(namespace, fingerprint, spec)
+
+    async def of_earlier_run(self, source: Source) -> Compiled:
+        if source.definition is not None:
+            return await self.compile(source.run.namespace, source.definition)
+        return await self._load(source.run.namespace, source.state.started.fingerprint)
 
     async def plan(self, namespace: str, fingerprint: str) -> Plan:
         """The plan of a run that has started."""

@@ -8,6 +8,7 @@ from typing import Protocol
 from stepwell.api.names import RUN, Ref
 from stepwell.api.values import Object
 from stepwell.engine.facts import AnyFact
+from stepwell.engine.replay import Source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.ledger import Ledger
@@ -53,7 +54,8 @@ class Feed:
 
 
 class Mirror(Protocol):
-    """These calls must return at once."""
+    async def find(self, namespace: str, name: str) -> Source | None:
+        """The latest run of that name. Raises StoreError. The other calls must return at once."""
 
     def offer(self, feed: Feed) -> None:
         """Replaces any earlier feed of the same run."""

@@ -41,7 +41,7 @@ class Page(Record):
 
 class Envelope(Record):
     state: RunState = RunState()
-    """Without the start and the steps that have not changed since the last page."""
+    """Without the start, the steps and the signals that have not changed since the last page."""
     pages: tuple[Page, ...] = ()
     backlog: tuple[Page, ...] = ()
     facts: tuple[AnyFact, ...] = ()
@@ -77,6 +77,9 @@ class Ledger:
         steps = {name: step for part in parts for name, step in part.steps.items()}
         whole = {
             "start": next((part.start for part in parts if part.start), None),
+            "signals": {
+                seq: fact for part in parts for seq, fact in part.signals.items() if seq in envelope.state.inbox
+            },
             "steps": dict(sorted(steps.items(), key=lambda item: item[1].seq)),
         }
         state = envelope.state.model_copy(update=whole)
@@ -131,8 +134,12 @@ class Ledger:
     def _unpaged(self) -> Object:
         paged = self.pages[-1].last if self.pages else 0
         changed = list(takewhile(lambda item: item[1].seq > paged, reversed(self.state.steps.items())))
-        start = self.state.start
-        return {"start": start if start and start.seq > paged else None, "steps": dict(reversed(changed))}
+        start, signals = self.state.start, {seq: fact for seq, fact in self.state.signals.items() if seq > paged}
+        return {
+            "start": start if start and start.seq > paged else None,
+            "steps": dict(reversed(changed)),
+            "signals": signals,
+        }
 
     def _serialise(self) -> bytes:
         inline = self.state.model_copy(update=self._unpaged())
@@ -153,5 +160,5 @@ class Ledger:
 
     def _live_pages(self) -> list[Page]:
         """The pages that hold something that has not changed since."""
-        changes = [self.state.started.seq, *(step.seq for step in self.state.steps.values())]
+        changes = sorted([self.state.started.seq, *self.state.inbox, *(step.seq for step in self.state.steps.values())])
         return [page for page in self.pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]

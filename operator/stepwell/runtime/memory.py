@@ -7,7 +7,7 @@ import uuid
 from collections.abc import AsyncIterator, Callable
 
 from stepwell.api.durations import format_time
-from stepwell.api.names import RUN, WORKFLOW, Kind, Ref
+from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.ports import Clock, ConflictError, GoneError
 from stepwell.runtime.supervisor import Supervisor
@@ -26,16 +26,7 @@ class MemoryStore:
     def connect(self, supervisor: Supervisor) -> Watcher:
         """Show the supervisor all that exists, and then each change."""
 
-        def watcher(kind: Kind, resource: Object, deleted: bool) -> None:
-            if kind == RUN and deleted:
-                supervisor.forget_run(Ref.of(resource))
-            elif kind == RUN:
-                supervisor.observe_run(resource)
-            elif kind == WORKFLOW and deleted:
-                supervisor.workflows.forget(Ref.of(resource))
-            elif kind == WORKFLOW:
-                supervisor.observe_workflow(resource)
-
+        watcher = supervisor.observe
         for (kind, _, _), resource in list(self._objects.items()):
             watcher(kind, resource, False)
         self.watchers.append(watcher)
@@ -69,6 +60,9 @@ class MemoryStore:
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
         current = self._unchanged(kind, resource)
         return self._put(kind, current, labels=current["metadata"].get("labels", {}) | labels)
+
+    async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object:
+        return self._put(kind, self._unchanged(kind, resource), ownerReferences=owners_with(resource, owner))
 
     async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
         resource = self._objects.get((kind, namespace, name))

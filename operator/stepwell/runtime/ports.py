@@ -45,6 +45,8 @@ class Store(Protocol):
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object: ...
 
+    async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object: ...
+
     async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
         """Delete it with all it owns. Does nothing if it is gone, or if `uid` shows that it is another object."""
 

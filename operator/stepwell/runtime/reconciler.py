@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from stepwell.api.durations import parse_duration
@@ -19,6 +19,7 @@ from stepwell.engine.status import project
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.post import PostOffice
 from stepwell.runtime.services import Services
 from stepwell.runtime.starting import WORKFLOW_WAIT, created_at, open_run
 from stepwell.runtime.tasks import pause_after
@@ -40,6 +41,7 @@ class Reconciler:
     def __init__(
         self,
         services: Services,
+        post: PostOffice,
         resource: Object,
         on_finished: Callable[[Object, Ledger], None],
         on_gone: Callable[[Ref], None],
@@ -52,6 +54,7 @@ class Reconciler:
         self.waiting_since: int | None = None
         """When the oldest news that is not yet stored came."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
+        self._post = post
         self._plan: Plan | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
@@ -112,6 +115,7 @@ class Reconciler:
             await self._decide()
         state = self.ledger.state
         self.workers.match(self._attempts())
+        self._post.settle(self.ref, state)
         if state.end:
             self._on_finished(self.resource, self.ledger)
         else:
@@ -138,8 +142,12 @@ class Reconciler:
             self._plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
         if not self._recovered:
             inherited = self._attempts()
-            known = [await self._services.executor(attempt).recover(attempt) for attempt in inherited]
-            self._reports += sorted(filter(None, known), key=lambda report: report.at)
+            known = [
+                replace(report, deferrals=attempt.deferrals)
+                for attempt in inherited
+                if (report := await self._services.executor(attempt).recover(attempt))
+            ]
+            self._reports += sorted(known, key=lambda report: report.at)
             self.workers.adopt(inherited)
             self._recovered = True
         return True
@@ -148,13 +156,15 @@ class Reconciler:
         services, state, plan = self._services, self.ledger.state, self._plan
         run, reports, now = self.resource, list(self._reports), services.clock()
         if state.start and plan:
-            context = services.context(self.ref, plan)
+            context, mail = services.context(self.ref, plan), self._post.mail_for(self.ref)
             decision = await services.calculator.run(
-                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, run, reports, now)
+                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, run, reports, now, mail)
             )
         else:
             opening = await open_run(services, self.resource, state)
             decision, self._plan = opening.decision, opening.plan
+            # Signals that came early are taken in by the next decision.
+            self._dirty |= bool(decision.state.start and (early := self._post.mail_for(self.ref)) and early.signals)
             if opening.missing_labels:
                 self.resource = await services.store.add_labels(RUN, self.resource, opening.missing_labels)
         if decision.facts:
@@ -170,7 +180,7 @@ class Reconciler:
             self._no_room_since = None
         except NoRoomError as error:
             self._no_room_since = self._no_room_since or decision.now
-            deadline = state.started.deadline
+            deadline = state.deadline
             if decision.now < self._no_room_since + _ROOM_WAIT and (deadline is None or decision.now < deadline):
                 raise
             decision, ledger = await self._without_room(decision, error)

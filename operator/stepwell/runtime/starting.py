@@ -1,17 +1,20 @@
 """Takes a Pending run to its first decision."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from stepwell.api.durations import format_duration, parse_duration, parse_time
-from stepwell.api.names import RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
+from stepwell.api.names import REPLAY_LABEL, RUN, RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.decision import Decision
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.plan import Plan
+from stepwell.engine.replay import Source, UnsafeReplayError, check_source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
+from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.services import Services
 
 WORKFLOW_WAIT = parse_duration("5m")
@@ -30,28 +33,57 @@ def created_at(run: Object) -> int:
 
 async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
-    found = await services.definitions.find(ref.namespace, spec)
-    now = services.clock()
-    present = run["metadata"].get("labels") or {}
-    wanted = ({} if isinstance(found, NotFound) else inherited_labels(found.workflow)) | present
-    wanted |= {WORKFLOW_LABEL: spec.workflow, RUN_LABEL: ref.name}
-    if spec.schedule:
-        wanted[TRIGGER_LABEL] = spec.schedule.trigger
-    missing = {key: value for key, value in wanted.items() if present.get(key) != value}
+
+    def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
+        return Opening(decision, _missing_labels(run, spec, labels or {}, decision.state))
+
     if spec.cancel:
-        return Opening(decide.withdraw(state, run, now), missing)
-    if isinstance(found, NotFound):
-        if now < created_at(run) + WORKFLOW_WAIT:
-            return Opening(decide.hold(state, now, "WorkflowNotFound", found.message), missing)
+        return without_plan(decide.withdraw(state, run, services.clock()))
+    try:
+        source = await _source(services, ref.namespace, spec)
+    except UnsafeReplayError as error:
+        return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error)))
+    if source and spec.version is None:
+        compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
+    elif isinstance(found := await services.definitions.find(ref.namespace, spec), NotFound):
+        if (now := services.clock()) < created_at(run) + WORKFLOW_WAIT:
+            return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
         message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
-        return Opening(decide.refuse(state, now, "WorkflowNotFound", message), missing)
-    plan, problems = found.compiled.plan, found.compiled.problems
-    if plan is None or problems:
-        message = f"Workflow {spec.workflow!r} is not valid: {summarise(problems)}"
-        return Opening(decide.refuse(state, now, "InvalidWorkflow", message, plan), missing)
-    await services.definitions.pin(Ref.of(found.workflow), found.compiled)
-    context, labels = services.context(ref, plan), inherited_labels(found.workflow)
-    decision = await services.calculator.run(
-        ref.namespace, plan.fingerprint, lambda: decide.begin(context, state, run, labels, now)
-    )
-    return Opening(decision, missing, plan)
+        return without_plan(decide.refuse(state, now, "WorkflowNotFound", message))
+    else:
+        compiled, labels, holder = found.compiled, inherited_labels(found.workflow), Ref.of(found.workflow)
+    if (plan := compiled.plan) is None or compiled.problems:
+        message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"
+        return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan), labels)
+    await services.definitions.pin(holder, compiled)
+    begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
+    decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
+    return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+
+
+async def _source(services: Services, namespace: str, spec: RunSpec) -> Source | None:
+    if spec.replay is None:
+        return None
+    name = spec.replay.run
+    if earlier := await services.store.get(RUN, namespace, name):
+        source = Source(Ref.of(earlier), (await Ledger.load(services.store, earlier)).state)
+    elif services.mirror and (mirrored := await services.mirror.find(namespace, name)):
+        source = mirrored
+    else:
+        where = "the cluster or the mirror" if services.mirror else "the cluster, and there is no mirror"
+        raise UnsafeReplayError(f"run {name!r} is not in {where}; check spec.replay.run")
+    check_source(source, spec.workflow)
+    return source
+
+
+def _missing_labels(run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState) -> dict[str, str]:
+    present = run["metadata"].get("labels") or {}
+    slot = state.start.schedule if state.start else run["spec"].get("schedule")
+    own = {
+        WORKFLOW_LABEL: spec.workflow,
+        RUN_LABEL: run["metadata"]["name"],
+        TRIGGER_LABEL: slot and slot["trigger"],
+        REPLAY_LABEL: spec.replay and spec.replay.run,
+    }
+    wanted = inherited | present | {key: value for key, value in own.items() if isinstance(value, str)}
+    return {key: value for key, value in wanted.items() if present.get(key) != value}

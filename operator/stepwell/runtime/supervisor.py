@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Collection
 
-from stepwell.api.names import RUN, Ref
+from stepwell.api.names import RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.post import Address, PostOffice
 from stepwell.runtime.reconciler import Reconciler
 from stepwell.runtime.retention import Retention
 from stepwell.runtime.services import Services
@@ -20,9 +21,24 @@ class Supervisor:
         self._services = services
         self.workflows = WorkflowKeeper(services)
         self._retention = Retention(services, self.workflows.note_success)
+        self.post = PostOffice(services, self._wake)
         self._active: dict[str, Reconciler] = {}
+        self._by_name: dict[Address, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
         self._stopping = False
+
+    def observe(self, kind: Kind, resource: Object, deleted: bool, listed: bool = False) -> None:
+        """`listed` says that the news comes from a list, not from a change."""
+        if kind == SIGNAL:
+            self.post.observe(resource, deleted=deleted, listed=listed)
+        elif kind == RUN and deleted:
+            self.forget_run(Ref.of(resource))
+        elif kind == RUN:
+            self.observe_run(resource)
+        elif kind == WORKFLOW and deleted:
+            self.workflows.forget(Ref.of(resource))
+        elif kind == WORKFLOW:
+            self.observe_workflow(resource)
 
     def observe_workflow(self, workflow: Object) -> None:
         if self._stopping:
@@ -44,8 +60,10 @@ class Supervisor:
             return
         elif (resource.get("status") or {}).get("phase") in FINAL_PHASES:
             self._retention.add(resource)
+            self.post.route((ref.namespace, ref.name))
         else:
-            run = self._active[ref.uid] = Reconciler(self._services, resource, self._on_finished, self.forget_run)
+            run = Reconciler(self._services, self.post, resource, self._on_finished, self.forget_run)
+            self._active[ref.uid] = self._by_name[ref.namespace, ref.name] = run
             self._maybe_pending.add(run)
             run.poke()
 
@@ -84,6 +102,7 @@ class Supervisor:
     async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
         """Record which actions are still this operator's, let another lead, and then give those time to end."""
         self._stopping = True
+        self.post.close()
         self.workflows.close()
         self._retention.close()
         until = self._services.clock() + round((grace_seconds + _WRITE_SECONDS) * 1000)
@@ -107,6 +126,7 @@ class Supervisor:
     async def abandon(self) -> None:
         """End every task, and write nothing more."""
         self._stopping = True
+        self.post.close()
         for uid in list(self._active):
             self._retire(uid)
         self.workflows.close()
@@ -122,4 +142,12 @@ class Supervisor:
         if run := self._active.pop(uid, None):
             self._maybe_pending.discard(run)
             run.close()
+            if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
+                del self._by_name[address]
+                self.post.route(address)
         return run
+
+    def _wake(self, address: Address) -> bool:
+        if run := self._by_name.get(address):
+            run.poke()
+        return run is not None

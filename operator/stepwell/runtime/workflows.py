@@ -14,7 +14,7 @@ from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.engine.plan import Plan
-from stepwell.runtime.ports import ConflictError, StoreError
+from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
 from stepwell.runtime.triggers import fire, next_slot, trigger_statuses
@@ -108,6 +108,9 @@ class WorkflowKeeper:
             return
         try:
             await self._update(known, known.newest, known.edits[:count], now)
+        except GoneError:
+            del known.edits[:count]  # It, or its namespace, is being deleted.
+            await self._reread(known)
         except StoreError as error:
             if await self._reread(known) and not isinstance(error, ConflictError):
                 await self._show_stalled(known, error)

@@ -51,9 +51,12 @@ class Gauges(Collector):
         by_phase: Counter[tuple[str, ...]] = Counter()
         stalled: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
         pending: dict[tuple[str, ...], float] = dict.fromkeys(supervisor.workflows.known, 0)
+        deadlines: Counter[tuple[str, ...]] = Counter()
         for run in supervisor.unfinished:
             labels, phase = (run.ref.namespace, run.resource["spec"]["workflow"]), run.ledger.state.phase
             by_phase[(*labels, phase)] += 1
+            state = run.ledger.state
+            deadlines.update((*labels, name, late) for name in state.open if (late := state.steps[name].lateness))
             stalled[labels] += self._is_stalled(run, now)
             if phase is RunPhase.PENDING and not run.resource.get("status", {}).get("startedAt"):
                 pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
@@ -61,6 +64,9 @@ class Gauges(Collector):
         yield _gauge("runs", "Runs that have not finished.", (*WORKFLOW_LABELS, "phase"), by_phase)
         yield _gauge("runs_stalled", "Runs that should be moving, and are not.", WORKFLOW_LABELS, stalled)
         yield _gauge("runs_pending_oldest_seconds", "The age of the oldest Pending run.", WORKFLOW_LABELS, pending)
+        yield _gauge(
+            "step_deadlines", "Open steps that have a deadline.", (*WORKFLOW_LABELS, "step", "state"), deadlines
+        )
         yield _single("queue_depth", "Runs that wait for the operator to decide or write.", len(waits))
         yield _single("queue_oldest_seconds", "How long the first of them has waited.", max(waits, default=0) / 1000)
 

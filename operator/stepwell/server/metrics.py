@@ -6,7 +6,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, Pro
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import Ref
-from stepwell.api.run import FINAL_PHASES, RunPhase
+from stepwell.api.run import FINAL_PHASES, Lateness, RunPhase
+from stepwell.api.signal import DELIVERED, REJECTED
 from stepwell.api.values import Object
 from stepwell.engine import facts
 from stepwell.engine.state import RunState
@@ -19,10 +20,11 @@ _KEPT_AFTER_LAST_USE = parse_duration("1h")
 
 _RUN_REASONS = (
     *("StepFailed", "Timeout", "InvalidInput", "InvalidOutput", "InvalidWorkflow", "WorkflowNotFound"),
-    *("NoRouteMatched", "ExpressionError", "StateNotStored"),
+    *("NoRouteMatched", "ExpressionError", "StateNotStored", "CompensationFailed", "UnsafeReplay"),
 )
 _STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput")
 _REASONS_BY_KIND = {
+    "approval": ("Rejected",),
     "action": ("Failed", "HttpError", "ActionCrashed", "SecretUnavailable", "RecoveryBudgetExceeded"),
     "job": (
         *("JobFailed", "OOMKilled", "Evicted", "NodeLost", "PodDeleted", "JobDeleted", "JobRejected", "OutputLost"),
@@ -46,6 +48,8 @@ class Metrics:
         self._run_failures = self._counter("run_failures", "Runs that failed.", "reason")
         self._step_failures = self._counter("step_failures", "Steps that failed for good.", "reason")
         self._retries = self._counter("step_retries", "Attempts that failed and were tried again.")
+        self._missed = self._counter("deadlines_missed", "Steps that passed their deadline.")
+        self._signals = self._counter("signals", "Signals that reached an unfinished run.", "phase")
         self._run_seconds = self._histogram("run_duration_seconds", "From a run's start to its end.")
         self._step_seconds = self._histogram("step_duration_seconds", "From a step's first attempt to its end.")
 
@@ -100,6 +104,12 @@ class Metrics:
                     self._step_failures.labels(*labels, fact.error.reason).inc()
                 case facts.RetryScheduled():
                     self._retries.labels(*labels).inc()
+                case facts.DeadlineChanged(state=Lateness.OVERDUE | Lateness.ESCALATED):
+                    self._missed.labels(*labels).inc()
+                case facts.SignalFact():
+                    self._signals.labels(
+                        *labels, REJECTED if isinstance(fact, facts.SignalRejected) else DELIVERED
+                    ).inc()
                 case facts.RunFinished():
                     self._finished.labels(*labels, fact.phase).inc()
                     if fact.phase is RunPhase.FAILED:
@@ -113,10 +123,11 @@ class Metrics:
     def _prepare(self, labels: tuple[str, str], spec: Object) -> None:
         kinds = {kind for step in spec.get("steps", []) for kind in step}
         step_reasons = [*_STEP_REASONS, *(reason for kind in kinds for reason in _REASONS_BY_KIND.get(kind, ()))]
-        for counter in (self._started, self._retries):
+        for counter in (self._started, self._retries, self._missed):
             counter.labels(*labels)
         for counter, values in (
             (self._finished, FINAL_PHASES),
+            (self._signals, (DELIVERED, REJECTED)),
             (self._run_failures, _RUN_REASONS),
             (self._step_failures, step_reasons),
         ):

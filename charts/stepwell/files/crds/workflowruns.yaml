@@ -111,6 +111,29 @@ spec:
                 - windowEnd
                 type: object
                 description: The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable.
+              replay:
+                properties:
+                  run:
+                    description: A finished run of the same Workflow, in the cluster or in the mirror.
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  from:
+                    description: '`Start` (default) runs everything again. `Failure` keeps the results of steps
+                      that succeeded and were not compensated. `Compensation` retries only the compensations that
+                      failed.'
+                    enum:
+                    - Start
+                    - Failure
+                    - Compensation
+                    type: string
+                  allowIrreversible:
+                    description: Go ahead even if an irreversible step would be repeated.
+                    type: boolean
+                required:
+                - run
+                type: object
+                description: Run an earlier run again. Immutable.
               suspend:
                 description: Start nothing new. What is running goes on, and so does the run's timeout.
                 type: boolean
@@ -137,15 +160,21 @@ spec:
             - fieldPath: .schedule
               message: schedule is immutable; create a new WorkflowRun under another name
               rule: has(self.schedule) == has(oldSelf.schedule) && (!has(self.schedule) || self.schedule == oldSelf.schedule)
+            - fieldPath: .replay
+              message: replay is immutable; create a new WorkflowRun under another name
+              rule: has(self.replay) == has(oldSelf.replay) && (!has(self.replay) || self.replay == oldSelf.replay)
             - fieldPath: .cancel
               message: cancel cannot be taken back; create a new WorkflowRun under another name
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
+            - message: a replay takes the input and the schedule of its source; leave them out
+              rule: '!has(self.replay) || (!has(self.input) && !has(self.schedule))'
             description: What to run.
           status:
             properties:
               phase:
                 type: string
-                description: Pending, Running, Waiting or Suspended; at the end, Succeeded, Failed or Cancelled.
+                description: Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed
+                  or Cancelled.
               reason:
                 type: string
                 description: Why the run is held or has failed, in one word.
@@ -164,6 +193,9 @@ spec:
               cancelledBy:
                 type: string
                 description: Who cancelled it.
+              replayOf:
+                type: string
+                description: The run that this one replays.
               progress:
                 type: string
                 description: Steps done, out of all steps.

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from stepwell.api.steps import END, Step
 from stepwell.api.values import Path
-from stepwell.api.workflow import END, Step, WorkflowSpec
+from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.definition.problems import Code, Problem, suggest
-from stepwell.engine.plan import FAILURE_EVENTS, Graph, variable_name
+from stepwell.engine.plan import Graph, is_failure_event, variable_name
 
 _CEL_RESERVED = frozenset(
     {"as", "break", "const", "continue", "else", "false", "for", "function", "if", "import", "in", "let", "loop"}
@@ -67,19 +68,22 @@ def build_graph(spec: WorkflowSpec) -> Graph:
     """References to unknown steps are left out."""
     after: dict[str, dict[str, None]] = {step.name: {} for step in spec.steps}
     routers: dict[str, dict[str, None]] = {name: {} for name in after}
+    escalators: dict[str, dict[str, None]] = {name: {} for name in after}
     successors: dict[str, dict[str, None]] = {name: {} for name in after}
     for step in spec.steps:
         for earlier in filter(after.__contains__, step.after):
             after[step.name][earlier] = successors[earlier][step.name] = None
         for later in (target for route in step.next for target in route.to if target != END and target in after):
             routers[later][step.name] = successors[step.name][later] = None
+        if step.deadline and (target := step.deadline.escalate) and target in after:
+            escalators[target][step.name] = successors[step.name][target] = None
     if spec.start is not None:
         start = [name for name in spec.start if name in after]
     elif any(map(_routes_on_success, spec.steps)):
         start = [spec.steps[0].name]
     else:
-        start = [name for name in after if not after[name] and not routers[name]]
-    edges = ({name: tuple(names) for name, names in each.items()} for each in (after, routers, successors))
+        start = [name for name in after if not (after[name] or routers[name] or escalators[name])]
+    edges = ({name: tuple(names) for name, names in each.items()} for each in (after, routers, escalators, successors))
     return Graph(tuple(dict.fromkeys(start)), *edges)
 
 
@@ -101,18 +105,30 @@ def graph_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iter
                 "route to it, give it `after`, or list it in `start`"
             )
             yield Problem(path, Code.UNREACHABLE, message)
+        if graph.escalators[name] and (graph.after[name] or graph.routers[name] or name in graph.start):
+            message = f"a deadline escalates to step {name!r}, so nothing else may start it; give each its own step"
+            yield Problem(path, Code.INVALID_FIELD, message)
     if spec.strict:
         yield from _strict_problems(spec, graph, ancestry)
 
 
 def _routes_on_success(step: Step) -> bool:
-    return any(route.event not in FAILURE_EVENTS for route in step.next)
+    return any(not is_failure_event(step, route.event) for route in step.next)
 
 
 def _name_problems(spec: WorkflowSpec) -> Iterator[Problem]:
     seen: dict[str, str] = {}
-    for index, step in enumerate(spec.steps):
-        path = ("spec", "steps", index, "name")
+    gates = {step.name for step in (*spec.steps, *spec.finally_) if step.approval}
+    listed = [
+        (field, *each)
+        for field, steps in (("steps", spec.steps), ("finally", spec.finally_))
+        for each in enumerate(steps)
+    ]
+    for field, index, step in listed:
+        path = ("spec", field, index, "name")
+        if step.signal and step.signal.name in gates:
+            message = f"signals named {step.signal.name!r} go to the approval of that name; choose another"
+            yield Problem(("spec", field, index, "signal", "name"), Code.INVALID_FIELD, message)
         if step.name == END or step.name in _CEL_RESERVED:
             yield Problem(path, Code.INVALID_FIELD, f"{step.name!r} is a reserved word; choose another name")
         if (twin := seen.get(variable_name(step.name))) is not None:
@@ -127,6 +143,8 @@ def _references(spec: WorkflowSpec) -> Iterator[tuple[Path, str]]:
     for index, step in enumerate(spec.steps):
         for position, name in enumerate(step.after):
             yield ("spec", "steps", index, "after", position), name
+        if step.deadline and step.deadline.escalate is not None:
+            yield ("spec", "steps", index, "deadline", "escalate"), step.deadline.escalate
         for number, route in enumerate(step.next):
             for position, name in enumerate(route.to):
                 if name != END:
@@ -150,7 +168,7 @@ def _strict_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> It
                 yield _not_joined(path, unconditional)
         for number, route in enumerate(step.next):
             targets = [name for name in route.to if name in graph.after]
-            alongside, meeting = ([], -1) if route.event in FAILURE_EVENTS else (unconditional, where_they_meet)
+            alongside, meeting = ([], -1) if is_failure_event(step, route.event) else (unconditional, where_they_meet)
             if not meeting & ancestry.meeting_points(targets):
                 yield _not_joined((*path, "next", number, "to"), targets + alongside[:10])
 

@@ -9,8 +9,8 @@ from typing import get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from stepwell.api.steps import NAME_PATTERN
 from stepwell.api.values import Object, Path, as_message, format_path, to_json
-from stepwell.api.workflow import NAME_PATTERN
 from stepwell.engine.spelling import closest
 
 _PROBLEMS_WITH_SUGGESTIONS = 50

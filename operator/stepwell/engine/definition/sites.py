@@ -8,7 +8,14 @@ from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import Expression, ExpressionError, parse_expression
 from stepwell.engine.expressions.syntax import Read
 from stepwell.engine.expressions.templates import Joiner, Template, embedded_expressions, parse_parts
-from stepwell.engine.variables import FIELDS, OUTCOME_VARIABLES, RUN_VARIABLES, STEP_FIELDS
+from stepwell.engine.variables import (
+    CLOSING_FIELDS,
+    FAILURE_FIELDS,
+    FIELDS,
+    OUTCOME_VARIABLES,
+    RUN_VARIABLES,
+    STEP_FIELDS,
+)
 
 _EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, "item", "index"})
 
@@ -42,6 +49,8 @@ class Site:
     """All steps, as expressions name them."""
     may_read_step: Callable[[str], bool]
     variables: Collection[str] = RUN_VARIABLES
+    is_closing: bool = False
+    """In compensation and `finally`, which know how the run went."""
 
     def report(self, path: Path, code: Code, message: str) -> None:
         self.problems.append(Problem(path, code, message))
@@ -83,7 +92,7 @@ class Site:
         for part in parts:
             if isinstance(part, Expression):
                 self._check(part, path)
-        return Template(path[3:] if path[1] == "steps" else path[1:], parts, join)
+        return Template(path[3:] if path[1] in ("steps", "finally") else path[1:], parts, join)
 
     def forbid_templates(self, value: Json, path: Path) -> None:
         for where, text in strings_in(value, path):
@@ -114,8 +123,20 @@ class Site:
             return self._step_problem(read)
         if variable == "input" and key is not None and key not in self.inputs:
             return Code.UNKNOWN_INPUT, f"{format_path(read[:2])} is not in spec.input; {self.suggest(key, self.inputs)}"
+        if variable == "run" and key in CLOSING_FIELDS:
+            return self._closing_problem(read)
         if variable in FIELDS and key is not None and key not in FIELDS[variable]:
             return Code.INVALID_EXPRESSION, f"{variable} has no field {key!r}; {self.suggest(key, FIELDS[variable])}"
+        return None
+
+    def _closing_problem(self, read: Read) -> tuple[Code, str] | None:
+        if not self.is_closing:
+            return Code.INVALID_EXPRESSION, f"run.{read[1]} is known only in `compensate` and `finally`; read it there"
+        if read[1] == "failure" and len(read) > 2 and read[2] not in FAILURE_FIELDS:
+            return (
+                Code.INVALID_EXPRESSION,
+                f"run.failure has no field {read[2]!r}; {self.suggest(read[2], FAILURE_FIELDS)}",
+            )
         return None
 
     def _step_problem(self, read: Read) -> tuple[Code, str] | None:

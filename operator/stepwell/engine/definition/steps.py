@@ -1,34 +1,85 @@
 """Checks and compiles one step."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
+from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
+from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step
 from stepwell.api.values import BadValueError, Json, Object, Path
-from stepwell.api.workflow import STEP_KINDS, Step
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
 from stepwell.engine.definition.jobs import compile_container
 from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
+from stepwell.engine.definition.waits import awaited_signal, check_deadline, compile_question
 from stepwell.engine.expressions.templates import join_text
-from stepwell.engine.plan import FAILURE_EVENTS, OK, PlannedRoute, PlannedStep, variable_name
+from stepwell.engine.plan import (
+    FAILURE_EVENTS,
+    OK,
+    REJECTED,
+    PlannedRoute,
+    PlannedStep,
+    Role,
+    compensation_of,
+    notification_of,
+    variable_name,
+)
 from stepwell.engine.schemas import Schema
 from stepwell.engine.variables import OUTCOME_VARIABLES, RUN_VARIABLES
 
 DEFAULT_ACTION_TIMEOUT = "5m"
 
 
-def compile_step(step: Step, catalog: Catalog, path: Path, site: Site) -> PlannedStep:
-    kinds = [kind for kind in STEP_KINDS if getattr(step, kind) is not None]
+def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> Iterator[PlannedStep]:
+    """The step, and the compensation and the notification that run as steps of their own."""
+    _check_kind(step, "a step", STEP_KINDS, path, site)
+    yield _compile(step, role, catalog, path, site)
+    site = _also_reading(step, site)
+    if step.compensate:
+        if step.irreversible:
+            message = "a step that can be compensated is not irreversible; remove one of the two"
+            site.report((*path, "irreversible"), Code.INVALID_FIELD, message)
+        undo, where = as_step(step.compensate, name=compensation_of(step.name)), (*path, "compensate")
+        _check_kind(undo, "a compensation", COMPENSATION_KINDS, where, site)
+        yield _compile(undo, Role.CLEANUP, catalog, where, replace(site, is_closing=True))
+    if step.approval and step.approval.notify:
+        notify = as_step(step.approval.notify, name=notification_of(step.name))
+        yield _compile(notify, Role.NOTIFICATION, catalog, (*path, "approval", "notify"), site)
+
+
+def as_step(part: Model, **more: Any) -> Step:
+    return Step.model_construct(**dict(part), **more)
+
+
+def _also_reading(step: Step, site: Site) -> Site:
+    own = variable_name(step.name)
+    return replace(site, may_read_step=lambda name: name == own or site.may_read_step(name))
+
+
+def _check_kind(step: Step, subject: str, allowed: tuple[str, ...], path: Path, site: Site) -> None:
+    kinds = [kind for kind in allowed if getattr(step, kind) is not None]
     if len(kinds) != 1:
-        message = f"a step needs exactly one of {', '.join(STEP_KINDS)}; it has {' and '.join(kinds) or 'none'}"
+        message = f"{subject} needs exactly one of {', '.join(allowed)}; it has {' and '.join(kinds) or 'none'}"
         site.report(path, Code.INVALID_FIELD, message)
+
+
+def _compile(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> PlannedStep:
+    check_deadline(step, path, site)
+    if step.idempotency_key is not None and not (step.action or step.job):
+        site.report((*path, "idempotencyKey"), Code.INVALID_FIELD, "only actions and Jobs are given a key; remove it")
     signature = None if step.action is None else find_action(step.action, catalog, (*path, "action"), site)
     given, input_path = step.with_ or {}, (*path, "with")
     outcome_site = replace(site, variables=(*RUN_VARIABLES, *OUTCOME_VARIABLES))
     timeout = step.timeout or (DEFAULT_ACTION_TIMEOUT if step.action else None)
     return PlannedStep(
         spec=step,
+        role=role,
+        path=path,
+        awaits=awaited_signal(step),
+        question=compile_question(step, path, site),
+        key=site.tree(step.idempotency_key, (*path, "idempotencyKey"), join_text),
         signature=signature,
         when=site.condition(step.when, (*path, "when")),
         input=compile_action_input(given, signature, input_path, site) if signature else site.tree(given, input_path),
@@ -60,8 +111,8 @@ def _sleep(text: str | None, path: Path, site: Site) -> Json:
 
 def _routes(step: Step, path: Path, site: Site) -> tuple[PlannedRoute, ...]:
     own = variable_name(step.name)
-    route_site = replace(site, may_read_step=lambda name: name == own or site.may_read_step(name))
-    known = dict.fromkeys((OK, *FAILURE_EVENTS, *step.events))
+    route_site = _also_reading(step, site)
+    known = dict.fromkeys((OK, *FAILURE_EVENTS, *([REJECTED] if step.approval else []), *step.events))
     handled = {route.event for route in step.next}
     routes = []
     for index, route in enumerate(step.next):

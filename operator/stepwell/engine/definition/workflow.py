@@ -1,6 +1,6 @@
 """The one way from a Workflow's spec to a plan, with every mistake found on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
@@ -13,10 +13,10 @@ from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.sites import Site
-from stepwell.engine.definition.steps import compile_schema, compile_step
+from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions
 from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.expressions.templates import Template
-from stepwell.engine.plan import Plan, PlannedInput, variable_name
+from stepwell.engine.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
 from stepwell.engine.schemas import Schema
 from stepwell.engine.variables import START_VARIABLES
 
@@ -44,11 +44,14 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         return Compiled(None, field_problems(WorkflowSpec, error, ("spec",)))
     graph = build_graph(spec)
     ancestry = Ancestry(graph.successors)
-    by_variable = {variable_name(step.name): step.name for step in spec.steps}
+    by_variable = {variable_name(step.name): step.name for step in (*spec.finally_, *spec.steps)}
     site = Site(list(graph_problems(spec, graph, ancestry)), spec.input, by_variable, lambda _: True)
+    final = {variable_name(step.name) for step in spec.finally_}
+    read_by_output: set[str] = set()
 
-    def upstream_of(step: str) -> Callable[[str], bool]:
-        return lambda variable: ancestry.leads_to(by_variable[variable], step)
+    def note_read(variable: str) -> bool:
+        read_by_output.add(variable)
+        return True
 
     _check_service_account(spec.service_account_name, site)
     start_site = replace(site, variables=START_VARIABLES)
@@ -61,15 +64,28 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         step_by_variable=by_variable,
         inputs=inputs,
         triggers=compile_triggers(spec.triggers, inputs, start_site),
-        steps={
-            step.name: compile_step(
-                step, catalog, ("spec", "steps", n), replace(site, may_read_step=upstream_of(step.name))
-            )
-            for n, step in enumerate(spec.steps)
-        },
-        output=site.tree(spec.output, ("spec", "output")),
+        steps={step.name: step for step in _steps(spec, catalog, ancestry, by_variable, site)},
+        finalizers=tuple(step.name for step in spec.finally_),
+        output=replace(site, may_read_step=note_read).tree(spec.output, ("spec", "output")),
+        output_reads_finally=not final.isdisjoint(read_by_output),
     )
     return Compiled(plan, list(dict.fromkeys(site.problems)))
+
+
+def _steps(
+    spec: WorkflowSpec, catalog: Catalog, ancestry: Ancestry, by_variable: dict[str, str], site: Site
+) -> Iterator[PlannedStep]:
+    in_graph = {step.name for step in spec.steps}
+
+    def upstream_of(step: str) -> Callable[[str], bool]:
+        return lambda variable: by_variable[variable] in in_graph and ancestry.leads_to(by_variable[variable], step)
+
+    for index, step in enumerate(spec.steps):
+        own_site = replace(site, may_read_step=upstream_of(step.name))
+        yield from compile_with_companions(step, Role.GRAPH, catalog, ("spec", "steps", index), own_site)
+    for index, final in enumerate(spec.finally_):
+        path = ("spec", "finally", index)
+        yield from compile_with_companions(as_step(final), Role.CLEANUP, catalog, path, replace(site, is_closing=True))
 
 
 def _check_service_account(name: str | None, site: Site) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import kopf
 
-from stepwell.api.actors import stamps
-from stepwell.api.names import RUN, WORKFLOW
+from stepwell.api.actors import SENT_BY, stamps
+from stepwell.api.names import RUN, SIGNAL, WORKFLOW
 from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
 from stepwell.kube.admission.reviews import Reviewer
@@ -16,7 +16,12 @@ from stepwell.kube.client import Client
 from stepwell.kube.kopf_runner import KopfRunner, selector
 from stepwell.runtime.ports import StoreError
 
-WEBHOOKS = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN = "check-workflow", "check-run", "stamp-run"
+WEBHOOKS = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
+    "check-workflow",
+    "check-run",
+    "stamp-run",
+    "stamp-signal",
+)
 _LISTED_PROBLEMS = 200
 
 
@@ -49,6 +54,10 @@ async def serve_webhooks(
         for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
             if review["annotations"].get(deed) != stamp:
                 review["patch"].metadata.annotations[deed.value] = stamp
+
+    @kopf.on.mutate(*selector(SIGNAL), id=STAMP_SIGNAL, registry=runner.registry)
+    async def stamp_signal(**review: Any) -> None:
+        review["patch"].metadata.annotations[SENT_BY] = f"1:{review['userinfo']['username']}"
 
     await runner.run(namespaces, reclaim_signals)
 

@@ -44,6 +44,8 @@ class Reviewer:
             spec = RunSpec.model_validate(run["spec"])
         except ValidationError as error:
             return field_problems(RunSpec, error, ("spec",))
+        if spec.replay:
+            return []
         ref = Ref(run["metadata"]["namespace"], run["metadata"].get("name", ""), run["metadata"].get("uid", ""))
         try:
             found = await self._definitions.find(ref.namespace, spec)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from stepwell.api.durations import parse_time
-from stepwell.api.names import ATTEMPT_LABEL, RUN, RUN_LABEL, STEP_LABEL, Ref
+from stepwell.api.names import RUN, RUN_LABEL, Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
@@ -19,6 +19,8 @@ from stepwell.runtime.containers import job_name, job_of
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks, persistently
+
+_STOP_SLACK_SECONDS = 10
 
 
 class JobExecutor:
@@ -47,7 +49,15 @@ class JobExecutor:
         sighting = self._sighting(attempt)
         if has_work_left(sighting.pod):
             await self._store.delete(JOB, attempt.run.namespace, sighting.name)
+            await self._await_stop(sighting)
         del self._sightings[attempt.run.namespace, sighting.name]
+
+    async def _await_stop(self, sighting: Sighting) -> None:
+        """A lost node never says that its Pod has stopped, so the wait ends soon after the Pod's grace period."""
+        grace = (sighting.pod or {}).get("spec", {}).get("terminationGracePeriodSeconds", 0)
+        ends_at = self._clock() + (grace + _STOP_SLACK_SECONDS) * 1000
+        while sighting.pod and not sighting.pod_is_gone and has_work_left(sighting.pod) and self._clock() < ends_at:
+            await sighting.change((ends_at - self._clock()) / 1000)
 
     def observe_job(self, job: Object, *, deleted: bool, listed: bool) -> None:
         ref = Ref.of(job)
@@ -77,8 +87,9 @@ class JobExecutor:
         run = await self._store.get(RUN, ref.namespace, labels.get(RUN_LABEL, ""))
         if run is None or not is_owned_by(job, Ref.of(run).uid):
             return
-        step = (await Ledger.load(self._store, run)).state.step(labels.get(STEP_LABEL, ""))
-        if step.phase is StepPhase.RUNNING and str(step.attempts) == labels.get(ATTEMPT_LABEL):
+        state = (await Ledger.load(self._store, run)).state
+        running = (name for name in state.open if state.step(name).phase is StepPhase.RUNNING)
+        if any(job_name(Ref.of(run), name, state.step(name).attempts) == ref.name for name in running):
             return
         sighting = Sighting(self._store, Ref.of(run), ref.name)
         await sighting.refresh()

@@ -1,7 +1,17 @@
 """The Job for an attempt."""
 
+from stepwell.api import limits
 from stepwell.api.job import CONTAINER_NAME, PodTemplate
-from stepwell.api.names import ATTEMPT_LABEL, GROUP, RUN, RUN_LABEL, STEP_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL
+from stepwell.api.names import (
+    ATTEMPT_LABEL,
+    GROUP,
+    RUN,
+    RUN_LABEL,
+    STEP_LABEL,
+    TRIGGER_LABEL,
+    WORKFLOW_LABEL,
+    generated_name,
+)
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.runtime.containers import container_spec, job_name, job_of
@@ -17,7 +27,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
     labels = {
         WORKFLOW_LABEL: attempt.workflow,
         RUN_LABEL: attempt.run.name,
-        STEP_LABEL: attempt.step.name,
+        STEP_LABEL: _as_label(attempt.step.name),
         ATTEMPT_LABEL: str(attempt.number),
         **({TRIGGER_LABEL: attempt.trigger} if attempt.trigger else {}),
     }
@@ -38,6 +48,12 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         "ownerReferences": [attempt.run.as_owner(RUN)],
     }
     return {"metadata": metadata, "spec": spec}
+
+
+def _as_label(step: str) -> str:
+    """A label cannot hold the colon of `compensate:NAME`."""
+    label = step.replace(":", ".")
+    return label if len(label) <= limits.NAME_LENGTH else generated_name(label, step)
 
 
 def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:

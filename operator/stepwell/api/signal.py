@@ -1,0 +1,44 @@
+"""The WorkflowSignal resource: a durable message to a run."""
+
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, WithJsonSchema
+
+from stepwell.api import limits
+from stepwell.api.base import Model
+from stepwell.api.names import OBJECT_NAME_PATTERN
+from stepwell.api.steps import Name, SignalName
+
+PENDING, DELIVERED, REJECTED = "Pending", "Delivered", "Rejected"
+
+
+class SignalSpec(Model):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "x-kubernetes-validations": [
+                {"rule": "self == oldSelf", "message": "a signal is immutable; send another under a new name"}
+            ]
+        }
+    )
+
+    run: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """The WorkflowRun that it is for, in this namespace."""
+    name: SignalName
+    """Which signal this is. For an approval, the step's name."""
+    payload: Annotated[Any, WithJsonSchema({})] = None
+    """Any JSON value, up to 128 KiB. For an approval, the comment: as text, or as `{comment: TEXT}`."""
+    event: Name | None = None
+    """One of the step's `events`, in place of `ok`. For an approval, `approved` or `rejected`."""
+    actor: str | None = Field(default=None, min_length=1, max_length=256)
+    """Your own user name, as `kubectl auth whoami` shows it. An approval needs it."""
+    groups: list[Annotated[str, Field(max_length=256)]] = Field(default_factory=list, max_length=200)
+    """Groups of yours that an approval should count."""
+
+
+class SignalStatus(Model):
+    phase: str | None = None
+    """Pending; then Delivered, once it is stored in the run, or Rejected."""
+    reason: str | None = None
+    """Why it was rejected, in one word."""
+    message: str | None = None
+    """The cause and the remedy."""

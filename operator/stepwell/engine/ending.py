@@ -1,0 +1,131 @@
+"""From the end of the graph to the end of the run: compensation, then `finally`, then the outcome."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stepwell.api import limits
+from stepwell.api.durations import parse_duration
+from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.values import BadValueError, Object, as_message, check_value
+from stepwell.engine import facts, flow
+from stepwell.engine.decision import Decision, Turn
+from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.expressions.templates import render
+from stepwell.engine.plan import Plan, PlannedStep, compensation_of
+from stepwell.engine.step_state import NOT_SELECTED
+
+
+class Ending(NamedTuple):
+    phase: RunPhase
+    reason: str | None = None
+    message: str | None = None
+    output: Object | None = None
+
+
+def conclude(turn: Turn) -> None:
+    """Start the next thing that the ending calls for, or finish the run."""
+    state, plan = turn.state, turn.plan
+    if state.halt and not state.is_cleaning_up:
+        for name in state.open:
+            if state.step(name).phase is not StepPhase.RUNNING:
+                turn.record(
+                    facts.StepCancelled(step=name, reason=state.halt.reason, message="the run failed while it waited")
+                )
+    if state.open or (not state.is_cleaning_up and not _close_graph(turn)):
+        return
+    for step in _cleanup_steps(turn):
+        if state.is_paused:
+            return
+        if step.name in plan.finalizers and not state.finalizing:
+            turn.record(facts.FinallyBegan(outcome=_outcome(turn).phase))
+        elif not state.is_cleaning_up:
+            turn.record(facts.CompensationBegan())
+        flow.start(turn, step)
+        if state.open:
+            return
+    ending = _outcome(turn)
+    is_whole = ending.phase is RunPhase.SUCCEEDED and not _only_compensates(turn)
+    finish(turn, plan, _with_output(turn) if is_whole else ending)
+
+
+def finish(decision: Decision, plan: Plan | None, ending: Ending) -> None:
+    keep = None
+    if plan is not None:
+        keep = plan.spec.retention.succeeded if ending.phase is RunPhase.SUCCEEDED else plan.spec.retention.failed
+    decision.record(
+        facts.RunFinished(
+            phase=ending.phase,
+            reason=ending.reason,
+            message=ending.message and as_message(ending.message),
+            output=ending.output,
+            keep_for=parse_duration(keep) if keep else None,
+        )
+    )
+
+
+def skip_unstarted(turn: Turn) -> None:
+    for name in turn.unstarted():
+        turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED, message="the run ended before it"))
+
+
+def _close_graph(turn: Turn) -> bool:
+    """False if more of the graph is still to start."""
+    plan = turn.plan
+    if turn.state.halt:
+        skip_unstarted(turn)
+    elif turn.unstarted():
+        return False
+    else:
+        # An output that cannot be made fails the run, and that must be known before it cleans up.
+        may_clean_up = len(plan.steps) > len(plan.graph.after)
+        if may_clean_up and not plan.output_reads_finally and (ending := _with_output(turn)).reason:
+            flow.halt(turn, ending.reason, ending.message or "")
+    return True
+
+
+def _only_compensates(turn: Turn) -> bool:
+    replay = turn.state.started.replay
+    return replay is not None and replay.mode == "Compensation"
+
+
+def _cleanup_steps(turn: Turn) -> Iterator[PlannedStep]:
+    state, plan = turn.state, turn.plan
+    names = []
+    if state.halt and not state.finalizing:
+        done = [name for name, step in reversed(state.steps.items()) if step.phase is StepPhase.SUCCEEDED]
+        names += [compensation_of(name) for name in done if not (_only_compensates(turn) and _was_undone(turn, name))]
+    names += () if _only_compensates(turn) else plan.finalizers
+    return (plan.steps[name] for name in names if name in plan.steps and name not in state.steps)
+
+
+def _was_undone(turn: Turn, name: str) -> bool:
+    inherited = turn.state.inherited(name)
+    return inherited is not None and inherited.undone
+
+
+def _outcome(turn: Turn) -> Ending:
+    state, halt = turn.state, turn.state.halt
+    failed = [name for name, step in state.steps.items() if step.phase is StepPhase.FAILED]
+    if not_undone := [name for name in failed if name.startswith(compensation_of(""))]:
+        others = f" (and {len(not_undone) - 1} more)" if len(not_undone) > 1 else ""
+        cause = (
+            f"{flow.describe_failure(turn, not_undone[0])}{others}; the rollback began with: {halt and halt.message}"
+        )
+        return Ending(RunPhase.FAILED, "CompensationFailed", cause)
+    if halt and not _only_compensates(turn):
+        return Ending(halt.outcome, halt.reason, halt.message)
+    for name in turn.plan.finalizers:
+        if name in failed and not turn.plan.steps[name].spec.continue_on_error:
+            return Ending(RunPhase.FAILED, "StepFailed", flow.describe_failure(turn, name))
+    return Ending(RunPhase.SUCCEEDED)
+
+
+def _with_output(turn: Turn) -> Ending:
+    try:
+        output = render(turn.plan.output, turn.scope(), limits.RUN_OUTPUT_BYTES)
+        check_value(output, limits.RUN_OUTPUT_BYTES)
+    except ExpressionError as error:
+        return Ending(RunPhase.FAILED, "ExpressionError", str(error))
+    except BadValueError as error:
+        return Ending(RunPhase.FAILED, "InvalidOutput", error.describe("output"))
+    return Ending(RunPhase.SUCCEEDED, output=output)
