@@ -10,13 +10,15 @@ from hack.errors import SetupError
 
 _PATIENCE_SECONDS = 60
 _CONDITION = "not-switched-off"
-# Both meet their CRD's schema, so only the policy and the webhook refuse them.
+# They meet their CRD's schema, so only a policy or the webhook refuses them.
 _BLOB = {"kind": "WorkflowBlob", "spec": {"data": ""}}
+_FORGED_SIGNAL = {"kind": "WorkflowSignal", "spec": {"run": "probe", "name": "probe", "actor": "not the caller"}}
 _BAD_WORKFLOW = {"kind": "Workflow", "spec": {"steps": [{"name": "probe", "action": "no-such-action"}]}}
 
 
 def wait_for_policies(commands: Commands, namespace: str) -> None:
-    _wait_for_answer(commands, namespace, _BLOB, "ValidatingAdmissionPolicy")
+    for probe in (_BLOB, _FORGED_SIGNAL):
+        _wait_for_answer(commands, namespace, probe, "ValidatingAdmissionPolicy")
 
 
 @contextmanager

@@ -18,7 +18,7 @@ NAME = "stepwell"
 NAMESPACE = "stepwell"
 SERVICE_ACCOUNT = f"system:serviceaccount:{NAMESPACE}:{NAME}"
 
-_CRDS = [f"crd/{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowblobs")]
+_CRDS = [f"crd/{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals", "workflowblobs")]
 _TOKEN_LIFE = "8760h"
 
 Values = Mapping[str, Any]

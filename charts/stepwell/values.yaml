@@ -44,15 +44,29 @@ operator:
   # Where it listens inside its Pod. Use "::" in an IPv6 cluster.
   bindAddress: 0.0.0.0
 
+# Your own actions. Their code runs inside the operator, with its rights.
+actions:
+  # Modules that the image can import, as in [billing.actions]. A package's entry points need no listing.
+  modules: []
+  # Python source by file name, as with --set-file 'actions.files.billing\.py=billing.py'. A change rolls the Pods.
+  files: {}
+  # The same from a ConfigMap in the release's namespace, as in {name: billing, keys: [billing.py]}. Restart the Pods
+  # when it changes.
+  existingConfigMap:
+    name: ""
+    keys: []
+  # Actions that no Workflow may use, as in [sql, mcp].
+  disabled: []
+
 crds:
   # They are upgraded with the release, and stay when it is uninstalled. Turn this off in all releases but one.
   install: true
 
 rbac:
-  # Lets the operator get Secrets in the namespaces that it serves. Without it, a step with `secretHeaders` fails.
+  # Lets the operator get Secrets in the namespaces that it serves. Without it, an action that names a Secret fails.
   # A Job's Secrets are read by the kubelet, and need no such right.
   readSecrets: true
-  # Adds Workflows and runs to the built-in view, edit and admin roles.
+  # Adds Workflows, runs and signals to the built-in view, edit and admin roles.
   aggregate: true
 
 serviceAccount:
@@ -60,7 +74,7 @@ serviceAccount:
 
 admission:
   # Users who may restore what the operator recorded: blobs, statuses, and who did what to a run. For backup tools, as
-  # in [system:serviceaccount:velero:velero]. They can make the operator run anything.
+  # in [system:serviceaccount:velero:velero]. They can make the operator run anything, and approve in anyone's name.
   trustedUsers: []
 
 webhook:

@@ -1,6 +1,7 @@
 """Turns the chart's Deployment into a local command. Only addresses and paths differ from the Pod's."""
 
 import os
+import shutil
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -57,6 +58,11 @@ def _mount_volumes(release, pod, container, directory):
         match volumes[mount["name"]]:
             case {"secret": {"secretName": name}}:
                 release.mount_secret(name, folder)
+            case {"configMap": {"name": name}}:
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir(parents=True)
+                for key, text in release.get("configmap", name)["data"].items():
+                    (folder / key).write_text(text)
             case {"emptyDir": _}:
                 folder.mkdir(parents=True, exist_ok=True)
             case other:
@@ -79,4 +85,7 @@ def _resolve_variables(release, container):
 
 def _move_path(argument, folders):
     flag, sign, value = argument.partition("=")
-    return flag + sign + str(folders.get(value, value))
+    for mount, folder in folders.items():
+        if Path(value).is_relative_to(mount):
+            return flag + sign + str(folder / Path(value).relative_to(mount))
+    return argument

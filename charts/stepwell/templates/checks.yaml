@@ -18,3 +18,8 @@
 {{- fail "networkPolicy: its peers and rules need networkPolicy.enabled=true" }}
 {{- end }}
 {{- end }}
+{{- with .Values.actions.existingConfigMap }}
+{{- if ne (empty .name) (empty .keys) }}
+{{- fail "actions.existingConfigMap: set name and keys together, or neither" }}
+{{- end }}
+{{- end }}

@@ -17,7 +17,12 @@ spec:
       {{- $labels := include "stepwell.labels" . | fromYaml }}
       labels:
         {{- merge (include "stepwell.operatorSelector" . | fromYaml) .Values.podLabels $labels | toYaml | nindent 8 }}
-      {{- with .Values.podAnnotations }}
+      {{- $annotations := deepCopy .Values.podAnnotations }}
+      {{- with .Values.actions.files }}
+      {{- /* The operator imports them once, so a change needs new Pods. */}}
+      {{- $_ := set $annotations "checksum/actions" (toJson . | sha256sum) }}
+      {{- end }}
+      {{- with $annotations }}
       annotations:
         {{- toYaml . | nindent 8 }}
       {{- end }}
@@ -79,6 +84,20 @@ spec:
             {{- end }}
             - {{ print "--log-level=" .logLevel | quote }}
             {{- end }}
+            {{- with .Values.actions }}
+            {{- range .modules }}
+            - {{ print "--actions=" . | quote }}
+            {{- end }}
+            {{- range keys .files | sortAlpha }}
+            - {{ print "--actions=/etc/stepwell/actions/" . | quote }}
+            {{- end }}
+            {{- range .existingConfigMap.keys }}
+            - {{ print "--actions=/etc/stepwell/existing-actions/" . | quote }}
+            {{- end }}
+            {{- range .disabled }}
+            - {{ print "--disable-action=" . | quote }}
+            {{- end }}
+            {{- end }}
           {{- if or .Values.postgres.external.secretName (include "stepwell.hasBundledPostgres" .) .Values.extraEnv }}
           env:
             {{- if include "stepwell.hasBundledPostgres" . }}
@@ -129,6 +148,12 @@ spec:
           volumeMounts:
             - {name: webhook-certificate, mountPath: /etc/stepwell/webhook, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            {{- if .Values.actions.files }}
+            - {name: actions, mountPath: /etc/stepwell/actions, readOnly: true}
+            {{- end }}
+            {{- if .Values.actions.existingConfigMap.name }}
+            - {name: existing-actions, mountPath: /etc/stepwell/existing-actions, readOnly: true}
+            {{- end }}
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -138,6 +163,14 @@ spec:
             secretName: {{ include "stepwell.webhookSecret" . | quote }}
         - name: tmp
           emptyDir: {sizeLimit: 64Mi}
+        {{- if .Values.actions.files }}
+        - name: actions
+          configMap: {name: {{ print $fullname "-actions" | quote }}}
+        {{- end }}
+        {{- with .Values.actions.existingConfigMap.name }}
+        - name: existing-actions
+          configMap: {name: {{ quote . }}}
+        {{- end }}
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}
         {{- end }}

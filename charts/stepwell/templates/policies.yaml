@@ -10,7 +10,7 @@ spec:
     resourceRules:
       - apiGroups: [stepwell.dev]
         apiVersions: ["*"]
-        resources: [workflowblobs, workflows/status, workflowruns/status]
+        resources: [workflowblobs, workflows/status, workflowruns/status, workflowsignals/status]
         operations: [CREATE, UPDATE]
   matchConditions:
     - name: not-trusted
@@ -26,7 +26,7 @@ spec:
         && object.metadata.?finalizers.orValue([]).all(each, each in oldObject.metadata.?finalizers.orValue([]))
         && object.metadata.?ownerReferences.orValue([]).all(each, each in oldObject.metadata.?ownerReferences.orValue([]))
       reason: Forbidden
-      message: only the Stepwell operator may write WorkflowBlobs and the status of Workflows and runs
+      message: only the Stepwell operator may write WorkflowBlobs and the status of Workflows, runs and signals
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
@@ -72,7 +72,45 @@ spec:
       reason: Forbidden
       message: the annotation {{ $key }} records who {{ . }} the run, and Stepwell sets it; leave it out
     {{- end }}
-{{- range list ".state" ".actors" }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".senders") | nindent 2 }}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [stepwell.dev]
+        apiVersions: ["*"]
+        resources: [workflowsignals]
+        operations: [CREATE, UPDATE]
+  {{- with .Values.admission.trustedUsers }}
+  matchConditions:
+    - name: not-trusted
+      expression: {{ printf "!(request.userInfo.username in %s)" (toJson .) | quote }}
+  {{- end }}
+  variables:
+    # The CRD keeps the spec from changing later.
+    - name: isNew
+      expression: request.operation == 'CREATE'
+    - name: stamp
+      expression: object.metadata.?annotations[?'stepwell.dev/sent-by']
+  validations:
+    - expression: "!variables.isNew || !has(object.spec.actor) || object.spec.actor == request.userInfo.username"
+      reason: Forbidden
+      messageExpression: "'spec.actor must be your own user name, which is ' + request.userInfo.username"
+    - expression: >-
+        !variables.isNew || object.spec.?groups.orValue([]).all(each, each in request.userInfo.?groups.orValue([]))
+      reason: Forbidden
+      message: spec.groups may name only groups that you are in; `kubectl auth whoami` lists them
+    - expression: >-
+        !variables.stamp.hasValue() || (variables.isNew
+        ? variables.stamp.value() == '1:' + request.userInfo.username
+        : variables.stamp == oldObject.metadata.?annotations[?'stepwell.dev/sent-by'])
+      reason: Forbidden
+      message: the annotation stepwell.dev/sent-by records who sent the signal, and Stepwell sets it; leave it out
+{{- range list ".state" ".actors" ".senders" }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -8,9 +8,13 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflowruns]
     verbs: [get, list, watch, create, patch, delete]
+  # To deliver signals, make their run their owner, and delete those that never found one.
+  - apiGroups: [stepwell.dev]
+    resources: [workflowsignals]
+    verbs: [get, list, watch, patch, delete]
   # To store what it decided.
   - apiGroups: [stepwell.dev]
-    resources: [workflows/status, workflowruns/status]
+    resources: [workflows/status, workflowruns/status, workflowsignals/status]
     verbs: [update]
   # To keep definitions and large state outside the status, and to sweep them.
   - apiGroups: [stepwell.dev]
@@ -45,7 +49,7 @@ rules:
     resources: [localsubjectaccessreviews]
     verbs: [create]
   {{- if .Values.rbac.readSecrets }}
-  # To send the `secretHeaders` of `http` steps.
+  # To send what is in the Secrets that actions name, such as the `secretHeaders` of `http` steps.
   - apiGroups: [""]
     resources: [secrets]
     verbs: [get]

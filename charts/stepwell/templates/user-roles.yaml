@@ -9,7 +9,7 @@ metadata:
 rules:
   # Blobs hold the parts of a run that do not fit its status.
   - apiGroups: [stepwell.dev]
-    resources: [workflows, workflowruns, workflowblobs]
+    resources: [workflows, workflowruns, workflowsignals, workflowblobs]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -21,6 +21,19 @@ metadata:
 rules:
   # Never blobs or /status: the operator acts on what they say.
   - apiGroups: [stepwell.dev]
-    resources: [workflows, workflowruns]
+    resources: [workflows, workflowruns, workflowsignals]
     verbs: [create, update, patch, delete, deletecollection]
 {{- end }}
+---
+# Bind it in a namespace, to people and systems that answer runs and must not change them.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "stepwell.globalMetadata" (list . "-approver") | nindent 2 }}
+rules:
+  - apiGroups: [stepwell.dev]
+    resources: [workflowruns, workflowblobs]
+    verbs: [get, list, watch]
+  - apiGroups: [stepwell.dev]
+    resources: [workflowsignals]
+    verbs: [get, list, watch, create]

@@ -98,3 +98,9 @@ webhooks:
           || ['started', 'suspended', 'resumed', 'cancelled'].exists(deed,
           object.metadata.?annotations[?('stepwell.dev/' + deed + '-by')]
           != oldObject.metadata.?annotations[?('stepwell.dev/' + deed + '-by')])
+  - {{ include "stepwell.webhook" (list . $authority "stamp-signal") | indent 4 | trim }}
+    # A signal can be sent while the operator is down. Its sender is then known only by `spec.actor`.
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowsignals], operations: [CREATE]}
