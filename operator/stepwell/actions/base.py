@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, Generic, TypeAlias, TypeVar, cast
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationError
 
 from stepwell.actions.ports import Http, Mcp, Sql, Transaction
-from stepwell.api import limits
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
+from stepwell.api.steps import Name, SignalName
 from stepwell.api.values import Json
-from stepwell.api.steps import NAME_PATTERN
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.reports import Awaiting, Deferral
@@ -24,6 +23,8 @@ Span: TypeAlias = str | timedelta
 
 STEP_LOGGER = logging.getLogger("stepwell.steps")
 _REASON = re.compile(r"[A-Z][A-Za-z0-9]{0,62}")
+_EVENT_NAME: TypeAdapter[str] = TypeAdapter(Name)
+_SIGNAL_NAME: TypeAdapter[str] = TypeAdapter(SignalName)
 
 
 class InvalidActionError(ValueError):
@@ -73,7 +74,7 @@ class Event(Generic[Output]):
     output: Output | None = None
 
     def __post_init__(self) -> None:
-        _check_name("Event", self.name)
+        _check_name("Event", self.name, _EVENT_NAME, "one of the step's `events`")
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class WaitForSignal:
     timeout: Span | None = None
 
     def __post_init__(self) -> None:
-        _check_name("WaitForSignal", self.name)
+        _check_name("WaitForSignal", self.name, _SIGNAL_NAME, "letters, digits and any of _ . : / -")
         self.as_outcome()
 
     def as_outcome(self) -> Awaiting:
@@ -166,12 +167,13 @@ class Action:
         return Action(self.signature, lambda context, given: call(replace(context, connectors=connectors), given))
 
 
-def _check_name(owner: str, name: object) -> None:
-    if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name) or len(name) > limits.NAME_LENGTH:
+def _check_name(owner: str, name: object, form: TypeAdapter[str], wanted: str) -> None:
+    try:
+        form.validate_python(name, strict=True)
+    except ValidationError as error:
         raise InvalidActionError(
-            f"{owner}'s name {name!r} is not a name; use up to {limits.NAME_LENGTH} letters, digits, `-` and `_`, "
-            "from a letter to a letter or digit"
-        )
+            f"{owner}: {name!r} is not a name ({error.errors()[0]['msg']}); use {wanted}"
+        ) from None
 
 
 def _milliseconds(subject: str, span: object, least: int = 1) -> int:

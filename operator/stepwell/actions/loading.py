@@ -58,6 +58,10 @@ def _declarations(label: str, load: Callable[[], object]) -> list[Declaration]:
             remedy = "install it, add its folder to PYTHONPATH, or give its .py file" if is_itself else "install that"
         raise RegistryError(f"cannot load actions from {label}: {describe_failure(error)}; {remedy}") from error
     members = list(vars(loaded).values()) if isinstance(loaded, ModuleType) else [loaded]
+    for member in members:
+        # functools.wraps copies the mark, which would call the inner function and pass over the wrapper.
+        if (marked := declaration_of(member)) and marked is declaration_of(getattr(member, "__wrapped__", None)):
+            raise RegistryError(f"{marked.origin} has a decorator above @stepwell.{marked.kind}; move it below")
     if found := list(filter(None, map(declaration_of, members))):
         return found
     raise RegistryError(f'{label} has no action or connector; decorate a function with @stepwell.action("my.name")')

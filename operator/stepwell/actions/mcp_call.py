@@ -1,5 +1,6 @@
 """Calls one tool through the `mcp` package, and says what its answer means for the step."""
 
+import logging
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +18,9 @@ from stepwell.api.values import Object
 
 _IDENTITY = Implementation(name="stepwell", version=version("stepwell"))
 _PASSING_CODES = (CONNECTION_CLOSED, INTERNAL_ERROR, REQUEST_TIMEOUT)
+
+# Its messages quote what servers send, which may echo a Secret. The step's own message gives the cause.
+logging.getLogger("mcp.client").setLevel(logging.CRITICAL)
 
 
 async def call_tool(

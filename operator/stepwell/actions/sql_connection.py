@@ -4,9 +4,10 @@ import asyncio
 import socket
 import ssl
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import asyncpg
+from asyncpg.connect_utils import SessionAttribute
 
 from stepwell.actions.guard import AddressGuard, AddressRefusedError
 from stepwell.actions.sql_dsn import Dsn
@@ -106,7 +107,7 @@ async def _tls(dsn: Dsn) -> ssl.SSLContext:
 
 async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> MeteredConnection:
     # Whatever is left out here, asyncpg takes from the environment.
-    connection = await asyncpg.connect(
+    return await asyncpg.connect(
         host=address,
         port=dsn.port,
         user=dsn.user,
@@ -114,7 +115,7 @@ async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> MeteredCo
         database=dsn.database,
         ssl=tls,
         direct_tls=False,
-        target_session_attrs="any",
+        target_session_attrs=SessionAttribute.any,
         krbsrvname="postgres",
         gsslib="gssapi",
         server_settings={"application_name": "stepwell", "DateStyle": "ISO", **dsn.settings},
@@ -123,4 +124,3 @@ async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> MeteredCo
         statement_cache_size=0,
         connection_class=MeteredConnection,
     )
-    return cast(MeteredConnection, connection)

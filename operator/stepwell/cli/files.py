@@ -9,8 +9,9 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from stepwell.api.manifest import Manifest
-from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, WORKFLOW, Ref
+from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
 from stepwell.api.run import RunSpec
+from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import Code, Problem, field_problems
@@ -121,6 +122,9 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
         if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
             bundle.runs.append(RunFile(manifest, spec, document))
         return
+    if manifest.kind == SIGNAL.name:
+        bundle.parse(document, SignalSpec, manifest.spec, ("spec",))
+        return
     compiled = compile_workflow(manifest.spec, catalog)
     for problem in compiled.problems:
         bundle.report(document, problem)
@@ -134,7 +138,7 @@ def _belongs_to_others(value: Object) -> bool:
         isinstance(version, str)
         and isinstance(kind, str)
         and GROUP not in version
-        and kind not in (WORKFLOW.name, RUN.name)
+        and kind not in (WORKFLOW.name, RUN.name, SIGNAL.name)
     )
 
 

@@ -140,7 +140,7 @@ def _configuration(documents: Sequence[Document], namespace: str) -> list[tuple[
 
 def _launcher(plan: Plan, use_docker: bool, console: Console) -> Launcher:
     launcher: Launcher = Docker() if use_docker else Processes()
-    jobs = {step.name: step.job for step in plan.spec.steps if step.job}
+    jobs = {name: step.spec.job for name, step in plan.steps.items() if step.spec.job}
     if not jobs:
         return launcher
     if use_docker and (problem := Docker.why_unusable()):
