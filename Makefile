@@ -15,7 +15,7 @@ demo: $(READY) ## Run an example on a throwaway cluster
 
 test: $(READY) ## Run every test
 	@hack/system-packages.sh
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadgroup)
 
 lint: $(READY) $(BIN)/actionlint ## Check style, types, layers, generated files, scripts and the Dockerfile
 	$(BIN)/ruff check
