@@ -47,6 +47,8 @@ class JobExecutor:
 
     async def release(self, attempt: Attempt) -> None:
         sighting = self._sighting(attempt)
+        if sighting.pod is None:  # As when an earlier operator started it.
+            await sighting.refresh()
         if has_work_left(sighting.pod):
             await self._store.delete(JOB, attempt.run.namespace, sighting.name)
             await self._await_stop(sighting)
@@ -54,9 +56,9 @@ class JobExecutor:
 
     async def _await_stop(self, sighting: Sighting) -> None:
         """A lost node never says that its Pod has stopped, so the wait ends soon after the Pod's grace period."""
-        grace = (sighting.pod or {}).get("spec", {}).get("terminationGracePeriodSeconds", 0)
+        grace = max((pod["spec"].get("terminationGracePeriodSeconds", 0) for pod in sighting.working_pods), default=0)
         ends_at = self._clock() + (grace + _STOP_SLACK_SECONDS) * 1000
-        while sighting.pod and not sighting.pod_is_gone and has_work_left(sighting.pod) and self._clock() < ends_at:
+        while sighting.working_pods and self._clock() < ends_at:
             await sighting.change((ends_at - self._clock()) / 1000)
 
     def observe_job(self, job: Object, *, deleted: bool, listed: bool) -> None:

@@ -6,7 +6,7 @@ import contextlib
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
 from stepwell.api.values import Object
-from stepwell.kube.jobs.verdicts import deletion_asked_at
+from stepwell.kube.jobs.verdicts import deletion_asked_at, has_work_left
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 
@@ -50,6 +50,17 @@ class Sighting:
     @property
     def pod_is_gone(self) -> bool:
         return (pod := self.pod) is not None and pod["metadata"]["uid"] in self._gone
+
+    @property
+    def working_pods(self) -> list[Object]:
+        """Known by their owner's name, since the Job may have been deleted before it was ever seen."""
+        return [
+            pod
+            for uid, pod in self._pods.items()
+            if uid not in self._gone
+            and any(owner["name"] == self.name for owner in pod["metadata"].get("ownerReferences", []))
+            and has_work_left(pod)
+        ]
 
     def see_job(self, job: Object, deleted: bool = False) -> None:
         if is_owned_by(job, self.run.uid):
