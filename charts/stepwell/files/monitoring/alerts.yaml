@@ -45,6 +45,21 @@ groups:
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.workflow }} has {{ $value }} run(s) making no progress."
 
+      # An escalated step is overdue too. The inner max counts it once during a failover.
+      - alert: StepwellStepOverdue
+        expr: |
+          sum by (job, namespace, workflow, step) (
+            max by (job, namespace, workflow, step, state) (
+              stepwell_step_deadlines{job="stepwell", state=~"Overdue|Escalated"}
+            )
+          ) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Step {{ $labels.step }} of {{ $labels.namespace }}/{{ $labels.workflow }}
+            is past its deadline in {{ $value }} run(s).
+
       # Longer than the five minutes for which a run waits for its Workflow, and then fails.
       - alert: StepwellRunsPending
         expr: max by (job, namespace, workflow) (stepwell_runs_pending_oldest_seconds{job="stepwell"}) > 10 * 60
