@@ -17,6 +17,7 @@ CHART = CHECKOUT / "charts" / "stepwell"
 NAME = "stepwell"
 NAMESPACE = "stepwell"
 SERVICE_ACCOUNT = f"system:serviceaccount:{NAMESPACE}:{NAME}"
+APPROVER_ROLE = f"{NAME}.{NAMESPACE}-approver"
 
 _CRDS = [f"crd/{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals", "workflowblobs")]
 _TOKEN_LIFE = "8760h"

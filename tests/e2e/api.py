@@ -15,6 +15,7 @@ from tests.e2e.waiting import until
 _VERSIONS = {
     "Workflow": "stepwell.dev/v1alpha1",
     "WorkflowRun": "stepwell.dev/v1alpha1",
+    "WorkflowSignal": "stepwell.dev/v1alpha1",
     "WorkflowBlob": "stepwell.dev/v1alpha1",
     "Job": "batch/v1",
     "CronJob": "batch/v1",
@@ -43,7 +44,7 @@ def path_of(kind, namespace=None, *rest):
 class Api:
     def __init__(self, cluster, cache):
         self._kubectl = [cluster.kubectl, f"--kubeconfig={cluster.kubeconfig}", f"--cache-dir={cache}"]
-        self._user = None
+        self._user, self._groups = None, ()
         settings = self._settings = client.Configuration()
         config.load_kube_config(str(cluster.kubeconfig), client_configuration=settings, persist_config=False)
         self._pool = urllib3.PoolManager(
@@ -54,10 +55,11 @@ class Api:
             key_file=settings.key_file,
         )
 
-    def as_user(self, name):
+    def as_user(self, name, groups=()):
         """The same client, impersonating someone."""
         other = copy.copy(self)
-        other._user, other._kubectl = name, [*self._kubectl, f"--as={name}"]
+        other._user, other._groups = name, groups
+        other._kubectl = [*self._kubectl, f"--as={name}", *(f"--as-group={group}" for group in groups)]
         return other
 
     def may(self, verb, resource, namespace="", name=""):
@@ -90,9 +92,13 @@ class Api:
         self._pool.clear()
 
     def _request(self, method, path, body, query, **options):
-        headers = {auth["key"]: auth["value"] for auth in self._settings.auth_settings().values()}
+        headers = urllib3.HTTPHeaderDict(
+            {auth["key"]: auth["value"] for auth in self._settings.auth_settings().values()}
+        )
         if self._user:
             headers["Impersonate-User"] = self._user
+        for group in self._groups:
+            headers.add("Impersonate-Group", group)
         if method == "PATCH":
             headers["Content-Type"] = f"application/{'json' if isinstance(body, list) else 'merge'}-patch+json"
         url = f"{self._settings.host}{path}?{urlencode(query)}"
@@ -109,6 +115,12 @@ class Watch:
     def seen(self, change):
         """The objects of the events of one type: ADDED, MODIFIED or DELETED."""
         return [event["object"] for event in list(self._events) if event["type"] == change]
+
+    def before(self, change, name):
+        """The objects of the events that came before that one."""
+        events = list(self._events)
+        place = [(each["type"], each["object"]["metadata"]["name"]) for each in events].index((change, name))
+        return [each["object"] for each in events[:place]]
 
     def wait(self, change, name):
         def find():

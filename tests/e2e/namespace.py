@@ -6,6 +6,7 @@ import itertools
 import json
 from functools import partial
 
+from hack.release import APPROVER_ROLE
 from stepwell.runtime.ledger import Ledger
 from tests.e2e.api import RefusedError, path_of, typed
 from tests.e2e.waiting import until
@@ -20,10 +21,10 @@ class Namespace:
         self._watches = []
         until(lambda: self.get("ServiceAccount", "default"), "the default service account")
 
-    def as_user(self, name, rights=None):
+    def as_user(self, name, rights=None, groups=()):
         """This namespace, for a user who gains rights in it, such as {"jobs.batch": "get", "secrets:api": "get"}."""
         user = copy.copy(self)
-        user.api = self.api.as_user(name)
+        user.api = self.api.as_user(name, groups)
         for target, verbs in (rights or {}).items():
             resource, _, only = target.partition(":")
             role = f"granted-{next(self._numbers)}"
@@ -34,6 +35,14 @@ class Namespace:
                 until(
                     partial(user.api.may, verb, resource, self.name, only), f"{name} to be allowed to {verb} {target}"
                 )
+        return user
+
+    def as_approver(self, name, groups=()):
+        """The same, for a user who holds the chart's approver role in it."""
+        role, subjects = {"kind": "ClusterRole", "name": APPROVER_ROLE}, [{"kind": "User", "name": name}]
+        self.create("RoleBinding", f"granted-{next(self._numbers)}", roleRef=role, subjects=subjects)
+        user = self.as_user(name, groups=groups)
+        until(lambda: user.api.may("create", "workflowsignals.stepwell.dev", self.name), f"{name} to be an approver")
         return user
 
     def create(self, kind, name, labels=None, **fields):
@@ -90,6 +99,13 @@ class Namespace:
         name = name or f"run-{next(self._numbers)}"
         self.define(name, *steps, **spec)
         return self.start(name, name)
+
+    def send(self, run, name, **spec):
+        """Signal the run of that name."""
+        # The names count down, so that a list, which is sorted by name, is not in the order of sending.
+        own_name = f"signal-{9999 - next(self._numbers)}"
+        self.create("WorkflowSignal", own_name, spec={"run": run, "name": name, **spec})
+        return Signal(self, own_name)
 
     def describe(self):
         statuses = {run["metadata"]["name"]: run.get("status", {}) for run in self.list("WorkflowRun")}
@@ -182,8 +198,33 @@ class Run:
 
         return until(find, f"{count} of the Event {reason} on run {self.name}")
 
+    def send(self, name, **spec):
+        return self.namespace.send(self.name, name, **spec)
+
+    def change(self, **spec):
+        self.namespace.patch("WorkflowRun", self.name, {"spec": spec})
+
+    def replay(self, start_from, **options):
+        spec = self.resource["spec"]
+        return self.namespace.start(spec["workflow"], replay={"run": self.name, "from": start_from, **options})
+
     def delete(self):
         self.namespace.delete("WorkflowRun", self.name)
+
+
+class Signal:
+    def __init__(self, namespace, name):
+        self.namespace, self.name = namespace, name
+
+    @property
+    def resource(self):
+        return self.namespace.get("WorkflowSignal", self.name)
+
+    def verdict(self):
+        """`Delivered`, or the reason why it was rejected."""
+        until(lambda: self.resource["status"]["phase"] != "Pending", f"a verdict on {self.name}")
+        status = self.resource["status"]
+        return status["reason"] if status["phase"] == "Rejected" else status["phase"]
 
 
 class _Blobs:

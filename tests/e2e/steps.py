@@ -29,6 +29,23 @@ def gated_job(script, name="work"):
     return job(script, name, podTemplate={"spec": {"schedulingGates": [{"name": "stepwell.dev/test"}]}})
 
 
+def wait_for(name, signal=None, **fields):
+    return {"name": name, "signal": {"name": signal or name}, **fields}
+
+
+def gate(name="review", **approval):
+    return {"name": name, "approval": approval}
+
+
+def undone_by(step, compensation):
+    return step | {"compensate": unnamed(compensation)}
+
+
+def unnamed(step):
+    """As a compensation or a notification is written."""
+    return {key: value for key, value in step.items() if key != "name"}
+
+
 def container(name, script):
     return {"name": name, "image": IMAGE, "command": ["sh", "-c", script]}
 

@@ -42,6 +42,12 @@ class Tables:
     def events(self, run):
         return self.select("SELECT * FROM stepwell.events WHERE run_uid = $1 ORDER BY seq", run.uid)
 
+    def audit(self, run):
+        """What was done to a run that ends, in order."""
+        self.assert_whole(run)
+        statement = "SELECT action, actor, step, note FROM stepwell.audit WHERE run_uid = $1 ORDER BY seq"
+        return [tuple(row.values()) for row in self.select(statement, run.uid)]
+
     def assert_whole(self, run):
         """Wait for a finished run's last event. Its events must be its facts, each once, and fold to its state."""
         run.finished()

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.e2e.api import RefusedError, path_of, typed
-from tests.e2e.steps import IMAGE, action, constant, job
+from tests.e2e.steps import IMAGE, action, constant, gate, job, undone_by, unnamed
 
 AUTHOR = {"workflows.stepwell.dev": "get create update patch"}
 JOBS = {"jobs.batch": "create"}
@@ -59,6 +59,28 @@ def test_only_secrets_that_the_author_may_read(builder, way):
 def test_a_template_cannot_choose_the_secret(module_namespace, way):
     with pytest.raises(RefusedError, match="TemplateNotAllowed"):
         module_namespace.define("chosen", ways_to_a_secret("{{ input.name }}")[way], input={"name": {}})
+
+
+def beside_the_steps(step):
+    return {
+        "compensate": {"steps": [undone_by(constant(), step)]},
+        "notify": {"steps": [gate(notify=unnamed(step))]},
+        "finally": {"steps": [constant()], "finally": [step]},
+    }
+
+
+@pytest.mark.parametrize("place", beside_the_steps({}))
+def test_a_secret_beside_the_steps_needs_the_right_too(builder, place):
+    other, own = (beside_the_steps(ways_to_a_secret(name)["header"])[place] for name in ("other", "own"))
+    with pytest.raises(RefusedError, match=rf"\.{place}\S*: Forbidden: builder may not get secrets/other"):
+        builder.create("Workflow", place, spec=other)
+    assert builder.create("Workflow", place, spec=own)
+
+
+@pytest.mark.parametrize("place", ["compensate", "finally"])
+def test_a_job_beside_the_steps_needs_the_right_too(writer, place):
+    with pytest.raises(RefusedError, match=rf"\.{place}\S*: Forbidden: writer may not create jobs"):
+        writer.create("Workflow", "aside", spec=beside_the_steps(job("true"))[place])
 
 
 def test_jobs_and_runs_are_refused_together(writer):

@@ -72,5 +72,5 @@ def test_a_sidecar_that_outlives_the_step_is_stopped(module_namespace):
 
 def test_a_lost_node_gets_the_step_another_attempt(lost):
     lost.pod(attempt=2)
-    assert lost.state.step("work").disruptions >= 1
+    assert lost.state.step("work").uncounted >= 1
     assert "NodeLost" in lost.event("StepRetrying")["message"]

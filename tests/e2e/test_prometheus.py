@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from hack.files import CHECKOUT
-from tests.e2e.steps import action, constant
+from tests.e2e.steps import action, constant, wait_for
 from tests.e2e.waiting import until
 from tests.monitoring.prometheus import Prometheus
 from tests.monitoring.rendered import Monitoring
@@ -28,7 +28,7 @@ def watched(operator, new_namespace):
     operator.serve()
     namespace = new_namespace()
     namespace.run(FAILING, name="early").failed()
-    namespace.run({"name": "nap", "sleep": "1h"}, name="slow")
+    namespace.run({"name": "nap", "sleep": "1h", "deadline": {"within": "1h"}}, name="slow")
     namespace.define("good", constant(), triggers=[{"name": "yearly", "schedule": "0 0 1 1 *"}])
     namespace.start("good").succeeded()
     return namespace
@@ -65,6 +65,16 @@ def test_a_failed_run_fires_the_alert(prometheus, watched):
 
 def test_a_failure_from_before_the_first_scrape_fires_it_too(prometheus, watched):
     assert failure_alert(prometheus, watched, "early")["state"] == "firing"
+
+
+def test_an_overdue_step_raises_the_alert(prometheus, new_namespace):
+    namespace = new_namespace()
+    run = namespace.run(wait_for("paid", deadline={"within": "100ms"}), name="order")
+    labels = {"alertname": "StepwellStepOverdue", "namespace": namespace.name}
+    (alert,) = until(lambda: prometheus.alerts(**labels), "the alert")
+    assert alert["annotations"]["summary"] == f"Step paid of {namespace.name}/order is past its deadline in 1 run(s)."
+    run.send("paid")
+    until(lambda: not prometheus.alerts(**labels), "the alert to end")
 
 
 def test_every_rule_evaluates_and_what_is_healthy_is_quiet(prometheus, monitoring, watched):

@@ -60,7 +60,7 @@ def test_missing_crds(local_cluster, error_of, tmp_path):
     finally:
         bare.stop()
         remove_tree(bare.directory / "etcd")
-    assert "no CRD for Workflow, WorkflowRun, WorkflowBlob" in message
+    assert "no CRD for Workflow, WorkflowRun, WorkflowSignal, WorkflowBlob" in message
     assert "stepwell crds" in message
 
 
