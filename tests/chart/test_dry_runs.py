@@ -27,6 +27,7 @@ EXTRAS = POD_EXTRAS | {
     "podAnnotations": {"note": "text"},
     "serviceAccount": {"annotations": {"note": "text"}},
     "admission": {"trustedUsers": ['back"up\\']},
+    "actions": {"files": {"own.py": "pass"}, "existingConfigMap": {"name": "more", "keys": ["more.py"]}},
     "extraEnv": [{"name": "TZ", "value": "UTC"}],
     "extraVolumes": [{"name": "roots", "configMap": {"name": "roots"}}],
     "extraVolumeMounts": [{"name": "roots", "mountPath": "/roots"}],

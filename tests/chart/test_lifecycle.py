@@ -12,6 +12,7 @@ import yaml
 
 from hack import binaries
 from hack.release import CHART, NAME, NAMESPACE, outside_values
+from stepwell.kube.admission.handlers import WEBHOOKS
 from tests.e2e.launch import Launch
 from tests.e2e.operator_process import Replica
 from tests.e2e.steps import constant
@@ -40,7 +41,7 @@ def test_with_no_values_the_operator_leads_and_serves_the_webhooks_service(relea
             assert container[probe]["httpGet"]["port"] == "metrics"
             assert replica.get(container[probe]["httpGet"]["path"]).status == 200
         clients = [webhook["clientConfig"] for webhook in webhooks(release)]
-        assert {client["service"]["path"] for client in clients} == {"/check-workflow", "/check-run", "/stamp-run"}
+        assert {client["service"]["path"] for client in clients} == {f"/{name}" for name in WEBHOOKS}
         for client in clients:
             service = release.get("service", client["service"]["name"])["spec"]
             assert service["selector"].items() <= pod["metadata"]["labels"].items()
@@ -116,7 +117,7 @@ def test_an_upgrade_changes_the_crds(life):
 def test_an_uninstall_leaves_only_crds_resources_and_the_password(life):
     assert {name.partition("/")[2] for name in life.left} == {
         f"{NAME}-postgres",
-        *(f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowblobs")),
+        *(f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals", "workflowblobs")),
     }
     assert {name.partition(".")[0] for name in life.survivors} == {"workflow", "workflowrun", "workflowblob"}
 

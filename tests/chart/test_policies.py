@@ -22,7 +22,7 @@ def installed(operator, namespace):
     with operator.without_checks(namespace):
         for name in ("flow", "doomed"):
             namespace.define(name, constant())
-    resources = ("workflowblobs", "workflowruns")
+    resources = ("workflowblobs", "workflowruns", "workflowsignals")
     rights = {f"{plural}.stepwell.dev": "create" for plural in resources}
     namespace.as_user(
         BACKUP, rights | {f"{plural}.stepwell.dev/status": "update" for plural in ("workflows", "workflowruns")}
@@ -30,9 +30,9 @@ def installed(operator, namespace):
     backup = namespace.as_user(BACKUP)
 
     def is_in_force():
-        forged = {"started": "1:alice"}
-        return (
-            accepts(new_blob, backup) and accepts(new_run, backup, forged) and not accepts(new_run, namespace, forged)
+        forgeries = ((new_run, {"started": "1:alice"}), (new_signal, "1:alice"))
+        return accepts(new_blob, backup) and all(
+            accepts(write, backup, stamp) and not accepts(write, namespace, stamp) for write, stamp in forgeries
         )
 
     until(is_in_force, "the upgraded policies to apply")
@@ -52,6 +52,11 @@ def create(namespace, kind, spec, **metadata):
 
 def new_run(namespace, stamps=None, **spec):
     return create(namespace, "WorkflowRun", {"workflow": "flow", **spec}, annotations=annotations(stamps or {}))
+
+
+def new_signal(namespace, stamp=None, **spec):
+    stamps = annotations({"sent": stamp} if stamp else {})
+    return create(namespace, "WorkflowSignal", {"run": "any", "name": "review", **spec}, annotations=stamps)
 
 
 def new_blob(namespace, **metadata):
@@ -181,3 +186,42 @@ def test_a_restored_stamp_can_be_kept_or_removed_but_not_changed(namespace):
     with verdict("started", is_allowed=False):
         stamp("2:admin")
     assert "annotations" not in stamp(None)["metadata"]
+
+
+def test_nobody_else_writes_a_signals_status(namespace, api):
+    path = path_of("WorkflowSignal", namespace.name, new_signal(namespace)["name"], "status")
+    with pytest.raises(RefusedError, match=NOT_THE_OPERATOR):
+        api.call("PATCH", path, {"status": {"phase": "Delivered"}})
+
+
+@pytest.mark.parametrize(
+    ("claims", "refusal"),
+    [
+        ({}, None),
+        ({"actor": "ada", "groups": ["finance", "staff"], "stamp": "1:ada"}, None),
+        ({"actor": "bob"}, "spec.actor must be your own user name, which is ada"),
+        ({"actor": "ada", "groups": ["finance", "board"]}, "only groups that you are in"),
+        ({"groups": ["board"]}, "only groups that you are in"),
+        ({"stamp": "1:bob"}, "records who sent the signal"),
+        ({"stamp": "2:ada"}, "records who sent the signal"),
+    ],
+)
+def test_a_signal_says_only_what_is_true_of_its_sender(namespace, claims, refusal):
+    ada = namespace.as_approver("ada", ["finance", "staff"])
+    with pytest.raises(RefusedError, match=refusal) if refusal else nullcontext():
+        assert new_signal(ada, **claims)["uid"]
+
+
+def test_a_restored_signals_stamp_can_be_kept_or_removed_but_not_changed_or_added(namespace):
+    name = new_signal(namespace.as_user(BACKUP), "1:alice", actor="alice", groups=["board"])["name"]
+
+    def stamp(value):
+        return namespace.patch("WorkflowSignal", name, {"metadata": {"annotations": annotations({"sent": value})}})
+
+    edited = namespace.patch("WorkflowSignal", name, {"metadata": {"labels": {"a": "b"}}})
+    assert edited["metadata"]["annotations"] == annotations({"sent": "1:alice"})
+    with pytest.raises(RefusedError, match="records who sent the signal"):
+        stamp("1:admin")
+    assert "annotations" not in stamp(None)["metadata"]
+    with pytest.raises(RefusedError, match="records who sent the signal"):
+        stamp("1:admin")

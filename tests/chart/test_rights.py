@@ -1,10 +1,10 @@
-"""What the operator's service account, and the built-in roles, may do."""
+"""What the operator's service account, the built-in roles and the approver role may do."""
 
 import json
 
 import pytest
 
-from hack.release import NAME, NAMESPACE, SERVICE_ACCOUNT
+from hack.release import APPROVER_ROLE, NAME, NAMESPACE, SERVICE_ACCOUNT
 from tests.e2e.api import RefusedError
 from tests.e2e.namespace import Namespace
 from tests.e2e.steps import chain, constant, job
@@ -20,6 +20,8 @@ SERVING = spelled_out(
     {
         "workflows.stepwell.dev": "get list watch",
         "workflowruns.stepwell.dev": "get list watch create patch delete",
+        "workflowsignals.stepwell.dev": "get list watch patch delete",
+        "workflowsignals/status.stepwell.dev": "update",
         "workflows/status.stepwell.dev": "update",
         "workflowruns/status.stepwell.dev": "update",
         "workflowblobs.stepwell.dev": "get list create delete",
@@ -34,13 +36,14 @@ SERVING = spelled_out(
 )
 LEADING = spelled_out({"leases.coordination.k8s.io": "create", f"leases.coordination.k8s.io:{NAME}": "get update"})
 GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}
-READING = spelled_out(
-    {f"{plural}.stepwell.dev": "get list watch" for plural in ("workflows", "workflowruns", "workflowblobs")}
-)
-WRITING = spelled_out(
+USERS_KINDS = [f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals")]
+READING = spelled_out(dict.fromkeys([*USERS_KINDS, "workflowblobs.stepwell.dev"], "get list watch"))
+WRITING = spelled_out(dict.fromkeys(USERS_KINDS, "create update patch delete deletecollection"))
+APPROVING = spelled_out(
     {
-        f"{plural}.stepwell.dev": "create update patch delete deletecollection"
-        for plural in ("workflows", "workflowruns")
+        "workflowruns.stepwell.dev": "get list watch",
+        "workflowblobs.stepwell.dev": "get list watch",
+        "workflowsignals.stepwell.dev": "get list watch create",
     }
 )
 
@@ -72,9 +75,10 @@ def test_for_the_cluster(operator, api, namespace):
 
 
 @pytest.mark.parametrize(
-    ("role", "wanted"), [("view", READING), ("edit", READING | WRITING), ("admin", READING | WRITING)]
+    ("role", "wanted"),
+    [("view", READING), ("edit", READING | WRITING), ("admin", READING | WRITING), (APPROVER_ROLE, APPROVING)],
 )
-def test_the_built_in_roles(operator, api, namespace, role, wanted):
+def test_the_roles_for_people(operator, api, namespace, role, wanted):
     operator.install()
     user = f"holder-of-{role}"
     namespace.create(

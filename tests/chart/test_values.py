@@ -46,7 +46,9 @@ def test_every_setting_of_the_operator_has_a_value():
     others = {"allowAddresses": ["*.example.com"], "denyAddresses": ["fd00::/8"], "bindAddress": "::"}
     chosen = {key: value for key, (_, value) in settings.items()} | others
     assert chosen.keys() == DEFAULTS["operator"].keys()
-    flags = flags_of({"operator": chosen, "namespaces": ["books"]})
+    actions = {"modules": ["billing"], "disabled": ["sql"]}
+    flags = flags_of({"operator": chosen, "namespaces": ["books"], "actions": actions})
+    assert {("--actions", "billing"), ("--disable-action", "sql")} <= set(flags)
     assert {(flag, str(value)) for flag, value in settings.values()} <= set(flags)
     assert {("--allow-address", "*.example.com"), ("--deny-address", "fd00::/8"), ("--listen", "[::]:8080")} <= set(
         flags
@@ -97,12 +99,25 @@ def test_unknown_keys_are_refused_at_every_level():
         ({"postgres": {"bundled": {"passwordSecretName": "database"}}}, "needs postgres.mode=bundled"),
         ({"webhook": {"certificate": {"source": "secret", "secretName": "own"}}}, "caBundle together"),
         ({"webhook": {"certificate": {"issuerRef": {"name": "own"}}}}, "source=cert-manager"),
+        ({"actions": {"files": {"billing": "pass"}}}, "billing"),
+        ({"actions": {"existingConfigMap": {"name": "own"}}}, "name and keys together"),
+        ({"actions": {"existingConfigMap": {"keys": ["own.py"]}}}, "name and keys together"),
         ({"networkPolicy": {"egress": [{}]}}, "networkPolicy.enabled=true"),
     ],
 )
 def test_values_that_cannot_work_are_refused(values, words):
     with pytest.raises(SetupError, match=words):
         render(values)
+
+
+def test_a_file_of_actions_is_kept_exactly_and_a_change_rolls_the_pods():
+    annotations = []
+    for source in ('  text = "{{ fail }} <é> \\n"\n\n\tpass  \n', "pass"):
+        resources = render(QUICK | {"actions": {"files": {"own.py": source}}, "podAnnotations": {"note": "kept"}})
+        assert [each["data"] for each in of_kind(resources, "ConfigMap")] == [{"own.py": source}]
+        annotations.append(pod_of(resources)["metadata"]["annotations"])
+    assert annotations[0] != annotations[1]
+    assert annotations[0]["note"] == "kept"
 
 
 def test_an_unquoted_off_turns_postgres_off():
