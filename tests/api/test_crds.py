@@ -10,7 +10,7 @@ def fields(schema, path):
 
 
 @pytest.mark.parametrize("plural", definitions())
-def test_kubectl_can_explain_every_field_and_none_has_a_default(plural):
+def test_kubectl_can_explain_every_field_and_only_a_signals_status_has_a_default(plural):
     root = definitions()[plural]["spec"]["versions"][0]["schema"]["openAPIV3Schema"]
     found = dict(fields(root, ""))
     assert [path for path, field in found.items() if "description" not in field] == [
@@ -18,7 +18,8 @@ def test_kubectl_can_explain_every_field_and_none_has_a_default(plural):
         ".kind",
         ".metadata",
     ]
-    assert [path for path, field in found.items() if field.keys() & {"default", "$ref", "anyOf"}] == []
+    unusual = [path for path, field in found.items() if field.keys() & {"default", "$ref", "anyOf"}]
+    assert unusual == ([".status"] if plural == "workflowsignals" else [])
 
 
 def test_the_columns_of_a_run():

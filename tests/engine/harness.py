@@ -6,13 +6,15 @@ assert run.wake() == ["AttemptStarted a"]
 """
 
 import copy
+import itertools
 
 from pydantic import TypeAdapter
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.actors import stamps
 from stepwell.api.durations import format_time, parse_duration, parse_time
-from stepwell.api.names import Ref
+from stepwell.api.names import REQUEUE_ANNOTATION, Ref
+from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import format_path
 from stepwell.engine import decide
 from stepwell.engine.catalog import Signature
@@ -21,7 +23,9 @@ from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.effects import next_wake, running_attempts
 from stepwell.engine.expressions import cel
 from stepwell.engine.facts import AnyFact
+from stepwell.engine.replay import Source
 from stepwell.engine.reports import Fault, Report, Success
+from stepwell.engine.signals import Mail
 from stepwell.engine.state import RunState, fold
 from stepwell.engine.status import project
 
@@ -29,16 +33,22 @@ START = parse_time("2030-01-02T03:04:05Z")
 CATALOG = SIGNATURES | {"work": Signature()}
 
 _FACTS = TypeAdapter(list[AnyFact])
+_SERIALS = itertools.count(1)
 
 
 def step(name, **fields):
     """Unless it is given a kind, an action that runs until the test reports on it. `with_` stands for `with`."""
-    kind = {} if fields.keys() & {"action", "job", "sleep"} else {"action": "work"}
+    kind = {} if fields.keys() & STEP_KINDS else {"action": "work"}
     return {"name": name, **kind, **{key.rstrip("_"): value for key, value in fields.items()}}
 
 
 def job(name="a", **fields):
     return step(name, job={"image": "busybox", **fields})
+
+
+def undoable(name, undo=None, **fields):
+    """A step with a compensation, to which `undo` adds fields."""
+    return step(name, compensate={"action": "work", **(undo or {})}, **fields)
 
 
 def route(*to, **fields):
@@ -79,7 +89,7 @@ def _evaluate(template, values):
 class Run:
     """A run that has begun. Each input returns the facts that it caused, as `Type step`."""
 
-    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", **spec):
+    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", source=None, **spec):
         compiled = compile_workflow({"steps": list(steps), **spec}, CATALOG)
         assert compiled.problems == []
         self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
@@ -92,7 +102,9 @@ class Run:
             "metadata": metadata,
             "spec": {"workflow": "order", "input": given or {}, **(run or {})},
         }
-        self.began = self._checked(lambda: decide.begin(self._context, self.state, wanted, {}, self.now), wanted)
+        self.began = self._checked(
+            lambda: decide.begin(self._context, self.state, wanted, {}, self.now, source), wanted
+        )
 
     def ok(self, name, output=None, event="ok"):
         return self.decide(self.report(name, Success(output, event)))
@@ -102,9 +114,35 @@ class Run:
 
     def report(self, name, news, attempt=None):
         """Made now, about the current attempt, to be handed to `decide` at any later time."""
-        return Report(name, attempt or self.state.step(name).attempts, self.now, news)
+        state = self.state.step(name)
+        return Report(name, attempt or state.attempts, self.now, news, state.deferrals)
 
-    def edit(self, *reports, by="ada", **changes):
+    def tell(self, name, news):
+        return self.decide(self.report(name, news))
+
+    def signal(self, name, payload=None, **spec):
+        """Created now, to be handed to `decide` at any later time."""
+        metadata = {"uid": f"signal-{next(_SERIALS)}", "creationTimestamp": format_time(self.now, "seconds")}
+        return {"metadata": metadata, "spec": {"run": self.ref.name, "name": name, "payload": payload, **spec}}
+
+    def send(self, name, payload=None, **spec):
+        return self.decide(signals=[self.signal(name, payload, **spec)])
+
+    def approve(self, name, actor="ada", payload=None, event="approved", **spec):
+        return self.send(name, payload, actor=actor, event=event, **spec)
+
+    def requeue(self, value):
+        self.resource["metadata"]["annotations"][REQUEUE_ANNOTATION] = value
+        return self.decide()
+
+    def replay(self, mode, allow=False, **changes):
+        """A new run from this one. `changes` to the Workflow's spec stand for another version."""
+        spec = self.plan.source | changes
+        wanted = {"replay": {"run": self.ref.name, "from": mode, "allowIrreversible": allow}}
+        uid, source = f"replay-{next(_SERIALS)}", Source(self.ref, self.state)
+        return Run(*spec.pop("steps"), run=wanted, uid=uid, source=source, **spec)
+
+    def edit(self, *reports, by="ada", signals=(), **changes):
         """Change the run's spec. With `by=None`, the webhook is down and records nobody."""
         old, new = self.resource, copy.deepcopy(self.resource)
         new["spec"] |= changes
@@ -112,7 +150,7 @@ class Run:
         if by:
             new["metadata"]["annotations"] = {deed: stamp for deed, stamp in stamps(old, new, by).items() if stamp}
         self.resource = new
-        return self.decide(*reports)
+        return self.decide(*reports, signals=signals)
 
     def skip(self, duration):
         """Time passes with no decision, as when the operator is down."""
@@ -126,10 +164,21 @@ class Run:
         self.now = next_wake(self.state)
         return self.decide()
 
-    def decide(self, *reports):
+    def decide(self, *reports, signals=()):
+        """Earlier signals are taken to show their verdicts by now, unless they are handed in again."""
+        mail = Mail(signals, {each["metadata"]["uid"] for each in signals})
         return self._checked(
-            lambda: decide.decide(self._context, self.state, self.resource, reports, self.now), reports
+            lambda: decide.decide(self._context, self.state, self.resource, reports, self.now, mail), (reports, signals)
         )
+
+    @property
+    def rejection(self):
+        """Why the last signal was rejected, or None."""
+        last = next(fact for fact in reversed(self.facts) if hasattr(fact, "signal"))
+        return getattr(last, "error", None)
+
+    def output(self, name):
+        return self.state.step(name).output
 
     @property
     def running(self):
@@ -167,8 +216,10 @@ class Run:
         assert self._folded == decision.state
         assert RunState.model_validate_json(decision.state.model_dump_json()) == decision.state
         self.state = decision.state
+        assert (self.delay or 0) >= 0, "a timer in the past would spin"
         self.facts += decision.facts
-        return [f"{fact.type} {getattr(fact, 'step', None) or ''}".strip() for fact in decision.facts]
+        told = (fact for fact in decision.facts if fact.type != "ReceiptsDropped")
+        return [f"{fact.type} {getattr(fact, 'step', None) or ''}".strip() for fact in told]
 
 
 def _phase_and_reason(phase, reason):

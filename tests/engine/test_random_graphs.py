@@ -5,7 +5,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stepwell.engine.reports import Fault, Success
+from stepwell.engine.reports import Deferral, Fault, Success
 from tests.engine.harness import Run, route, step
 
 
@@ -89,3 +89,63 @@ def test_any_order_of_results_ends_as_the_model_says(workflow, data):
         assert {name: run[name] for name in failures} == expected
     starts = Counter((fact.step, fact.attempt) for fact in run.facts if fact.type == "AttemptStarted")
     assert all(count == 1 and attempt <= failures[name] + 1 for (name, attempt), count in starts.items())
+
+
+@st.composite
+def sagas(draw):
+    """The same graphs, with compensations, waits, deadlines, `finally` and perhaps a timeout."""
+    steps, _ = draw(workflows())
+    retry = {"maxAttempts": 2}
+    kinds = [{"action": "work"}] * 4 + [{"sleep": "3s"}, {"signal": {}, "timeout": "4s"}]
+    kinds.append({"approval": {"notify": {"action": "work", "retry": retry}}, "timeout": "4s"})
+    extras = {"compensate": st.just({"action": "work", "retry": retry}), "deadline": st.just({"within": "5s"})}
+    for each in steps:
+        del each["action"]
+        each |= draw(st.sampled_from(kinds)) | draw(st.fixed_dictionaries({}, optional=extras))
+    roots = [each["name"] for each in steps if not each["after"] and each["name"] not in routed_to(steps)]
+    last = [step("f0", retry=retry), step("f1")][: draw(st.integers(0, 2))]
+    return steps, {"start": roots, "finally": last, "timeout": draw(st.sampled_from([None, None, "9s"]))}
+
+
+def play(run, data):
+    """One thing that could happen next."""
+    waiting = [name for name in run.state.open if run.state.step(name).awaits]
+    run.skip(data.draw(st.sampled_from(["0s", "0s", "2s", "7s"])))
+    move = data.draw(st.sampled_from(["report"] * 5 + ["signal", "signal", "time", "suspend"]))
+    if move == "report" and run.running:
+        news = [Success(1)] * 4 + [Fault("Broken", "", True), Deferral(1000)]
+        run.tell(data.draw(st.sampled_from(sorted(run.running))), data.draw(st.sampled_from(news)))
+    elif move == "signal" and waiting:
+        run.approve(waiting[0]) if run.plan.steps[waiting[0]].spec.approval else run.send(waiting[0], 1)
+    elif move == "suspend":
+        run.edit(suspend=not run.state.is_suspended)
+    else:
+        run.decide()
+
+
+@settings(max_examples=150, derandomize=True, database=None, deadline=None)
+@given(sagas(), st.integers(0, 12), st.data())
+def test_whatever_happens_a_run_ends_and_cleans_up_once_and_in_order(saga, cancel_at, data):
+    steps, spec = saga
+    run = Run(*steps, **spec)
+    for moment in range(10):
+        run.edit(cancel=True) if moment == cancel_at else play(run, data)
+    run.edit(suspend=False)
+    for _ in range(60):
+        if not run.state.end:
+            run.ok(next(iter(run.running))) if run.running else run.wake()
+
+    assert (run.state.end is not None, run.state.open) == (True, ())
+    can_be_undone = {each["name"] for each in steps if "compensate" in each}
+    done = [fact.step for fact in run.facts if fact.type == "StepSucceeded" and fact.step in can_be_undone]
+    undone = [f"compensate:{name}" for name in reversed(done)] if run.state.halt else []
+    cleanup = undone + [each["name"] for each in spec["finally"]]
+    begun = [fact.step for fact in run.facts if fact.type == "AttemptStarted" and fact.attempt == 1]
+    of_graph = [name for name in begun if name.removeprefix("notify:") in run.plan.graph.after]
+    assert begun == of_graph + cleanup
+    # Each thing of the cleanup has the run to itself.
+    touched = [fact.step for fact in run.facts if fact.type != "RunHalted" and hasattr(fact, "step")]
+    tail = touched[touched.index(cleanup[0]) :] if cleanup else []
+    assert tail == sorted(tail, key=cleanup.index)
+    if any(run.state.step(name).phase == "Failed" for name in undone):
+        assert run.outcome == "Failed CompensationFailed"

@@ -18,6 +18,13 @@ Name = Annotated[str, Field(pattern=NAME_PATTERN, max_length=limits.NAME_LENGTH)
 SignalName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:/-]*$", max_length=limits.SIGNAL_NAME_LENGTH)]
 
 
+def checked_key(key: str) -> str:
+    if not 0 < len(key) <= limits.IDEMPOTENCY_KEY_LENGTH or not key.isprintable() or key != key.strip():
+        remedy = f"give 1 to {limits.IDEMPOTENCY_KEY_LENGTH} printable characters, with no space at either end"
+        raise ValueError(f"{key[:80]!r} is not a key; {remedy}")
+    return key
+
+
 def _exactly_one_of(subject: str, kinds: tuple[str, ...]) -> ConfigDict:
     rule = " + ".join(f"(has(self.{kind}) ? 1 : 0)" for kind in kinds) + " == 1"
     message = f"{subject} needs exactly one of: {', '.join(kinds)}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from stepwell.api import limits
 from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import digest
+from stepwell.api.steps import checked_key
 from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine import facts
 from stepwell.engine.decision import Turn
@@ -38,10 +39,11 @@ def start_attempt(turn: Turn, step: PlannedStep) -> None:
         attempt=turn.state.step(step.name).attempts + 1,
         version=step.signature and step.signature.version,
         irreversible=step.spec.irreversible,
+        key=_settled_key(turn, step),
         **_due_times(turn, step),
     )
     try:
-        started = blank.model_copy(update=_prepare(turn, step))
+        started = blank.model_copy(update=_prepare(turn, step, blank.key))
     except _CannotStartError as error:
         turn.record(blank)
         fail_attempt(turn, step, error.fault)
@@ -63,16 +65,16 @@ def _due_times(turn: Turn, step: PlannedStep) -> Object:
     return {"due_at": due_at, "due_soon_at": due_at - parse_duration(deadline.due_soon) if deadline.due_soon else None}
 
 
-def _prepare(turn: Turn, step: PlannedStep) -> Object:
-    timeout, key = turn.context.policy.timeout_of(step), _settled_key(turn, step)
-    prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0, "key": key}
+def _prepare(turn: Turn, step: PlannedStep, key: str | None) -> Object:
+    timeout = turn.context.policy.timeout_of(step)
+    prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
     prepared |= {"awaits": step.awaits, "is_gate": step.spec.approval is not None}
     for name, field, tree, limit, convert in (
         ("with", "input", step.input, limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES, dict),
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),
         ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: turn.now + parse_duration(text)),
         ("approval.message", "message", step.question, limits.STEP_INPUT_BYTES, as_message),
-        ("idempotencyKey", "key", None if key else step.key, limits.STEP_INPUT_BYTES, _checked_key),
+        ("idempotencyKey", "key", None if key else step.key, limits.STEP_INPUT_BYTES, checked_key),
     ):
         if tree is None:
             continue
@@ -102,12 +104,6 @@ def _settled_key(turn: Turn, step: PlannedStep) -> str | None:
     return inherited.key if subject == step.name else inherited.undo_key
 
 
-def _checked_key(key: str) -> str:
-    if not 0 < len(key) <= limits.IDEMPOTENCY_KEY_LENGTH or not key.isprintable() or key != key.strip():
-        raise ValueError(f"{key[:80]!r} is not a key; give 1 to {limits.IDEMPOTENCY_KEY_LENGTH} printable characters")
-    return key
-
-
 def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
     state = turn.state.step(step.name)
     match report.news:
@@ -131,7 +127,8 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
                 )
             )
         case Awaiting(signal, timeout):
-            turn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=timeout and report.at + timeout))
+            deadline = None if timeout is None else report.at + timeout
+            turn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=deadline))
         case _:
             _change_hands(turn, step, report)
 

@@ -7,12 +7,13 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
 from stepwell.engine import attempts, ending, facts, flow, signals, steering
+from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Context, Decision, Turn
 from stepwell.engine.ending import Ending
 from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.inputs import InvalidInputError, resolve_input
 from stepwell.engine.plan import Plan
-from stepwell.engine.replay import Source, UnsafeReplayError, inherit
+from stepwell.engine.replay import Source, UnsafeReplayError, inherit, inherited_input
 from stepwell.engine.reports import Report
 from stepwell.engine.state import RunState
 from stepwell.engine.timers import check_timers
@@ -55,7 +56,7 @@ def begin(
     try:
         if source and spec.replay:
             slot, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
-            spec = spec.model_copy(update={"input": source.state.started.input})
+            spec = spec.model_copy(update={"input": inherited_input(source, plan)})
         scope = Scope(start_variables(context.run, spec.workflow, now, by, slot), context.evaluator)
         resolved = resolve_input(plan, spec, scope)
     except UnsafeReplayError as error:
@@ -91,9 +92,12 @@ def decide(
     run: Object,
     reports: Sequence[Report],
     now: int,
-    mail: signals.Mail | None = None,
+    mail: signals.Mail | None = signals.NO_MAIL,
 ) -> Decision:
-    """All that follows from the run's spec, from `mail` and `reports`, and from the time being `now`."""
+    """All that follows from the run's spec, from `mail` and `reports`, and from the time being `now`.
+
+    `mail` is None while it is not known which signals have been sent.
+    """
     turn = Turn(state.fork(), now, context=context)
     if state.end:
         return turn
@@ -104,14 +108,18 @@ def decide(
     for report in reports:
         if _is_current(turn.state, report):
             step = turn.plan.steps[report.step]
+            note_lateness(turn, step, report.at)
             attempts.take_report(turn, step, report)
             flow.follow(turn, step)
     if turn.state.cancel and not turn.state.is_cleaning_up:
         _stop(turn, CANCELLED, "the run was cancelled")
     if mail:
         signals.receive(turn, mail)
-    _check_run_timeout(turn)
-    check_timers(turn)
+    signals.deliver(turn)
+    # Time must not run out on a wait whose signal may have come.
+    if mail or not signals.awaited(turn.state):
+        _check_run_timeout(turn)
+        check_timers(turn)
     _settled(turn)
     # Dropping receipts is not worth a write of its own.
     return Decision(state, now) if all(isinstance(fact, facts.ReceiptsDropped) for fact in turn.facts) else turn
@@ -171,11 +179,8 @@ def _is_current(state: RunState, report: Report) -> bool:
 
 def _check_run_timeout(turn: Turn) -> None:
     state = turn.state
-    if (
-        state.deadline is not None
-        and turn.now >= state.deadline
-        and (state.open or state.is_paused or turn.unstarted())
-    ):
+    holds_cleanup = state.is_paused and (state.halt or turn.plan.finalizers)
+    if state.deadline is not None and turn.now >= state.deadline and (state.open or holds_cleanup or turn.unstarted()):
         limit = turn.plan.spec.timeout
         flow.halt(
             turn, "Timeout", f"the run did not end within {limit}; raise the Workflow's `timeout` if it needs longer"

@@ -93,14 +93,14 @@ def _cleanup_steps(turn: Turn) -> Iterator[PlannedStep]:
     names = []
     if state.halt and not state.finalizing:
         done = [name for name, step in reversed(state.steps.items()) if step.phase is StepPhase.SUCCEEDED]
-        names += [compensation_of(name) for name in done if not (_only_compensates(turn) and _was_undone(turn, name))]
+        names += [compensation_of(name) for name in done if not _only_compensates(turn) or _undo_failed(turn, name)]
     names += () if _only_compensates(turn) else plan.finalizers
     return (plan.steps[name] for name in names if name in plan.steps and name not in state.steps)
 
 
-def _was_undone(turn: Turn, name: str) -> bool:
+def _undo_failed(turn: Turn, name: str) -> bool:
     inherited = turn.state.inherited(name)
-    return inherited is not None and inherited.undone
+    return inherited is not None and inherited.undo == "Failed"
 
 
 def _outcome(turn: Turn) -> Ending:

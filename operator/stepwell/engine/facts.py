@@ -54,14 +54,18 @@ class Inherited(Record):
     """What a replay knows of a step from the runs before it."""
 
     attempts: int
-    key: str
+    key: str | None = None
+    """None if no attempt was ever given one."""
     irreversible: bool = False
     succeeded: bool = False
+    lateness: Lateness | None = None
     input: dict[str, Any] | None = None
+    input_size: int = 0
     output: Any = None
+    output_size: int = 0
     event: str | None = None
-    size: int = 0
-    undone: bool = False
+    undo: Literal["Succeeded", "Failed"] | None = None
+    """How its compensation went."""
     undo_key: str | None = None
 
 
@@ -71,6 +75,8 @@ class Replayed(Record):
     mode: str
     steps: dict[str, Inherited] = Field(default_factory=dict)
     """In order of completion."""
+    irreversible: tuple[str, ...] = ()
+    """The irreversible steps that any earlier run of the chain attempted."""
 
 
 class RunStarted(Intervention):

@@ -10,7 +10,7 @@ from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan import ERROR, OK, PlannedRoute, PlannedStep, Role, is_failure_event, notification_of
 from stepwell.engine.reports import Fault
-from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, PAUSED_PHASES
+from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES
 from stepwell.engine.variables import outcome_variables
 
 
@@ -23,11 +23,8 @@ def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome
 def follow(turn: Turn, step: PlannedStep) -> None:
     """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
     state = turn.state.step(step.name)
-    if not state.has_ended:
-        return
-    if turn.state.step(notification := notification_of(step.name)).phase in PAUSED_PHASES:
-        turn.record(facts.StepCancelled(step=notification, reason="GateClosed", message="the gate closed first"))
-    if turn.state.halt or step.role is not Role.GRAPH:
+    _end_stale_notification(turn, step.name.removeprefix(notification_of("")))
+    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH:
         return
     try:
         if state.phase is StepPhase.SUCCEEDED:
@@ -40,6 +37,14 @@ def follow(turn: Turn, step: PlannedStep) -> None:
         failure = f" (the step had failed: {state.message})" if state.error else ""
         halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
     turn.ready += turn.plan.graph.successors[step.name]
+
+
+def _end_stale_notification(turn: Turn, gate: str) -> None:
+    """A call that is under way may finish, but nobody is told later of a gate that has closed."""
+    name = notification_of(gate)
+    is_idle = turn.state.step(name).phase in OPEN_PHASES - {StepPhase.RUNNING}
+    if is_idle and turn.state.step(gate).gate_opened_at is None:
+        turn.record(facts.StepCancelled(step=name, reason="GateClosed", message="the gate closed first"))
 
 
 def describe_failure(turn: Turn, name: str) -> str:

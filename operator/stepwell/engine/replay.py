@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from stepwell.api.names import Ref
-from stepwell.api.run import Replay, RunPhase, StepPhase
+from stepwell.api.run import Replay, StepPhase
 from stepwell.api.values import Object
 from stepwell.engine.effects import idempotency_key
 from stepwell.engine.facts import Inherited, Replayed
 from stepwell.engine.plan import Plan, compensation_of
 from stepwell.engine.state import RunState
-from stepwell.engine.step_state import REPLAYED
 
 
 class UnsafeReplayError(Exception):
@@ -34,29 +33,31 @@ def check_source(source: Source, workflow: str) -> None:
         raise UnsafeReplayError(f"run {name!r} is of Workflow {state.start.workflow!r}; name that in spec.workflow")
 
 
+def inherited_input(source: Source, plan: Plan) -> Object:
+    """An input that was left out is stored as null, and another version need not know it."""
+    given = source.state.started.input
+    return {name: value for name, value in given.items() if value is not None or name in plan.inputs}
+
+
 def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
-    known = _history(source)
+    known, earlier = _history(source), source.state.started.replay
+    marked = {name for name, step in plan.steps.items() if step.spec.irreversible}
+    attempted = (name for name, step in known.items() if step.irreversible or name in marked)
+    irreversible = tuple(dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted)))
     if wanted.from_ == "Compensation":
-        halt = source.state.halt
-        undoable = (step for name, step in known.items() if step.succeeded and compensation_of(name) in plan.steps)
-        if halt is None or source.state.phase is RunPhase.SUCCEEDED or all(step.undone for step in undoable):
-            raise UnsafeReplayError(f"run {source.run.name!r} has no compensation left to retry; use another `from`")
+        failed = (name for name, step in known.items() if step.undo == "Failed")
+        if source.state.halt is None or not any(compensation_of(name) in plan.steps for name in failed):
+            raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")
         kept = known
     else:
-        kept = {name: step for name, step in known.items() if wanted.from_ == "Failure" and not step.undone}
-        repeated = [
-            name
-            for name, step in known.items()
-            if name in plan.graph.after
-            and (step.irreversible or plan.steps[name].spec.irreversible)
-            and not (name in kept and step.succeeded)
-        ]
+        kept = {name: step for name, step in known.items() if wanted.from_ == "Failure" and step.undo != "Succeeded"}
+        repeated = [name for name in irreversible if name in plan.steps and not (name in kept and kept[name].succeeded)]
         if repeated and not wanted.allow_irreversible:
             raise UnsafeReplayError(
                 f"it would repeat the irreversible step {', '.join(map(repr, repeated))}; "
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
-    return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept)
+    return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
 
 
 def _history(source: Source) -> dict[str, Inherited]:
@@ -65,20 +66,30 @@ def _history(source: Source) -> dict[str, Inherited]:
     known = dict(state.started.replay.steps) if state.started.replay else {}
     for name, step in state.steps.items():
         is_of_graph = ":" not in name and (state.finalizing is None or step.seq < state.finalizing.seq)
-        if is_of_graph and step.attempts and step.reason != REPLAYED:
-            succeeded = step.phase is StepPhase.SUCCEEDED
-            result = {"input": step.input, "output": step.output, "event": step.event} if succeeded else {}
-            known.pop(name, None)
-            known[name] = Inherited(
-                attempts=step.attempts,
-                key=idempotency_key(source.run, name, step),
-                irreversible=step.irreversible,
-                succeeded=succeeded,
-                size=step.input_size + step.output_size if succeeded else 0,
-                **result,
-            )
-    for name, earlier in known.items():
+        if is_of_graph and step.attempts:
+            earlier = known.pop(name, None)
+            is_reused = step.started_at is None
+            known[name] = earlier if earlier and is_reused else _as_inherited(source, name)
+    for name, done in known.items():
         if (undo := state.step(compensation_of(name))).attempts:
-            key = idempotency_key(source.run, compensation_of(name), undo)
-            known[name] = earlier.model_copy(update={"undone": undo.phase is StepPhase.SUCCEEDED, "undo_key": key})
+            how = "Succeeded" if undo.phase is StepPhase.SUCCEEDED else "Failed"
+            known[name] = done.model_copy(update={"undo": how, "undo_key": _key_given(source, compensation_of(name))})
     return known
+
+
+def _as_inherited(source: Source, name: str) -> Inherited:
+    step = source.state.step(name)
+    succeeded = step.phase is StepPhase.SUCCEEDED
+    result = ("lateness", "input", "input_size", "output", "output_size", "event") if succeeded else ()
+    return Inherited(
+        attempts=step.attempts,
+        key=_key_given(source, name),
+        irreversible=step.irreversible,
+        succeeded=succeeded,
+        **{field: getattr(step, field) for field in result},
+    )
+
+
+def _key_given(source: Source, name: str) -> str | None:
+    step = source.state.step(name)
+    return step.key if step.input is None else idempotency_key(source.run, name, step)

@@ -9,26 +9,44 @@ from stepwell.api.durations import parse_time
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine import approvals, attempts, facts, flow
+from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Turn
 from stepwell.engine.plan import OK
 from stepwell.engine.reports import Success
+from stepwell.engine.state import RunState
+
+RECEIPTS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
 class Mail:
     signals: Sequence[Object]
-    """The next WorkflowSignals for the run, in order of creation."""
+    """The run's WorkflowSignals that have no verdict yet, in order of creation."""
     unsettled: Set[str]
     """The UIDs of all its signals whose status is still Pending."""
 
 
+NO_MAIL = Mail((), frozenset())
+
+
+def awaited(state: RunState) -> set[str]:
+    return {name for step in state.open if (name := state.step(step).awaits)}
+
+
 def receive(turn: Turn, mail: Mail) -> None:
-    if settled := [uid for uid in turn.state.receipts if uid not in mail.unsettled]:
+    state = turn.state
+    if settled := [uid for uid in state.receipts if uid not in mail.unsettled]:
         turn.record(facts.ReceiptsDropped(signals=tuple(settled)))
-    for signal in mail.signals:
-        if signal["metadata"]["uid"] not in turn.state.receipts:
-            _take(turn, signal)
     deliver(turn)
+    wanted = awaited(state)
+    for signal in mail.signals:
+        # A flood is taken in by parts, to keep the status small. It must not hold back what a step waits for.
+        has_room = len(state.receipts) < RECEIPTS_AT_ONCE or signal["spec"]["name"] in wanted
+        if has_room and signal["metadata"]["uid"] not in state.receipts:
+            _take(turn, signal)
+            if signal["spec"]["name"] in wanted:
+                deliver(turn)
+                wanted = awaited(state)
 
 
 def _take(turn: Turn, signal: Object) -> None:
@@ -43,8 +61,9 @@ def _take(turn: Turn, signal: Object) -> None:
     else:
         if gate and gate.spec.approval:
             if not (refusal := approvals.refusal(turn, gate, spec, sent_at)):
+                note_lateness(turn, gate, sent_at)
                 approvals.vote(turn, gate, spec, identity)
-        elif not (refusal := _refusal(turn, spec, size)):
+        elif not (refusal := _refusal(turn, spec, sent_at, size)):
             event = spec.event or OK
             turn.record(facts.SignalReceived(**identity, payload=spec.payload, event=event, sent_at=sent_at, size=size))
     if refusal:
@@ -55,37 +74,42 @@ def _take(turn: Turn, signal: Object) -> None:
         )
 
 
-def _refusal(turn: Turn, spec: SignalSpec, size: int) -> tuple[str, str] | None:
-    if spec.event not in (None, OK):
-        steps = turn.plan.steps.values()
-        # An action may wait for a signal of any name.
-        listeners = [step for step in steps if step.awaits == spec.name] or [step for step in steps if step.spec.action]
-        if spec.event not in (declared := sorted({event for step in listeners for event in step.spec.events})):
-            remedy = (
-                f"use one of: {', '.join(declared)}" if declared else "leave `event` out, and check the signal's name"
-            )
-            return (
-                "UndeclaredEvent",
-                f"no step that waits for {spec.name!r} declares the event {spec.event!r}; {remedy}",
-            )
-    if len(turn.state.inbox) >= limits.QUEUED_SIGNALS or turn.state.size + size > limits.RUN_STATE_BYTES:
-        limit = (
-            f"{limits.QUEUED_SIGNALS:,} unconsumed signals, or {limits.describe_size(limits.RUN_STATE_BYTES)} of state"
-        )
-        return "InboxFull", f"the run is at its limit of {limit}; send it again later"
+def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, str] | None:
+    state, taker = turn.state, _taker(turn.state, spec.name, sent_at)
+    if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(turn, spec.name, taker)):
+        remedy = f"use one of: {', '.join(declared)}" if declared else "leave `event` out, and check the signal's name"
+        return "UndeclaredEvent", f"the step that would take {spec.name!r} has no event {spec.event!r}; {remedy}"
+    if len(state.inbox) >= limits.QUEUED_SIGNALS and taker is None:
+        limit = f"{limits.QUEUED_SIGNALS:,} unconsumed signals"
+        return "InboxFull", f"the run is at its limit of {limit}; send it again once a step waits for it"
+    if state.size + size > limits.RUN_STATE_BYTES:
+        limit = limits.describe_size(limits.RUN_STATE_BYTES)
+        return "InboxFull", f"the run is at its limit of {limit} of state; send a smaller payload"
     return None
 
 
+def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
+    steps = [step for step in turn.plan.steps.values() if taker in (None, step.name)]
+    # An action may wait for a signal of any name.
+    listeners = [step for step in steps if step.awaits == signal] or [step for step in steps if step.spec.action]
+    to_come = [step for step in listeners if not turn.state.step(step.name).has_ended]
+    return sorted({event for step in to_come or listeners for event in step.spec.events})
+
+
+def _taker(state: RunState, signal: str, sent_at: int) -> str | None:
+    """Of the steps that wait for it, the one that began first."""
+    waiting = (name for name in state.open if state.step(name).awaits == signal)
+    return next((name for name in waiting if state.is_in_time(name, sent_at)), None)
+
+
 def deliver(turn: Turn) -> None:
-    """The oldest signal of a name goes to the step that has waited longest."""
+    """Hand out the inbox, oldest first."""
     state = turn.state
-    for name in state.open if state.inbox else ():
-        waiting = state.step(name)
-        if waiting.awaits is None or waiting.gate_opened_at is not None:
-            continue
-        signal = next((state.signals[seq] for seq in state.inbox if state.signals[seq].name == waiting.awaits), None)
-        if signal and state.is_in_time(name, signal.sent_at):
+    wanted = awaited(state) if state.inbox else ()
+    for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
+        if name := _taker(state, signal.name, signal.sent_at):
             step = turn.plan.steps[name]
+            note_lateness(turn, step, signal.sent_at)
             turn.record(facts.SignalConsumed(step=name, received=signal.seq))
             attempts.succeed(turn, step, Success(signal.payload, signal.event))
             flow.follow(turn, step)

@@ -68,6 +68,7 @@ class StepState(Record):
     key: str | None = None
     irreversible: bool = False
     input: dict[str, Any] | None = None
+    """None until an attempt could be rendered, and so carried out."""
     input_size: int = 0
 
     lateness: Lateness | None = None
@@ -136,10 +137,10 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
     return {
         **_outcome(None),
         **(first | {"lateness": fact.due_at and Lateness.ON_TIME} if step.started_at is None else {}),
-        **{name: getattr(fact, name) for name in ("input", "container", "deadline", "wake_at", "awaits", "message")},
+        **({} if fact.input is None else {"input": fact.input, "input_size": fact.size}),
+        **{name: getattr(fact, name) for name in ("container", "deadline", "wake_at", "awaits", "message")},
         "phase": _RUNNING if fact.wake_at is None and fact.awaits is None else _WAITING,
         "attempts": fact.attempt,
-        "input_size": fact.size,
         "job": None,
         "gate_opened_at": fact.at if fact.is_gate else None,
         "key": fact.key or step.key,
@@ -150,13 +151,9 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
 def _reused(fact: facts.StepReused, inherited: Inherited | None) -> Object:
     if inherited is None:
         raise IllegalFactError(f"step {fact.step!r} has no result to reuse")
-    kept = {name: getattr(inherited, name) for name in ("attempts", "key", "irreversible", "input", "output", "event")}
-    return kept | {
-        "phase": StepPhase.SUCCEEDED,
-        "reason": REPLAYED,
-        "output_size": inherited.size,
-        "finished_at": fact.at,
-    }
+    kept = ("attempts", "key", "irreversible", "lateness", "input", "input_size", "output", "output_size", "event")
+    ended = {"phase": StepPhase.SUCCEEDED, "reason": REPLAYED, "finished_at": fact.at}
+    return {name: getattr(inherited, name) for name in kept} | ended
 
 
 def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a table, with a row for each fact

@@ -19,7 +19,6 @@ from stepwell.runtime.starting import created_at
 from stepwell.runtime.tasks import persistently
 
 RUN_WAIT = parse_duration("5m")
-_OFFERED_AT_ONCE = 100
 
 Address = tuple[str, str]
 
@@ -40,37 +39,54 @@ class PostOffice:
         # From when its verdict is known until the watch shows it, so that a late event cannot bring a signal back.
         self._judged: set[str] = set()
         self._timers: dict[Address | str, asyncio.TimerHandle] = {}
-        self._listing: asyncio.Task[None] | None = None
+        # The runs that may have signals which only a list will show.
+        self._incomplete: set[Address] = set()
+        self._settled_while_listing: set[str] | None = None
         self._is_open = True
 
     async def load(self) -> None:
         """Before any run is looked at: a signal that came in time must be seen before a timeout is."""
-        for signal in [signal async for signal in self._services.store.scan(SIGNAL) if _is_pending(signal)]:
-            self.observe(signal)
+        settled = self._settled_while_listing = set()
+        try:
+            found = [signal async for signal in self._services.store.scan(SIGNAL) if _is_pending(signal)]
+        finally:
+            self._settled_while_listing = None
+        for signal in found:
+            if signal["metadata"]["uid"] not in settled:
+                self.observe(signal)
+        while self._incomplete:
+            self.route(self._incomplete.pop())
 
     def observe(self, signal: Object, *, deleted: bool = False, listed: bool = False) -> None:
         uid, address = signal["metadata"]["uid"], _address(signal)
         if not self._is_open:
             return
         if deleted or not _is_pending(signal):
+            if self._settled_while_listing is not None:
+                self._settled_while_listing.add(uid)
             self._judged.discard(uid)
             self._drop(address, uid)
             self._expire(signal, deleted)
-        elif uid in self._judged or uid in self._pending.get(address, {}):
-            return
-        elif listed:
-            # A watch that lists again gives signals by name, one at a time. They must be taken all together.
-            if self._listing is None or self._listing.done():
-                self._listing = self._services.tasks.spawn(persistently("list signals", self.load))
-        else:
+        elif uid not in self._judged and uid not in self._pending.get(address, {}):
             self._pending.setdefault(address, {})[uid] = signal
-            self.route(address)
+            if not listed:
+                self.route(address)
+                return
+            # A watch that lists again gives signals by name, one at a time. They must be taken all together.
+            if not self._incomplete:
+                self._services.tasks.spawn(persistently("list signals", self.load))
+            self._incomplete.add(address)
+
+    def knows_mail_of(self, run: Ref) -> bool:
+        """Not during a list, nor once another operator may be taking signals in."""
+        return self._is_open and (run.namespace, run.name) not in self._incomplete
 
     def mail_for(self, run: Ref) -> Mail | None:
-        """None once another operator may be taking signals in."""
+        if not self.knows_mail_of(run):
+            return None
         pending = self._pending.get((run.namespace, run.name), {})
-        in_order = sorted(pending.values(), key=lambda signal: (created_at(signal), revision(signal)))
-        return Mail(in_order[:_OFFERED_AT_ONCE], set(pending)) if self._is_open else None
+        unjudged = (signal for uid, signal in pending.items() if uid not in self._judged)
+        return Mail(sorted(unjudged, key=lambda signal: (created_at(signal), revision(signal))), set(pending))
 
     def settle(self, run: Ref, state: RunState) -> None:
         """`state` has been stored."""
@@ -79,7 +95,7 @@ class PostOffice:
                 self._judge(signal, run, state.receipts[uid])
 
     def route(self, address: Address) -> None:
-        if address in self._pending and not self._wake_run(address):
+        if not self._wake_run(address) and address in self._pending:
             self._after(address, 0, partial(self._return_to_sender, address))
 
     def close(self) -> None:
@@ -130,7 +146,8 @@ class PostOffice:
 
     def _drop(self, address: Address, uid: str) -> None:
         pending = self._pending.get(address, {})
-        if pending.pop(uid, None) and len(pending) >= _OFFERED_AT_ONCE:
+        # Its receipt can go now, which makes room for a signal that was held back.
+        if pending.pop(uid, None) and not self._judged.issuperset(pending):
             self._wake_run(address)
         if not pending:
             self._pending.pop(address, None)

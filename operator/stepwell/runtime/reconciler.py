@@ -15,6 +15,7 @@ from stepwell.engine.effects import Attempt, next_wake, running_attempts
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
+from stepwell.engine.signals import awaited
 from stepwell.engine.status import project
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
@@ -119,7 +120,12 @@ class Reconciler:
         if state.end:
             self._on_finished(self.resource, self.ledger)
         else:
-            self._wake_at(next_wake(state) if state.start else created_at(self.resource) + WORKFLOW_WAIT)
+            wake = next_wake(state) if state.start else created_at(self.resource) + WORKFLOW_WAIT
+            # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.
+            is_held = (
+                not self._post.knows_mail_of(self.ref) and awaited(state) and (wake or 0) <= self._services.clock()
+            )
+            self._wake_at(None if is_held else wake)
 
     async def _catch_up(self) -> bool:
         """Take in the newest known version of the run. False if the run is gone."""

@@ -1,12 +1,12 @@
 """Checks and compiles one step."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
-from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step
+from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key
 from stepwell.api.values import BadValueError, Json, Object, Path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
@@ -79,12 +79,12 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -
         path=path,
         awaits=awaited_signal(step),
         question=compile_question(step, path, site),
-        key=site.tree(step.idempotency_key, (*path, "idempotencyKey"), join_text),
+        key=_text(step.idempotency_key, checked_key, (*path, "idempotencyKey"), site),
         signature=signature,
         when=site.condition(step.when, (*path, "when")),
         input=compile_action_input(given, signature, input_path, site) if signature else site.tree(given, input_path),
         container=compile_container(step.job, (*path, "job"), site) if step.job else None,
-        sleep=_sleep(step.sleep, (*path, "sleep"), site),
+        sleep=_text(step.sleep, parse_duration, (*path, "sleep"), site),
         timeout=parse_duration(timeout) if timeout else None,
         retry_when=outcome_site.condition(step.retry.when, (*path, "retry", "when")),
         output_schema=compile_schema(step.output_schema, (*path, "outputSchema"), site),
@@ -100,10 +100,11 @@ def compile_schema(source: Object | None, path: Path, site: Site) -> Schema | No
         return None
 
 
-def _sleep(text: str | None, path: Path, site: Site) -> Json:
+def _text(text: str | None, parse: Callable[[str], object], path: Path, site: Site) -> Json:
+    """A template that gives text. Fixed text is checked at once."""
     if text is not None and "{{" not in text:
         try:
-            parse_duration(text)
+            parse(text)
         except ValueError as error:
             site.report(path, Code.INVALID_FIELD, str(error))
     return site.tree(text, path, join_text)
