@@ -3,10 +3,10 @@
 import asyncio
 from collections import Counter
 
-from stepwell.actions.base import Action, ActionError, Event
+from stepwell.actions.base import Action, ActionError, Defer, Event, WaitForSignal
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.durations import parse_time
-from stepwell.api.names import BLOB, RUN, WORKFLOW
+from stepwell.api.names import BLOB, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
 from stepwell.engine.catalog import Signature
 from stepwell.engine.expressions import cel
@@ -29,8 +29,12 @@ def clock():
 
 
 def work(name, **given):
-    """A step of the `work` action. It takes `seconds`, `fail` (that many times), `event` and `give`."""
-    fields = {key: given.pop(key) for key in ("after", "retry", "timeout", "next", "events") if key in given}
+    """A step of the `work` action. It takes `seconds`, `fail` (that many times), `event` and `give`.
+
+    Also `defer` (a list of delays), `awaits` (a signal's name) and `unwind` (the seconds that it takes to stop).
+    """
+    own = ("after", "retry", "timeout", "next", "events", "compensate")
+    fields = {key: given.pop(key) for key in own if key in given}
     return {"name": name, "action": "work", "with": given, **fields}
 
 
@@ -46,7 +50,7 @@ class InlineCalculator:
 
 
 class FlakyStore(MemoryStore):
-    """Writes take time. `before` and `after` hold errors to raise around the next writes of a run's status."""
+    """Writes take time. `before` and `after` hold errors to raise around the next writes of a status."""
 
     def __init__(self):
         super().__init__(clock)
@@ -54,6 +58,8 @@ class FlakyStore(MemoryStore):
         self.calls = Counter()
         self.largest_status = 0
         self.refuses_blobs = False
+        self.failing_kind = RUN
+        self.seconds_to_list = 0
 
     async def create(self, kind, resource):
         if kind == BLOB and self.refuses_blobs:
@@ -65,6 +71,14 @@ class FlakyStore(MemoryStore):
         self.calls["get", kind] += 1
         return await super().get(kind, namespace, name)
 
+    async def scan(self, kind, **filters):
+        self.calls["list", kind] += 1
+        found = [resource async for resource in super().scan(kind, **filters)]
+        if self.seconds_to_list:
+            await asyncio.sleep(self.seconds_to_list)
+        for resource in found:
+            yield resource
+
     async def add_labels(self, kind, resource, labels):
         self.calls["write", kind] += 1
         return await super().add_labels(kind, resource, labels)
@@ -72,12 +86,12 @@ class FlakyStore(MemoryStore):
     async def write_status(self, kind, resource, status):
         self.calls["write", kind] += 1
         await asyncio.sleep(LATENCY)
-        if kind == RUN and self.before:
+        if kind == self.failing_kind and self.before:
             raise self.before.pop(0)
         written = await super().write_status(kind, resource, status)
         self.largest_status = max(self.largest_status, len(str(status)))
         await asyncio.sleep(LATENCY)
-        if kind == RUN and self.after:
+        if kind == self.failing_kind and self.after:
             raise self.after.pop(0)
         return written
 
@@ -89,6 +103,7 @@ class FakeJobs:
 
     def __init__(self):
         self.ends, self.released = {}, []
+        self.seconds_to_stop = 0
 
     async def run(self, attempt, show):
         end = self.ends.setdefault((attempt.run.name, *attempt.key), clock() + attempt.input.get("seconds", 0) * 1000)
@@ -100,6 +115,8 @@ class FakeJobs:
         return None
 
     async def release(self, attempt):
+        if self.seconds_to_stop:
+            await asyncio.sleep(self.seconds_to_stop)
         self.released.append((attempt.run.name, *attempt.key))
 
 
@@ -111,6 +128,25 @@ class World:
         self.supervisor = self._watcher = None
 
     def start(self, **settings):
+        self._build(**settings)
+        self._watcher = self.store.connect(self.supervisor)
+
+    async def boot(self, **settings):
+        """Start as the operator does: signals are loaded, and then each kind is listed by name."""
+        self._build(**settings)
+        await self.supervisor.post.load()
+        await self.reconnect()
+
+    async def reconnect(self):
+        self._watcher = self.supervisor.observe
+        self.store.watchers.append(self._watcher)
+        for kind in (WORKFLOW, RUN, SIGNAL):
+            found = [resource async for resource in MemoryStore.scan(self.store, kind)]
+            for resource in sorted(found, key=lambda resource: resource["metadata"]["name"]):
+                self.supervisor.observe(kind, resource, False, listed=True)
+                await asyncio.sleep(0)
+
+    def _build(self, **settings):
         catalog = {name: action.signature for name, action in self.actions.items()}
         services = Services(
             store=self.store,
@@ -123,7 +159,6 @@ class World:
             **settings,
         )
         self.supervisor = Supervisor(services)
-        self._watcher = self.store.connect(self.supervisor)
 
     def disconnect(self):
         if self._watcher in self.store.watchers:
@@ -162,6 +197,19 @@ class World:
         metadata = {"namespace": NAMESPACE, "name": name}
         return await self.store.create(RUN, {"metadata": metadata, "spec": {"workflow": "main", **spec}})
 
+    async def send(self, title, name, payload=None, **spec):
+        """`title` names the WorkflowSignal."""
+        spec = {"run": "run", "name": name, "payload": payload, **spec}
+        return await self.store.create(SIGNAL, {"metadata": {"namespace": NAMESPACE, "name": title}, "spec": spec})
+
+    async def verdict(self, title):
+        status = await self.status(title, SIGNAL)
+        return status.get("reason", status.get("phase", "Pending"))
+
+    async def edit(self, name="run", **changes):
+        run = await self.get(RUN, name)
+        await self.store.replace(RUN, run | {"spec": run["spec"] | changes})
+
     async def run(self, steps, **spec):
         await self.apply(steps, **spec)
         await self.submit()
@@ -198,8 +246,14 @@ class World:
         try:
             await asyncio.sleep(given.get("seconds", 0))
         except asyncio.CancelledError:
+            if "unwind" in given:
+                await asyncio.sleep(given["unwind"])
             self.cancelled.append(context.step)
             raise
         if context.attempt <= given.get("fail", 0):
             raise ActionError("Flaky", "not this time", retryable=True)
+        if context.deferrals < len(given.get("defer", ())):
+            return Defer(given["defer"][context.deferrals])
+        if "awaits" in given:
+            return WaitForSignal(given["awaits"])
         return Event(given["event"], given.get("give")) if "event" in given else given.get("give")
