@@ -47,27 +47,38 @@ def idempotency_key(run: Ref, name: str, step: StepState) -> str:
 
 def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
     for name in state.open:
-        step = state.steps[name]
-        if step.phase is StepPhase.RUNNING:
-            yield Attempt(
-                run=run,
-                workflow=state.started.workflow,
-                labels=state.started.labels,
-                trigger=(state.started.schedule or {}).get("trigger"),
-                step=plan.steps[name].spec,
-                is_cleanup=plan.steps[name].role is Role.CLEANUP,
-                number=step.attempts,
-                idempotency_key=idempotency_key(run, name, step),
-                deferrals=step.deferrals,
-                input=step.input or {},
-                container=step.container,
-                service_account=plan.spec.service_account_name,
-                deadline=_earliest([step.deadline, state.deadline]),
-                timeout=plan.steps[name].timeout,
-                queued=step.queued,
-                released_until=step.released_until,
-                job=step.job,
-            )
+        if state.steps[name].phase is StepPhase.RUNNING:
+            yield _attempt(run, plan, state, name)
+
+
+def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
+    """Attempts that are over, and whose Pods may not be."""
+    for name, step in state.steps.items():
+        if step.phase in (StepPhase.CANCELLED, StepPhase.FAILED) and step.attempts and plan.steps[name].spec.job:
+            yield _attempt(run, plan, state, name)
+
+
+def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
+    step = state.steps[name]
+    return Attempt(
+        run=run,
+        workflow=state.started.workflow,
+        labels=state.started.labels,
+        trigger=(state.started.schedule or {}).get("trigger"),
+        step=plan.steps[name].spec,
+        is_cleanup=plan.steps[name].role is Role.CLEANUP,
+        number=step.attempts,
+        idempotency_key=idempotency_key(run, name, step),
+        deferrals=step.deferrals,
+        input=step.input or {},
+        container=step.container,
+        service_account=plan.spec.service_account_name,
+        deadline=_earliest([step.deadline, state.deadline]),
+        timeout=plan.steps[name].timeout,
+        queued=step.queued,
+        released_until=step.released_until,
+        job=step.job,
+    )
 
 
 def next_wake(state: RunState) -> int | None:

@@ -11,7 +11,7 @@ from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.engine.decide import abort, decide, refuse
 from stepwell.engine.decision import Decision
-from stepwell.engine.effects import Attempt, next_wake, running_attempts
+from stepwell.engine.effects import Attempt, next_wake, running_attempts, stopped_jobs
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
@@ -155,6 +155,8 @@ class Reconciler:
             ]
             self._reports += sorted(known, key=lambda report: report.at)
             self.workers.adopt(inherited)
+            if self._plan and any(attempt.is_cleanup for attempt in inherited):
+                self.workers.adopt(stopped_jobs(self.ref, self._plan, self.ledger.state))
             self._recovered = True
         return True
 
