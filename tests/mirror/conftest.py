@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 
 import pytest
 
-from stepwell.actions.builtin import SIGNATURES, builtin_actions
+from stepwell.actions.builtin import SIGNATURES
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http import HttpClient
+from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, WORKFLOW
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
@@ -24,11 +24,11 @@ STATEMENT_SECONDS = 1
 
 
 class World:
-    def __init__(self, url, http, sandbox):
+    def __init__(self, url, connected, sandbox):
         self.url = url
         self.store = MemoryStore(system_clock)
         self.mirror = PostgresMirror(Database(url, STATEMENT_SECONDS), system_clock)
-        actions = ActionRunner(builtin_actions(http), self.store, system_clock)
+        actions = ActionRunner(connected, self.store, system_clock)
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, SIGNATURES, sandbox, system_clock),
@@ -80,9 +80,9 @@ def url(postgres):
 
 @pytest.fixture
 async def world(url):
-    async with HttpClient(AddressGuard([])) as http:
+    async with Registry().connect(AddressGuard()) as connected:
         with closing(Sandbox()) as sandbox:
-            world = World(url, http, sandbox)
+            world = World(url, connected, sandbox)
             writing = asyncio.create_task(world.mirror.run())
             await world.mirror.drained()
             yield world

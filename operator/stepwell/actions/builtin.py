@@ -113,8 +113,3 @@ ACTIONS: Mapping[str, Action] = {
 }
 SIGNATURES = {name: action.signature for name, action in ACTIONS.items()}
 CONNECTORS: Mapping[str, Opener] = {"http": _open_http, "sql": _open_sql, "mcp": _open_mcp}
-
-
-def builtin_actions(http: Http) -> dict[str, Action]:
-    """For a caller that has its own HTTP client, and needs no other connector."""
-    return {name: action.using({"http": http}) for name, action in ACTIONS.items()}
