@@ -23,7 +23,8 @@ def places(done):
 
 def test_the_examples_are_valid(stepwell):
     done = stepwell("validate", *EXAMPLES)
-    assert (done.returncode, done.stdout) == (0, f"{2 * len(EXAMPLES)} resources are valid\n")
+    count = sum(Path(example).read_text().count("\nkind: ") for example in EXAMPLES)
+    assert (done.returncode, done.stdout) == (0, f"{count} resources are valid\n")
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
