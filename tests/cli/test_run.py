@@ -120,14 +120,14 @@ def test_failed_jobs_say_why(stepwell, workflow_file):
     assert "\033" not in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_progress_is_live_and_an_interrupt_ends_the_processes(workflow_file, tmp_path, number):
+@pytest.mark.parametrize(("number", "said"), [(signal.SIGINT, "run cancelled"), (signal.SIGTERM, "interrupted")])
+def test_progress_is_live_and_an_interrupt_ends_the_processes(workflow_file, tmp_path, number, said):
     file = workflow_file([job("slow", "sleep 600 & echo pid $!; wait")])
     command = [STEPWELL, "run", file, "--jobs", "local"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         sleeper = psutil.Process(int(next(line for line in process.stderr if "| pid" in line).split()[-1]))
         process.send_signal(number)
-        assert (process.stderr.read(), process.wait()) == ("interrupted\n", 130)
+        assert (said in process.stderr.read(), process.wait()) == (True, 130)
     assert not sleeper.is_running() or sleeper.status() == psutil.STATUS_ZOMBIE
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from stepwell.api.values import BadValueError, Json, Object, check_storable, parse_json
 from stepwell.cli.errors import UsageError
-from stepwell.cli.files import without_nulls
+from stepwell.local.bundle import without_nulls
 from stepwell.manifests import ManifestError, load_documents, parse_value
 
 

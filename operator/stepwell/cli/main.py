@@ -11,6 +11,7 @@ from stepwell.cli.errors import UsageError
 from stepwell.cli.operator_command import operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, addresses, load_registry
 from stepwell.cli.terminal import printable
+from stepwell.local.errors import SetupError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -74,6 +75,16 @@ def run(
     jobs: Annotated[
         JobRunner, typer.Option(envvar="STEPWELL_JOBS", help="Run Job steps with Docker, or as local processes.")
     ] = JobRunner.DOCKER,
+    signals: Annotated[
+        list[str] | None,
+        typer.Option("--signal", metavar="NAME[:EVENT][=PAYLOAD]", help="Send the run a signal. Repeatable."),
+    ] = None,
+    approve: Annotated[
+        list[str] | None, typer.Option(metavar="STEP", help="Approve this step when it asks. Repeatable.")
+    ] = None,
+    reject: Annotated[
+        list[str] | None, typer.Option(metavar="STEP", help="Reject this step when it asks. Repeatable.")
+    ] = None,
     output: Annotated[RunFormat | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
@@ -82,7 +93,8 @@ def run(
 ) -> None:
     """Run a Workflow on this machine, with no cluster. Exits with 0 only if it succeeds.
 
-    The files may also hold the Secrets and ConfigMaps that it uses, and a WorkflowRun to take input from.
+    The files may also hold the Secrets and ConfigMaps that it uses, a WorkflowRun to take input from, and
+    WorkflowSignals to send. Ctrl-C cancels the run, which then cleans up; a second one stops at once.
     """
     from stepwell.cli.run import run
 
@@ -92,6 +104,9 @@ def run(
         workflow=workflow,
         pairs=pairs or [],
         input_file=input_file,
+        signals=signals or [],
+        approve=approve or [],
+        reject=reject or [],
         use_docker=jobs is JobRunner.DOCKER,
         allow=addresses("--allow-address", allow),
         deny=addresses("--deny-address", deny),
@@ -144,6 +159,6 @@ app.command()(operator)
 def main() -> None:
     try:
         app(prog_name="stepwell")
-    except UsageError as error:
+    except (UsageError, SetupError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

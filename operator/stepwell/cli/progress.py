@@ -31,10 +31,15 @@ class ProgressDisplay(logging.Handler):
             if isinstance(fact, facts.RunFinished):
                 style = "bold green" if fact.phase is RunPhase.SUCCEEDED else "bold red"
             if text := narrate(fact):
-                self._show(getattr(fact, "step", ""), text, style)
+                note = f": {fact.note}" if isinstance(fact, facts.RunStarted) and fact.note else ""
+                self._show(getattr(fact, "step", ""), text + note, style)
 
     def troubled(self, run: Ref, error: Exception) -> None:
         self._show("", f"the run cannot go on: {error!r}", "red")
+
+    def tell(self, step: str, text: str) -> None:
+        """Something that the command itself has to say."""
+        self._show(step, text, "bold yellow")
 
     def emit(self, record: logging.LogRecord) -> None:
         self._show(str(fields_of(record).get("step", "")), f"| {record.getMessage()}", "dim")

@@ -1,12 +1,12 @@
 """`stepwell run`."""
 
 import asyncio
-import base64
+import contextlib
 import json
 import logging
 import secrets
 import signal
-from collections.abc import Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 import yaml
@@ -15,20 +15,25 @@ from rich.console import Console
 from stepwell.actions.guard import LOOPBACK, AddressGuard
 from stepwell.actions.loading import RegistryError
 from stepwell.actions.registry import Registry
-from stepwell.api.names import CONFIG_MAP, RUN, SECRET, WORKFLOW, Kind, generated_name
+from stepwell.api.names import RUN, generated_name
 from stepwell.api.run import RunPhase
+from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Object
+from stepwell.cli.attendant import Attendant, StrandedError
 from stepwell.cli.errors import UsageError
-from stepwell.cli.files import Bundle, RunFile, read_files
 from stepwell.cli.input_flags import gather_input
 from stepwell.cli.progress import ProgressDisplay
+from stepwell.cli.script import read_script
 from stepwell.cli.terminal import printable
-from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan import Plan
-from stepwell.local.jobs import unapplied_fields
+from stepwell.local.bundle import Bundle, RunFile, read_files
+from stepwell.local.jobs import LocalJobs, unapplied_fields
 from stepwell.local.launchers import Docker, Launcher, Processes
-from stepwell.local.session import run_locally
-from stepwell.manifests import Document
+from stepwell.local.selection import Selection, select
+from stepwell.local.session import Session
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.services import system_clock
 
 _INTERRUPTED = 130
 
@@ -40,6 +45,9 @@ def run(
     workflow: str | None,
     pairs: Sequence[str],
     input_file: str | None,
+    signals: Sequence[str],
+    approve: Sequence[str],
+    reject: Sequence[str],
     use_docker: bool,
     allow: Sequence[str],
     deny: Sequence[str],
@@ -50,92 +58,92 @@ def run(
     if bundle.findings:
         console.print(*(printable(str(finding)) for finding in sorted(bundle.findings)), sep="\n")
         return 1
-    name, sample = _choose(bundle, workflow, paths)
-    chosen = bundle.workflows[name]
-    slot = {"schedule": sample.manifest.spec["schedule"]} if sample and sample.spec.schedule else {}
-    given = (sample.spec.input if sample else {}) | gather_input(chosen.plan.spec.input, input_file, pairs)
-    namespace = chosen.manifest.metadata.namespace or "default"
-    run_name = (sample and sample.manifest.metadata.name) or generated_name(name, secrets.token_hex())
-    labels = chosen.manifest.metadata.labels
-    resources = [
-        *_configuration(bundle.configuration, namespace),
-        (WORKFLOW, {"metadata": {"namespace": namespace, "name": name, "labels": labels}, "spec": chosen.plan.source}),
-        (
-            RUN,
-            {
-                "metadata": {"namespace": namespace, "name": run_name},
-                "spec": {"workflow": name, "input": given, **slot},
-            },
-        ),
-    ]
+    chosen = select(bundle, workflow, ", ".join(paths), "--workflow")
+    sample = _sample(bundle, chosen, console)
+    spec = dict(sample.manifest.spec) if sample else {}
+    spec["input"] = spec.get("input", {}) | gather_input(chosen.plan.spec.input, input_file, pairs)
+    given_name = sample.manifest.metadata.name if sample else None
+    name = given_name or generated_name(chosen.name, secrets.token_hex())
+    script = read_script(chosen.plan, name, _signals_for(given_name, bundle, console), signals, approve, reject)
     launcher = _launcher(chosen.plan, use_docker, console)
     display = ProgressDisplay(console, chosen.plan.steps)
+    session = Session(chosen, system_clock, observers=[display])
+    attendant = Attendant(session, name, script, display)
+
+    async def work() -> None:
+        async with registry.connect(AddressGuard([LOOPBACK, *allow], deny)) as actions:
+            with contextlib.closing(Sandbox()) as sandbox:
+                runner, jobs = ActionRunner(actions, session.store, system_clock), LocalJobs(launcher, session.store)
+                async with session.serving(registry.catalog, runner, jobs, sandbox):
+                    await attendant.see_through(spec)
+
     logger = logging.getLogger("stepwell")
     logger.addHandler(display)
     logging.getLogger("stepwell.steps").setLevel(logging.DEBUG)
     try:
-        finished = asyncio.run(
-            _until_terminated(
-                run_locally(resources, registry, AddressGuard([LOOPBACK, *allow], deny), launcher, display)
-            )
-        )
+        asyncio.run(_until_terminated(work(), attendant.interrupt))
     except RegistryError as error:
         raise UsageError(str(error)) from None
+    except StrandedError as error:
+        display.tell("", str(error))
+        return 1
     except (KeyboardInterrupt, asyncio.CancelledError):
         console.print("interrupted")
         return _INTERRUPTED
     finally:
         logger.removeHandler(display)
-    _print_result(finished, output)
+    _print_result(finished := session.resource(RUN, name), output)
+    if attendant.is_interrupted:
+        return _INTERRUPTED
     return 0 if finished["status"]["phase"] == RunPhase.SUCCEEDED else 1
 
 
-async def _until_terminated(work: Coroutine[Any, Any, Object]) -> Object:
-    task = asyncio.create_task(work)
+async def _until_terminated(work: Coroutine[Any, Any, None], on_first_interrupt: Callable[[], None]) -> None:
+    loop, task = asyncio.get_running_loop(), asyncio.create_task(work)
+
+    def interrupt(*_: object) -> None:
+        # Python's own handler takes the second, since it stops even an action that blocks the event loop.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        loop.call_soon_threadsafe(on_first_interrupt)
+
+    signal.signal(signal.SIGINT, interrupt)
     for number in (signal.SIGTERM, signal.SIGHUP):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    return await task
+        loop.add_signal_handler(number, task.cancel)
+    try:
+        await task
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _choose(bundle: Bundle, wanted: str | None, paths: Sequence[str]) -> tuple[str, RunFile | None]:
-    """The Workflow to run, and the first WorkflowRun of it in the files, whose input is the starting point."""
-    if not bundle.workflows:
-        raise UsageError(f"there is no Workflow in {', '.join(paths)}; pass the file that defines it")
-    if wanted is None:
-        candidates = {run.spec.workflow for run in bundle.runs} & bundle.workflows.keys() or set(bundle.workflows)
-        if len(candidates) > 1:
-            raise UsageError(
-                f"there are several Workflows ({', '.join(sorted(candidates))}); choose one with --workflow"
-            )
-        (wanted,) = candidates
-    if wanted not in bundle.workflows:
-        raise UsageError(f"--workflow {wanted!r} is not in the files; {suggest(wanted, bundle.workflows)}")
-    versions = (None, bundle.workflows[wanted].plan.spec.version)
-    return wanted, next(
-        (run for run in bundle.runs if run.spec.workflow == wanted and run.spec.version in versions), None
-    )
+def _sample(bundle: Bundle, chosen: Selection, console: Console) -> RunFile | None:
+    """The first WorkflowRun of the Workflow in the files, whose spec is the starting point."""
+    own = [run for run in bundle.runs if run.spec.workflow == chosen.name]
+    sample = next((run for run in own if run.spec.version in (None, chosen.plan.spec.version)), None)
+    for other in (run for run in own if run is not sample):
+        cause = "this command runs only the first of the version in the files"
+        console.print(printable(f"{_place(other)}: this WorkflowRun is passed over: {cause}."), style="yellow")
+    if sample and sample.spec.replay:
+        raise UsageError(
+            f"{_place(sample, 'spec', 'replay')}: spec.replay: this command keeps no earlier runs; "
+            "apply it to a cluster, or replay in a test with stepwell.testing"
+        )
+    if sample and sample.spec.suspend and not sample.spec.cancel:
+        raise UsageError(f"{_place(sample, 'spec', 'suspend')}: spec.suspend: nothing could resume it here; remove it")
+    return sample
 
 
-def _configuration(documents: Sequence[Document], namespace: str) -> list[tuple[Kind, Object]]:
-    resources: dict[tuple[Kind, str], Object] = {}
-    for document in documents:
-        value = document.value
-        kind = SECRET if value["kind"] == SECRET.name else CONFIG_MAP
-        try:
-            name, data = str(value["metadata"]["name"]), dict(value.get("data") or {})
-            if kind == SECRET:
-                plain = {key: base64.b64decode(text) for key, text in data.items()}
-                plain |= {key: str.encode(text) for key, text in (value.get("stringData") or {}).items()}
-                data = {key: base64.b64encode(secret).decode() for key, secret in plain.items()}
-            "".join(data.values())
-        except (KeyError, TypeError, ValueError, AttributeError):
-            line, column = document.locate(())
-            wanted = "base64 in `data` or text in `stringData`" if kind == SECRET else "text in `data`"
-            raise UsageError(
-                f"{document.file}:{line}:{column}: a {kind.name} needs metadata.name, and {wanted}"
-            ) from None
-        resources[kind, name] = {"metadata": {"namespace": namespace, "name": name}, "data": data}
-    return [(kind, resource) for (kind, _), resource in resources.items()]
+def _place(run: RunFile, *path: str) -> str:
+    line, column = run.document.locate(path, key=True)
+    return f"{run.document.file}:{line}:{column}"
+
+
+def _signals_for(run: str | None, bundle: Bundle, console: Console) -> list[SignalSpec]:
+    """A run that the files do not name takes them all."""
+    for other in (each for each in bundle.signals if run not in (None, each.run)):
+        console.print(
+            f"The signal {other.name!r} is not sent: its spec.run is {other.run!r}, not {run!r}.", style="yellow"
+        )
+    return [each for each in bundle.signals if run in (None, each.run)]
 
 
 def _launcher(plan: Plan, use_docker: bool, console: Console) -> Launcher:

@@ -1,18 +1,22 @@
 """`stepwell validate`."""
 
+import asyncio
+import contextlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
 from stepwell.cli.errors import UsageError
-from stepwell.cli.files import check_run_inputs, read_files
 from stepwell.cli.terminal import printable
 from stepwell.engine.catalog import Catalog
+from stepwell.local.bundle import check_run_inputs, read_files
+from stepwell.runtime.sandbox import Sandbox
 
 
 def validate(paths: Sequence[str], catalog: Catalog, *, as_json: bool) -> int:
     bundle = read_files(paths, catalog)
-    check_run_inputs(bundle)
+    with contextlib.closing(Sandbox()) as sandbox:
+        asyncio.run(sandbox.run("", "", lambda: check_run_inputs(bundle, sandbox.evaluate)))
     findings = sorted(bundle.findings)
     if not findings and not bundle.checked:
         raise UsageError(f"there is no Workflow or WorkflowRun in {', '.join(paths)}; check the path")

@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import json
 import uuid
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import Kind, Ref, owners_with
@@ -17,23 +17,29 @@ Watcher = Callable[[Kind, Object, bool], None]
 
 
 class MemoryStore:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, new_uid: Callable[[], uuid.UUID] = uuid.uuid4) -> None:
+        self._clock, self._new_uid = clock, new_uid
         self._objects: dict[tuple[Kind, str, str], Object] = {}
         self._versions = itertools.count(1)
         self.watchers: list[Watcher] = []
 
-    def connect(self, supervisor: Supervisor) -> Watcher:
+    def connect(self, supervisor: Supervisor, hidden: Collection[Kind] = ()) -> Watcher:
         """Show the supervisor all that exists, and then each change."""
 
-        watcher = supervisor.observe
+        def watcher(kind: Kind, resource: Object, deleted: bool) -> None:
+            if kind not in hidden:
+                supervisor.observe(kind, resource, deleted)
+
         for (kind, _, _), resource in list(self._objects.items()):
             watcher(kind, resource, False)
         self.watchers.append(watcher)
         return watcher
 
-    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
+    def peek(self, kind: Kind, namespace: str, name: str) -> Object | None:
         return self._objects.get((kind, namespace, name))
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
+        return self.peek(kind, namespace, name)
 
     async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
         key, exact, value = (label or "").partition("=")
@@ -46,7 +52,11 @@ class MemoryStore:
         metadata = resource["metadata"]
         if (kind, metadata["namespace"], metadata["name"]) in self._objects:
             raise ConflictError(f"{kind.name} {metadata['name']!r} already exists")
-        born = {"uid": str(uuid.uuid4()), "generation": 1, "creationTimestamp": format_time(self._clock(), "seconds")}
+        born = {
+            "uid": str(self._new_uid()),
+            "generation": 1,
+            "creationTimestamp": format_time(self._clock(), "seconds"),
+        }
         return self._put(kind, {"apiVersion": kind.api_version, "kind": kind.name, **resource}, **born)
 
     async def replace(self, kind: Kind, resource: Object) -> Object:

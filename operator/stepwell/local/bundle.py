@@ -1,9 +1,8 @@
 """Reads the resources in users' files as `kubectl apply` would, and checks them as the operator would."""
 
-import asyncio
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -16,12 +15,11 @@ from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.expressions.expression import Scope
+from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.inputs import input_problems
 from stepwell.engine.plan import Plan
 from stepwell.engine.variables import start_variables
 from stepwell.manifests import Document, ManifestError, load_documents
-from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
 
 M = TypeVar("M", bound=BaseModel)
@@ -59,6 +57,7 @@ class Bundle:
 
     workflows: dict[str, WorkflowFile] = field(default_factory=dict)
     runs: list[RunFile] = field(default_factory=list)
+    signals: list[SignalSpec] = field(default_factory=list)
     configuration: list[Document] = field(default_factory=list)
     """Secrets and ConfigMaps."""
     findings: list[Finding] = field(default_factory=list)
@@ -80,10 +79,14 @@ class Bundle:
 
 
 def read_files(paths: Sequence[str], catalog: Catalog) -> Bundle:
+    return read_sources((partial(load_documents, path) for path in dict.fromkeys(paths)), catalog)
+
+
+def read_sources(loaders: Iterable[Callable[[], list[Document]]], catalog: Catalog) -> Bundle:
     bundle = Bundle()
-    for path in dict.fromkeys(paths):
+    for load in loaders:
         try:
-            documents = load_documents(path)
+            documents = load()
         except ManifestError as error:
             bundle.findings.append(Finding(error.file, error.line, error.column, "", "InvalidFile", error.message))
             continue
@@ -92,11 +95,10 @@ def read_files(paths: Sequence[str], catalog: Catalog) -> Bundle:
     return bundle
 
 
-def check_run_inputs(bundle: Bundle) -> None:
+def check_run_inputs(bundle: Bundle, evaluator: Evaluator) -> None:
     """For each run whose Workflow is in the files too."""
-    with contextlib.closing(Sandbox()) as sandbox:
-        for run, problem in asyncio.run(sandbox.run("", "", lambda: list(_input_problems(bundle, sandbox)))):
-            bundle.report(run.document, problem)
+    for run, problem in _input_problems(bundle, evaluator):
+        bundle.report(run.document, problem)
 
 
 def without_nulls(value: Json) -> Json:
@@ -123,7 +125,8 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
             bundle.runs.append(RunFile(manifest, spec, document))
         return
     if manifest.kind == SIGNAL.name:
-        bundle.parse(document, SignalSpec, manifest.spec, ("spec",))
+        if signal := bundle.parse(document, SignalSpec, manifest.spec, ("spec",)):
+            bundle.signals.append(signal)
         return
     compiled = compile_workflow(manifest.spec, catalog)
     for problem in compiled.problems:
@@ -142,7 +145,7 @@ def _belongs_to_others(value: Object) -> bool:
     )
 
 
-def _input_problems(bundle: Bundle, sandbox: Sandbox) -> Iterator[tuple[RunFile, Problem]]:
+def _input_problems(bundle: Bundle, evaluator: Evaluator) -> Iterator[tuple[RunFile, Problem]]:
     for run in bundle.runs:
         workflow = bundle.workflows.get(run.spec.workflow)
         if workflow is None or run.spec.version not in (None, workflow.plan.spec.version):
@@ -150,6 +153,6 @@ def _input_problems(bundle: Bundle, sandbox: Sandbox) -> Iterator[tuple[RunFile,
         metadata = run.manifest.metadata
         ref = Ref(metadata.namespace or "default", metadata.name or "run", "")
         slot = run.manifest.spec.get("schedule")
-        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), slot=slot), sandbox.evaluate)
+        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), slot=slot), evaluator)
         for problem in input_problems(workflow.plan, run.spec, scope):
             yield run, problem

@@ -1,0 +1,57 @@
+"""Asks the person at the terminal for what a run waits on, while the run goes on."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Callable
+
+from stepwell.api.signal import SignalSpec
+from stepwell.cli.script import make_signal
+from stepwell.engine.approvals import APPROVED
+from stepwell.engine.plan import OK, REJECTED, Plan
+from stepwell.engine.step_state import StepState
+from stepwell.local.errors import SetupError
+from stepwell.local.specs import deciding_votes
+
+_DECISIONS = {"y": APPROVED, "yes": APPROVED, "n": REJECTED, "no": REJECTED}
+_LONGEST_LINE = 4096
+
+
+def has_terminal() -> bool:
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[str], None]) -> list[SignalSpec]:
+    """The signals that answer a waiting step. Raises EOFError if the terminal has no more to give."""
+    spec = plan.steps[step].spec
+    while spec.approval:
+        say("approve? Type y or n, then any comment")
+        word, _, comment = (await _read_line()).partition(" ")
+        if event := _DECISIONS.get(word.lower()):
+            return deciding_votes(plan, run, step, event, comment or None, [vote.actor for vote in state.votes])
+    event, events = None, (*spec.events, OK)
+    while spec.events and event not in events:
+        say(f"which event? Type one of: {', '.join(events)}")
+        event = await _read_line()
+    while True:
+        say(f"payload of {state.awaits!r}? Type JSON or text, or only Enter")
+        try:
+            return [make_signal(run, state.awaits or step, event, await _read_line() or None)]
+        except SetupError as error:
+            say(str(error))
+
+
+async def _read_line() -> str:
+    # Not on a thread, which could not be stopped when the step times out.
+    loop, terminal, readable = asyncio.get_running_loop(), sys.stdin.fileno(), asyncio.Event()
+    loop.add_reader(terminal, readable.set)
+    try:
+        await readable.wait()
+        line = os.read(terminal, _LONGEST_LINE)
+    except OSError:
+        raise EOFError from None
+    finally:
+        loop.remove_reader(terminal)
+    if not line:
+        raise EOFError
+    return line.decode(errors="replace").strip()

@@ -1,0 +1,50 @@
+"""Makes the specs of runs and signals, and checks them as the API server would."""
+
+from collections.abc import Collection
+from itertools import chain, count, islice
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from stepwell.api.signal import SignalSpec
+from stepwell.api.values import BadValueError, Object, check_storable
+from stepwell.engine.approvals import APPROVED
+from stepwell.engine.definition.problems import field_problems, suggest, summarise
+from stepwell.engine.plan import Plan
+from stepwell.local.errors import SetupError
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def checked(model: type[M], subject: str, fields: Object) -> M:
+    try:
+        for name, value in fields.items():
+            check_storable(value, (name,))
+        return model.model_validate(fields)
+    except BadValueError as error:
+        raise SetupError(error.describe(subject)) from None
+    except ValidationError as error:
+        raise SetupError(summarise(field_problems(model, error, (subject,)))) from None
+
+
+def gates(plan: Plan) -> list[str]:
+    return [name for name, step in plan.steps.items() if step.spec.approval]
+
+
+def check_gate(plan: Plan, step: str, subject: str) -> None:
+    if step not in (known := gates(plan)):
+        remedy = suggest(step, known) if known else "the Workflow has none, so leave it out"
+        raise SetupError(f"{subject}: {step!r} is not an approval step; {remedy}")
+
+
+def deciding_votes(
+    plan: Plan, run: str, step: str, event: str, comment: str | None = None, voted: Collection[str] = ()
+) -> list[SignalSpec]:
+    """Enough votes to decide a gate: from its named users, and then from made-up members of its groups."""
+    approval = plan.steps[step].spec.approval
+    assert approval is not None
+    people = chain(dict.fromkeys(approval.approvers.users), (f"approver-{number}" for number in count(1)))
+    needed = max(approval.quorum - len(voted), 1) if event == APPROVED else 1
+    fields = {"run": run, "name": step, "event": event, "payload": comment, "groups": approval.approvers.groups[:1]}
+    voters = islice((person for person in people if event != APPROVED or person not in voted), needed)
+    return [checked(SignalSpec, "signal", fields | {"actor": person}) for person in voters]
