@@ -54,7 +54,7 @@ class RetryableError(ActionError):
     """The step's `retry` applies, and waits for at least `retry_after`."""
 
     def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
-        wait = 0 if retry_after is None else _milliseconds("retry_after", retry_after, least=0)
+        wait = 0 if retry_after is None else to_milliseconds("retry_after", retry_after, least=0)
         super().__init__(reason, message, retryable=True, retry_after_ms=wait)
 
 
@@ -62,7 +62,7 @@ class FinalError(ActionError):
     """Another attempt would not help. `retry_after` matters only if the step's `retry.when` overrules that."""
 
     def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
-        wait = 0 if retry_after is None else _milliseconds("retry_after", retry_after, least=0)
+        wait = 0 if retry_after is None else to_milliseconds("retry_after", retry_after, least=0)
         super().__init__(reason, message, retryable=False, retry_after_ms=wait)
 
 
@@ -88,7 +88,7 @@ class Defer:
         self.as_outcome()
 
     def as_outcome(self) -> Deferral:
-        return Deferral(_milliseconds("Defer's after", self.after), None if self.reason is None else str(self.reason))
+        return Deferral(to_milliseconds("Defer's after", self.after), None if self.reason is None else str(self.reason))
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class WaitForSignal:
         self.as_outcome()
 
     def as_outcome(self) -> Awaiting:
-        timeout = None if self.timeout is None else _milliseconds("WaitForSignal's timeout", self.timeout)
+        timeout = None if self.timeout is None else to_milliseconds("WaitForSignal's timeout", self.timeout)
         return Awaiting(self.name, timeout)
 
 
@@ -176,7 +176,7 @@ def _check_name(owner: str, name: object, form: TypeAdapter[str], wanted: str) -
         ) from None
 
 
-def _milliseconds(subject: str, span: object, least: int = 1) -> int:
+def to_milliseconds(subject: str, span: object, least: int = 1) -> int:
     if isinstance(span, timedelta):
         span = f"{max(0, -(-span // timedelta(milliseconds=1)))}ms"
     if not isinstance(span, str):

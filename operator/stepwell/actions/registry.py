@@ -45,6 +45,10 @@ class Registry:
     def catalog(self) -> dict[str, Signature]:
         return {name: action.signature for name, action in self._actions.items()}
 
+    @property
+    def connector_names(self) -> list[str]:
+        return list(self._openers)
+
     @asynccontextmanager
     async def connect(
         self, guard: AddressGuard, stand_ins: Mapping[str, object] | None = None

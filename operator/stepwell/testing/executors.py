@@ -1,0 +1,184 @@
+"""Carries out a simulation's attempts: by a fake if there is one, else by the real action, and never outside."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from stepwell.actions.base import Action, ActionContext, Defer, Event, WaitForSignal
+from stepwell.actions.builtin import CONNECTORS
+from stepwell.api.durations import to_datetime
+from stepwell.api.steps import Step
+from stepwell.api.values import Json, Object
+from stepwell.engine.catalog import Signature
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.effects import Attempt
+from stepwell.engine.plan import Plan
+from stepwell.engine.reports import Outcome, Report, Success, Update
+from stepwell.local.environment import expand
+from stepwell.local.errors import SetupError
+from stepwell.runtime import containers
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.ports import Store
+from stepwell.testing.fakes import Exit, play
+from stepwell.testing.results import Call
+from stepwell.testing.timeline import Timeline
+
+
+class Unplugged:
+    """Takes the place of a connector that the test has not replaced."""
+
+    def __init__(self, name: str, timeline: Timeline) -> None:
+        self.__name, self.__timeline = name, timeline
+
+    def __call__(self, *_: object, **__: object) -> NoReturn:
+        self.__timeline.refuse(f"use the connector {self.__name!r}", f" or connectors={{{self.__name!r}: ...}}")
+
+    __getattr__ = __getitem__ = __aenter__ = __aexit__ = __call__
+
+
+class Cast:
+    """Which fake plays which step, and the calls that have been made."""
+
+    def __init__(self, plan: Plan, fakes: Mapping[str, object], timeline: Timeline) -> None:
+        self.timeline = timeline
+        self.calls: list[Call] = []
+        self._plan, self._fakes = plan, dict(fakes)
+        self._turns: Counter[str] = Counter()
+        workers = [step.spec for step in plan.steps.values() if step.spec.action or step.spec.job]
+        known = {name for step in workers for name in (step.name, step.action) if name}
+        for name in (name for name in self._fakes if name not in known):
+            if name in plan.steps:
+                raise SetupError(f"fakes: step {name!r} only waits; use the run's advance(), signal() or approve()")
+            raise SetupError(f"fakes: the Workflow has no step or action {name!r}; {suggest(name, known)}")
+
+    def has_fake(self, step: Step) -> bool:
+        return step.name in self._fakes or step.action in self._fakes
+
+    def fakes_action(self, action: str) -> bool:
+        return any(step.spec.action == action and self.has_fake(step.spec) for step in self._plan.steps.values())
+
+    def record(self, attempt: Attempt) -> None:
+        variables = (attempt.container or {}).get("env", [])
+        call = Call(
+            run=attempt.run.name,
+            step=attempt.step.name,
+            action=attempt.step.action,
+            attempt=attempt.number,
+            input=deepcopy(attempt.input),
+            env={each["name"]: expand(each["value"], {}) for each in variables if "value" in each},
+            key=attempt.idempotency_key,
+            at=to_datetime(self.timeline.now()),
+        )
+        self.calls.append(call)
+
+    async def perform(self, attempt: Attempt) -> object:
+        step = attempt.step
+        fake = self._fakes[step.name if step.name in self._fakes else step.action or ""]
+        self._turns[step.name] += 1
+        return await self.guarded(play(fake, attempt.input, self._turns[step.name] - 1), Exception)
+
+    async def guarded(self, work: Awaitable[object], *mistakes: type[Exception]) -> object:
+        """A test's own mistakes and failed assertions must fail the test, and not merely the step."""
+        try:
+            return await work
+        except (asyncio.CancelledError, GeneratorExit, SystemExit):
+            raise
+        except BaseException as error:
+            # pytest.fail raises no Exception.
+            if isinstance(error, mistakes) or not isinstance(error, Exception):
+                self.timeline.fail(error)
+            raise
+
+
+class Actions:
+    outlives_operator = False
+
+    def __init__(self, actions: Mapping[str, Action], replaced: Mapping[str, object], cast: Cast, store: Store) -> None:
+        self._replaced, self._cast, self._store = replaced, cast, store
+        self._actions = {
+            name: _called(action.signature.pure) if action.signature.pure and cast.fakes_action(name) else action
+            for name, action in actions.items()
+        }
+        self.catalog = {name: action.signature for name, action in self._actions.items()}
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        name, timeline = attempt.step.action or "", self._cast.timeline
+        action, is_faked = self._actions[name], self._cast.has_fake(attempt.step)
+        if not is_faked and name in CONNECTORS and name not in self._replaced:
+            # At once, since a missing Secret would fail the step before it came to its connector.
+            Unplugged(name, timeline)()
+
+        async def call(context: ActionContext, given: object) -> Any:
+            self._cast.record(attempt)
+            if not is_faked:
+                assert action.call is not None
+                return await self._cast.guarded(action.call(context, given), AssertionError)
+            ending = await self._cast.perform(attempt)
+            if isinstance(ending, Exit):
+                timeline.fail(SetupError(f"fakes: step {attempt.step.name!r} is no Job; fail it with a FinalError"))
+            if isinstance(ending, Exception):
+                raise ending
+            return ending
+
+        return await self._runner({name: replace(action, call=call)}).run(attempt, show)
+
+    async def recover(self, attempt: Attempt) -> Report:
+        return await self._runner({}).recover(attempt)
+
+    async def release(self, attempt: Attempt) -> None:
+        """A cancelled coroutine leaves nothing behind."""
+
+    def _runner(self, actions: Mapping[str, Action]) -> ActionRunner:
+        return ActionRunner(actions, self._store, self._cast.timeline.now)
+
+
+def _called(pure: Callable[[Object], Json]) -> Action:
+    """The engine applies a pure action itself, where no fake could take its place."""
+
+    async def call(_: ActionContext, given: Object) -> Json:
+        return pure(given)
+
+    return Action(Signature(), call)
+
+
+class Jobs:
+    """As on a cluster, a Job goes on while the operator is down, and is not started twice."""
+
+    outlives_operator = True
+
+    def __init__(self, cast: Cast) -> None:
+        self._cast = cast
+        self._started: dict[tuple[str, str, int], asyncio.Task[Report]] = {}
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        if not self._cast.has_fake(attempt.step):
+            self._cast.timeline.refuse("start a Job")
+        if _identity(attempt) not in self._started:
+            self._cast.record(attempt)
+            self._started[_identity(attempt)] = asyncio.create_task(self._execute(attempt))
+        news = (await asyncio.shield(self._started[_identity(attempt)])).news
+        assert isinstance(news, Outcome)
+        return news
+
+    async def recover(self, attempt: Attempt) -> Report | None:
+        task = self._started.get(_identity(attempt))
+        return task.result() if task and task.done() else None
+
+    async def release(self, attempt: Attempt) -> None:
+        if task := self._started.pop(_identity(attempt), None):
+            task.cancel()
+
+    async def _execute(self, attempt: Attempt) -> Report:
+        ending, timeline = await self._cast.perform(attempt), self._cast.timeline
+        if isinstance(ending, Exception | Event | Defer | WaitForSignal):
+            cause = f"step {attempt.step.name!r} is a Job, which cannot end with {type(ending).__name__}"
+            timeline.fail(SetupError(f"fakes: {cause}; give its output, or Exit(CODE) to fail it"))
+        outcome = containers.exit_fault(ending.code, ending.log) if isinstance(ending, Exit) else Success(ending)
+        return Report(*attempt.key, timeline.now(), outcome)
+
+
+def _identity(attempt: Attempt) -> tuple[str, str, int]:
+    return attempt.run.uid, *attempt.key

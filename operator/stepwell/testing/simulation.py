@@ -1,0 +1,114 @@
+"""A Workflow, its fakes and an operator, on a clock of their own."""
+
+import asyncio
+import contextlib
+import itertools
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from typing import TypeVar
+
+from stepwell.actions import loading
+from stepwell.actions.base import Span
+from stepwell.actions.guard import AddressGuard
+from stepwell.actions.registry import Registry
+from stepwell.api.durations import to_datetime
+from stepwell.api.values import Object
+from stepwell.engine.expressions import cel
+from stepwell.local.errors import SetupError
+from stepwell.local.session import Session
+from stepwell.testing.executors import Actions, Cast, Jobs, Unplugged
+from stepwell.testing.run import TESTER, Run
+from stepwell.testing.sources import Source, read_workflow
+from stepwell.testing.timeline import Timeline, duration, instant
+
+T = TypeVar("T")
+
+
+class _InlineCalculator:
+    """A test trusts its own expressions, so it need not pay for the operator's child processes."""
+
+    evaluate = staticmethod(cel.evaluate)
+
+    async def run(self, namespace: str, definition: str, work: Callable[[], T]) -> T:
+        return work()
+
+
+class Simulation:
+    """Use it in a `with` block. Each source is a path, YAML text, or a dict: a whole resource, or a Workflow's spec."""
+
+    def __init__(
+        self,
+        *sources: Source,
+        workflow: str | None = None,
+        fakes: Mapping[str, object] | None = None,
+        actions: Iterable[loading.Source] = (),
+        connectors: Mapping[str, object] | None = None,
+        secrets: Mapping[str, Mapping[str, str]] | None = None,
+        start: datetime | str = "2030-01-01T00:00:00Z",
+        max_wakeups: int = 5000,
+    ) -> None:
+        if isinstance(actions, str) or not isinstance(actions, Iterable):
+            raise SetupError(f"actions must be a list; write actions=[{actions!r}]")
+        self._registry, self._connectors = Registry(actions), dict(connectors or {})
+        self._selection = read_workflow(sources, secrets or {}, workflow, self._registry.catalog)
+        self._fakes, self._start, self._max_wakeups = fakes or {}, instant("start", start), max_wakeups
+        self._is_open = False
+
+    def __enter__(self) -> "Simulation":
+        with contextlib.suppress(RuntimeError):
+            asyncio.get_running_loop()
+            raise SetupError("a Simulation runs an event loop of its own; write the test with `def`, not `async def`")
+        # An attempt's jitter and its default key follow from the run's UID, and must be the same each time.
+        numbers = itertools.count(1)
+        self._timeline = Timeline(self._start, self._max_wakeups)
+        self._session = Session(self._selection, self._timeline.now, new_uid=lambda: uuid.UUID(int=next(numbers)))
+        self._operator = contextlib.AsyncExitStack()
+        self._crashes, self._is_open = 0, True
+        try:
+            self._cast = Cast(self._selection.plan, self._fakes, self._timeline)
+            self._jobs = Jobs(self._cast)
+            self._timeline.do(self._boot)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_open = False
+        self._timeline.close(self._operator.aclose)
+
+    @property
+    def now(self) -> datetime:
+        self._check_open()
+        return to_datetime(self._timeline.now())
+
+    def start(self, given: Object | None = None, *, schedule: Object | None = None, by: str = TESTER) -> Run:
+        """Create a run with that input, and do all that takes no time."""
+        self._check_open()
+        return Run(self._session, self._cast, {"input": given, "schedule": schedule}, by)
+
+    def restart_operator(self, *, down_for: Span = "0s") -> None:
+        """Kill it now. The next one starts once that much time has passed."""
+        self._check_open()
+        back_at = self._timeline.now() + duration("down_for", down_for)
+        self._crashes = crash = self._crashes + 1
+
+        async def return_unless_killed_again() -> None:
+            if self._crashes == crash:
+                await self._boot()
+
+        self._timeline.do(self._operator.aclose)
+        self._timeline.do(return_unless_killed_again, back_at)
+
+    def _check_open(self) -> None:
+        if not self._is_open:
+            raise SetupError("the Simulation is not running; use it inside `with Simulation(...) as simulation:`")
+
+    async def _boot(self) -> None:
+        unplugged = {name: Unplugged(name, self._timeline) for name in self._registry.connector_names}
+        connecting = self._registry.connect(AddressGuard(), unplugged | self._connectors)
+        connected = await self._operator.enter_async_context(connecting)
+        actions = Actions(connected, self._connectors, self._cast, self._session.store)
+        serving = self._session.serving(actions.catalog, actions, self._jobs, _InlineCalculator())
+        await self._operator.enter_async_context(serving)
