@@ -18,6 +18,10 @@ def api_server_down(cluster):
         cluster.start_component("kube-controller-manager")
 
 
+def lost_terms(operator):
+    return sum(line["message"].startswith("no longer leading") for line in operator.logged(level="warning"))
+
+
 def test_work_goes_on_and_deletions_in_the_gap_are_noticed(local_cluster, namespace, operator, service, tables):
     answered, abandoned = service.endpoint(held=True), service.endpoint(held=True)
     run = namespace.run(*chain(call("wait", answered), job("true")))
@@ -26,6 +30,7 @@ def test_work_goes_on_and_deletions_in_the_gap_are_noticed(local_cluster, namesp
     abandoned.called()
     job_name = deleted_job.pod("Running")["metadata"]["ownerReferences"][0]["name"]
 
+    lost_before = lost_terms(operator)
     with ExitStack() as thaw:
         with api_server_down(local_cluster):
             operator.wait_for_readiness(503)
@@ -39,7 +44,9 @@ def test_work_goes_on_and_deletions_in_the_gap_are_noticed(local_cluster, namesp
     operator.wait_for_readiness(200)
 
     run.succeeded()
-    assert len(answered.calls) == 1
+    # If the outage outlasts the Lease, the result that could not be stored goes with the term.
+    assert len(answered.calls) <= 1 + lost_terms(operator) - lost_before
+    assert len({each.headers["Idempotency-Key"] for each in answered.calls}) == 1
     tables.assert_whole(run)
     namespace.run(constant()).succeeded()
     until(lambda: abandoned.calls[0].hung_up, "the deleted run's call to be dropped")

@@ -102,3 +102,5 @@ def test_the_audit_view_has_every_kind_of_deed(module_namespace, people, decide,
     again.step("review", phase="Waiting")
     again.change(cancel=True, note="sold out")
     assert tables.audit(again) == [("replayed", "clerk", None, "new price"), ("cancelled", "clerk", None, "sold out")]
+    refused = clerk.start("audited", replay={"run": "missing"})
+    assert tables.audit(refused) == [("started in vain", "clerk", None, refused.failed()["message"])]

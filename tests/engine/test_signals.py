@@ -193,3 +193,13 @@ def test_a_suspended_run_takes_its_signal_but_starts_nothing():
     run.edit(suspend=True)
     run.send("paid")
     assert (run.outcome, run["paid"], run["ship"]) == ("Suspended", "Succeeded", "Pending")
+
+
+def test_an_early_signal_with_an_event_is_kept_for_the_step_that_declares_it():
+    later = wait("two", "reply", after=["one"], events=["no"], next=[route("end", event="no")])
+    run = Run(step("first"), wait("one", "reply", after=["first"]), later, start=["first"])
+    run.send("reply", event="no")
+    run.ok("first")
+    assert run["one"] == "Waiting"
+    run.send("reply")
+    assert (run.outcome, run.state.step("two").event) == ("Succeeded", "no")

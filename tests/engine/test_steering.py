@@ -69,3 +69,15 @@ def test_an_old_stamp_is_not_taken_for_a_deed_that_nobody_recorded():
     run.edit(suspend=False, by=None)
     run.edit(suspend=True, by=None)
     assert [run.status[field] for field in ("startedBy", "suspendedBy", "resumedBy")] == ["unknown"] * 3
+
+
+def test_a_note_explains_only_the_deed_that_it_came_with():
+    run = Run(step("a"))
+    run.edit(suspend=True, note="bank outage")
+    run.edit(suspend=False)
+    run.edit(cancel=True)
+    assert [each.note for each in (run.state.suspended, run.state.resumed, run.state.cancel)] == [
+        "bank outage",
+        None,
+        None,
+    ]

@@ -19,7 +19,15 @@ async def migrate(url, **limits):
 async def test_a_fresh_database(url):
     await migrate(url)
     tables = await select(url, "SELECT table_name FROM information_schema.tables WHERE table_schema = 'stepwell'")
-    assert {row["table_name"] for row in tables} == {"runs", "steps", "events", "attempts", "definitions", "migrations"}
+    assert {row["table_name"] for row in tables} == {
+        "runs",
+        "steps",
+        "events",
+        "attempts",
+        "audit",
+        "definitions",
+        "migrations",
+    }
     assert [row["name"] for row in await select(url, APPLIED)] == list(migrations())
 
 

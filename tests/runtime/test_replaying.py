@@ -25,6 +25,9 @@ class Archive:
             raise self.outages.pop()
         return self.source if name == self.source.run.name else None
 
+    async def replays_of(self, namespace, name):
+        return []
+
     def offer(self, feed):
         feed.confirm(feed.seq)
 
@@ -82,3 +85,36 @@ async def test_a_source_that_is_missing_or_unfinished_is_refused(world, source, 
     await world.submit()
     status = await replay(world, source)
     assert (status["phase"], status["reason"], cause in status["message"]) == ("Failed", "UnsafeReplay", True)
+
+
+async def cancelled_before_paying(world):
+    await world.apply([{"name": "nap", "sleep": "1h"}, work("pay", after=["nap"], irreversible=True)])
+    await world.submit()
+    await asyncio.sleep(1)
+    run = await world.get(RUN, "run")
+    await world.store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True}})
+    await world.finished()
+
+
+async def test_a_second_replay_of_one_source_does_not_repeat_an_irreversible_step(world):
+    await cancelled_before_paying(world)
+    assert (await replay(world))["phase"] == "Succeeded"
+    assert "repeat the irreversible step 'pay'" in (await replay(world, name="third"))["message"]
+    assert world.steps_called == ["pay"]
+    assert (await world.state("third")).end.by == "unknown"
+
+
+async def test_two_replays_do_not_race_to_an_irreversible_step(world):
+    await cancelled_before_paying(world)
+    await world.submit("again", replay={"run": "run"})
+    await asyncio.sleep(1)
+    assert "'again' is replaying it too" in (await replay(world, name="third"))["message"]
+
+
+async def test_a_step_that_another_replay_has_undone_is_not_kept(world):
+    undo = {"action": "work", "with": {"fail": 1}}
+    await world.run([work("a", compensate=undo), work("b", after=["a"], fail=1)])
+    await world.apply([work("a", compensate={"action": "work"}), work("b", after=["a"])], version="2")
+    await world.submit("undo", replay={"run": "run", "from": "Compensation"}, version="2")
+    assert (await world.finished("undo"))["phase"] == "Succeeded"
+    assert "'undo' has since undone step 'a'" in (await replay(world))["message"]

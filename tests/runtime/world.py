@@ -33,7 +33,7 @@ def work(name, **given):
 
     Also `defer` (a list of delays), `awaits` (a signal's name) and `unwind` (the seconds that it takes to stop).
     """
-    own = ("after", "retry", "timeout", "next", "events", "compensate")
+    own = ("after", "retry", "timeout", "next", "events", "compensate", "irreversible")
     fields = {key: given.pop(key) for key in own if key in given}
     return {"name": name, "action": "work", "with": given, **fields}
 

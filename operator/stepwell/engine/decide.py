@@ -30,10 +30,12 @@ def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
     return decision
 
 
-def refuse(state: RunState, now: int, reason: str, message: str, plan: Plan | None = None) -> Decision:
+def refuse(
+    state: RunState, now: int, reason: str, message: str, plan: Plan | None = None, run: Object | None = None
+) -> Decision:
     """Fail a run that never started."""
     decision = Decision(state.fork(), now)
-    ending.finish(decision, plan, Ending(RunPhase.FAILED, reason, message))
+    ending.finish(decision, plan, Ending(RunPhase.FAILED, reason, message), actor(run, Deed.STARTED) if run else None)
     return decision
 
 
@@ -43,7 +45,7 @@ def withdraw(state: RunState, run: Object, now: int) -> Decision:
     steering.follow_spec(decision, run)
     assert decision.state.cancel is not None
     message = steering.describe("cancelled", decision.state.cancel)
-    ending.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message))
+    ending.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, Deed.STARTED))
     return decision
 
 
@@ -60,9 +62,9 @@ def begin(
         scope = Scope(start_variables(context.run, spec.workflow, now, by, slot), context.evaluator)
         resolved = resolve_input(plan, spec, scope)
     except UnsafeReplayError as error:
-        return refuse(state, now, UNSAFE_REPLAY, str(error), plan)
+        return refuse(state, now, UNSAFE_REPLAY, str(error), plan, run)
     except InvalidInputError as error:
-        return refuse(state, now, "InvalidInput", str(error), plan)
+        return refuse(state, now, "InvalidInput", str(error), plan, run)
     turn = Turn(state.fork(), now, context=context, ready=list(plan.graph.start))
     turn.record(
         facts.RunStarted(

@@ -48,7 +48,7 @@ def conclude(turn: Turn) -> None:
     finish(turn, plan, _with_output(turn) if is_whole else ending)
 
 
-def finish(decision: Decision, plan: Plan | None, ending: Ending) -> None:
+def finish(decision: Decision, plan: Plan | None, ending: Ending, by: str | None = None) -> None:
     keep = None
     if plan is not None:
         keep = plan.spec.retention.succeeded if ending.phase is RunPhase.SUCCEEDED else plan.spec.retention.failed
@@ -58,6 +58,7 @@ def finish(decision: Decision, plan: Plan | None, ending: Ending) -> None:
             reason=ending.reason,
             message=ending.message and as_message(ending.message),
             output=ending.output,
+            by=by,
             keep_for=parse_duration(keep) if keep else None,
         )
     )

@@ -180,6 +180,8 @@ class RunFinished(Fact):
     output: dict[str, Any] | None = None
     keep_for: int | None = None
     """The Workflow's retention for this ending; None leaves it to the installation."""
+    by: str | None = None
+    """Who created a run that never started, since no other fact says so."""
 
 
 class AttemptStarted(StepFact):

@@ -21,6 +21,8 @@ class Source:
     state: RunState
     definition: Object | None = None
     """Given by the mirror, since the cluster may have dropped it."""
+    later: tuple["Source", ...] = ()
+    """The runs that have replayed it, and their replays."""
 
 
 def check_source(source: Source, workflow: str) -> None:
@@ -42,7 +44,8 @@ def inherited_input(source: Source, plan: Plan) -> Object:
 def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     known, earlier = _history(source), source.state.started.replay
     marked = {name for name, step in plan.steps.items() if step.spec.irreversible}
-    attempted = (name for name, step in known.items() if step.irreversible or name in marked)
+    histories = (known, *(_history(later) for later in source.later))
+    attempted = [name for each in histories for name, step in each.items() if step.irreversible or name in marked]
     irreversible = tuple(dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted)))
     if wanted.from_ == "Compensation":
         failed = (name for name, step in known.items() if step.undo == "Failed")
@@ -57,7 +60,21 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
                 f"it would repeat the irreversible step {', '.join(map(repr, repeated))}; "
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
+        _check_later_replays(source, kept, marked if not wanted.allow_irreversible else set())
     return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
+
+
+def _check_later_replays(source: Source, kept: dict[str, Inherited], guarded: set[str]) -> None:
+    done = {name for name, step in kept.items() if step.succeeded}
+    for later in source.later:
+        other = later.run.name
+        if later.state.end is None and guarded - done:
+            raise UnsafeReplayError(
+                f"run {other!r} is replaying it too, and both could do an irreversible step; wait for that run's end"
+            )
+        for name in sorted(done):
+            if later.state.step(compensation_of(name)).phase is StepPhase.SUCCEEDED:
+                raise UnsafeReplayError(f"run {other!r} has since undone step {name!r}; replay that run instead")
 
 
 def _history(source: Source) -> dict[str, Inherited]:

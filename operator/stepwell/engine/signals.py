@@ -107,8 +107,9 @@ def deliver(turn: Turn) -> None:
     state = turn.state
     wanted = awaited(state) if state.inbox else ()
     for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
-        if name := _taker(state, signal.name, signal.sent_at):
-            step = turn.plan.steps[name]
+        name = _taker(state, signal.name, signal.sent_at)
+        # An early signal may be meant for a later step, which declares its event.
+        if name and signal.event in (OK, *(step := turn.plan.steps[name]).spec.events):
             note_lateness(turn, step, signal.sent_at)
             turn.record(facts.SignalConsumed(step=name, received=signal.seq))
             attempts.succeed(turn, step, Success(signal.payload, signal.event))

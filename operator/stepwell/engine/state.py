@@ -42,6 +42,8 @@ class RunState(Record):
     undoing: facts.CompensationBegan | None = None
     finalizing: facts.FinallyBegan | None = None
     end: facts.RunFinished | None = None
+    note: str | None = None
+    """The last `spec.note` that was recorded."""
     steps: dict[str, StepState] = Field(default_factory=dict)
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
@@ -113,6 +115,8 @@ class RunState(Record):
         elif type(fact) in _KEPT:
             self.held = None
             setattr(self, _KEPT[type(fact)], fact)
+            if isinstance(fact, facts.Intervention) and fact.note:
+                self.note = fact.note
         self._apply_to_signals(fact)
         self.seq, self.at = fact.seq, fact.at
 

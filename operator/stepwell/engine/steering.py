@@ -11,7 +11,9 @@ from stepwell.engine.step_state import PAUSED_PHASES
 def follow_spec(decision: Decision, run: Object) -> None:
     """Record how the run's spec differs from what its state knows, and who made it so."""
     spec, state = run["spec"], decision.state
-    why = {"note": spec.get("note") and as_message(spec["note"])}
+    note = as_message(spec.get("note") or "")
+    # A note that was left over from an earlier deed does not explain this one.
+    why: Object = {"note": note if note and note != state.note else None}
     if spec.get("cancel") and not state.cancel:
         decision.record(facts.CancelRequested(by=actor(run, Deed.CANCELLED), **why))
     if bool(spec.get("suspend")) == state.is_suspended:

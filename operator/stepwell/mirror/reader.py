@@ -21,3 +21,11 @@ async def read_run(database: Database, namespace: str, name: str) -> Source | No
             raise StoreError(f"cannot read run {name!r} from Postgres: {str(error) or repr(error)}") from None
     state = fold_events((row["type"], row["at"], row["step"], json.loads(row["data"])) for row in events)
     return Source(Ref(namespace, name, found[0]["uid"]), state, found[0]["spec"] and json.loads(found[0]["spec"]))
+
+
+async def read_replays(database: Database, namespace: str, name: str) -> list[str]:
+    with contextlib.closing(database):
+        try:
+            return [row["name"] for row in await database.fetch("replays_of", namespace, name)]
+        except Exception as error:  # noqa: BLE001 - as above
+            raise StoreError(f"cannot look for replays of {name!r} in Postgres: {str(error) or repr(error)}") from None

@@ -11,7 +11,7 @@ from stepwell.api import limits
 from stepwell.api.durations import to_datetime
 from stepwell.engine.replay import Source
 from stepwell.mirror.database import Database
-from stepwell.mirror.reader import read_run
+from stepwell.mirror.reader import read_replays, read_run
 from stepwell.mirror.rows import Position, Rows, rows_for
 from stepwell.runtime.feed import Feed
 from stepwell.runtime.ledger import BATCH_BYTES
@@ -63,6 +63,10 @@ class PostgresMirror:
     async def find(self, namespace: str, name: str) -> Source | None:
         async with self._reading:
             return await read_run(self._database.twin(), namespace, name)
+
+    async def replays_of(self, namespace: str, name: str) -> list[str]:
+        async with self._reading:
+            return await read_replays(self._database.twin(), namespace, name)
 
     def mark_deleted(self, uid: str) -> None:
         self._deleted.add(uid)

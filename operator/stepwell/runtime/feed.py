@@ -54,8 +54,13 @@ class Feed:
 
 
 class Mirror(Protocol):
+    """The calls that are not coroutines must return at once."""
+
     async def find(self, namespace: str, name: str) -> Source | None:
-        """The latest run of that name. Raises StoreError. The other calls must return at once."""
+        """The latest run of that name. Raises StoreError."""
+
+    async def replays_of(self, namespace: str, name: str) -> list[str]:
+        """The names of the runs that replay it. Raises StoreError."""
 
     def offer(self, feed: Feed) -> None:
         """Replaces any earlier feed of the same run."""

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from functools import partial
 
 from stepwell.api.durations import format_duration, parse_duration, parse_time
-from stepwell.api.names import REPLAY_LABEL, RUN, RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
+from stepwell.api.names import REPLAY_LABEL, RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.decision import Decision
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.plan import Plan
-from stepwell.engine.replay import Source, UnsafeReplayError, check_source
+from stepwell.engine.replay import UnsafeReplayError
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
-from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.replays import source_of, with_later_replays
 from stepwell.runtime.services import Services
 
 WORKFLOW_WAIT = parse_duration("5m")
@@ -40,40 +40,26 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     if spec.cancel:
         return without_plan(decide.withdraw(state, run, services.clock()))
     try:
-        source = await _source(services, ref.namespace, spec)
+        source = await source_of(services, ref.namespace, spec)
     except UnsafeReplayError as error:
-        return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error)))
+        return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error), run=run))
     if source and spec.version is None:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
     elif isinstance(found := await services.definitions.find(ref.namespace, spec), NotFound):
         if (now := services.clock()) < created_at(run) + WORKFLOW_WAIT:
             return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
         message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
-        return without_plan(decide.refuse(state, now, "WorkflowNotFound", message))
+        return without_plan(decide.refuse(state, now, "WorkflowNotFound", message, run=run))
     else:
         compiled, labels, holder = found.compiled, inherited_labels(found.workflow), Ref.of(found.workflow)
     if (plan := compiled.plan) is None or compiled.problems:
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"
-        return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan), labels)
+        return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan, run), labels)
     await services.definitions.pin(holder, compiled)
+    source = source and await with_later_replays(services, source, plan)
     begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
     return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
-
-
-async def _source(services: Services, namespace: str, spec: RunSpec) -> Source | None:
-    if spec.replay is None:
-        return None
-    name = spec.replay.run
-    if earlier := await services.store.get(RUN, namespace, name):
-        source = Source(Ref.of(earlier), (await Ledger.load(services.store, earlier)).state)
-    elif services.mirror and (mirrored := await services.mirror.find(namespace, name)):
-        source = mirrored
-    else:
-        where = "the cluster or the mirror" if services.mirror else "the cluster, and there is no mirror"
-        raise UnsafeReplayError(f"run {name!r} is not in {where}; check spec.replay.run")
-    check_source(source, spec.workflow)
-    return source
 
 
 def _missing_labels(run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState) -> dict[str, str]:

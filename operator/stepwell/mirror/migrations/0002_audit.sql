@@ -2,6 +2,7 @@ CREATE VIEW stepwell.audit AS
 SELECT run_uid, seq, at,
        CASE type
            WHEN 'RunStarted' THEN CASE WHEN data ? 'replay' THEN 'replayed' ELSE 'started' END
+           WHEN 'RunFinished' THEN 'started in vain'
            WHEN 'RunSuspended' THEN 'suspended'
            WHEN 'RunResumed' THEN 'resumed'
            WHEN 'CancelRequested' THEN 'cancelled'
@@ -11,7 +12,7 @@ SELECT run_uid, seq, at,
        END AS action,
        data ->> 'by' AS actor,
        coalesce(step, data ->> 'name') AS step,
-       coalesce(data ->> 'note', data -> 'error' ->> 'message') AS note
+       coalesce(data ->> 'note', data -> 'error' ->> 'message', data ->> 'message') AS note
 FROM stepwell.events
 WHERE data ? 'by';
 

@@ -1,0 +1,45 @@
+"""Finds a replay's source, and the other replays that have come after it, in the cluster or else in the mirror."""
+
+from dataclasses import replace
+
+from stepwell.api.names import REPLAY_LABEL, RUN, Ref
+from stepwell.api.run import RunSpec
+from stepwell.engine.plan import Plan
+from stepwell.engine.replay import Source, UnsafeReplayError, check_source
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.services import Services
+
+
+async def source_of(services: Services, namespace: str, spec: RunSpec) -> Source | None:
+    if spec.replay is None:
+        return None
+    if (source := await _find(services, namespace, spec.replay.run)) is None:
+        where = "the cluster or the mirror" if services.mirror else "the cluster, and there is no mirror"
+        raise UnsafeReplayError(f"run {spec.replay.run!r} is not in {where}; check spec.replay.run")
+    check_source(source, spec.workflow)
+    return source
+
+
+async def with_later_replays(services: Services, source: Source, plan: Plan) -> Source:
+    if not any(step.irreversible or step.compensate for step in plan.spec.steps):
+        return source
+    family = [source]
+    for earlier in family:  # The list grows meanwhile.
+        for name in await _replays_of(services, earlier.run):
+            found = await _find(services, earlier.run.namespace, name)
+            replayed = found and found.state.start and found.state.start.replay
+            if found and replayed and replayed.uid == earlier.run.uid:
+                family.append(found)
+    return replace(source, later=tuple(family[1:]))
+
+
+async def _replays_of(services: Services, run: Ref) -> list[str]:
+    listed = services.store.scan(RUN, label=f"{REPLAY_LABEL}={run.name}", metadata_only=True)
+    names = {ref.name async for each in listed if (ref := Ref.of(each)).namespace == run.namespace}
+    return sorted(names.union(await services.mirror.replays_of(run.namespace, run.name) if services.mirror else ()))
+
+
+async def _find(services: Services, namespace: str, name: str) -> Source | None:
+    if run := await services.store.get(RUN, namespace, name):
+        return Source(Ref.of(run), (await Ledger.load(services.store, run)).state)
+    return await services.mirror.find(namespace, name) if services.mirror else None
