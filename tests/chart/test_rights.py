@@ -19,7 +19,7 @@ SECRETS = {("secrets", "get")}
 SERVING = spelled_out(
     {
         "workflows.stepwell.dev": "get list watch",
-        "workflowruns.stepwell.dev": "get list watch create patch delete",
+        "workflowruns.stepwell.dev": "get list watch create update patch delete",
         "workflowsignals.stepwell.dev": "get list watch patch delete",
         "workflowsignals/status.stepwell.dev": "update",
         "workflows/status.stepwell.dev": "update",
@@ -28,12 +28,15 @@ SERVING = spelled_out(
         "jobs.batch": "get list watch create delete",
         "jobs/status.batch": "update",
         "cronjobs.batch": "get list watch create update delete",
+        "leases.coordination.k8s.io": "get list create update delete",
+        "persistentvolumeclaims": "get create delete",
         "pods": "list watch",
         "pods/log": "get",
         "events": "get list create patch",
         "localsubjectaccessreviews.authorization.k8s.io": "create",
     }
 )
+REVIEWING = {("tokenreviews.authentication.k8s.io", "create"), ("subjectaccessreviews.authorization.k8s.io", "create")}
 LEADING = spelled_out({"leases.coordination.k8s.io": "create", f"leases.coordination.k8s.io:{NAME}": "get update"})
 GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}
 USERS_KINDS = [f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals")]
@@ -63,8 +66,10 @@ def rights_of(api, user, namespace):
 
 
 def granted(api, namespace):
-    """Beyond what every service account has."""
-    return rights_of(api, SERVICE_ACCOUNT, namespace) - rights_of(api, f"{SERVICE_ACCOUNT}-stranger", namespace)
+    """Beyond what every service account has, and the reviews, which belong to no namespace."""
+    rights = rights_of(api, SERVICE_ACCOUNT, namespace)
+    assert rights >= REVIEWING
+    return rights - REVIEWING - rights_of(api, f"{SERVICE_ACCOUNT}-stranger", namespace)
 
 
 def test_for_the_cluster(operator, api, namespace):

@@ -4,10 +4,10 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflows]
     verbs: [get, list, watch]
-  # To follow runs, create them for triggers, label them, and delete them when their retention ends.
+  # To follow runs, create them for triggers and parents, label and cancel them, and delete them when their retention ends.
   - apiGroups: [stepwell.dev]
     resources: [workflowruns]
-    verbs: [get, list, watch, create, patch, delete]
+    verbs: [get, list, watch, create, update, patch, delete]
   # To deliver signals, make their run their owner, and delete those that never found one.
   - apiGroups: [stepwell.dev]
     resources: [workflowsignals]
@@ -32,6 +32,14 @@ rules:
   - apiGroups: [batch]
     resources: [cronjobs]
     verbs: [get, list, watch, create, update, delete]
+  # To keep the slots of each concurrency key.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get, list, create, update, delete]
+  # To give a run its workspace.
+  - apiGroups: [""]
+    resources: [persistentvolumeclaims]
+    verbs: [get, create, delete]
   # To learn a Job step's result from its Pod.
   - apiGroups: [""]
     resources: [pods]
@@ -97,6 +105,27 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ quote $globalName }}}
 {{ include "stepwell.subjects" . }}
 {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".reviews") | nindent 2 }}
+rules:
+  # To learn who a worker is.
+  - apiGroups: [authentication.k8s.io]
+    resources: [tokenreviews]
+    verbs: [create]
+  # To ask whether it may work on a queue.
+  - apiGroups: [authorization.k8s.io]
+    resources: [subjectaccessreviews]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".reviews") | nindent 2 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ print $globalName ".reviews" | quote }}}
+{{ include "stepwell.subjects" . }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
