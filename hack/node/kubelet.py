@@ -2,6 +2,7 @@
 
 from hack.files import remove_tree
 from hack.node.api import Api, ApiError, Json, now
+from hack.node.claims import Claims
 from hack.node.pod import PodWorker
 from hack.node.resources import CAPACITY
 from hack.node.runtime import Runtime
@@ -17,7 +18,8 @@ class Kubelet:
         self._api = api
         self._runtime = runtime
         self._tasks = tasks
-        self._scheduler = Scheduler(api, tasks)
+        self._claims = Claims(api, runtime.directory)
+        self._scheduler = Scheduler(api, tasks, self._claims)
         self._folder = runtime.directory / "pods"
         self._known: set[str] = set()
         self._workers: dict[str, PodWorker] = {}
@@ -31,6 +33,7 @@ class Kubelet:
 
     async def run(self, port: int) -> None:
         await self._register(port)
+        self._tasks.start(self._claims.run(self._scheduler.reconsider))
         version = await self._list()
         # Pods that were deleted while the node was down.
         for folder in self._folder.glob("*"):

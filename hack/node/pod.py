@@ -31,6 +31,7 @@ class PodWorker:
     def __init__(self, api: Api, runtime: Runtime, tasks: Tasks, pod: Json, folder: Path) -> None:
         self._api = api
         self._tasks = tasks
+        self._directory = runtime.directory
         self._changed = asyncio.Event()
         self._stopping = asyncio.Event()
         self._deleting = asyncio.Event()
@@ -142,7 +143,9 @@ class PodWorker:
             while name in mounted and name not in self._sandbox.volumes:
                 try:
                     folder = self._sandbox.folder / "volumes" / name
-                    self._sandbox.volumes[name] = await volumes.set_up(self._api, self.pod, volume, folder)
+                    self._sandbox.volumes[name] = await volumes.set_up(
+                        self._api, self.pod, volume, folder, self._directory
+                    )
                 except (ConfigError, OSError) as error:
                     if str(error) != last_problem:
                         last_problem = str(error)

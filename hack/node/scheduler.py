@@ -5,6 +5,7 @@ from collections import Counter
 
 from hack.node import resources
 from hack.node.api import Api, Json, now
+from hack.node.claims import Claims
 from hack.node.faults import Fault, has_fault
 from hack.node.tasks import Tasks
 
@@ -21,7 +22,8 @@ def has_finished(pod: Json) -> bool:
 
 
 class Scheduler:
-    def __init__(self, api: Api, tasks: Tasks) -> None:
+    def __init__(self, api: Api, tasks: Tasks, claims: Claims) -> None:
+        self._claims = claims
         self._api = api
         self._tasks = tasks
         self._free = Counter({name: resources.thousandths(value) for name, value in resources.CAPACITY.items()})
@@ -45,11 +47,17 @@ class Scheduler:
         self._waiting.pop(uid, None)
         if released := self._placed.pop(uid, None):
             self._free.update(released)
-            for pod in list(self._waiting.values()):
-                self._schedule(pod)
+            self.reconsider()
+
+    def reconsider(self) -> None:
+        for pod in list(self._waiting.values()):
+            self._schedule(pod)
 
     def _schedule(self, pod: Json) -> None:
         metadata = pod["metadata"]
+        if obstacle := self._claims.obstacle(pod):
+            self._hold(pod, f"0/1 nodes are available: {obstacle}.")
+            return
         if obstacles := self._obstacles(pod):
             self._hold(pod, f"0/1 nodes are available: {', '.join(f'1 {obstacle}' for obstacle in obstacles)}.")
             return

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hack.node.api import Api, ApiError, Json
+from hack.node.claims import folder_of
 from hack.node.sources import ConfigError, read_data, read_field, read_resource
 
 _PROJECTED_KINDS = ("secret", "configMap", "downwardAPI", "projected")
@@ -22,11 +23,14 @@ class _File:
     mode: int | None = None
 
 
-async def set_up(api: Api, pod: Json, volume: Json, folder: Path) -> Volume:
+async def set_up(api: Api, pod: Json, volume: Json, folder: Path, directory: Path) -> Volume:
+    """`folder` is the Pod's own, and `directory` the node's."""
     kind = next(key for key in volume if key != "name")
     if kind == "emptyDir":
         folder.mkdir(parents=True, exist_ok=True)
         return Volume(folder, read_only=False)
+    if kind == "persistentVolumeClaim":
+        return await _claimed(api, pod, volume[kind], directory)
     if kind not in _PROJECTED_KINDS:
         raise ConfigError(f"the local node does not support {kind} volumes")
     sources = (volume[kind].get("sources") or []) if kind == "projected" else [{kind: volume[kind]}]
@@ -39,6 +43,15 @@ async def set_up(api: Api, pod: Json, volume: Json, folder: Path) -> Volume:
         path.write_bytes(file.content)
         path.chmod(volume[kind].get("defaultMode", 0o644) if file.mode is None else file.mode)
     return Volume(folder, read_only=True)
+
+
+async def _claimed(api: Api, pod: Json, source: Json, directory: Path) -> Volume:
+    claim = await api.find(pod["metadata"]["namespace"], "persistentvolumeclaims", source["claimName"])
+    if claim is None or claim["status"].get("phase") != "Bound":
+        raise ConfigError(f'persistentvolumeclaim "{source["claimName"]}" is not bound')
+    folder = folder_of(directory, claim)
+    folder.mkdir(parents=True, exist_ok=True)
+    return Volume(folder, read_only=source.get("readOnly", False))
 
 
 async def _project(api: Api, pod: Json, source: Json) -> list[_File]:
