@@ -1,24 +1,22 @@
 """The executor for Job steps: hands watch events to the attempts that wait for them, and clears up after those."""
 
 from collections.abc import Callable
-from functools import partial
 
 from stepwell.api.durations import parse_time
-from stepwell.api.names import RUN, RUN_LABEL, Ref
-from stepwell.api.run import StepPhase
+from stepwell.api.names import Ref
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Outcome, Report, Update
 from stepwell.kube.jobs.follower import Follower, Grace
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting, is_owned_by
+from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting
+from stepwell.kube.jobs.strays import Strays
 from stepwell.kube.jobs.verdicts import Exited, has_work_left, is_finished, judge
 from stepwell.kube.kinds import JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.containers import job_name, job_of
-from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.tasks import Tasks, persistently
+from stepwell.runtime.tasks import Tasks
 
 _STOP_SLACK_SECONDS = 10
 
@@ -27,8 +25,9 @@ class JobExecutor:
     outlives_operator = True
 
     def __init__(self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks) -> None:
-        self._store, self._clock, self._grace, self._tasks = store, clock, grace, tasks
+        self._store, self._clock, self._grace = store, clock, grace
         self._sightings: dict[tuple[str, str], Sighting] = {}
+        self._strays = Strays(store, tasks, lambda job: (job.namespace, job.name) in self._sightings)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         return await Follower(self._store, self._clock, self._grace, attempt, self._sighting(attempt), show).follow()
@@ -66,9 +65,7 @@ class JobExecutor:
         if sighting := self._sightings.get((ref.namespace, ref.name)):
             sighting.see_job(job, deleted)
         elif listed and not is_finished(job):
-            self._tasks.spawn(
-                persistently(f"check Job {ref.namespace}/{ref.name}", partial(self._stop_if_abandoned, job))
-            )
+            self._strays.suspect(job)
 
     def observe_pod(self, pod: Object, *, deleted: bool) -> None:
         metadata = pod["metadata"]
@@ -82,18 +79,3 @@ class JobExecutor:
     def _sighting(self, attempt: Attempt) -> Sighting:
         name = job_name(attempt.run, *attempt.key)
         return self._sightings.setdefault((attempt.run.namespace, name), Sighting(self._store, attempt.run, name))
-
-    async def _stop_if_abandoned(self, job: Object) -> None:
-        """An earlier operator may have died between storing an attempt's ending and stopping its Job."""
-        ref, labels = Ref.of(job), job["metadata"]["labels"]
-        run = await self._store.get(RUN, ref.namespace, labels.get(RUN_LABEL, ""))
-        if run is None or not is_owned_by(job, Ref.of(run).uid):
-            return
-        state = (await Ledger.load(self._store, run)).state
-        running = (name for name in state.open if state.step(name).phase is StepPhase.RUNNING)
-        if any(job_name(Ref.of(run), name, state.step(name).attempts) == ref.name for name in running):
-            return
-        sighting = Sighting(self._store, Ref.of(run), ref.name)
-        await sighting.refresh()
-        if has_work_left(sighting.pod):
-            await self._store.delete(JOB, ref.namespace, ref.name, ref.uid)
