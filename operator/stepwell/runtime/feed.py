@@ -11,7 +11,7 @@ from stepwell.engine.facts import AnyFact
 from stepwell.engine.replay import Source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.ledger import Ledger, state_text
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Store
 
@@ -38,15 +38,27 @@ class Feed:
 
     async def read(self, after: int) -> History | None:
         """None if the run has been deleted."""
-        if self.cached is not None:
-            resource, ledger = self.cached
-        elif (current := await self.store.get(RUN, self.run.namespace, self.run.name)) and Ref.of(current) == self.run:
-            resource, ledger = current, await Ledger.load(self.store, current)
-        else:
-            return None
-        facts = definition = None
-        with contextlib.suppress(UnreadableError):
-            facts = await ledger.facts_after(self.store, self.run, after)
+        known, failed_on = self.cached, None
+        while True:
+            resource = known[0] if known else await self.store.get(RUN, self.run.namespace, self.run.name)
+            if resource is None or Ref.of(resource) != self.run:
+                return None
+            ledger = known[1] if known else None
+            try:
+                ledger = ledger or await Ledger.load(self.store, resource)
+                facts = await ledger.facts_after(self.store, self.run, after)
+            except UnreadableError:
+                # A later write may have merged the page away. It is lost only if the run still names it.
+                if (text := state_text(resource)) != failed_on:
+                    known, failed_on = None, text
+                    continue
+                if ledger is None:
+                    raise
+                facts = None
+            return await self._history(resource, ledger, facts, after)
+
+    async def _history(self, resource: Object, ledger: Ledger, facts: list[AnyFact] | None, after: int) -> History:
+        definition = None
         if (start := ledger.state.start) and start.seq > after:
             with contextlib.suppress(UnreadableError):
                 definition = (await self.definitions.plan(self.run.namespace, start.fingerprint)).source

@@ -1,7 +1,7 @@
 """What `status.state` holds: a run's folded state, and the facts that the mirror has yet to confirm.
 
 Each of the two is inline until it outgrows INLINE_BYTES. Then it moves to a page in blobs, so a write stays small
-however long the run is and however long the mirror is away.
+however long the run is and however long the mirror is away. Small pages are merged, so their list stays short too.
 """
 
 from bisect import bisect_left
@@ -24,6 +24,9 @@ INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
 """While blobs are refused, as by a quota. It leaves room to record a failure."""
 BATCH_BYTES = 8 * limits.MIB
+_MERGED_BYTES = 4 * limits.MIB
+_MERGED_PAGES = 8
+_MERGED_GROWTH = 4
 
 _FACTS = TypeAdapter(tuple[AnyFact, ...])
 
@@ -37,6 +40,27 @@ class Page(Record):
     last: int
     """It covers the facts from `first` to `last`."""
     blobs: tuple[str, ...]
+    size: int = _MERGED_BYTES
+    """Before packing. A page from a release that did not note it is never merged."""
+
+
+def _split(pages: Sequence[Page], size: int) -> tuple[Sequence[Page], Sequence[Page]]:
+    """The pages to keep, and the latest ones, to be merged with a new page of this size.
+
+    A merged page is several times the size of each of its parts, so a byte is rewritten only a few times.
+    """
+    cut, total, largest = len(pages), size, size
+    for count, page in enumerate(reversed(pages), 1):
+        total, largest = total + page.size, max(largest, page.size)
+        if total > _MERGED_BYTES:
+            break
+        if count + 1 >= _MERGED_PAGES and total >= _MERGED_GROWTH * largest:
+            cut = len(pages) - count
+    return pages[:cut], pages[cut:]
+
+
+async def _new_page(store: Store, run: Ref, first: int, last: int, data: bytes) -> Page:
+    return Page(first=first, last=last, blobs=await put_state(store, run, data), size=len(data))
 
 
 class Envelope(Record):
@@ -131,8 +155,9 @@ class Ledger:
                 ledger, data = spilled, data if spilled is ledger else spilled._serialise()
         return replace(ledger, text=pack(data))
 
-    def _unpaged(self) -> Object:
-        paged = self.pages[-1].last if self.pages else 0
+    def _beyond(self, pages: Sequence[Page]) -> Object:
+        """The parts of the state that have changed since these pages."""
+        paged = pages[-1].last if pages else 0
         changed = list(takewhile(lambda item: item[1].seq > paged, reversed(self.state.steps.items())))
         start, signals = self.state.start, {seq: fact for seq, fact in self.state.signals.items() if seq > paged}
         return {
@@ -142,21 +167,33 @@ class Ledger:
         }
 
     def _serialise(self) -> bytes:
-        inline = self.state.model_copy(update=self._unpaged())
+        inline = self.state.model_copy(update=self._beyond(self.pages))
         envelope = Envelope.model_construct(state=inline, pages=self.pages, backlog=self.backlog, facts=self.facts)
         return envelope.model_dump_json(exclude_none=True).encode()
 
     async def _spill(self, store: Store, run: Ref) -> "Ledger":
         ledger = self
         if len(data := _FACTS.dump_json(self.facts, exclude_none=True)) > INLINE_BYTES:
-            page = Page(first=self.facts[0].seq, last=self.facts[-1].seq, blobs=await put_state(store, run, data))
-            ledger = replace(ledger, backlog=(*self.backlog, page), facts=())
-        data = RunState.model_construct(**self._unpaged()).model_dump_json(exclude_none=True).encode()
-        if len(data) > INLINE_BYTES:
-            first = self.pages[-1].last + 1 if self.pages else 1
-            page = Page(first=first, last=self.state.seq, blobs=await put_state(store, run, data))
-            ledger = replace(ledger, pages=(*self._live_pages(), page))
+            ledger = replace(ledger, backlog=await self._longer_backlog(store, run, data), facts=())
+        if len(data := self._page_after(self.pages)) > INLINE_BYTES:
+            kept, merged = _split(self._live_pages(), len(data))
+            first = kept[-1].last + 1 if kept else 1
+            page = await _new_page(store, run, first, self.state.seq, self._page_after(kept) if merged else data)
+            ledger = replace(ledger, pages=(*kept, page))
         return ledger
+
+    def _page_after(self, pages: Sequence[Page]) -> bytes:
+        return RunState.model_construct(**self._beyond(pages)).model_dump_json(exclude_none=True).encode()
+
+    async def _longer_backlog(self, store: Store, run: Ref, data: bytes) -> tuple[Page, ...]:
+        kept, merged = _split(self.backlog, len(data))
+        try:
+            lists = [*[await get_state(store, run, page.blobs) for page in merged], data]
+        except UnreadableError:  # A lost page costs the mirror some facts. It must not stop the run.
+            kept, merged, lists = self.backlog, (), [data]
+        first = merged[0].first if merged else self.facts[0].seq
+        joined = b"[" + b",".join(each[1:-1] for each in lists) + b"]"
+        return (*kept, await _new_page(store, run, first, self.facts[-1].seq, joined))
 
     def _live_pages(self) -> list[Page]:
         """The pages that hold something that has not changed since."""
