@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -76,7 +75,10 @@ class Sandbox:
 
     def evaluate(self, source: str, variables: Object) -> Json:
         if self._decision.seconds > _DECISION_SECONDS:
-            raise CelError(f"the expressions that are due together took over {_DECISION_SECONDS}s; use fewer of them")
+            raise CelError(
+                f"the expressions that are due together took over {_DECISION_SECONDS}s of CPU time; "
+                "use fewer of them, or a lower parallelism"
+            )
         error, value, seconds = self._turns.submit(self._ask, json.dumps([source, variables]).encode()).result()
         self._decision.seconds += seconds
         if error is not None:
@@ -90,21 +92,21 @@ class Sandbox:
             self._idle.pop().stop()
 
     def _ask(self, request: bytes) -> tuple[str | None, Json, float]:
-        """The error, the value, and the seconds that it took."""
-        began = time.monotonic()
+        """The error, the value, and the CPU time that it took: a busy machine must not fail sound expressions."""
         memory = limits.describe_size(sandbox_child.MEMORY_BYTES)
         error, value = f"it needs over the limit of {memory} of memory; {_REMEDY}", None
+        seconds: float = sandbox_child.CPU_SECONDS
         # A new child is tried too, because the first may have been killed for no fault of this expression.
         for find_child in (self._any_child, _Child):
             child = find_child()
             if reply := child.ask(request):
                 self._idle.append(child)
-                error, value = json.loads(reply)
+                error, value, seconds = json.loads(reply)
                 break
             if child.stop() == -signal.SIGPROF:
                 error = f"it took over the limit of {sandbox_child.CPU_SECONDS}s of CPU time; {_REMEDY}"
                 break
-        return error, value, time.monotonic() - began
+        return error, value, seconds
 
     def _any_child(self) -> _Child:
         try:

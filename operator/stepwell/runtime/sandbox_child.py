@@ -5,6 +5,7 @@ import json
 import resource
 import signal
 import sys
+import time
 
 from stepwell.api import limits
 from stepwell.api.values import BadValueError, check_value
@@ -15,14 +16,16 @@ MEMORY_BYTES = 512 * limits.MIB
 
 
 def _answer(request: bytes) -> bytes:
+    """The error, the value, and the CPU time that it took."""
+    began, problem, value = time.process_time(), None, None
     try:
         value = evaluate(*json.loads(request))
         check_value(value, limits.STEP_OUTPUT_BYTES)
     except CelError as error:
-        return json.dumps([str(error), None]).encode()
+        problem = str(error)
     except BadValueError as error:
-        return json.dumps([error.describe("result"), None]).encode()
-    return json.dumps([None, value]).encode()
+        problem = error.describe("result")
+    return json.dumps([problem, value if problem is None else None, time.process_time() - began]).encode()
 
 
 def main() -> None:
