@@ -134,6 +134,45 @@ spec:
                 - run
                 type: object
                 description: Run an earlier run again. Immutable.
+              priority:
+                description: Of the runs that `concurrency` has queued, the highest starts first. Default 0. Immutable.
+                exclusiveMaximum: 2147483648
+                minimum: -2147483648
+                type: integer
+              parent:
+                properties:
+                  run:
+                    description: The run that started this one.
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  uid:
+                    description: Its UID.
+                    maxLength: 63
+                    type: string
+                  step:
+                    description: The step, or item, that did.
+                    maxLength: 256
+                    type: string
+                  depth:
+                    description: 1 for a child, 2 for a grandchild.
+                    maximum: 10
+                    minimum: 1
+                    type: integer
+                  waits:
+                    description: The step waits for this run.
+                    type: boolean
+                  cleanup:
+                    description: It is part of the parent's compensation or `finally`, which cancelling the parent
+                      does not stop.
+                    type: boolean
+                required:
+                - run
+                - uid
+                - step
+                - depth
+                type: object
+                description: The operator sets it on a child run. Immutable.
               suspend:
                 description: Start nothing new. What is running goes on, and so does the run's timeout.
                 type: boolean
@@ -163,6 +202,12 @@ spec:
             - fieldPath: .replay
               message: replay is immutable; create a new WorkflowRun under another name
               rule: has(self.replay) == has(oldSelf.replay) && (!has(self.replay) || self.replay == oldSelf.replay)
+            - fieldPath: .priority
+              message: priority is immutable; create a new WorkflowRun under another name
+              rule: has(self.priority) == has(oldSelf.priority) && (!has(self.priority) || self.priority == oldSelf.priority)
+            - fieldPath: .parent
+              message: parent is immutable; create a new WorkflowRun under another name
+              rule: has(self.parent) == has(oldSelf.parent) && (!has(self.parent) || self.parent == oldSelf.parent)
             - fieldPath: .cancel
               message: cancel cannot be taken back; create a new WorkflowRun under another name
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
@@ -173,8 +218,8 @@ spec:
             properties:
               phase:
                 type: string
-                description: Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed
-                  or Cancelled.
+                description: Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed,
+                  Cancelled or Skipped.
               reason:
                 type: string
                 description: Why the run is held or has failed, in one word.
@@ -196,6 +241,9 @@ spec:
               replayOf:
                 type: string
                 description: The run that this one replays.
+              parent:
+                type: string
+                description: The run that started this one.
               progress:
                 type: string
                 description: Steps done, out of all steps.

@@ -381,6 +381,77 @@ spec:
                           description: Runs when the gate opens.
                       type: object
                       description: Waits for people to approve or reject.
+                    workflow:
+                      properties:
+                        name:
+                          description: The Workflow to run, in this namespace. No templates.
+                          type: string
+                        version:
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                          description: Run the definition that had this `version`, not the current one. No templates.
+                        wait:
+                          description: Wait for the child, and take its output (default). Otherwise the output is
+                            `{run}`, the child's name.
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                      description: Starts a child run, with `with` as its input.
+                    external:
+                      properties:
+                        queue:
+                          description: The queue, in this namespace, that workers claim the step from.
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                        claimTimeout:
+                          description: A claim that is not renewed for this long is offered again. Default 30s.
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                      required:
+                      - queue
+                      type: object
+                      description: Waits for an outside worker to claim and complete it.
+                    forEach:
+                      description: A list, or a template that gives one. The step runs once for each `item` (and
+                        `index`), up to 10,000.
+                      x-kubernetes-preserve-unknown-fields: true
+                    parallelism:
+                      maximum: 10000
+                      minimum: 1
+                      type: integer
+                      description: How many items of `forEach` may be under way at once. Default 100.
+                    concurrency:
+                      properties:
+                        key:
+                          description: Steps in this namespace that give the same key share the limit. May hold
+                            templates.
+                          type: string
+                        limit:
+                          description: How many of them may be under way at once. Default 1.
+                          maximum: 1000
+                          minimum: 1
+                          type: integer
+                      required:
+                      - key
+                      type: object
+                      description: Limits how many steps with one key are under way at once, across runs.
+                    cache:
+                      properties:
+                        key:
+                          description: Reuse the output that this step gave for the same key in an earlier run.
+                            May hold templates.
+                          type: string
+                        maxAge:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: Reuse no output that is older than this.
+                      required:
+                      - key
+                      type: object
+                      description: Reuses an earlier run's output.
                     with:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -436,8 +507,8 @@ spec:
                       description: A JSON Schema that the output must match.
                     idempotencyKey:
                       type: string
-                      description: A template that replaces the key that an action or a Job is given, so that it
-                        can hold across runs.
+                      description: A template that replaces the key that an action, a Job or a worker is given,
+                        so that it can hold across runs.
                     after:
                       description: Start when all of these steps have succeeded.
                       items:
@@ -704,6 +775,24 @@ spec:
                           - image
                           type: object
                           description: Undoes the step with a container.
+                        workflow:
+                          properties:
+                            name:
+                              description: The Workflow to run, in this namespace. No templates.
+                              type: string
+                            version:
+                              maxLength: 63
+                              minLength: 1
+                              type: string
+                              description: Run the definition that had this `version`, not the current one. No templates.
+                            wait:
+                              description: Wait for the child, and take its output (default). Otherwise the output
+                                is `{run}`, the child's name.
+                              type: boolean
+                          required:
+                          - name
+                          type: object
+                          description: Undoes the step with a child run.
                         with:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
@@ -748,8 +837,9 @@ spec:
                           description: For each attempt. The run's own timeout does not apply.
                       type: object
                       x-kubernetes-validations:
-                      - message: 'a compensation needs exactly one of: action, job'
-                        rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) == 1'
+                      - message: 'a compensation needs exactly one of: action, job, workflow'
+                        rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.workflow) ? 1 :
+                          0) == 1'
                       description: How to undo the step, if it succeeded and the run then fails or is cancelled.
                     irreversible:
                       description: Refuse a replay that would repeat this step, unless it is allowed to. Excludes
@@ -759,9 +849,10 @@ spec:
                   - name
                   type: object
                   x-kubernetes-validations:
-                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval'
+                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval, workflow, external'
                     rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
-                      ? 1 : 0) + (has(self.approval) ? 1 : 0) == 1'
+                      ? 1 : 0) + (has(self.approval) ? 1 : 0) + (has(self.workflow) ? 1 : 0) + (has(self.external)
+                      ? 1 : 0) == 1'
                 maxItems: 1000
                 minItems: 1
                 type: array
@@ -1080,6 +1171,77 @@ spec:
                           description: Runs when the gate opens.
                       type: object
                       description: Waits for people to approve or reject.
+                    workflow:
+                      properties:
+                        name:
+                          description: The Workflow to run, in this namespace. No templates.
+                          type: string
+                        version:
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                          description: Run the definition that had this `version`, not the current one. No templates.
+                        wait:
+                          description: Wait for the child, and take its output (default). Otherwise the output is
+                            `{run}`, the child's name.
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                      description: Starts a child run, with `with` as its input.
+                    external:
+                      properties:
+                        queue:
+                          description: The queue, in this namespace, that workers claim the step from.
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                        claimTimeout:
+                          description: A claim that is not renewed for this long is offered again. Default 30s.
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                      required:
+                      - queue
+                      type: object
+                      description: Waits for an outside worker to claim and complete it.
+                    forEach:
+                      description: A list, or a template that gives one. The step runs once for each `item` (and
+                        `index`), up to 10,000.
+                      x-kubernetes-preserve-unknown-fields: true
+                    parallelism:
+                      maximum: 10000
+                      minimum: 1
+                      type: integer
+                      description: How many items of `forEach` may be under way at once. Default 100.
+                    concurrency:
+                      properties:
+                        key:
+                          description: Steps in this namespace that give the same key share the limit. May hold
+                            templates.
+                          type: string
+                        limit:
+                          description: How many of them may be under way at once. Default 1.
+                          maximum: 1000
+                          minimum: 1
+                          type: integer
+                      required:
+                      - key
+                      type: object
+                      description: Limits how many steps with one key are under way at once, across runs.
+                    cache:
+                      properties:
+                        key:
+                          description: Reuse the output that this step gave for the same key in an earlier run.
+                            May hold templates.
+                          type: string
+                        maxAge:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: Reuse no output that is older than this.
+                      required:
+                      - key
+                      type: object
+                      description: Reuses an earlier run's output.
                     with:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -1135,15 +1297,16 @@ spec:
                       description: A JSON Schema that the output must match.
                     idempotencyKey:
                       type: string
-                      description: A template that replaces the key that an action or a Job is given, so that it
-                        can hold across runs.
+                      description: A template that replaces the key that an action, a Job or a worker is given,
+                        so that it can hold across runs.
                   required:
                   - name
                   type: object
                   x-kubernetes-validations:
-                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval'
+                  - message: 'a step needs exactly one of: action, job, sleep, signal, approval, workflow, external'
                     rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
-                      ? 1 : 0) + (has(self.approval) ? 1 : 0) == 1'
+                      ? 1 : 0) + (has(self.approval) ? 1 : 0) + (has(self.workflow) ? 1 : 0) + (has(self.external)
+                      ? 1 : 0) == 1'
                 maxItems: 100
                 type: array
               output:
@@ -1191,6 +1354,50 @@ spec:
                   type: object
                 maxItems: 50
                 type: array
+              concurrency:
+                properties:
+                  key:
+                    description: 'Runs that give the same key share the limit. May hold templates that read `input`.
+                      Default: one key for all.'
+                    type: string
+                  limit:
+                    description: How many of them may be unfinished at once. Default 1.
+                    maximum: 1000
+                    minimum: 1
+                    type: integer
+                  policy:
+                    description: 'What one run too many does: waits as Pending (default), ends as Skipped, or cancels
+                      the oldest.'
+                    enum:
+                    - Queue
+                    - Skip
+                    - Replace
+                    type: string
+                  scope:
+                    description: 'Whose runs share the key: this Workflow''s (default), this version''s, or those
+                      of all Workflows that say so.'
+                    enum:
+                    - Workflow
+                    - Version
+                    - Namespace
+                    type: string
+                type: object
+                description: Limits how many runs with one key are unfinished at once.
+              workspace:
+                properties:
+                  mountPath:
+                    description: Where each Job of the run finds the volume.
+                    pattern: ^/[^:]+$
+                    type: string
+                  volumeClaimSpec:
+                    description: The spec of the PersistentVolumeClaim that is made for each run. No templates.
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                required:
+                - mountPath
+                - volumeClaimSpec
+                type: object
+                description: A volume for each run, which all its Jobs share.
               retention:
                 properties:
                   succeeded:

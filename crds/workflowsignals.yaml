@@ -61,10 +61,24 @@ spec:
           spec:
             properties:
               run:
-                description: The WorkflowRun that it is for, in this namespace.
                 maxLength: 63
                 pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 type: string
+                description: The WorkflowRun that it is for, in this namespace.
+              workflow:
+                maxLength: 63
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+                description: 'In place of `run`: it is for the unfinished run of this Workflow that holds `key`.'
+              key:
+                maxLength: 255
+                type: string
+                description: 'The run''s concurrency key. Default: the empty key.'
+              index:
+                exclusiveMaximum: 10000
+                minimum: 0
+                type: integer
+                description: The item of a `forEach` that it is for. An approval of an item needs it.
               name:
                 description: Which signal this is. For an approval, the step's name.
                 maxLength: 128
@@ -92,12 +106,13 @@ spec:
                 maxItems: 200
                 type: array
             required:
-            - run
             - name
             type: object
             x-kubernetes-validations:
             - message: a signal is immutable; send another under a new name
               rule: self == oldSelf
+            - message: a signal needs either `run`, or `workflow` with its concurrency `key`
+              rule: 'has(self.run) ? !has(self.workflow) && !has(self.key) : has(self.workflow)'
             description: The message. Immutable.
           status:
             properties:

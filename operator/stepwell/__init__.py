@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from stepwell.actions.ports import Sql as Sql
     from stepwell.actions.ports import Transaction as Transaction
     from stepwell.actions.registry import Registry as Registry
+    from stepwell.api.nodes import Node as Node
 else:
     _NAMES = {
         "actions.base": "ActionContext ActionError Defer Event FinalError RetryableError SecretKey WaitForSignal",
@@ -30,6 +31,7 @@ else:
         "actions.guard": "AddressGuard",
         "actions.ports": "Http Mcp Sql Transaction",
         "actions.registry": "Registry",
+        "api.nodes": "Node",
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
     __all__ = sorted(_HOMES)

@@ -2,24 +2,26 @@
 
 import logging
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from typing import Any, Generic, Literal, Protocol, TypeAlias, TypeVar, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
 from stepwell.actions.ports import Http, Mcp, Sql, Transaction
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
+from stepwell.api.nodes import Node
 from stepwell.api.steps import Name, SignalName
-from stepwell.api.values import Json
+from stepwell.api.values import Json, Object
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.reports import Awaiting, Deferral
 
 Output = TypeVar("Output", covariant=True)
 Span: TypeAlias = str | timedelta
+NodeMode: TypeAlias = Literal["schedule", "record", "preview"]
 
 STEP_LOGGER = logging.getLogger("stepwell.steps")
 _REASON = re.compile(r"[A-Z][A-Za-z0-9]{0,62}")
@@ -116,6 +118,14 @@ class SecretKey(Model):
     """The key within the Secret."""
 
 
+class Offspring(Protocol):
+    """How an attempt adds to its run."""
+
+    async def start_child(self, key: str, workflow: str, given: Object, version: str | None) -> str: ...
+
+    def add_nodes(self, key: str, nodes: Sequence[Node | Object], mode: NodeMode) -> list[str]: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class ActionContext:
     namespace: str
@@ -130,6 +140,31 @@ class ActionContext:
     logger: "logging.Logger | logging.LoggerAdapter[logging.Logger]" = STEP_LOGGER
     connectors: Mapping[str, object] = field(default_factory=dict)
     open_transaction: Transaction | None = None
+    offspring: Offspring | None = None
+
+    async def start_child(
+        self,
+        key: str,
+        workflow: str,
+        input: Object | None = None,  # noqa: A002 - as a run calls it
+        version: str | None = None,
+    ) -> str:
+        """Start a run without waiting for it, and return its name. One key starts one child in a whole run."""
+        return await self._offspring("start_child").start_child(key, workflow, input or {}, version)
+
+    def add_nodes(self, key: str, nodes: Sequence[Node | Object], mode: NodeMode = "schedule") -> list[str]:
+        """Check the nodes, and return their names in an order that they could run in.
+
+        They join the run when this attempt's success is stored: to be run, or with `record` only to be looked at.
+        `preview` adds nothing.
+        """
+        _check_name("add_nodes", key, _EVENT_NAME, "letters, digits, `-` and `_` for the key")
+        return self._offspring("add_nodes").add_nodes(key, nodes, mode)
+
+    def _offspring(self, call: str) -> Offspring:
+        if self.offspring is None:
+            raise InvalidActionError(f"{call} works only inside the operator; run this action as an `action` step")
+        return self.offspring
 
     def connector(self, name: str) -> Any:
         if name not in self.connectors:

@@ -12,7 +12,7 @@ from stepwell.api.names import OBJECT_NAME_PATTERN
 from stepwell.api.triggers import Slot
 from stepwell.api.values import Object
 
-_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay")
+_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
 Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
@@ -27,9 +27,10 @@ class RunPhase(StrEnum):
     SUCCEEDED = "Succeeded"
     FAILED = "Failed"
     CANCELLED = "Cancelled"
+    SKIPPED = "Skipped"
 
 
-FINAL_PHASES = (RunPhase.SUCCEEDED, RunPhase.FAILED, RunPhase.CANCELLED)
+FINAL_PHASES = (RunPhase.SUCCEEDED, RunPhase.FAILED, RunPhase.CANCELLED, RunPhase.SKIPPED)
 
 
 class StepPhase(StrEnum):
@@ -82,6 +83,21 @@ class Replay(Model):
     """Go ahead even if an irreversible step would be repeated."""
 
 
+class Parent(Model):
+    run: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """The run that started this one."""
+    uid: str = Field(max_length=limits.NAME_LENGTH)
+    """Its UID."""
+    step: str = Field(max_length=256)
+    """The step, or item, that did."""
+    depth: int = Field(ge=1, le=limits.CHILD_DEPTH)
+    """1 for a child, 2 for a grandchild."""
+    waits: bool = False
+    """The step waits for this run."""
+    cleanup: bool = False
+    """It is part of the parent's compensation or `finally`, which cancelling the parent does not stop."""
+
+
 class RunSpec(Model):
     model_config = ConfigDict(
         json_schema_extra={
@@ -99,6 +115,10 @@ class RunSpec(Model):
     """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
     replay: Replay | None = None
     """Run an earlier run again. Immutable."""
+    priority: int = Field(default=0, ge=-(2**31), lt=2**31)
+    """Of the runs that `concurrency` has queued, the highest starts first. Default 0. Immutable."""
+    parent: Parent | None = None
+    """The operator sets it on a child run. Immutable."""
     suspend: bool = False
     """Start nothing new. What is running goes on, and so does the run's timeout."""
     cancel: bool = False
@@ -109,7 +129,7 @@ class RunSpec(Model):
 
 class RunStatus(Model):
     phase: str | None = None
-    """Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed or Cancelled."""
+    """Pending, Running, Waiting, Suspended or Compensating; at the end, Succeeded, Failed, Cancelled or Skipped."""
     reason: str | None = None
     """Why the run is held or has failed, in one word."""
     message: str | None = None
@@ -124,6 +144,8 @@ class RunStatus(Model):
     """Who cancelled it."""
     replay_of: str | None = None
     """The run that this one replays."""
+    parent: str | None = None
+    """The run that started this one."""
     progress: str | None = None
     """Steps done, out of all steps."""
     started_at: str | None = None

@@ -16,13 +16,23 @@ class SignalSpec(Model):
     model_config = ConfigDict(
         json_schema_extra={
             "x-kubernetes-validations": [
-                {"rule": "self == oldSelf", "message": "a signal is immutable; send another under a new name"}
+                {"rule": "self == oldSelf", "message": "a signal is immutable; send another under a new name"},
+                {
+                    "rule": "has(self.run) ? !has(self.workflow) && !has(self.key) : has(self.workflow)",
+                    "message": "a signal needs either `run`, or `workflow` with its concurrency `key`",
+                },
             ]
         }
     )
 
-    run: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    run: str | None = Field(default=None, pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
     """The WorkflowRun that it is for, in this namespace."""
+    workflow: str | None = Field(default=None, pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """In place of `run`: it is for the unfinished run of this Workflow that holds `key`."""
+    key: str | None = Field(default=None, max_length=limits.IDEMPOTENCY_KEY_LENGTH)
+    """The run's concurrency key. Default: the empty key."""
+    index: int | None = Field(default=None, ge=0, lt=limits.ITEMS)
+    """The item of a `forEach` that it is for. An approval of an item needs it."""
     name: SignalName
     """Which signal this is. For an approval, the step's name."""
     payload: Annotated[Any, WithJsonSchema({})] = None

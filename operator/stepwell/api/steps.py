@@ -2,16 +2,18 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, WithJsonSchema
 
 from stepwell.api import limits
 from stepwell.api.base import Model
 from stepwell.api.durations import Duration, Timeout
 from stepwell.api.job import Job
+from stepwell.api.names import OBJECT_NAME_PATTERN
 
 END = "end"
-STEP_KINDS = ("action", "job", "sleep", "signal", "approval")
-COMPENSATION_KINDS = ("action", "job")
+STEP_KINDS = ("action", "job", "sleep", "signal", "approval", "workflow", "external")
+COMPENSATION_KINDS = ("action", "job", "workflow")
+DEFAULT_PARALLELISM = 100
 NAME_PATTERN = r"^[A-Za-z]([A-Za-z0-9_-]*[A-Za-z0-9])?$"
 
 Name = Annotated[str, Field(pattern=NAME_PATTERN, max_length=limits.NAME_LENGTH)]
@@ -96,6 +98,36 @@ class SignalWait(Model):
     """The name of the WorkflowSignal to wait for. Default: the step's."""
 
 
+class ChildWorkflow(Model):
+    name: str
+    """The Workflow to run, in this namespace. No templates."""
+    version: str | None = Field(default=None, min_length=1, max_length=limits.NAME_LENGTH)
+    """Run the definition that had this `version`, not the current one. No templates."""
+    wait: bool = True
+    """Wait for the child, and take its output (default). Otherwise the output is `{run}`, the child's name."""
+
+
+class External(Model):
+    queue: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
+    """The queue, in this namespace, that workers claim the step from."""
+    claim_timeout: Timeout = "30s"
+    """A claim that is not renewed for this long is offered again. Default 30s."""
+
+
+class StepConcurrency(Model):
+    key: str
+    """Steps in this namespace that give the same key share the limit. May hold templates."""
+    limit: int = Field(default=1, ge=1, le=1000)
+    """How many of them may be under way at once. Default 1."""
+
+
+class Cache(Model):
+    key: str
+    """Reuse the output that this step gave for the same key in an earlier run. May hold templates."""
+    max_age: Timeout | None = None
+    """Reuse no output that is older than this."""
+
+
 class Compensation(Model):
     model_config = _exactly_one_of("a compensation", COMPENSATION_KINDS)
 
@@ -103,6 +135,8 @@ class Compensation(Model):
     """Undoes the step with this action."""
     job: Job | None = None
     """Undoes the step with a container."""
+    workflow: ChildWorkflow | None = None
+    """Undoes the step with a child run."""
     with_: dict[str, Any] | None = Field(default=None, alias="with")
     """Its input. Templates may also read the step itself, `run.outcome` and `run.failure`."""
     retry: Retry = Retry()
@@ -135,6 +169,18 @@ class FinalStep(Model):
     """Waits for a WorkflowSignal, whose payload becomes the output."""
     approval: Approval | None = None
     """Waits for people to approve or reject."""
+    workflow: ChildWorkflow | None = None
+    """Starts a child run, with `with` as its input."""
+    external: External | None = None
+    """Waits for an outside worker to claim and complete it."""
+    for_each: Annotated[Any, WithJsonSchema({})] = None
+    """A list, or a template that gives one. The step runs once for each `item` (and `index`), up to 10,000."""
+    parallelism: int | None = Field(default=None, ge=1, le=limits.ITEMS)
+    """How many items of `forEach` may be under way at once. Default 100."""
+    concurrency: StepConcurrency | None = None
+    """Limits how many steps with one key are under way at once, across runs."""
+    cache: Cache | None = None
+    """Reuses an earlier run's output."""
     with_: dict[str, Any] | None = Field(default=None, alias="with")
     """The step's input, with templates. A Job finds it as JSON in $STEPWELL_INPUT."""
     when: str | None = None
@@ -148,7 +194,7 @@ class FinalStep(Model):
     output_schema: dict[str, Any] | None = None
     """A JSON Schema that the output must match."""
     idempotency_key: str | None = None
-    """A template that replaces the key that an action or a Job is given, so that it can hold across runs."""
+    """A template that replaces the key that an action, a Job or a worker is given, so that it can hold across runs."""
 
 
 class Step(FinalStep):

@@ -1,6 +1,6 @@
 """The Workflow resource: a definition that runs are started from."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -17,6 +17,24 @@ class Retention(Model):
     """For runs that succeeded. Default: the installation's."""
     failed: Duration | None = None
     """For all other finished runs. Default: the installation's."""
+
+
+class Concurrency(Model):
+    key: str = ""
+    """Runs that give the same key share the limit. May hold templates that read `input`. Default: one key for all."""
+    limit: int = Field(default=1, ge=1, le=1000)
+    """How many of them may be unfinished at once. Default 1."""
+    policy: Literal["Queue", "Skip", "Replace"] = "Queue"
+    """What one run too many does: waits as Pending (default), ends as Skipped, or cancels the oldest."""
+    scope: Literal["Workflow", "Version", "Namespace"] = "Workflow"
+    """Whose runs share the key: this Workflow's (default), this version's, or those of all Workflows that say so."""
+
+
+class Workspace(Model):
+    mount_path: str = Field(pattern=r"^/[^:]+$")
+    """Where each Job of the run finds the volume."""
+    volume_claim_spec: dict[str, Any]
+    """The spec of the PersistentVolumeClaim that is made for each run. No templates."""
 
 
 class WorkflowSpec(Model):
@@ -39,6 +57,10 @@ class WorkflowSpec(Model):
     """For the whole run, from when it starts."""
     triggers: list[Trigger] = Field(default_factory=list, max_length=limits.TRIGGERS)
     """Schedules that start runs."""
+    concurrency: Concurrency | None = None
+    """Limits how many runs with one key are unfinished at once."""
+    workspace: Workspace | None = None
+    """A volume for each run, which all its Jobs share."""
     retention: Retention = Retention()
     """How long finished runs stay in the cluster."""
     service_account_name: str | None = None

@@ -1,20 +1,24 @@
 """The life of one step's attempts: from rendering its input to recording how it ended."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
 
 from stepwell.api import limits
 from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import digest
 from stepwell.api.steps import checked_key
-from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine import facts
+from stepwell.api.values import BadValueError, Json, Object, as_message, check_value
+from stepwell.engine import facts, nodes
 from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role, compensation_of, notification_of
+from stepwell.engine.rendering import CannotStartError, due_times, rendered, state_overflow
 from stepwell.engine.reports import (
     Admitted,
     Awaiting,
+    Cached,
+    Cleared,
     Deferral,
     Fault,
     Orphaned,
@@ -28,9 +32,27 @@ from stepwell.engine.reports import (
 from stepwell.engine.retries import is_spared, retry_delay
 
 
-class _CannotStartError(Exception):
-    def __init__(self, reason: str, message: str) -> None:
-        self.fault = Fault(reason, message)
+def begin_step(turn: Turn, step: PlannedStep) -> None:
+    """Start its first attempt, unless it must ask the cache or wait for a slot before that."""
+    slot, cache = step.spec.concurrency, step.spec.cache
+    if slot is None and cache is None:
+        start_attempt(turn, step)
+        return
+
+    def key(field: str, tree: Json) -> str:
+        return rendered(turn, step, field, tree, limits.STEP_INPUT_BYTES, checked_key)[0]
+
+    try:
+        prelude = facts.Prelude(
+            slot=key("concurrency.key", step.slot_key) if slot else None,
+            limit=slot.limit if slot else 1,
+            cache_key=key("cache.key", step.cache_key) if cache else None,
+            max_age=parse_duration(cache.max_age) if cache and cache.max_age else None,
+        )
+    except CannotStartError as error:
+        fail_step(turn, step, error.fault)
+    else:
+        turn.record(facts.StepHeld(step=step.name, prelude=prelude))
 
 
 def start_attempt(turn: Turn, step: PlannedStep) -> None:
@@ -40,57 +62,47 @@ def start_attempt(turn: Turn, step: PlannedStep) -> None:
         version=step.signature and step.signature.version,
         irreversible=step.spec.irreversible,
         key=_settled_key(turn, step),
-        **_due_times(turn, step),
+        **due_times(turn, step),
     )
     try:
         started = blank.model_copy(update=_prepare(turn, step, blank.key))
-    except _CannotStartError as error:
+    except CannotStartError as error:
         turn.record(blank)
         fail_attempt(turn, step, error.fault)
         return
     turn.record(started)
     if step.signature and step.signature.pure:
         succeed(turn, step, Success(step.signature.pure(started.input or {})))
-    if (notification := turn.plan.steps.get(notification_of(step.name))) and notification.name not in turn.state.open:
-        if notification.name in turn.state.steps:
-            turn.record(facts.StepReopened(step=notification.name))
-        start_attempt(turn, notification)
-
-
-def _due_times(turn: Turn, step: PlannedStep) -> Object:
-    deadline = step.spec.deadline
-    if deadline is None or turn.state.step(step.name).attempts:
-        return {}
-    due_at = turn.now + parse_duration(deadline.within)
-    return {"due_at": due_at, "due_soon_at": due_at - parse_duration(deadline.due_soon) if deadline.due_soon else None}
+    if step.spec.approval and step.spec.approval.notify and (name := notification_of(step.name)) not in turn.state.open:
+        if name in turn.state.steps:
+            turn.record(facts.StepReopened(step=name))
+        start_attempt(turn, turn.step(name))
 
 
 def _prepare(turn: Turn, step: PlannedStep, key: str | None) -> Object:
     timeout = turn.context.policy.timeout_of(step)
     prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
     prepared |= {"awaits": step.awaits, "is_gate": step.spec.approval is not None}
-    for name, field, tree, limit, convert in (
-        ("with", "input", step.input, limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES, dict),
+    fields: tuple[tuple[str, str, Json, int, Callable[[Any], object]], ...] = (
+        ("with", "input", step.input, _input_limit(step), dict),
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),
         ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: turn.now + parse_duration(text)),
         ("approval.message", "message", step.question, limits.STEP_INPUT_BYTES, as_message),
         ("idempotencyKey", "key", None if key else step.key, limits.STEP_INPUT_BYTES, checked_key),
-    ):
-        if tree is None:
-            continue
-        try:
-            value = render(tree, turn.scope(), limit)
-            prepared["size"] += check_value(value, limit)
-            prepared[field] = convert(value)
-        except ExpressionError as error:
-            raise _CannotStartError("ExpressionError", str(error)) from None
-        except BadValueError as error:
-            raise _CannotStartError("InvalidInput", error.describe(name)) from None
-        except ValueError as error:
-            raise _CannotStartError("ExpressionError", f"{name}: {error}") from None
-    if fault := _state_overflow(turn, prepared["size"] - turn.state.step(step.name).input_size):
-        raise _CannotStartError(fault.reason, fault.message)
+    )
+    for name, field, tree, limit, convert in fields:
+        if tree is not None:
+            prepared[field], size = rendered(turn, step, name, tree, limit, convert)
+            prepared["size"] += size
+    if fault := state_overflow(turn, prepared["size"] - turn.state.step(step.name).input_size):
+        raise CannotStartError(fault.reason, fault.message)
     return prepared
+
+
+def _input_limit(step: PlannedStep) -> int:
+    if step.spec.workflow:
+        return limits.RUN_INPUT_BYTES
+    return limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES
 
 
 def _settled_key(turn: Turn, step: PlannedStep) -> str | None:
@@ -111,10 +123,12 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
             succeed(turn, step, success)
         case Fault() as fault:
             fail_attempt(turn, step, fault)
-        case Progress(job, reason, message):
-            message = message and as_message(message)
-            if (job, reason, message) != (state.job, state.reason, state.message):
-                turn.record(facts.AttemptProgressed(step=step.name, job=job, reason=reason, message=message))
+        case Cached(output, event):
+            succeed(turn, step, Success(output, event), cached=True)
+        case Cleared():
+            turn.record(facts.StepCleared(step=step.name))
+        case Progress() as progress:
+            _note_progress(turn, step, progress)
         case Queued() if not state.queued:
             turn.record(facts.AttemptQueued(step=step.name, message=report.news.message))
         case Admitted() if state.queued:
@@ -131,6 +145,12 @@ def take_report(turn: Turn, step: PlannedStep, report: Report) -> None:
             turn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=deadline))
         case _:
             _change_hands(turn, step, report)
+
+
+def _note_progress(turn: Turn, step: PlannedStep, progress: Progress) -> None:
+    news = asdict(progress) | {"message": progress.message and as_message(progress.message)}
+    if any(value != getattr(turn.state.step(step.name), name) for name, value in news.items()):
+        turn.record(facts.AttemptProgressed(step=step.name, **news))
 
 
 def _change_hands(turn: Turn, step: PlannedStep, report: Report) -> None:
@@ -162,16 +182,23 @@ def time_out(turn: Turn, step: PlannedStep) -> None:
     fail_attempt(turn, step, Fault("Timeout", message, retryable=True))
 
 
-def succeed(turn: Turn, step: PlannedStep, success: Success) -> None:
+def succeed(turn: Turn, step: PlannedStep, success: Success, cached: bool = False) -> None:
     try:
         size = check_value(success.output, limits.STEP_OUTPUT_BYTES)
     except BadValueError as error:
         fail_attempt(turn, step, Fault("InvalidOutput", error.describe("output")))
         return
-    if fault := _refusal(step, success) or _state_overflow(turn, size):
+    fault = _refusal(step, success) or state_overflow(turn, size) or nodes.refusal(turn, step, success.batches, size)
+    if fault and cached:
+        message = f"the cached result does not fit ({fault.message}); change `cache.key`"
+        fail_step(turn, step, replace(fault, message=message))
+    elif fault:
         fail_attempt(turn, step, fault)
     else:
-        turn.record(facts.StepSucceeded(step=step.name, event=success.event, output=success.output, size=size))
+        turn.record(
+            facts.StepSucceeded(step=step.name, event=success.event, output=success.output, size=size, cached=cached)
+        )
+        nodes.add(turn, step, success.batches)
 
 
 def _refusal(step: PlannedStep, success: Success) -> Fault | None:
@@ -182,13 +209,6 @@ def _refusal(step: PlannedStep, success: Success) -> Fault | None:
     if step.output_schema and (mismatches := step.output_schema.mismatches(success.output, ("output",))):
         return Fault("InvalidOutput", f"the output does not match outputSchema: {'; '.join(mismatches)}")
     return None
-
-
-def _state_overflow(turn: Turn, growth: int) -> Fault | None:
-    if turn.state.size + growth <= limits.RUN_STATE_BYTES:
-        return None
-    limit = limits.describe_size(limits.RUN_STATE_BYTES)
-    return Fault("StateTooLarge", f"the run's inputs and outputs pass the limit of {limit}; pass names, not data")
 
 
 def reject(turn: Turn, step: PlannedStep, message: str, output: Object) -> None:

@@ -6,13 +6,13 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
-from stepwell.engine import attempts, ending, facts, flow, signals, steering
+from stepwell.engine import attempts, ending, facts, fans, flow, signals, steering
 from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Context, Decision, Turn
 from stepwell.engine.ending import Ending
 from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.inputs import InvalidInputError, resolve_input
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, split_item
 from stepwell.engine.replay import Source, UnsafeReplayError, inherit, inherited_input
 from stepwell.engine.reports import Report
 from stepwell.engine.state import RunState
@@ -76,6 +76,7 @@ def begin(
             version=plan.spec.version,
             input=resolved,
             labels=labels,
+            depth=spec.parent.depth if spec.parent else 0,
             step_count=len(plan.graph.after),
             deadline=now + parse_duration(plan.spec.timeout) if plan.spec.timeout else None,
         )
@@ -107,7 +108,7 @@ def decide(
     # Results come before the stop, so that a step which has done its work is known to need undoing.
     for report in reports:
         if _is_current(turn.state, report):
-            step = turn.plan.steps[report.step]
+            step = turn.step(report.step)
             note_lateness(turn, step, report.at)
             attempts.take_report(turn, step, report)
             flow.follow(turn, step)
@@ -148,10 +149,17 @@ def _settled(turn: Turn) -> Turn:
 
 def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) -> None:
     for name, step in replayed.steps.items():
-        if step.succeeded and name in turn.plan.graph.after:
+        declared, index = split_item(name)
+        if not step.succeeded or declared not in turn.plan.graph.after:
+            continue
+        if index is not None and declared not in turn.state.steps and (items := source.step(declared).items):
+            turn.record(facts.FanOpened(step=declared, items=items, size=source.step(declared).input_size))
+        if turn.state.inherited(name):
             turn.record(facts.StepReused(step=name))
     assert source.halt is not None
     turn.record(source.halt)
+    for name in turn.state.fans:
+        fans.close_if_done(turn, turn.plan.steps[name])
     ending.skip_unstarted(turn)
     turn.record(facts.CompensationBegan())
 

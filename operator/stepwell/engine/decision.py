@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from stepwell.api.names import Ref
+from stepwell.api.run import StepPhase
 from stepwell.api.values import Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.facts import AnyFact
+from stepwell.engine.lookup import planned
 from stepwell.engine.plan import Plan, PlannedStep
 from stepwell.engine.state import RunState
-from stepwell.engine.variables import closing_variables, run_variables
+from stepwell.engine.variables import closing_variables, item_variables, run_variables
 
 
 @dataclass
@@ -67,8 +69,18 @@ class Turn(Decision):
             variables["run"] = variables["run"] | closing_variables(self.state)
         return Scope(variables, self.context.evaluator)
 
+    def scope_of(self, step: PlannedStep, extra: Object | None = None) -> Scope:
+        return self.scope(item_variables(self.state, step.name) | (extra or {}))
+
+    def step(self, name: str) -> PlannedStep:
+        return planned(self.plan, self.state, name)
+
     def unstarted(self) -> list[str]:
-        return [name for name in self.plan.graph.after if name not in self.state.steps]
+        return [name for name in self.plan.graph.after if name not in self.state.steps] + self.unstarted_nodes()
+
+    def unstarted_nodes(self) -> list[str]:
+        steps = self.state.steps.items() if self.state.unfinished_nodes else ()
+        return [name for name, step in steps if step.node and step.phase is StepPhase.PENDING]
 
     @property
     def may_retry(self) -> bool:

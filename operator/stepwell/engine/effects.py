@@ -7,6 +7,9 @@ from stepwell.api.names import Ref, digest
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import Step
 from stepwell.api.values import Object
+from stepwell.api.workflow import Workspace
+from stepwell.engine.facts import Prelude
+from stepwell.engine.lookup import planned
 from stepwell.engine.plan import Plan, Role
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import PAUSED_PHASES, StepState
@@ -35,6 +38,21 @@ class Attempt:
     """Until then it belongs to an operator that is shutting down."""
     job: str | None
     """The Job that is known to have been created for it."""
+    child: str | None = None
+    """The same for a child run."""
+    claim: str | None = None
+    prelude: Prelude | None = None
+    workspace: Workspace | None = None
+    depth: int = 0
+    secrets: frozenset[str] = frozenset()
+    """The Secrets that nodes which it adds may read."""
+
+    @property
+    def kind(self) -> str:
+        """Which executor carries it out."""
+        if self.number == 0:
+            return "prelude"
+        return next((kind for kind in ("job", "workflow", "external") if getattr(self.step, kind)), "action")
 
     @property
     def key(self) -> tuple[str, int]:
@@ -47,26 +65,27 @@ def idempotency_key(run: Ref, name: str, step: StepState) -> str:
 
 def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
     for name in state.open:
-        if state.steps[name].phase is StepPhase.RUNNING:
+        if state.steps[name].phase is StepPhase.RUNNING and name not in state.fans:
             yield _attempt(run, plan, state, name)
 
 
 def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
-    """Attempts that are over, and whose Pods may not be."""
+    """Attempts that are over, and whose Pods or child runs may not be."""
     for name, step in state.steps.items():
-        if step.phase in (StepPhase.CANCELLED, StepPhase.FAILED) and step.attempts and plan.steps[name].spec.job:
-            yield _attempt(run, plan, state, name)
+        is_stopped = step.phase in (StepPhase.CANCELLED, StepPhase.FAILED) and step.attempts
+        if is_stopped and (attempt := _attempt(run, plan, state, name)).kind in ("job", "workflow"):
+            yield attempt
 
 
 def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
-    step = state.steps[name]
+    step, its_plan = state.steps[name], planned(plan, state, name)
     return Attempt(
         run=run,
         workflow=state.started.workflow,
         labels=state.started.labels,
         trigger=(state.started.schedule or {}).get("trigger"),
-        step=plan.steps[name].spec,
-        is_cleanup=plan.steps[name].role is Role.CLEANUP,
+        step=its_plan.spec,
+        is_cleanup=its_plan.role is Role.CLEANUP,
         number=step.attempts,
         idempotency_key=idempotency_key(run, name, step),
         deferrals=step.deferrals,
@@ -74,10 +93,16 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
         container=step.container,
         service_account=plan.spec.service_account_name,
         deadline=_earliest([step.deadline, state.deadline]),
-        timeout=plan.steps[name].timeout,
+        timeout=its_plan.timeout,
         queued=step.queued,
         released_until=step.released_until,
         job=step.job,
+        child=step.child,
+        claim=step.claim,
+        prelude=step.prelude,
+        workspace=plan.spec.workspace,
+        depth=state.started.depth,
+        secrets=plan.secrets,
     )
 
 

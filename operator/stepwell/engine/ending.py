@@ -11,8 +11,8 @@ from stepwell.engine import facts, flow
 from stepwell.engine.decision import Decision, Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.plan import Plan, PlannedStep, compensation_of
-from stepwell.engine.step_state import NOT_SELECTED
+from stepwell.engine.plan import Plan, PlannedStep, compensation_of, split_item
+from stepwell.engine.step_state import CACHED, NOT_SELECTED
 
 
 class Ending(NamedTuple):
@@ -27,7 +27,7 @@ def conclude(turn: Turn) -> None:
     state, plan = turn.state, turn.plan
     if state.halt and not state.is_cleaning_up:
         for name in state.open:
-            if state.step(name).phase is not StepPhase.RUNNING:
+            if state.step(name).is_idle:
                 turn.record(
                     facts.StepCancelled(step=name, reason=state.halt.reason, message="the run failed while it waited")
                 )
@@ -92,10 +92,15 @@ def _cleanup_steps(turn: Turn) -> Iterator[PlannedStep]:
     state, plan = turn.state, turn.plan
     names = []
     if state.halt and not state.finalizing:
-        done = [name for name, step in reversed(state.steps.items()) if step.phase is StepPhase.SUCCEEDED]
+        # A cached step did nothing in this run, and a `forEach` step is undone item by item.
+        done = [
+            name
+            for name, step in reversed(state.steps.items())
+            if step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
+        ]
         names += [compensation_of(name) for name in done if not _only_compensates(turn) or _undo_failed(turn, name)]
     names += () if _only_compensates(turn) else plan.finalizers
-    return (plan.steps[name] for name in names if name in plan.steps and name not in state.steps)
+    return (turn.step(name) for name in names if name not in state.steps and split_item(name)[0] in plan.steps)
 
 
 def _undo_failed(turn: Turn, name: str) -> bool:

@@ -67,6 +67,10 @@ class Inherited(Record):
     undo: Literal["Succeeded", "Failed"] | None = None
     """How its compensation went."""
     undo_key: str | None = None
+    subject: str | None = None
+    """A digest of the item or the node. Another item at the same index inherits nothing."""
+    left_nodes: bool = False
+    """It added nodes, and not all of them succeeded."""
 
 
 class Replayed(Record):
@@ -90,6 +94,8 @@ class RunStarted(Intervention):
     input: dict[str, Any]
     labels: dict[str, str] = Field(default_factory=dict)
     """The Workflow's labels, for the run's Jobs."""
+    depth: int = 0
+    """How many runs it descends from."""
     step_count: int
     deadline: int | None = None
 
@@ -129,6 +135,7 @@ class SignalReceived(SignalFact):
     type: Literal["SignalReceived"] = "SignalReceived"
     payload: Any = None
     event: str
+    index: int | None = None
     sent_at: int
     size: int = 0
 
@@ -182,6 +189,51 @@ class RunFinished(Fact):
     """The Workflow's retention for this ending; None leaves it to the installation."""
 
 
+class FanOpened(StepFact):
+    """A `forEach` step has its list. The fact that ends it has no output: that is folded from its items'."""
+
+    type: Literal["FanOpened"] = "FanOpened"
+    items: tuple[Any, ...]
+    size: int = 0
+    due_at: int | None = None
+    due_soon_at: int | None = None
+
+
+class AddedNode(Record):
+    producer: str
+    root: str
+    """The declared step whose followers wait for the node."""
+    batch: str
+    """A digest of all that was added under its key."""
+    spec: dict[str, Any]
+
+
+class NodeAdded(StepFact):
+    type: Literal["NodeAdded"] = "NodeAdded"
+    node: AddedNode
+    size: int = 0
+
+
+class Prelude(Record):
+    slot: str | None = None
+    limit: int = 1
+    cache_key: str | None = None
+    max_age: int | None = None
+
+
+class StepHeld(StepFact):
+    """Before its first attempt, the step looks in the cache and waits for a slot."""
+
+    type: Literal["StepHeld"] = "StepHeld"
+    prelude: Prelude
+
+
+class StepCleared(StepFact):
+    """The cache had nothing, and the slot is the step's until it ends."""
+
+    type: Literal["StepCleared"] = "StepCleared"
+
+
 class AttemptStarted(StepFact):
     type: Literal["AttemptStarted"] = "AttemptStarted"
     attempt: int
@@ -207,6 +259,8 @@ class AttemptProgressed(StepFact):
     type: Literal["AttemptProgressed"] = "AttemptProgressed"
     job: str | None = None
     """The Job that exists for this attempt."""
+    child: str | None = None
+    claim: str | None = None
     reason: str | None = None
     message: str | None = None
 
@@ -296,6 +350,7 @@ class StepSucceeded(StepFact):
     event: str
     output: Any = None
     size: int = 0
+    cached: bool = False
 
 
 class StepFailed(StepFact):
@@ -347,6 +402,10 @@ AnyFact = Annotated[
     | FinallyBegan
     | RunHalted
     | RunFinished
+    | FanOpened
+    | NodeAdded
+    | StepHeld
+    | StepCleared
     | AttemptStarted
     | AttemptProgressed
     | AttemptQueued

@@ -4,11 +4,20 @@ from collections.abc import Iterable
 
 from stepwell.api.run import Lateness, RunPhase, StepPhase
 from stepwell.api.values import as_message
-from stepwell.engine import facts
-from stepwell.engine.attempts import fail_step, start_attempt
+from stepwell.engine import facts, fans, nodes
+from stepwell.engine.attempts import begin_step, fail_step
 from stepwell.engine.decision import Turn
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.plan import ERROR, OK, PlannedRoute, PlannedStep, Role, is_failure_event, notification_of
+from stepwell.engine.plan import (
+    ERROR,
+    OK,
+    PlannedRoute,
+    PlannedStep,
+    Role,
+    is_failure_event,
+    notification_of,
+    split_item,
+)
 from stepwell.engine.reports import Fault
 from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES
 from stepwell.engine.variables import outcome_variables
@@ -24,7 +33,10 @@ def follow(turn: Turn, step: PlannedStep) -> None:
     """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
     state = turn.state.step(step.name)
     _end_stale_notification(turn, step.name.removeprefix(notification_of("")))
-    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH:
+    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH or split_item(step.name)[1] is not None:
+        return
+    if state.node:
+        _follow_node(turn, step.name, state.node.root)
         return
     try:
         if state.phase is StepPhase.SUCCEEDED:
@@ -37,6 +49,13 @@ def follow(turn: Turn, step: PlannedStep) -> None:
         failure = f" (the step had failed: {state.message})" if state.error else ""
         halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
     turn.ready += turn.plan.graph.successors[step.name]
+
+
+def _follow_node(turn: Turn, name: str, root: str) -> None:
+    if turn.state.step(name).phase is StepPhase.FAILED:
+        halt(turn, "StepFailed", describe_failure(turn, name), name)
+    elif root not in turn.state.unfinished_nodes:
+        turn.ready += turn.plan.graph.successors[root]
 
 
 def _end_stale_notification(turn: Turn, gate: str) -> None:
@@ -92,6 +111,26 @@ def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -
 
 
 def advance(turn: Turn) -> None:
+    for name in [name for name in turn.state.fans if not turn.state.step(name).has_ended]:
+        _advance_items(turn, turn.plan.steps[name])
+    for name in turn.unstarted_nodes():
+        if not turn.state.halt and not turn.state.is_paused and nodes.is_ready(turn, name):
+            start(turn, node := turn.step(name))
+            follow(turn, node)
+    _advance_graph(turn)
+
+
+def _advance_items(turn: Turn, step: PlannedStep) -> None:
+    for name in fans.launchable(turn, step):
+        start(turn, turn.step(name))
+    for name in fans.doomed(turn, step):
+        turn.record(facts.StepCancelled(step=name, reason="ItemFailed", message="another item failed while it waited"))
+        _end_stale_notification(turn, name)
+    fans.close_if_done(turn, step)
+    follow(turn, step)
+
+
+def _advance_graph(turn: Turn) -> None:
     """Start or skip each ready step whose predecessors have all ended, and go on from those that end at once."""
     graph, state = turn.plan.graph, turn.state
     # A predecessor that has ended is looked at once, however many others a step has.
@@ -103,7 +142,7 @@ def advance(turn: Turn) -> None:
             continue
         if name not in awaited:
             awaited[name] = [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
-        while awaited[name] and state.step(awaited[name][-1]).has_ended:
+        while awaited[name] and state.step(last := awaited[name][-1]).has_ended and last not in state.unfinished_nodes:
             awaited[name].pop()
         is_escalated = any(state.step(late).lateness is Lateness.ESCALATED for late in graph.escalators[name])
         if awaited[name] and not is_escalated:
@@ -133,7 +172,9 @@ def start(turn: Turn, step: PlannedStep) -> None:
     except ExpressionError as error:
         fail_step(turn, step, Fault("ExpressionError", f"when: {error}"))
         return
-    if wanted:
-        start_attempt(turn, step)
+    if wanted and step.for_each is not None:
+        fans.open_fan(turn, step)
+    elif wanted:
+        begin_step(turn, step)
     else:
         turn.record(facts.StepSkipped(step=step.name, reason=CONDITION_FALSE))

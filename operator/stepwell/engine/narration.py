@@ -34,6 +34,14 @@ def _about_run(fact: facts.Fact) -> str | None:
 
 def _about_step(fact: facts.StepFact) -> str | None:  # noqa: C901 - a table, with a row for each fact
     match fact:
+        case facts.FanOpened():
+            return f"fans out over {len(fact.items):,} items"
+        case facts.NodeAdded():
+            return f"added by {fact.node.producer}"
+        case facts.StepSucceeded(cached=True):
+            return "takes its result from the cache"
+        case facts.AttemptProgressed(child=str(child)):
+            return f"started run {child}"
         case facts.AttemptStarted(wake_at=int(wake_at)):
             return f"sleeping for {format_duration(wake_at - fact.at)}"
         case facts.AttemptStarted(is_gate=True):

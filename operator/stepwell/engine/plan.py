@@ -8,17 +8,19 @@ from stepwell.api.steps import Route, Step
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object, Path
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.cron import Schedule
 from stepwell.engine.expressions.expression import Expression
 from stepwell.engine.schemas import Schema
 
 OK, ERROR, TIMEOUT, REJECTED = "ok", "error", "timeout", "rejected"
 FAILURE_EVENTS = (ERROR, TIMEOUT)
+DEFAULT_ACTION_TIMEOUT = "5m"
 
 
 class Role(Enum):
     GRAPH = auto()
+    """A step of the graph, an item of one, or a node."""
     NOTIFICATION = auto()
     CLEANUP = auto()
     """A compensation, or a step of `finally`."""
@@ -30,6 +32,21 @@ def compensation_of(step: str) -> str:
 
 def notification_of(step: str) -> str:
     return f"notify:{step}"
+
+
+def item_of(step: str, index: int) -> str:
+    return f"{step}[{index}]"
+
+
+def split_item(name: str) -> tuple[str, int | None]:
+    """The name that the plan knows, and the item's index if it is one."""
+    declared, bracket, index = name.partition("[")
+    is_item = bracket and index[-1:] == "]" and index[:-1].isdecimal()
+    return (declared, int(index[:-1])) if is_item else (name, None)
+
+
+def node_of(key: str, name: str) -> str:
+    return f"{key}/{name}"
 
 
 def is_failure_event(step: Step, event: str) -> bool:
@@ -78,6 +95,9 @@ class PlannedStep:
     sleep: Json
     question: Json
     key: Json
+    for_each: Json = None
+    slot_key: Json = None
+    cache_key: Json = None
 
     @property
     def name(self) -> str:
@@ -114,3 +134,7 @@ class Plan:
     triggers: Mapping[str, PlannedTrigger]
     step_by_variable: Mapping[str, str]
     output: Object | None
+    concurrency_key: Json
+    catalog: Catalog
+    secrets: frozenset[str] = frozenset()
+    """The Secrets that its author was allowed to read."""

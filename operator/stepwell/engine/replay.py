@@ -7,8 +7,9 @@ from stepwell.api.run import Replay, StepPhase
 from stepwell.api.values import Object
 from stepwell.engine.effects import idempotency_key
 from stepwell.engine.facts import Inherited, Replayed
-from stepwell.engine.plan import Plan, compensation_of
+from stepwell.engine.plan import Plan, compensation_of, split_item
 from stepwell.engine.state import RunState
+from stepwell.engine.step_state import RECORDED
 
 
 class UnsafeReplayError(Exception):
@@ -42,19 +43,25 @@ def inherited_input(source: Source, plan: Plan) -> Object:
 def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     known, earlier = _history(source), source.state.started.replay
     marked = {name for name, step in plan.steps.items() if step.spec.irreversible}
-    attempted = (name for name, step in known.items() if step.irreversible or name in marked)
+    attempted = (name for name, step in known.items() if step.irreversible or split_item(name)[0] in marked)
     irreversible = tuple(dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted)))
     if wanted.from_ == "Compensation":
         failed = (name for name, step in known.items() if step.undo == "Failed")
-        if source.state.halt is None or not any(compensation_of(name) in plan.steps for name in failed):
+        if source.state.halt is None or not any(split_item(compensation_of(name))[0] in plan.steps for name in failed):
             raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")
         kept = known
     else:
-        kept = {name: step for name, step in known.items() if wanted.from_ == "Failure" and step.undo != "Succeeded"}
-        repeated = [name for name in irreversible if name in plan.steps and not (name in kept and kept[name].succeeded)]
+        # Only running their producer again brings nodes back.
+        kept = {
+            name: step.model_copy(update={"succeeded": False}) if step.left_nodes else step
+            for name, step in known.items()
+            if wanted.from_ == "Failure" and step.undo != "Succeeded"
+        }
+        planned = (name for name in irreversible if split_item(name)[0] in plan.steps)
+        repeated = [name for name in planned if not (name in kept and kept[name].succeeded)]
         if repeated and not wanted.allow_irreversible:
             raise UnsafeReplayError(
-                f"it would repeat the irreversible step {', '.join(map(repr, repeated))}; "
+                f"it would repeat the irreversible step {', '.join(map(repr, repeated[:10]))}; "
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
     return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
@@ -70,6 +77,10 @@ def _history(source: Source) -> dict[str, Inherited]:
             earlier = known.pop(name, None)
             is_reused = step.started_at is None
             known[name] = earlier if earlier and is_reused else _as_inherited(source, name)
+    nodes = [(step.node, step.phase) for step in state.steps.values() if step.node and step.reason != RECORDED]
+    unfinished = {node.root for node, phase in nodes if phase is not StepPhase.SUCCEEDED}
+    for producer, root in {node.producer: node.root for node, _ in nodes}.items():
+        known[producer] = known[producer].model_copy(update={"irreversible": True, "left_nodes": root in unfinished})
     for name, done in known.items():
         if (undo := state.step(compensation_of(name))).attempts:
             how = "Succeeded" if undo.phase is StepPhase.SUCCEEDED else "Failed"
@@ -86,6 +97,7 @@ def _as_inherited(source: Source, name: str) -> Inherited:
         key=_key_given(source, name),
         irreversible=step.irreversible,
         succeeded=succeeded,
+        subject=source.state.subject(name),
         **{field: getattr(step, field) for field in result},
     )
 

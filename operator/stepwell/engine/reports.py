@@ -2,15 +2,39 @@
 
 from dataclasses import dataclass
 
+from stepwell.api.nodes import Node
 from stepwell.api.values import Json, as_message
 from stepwell.engine.facts import Failure
 from stepwell.engine.plan import OK
 
 
 @dataclass(frozen=True)
+class Batch:
+    """The nodes that an action has added under one key, already checked."""
+
+    key: str
+    nodes: tuple[Node, ...]
+    scheduled: bool
+
+
+@dataclass(frozen=True)
 class Success:
     output: Json = None
     event: str = OK
+    batches: tuple[Batch, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cached:
+    """A held step ends with an earlier run's result."""
+
+    output: Json = None
+    event: str = OK
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """A held step may go on to its attempts."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +76,9 @@ class Progress:
     reason: str | None = None
     """Why the attempt is stuck, if it is."""
     message: str | None = None
+    child: str | None = None
+    claim: str | None = None
+    """What the executor must know of a worker's claim after a restart. It is never shown."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +110,7 @@ class TakenOver:
     """That time has come."""
 
 
-Outcome = Success | Fault | Deferral | Awaiting
+Outcome = Success | Fault | Deferral | Awaiting | Cached | Cleared
 Update = Progress | Queued | Admitted
 
 

@@ -27,7 +27,7 @@ def retry_delay(turn: Turn, step: PlannedStep, fault: Fault) -> int | None:
     if failures >= step.spec.retry.max_attempts:
         return None
     when = step.retry_when
-    if not (when.holds(turn.scope(outcome_variables(None, fault.as_failure()))) if when else fault.retryable):
+    if not (when.holds(turn.scope_of(step, outcome_variables(None, fault.as_failure()))) if when else fault.retryable):
         return None
     chance = int(digest(turn.context.run.uid, step.name, failures)[:8], 16) / 16**8
     return max(backoff(step.spec.retry.backoff, failures, chance), min(fault.retry_after, LONGEST_RETRY_AFTER))

@@ -28,11 +28,15 @@ def required_rights(plan: Plan) -> dict[Right, Path]:
 def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
     if plan.spec.triggers:
         yield Right("create", GROUP, RUN.plural), ("spec", "triggers")
+    if plan.spec.workspace:
+        yield Right("create", "", "persistentvolumeclaims"), ("spec", "workspace")
     for step in plan.steps.values():
         path, signature = step.path, step.signature
         if step.spec.job:
             yield Right("create", "batch", "jobs"), (*path, "job")
             yield from _in_pod(step.spec.job.model_dump(by_alias=True, exclude_none=True), (*path, "job"))
+        if step.spec.workflow:
+            yield Right("create", GROUP, RUN.plural), (*path, "workflow")
         if signature:
             yield from ((Right("get", "", "secrets", name), (*path, "action")) for name in signature.secrets)
             for field in signature.secret_fields:

@@ -11,7 +11,7 @@ from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine import approvals, attempts, facts, flow
 from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Turn
-from stepwell.engine.plan import OK
+from stepwell.engine.plan import OK, PlannedStep, item_of, split_item
 from stepwell.engine.reports import Success
 from stepwell.engine.state import RunState
 
@@ -60,12 +60,14 @@ def _take(turn: Turn, signal: Object) -> None:
         refusal: tuple[str, str] | None = "InvalidPayload", error.describe("payload")
     else:
         if gate and gate.spec.approval:
-            if not (refusal := approvals.refusal(turn, gate, spec, sent_at)):
-                note_lateness(turn, gate, sent_at)
-                approvals.vote(turn, gate, spec, identity)
+            refusal = _put_to_gate(turn, gate, spec, sent_at, identity)
         elif not (refusal := _refusal(turn, spec, sent_at, size)):
             event = spec.event or OK
-            turn.record(facts.SignalReceived(**identity, payload=spec.payload, event=event, sent_at=sent_at, size=size))
+            turn.record(
+                facts.SignalReceived(
+                    **identity, payload=spec.payload, event=event, index=spec.index, sent_at=sent_at, size=size
+                )
+            )
     if refusal:
         turn.record(
             facts.SignalRejected(
@@ -74,8 +76,33 @@ def _take(turn: Turn, signal: Object) -> None:
         )
 
 
+def _put_to_gate(
+    turn: Turn, gate: PlannedStep, spec: SignalSpec, sent_at: int, identity: Object
+) -> tuple[str, str] | None:
+    if (gate.for_each is None) != (spec.index is None):
+        remedy = "has no items; leave `index` out" if gate.for_each is None else "has a gate for each item; set `index`"
+        return "InvalidIndex", f"step {gate.name!r} {remedy}"
+    gate = gate if spec.index is None else turn.step(item_of(gate.name, spec.index))
+    if not (refusal := approvals.refusal(turn, gate, spec, sent_at)):
+        note_lateness(turn, gate, sent_at)
+        approvals.vote(turn, gate, spec, identity)
+    return refusal
+
+
+def _may_have_item(turn: Turn, signal: str, index: int) -> bool:
+    fans = turn.state.fans
+    return any(
+        step.name not in fans
+        or (index < fans[step.name].total and not turn.state.step(item_of(step.name, index)).has_ended)
+        for step in turn.plan.steps.values()
+        if step.for_each is not None and (step.awaits == signal or step.spec.action)
+    )
+
+
 def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, str] | None:
-    state, taker = turn.state, _taker(turn.state, spec.name, sent_at)
+    state, taker = turn.state, _taker(turn.state, spec.name, spec.index, sent_at)
+    if spec.index is not None and taker is None and not _may_have_item(turn, spec.name, spec.index):
+        return "InvalidIndex", f"no item {spec.index} of a `forEach` is left to take {spec.name!r}; check `index`"
     if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(turn, spec.name, taker)):
         remedy = f"use one of: {', '.join(declared)}" if declared else "leave `event` out, and check the signal's name"
         return "UndeclaredEvent", f"the step that would take {spec.name!r} has no event {spec.event!r}; {remedy}"
@@ -89,16 +116,18 @@ def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str
 
 
 def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
-    steps = [step for step in turn.plan.steps.values() if taker in (None, step.name)]
+    steps = [step for step in turn.plan.steps.values() if taker is None or split_item(taker)[0] == step.name]
     # An action may wait for a signal of any name.
     listeners = [step for step in steps if step.awaits == signal] or [step for step in steps if step.spec.action]
     to_come = [step for step in listeners if not turn.state.step(step.name).has_ended]
     return sorted({event for step in to_come or listeners for event in step.spec.events})
 
 
-def _taker(state: RunState, signal: str, sent_at: int) -> str | None:
+def _taker(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
     """Of the steps that wait for it, the one that began first."""
-    waiting = (name for name in state.open if state.step(name).awaits == signal)
+    waiting = (
+        name for name in state.open if state.step(name).awaits == signal and index in (None, split_item(name)[1])
+    )
     return next((name for name in waiting if state.is_in_time(name, sent_at)), None)
 
 
@@ -107,8 +136,8 @@ def deliver(turn: Turn) -> None:
     state = turn.state
     wanted = awaited(state) if state.inbox else ()
     for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
-        if name := _taker(state, signal.name, signal.sent_at):
-            step = turn.plan.steps[name]
+        if name := _taker(state, signal.name, signal.index, signal.sent_at):
+            step = turn.step(name)
             note_lateness(turn, step, signal.sent_at)
             turn.record(facts.SignalConsumed(step=name, received=signal.seq))
             attempts.succeed(turn, step, Success(signal.payload, signal.event))

@@ -4,9 +4,12 @@ from collections.abc import Iterable
 
 from pydantic import ConfigDict, Field
 
+from stepwell.api.names import digest
 from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.values import Json, Object, to_json
 from stepwell.engine import facts
 from stepwell.engine.facts import Fact, Failure, Inherited, Record
+from stepwell.engine.plan import item_of, split_item
 from stepwell.engine.step_state import OPEN_PHASES, UNSTARTED, IllegalFactError, StepState
 
 # The facts that the state simply keeps the latest of, and under which name.
@@ -23,6 +26,23 @@ _KEPT: dict[type[Fact], str] = {
     facts.FinallyBegan: "finalizing",
     facts.RunFinished: "end",
 }
+
+
+_TALLIES = {StepPhase.SUCCEEDED: "succeeded", StepPhase.FAILED: "failed", StepPhase.CANCELLED: "stopped"}
+
+
+class Fan(Record):
+    """Counts the items of a `forEach` step, which start in order."""
+
+    total: int
+    started: int = 0
+    succeeded: int = 0
+    failed: int = 0
+    stopped: int = 0
+
+    @property
+    def running(self) -> int:
+        return self.started - self.succeeded - self.failed - self.stopped
 
 
 class RunState(Record):
@@ -45,6 +65,10 @@ class RunState(Record):
     steps: dict[str, StepState] = Field(default_factory=dict)
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
+    fans: dict[str, Fan] = Field(default_factory=dict)
+    node_count: int = 0
+    unfinished_nodes: dict[str, int] = Field(default_factory=dict)
+    """By the declared step that they stem from."""
     inbox: tuple[int, ...] = ()
     """The signals that no step has consumed, by `seq`, oldest first."""
     signals: dict[int, facts.SignalReceived] = Field(default_factory=dict)
@@ -89,7 +113,7 @@ class RunState(Record):
             return RunPhase.COMPENSATING
         if self.is_paused:
             return RunPhase.SUSPENDED
-        phases = {self.steps[name].phase for name in self.open}
+        phases = {self.steps[name].phase for name in self.open if name not in self.fans}
         return RunPhase.WAITING if StepPhase.WAITING in phases and StepPhase.RUNNING not in phases else RunPhase.RUNNING
 
     def step(self, name: str) -> StepState:
@@ -99,11 +123,25 @@ class RunState(Record):
         return all(deadline is None or at < deadline for deadline in (self.step(step).deadline, self.deadline))
 
     def inherited(self, name: str) -> Inherited | None:
-        return self.start.replay.steps.get(name) if self.start and self.start.replay else None
+        known = self.start.replay.steps.get(name) if self.start and self.start.replay else None
+        return known if known and known.subject == self.subject(name) else None
+
+    def subject(self, name: str) -> str | None:
+        """What tells an item or a node from another of the same name."""
+        if node := self.step(name).node:
+            return node.batch
+        declared, index = split_item(name)
+        items = self.step(declared).items or ()
+        return None if index is None or index >= len(items) else digest(to_json(items[index]))[:16]
+
+    def item_outputs(self, name: str) -> list[Json]:
+        items = (self.step(item_of(name, index)) for index in range(self.fans[name].total))
+        return [item.output if item.phase is StepPhase.SUCCEEDED else None for item in items]
 
     def fork(self) -> "RunState":
         """A copy that facts can be applied to without changing this one."""
-        return self.model_copy(update={name: dict(getattr(self, name)) for name in ("steps", "signals", "receipts")})
+        maps = ("steps", "signals", "receipts", "fans", "unfinished_nodes")
+        return self.model_copy(update={name: dict(getattr(self, name)) for name in maps})
 
     def apply(self, fact: Fact) -> None:
         if self.end or fact.seq != self.seq + 1:
@@ -117,13 +155,42 @@ class RunState(Record):
         self.seq, self.at = fact.seq, fact.at
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
-        before = self.step(fact.step)
-        after = before.after(fact, self.inherited(fact.step))
-        self.steps.pop(fact.step, None)
-        self.steps[fact.step] = after
-        self.size += after.input_size + after.output_size - before.input_size - before.output_size
-        if (after.phase in OPEN_PHASES) != (was_open := before.phase in OPEN_PHASES):
-            self.open = tuple(name for name in self.open if name != fact.step) if was_open else (*self.open, fact.step)
+        name, before = fact.step, self.step(fact.step)
+        after = before.after(fact, self.inherited(name) if isinstance(fact, facts.StepReused) else None)
+        if after.items is not None and after.has_ended and not before.has_ended:
+            after = after.model_copy(update=self._collected(name))
+        self.steps.pop(name, None)
+        self.steps[name] = after
+        self.size += after.size - before.size
+        if after.phase in OPEN_PHASES and before.phase not in OPEN_PHASES:
+            self.open = (*self.open, name)
+        elif before.phase in OPEN_PHASES and after.phase not in OPEN_PHASES:
+            position = self.open.index(name)
+            self.open = self.open[:position] + self.open[position + 1 :]
+        self._count_items(fact, before, after)
+        self._count_nodes(fact, before, after)
+
+    def _collected(self, name: str) -> Object:
+        sizes = (self.step(item_of(name, index)).output_size or len("null") for index in range(self.fans[name].total))
+        return {"output": self.item_outputs(name), "output_size": sum(size + 1 for size in sizes) + 1}
+
+    def _count_items(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
+        declared, index = split_item(fact.step)
+        if isinstance(fact, facts.FanOpened):
+            self.fans[fact.step] = Fan(total=len(fact.items))
+        elif index is not None and (fan := self.fans.get(declared)) and after.phase is not before.phase:
+            counts = {"started": fan.started + (before.phase is StepPhase.PENDING)}
+            if tally := _TALLIES.get(after.phase):
+                counts[tally] = getattr(fan, tally) + 1
+            self.fans[declared] = fan.model_copy(update=counts)
+
+    def _count_nodes(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
+        if after.node is None:
+            return
+        is_new, root = isinstance(fact, facts.NodeAdded), after.node.root
+        self.node_count += is_new
+        if left := self.unfinished_nodes.pop(root, 0) + is_new - (after.has_ended and not before.has_ended):
+            self.unfinished_nodes[root] = left
 
     def _apply_to_signals(self, fact: Fact) -> None:
         if isinstance(fact, facts.SignalFact):

@@ -8,13 +8,14 @@ from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
+ITEMS_LISTED = 10
 SHOWN_OUTPUT_BYTES = 8 * limits.KIB
 DETAIL_BYTES = 64 * limits.KIB
 _BRIEF_MESSAGE_LENGTH = 60
@@ -27,6 +28,7 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
     deeds = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
     status |= {field: fact.by for field, fact in deeds.items() if fact}
     status["startedBy"] = start.by if start else actor(run, Deed.STARTED)
+    status["parent"] = (run["spec"].get("parent") or {}).get("run")
     if start:
         status |= {
             "progress": f"{_steps_done(state, plan)}/{start.step_count}",
@@ -60,9 +62,13 @@ def headline(state: RunState) -> tuple[str | None, str | None]:
         return None, " ".join(describe("suspended", state.suspended).split())
     if not state.open:
         return None, None
-    name = max(state.open, key=lambda name: state.steps[name].reason is not None)
-    others = f" (and {len(state.open) - 1} more)" if len(state.open) > 1 else ""
-    return None, " ".join(f"{name}{others} {_activity(state.steps[name])}".split())
+    working = [name for name in state.open if name not in state.fans]
+    name = max(working or state.open, key=lambda name: state.steps[name].reason is not None)
+    others = f" (and {len(working) - 1} more)" if len(working) > 1 else ""
+    line = f"{name}{others} {_activity(state.steps[name])}"
+    if fan := state.fans.get(split_item(name)[0]):
+        line = f"{fan.succeeded + fan.failed}/{fan.total} items done; {line}"
+    return None, " ".join(line.split())
 
 
 def _activity(step: StepState) -> str:
@@ -78,9 +84,15 @@ def _activity(step: StepState) -> str:
         return f"sleeps until {until}"
     if step.phase is StepPhase.RETRYING:
         return f"will be retried at {until} ({step.reason}): {step.message}"
+    if step.is_held:
+        return f"is held: {step.message}" if step.message else "is starting"
     if step.queued:
         return f"is {step.message}"
-    return f"is stuck ({step.reason}): {step.message}" if step.reason else "is running"
+    if step.reason:
+        return f"is stuck ({step.reason}): {step.message}"
+    if step.child:
+        return f"waits for run {step.child}"
+    return "is running" + (f": {step.message}" if step.message and not step.job else "")
 
 
 def _steps_done(state: RunState, plan: Plan | None) -> int:
@@ -90,18 +102,36 @@ def _steps_done(state: RunState, plan: Plan | None) -> int:
     return sum(step.has_ended and not (step.seq > halted_at and step.phase in unfinished) for step in steps)
 
 
-def _listed_steps(state: RunState, plan: Plan | None) -> Object:
-    newest_first = list(reversed(state.steps))
-    failed = [name for name in newest_first if state.steps[name].phase is StepPhase.FAILED]
-    if max(state.started.step_count, len(state.steps)) <= ALL_LISTED_UP_TO:
+def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
+    def failed(names: list[str]) -> list[str]:
+        return [name for name in names if state.steps[name].phase is StepPhase.FAILED]
+
+    items = [name for name in state.steps if "[" in name]
+    nodes = [name for name in reversed(state.steps) if "/" in name] if state.node_count else []
+    newest_first = [name for name in reversed(state.steps) if "[" not in name and "/" not in name]
+    if max(state.started.step_count, len(newest_first)) <= ALL_LISTED_UP_TO:
         others = [*newest_first, *((*plan.graph.after, *plan.finalizers) if plan and not state.end else ())]
     else:
-        others = list(islice((name for name in newest_first if state.steps[name].attempts), LATEST_LISTED))
+        ran = (name for name in newest_first if state.steps[name].attempts or name in state.fans)
+        others = list(islice(ran, LATEST_LISTED))
+    return [
+        *failed(newest_first),
+        *(name for name in state.open if "[" not in name and "/" not in name),
+        *failed(items)[:ITEMS_LISTED],
+        *islice((name for name in state.open if "[" in name), ITEMS_LISTED),
+        *others,
+        *[*failed(nodes), *(name for name in state.open if "/" in name), *nodes][:ALL_LISTED_UP_TO],
+    ]
+
+
+def _listed_steps(state: RunState, plan: Plan | None) -> Object:
     room = DETAIL_BYTES
     listed: Object = {}
-    for name in dict.fromkeys([*failed, *state.open, *others]):
+    for name in dict.fromkeys(_listed_names(state, plan)):
         step = state.step(name)
         listed[name] = view = step_view(step)
+        if fan := state.fans.get(name):
+            view["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
         if step.message:
             if (size := _stored_size(step.message)) > room:
                 view["message"] = _brief(step.message)
@@ -129,12 +159,15 @@ def step_view(step: StepState) -> Object:
     """A step as users see it, without its output."""
     return _present(
         {
-            "phase": step.phase.value,
+            "phase": (StepPhase.PENDING if step.is_held else step.phase).value,
             "reason": step.reason,
             "message": step.message,
             "event": step.event,
             "attempts": step.attempts,
             "job": step.job,
+            "run": step.child,
+            "action": step.node and step.node.spec["action"],
+            "addedBy": step.node and step.node.producer,
             "deadline": step.lateness and step.lateness.value,
             "dueAt": step.due_at and format_time(step.due_at),
             "approvedBy": [vote.actor for vote in step.votes] or None,

@@ -8,6 +8,7 @@ from stepwell.engine import facts
 from stepwell.engine.facts import Fact, Failure, Inherited, Record
 
 NOT_SELECTED, CONDITION_FALSE, REPLAYED = "NotSelected", "ConditionFalse", "Replayed"
+CACHED, RECORDED = "Cached", "Recorded"
 
 _PENDING, _RUNNING, _WAITING = StepPhase.PENDING, StepPhase.RUNNING, StepPhase.WAITING
 PAUSED_PHASES = frozenset({StepPhase.RETRYING, StepPhase.DEFERRED})
@@ -16,7 +17,11 @@ OPEN_PHASES = frozenset({_RUNNING, _WAITING, *PAUSED_PHASES})
 
 # The phases that a step may be in when each fact happens to it.
 _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
-    facts.AttemptStarted: {_PENDING, StepPhase.RETRYING},
+    facts.FanOpened: {_PENDING},
+    facts.NodeAdded: {_PENDING},
+    facts.StepHeld: {_PENDING},
+    facts.StepCleared: {_RUNNING},
+    facts.AttemptStarted: {_PENDING, *PAUSED_PHASES},
     facts.AttemptProgressed: {_RUNNING},
     facts.AttemptQueued: {_RUNNING},
     facts.AttemptAdmitted: {_RUNNING},
@@ -71,6 +76,11 @@ class StepState(Record):
     """None until an attempt could be rendered, and so carried out."""
     input_size: int = 0
 
+    items: tuple[Any, ...] | None = None
+    """Set for a `forEach` step, which has no attempts of its own."""
+    node: facts.AddedNode | None = None
+    prelude: facts.Prelude | None = None
+
     lateness: Lateness | None = None
     due_at: int | None = None
     due_soon_at: int | None = None
@@ -78,6 +88,8 @@ class StepState(Record):
     # The open attempt or wait.
     container: dict[str, Any] | None = None
     job: str | None = None
+    child: str | None = None
+    claim: str | None = None
     deadline: int | None = None
     wake_at: int | None = None
     awaits: str | None = None
@@ -97,6 +109,20 @@ class StepState(Record):
     @property
     def has_ended(self) -> bool:
         return self.phase not in OPEN_PHASES and self.phase is not _PENDING
+
+    @property
+    def is_held(self) -> bool:
+        return self.phase is _RUNNING and self.prelude is not None and not self.attempts
+
+    @property
+    def is_idle(self) -> bool:
+        """Open, with no work under way that should be left to finish."""
+        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_held)
+
+    @property
+    def size(self) -> int:
+        """Items' outputs count once, not again in their step's list."""
+        return self.input_size + (self.output_size if self.items is None else 0)
 
     @property
     def carries_on(self) -> bool:
@@ -121,7 +147,7 @@ class StepState(Record):
 UNSTARTED = StepState(phase=_PENDING)
 
 _NO_ATTEMPT: Object = {
-    **dict.fromkeys(("container", "deadline", "wake_at", "awaits", "gate_opened_at", "released_until")),
+    **dict.fromkeys(("container", "deadline", "wake_at", "awaits", "gate_opened_at", "released_until", "claim")),
     "votes": (),
     "crashes": 0,
     "queued": False,
@@ -132,16 +158,21 @@ def _outcome(error: Failure | None) -> Object:
     return {**_NO_ATTEMPT, "error": error, "reason": error and error.reason, "message": error and error.message}
 
 
+def _first_start(fact: facts.AttemptStarted | facts.FanOpened) -> Object:
+    due = {"due_at": fact.due_at, "due_soon_at": fact.due_soon_at, "lateness": fact.due_at and Lateness.ON_TIME}
+    return {"started_at": fact.at, **due}
+
+
 def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
-    first = {"started_at": fact.at, "due_at": fact.due_at, "due_soon_at": fact.due_soon_at}
     return {
         **_outcome(None),
-        **(first | {"lateness": fact.due_at and Lateness.ON_TIME} if step.started_at is None else {}),
+        **(_first_start(fact) if step.started_at is None else {}),
         **({} if fact.input is None else {"input": fact.input, "input_size": fact.size}),
         **{name: getattr(fact, name) for name in ("container", "deadline", "wake_at", "awaits", "message")},
         "phase": _RUNNING if fact.wake_at is None and fact.awaits is None else _WAITING,
         "attempts": fact.attempt,
         "job": None,
+        "child": None,
         "gate_opened_at": fact.at if fact.is_gate else None,
         "key": fact.key or step.key,
         "irreversible": fact.irreversible,
@@ -159,10 +190,18 @@ def _reused(fact: facts.StepReused, inherited: Inherited | None) -> Object:
 def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a table, with a row for each fact
     ended = {"finished_at": fact.at}
     match fact:
+        case facts.FanOpened():
+            return _first_start(fact) | {"phase": _RUNNING, "items": fact.items, "input_size": fact.size}
+        case facts.NodeAdded():
+            return {"node": fact.node, "input_size": fact.size}
+        case facts.StepHeld():
+            return {"phase": _RUNNING, "prelude": fact.prelude}
+        case facts.StepCleared():
+            return _outcome(None) | {"phase": StepPhase.DEFERRED, "wake_at": fact.at}
         case facts.AttemptStarted():
             return _started(step, fact)
         case facts.AttemptProgressed():
-            return {"job": fact.job, "reason": fact.reason, "message": fact.message}
+            return {name: getattr(fact, name) for name in ("job", "child", "claim", "reason", "message")}
         case facts.AttemptQueued():
             return {"queued": True, "deadline": None, "message": fact.message}
         case facts.AttemptAdmitted():
@@ -191,7 +230,12 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a
             return {"lateness": fact.state}
         case facts.StepSucceeded():
             result = {"event": fact.event, "output": fact.output, "output_size": fact.size}
-            return _outcome(None) | ended | result | {"phase": StepPhase.SUCCEEDED}
+            return (
+                _outcome(None)
+                | ended
+                | result
+                | {"phase": StepPhase.SUCCEEDED, "reason": CACHED if fact.cached else None}
+            )
         case facts.StepFailed():
             return (
                 _outcome(fact.error) | ended | {"phase": StepPhase.FAILED, "event": fact.event, "output": fact.output}

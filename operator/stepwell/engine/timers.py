@@ -1,7 +1,7 @@
 """What the passing of time does to open steps."""
 
 from stepwell.api.run import StepPhase
-from stepwell.engine import attempts, facts, flow
+from stepwell.engine import attempts, facts, fans, flow
 from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Turn
 from stepwell.engine.plan import PlannedStep
@@ -12,9 +12,18 @@ from stepwell.engine.step_state import PAUSED_PHASES
 def check_timers(turn: Turn) -> None:
     # Retries go last, so that none starts if a timeout is about to fail the run.
     for name in sorted(turn.state.open, key=lambda name: turn.state.step(name).phase in PAUSED_PHASES):
-        step = turn.plan.steps[name]
+        if not _is_anything_due(turn, name):
+            continue
+        step = turn.step(name)
         _check_attempt(turn, step)
         note_lateness(turn, step, turn.now)
+
+
+def _is_anything_due(turn: Turn, name: str) -> bool:
+    state = turn.state.step(name)
+    return any(
+        time is not None and time <= turn.now for time in (state.wake_at, state.deadline, state.lateness_changes_at)
+    )
 
 
 def _check_attempt(turn: Turn, step: PlannedStep) -> None:
@@ -27,9 +36,9 @@ def _check_attempt(turn: Turn, step: PlannedStep) -> None:
         attempts.time_out(turn, step)
     elif state.phase is StepPhase.WAITING:
         attempts.succeed(turn, step, Success())
-    elif turn.state.is_paused or not turn.may_retry:
+    elif turn.state.is_paused or not turn.may_retry or fans.is_given_up(turn, step.name):
         return
-    elif state.phase is StepPhase.DEFERRED:
+    elif state.phase is StepPhase.DEFERRED and state.attempts:
         turn.record(facts.AttemptResumed(step=step.name, deadline=step.timeout and turn.now + step.timeout))
     else:
         attempts.start_attempt(turn, step)

@@ -9,13 +9,14 @@ from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Absent
 from stepwell.engine.facts import Failure
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, compensation_of, split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import StepState
 
 START_VARIABLES = ("run", "schedule", "today", "now")
 RUN_VARIABLES = ("input", "steps", *START_VARIABLES)
 OUTCOME_VARIABLES = ("output", "error")
+ITEM_VARIABLES = ("item", "index")
 CLOSING_FIELDS = ("outcome", "failure")
 FAILURE_FIELDS = ("step", "reason", "message")
 STEP_FIELDS = ("input", "output", "phase", "event", "error")
@@ -51,6 +52,16 @@ def closing_variables(state: RunState) -> Object:
     halt, stage = state.halt, state.finalizing or state.halt
     failure = {name: getattr(halt, name) for name in FAILURE_FIELDS} if halt else Absent.fromkeys(FAILURE_FIELDS)
     return {"outcome": stage and stage.outcome.value, "failure": failure}
+
+
+def item_variables(state: RunState, name: str) -> Object:
+    """For an item, its notification or its compensation. The last also has the item's `output`."""
+    declared, index = split_item(name)
+    if index is None:
+        return {}
+    variables = {"item": (state.step(declared.rpartition(":")[2]).items or ())[index], "index": index}
+    undone = name.removeprefix(compensation_of(""))
+    return variables if undone == name else variables | {"output": state.step(undone).output}
 
 
 def outcome_variables(output: Json, failure: Failure | None) -> Object:

@@ -16,7 +16,7 @@ from kubernetes.aio import client, config
 
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
-from stepwell.runtime.ports import ConflictError, GoneError, StoreError
+from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
 
 logger = logging.getLogger("stepwell")
 
@@ -30,6 +30,10 @@ class ApiError(StoreError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+
+class InvalidError(ApiError, RefusedError):
+    """The schema or a webhook found fault with the object."""
 
 
 class NoClusterError(Exception):
@@ -142,6 +146,8 @@ def _refusal(status: int, body: bytes) -> StoreError:
         message = f"status {status}: {body[:200].decode(errors='replace')}"
     if status == 404:
         return GoneError(message)
+    if status in (400, 413, 422) or (status == 403 and "denied the request" in message):
+        return InvalidError(status, message)
     return ConflictError(message) if status == 409 else ApiError(status, message)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -23,16 +24,12 @@ from stepwell.api.values import BadValueError, check_storable
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.actions import describe_disabled, describe_fields
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Admitted, Fault, Orphaned, Outcome, Queued, Report, Success, Update
+from stepwell.engine.reports import Batch, Fault, Orphaned, Outcome, Report, Success, Update
+from stepwell.runtime.offspring import AttemptOffspring
 from stepwell.runtime.ports import Clock, Store, StoreError
 from stepwell.runtime.redaction import RedactingLogger, Redactor
-from stepwell.runtime.shares import Shares
 
 logger = logging.getLogger("stepwell")
-
-ACTIONS_AT_ONCE = 1024
-ACTIONS_AT_ONCE_PER_NAMESPACE = 768
-ACTIONS_AT_ONCE_PER_RUN = 256
 
 
 class ActionRunner:
@@ -40,22 +37,15 @@ class ActionRunner:
 
     def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
         self._actions, self._store, self._clock = actions, store, clock
-        self._shares = Shares(ACTIONS_AT_ONCE_PER_RUN, ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        owners = attempt.run.uid, attempt.run.namespace, ""
-        if must_wait := not self._shares.has_room(*owners):
-            show(Queued())
-        async with self._shares.take(*owners):
-            if must_wait or attempt.queued:
-                show(Admitted())
-            redactor = Redactor()
-            try:
-                # The engine records the timeout. This one stops the work even if that write cannot be made.
-                async with asyncio.timeout(attempt.timeout and attempt.timeout / 1000 + 1):
-                    return redactor.clean(await self._call(attempt, redactor))
-            except TimeoutError:
-                return Fault("Timeout", "the attempt did not end in time", retryable=True)
+        redactor = Redactor()
+        try:
+            # The engine records the timeout. This one stops the work even if that write cannot be made.
+            async with asyncio.timeout(attempt.timeout and attempt.timeout / 1000 + 1):
+                return redactor.clean(await self._call(attempt, redactor))
+        except TimeoutError:
+            return Fault("Timeout", "the attempt did not end in time", retryable=True)
 
     async def recover(self, attempt: Attempt) -> Report:
         return Report(attempt.step.name, attempt.number, self._clock(), Orphaned())
@@ -72,7 +62,9 @@ class ActionRunner:
             return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
         try:
             given = _parse_input(action.signature, attempt)
-            return _as_outcome(await action.call(self._context(attempt, action.signature, redactor), given))
+            offspring = AttemptOffspring(attempt, self._actions, self._store, redactor)
+            context = replace(self._context(attempt, action.signature, redactor), offspring=offspring)
+            return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
         except BadValueError as error:
@@ -130,9 +122,11 @@ def _parse_input(signature: Signature, attempt: Attempt) -> object:
         raise FinalError(describe_fields(signature.input, error, "with"), reason="InvalidInput") from None
 
 
-def _as_outcome(result: object) -> Outcome:
+def _as_outcome(result: object, batches: tuple[Batch, ...]) -> Outcome:
     if isinstance(result, Defer | WaitForSignal):
+        if batches:
+            raise InvalidActionError("nodes join the run with a success; add them in a call that returns an output")
         return result.as_outcome()
     success = Success(result.output, result.name) if isinstance(result, Event) else Success(result)
     check_storable(success.output)
-    return success
+    return replace(success, batches=batches)

@@ -29,6 +29,10 @@ class GoneError(StoreError):
     """The object does not exist."""
 
 
+class RefusedError(StoreError):
+    """The object is not valid, so sending it again would not help."""
+
+
 class Store(Protocol):
     """Kubernetes objects. Each change is made against the resourceVersion of the `resource` that is passed."""
 

@@ -12,7 +12,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from stepwell.api.values import Json
-from stepwell.engine.reports import Awaiting, Outcome, Success
+from stepwell.engine.reports import Deferral, Fault, Outcome, Success
 
 REDACTED = "[redacted]"
 _TELLING_LENGTH = 8
@@ -37,13 +37,14 @@ class Redactor:
         return secret
 
     def clean(self, outcome: Outcome) -> Outcome:
-        if not self._forms or isinstance(outcome, Awaiting):
-            return outcome
         if isinstance(outcome, Success):
-            return replace(
-                outcome, output=self._value(outcome.output, re.compile("|".join(map(re.escape, self._forms))))
-            )
-        return replace(outcome, message=self.message(outcome.message)) if outcome.message else outcome
+            return replace(outcome, output=self.value(outcome.output))
+        if isinstance(outcome, Fault | Deferral) and outcome.message:
+            return replace(outcome, message=self.message(outcome.message))
+        return outcome
+
+    def value(self, value: Json) -> Json:
+        return self._value(value, re.compile("|".join(map(re.escape, self._forms)))) if self._forms else value
 
     def traceback_of(self, error: BaseException) -> str:
         return self.message("".join(traceback.format_exception(error)))

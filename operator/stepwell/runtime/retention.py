@@ -10,6 +10,7 @@ from stepwell.api.names import RUN, Ref
 from stepwell.api.run import RunPhase
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger, open_envelope
+from stepwell.runtime.lineage import is_finished, parent_of
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -18,6 +19,7 @@ from stepwell.runtime.triggers import is_slot_open
 logger = logging.getLogger("stepwell")
 _DELETIONS_AT_ONCE = 4
 _RECHECK_SECONDS = 5
+_PARENT_RECHECK_SECONDS = 300
 
 
 @dataclass(slots=True)
@@ -26,6 +28,7 @@ class FinishedRun:
     fingerprint: str | None
     slot: tuple[str, Object] | None
     """The Workflow and `spec.schedule` of a scheduled run."""
+    parent: Object
     timer: asyncio.TimerHandle | None = None
 
 
@@ -39,7 +42,7 @@ class Retention:
         ref = Ref.of(resource)
         spec = resource["spec"]
         slot = (spec["workflow"], spec["schedule"]) if "schedule" in spec else None
-        run = self.runs[ref.uid] = FinishedRun(ref, resource["status"].get("fingerprint"), slot)
+        run = self.runs[ref.uid] = FinishedRun(ref, resource["status"].get("fingerprint"), slot, parent_of(resource))
         try:
             end = (ledger or open_envelope(resource)).state.end
             if end is None:
@@ -76,5 +79,12 @@ class Retention:
             # Until the trigger has stored that it is past this slot, only the run's name keeps it from running again.
             if run.slot and await is_slot_open(self._services, ref.namespace, *run.slot):
                 run.timer = asyncio.get_running_loop().call_later(_RECHECK_SECONDS, self._expire, run)
+            elif run.parent and await self._has_unfinished_parent(run):
+                run.timer = asyncio.get_running_loop().call_later(_PARENT_RECHECK_SECONDS, self._expire, run)
             else:
                 await self._services.store.delete(RUN, ref.namespace, ref.name, ref.uid)
+
+    async def _has_unfinished_parent(self, run: FinishedRun) -> bool:
+        """The parent may still read the child's result, or ask for it to be started."""
+        parent = await self._services.store.get(RUN, run.ref.namespace, run.parent["run"])
+        return parent is not None and Ref.of(parent).uid == run.parent["uid"] and not is_finished(parent)

@@ -1,7 +1,7 @@
 """The adapters and settings that every part of the runtime shares."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from stepwell.api.durations import parse_duration
@@ -24,12 +24,23 @@ def system_clock() -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Caps:
+    """How many may run at once in the whole installation."""
+
+    jobs: int | None = None
+    actions: int = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
 class Services:
     store: Store
     definitions: Definitions
     actions: Executor
     jobs: Executor
     calculator: Calculator
+    executors: Mapping[str, Executor] = field(default_factory=dict)
+    """For the other kinds of attempt."""
+    caps: Caps = field(default_factory=Caps)
     clock: Clock = system_clock
     mirror: Mirror | None = None
     timetable: Timetable | None = None
@@ -42,7 +53,7 @@ class Services:
         return Context(run, plan, self.calculator.evaluate, self.policy)
 
     def executor(self, attempt: Attempt) -> Executor:
-        return self.jobs if attempt.step.job else self.actions
+        return {"action": self.actions, "job": self.jobs, **self.executors}[attempt.kind]
 
     def offer(self, run: Ref, seq: int, confirm: Callable[[int], None], cached: tuple[Object, Ledger] | None) -> None:
         """With no mirror there is nothing to wait for, so `confirm` is called at once."""

@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Collection
+from dataclasses import replace
 
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
+from stepwell.runtime.children import Children
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.post import Address, PostOffice
 from stepwell.runtime.reconciler import Reconciler
@@ -18,7 +20,8 @@ _WRITE_SECONDS = 1
 
 class Supervisor:
     def __init__(self, services: Services) -> None:
-        self._services = services
+        self._children = Children(services.store, services.tasks)
+        self._services = services = replace(services, executors={"workflow": self._children, **services.executors})
         self.workflows = WorkflowKeeper(services)
         self._retention = Retention(services, self.workflows.note_success)
         self.post = PostOffice(services, self._wake)
@@ -52,6 +55,7 @@ class Supervisor:
 
     def observe_run(self, resource: Object) -> None:
         ref = Ref.of(resource)
+        self._children.observe(resource)
         if "deletionTimestamp" in resource["metadata"]:
             self.forget_run(ref)
         elif ref.uid in self._active:
@@ -71,6 +75,7 @@ class Supervisor:
         """The run has been deleted: its work stops at once."""
         if run := self._retire(ref.uid):
             run.workers.match([])
+        self._children.forget(ref)
         self._retention.forget(ref.uid)
         if self._services.mirror is not None:
             self._services.mirror.mark_deleted(ref.uid)

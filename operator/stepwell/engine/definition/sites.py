@@ -12,12 +12,13 @@ from stepwell.engine.variables import (
     CLOSING_FIELDS,
     FAILURE_FIELDS,
     FIELDS,
+    ITEM_VARIABLES,
     OUTCOME_VARIABLES,
     RUN_VARIABLES,
     STEP_FIELDS,
 )
 
-_EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, "item", "index"})
+_EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, *ITEM_VARIABLES})
 
 
 def strings_in(value: Json, path: Path) -> Iterator[tuple[Path, str]]:
@@ -116,6 +117,8 @@ class Site:
             remedy = self.suggest(variable, self.variables)
             if variable in OUTCOME_VARIABLES:
                 remedy = f"only a step's own routes and retry.when have it; elsewhere write steps.NAME.{variable}"
+            elif variable in ITEM_VARIABLES:
+                remedy = "only the items of a `forEach` have it, and `when` and routes are about the whole step"
             elif f"-{variable}" in expression.source:
                 remedy = "write a step's `-` as `_`, and other keys as map['a-b']"
             return Code.INVALID_EXPRESSION, f"there is no variable {variable!r} here; {remedy}"

@@ -10,12 +10,14 @@ from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key
 from stepwell.api.values import BadValueError, Json, Object, Path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
+from stepwell.engine.definition.composition import check_cache, check_child, compile_for_each
 from stepwell.engine.definition.jobs import compile_container
 from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.waits import awaited_signal, check_deadline, compile_question
 from stepwell.engine.expressions.templates import join_text
 from stepwell.engine.plan import (
+    DEFAULT_ACTION_TIMEOUT,
     FAILURE_EVENTS,
     OK,
     REJECTED,
@@ -27,23 +29,22 @@ from stepwell.engine.plan import (
     variable_name,
 )
 from stepwell.engine.schemas import Schema
-from stepwell.engine.variables import OUTCOME_VARIABLES, RUN_VARIABLES
-
-DEFAULT_ACTION_TIMEOUT = "5m"
+from stepwell.engine.variables import ITEM_VARIABLES, OUTCOME_VARIABLES
 
 
 def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> Iterator[PlannedStep]:
     """The step, and the compensation and the notification that run as steps of their own."""
     _check_kind(step, "a step", STEP_KINDS, path, site)
     yield _compile(step, role, catalog, path, site)
-    site = _also_reading(step, site)
+    site = _also_reading(step, _for_items(step, site))
     if step.compensate:
         if step.irreversible:
             message = "a step that can be compensated is not irreversible; remove one of the two"
             site.report((*path, "irreversible"), Code.INVALID_FIELD, message)
         undo, where = as_step(step.compensate, name=compensation_of(step.name)), (*path, "compensate")
         _check_kind(undo, "a compensation", COMPENSATION_KINDS, where, site)
-        yield _compile(undo, Role.CLEANUP, catalog, where, replace(site, is_closing=True))
+        variables = site.variables if step.for_each is None else (*site.variables, "output")
+        yield _compile(undo, Role.CLEANUP, catalog, where, replace(site, is_closing=True, variables=variables))
     if step.approval and step.approval.notify:
         notify = as_step(step.approval.notify, name=notification_of(step.name))
         yield _compile(notify, Role.NOTIFICATION, catalog, (*path, "approval", "notify"), site)
@@ -51,6 +52,14 @@ def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path
 
 def as_step(part: Model, **more: Any) -> Step:
     return Step.model_construct(**dict(part), **more)
+
+
+def _for_items(step: Step, site: Site) -> Site:
+    return site if step.for_each is None else replace(site, variables=(*site.variables, *ITEM_VARIABLES))
+
+
+def _with_outcome(site: Site) -> Site:
+    return replace(site, variables=(*site.variables, *OUTCOME_VARIABLES))
 
 
 def _also_reading(step: Step, site: Site) -> Site:
@@ -65,13 +74,16 @@ def _check_kind(step: Step, subject: str, allowed: tuple[str, ...], path: Path, 
         site.report(path, Code.INVALID_FIELD, message)
 
 
-def _compile(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> PlannedStep:
-    check_deadline(step, path, site)
-    if step.idempotency_key is not None and not (step.action or step.job):
-        site.report((*path, "idempotencyKey"), Code.INVALID_FIELD, "only actions and Jobs are given a key; remove it")
+def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) -> PlannedStep:
+    site = _for_items(step, whole)
+    for check in (check_deadline, check_child, check_cache):
+        check(step, path, site)
+    if step.idempotency_key is not None and not (step.action or step.job or step.external):
+        site.report(
+            (*path, "idempotencyKey"), Code.INVALID_FIELD, "only actions, Jobs and workers are given a key; remove it"
+        )
     signature = None if step.action is None else find_action(step.action, catalog, (*path, "action"), site)
     given, input_path = step.with_ or {}, (*path, "with")
-    outcome_site = replace(site, variables=(*RUN_VARIABLES, *OUTCOME_VARIABLES))
     timeout = step.timeout or (DEFAULT_ACTION_TIMEOUT if step.action else None)
     return PlannedStep(
         spec=step,
@@ -81,14 +93,19 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -
         question=compile_question(step, path, site),
         key=_text(step.idempotency_key, checked_key, (*path, "idempotencyKey"), site),
         signature=signature,
-        when=site.condition(step.when, (*path, "when")),
+        for_each=compile_for_each(step, path, whole),
+        slot_key=_text(
+            step.concurrency.key if step.concurrency else None, checked_key, (*path, "concurrency", "key"), site
+        ),
+        cache_key=_text(step.cache.key if step.cache else None, checked_key, (*path, "cache", "key"), site),
+        when=whole.condition(step.when, (*path, "when")),
         input=compile_action_input(given, signature, input_path, site) if signature else site.tree(given, input_path),
         container=compile_container(step.job, (*path, "job"), site) if step.job else None,
         sleep=_text(step.sleep, parse_duration, (*path, "sleep"), site),
         timeout=parse_duration(timeout) if timeout else None,
-        retry_when=outcome_site.condition(step.retry.when, (*path, "retry", "when")),
+        retry_when=_with_outcome(site).condition(step.retry.when, (*path, "retry", "when")),
         output_schema=compile_schema(step.output_schema, (*path, "outputSchema"), site),
-        routes=_routes(step, path, outcome_site),
+        routes=_routes(step, path, _with_outcome(whole)),
     )
 
 

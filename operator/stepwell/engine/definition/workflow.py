@@ -15,8 +15,9 @@ from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions
 from stepwell.engine.definition.triggers import compile_triggers
-from stepwell.engine.expressions.templates import Template
+from stepwell.engine.expressions.templates import Template, join_text
 from stepwell.engine.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
+from stepwell.engine.rights import required_rights
 from stepwell.engine.schemas import Schema
 from stepwell.engine.variables import START_VARIABLES
 
@@ -56,7 +57,14 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
     _check_service_account(spec.service_account_name, site)
     start_site = replace(site, variables=START_VARIABLES)
     inputs = _inputs(spec, start_site)
+    if spec.workspace:
+        site.forbid_templates(spec.workspace.model_dump(by_alias=True), ("spec", "workspace"))
+    key_site = replace(site, variables=("input", *START_VARIABLES))
     plan = Plan(
+        catalog=catalog,
+        concurrency_key=key_site.tree(
+            spec.concurrency and spec.concurrency.key, ("spec", "concurrency", "key"), join_text
+        ),
         fingerprint=fingerprint_of(source),
         source=source,
         spec=spec,
@@ -69,7 +77,8 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         output=replace(site, may_read_step=note_read).tree(spec.output, ("spec", "output")),
         output_reads_finally=not final.isdisjoint(read_by_output),
     )
-    return Compiled(plan, list(dict.fromkeys(site.problems)))
+    secrets = frozenset(right.name for right in required_rights(plan) if right.resource == "secrets")
+    return Compiled(replace(plan, secrets=secrets), list(dict.fromkeys(site.problems)))
 
 
 def _steps(

@@ -1,0 +1,54 @@
+"""Checks what is particular to `forEach`, child runs and the cache."""
+
+from stepwell.api import limits
+from stepwell.api.names import is_object_name
+from stepwell.api.steps import Step
+from stepwell.api.values import Json, Path
+from stepwell.engine.definition.problems import Code
+from stepwell.engine.definition.sites import Site
+
+
+def compile_for_each(step: Step, path: Path, site: Site) -> Json:
+    given, where = step.for_each, (*path, "forEach")
+    if given is None:
+        if step.parallelism is not None:
+            site.report(
+                (*path, "parallelism"), Code.INVALID_FIELD, "it limits the items of `forEach`; add that, or remove it"
+            )
+        return None
+    if step.events:
+        site.report(
+            (*path, "events"),
+            Code.INVALID_FIELD,
+            "items could end with different events; remove `events`, and route on `output`",
+        )
+    if isinstance(given, list) and len(given) > limits.ITEMS:
+        site.report(
+            where, Code.INVALID_FIELD, f"{len(given):,} items are over the limit of {limits.ITEMS:,}; use fewer"
+        )
+    elif not isinstance(given, list) and not _is_template(given):
+        site.report(where, Code.INVALID_FIELD, 'this must be a list, or one template such as "{{ input.ids }}"')
+    return site.tree(given, where)
+
+
+def _is_template(value: Json) -> bool:
+    return isinstance(value, str) and value.strip().startswith("{{") and value.strip().endswith("}}")
+
+
+def check_child(step: Step, path: Path, site: Site) -> None:
+    if (child := step.workflow) is None:
+        return
+    where = (*path, "workflow")
+    site.forbid_templates(child.version, (*where, "version"))
+    if "{{" in child.name:
+        site.report(
+            (*where, "name"), Code.TEMPLATE_NOT_ALLOWED, "a Workflow's name cannot be a template; choose it with routes"
+        )
+    elif not is_object_name(child.name) or len(child.name) > limits.NAME_LENGTH:
+        remedy = f"use up to {limits.NAME_LENGTH} lower-case letters, digits, `-` and `.`"
+        site.report((*where, "name"), Code.INVALID_FIELD, f"{child.name[:80]!r} is not a name; {remedy}")
+
+
+def check_cache(step: Step, path: Path, site: Site) -> None:
+    if step.cache and step.approval:
+        site.report((*path, "cache"), Code.INVALID_FIELD, "an approval holds for one run alone; remove `cache`")

@@ -1,0 +1,169 @@
+"""The executor for `workflow` steps. It also cancels the children that their parent no longer wants."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from stepwell.api.durations import parse_time
+from stepwell.api.names import RUN, Ref
+from stepwell.api.run import RunPhase
+from stepwell.api.values import Object
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Fault, Outcome, Progress, Report, Success, Update
+from stepwell.runtime.ledger import Ledger, open_envelope
+from stepwell.runtime.lineage import ChildRefusedError, child_name, ensure_child, find_child, is_finished, parent_of
+from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
+from stepwell.runtime.tasks import Tasks, pause_after, persistently
+
+_ADOPTION_SECONDS = 5
+Address = tuple[str, str]
+
+
+class Children:
+    outlives_operator = True
+
+    def __init__(self, store: Store, tasks: Tasks) -> None:
+        self._store, self._tasks = store, tasks
+        self._followed: dict[Address, set[asyncio.Event]] = {}
+        self._unfinished: dict[str, set[Ref]] = {}
+        """By their parent's UID."""
+        self._parents: dict[Ref, str] = {}
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        failures = 0
+        while True:
+            try:
+                return await self._run(attempt, show)
+            except ChildRefusedError as error:
+                return Fault("ChildRefused", str(error))
+            except StoreError as error:
+                show(Progress(reason="ChildUnavailable", message=str(error), child=attempt.child))
+                await asyncio.sleep(pause_after(failures := failures + 1))
+
+    async def _run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        wanted, name = attempt.step.workflow, _name(attempt, attempt.number)
+        assert wanted is not None
+        if not wanted.wait:
+            await ensure_child(self._store, attempt, name, wanted, attempt.input)
+            show(Progress(child=name))
+            return Success({"run": name})
+        if attempt.child is None:
+            # The child of an attempt that timed out may still be ending, or have succeeded after all.
+            earlier = await self._stop(attempt, _name(attempt, attempt.number - 1)) if attempt.number > 1 else None
+            if earlier and isinstance(outcome := _outcome(earlier), Success):
+                show(Progress(child=earlier["metadata"]["name"]))
+                return outcome
+            await ensure_child(self._store, attempt, name, wanted, attempt.input)
+        name = attempt.child or name
+        show(Progress(child=name))
+        if child := await self._ending(attempt, name):
+            return _outcome(child)
+        return Fault("ChildDeleted", f"the child run {name} was deleted before its result was taken", retryable=True)
+
+    async def recover(self, attempt: Attempt) -> Report | None:
+        """A child that ended in time while no operator watched must not be timed out now."""
+        child = await find_child(self._store, attempt, attempt.child) if attempt.child and attempt.deadline else None
+        if child is None or not is_finished(child) or not (attempt.step.workflow and attempt.step.workflow.wait):
+            return None
+        return Report(*attempt.key, parse_time(child["status"]["finishedAt"]), _outcome(child))
+
+    async def release(self, attempt: Attempt) -> None:
+        if attempt.step.workflow and attempt.step.workflow.wait:
+            await self._stop(attempt, _name(attempt, attempt.number))
+
+    def observe(self, run: Object) -> None:
+        ref, parent = Ref.of(run), parent_of(run)
+        if is_finished(run):
+            self.forget(ref)
+            for child in self._unfinished.get(ref.uid, ()):
+                self._check_soon(child, 0)
+        elif parent and ref not in self._parents:
+            self._parents[ref] = parent["uid"]
+            self._unfinished.setdefault(parent["uid"], set()).add(ref)
+            self._check_soon(ref, _ADOPTION_SECONDS)
+
+    def forget(self, run: Ref) -> None:
+        """It has finished, or is gone."""
+        for ended in self._followed.get((run.namespace, run.name), ()):
+            ended.set()
+        if parent := self._parents.pop(run, None):
+            self._unfinished[parent].discard(run)
+            if not self._unfinished[parent]:
+                del self._unfinished[parent]
+
+    async def _stop(self, attempt: Attempt, name: str) -> Object | None:
+        if (child := await find_child(self._store, attempt, name)) is None or is_finished(child):
+            return child
+        await self._cancel(Ref.of(child), attempt.run.name)
+        return await self._ending(attempt, name)
+
+    async def _ending(self, attempt: Attempt, name: str) -> Object | None:
+        with self._following((attempt.run.namespace, name)) as ended:
+            while (child := await find_child(self._store, attempt, name)) and not is_finished(child):
+                await ended.wait()
+                ended.clear()
+        return child
+
+    @contextlib.contextmanager
+    def _following(self, address: Address) -> Iterator[asyncio.Event]:
+        followers, ended = self._followed.setdefault(address, set()), asyncio.Event()
+        followers.add(ended)
+        try:
+            yield ended
+        finally:
+            followers.discard(ended)
+            if not followers:
+                del self._followed[address]
+
+    async def _cancel(self, ref: Ref, parent: str) -> None:
+        while (run := await self._current(ref)) and not run["spec"].get("cancel"):
+            spec = run["spec"] | {"cancel": True, "note": f"its parent, run {parent}, stopped it"}
+            with contextlib.suppress(ConflictError, GoneError):
+                await self._store.replace(RUN, run | {"spec": spec})
+                return
+
+    async def _current(self, ref: Ref) -> Object | None:
+        run = await self._store.get(RUN, ref.namespace, ref.name)
+        return run if run and Ref.of(run) == ref and not is_finished(run) else None
+
+    def _check_soon(self, child: Ref, seconds: float) -> None:
+        async def check() -> None:
+            await asyncio.sleep(seconds)
+            await persistently(f"check run {child.namespace}/{child.name}", partial(self._cancel_if_abandoned, child))
+
+        self._tasks.spawn(check())
+
+    async def _cancel_if_abandoned(self, ref: Ref) -> None:
+        """Covers an operator that died before it could cancel, and a child whose creation was still on its way."""
+        if ref not in self._parents or (ref.namespace, ref.name) in self._followed:
+            return
+        if (child := await self._current(ref)) is None:
+            return
+        link = parent_of(child)
+        parent = await self._store.get(RUN, ref.namespace, link["run"])
+        if parent is None or Ref.of(parent).uid != link["uid"]:
+            return
+        if link.get("waits"):
+            step = (await Ledger.load(self._store, parent)).state.step(link["step"])
+            is_abandoned = step.has_ended or step.error is not None
+        else:
+            halt = open_envelope(parent).state.halt
+            is_abandoned = halt is not None and halt.outcome is RunPhase.CANCELLED and not link.get("cleanup")
+        if is_abandoned:
+            await self._cancel(ref, link["run"])
+
+
+def _name(attempt: Attempt, number: int) -> str:
+    """Only a child that has ended badly is ever followed by another."""
+    waits = attempt.step.workflow and attempt.step.workflow.wait
+    return child_name(attempt, attempt.step.name, attempt.step.name, number if waits else 0)
+
+
+def _outcome(child: Object) -> Outcome:
+    end, name = open_envelope(child).state.end, child["metadata"]["name"]
+    if end and end.phase is RunPhase.SUCCEEDED:
+        return Success(end.output)
+    status = child["status"]
+    message = f"the child run {name} ended as {status['phase']} ({status.get('reason')}): {status.get('message')}"
+    return Fault("ChildFailed", message, retryable=True)
