@@ -28,7 +28,7 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
     deeds = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
     status |= {field: fact.by for field, fact in deeds.items() if fact}
     status["startedBy"] = start.by if start else actor(run, Deed.STARTED)
-    status["parent"] = (run["spec"].get("parent") or {}).get("run")
+    status["parent"] = run.get("spec", {}).get("parent", {}).get("run")
     if start:
         status |= {
             "progress": f"{_steps_done(state, plan)}/{start.step_count}",
