@@ -22,6 +22,10 @@ replicas: 2
 namespaces: []
 
 operator:
+  # How many Job steps may run at once, shared fairly between namespaces. 0 for no limit.
+  maxRunningJobs: 0
+  # The same for action steps, which always have a limit.
+  maxRunningActions: 1024
   # The timeout of a Job step that sets none. Empty for no limit.
   jobTimeout: ""
   # How long finished runs stay, unless their Workflow says.
@@ -57,6 +61,16 @@ actions:
     keys: []
   # Actions that no Workflow may use, as in [sql, mcp].
   disabled: []
+
+# The API by which outside workers claim `external` steps, at the Service <fullname>-workers. See docs/workers.md.
+workers:
+  enabled: true
+  # Take only tokens that were made for this audience, as in stepwell. Empty takes those that the API server does.
+  audience: ""
+  tls:
+    # A Secret with tls.crt and tls.key for <fullname>-workers.<namespace>.svc. Empty for plain HTTP, over which
+    # workers' tokens travel in the clear.
+    secretName: ""
 
 crds:
   # They are upgraded with the release, and stay when it is uninstalled. Turn this off in all releases but one.
@@ -141,11 +155,12 @@ monitoring:
     labels: {grafana_dashboard: "1"}
 
 networkPolicy:
-  # Closes all ports of the operator but the two below, and lets only the operator reach the bundled Postgres.
+  # Closes all ports of the operator but those below, and lets only the operator reach the bundled Postgres.
   enabled: false
   # NetworkPolicy peers. Empty admits everyone. The webhooks' caller is the API server, which is seldom a Pod.
   webhookFrom: []
   metricsFrom: []
+  workersFrom: []
   # Peers that may reach the bundled Postgres, beside the operator.
   postgresFrom: []
   # Egress rules. Empty allows all. A list must cover DNS, the API server, Postgres and whatever `http` steps call.

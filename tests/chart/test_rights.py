@@ -42,6 +42,7 @@ GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}
 USERS_KINDS = [f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals")]
 READING = spelled_out(dict.fromkeys([*USERS_KINDS, "workflowblobs.stepwell.dev"], "get list watch"))
 WRITING = spelled_out(dict.fromkeys(USERS_KINDS, "create update patch delete deletecollection"))
+WORKING = spelled_out({"queues.stepwell.dev": "get claim"})
 APPROVING = spelled_out(
     {
         "workflowruns.stepwell.dev": "get list watch",
@@ -81,7 +82,13 @@ def test_for_the_cluster(operator, api, namespace):
 
 @pytest.mark.parametrize(
     ("role", "wanted"),
-    [("view", READING), ("edit", READING | WRITING), ("admin", READING | WRITING), (APPROVER_ROLE, APPROVING)],
+    [
+        ("view", READING),
+        ("edit", READING | WRITING),
+        ("admin", READING | WRITING | WORKING),
+        (APPROVER_ROLE, APPROVING),
+        (f"{NAME}.{NAMESPACE}-worker", WORKING),
+    ],
 )
 def test_the_roles_for_people(operator, api, namespace, role, wanted):
     operator.install()

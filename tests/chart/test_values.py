@@ -34,6 +34,8 @@ def test_the_chart_has_the_packages_version():
 
 def test_every_setting_of_the_operator_has_a_value():
     settings = {
+        "maxRunningJobs": ("--max-running-jobs", 2_000_000),
+        "maxRunningActions": ("--max-running-actions", 3_000_000),
         "jobTimeout": ("--job-timeout", "1h"),
         "retention": ("--retention", "2h"),
         "recoveryBudget": ("--recovery-budget", 1_000_000),
@@ -47,7 +49,9 @@ def test_every_setting_of_the_operator_has_a_value():
     chosen = {key: value for key, (_, value) in settings.items()} | others
     assert chosen.keys() == DEFAULTS["operator"].keys()
     actions = {"modules": ["billing"], "disabled": ["sql"]}
-    flags = flags_of({"operator": chosen, "namespaces": ["books"], "actions": actions})
+    workers = {"audience": "stepwell", "tls": {"secretName": "own"}}
+    flags = flags_of({"operator": chosen, "namespaces": ["books"], "actions": actions, "workers": workers})
+    assert {("--worker-audience", "stepwell"), ("--worker-listen", "[::]:8081")} <= set(flags)
     assert {("--actions", "billing"), ("--disable-action", "sql")} <= set(flags)
     assert {(flag, str(value)) for flag, value in settings.values()} <= set(flags)
     assert {("--allow-address", "*.example.com"), ("--deny-address", "fd00::/8"), ("--listen", "[::]:8080")} <= set(
@@ -58,7 +62,7 @@ def test_every_setting_of_the_operator_has_a_value():
 
 
 def test_the_defaults_are_the_operators():
-    of_the_pod = ("--listen", "--webhook-", "--lease-")
+    of_the_pod = ("--listen", "--webhook-", "--worker-", "--lease-")
     flags = {flag: value for flag, value in flags_of({}) if not flag.startswith(of_the_pod)}
     assert "--retention" in flags
     assert flags == {flag: str(OPTIONS[flag].default) for flag in flags}
@@ -102,6 +106,8 @@ def test_unknown_keys_are_refused_at_every_level():
         ({"actions": {"files": {"billing": "pass"}}}, "billing"),
         ({"actions": {"existingConfigMap": {"name": "own"}}}, "name and keys together"),
         ({"actions": {"existingConfigMap": {"keys": ["own.py"]}}}, "name and keys together"),
+        ({"workers": {"enabled": False, "audience": "own"}}, "need workers.enabled=true"),
+        ({"operator": {"maxRunningActions": 0}}, "/operator/maxRunningActions"),
         ({"networkPolicy": {"egress": [{}]}}, "networkPolicy.enabled=true"),
     ],
 )
@@ -118,6 +124,23 @@ def test_a_file_of_actions_is_kept_exactly_and_a_change_rolls_the_pods():
         annotations.append(pod_of(resources)["metadata"]["annotations"])
     assert annotations[0] != annotations[1]
     assert annotations[0]["note"] == "kept"
+
+
+@pytest.mark.parametrize(
+    ("workers", "ports"), [({}, [80]), ({"tls": {"secretName": "own"}}, [443]), ({"enabled": False}, [])]
+)
+def test_the_workers_service_has_the_port_of_its_scheme(workers, ports):
+    services = of_kind(render(QUICK | {"workers": workers}), "Service")
+    assert [port["port"] for each in services for port in each["spec"]["ports"] if port["name"] == "workers"] == ports
+
+
+def test_a_network_policy_lets_a_standby_reach_the_leader():
+    peer = {"namespaceSelector": {}}
+    values = {"networkPolicy": {"enabled": True, "workersFrom": [peer], "egress": [{"to": [peer]}]}}
+    (policy,) = (each["spec"] for each in of_kind(render(QUICK | values), "NetworkPolicy"))
+    replicas, ports = {"podSelector": policy["podSelector"]}, [{"port": "workers"}]
+    assert {"ports": ports, "from": [replicas, peer]} in policy["ingress"]
+    assert policy["egress"] == [{"to": [peer]}, {"ports": ports, "to": [replicas]}]
 
 
 def test_an_unquoted_off_turns_postgres_off():

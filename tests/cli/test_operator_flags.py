@@ -8,6 +8,9 @@ import pytest
         ("--database-url", "host=db password=hunter", "is not a Postgres URL"),
         ("--listen", "8080", "is not HOST:PORT"),
         ("--retention", "a week", "is not a duration"),
+        ("--max-running-jobs", "0", "give at least 1"),
+        ("--max-running-actions", "-1", "give at least 1"),
+        ("--worker-certs", "certs", "add --worker-listen"),
         ("--namespace", "team-*", "is not a name"),
     ],
 )

@@ -18,6 +18,7 @@ WEBHOOK_HOST = os.environ.get("STEPWELL_TEST_WEBHOOK_HOST") or LOOPBACK
 class Addresses:
     listen: str = field(default_factory=lambda: f"{LOOPBACK}:{free_port()}")
     webhook: str = field(default_factory=lambda: f"{WEBHOOK_HOST}:{free_port()}")
+    workers: str = field(default_factory=lambda: f"{LOOPBACK}:{free_port()}")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,11 @@ class Launch:
         return cls(arguments, variables, directory / "kubeconfig", folders["/tmp"])
 
     def command(self, addresses):
-        moved = {"--listen": addresses.listen, "--webhook-listen": addresses.webhook}
+        moved = {
+            "--listen": addresses.listen,
+            "--webhook-listen": addresses.webhook,
+            "--worker-listen": addresses.workers,
+        }
         parts = (argument.partition("=") for argument in self.arguments)
         return [str(STEPWELL), *(flag + sign + moved.get(flag, value) for flag, sign, value in parts)]
 

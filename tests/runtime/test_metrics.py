@@ -18,7 +18,10 @@ def value(world):
     metrics = Metrics(clock)
     world.stored = metrics.stored
     term = SimpleNamespace(
-        supervisor=world.supervisor, watches=SimpleNamespace(are_connected=True, refused_namespaces=()), mirror=None
+        supervisor=world.supervisor,
+        watches=SimpleNamespace(are_connected=True, refused_namespaces=()),
+        mirror=None,
+        external=SimpleNamespace(lines={}),
     )
     metrics.registry.register(Gauges(metrics, lambda: term, 3_600_000, clock))
     return lambda name, **labels: metrics.registry.get_sample_value(f"stepwell_{name}", labels)

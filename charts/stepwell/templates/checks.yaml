@@ -13,8 +13,13 @@
 {{- if and .Values.postgres.bundled.passwordSecretName (not (include "stepwell.hasBundledPostgres" .)) }}
 {{- fail "postgres.bundled.passwordSecretName needs postgres.mode=bundled" }}
 {{- end }}
+{{- with .Values.workers }}
+{{- if and (not .enabled) (or .audience .tls.secretName $.Values.networkPolicy.workersFrom) }}
+{{- fail "workers.audience, workers.tls and networkPolicy.workersFrom need workers.enabled=true" }}
+{{- end }}
+{{- end }}
 {{- with .Values.networkPolicy }}
-{{- if and (not .enabled) (or .webhookFrom .metricsFrom .postgresFrom .egress) }}
+{{- if and (not .enabled) (or .webhookFrom .metricsFrom .workersFrom .postgresFrom .egress) }}
 {{- fail "networkPolicy: its peers and rules need networkPolicy.enabled=true" }}
 {{- end }}
 {{- end }}

@@ -62,11 +62,24 @@ spec:
             - {{ printf "--listen=%s:8080" $host | quote }}
             - {{ printf "--webhook-listen=%s:9443" $host | quote }}
             - --webhook-certs=/etc/stepwell/webhook
+            {{- if $.Values.workers.enabled }}
+            - {{ printf "--worker-listen=%s:8081" $host | quote }}
+            {{- end }}
+            {{- if $.Values.workers.tls.secretName }}
+            - --worker-certs=/etc/stepwell/workers
+            {{- end }}
+            {{- with $.Values.workers.audience }}
+            - {{ print "--worker-audience=" . | quote }}
+            {{- end }}
             - {{ print "--lease-namespace=" $.Release.Namespace | quote }}
             - {{ print "--lease-name=" $fullname | quote }}
             {{- range $.Values.namespaces }}
             - {{ print "--namespace=" . | quote }}
             {{- end }}
+            {{- with .maxRunningJobs }}
+            - {{ print "--max-running-jobs=" (int .) | quote }}
+            {{- end }}
+            - {{ print "--max-running-actions=" (int .maxRunningActions) | quote }}
             {{- with .jobTimeout }}
             - {{ print "--job-timeout=" . | quote }}
             {{- end }}
@@ -123,6 +136,9 @@ spec:
           ports:
             - {name: metrics, containerPort: 8080}
             - {name: webhook, containerPort: 9443}
+            {{- if .Values.workers.enabled }}
+            - {name: workers, containerPort: 8081}
+            {{- end }}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 2
@@ -148,6 +164,9 @@ spec:
           volumeMounts:
             - {name: webhook-certificate, mountPath: /etc/stepwell/webhook, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            {{- if .Values.workers.tls.secretName }}
+            - {name: workers-certificate, mountPath: /etc/stepwell/workers, readOnly: true}
+            {{- end }}
             {{- if .Values.actions.files }}
             - {name: actions, mountPath: /etc/stepwell/actions, readOnly: true}
             {{- end }}
@@ -163,6 +182,10 @@ spec:
             secretName: {{ include "stepwell.webhookSecret" . | quote }}
         - name: tmp
           emptyDir: {sizeLimit: 64Mi}
+        {{- with .Values.workers.tls.secretName }}
+        - name: workers-certificate
+          secret: {secretName: {{ quote . }}}
+        {{- end }}
         {{- if .Values.actions.files }}
         - name: actions
           configMap: {name: {{ print $fullname "-actions" | quote }}}

@@ -1,3 +1,9 @@
+{{- /* A standby passes workers' calls on to the leader. */}}
+{{- define "stepwell.replicasPeer" -}}
+- podSelector:
+    matchLabels:
+      {{- include "stepwell.operatorSelector" . | nindent 6 }}
+{{- end }}
 {{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
 apiVersion: networking.k8s.io/v1
@@ -17,8 +23,21 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     {{- end }}
+    {{- if .Values.workers.enabled }}
+    - ports: [{port: workers}]
+      {{- with $policy.workersFrom }}
+      from:
+        {{- include "stepwell.replicasPeer" $ | nindent 8 }}
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    {{- end }}
   egress:
     {{- $policy.egress | default (list dict) | toYaml | nindent 4 }}
+    {{- if and .Values.workers.enabled $policy.egress }}
+    - ports: [{port: workers}]
+      to:
+        {{- include "stepwell.replicasPeer" . | nindent 8 }}
+    {{- end }}
 {{- if include "stepwell.hasBundledPostgres" . }}
 ---
 apiVersion: networking.k8s.io/v1

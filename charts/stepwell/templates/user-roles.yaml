@@ -37,3 +37,18 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflowsignals]
     verbs: [get, list, watch, create]
+---
+# Bind it in a namespace, to the workers of its `external` steps.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "stepwell.globalMetadata" (list . "-worker") | nindent 2 }}
+    {{- if .Values.rbac.aggregate }}
+    # A namespace's admin can grant only what they hold.
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+    {{- end }}
+rules:
+  # No such object exists: the operator asks for these rights when a worker calls it.
+  - apiGroups: [stepwell.dev]
+    resources: [queues]
+    verbs: [get, claim]

@@ -11,6 +11,7 @@ from stepwell.cli.errors import UsageError
 from stepwell.cli.operator_command import operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, addresses, load_registry
 from stepwell.cli.terminal import printable
+from stepwell.cli.worker_command import worker
 from stepwell.local.errors import SetupError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -85,6 +86,10 @@ def run(
     reject: Annotated[
         list[str] | None, typer.Option(metavar="STEP", help="Reject this step when it asks. Repeatable.")
     ] = None,
+    index: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="The forEach item that --signal, --approve and --reject are for."),
+    ] = None,
     output: Annotated[RunFormat | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
@@ -107,6 +112,7 @@ def run(
         signals=signals or [],
         approve=approve or [],
         reject=reject or [],
+        index=index,
         use_docker=jobs is JobRunner.DOCKER,
         allow=addresses("--allow-address", allow),
         deny=addresses("--deny-address", deny),
@@ -136,6 +142,9 @@ def backfill(
     namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="Default: the context's.")] = None,
     context: Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="Refuse to go on if there are more slots than this.")] = 1000,
+    priority: Annotated[
+        int | None, typer.Option(help="The runs' place in the Workflow's queue; higher goes first.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the slots.")] = False,
 ) -> None:
     """Start a run for each past slot of a trigger that has none in the cluster."""
@@ -149,11 +158,13 @@ def backfill(
         namespace=namespace,
         context=context,
         limit=limit,
+        priority=priority,
         dry_run=dry_run,
     )
 
 
 app.command()(operator)
+app.command()(worker)
 
 
 def main() -> None:

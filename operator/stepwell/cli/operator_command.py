@@ -35,7 +35,7 @@ class LogLevel(StrEnum):
     ERROR = "error"
 
 
-def _flag(variable: str, metavar: str, about: str) -> Any:
+def flag(variable: str, metavar: str, about: str) -> Any:
     return typer.Option(envvar=f"STEPWELL_{variable}", metavar=metavar, help=about)
 
 
@@ -44,41 +44,56 @@ def operator(
         list[str] | None,
         typer.Option("--namespace", "-n", envvar="STEPWELL_NAMESPACES", help="Serve only this one. Repeatable."),
     ] = None,
-    kubeconfig: Annotated[str | None, _flag("KUBECONFIG", "FILE", "Use this, whatever KUBECONFIG says.")] = None,
-    listen: Annotated[str, _flag("LISTEN", "HOST:PORT", "For /metrics, /healthz and /readyz.")] = "127.0.0.1:8080",
+    kubeconfig: Annotated[str | None, flag("KUBECONFIG", "FILE", "Use this, whatever KUBECONFIG says.")] = None,
+    listen: Annotated[str, flag("LISTEN", "HOST:PORT", "For /metrics, /healthz and /readyz.")] = "127.0.0.1:8080",
     webhook_certs: Annotated[
-        str | None, _flag("WEBHOOK_CERTS", "FOLDER", "Serve the webhooks, with the tls.crt and tls.key in here.")
+        str | None, flag("WEBHOOK_CERTS", "FOLDER", "Serve the webhooks, with the tls.crt and tls.key in here.")
     ] = None,
-    webhook_listen: Annotated[str, _flag("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
+    webhook_listen: Annotated[str, flag("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
+    worker_listen: Annotated[
+        str | None, flag("WORKER_LISTEN", "HOST:PORT", "Serve the API for outside workers here.")
+    ] = None,
+    worker_certs: Annotated[
+        str | None, flag("WORKER_CERTS", "FOLDER", "Serve it over TLS, with the tls.crt and tls.key in here.")
+    ] = None,
+    worker_audience: Annotated[
+        str | None, flag("WORKER_AUDIENCE", "NAME", "Take only tokens for this audience. Default: the API server's.")
+    ] = None,
     lease_namespace: Annotated[
-        str | None, _flag("LEASE_NAMESPACE", "NAME", "Where the leader's Lease is. Default: the operator's own.")
+        str | None, flag("LEASE_NAMESPACE", "NAME", "Where the leader's Lease is. Default: the operator's own.")
     ] = None,
-    lease_name: Annotated[str | None, _flag("LEASE_NAME", "NAME", "Replicas that share it elect one leader.")] = None,
-    database_url: Annotated[str | None, _flag("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
+    lease_name: Annotated[str | None, flag("LEASE_NAME", "NAME", "Replicas that share it elect one leader.")] = None,
+    database_url: Annotated[str | None, flag("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
     modules: Modules = None,
     disabled: Disabled = None,
+    max_running_jobs: Annotated[
+        int | None, flag("MAX_RUNNING_JOBS", "COUNT", "How many Job steps may run at once. Default: no limit.")
+    ] = None,
+    max_running_actions: Annotated[
+        int, flag("MAX_RUNNING_ACTIONS", "COUNT", "How many action steps may run at once.")
+    ] = 1024,
     retention: Annotated[
-        str, _flag("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
+        str, flag("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
     ] = "7d",
-    job_timeout: Annotated[str | None, _flag("JOB_TIMEOUT", "DURATION", "For Job steps that have none.")] = None,
+    job_timeout: Annotated[str | None, flag("JOB_TIMEOUT", "DURATION", "For Job steps that have none.")] = None,
     job_error_grace: Annotated[
-        str, _flag("JOB_ERROR_GRACE", "DURATION", "How long a Job may fail to pull its image or make its Pod.")
+        str, flag("JOB_ERROR_GRACE", "DURATION", "How long a Job may fail to pull its image or make its Pod.")
     ] = "2m",
     job_pending_grace: Annotated[
-        str, _flag("JOB_PENDING_GRACE", "DURATION", "How long a Job may wait for quota, a node or a volume.")
+        str, flag("JOB_PENDING_GRACE", "DURATION", "How long a Job may wait for quota, a node or a volume.")
     ] = "10m",
     recovery_budget: Annotated[
-        int, _flag("RECOVERY_BUDGET", "COUNT", "How often an attempt is entered again after a crash.")
+        int, flag("RECOVERY_BUDGET", "COUNT", "How often an attempt is entered again after a crash.")
     ] = 3,
     shutdown_grace: Annotated[
-        str, _flag("SHUTDOWN_GRACE", "DURATION", "How long running actions get to end after SIGTERM.")
+        str, flag("SHUTDOWN_GRACE", "DURATION", "How long running actions get to end after SIGTERM.")
     ] = "10s",
     stall_after: Annotated[
-        str, _flag("STALL_AFTER", "DURATION", "When a silent step with no timeout counts as stalled.")
+        str, flag("STALL_AFTER", "DURATION", "When a silent step with no timeout counts as stalled.")
     ] = "1h",
-    log_level: Annotated[LogLevel, _flag("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
+    log_level: Annotated[LogLevel, flag("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
 ) -> None:
     """Run the operator against the cluster in KUBECONFIG, or the one that it is in."""
     from stepwell.engine.decision import Policy
@@ -86,6 +101,12 @@ def operator(
 
     if recovery_budget < 0:
         raise UsageError("--recovery-budget cannot be negative; 0 fails an attempt on the first crash")
+    for option, cap in (("--max-running-jobs", max_running_jobs), ("--max-running-actions", max_running_actions)):
+        if cap is not None and cap < 1:
+            raise UsageError(f"{option} is {cap}, so no such step could run; give at least 1")
+    for option, value in (("--worker-certs", worker_certs), ("--worker-audience", worker_audience)):
+        if value and not worker_listen:
+            raise UsageError(f"{option} has no use while no workers are served; add --worker-listen")
     timeout = duration("--job-timeout", job_timeout) if job_timeout else None
     settings = Settings(
         kubeconfig=kubeconfig,
@@ -93,6 +114,9 @@ def operator(
         listen=host_and_port("--listen", listen),
         webhook_listen=host_and_port("--webhook-listen", webhook_listen),
         webhook_certs=Path(webhook_certs) if webhook_certs else None,
+        worker_listen=host_and_port("--worker-listen", worker_listen) if worker_listen else None,
+        worker_certs=Path(worker_certs) if worker_certs else None,
+        worker_audience=worker_audience or None,
         lease_namespace=lease_namespace and _name("--lease-namespace", lease_namespace),
         lease_name=lease_name and _name("--lease-name", lease_name),
         database_url=_database_url((database_url or "").strip()),
@@ -100,6 +124,8 @@ def operator(
         deny_addresses=addresses("--deny-address", deny),
         registry=load_registry(modules, disabled),
         policy=Policy(job_timeout=timeout or None, recovery_budget=recovery_budget),
+        max_running_jobs=max_running_jobs,
+        max_running_actions=max_running_actions,
         retention=duration("--retention", retention),
         job_error_grace=duration("--job-error-grace", job_error_grace),
         job_pending_grace=duration("--job-pending-grace", job_pending_grace),
@@ -109,11 +135,11 @@ def operator(
     _operate(settings, log_level)
 
 
-def _name(flag: str, text: str) -> str:
+def _name(option: str, text: str) -> str:
     from stepwell.api.names import is_object_name
 
     if not is_object_name(text):
-        raise UsageError(f"{flag} {text!r} is not a name; write it in full, in lower-case letters, digits and `-`")
+        raise UsageError(f"{option} {text!r} is not a name; write it in full, in lower-case letters, digits and `-`")
     return text
 
 
@@ -126,20 +152,25 @@ def _database_url(text: str) -> str | None:
     return text or None
 
 
+def log_as_json(level: str) -> None:
+    from stepwell.runtime.logs import JsonFormatter
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonFormatter())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.captureWarnings(True)
+    logging.getLogger("stepwell").setLevel(level.upper())
+
+
 def _operate(settings: "Settings", log_level: str) -> None:
     import uvloop
 
     from stepwell.actions.loading import RegistryError
     from stepwell.kube.client import NoClusterError
     from stepwell.kube.listening import CannotListenError
-    from stepwell.runtime.logs import JsonFormatter
     from stepwell.server.process import run_operator
 
-    handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.captureWarnings(True)
-    logging.getLogger("stepwell").setLevel(log_level.upper())
+    log_as_json(log_level)
     try:
         uvloop.run(run_operator(settings))
     except (NoClusterError, CannotListenError, RegistryError) as error:

@@ -1,4 +1,4 @@
-"""Serves an aiohttp application, for the API server and the kubelet to call."""
+"""Serves an aiohttp application, for the API server, the kubelet and workers to call."""
 
 import contextlib
 import ssl
@@ -13,9 +13,13 @@ class CannotListenError(Exception):
 
 @contextlib.asynccontextmanager
 async def listen(
-    application: web.Application, address: tuple[str, int], flag: str, tls: ssl.SSLContext | None = None
+    application: web.Application,
+    address: tuple[str, int],
+    flag: str,
+    tls: ssl.SSLContext | None = None,
+    ends_with_caller: bool = False,
 ) -> AsyncIterator[None]:
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1, handler_cancellation=ends_with_caller)
     await runner.setup()
     try:
         try:

@@ -41,6 +41,13 @@ class Gauges(Collector):
         yield _single("namespaces_refused", "Listed namespaces in which the operator has no rights.", refused)
         yield from self._runs(term.supervisor, now)
         yield from _workflows(term.supervisor, now)
+        work: Samples = {
+            (queue.namespace, queue.name, state): len(works)
+            for queue, line in term.external.lines.items()
+            if line.waiting or line.claimed  # Any worker can name a queue, but only a step gives it work.
+            for state, works in (("waiting", line.waiting), ("claimed", line.claimed))
+        }
+        yield _gauge("external_work", "Attempts on a queue for outside workers.", ("namespace", "queue", "state"), work)
         if mirror := term.mirror:
             yield _single("mirror_up", "Whether the last write to Postgres succeeded.", mirror.is_up)
             yield _single("mirror_backlog_runs", "Runs with facts that are not yet in Postgres.", mirror.backlog)
@@ -56,6 +63,7 @@ class Gauges(Collector):
             labels, phase = (run.ref.namespace, run.resource["spec"]["workflow"]), run.ledger.state.phase
             by_phase[(*labels, phase)] += 1
             state = run.ledger.state
+            # An item or a node has no deadline of its own, so no label names one.
             deadlines.update((*labels, name, late) for name in state.open if (late := state.steps[name].lateness))
             stalled[labels] += self._is_stalled(run, now)
             if phase is RunPhase.PENDING and not run.resource.get("status", {}).get("startedAt"):
@@ -72,8 +80,8 @@ class Gauges(Collector):
 
     def _is_stalled(self, run: Reconciler, now: int) -> bool:
         state = run.ledger.state
-        # A step with a timeout may take as long as that says.
-        steps = (state.steps[name] for name in state.open)
+        # A step with a timeout may take as long as that says. One that waits for items, a slot or a child does no work.
+        steps = (step for name in state.open if (step := state.steps[name]).attempts and not step.child)
         is_executing = any(step.phase is StepPhase.RUNNING and step.deadline is None for step in steps)
         is_unstored = run.waiting_since is not None and now - run.waiting_since > _UNSTORED_FOR_TOO_LONG
         return is_unstored or (is_executing and now - state.at > self._stall_after)

@@ -23,10 +23,12 @@ from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.tasks import persistently
 from stepwell.server.endpoints import endpoints
+from stepwell.server.forwarding import own_address
 from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics
 from stepwell.server.settings import Settings
 from stepwell.server.term import Replica, Term
+from stepwell.server.worker_server import serving_workers
 
 logger = logging.getLogger("stepwell")
 _DISCONNECTED_SECONDS = 60
@@ -53,6 +55,7 @@ async def run_operator(settings: Settings) -> None:
             settings.lease_name or usual_name,
             # No two live processes can share this, so a restarted one may take its Lease back at once.
             identity=f"{socket.gethostname()}_{settings.listen[0]}:{settings.listen[1]}",
+            address=own_address(settings.worker_listen) if settings.worker_listen else "",
         )
         with contextlib.closing(Sandbox()) as sandbox:
             definitions = Definitions(store, settings.registry.catalog, sandbox, system_clock)
@@ -84,7 +87,12 @@ class _Process:
         replica, settings = self._replica, self._replica.settings
         self._claim_signals()
         application = endpoints(replica.metrics.registry, self._why_not_live, self._why_not_ready)
-        async with listen(application, settings.listen, "--listen"):
+        async with (
+            listen(application, settings.listen, "--listen"),
+            serving_workers(
+                settings, replica.store.client, self._election, lambda: self._term.external if self._term else None
+            ),
+        ):
             work = [self._take_turns()]
             if self._webhooks:
                 reviewer = Reviewer(replica.store, replica.definitions, replica.sandbox, system_clock)
@@ -119,6 +127,7 @@ class _Process:
                 tasks[0].cancel()
                 await asyncio.wait(tasks[:1])
                 self._term = None
+                term.external.close()
                 await self._election.resign()
                 logger.info("handed over")
 
@@ -131,6 +140,7 @@ class _Process:
                     logger.warning("no longer leading: %s", self._election.problem or "another replica has the Lease")
             finally:
                 self._term = None
+                term.external.close()
                 await term.supervisor.abandon()
 
     def _claim_signals(self) -> None:

@@ -16,6 +16,9 @@ class Settings:
     listen: tuple[str, int]
     webhook_listen: tuple[str, int]
     webhook_certs: Path | None
+    worker_listen: tuple[str, int] | None
+    worker_certs: Path | None
+    worker_audience: str | None
     lease_namespace: str | None
     lease_name: str | None
     database_url: str | None
@@ -23,6 +26,8 @@ class Settings:
     deny_addresses: Sequence[str]
     registry: Registry
     policy: Policy
+    max_running_jobs: int | None
+    max_running_actions: int
     retention: int
     job_error_grace: int
     job_pending_grace: int

@@ -19,9 +19,10 @@ from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.external import ExternalExecutor
 from stepwell.runtime.logs import FactLog
 from stepwell.runtime.sandbox import Sandbox
-from stepwell.runtime.services import Services, system_clock
+from stepwell.runtime.services import Caps, Services, system_clock
 from stepwell.runtime.supervisor import Supervisor
 from stepwell.runtime.tasks import Tasks, persistently
 from stepwell.server.metrics import Metrics
@@ -51,16 +52,20 @@ class Term:
         self.mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
         jobs = JobExecutor(store, system_clock, Grace(settings.job_error_grace, settings.job_pending_grace), tasks)
         cron_jobs = CronJobs(store, system_clock, tasks)
+        obstacle = None if settings.worker_listen else "none can come until the operator is given --worker-listen"
+        self.external = ExternalExecutor(store, system_clock, obstacle)
         services = Services(
             store=store,
             definitions=replica.definitions,
             actions=ActionRunner(replica.actions, store, system_clock),
             jobs=jobs,
+            executors={"external": self.external},
+            caps=Caps(jobs=settings.max_running_jobs, actions=settings.max_running_actions),
             calculator=replica.sandbox,
             mirror=self.mirror,
             timetable=cron_jobs,
             policy=settings.policy,
-            observers=(FactLog(), replica.metrics, self._events),
+            observers=(FactLog(), replica.metrics, self._events, self.external),
             retention=settings.retention,
             tasks=tasks,
         )

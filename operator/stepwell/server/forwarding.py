@@ -1,0 +1,67 @@
+"""Takes a worker's call from a standby to the leader, since the Service leads to every replica."""
+
+import socket
+from collections.abc import Callable
+from ipaddress import ip_address
+
+import aiohttp
+from aiohttp import web
+
+from stepwell.api.queues import LONGEST_WAIT_SECONDS
+from stepwell.kube.certificate import Certificate
+from stepwell.kube.listening import CannotListenError
+from stepwell.runtime.claims import TryAgainError
+
+_FORWARDED = "Stepwell-Forwarded"
+_TIMEOUT = aiohttp.ClientTimeout(total=LONGEST_WAIT_SECONDS + 15, sock_connect=2)
+
+
+def own_address(listen: tuple[str, int]) -> str:
+    """Where other replicas reach this one. In a Pod, the host's name stands for the Pod's address."""
+    host, port = listen
+    if host in ("0.0.0.0", "::"):
+        family = socket.AF_INET6 if ip_address(host).version == 6 else socket.AF_INET
+        try:
+            host = str(socket.getaddrinfo(socket.gethostname(), port, family)[0][4][0])
+        except OSError as error:
+            raise CannotListenError(
+                f"cannot find this host's own address ({error}); give --worker-listen that address in place of {host}"
+            ) from None
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class Forwarder:
+    def __init__(
+        self, session: aiohttp.ClientSession, leader: Callable[[], str | None], certificate: Certificate | None
+    ) -> None:
+        self._session, self._leader, self._certificate = session, leader, certificate
+        self._pin: aiohttp.Fingerprint | None = None
+
+    async def __call__(self, request: web.Request) -> web.Response:
+        if (address := self._leader()) is None or _FORWARDED in request.headers:
+            raise TryAgainError("no replica leads at the moment")
+        url = f"{'https' if self._certificate else 'http'}://{address}{request.rel_url}"
+        headers = {"Authorization": request.headers["Authorization"], _FORWARDED: "1"}
+        try:
+            async with self._session.request(
+                request.method,
+                url,
+                data=await request.read(),
+                headers=headers,
+                ssl=self._trust(),
+                timeout=_TIMEOUT,
+                allow_redirects=False,
+            ) as reply:
+                kept = {name: reply.headers[name] for name in ("Content-Type", "Retry-After") if name in reply.headers}
+                return web.Response(status=reply.status, body=await reply.read(), headers=kept)
+        except (aiohttp.ClientError, TimeoutError) as error:
+            raise TryAgainError(f"the leader does not answer ({type(error).__name__})") from None
+
+    def _trust(self) -> aiohttp.Fingerprint | bool:
+        """The certificate names the Service and not the Pod, so the leader must show the very one that we have."""
+        if self._certificate is None:
+            return True
+        # Connections are pooled by the identity of this object.
+        if self._pin is None or self._pin.fingerprint != self._certificate.fingerprint:
+            self._pin = aiohttp.Fingerprint(self._certificate.fingerprint)
+        return self._pin

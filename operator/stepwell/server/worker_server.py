@@ -1,0 +1,39 @@
+"""Serves the API for outside workers, on every replica."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable
+
+import aiohttp
+
+from stepwell.kube.callers import Callers
+from stepwell.kube.certificate import Certificate
+from stepwell.kube.client import Client
+from stepwell.kube.election import Election
+from stepwell.kube.listening import listen
+from stepwell.runtime.external import ExternalExecutor
+from stepwell.server.forwarding import Forwarder
+from stepwell.server.queues import QueueApi
+from stepwell.server.settings import Settings
+
+
+@contextlib.asynccontextmanager
+async def serving_workers(
+    settings: Settings, client: Client, election: Election, executor: Callable[[], ExternalExecutor | None]
+) -> AsyncIterator[None]:
+    if settings.worker_listen is None:
+        yield
+        return
+    certificate = Certificate(settings.worker_certs, "--worker-certs") if settings.worker_certs else None
+    async with contextlib.AsyncExitStack() as stack:
+        session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
+        forward = Forwarder(session, lambda: election.leaders_address, certificate)
+        api = QueueApi(Callers(client, settings.worker_audience), settings.namespaces, executor, forward)
+        tls = certificate.tls if certificate else None
+        # A poll whose worker has gone must not take work.
+        await stack.enter_async_context(
+            listen(api.application(), settings.worker_listen, "--worker-listen", tls, ends_with_caller=True)
+        )
+        if certificate:
+            stack.callback(asyncio.create_task(certificate.keep_fresh()).cancel)
+        yield
