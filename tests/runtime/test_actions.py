@@ -10,7 +10,6 @@ from stepwell.actions.base import Action, ActionError
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.names import SECRET
 from stepwell.engine.catalog import Signature
-from stepwell.runtime.action_runner import ACTIONS_AT_ONCE_PER_RUN
 from tests.runtime.world import NAMESPACE, work
 
 pytestmark = pytest.mark.looptime
@@ -63,16 +62,6 @@ async def test_a_timeout_cancels_the_coroutine(world):
     assert world.cancelled == ["slow"]
 
 
-async def test_one_wide_run_leaves_room_for_others(world):
-    await world.apply([work(f"s{n}", seconds=60) for n in range(400)])
-    await world.apply([work("quick")], name="other")
-    await world.submit()
-    await asyncio.sleep(1)
-    assert len(world.calls) == ACTIONS_AT_ONCE_PER_RUN
-    await world.submit("small", workflow="other")
-    assert (await world.finished("small", within=1))["phase"] == "Succeeded"
-
-
 async def test_secrets_are_redacted_from_outputs(world):
     async def echo(context, given):
         header = await context.read_secret("api", "header")
@@ -102,17 +91,3 @@ async def test_a_missing_secret_is_named(world):
         "SecretUnavailable",
         "Secret 'api' has no key 'other' in namespace 'shop'; create it",
     )
-
-
-@pytest.mark.parametrize("crash", [False, True])
-async def test_waiting_for_a_slot_does_not_use_up_the_timeout(world, crash):
-    slow = work("slow", seconds=9000, timeout="3s")
-    await world.apply([*(work(f"s{n}", seconds=2, timeout="3s") for n in range(600)), slow])
-    await world.submit()
-    await asyncio.sleep(0.5)
-    assert (await world.status())["steps"]["slow"]["message"] == "waiting for a free slot in the operator"
-    if crash:
-        await world.restart()
-    status = await world.finished(within=10)
-    assert [name for name, step in status["steps"].items() if step["phase"] != "Succeeded"] == ["slow"]
-    assert world.cancelled[-1] == "slow"

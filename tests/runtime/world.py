@@ -1,6 +1,7 @@
 """The real runtime on an in-memory store and virtual time, with an operator that tests can crash and restart."""
 
 import asyncio
+import contextlib
 from collections import Counter
 
 from stepwell.actions.base import Action, ActionError, Defer, Event, WaitForSignal
@@ -17,6 +18,7 @@ from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Services
+from stepwell.runtime.slot_leases import LEASE
 from stepwell.runtime.supervisor import Supervisor
 
 EPOCH = parse_time("2030-01-01T00:00:00Z")
@@ -33,7 +35,18 @@ def work(name, **given):
 
     Also `defer` (a list of delays), `awaits` (a signal's name) and `unwind` (the seconds that it takes to stop).
     """
-    own = ("after", "retry", "timeout", "next", "events", "compensate")
+    own = (
+        "after",
+        "retry",
+        "timeout",
+        "next",
+        "events",
+        "compensate",
+        "concurrency",
+        "cache",
+        "forEach",
+        "parallelism",
+    )
     fields = {key: given.pop(key) for key in own if key in given}
     return {"name": name, "action": "work", "with": given, **fields}
 
@@ -60,12 +73,36 @@ class FlakyStore(MemoryStore):
         self.refuses_blobs = False
         self.failing_kind = RUN
         self.seconds_to_list = 0
+        self.refuses_leases = False
 
     async def create(self, kind, resource):
         if kind == BLOB and self.refuses_blobs:
             self.calls["refused", kind] += 1
             raise StoreError("exceeded quota")
-        return await super().create(kind, resource)
+        async with self._lease_call(kind):
+            return await super().create(kind, resource)
+
+    async def replace(self, kind, resource):
+        async with self._lease_call(kind):
+            return await super().replace(kind, resource)
+
+    async def delete(self, kind, namespace, name, uid=None):
+        async with self._lease_call(kind):
+            await super().delete(kind, namespace, name, uid)
+
+    @contextlib.asynccontextmanager
+    async def _lease_call(self, kind):
+        if kind != LEASE:
+            yield
+            return
+        self.calls["write", kind] += 1
+        await asyncio.sleep(LATENCY)
+        if self.refuses_leases:
+            raise StoreError("exceeded quota")
+        yield
+        await asyncio.sleep(LATENCY)
+        if kind == self.failing_kind and self.after:
+            raise self.after.pop(0)
 
     async def get(self, kind, namespace, name):
         self.calls["get", kind] += 1
@@ -226,6 +263,12 @@ class World:
 
     async def blobs(self, label):
         return [blob["metadata"]["name"] async for blob in self.store.scan(BLOB, label=f"stepwell.dev/blob={label}")]
+
+    async def leases(self):
+        return [lease async for lease in MemoryStore.scan(self.store, LEASE)]
+
+    async def phases(self, *names):
+        return [(await self.status(name)).get("phase") for name in names]
 
     async def finished(self, name="run", within=400 * 86400):
         changed = asyncio.Event()

@@ -16,10 +16,15 @@ Watcher = Callable[[Kind, Object, bool], None]
 """Told the kind, the object, and whether it was deleted."""
 
 
+def _owners(resource: Object | None) -> list[str]:
+    return [owner["uid"] for owner in resource["metadata"].get("ownerReferences", [])] if resource else []
+
+
 class MemoryStore:
     def __init__(self, clock: Clock, new_uid: Callable[[], uuid.UUID] = uuid.uuid4) -> None:
         self._clock, self._new_uid = clock, new_uid
         self._objects: dict[tuple[Kind, str, str], Object] = {}
+        self._owned: dict[str, dict[tuple[Kind, str, str], None]] = {}
         self._versions = itertools.count(1)
         self.watchers: list[Watcher] = []
 
@@ -80,8 +85,8 @@ class MemoryStore:
             return
         del self._objects[kind, namespace, name]
         self._announce(kind, resource, True)
-        for key, other in list(self._objects.items()):
-            if any(owner["uid"] == Ref.of(resource).uid for owner in other["metadata"].get("ownerReferences", [])):
+        for key in self._owned.pop(uid := Ref.of(resource).uid, {}):
+            if uid in _owners(self._objects.get(key)):
                 await self.delete(*key)
 
     def _unchanged(self, kind: Kind, resource: Object) -> Object:
@@ -96,7 +101,9 @@ class MemoryStore:
     def _put(self, kind: Kind, resource: Object, **metadata: object) -> Object:
         metadata = resource["metadata"] | metadata | {"resourceVersion": str(next(self._versions))}
         stored: Object = json.loads(to_json(resource | {"metadata": metadata}))
-        self._objects[kind, stored["metadata"]["namespace"], stored["metadata"]["name"]] = stored
+        self._objects[key := (kind, stored["metadata"]["namespace"], stored["metadata"]["name"])] = stored
+        for owner in _owners(stored):
+            self._owned.setdefault(owner, {})[key] = None
         self._announce(kind, stored, False)
         return stored
 

@@ -1,7 +1,7 @@
 """Holds the signals that are still Pending, offers them to their runs in order, and writes what became of each."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 
 from stepwell.api.durations import format_duration, parse_duration
@@ -12,19 +12,27 @@ from stepwell.api.values import Object
 from stepwell.engine.facts import Failure
 from stepwell.engine.signals import Mail
 from stepwell.engine.state import RunState
+from stepwell.runtime.addresses import Address, address_of, binding, bound_run, key_address
 from stepwell.runtime.ledger import open_envelope
 from stepwell.runtime.ports import ConflictError, GoneError
 from stepwell.runtime.services import Services
+from stepwell.runtime.slots import KeyAddress, Slots
 from stepwell.runtime.starting import created_at
 from stepwell.runtime.tasks import persistently
 
 RUN_WAIT = parse_duration("5m")
 
-Address = tuple[str, str]
+
+def _in_order(signals: Iterable[Object]) -> list[Object]:
+    return sorted(signals, key=lambda signal: (created_at(signal), revision(signal)))
 
 
-def _address(signal: Object) -> Address:
-    return signal["metadata"]["namespace"], signal["spec"]["run"]
+def _is_for(signal: Object, run: Ref) -> bool:
+    return bound_run(signal) in (None, run)
+
+
+def _run_deleted(name: str) -> Failure:
+    return Failure(reason="RunNotFound", message=f"run {name!r}, which held the key, was deleted; send another signal")
 
 
 def _is_pending(signal: Object) -> bool:
@@ -32,15 +40,18 @@ def _is_pending(signal: Object) -> bool:
 
 
 class PostOffice:
-    def __init__(self, services: Services, wake_run: Callable[[Address], bool]) -> None:
+    def __init__(self, services: Services, slots: Slots, wake_run: Callable[[Address], bool]) -> None:
         """`wake_run` says whether that run is being reconciled."""
-        self._services, self._wake_run = services, wake_run
-        self._pending: dict[Address, dict[str, Object]] = {}
+        self._services, self._slots, self._wake_run = services, slots, wake_run
+        self._pending: dict[Address | KeyAddress, dict[str, Object]] = {}
+        self._bound: set[str] = set()
+        # The runs that wait until the signals which name a key have been bound.
+        self._withheld: set[Address] = set()
         # From when its verdict is known until the watch shows it, so that a late event cannot bring a signal back.
         self._judged: set[str] = set()
-        self._timers: dict[Address | str, asyncio.TimerHandle] = {}
+        self._timers: dict[Address | KeyAddress | str, asyncio.TimerHandle] = {}
         # The runs that may have signals which only a list will show.
-        self._incomplete: set[Address] = set()
+        self._incomplete: set[Address | KeyAddress] = set()
         self._settled_while_listing: set[str] | None = None
         self._is_open = True
 
@@ -58,13 +69,19 @@ class PostOffice:
             self.route(self._incomplete.pop())
 
     def observe(self, signal: Object, *, deleted: bool = False, listed: bool = False) -> None:
-        uid, address = signal["metadata"]["uid"], _address(signal)
+        uid, address = signal["metadata"]["uid"], address_of(signal)
         if not self._is_open:
+            return
+        if (key := key_address(signal)) and key != address:
+            self._bound.add(uid)
+            self._drop(key, uid)
+        elif key and uid in self._bound and not deleted and _is_pending(signal):
             return
         if deleted or not _is_pending(signal):
             if self._settled_while_listing is not None:
                 self._settled_while_listing.add(uid)
             self._judged.discard(uid)
+            self._bound.discard(uid)
             self._drop(address, uid)
             self._expire(signal, deleted)
         elif uid not in self._judged and uid not in self._pending.get(address, {}):
@@ -78,24 +95,36 @@ class PostOffice:
             self._incomplete.add(address)
 
     def knows_mail_of(self, run: Ref) -> bool:
-        """Not during a list, nor once another operator may be taking signals in."""
+        """Not during a list, nor while a signal may yet be bound to it, nor once another operator may take signals."""
+        if self._slots.is_loaded:
+            may_get_more = any(key in self._pending for key in self._slots.addresses_of(run))
+        else:
+            may_get_more = any(isinstance(key, KeyAddress) and key.namespace == run.namespace for key in self._pending)
+        if may_get_more:
+            self._withheld.add((run.namespace, run.name))
+            return False
         return self._is_open and (run.namespace, run.name) not in self._incomplete
 
     def mail_for(self, run: Ref) -> Mail | None:
         if not self.knows_mail_of(run):
             return None
         pending = self._pending.get((run.namespace, run.name), {})
-        unjudged = (signal for uid, signal in pending.items() if uid not in self._judged)
-        return Mail(sorted(unjudged, key=lambda signal: (created_at(signal), revision(signal))), set(pending))
+        unjudged = (signal for uid, signal in pending.items() if uid not in self._judged and _is_for(signal, run))
+        return Mail(_in_order(unjudged), set(pending))
 
     def settle(self, run: Ref, state: RunState) -> None:
         """`state` has been stored."""
         for uid, signal in self._pending.get((run.namespace, run.name), {}).items():
             if uid in state.receipts:
                 self._judge(signal, run, state.receipts[uid])
+            elif not _is_for(signal, run):
+                self._judge(signal, None, _run_deleted(run.name))
 
-    def route(self, address: Address) -> None:
-        if not self._wake_run(address) and address in self._pending:
+    def route(self, address: Address | KeyAddress) -> None:
+        if isinstance(address, KeyAddress):
+            if address in self._pending:
+                self._after(address, 0, partial(self._bind, address))
+        elif not self._wake_run(address) and address in self._pending:
             self._after(address, 0, partial(self._return_to_sender, address))
 
     def close(self) -> None:
@@ -104,16 +133,59 @@ class PostOffice:
         while self._timers:
             self._timers.popitem()[1].cancel()
 
+    async def _bind(self, key: KeyAddress) -> None:
+        """The binding is stored before the run is offered the signal, so that no second run can ever take it."""
+        await self._slots.look_for(key)
+        self._wake_withheld()
+        if key in self._incomplete:
+            return
+        signals = _in_order(signal for uid, signal in self._pending.get(key, {}).items() if uid not in self._judged)
+        if run := self._slots.holder_at(key):
+            for signal in signals:
+                await self._bind_one(signal, run)
+        elif not self._slots.is_awaited(key):
+            message = (
+                f"no run of Workflow {key.workflow!r} held the concurrency key {key.key!r} within "
+                f"{format_duration(RUN_WAIT)}; check spec.workflow and spec.key"
+            )
+            self._give_up_on(key, signals, message, partial(self._bind, key))
+
+    async def _bind_one(self, signal: Object, run: Ref) -> None:
+        store, ref = self._services.store, Ref.of(signal)
+        current: Object | None = signal
+        while current and Ref.of(current) == ref and _is_pending(current) and not bound_run(current):
+            try:
+                current = await store.add_labels(SIGNAL, current, binding(current, run))
+            except (ConflictError, GoneError):
+                current = await store.get(SIGNAL, ref.namespace, ref.name)
+        # If the watch has shown it meanwhile, that is the later news.
+        if ref.uid in self._pending.get(address_of(signal), {}):
+            self._drop(address_of(signal), ref.uid)
+            if current and Ref.of(current) == ref and _is_pending(current):
+                self.observe(current)
+
+    def _wake_withheld(self) -> None:
+        while self._withheld:
+            self._wake_run(self._withheld.pop())
+
+    def _give_up_on(
+        self, address: Address | KeyAddress, signals: list[Object], message: str, retry: Callable[[], Awaitable[None]]
+    ) -> None:
+        """Reject those that have waited long enough for a run, and come back for the rest."""
+        waits = [created_at(signal) + RUN_WAIT - self._services.clock() for signal in signals]
+        for signal in (signal for signal, wait in zip(signals, waits, strict=True) if wait <= 0):
+            self._judge(signal, None, Failure(reason="RunNotFound", message=message))
+        if (soonest := min((wait for wait in waits if wait > 0), default=0)) and address not in self._timers:
+            self._after(address, soonest, retry)
+
     async def _return_to_sender(self, address: Address) -> None:
         signals = list(self._pending.get(address, {}).values())
         run = await self._services.store.get(RUN, *address) if signals else None
         if run is None or "deletionTimestamp" in run["metadata"]:
             message = f"run {address[1]!r} did not appear within {format_duration(RUN_WAIT)}; check spec.run"
-            waits = [created_at(signal) + RUN_WAIT - self._services.clock() for signal in signals]
-            for signal in (signal for signal, wait in zip(signals, waits, strict=True) if wait <= 0):
-                self._judge(signal, None, Failure(reason="RunNotFound", message=message))
-            if soonest := min((wait for wait in waits if wait > 0), default=0):
-                self._after(address, soonest, partial(self._return_to_sender, address))
+            for signal in filter(bound_run, signals):
+                self._judge(signal, None, _run_deleted(address[1]))
+            self._give_up_on(address, signals, message, partial(self._return_to_sender, address))
         elif (phase := run.get("status", {}).get("phase")) in FINAL_PHASES:
             too_late = Failure(reason="RunFinished", message=f"run {address[1]!r} has already ended, as {phase}")
             receipts = open_envelope(run).state.receipts
@@ -122,7 +194,7 @@ class PostOffice:
 
     def _judge(self, signal: Object, run: Ref | None, refusal: Failure | None) -> None:
         ref = Ref.of(signal)
-        if ref.uid not in self._judged and ref.uid in self._pending.get(_address(signal), {}):
+        if ref.uid not in self._judged and ref.uid in self._pending.get(address_of(signal), {}):
             self._judged.add(ref.uid)
             status = (
                 {"phase": REJECTED, "reason": refusal.reason, "message": refusal.message}
@@ -136,18 +208,27 @@ class PostOffice:
         store, ref = self._services.store, Ref.of(signal)
         current: Object | None = signal
         while current is not None and Ref.of(current) == ref and _is_pending(current):
+            if address_of(current) != address_of(signal):  # It was bound after all.
+                self._judged.discard(ref.uid)
+                self.observe(current)
+                self.route(address_of(current))
+                return
             try:
                 if run is not None:
                     current = await store.add_owner(SIGNAL, current, run.as_owner(RUN) | {"controller": False})
                 current = await store.write_status(SIGNAL, current, status)
             except (ConflictError, GoneError):
                 current = await store.get(SIGNAL, ref.namespace, ref.name)
-        self._drop(_address(signal), ref.uid)
+        self._drop(address_of(signal), ref.uid)
 
-    def _drop(self, address: Address, uid: str) -> None:
+    def _drop(self, address: Address | KeyAddress, uid: str) -> None:
         pending = self._pending.get(address, {})
+        was_pending = pending.pop(uid, None)
+        if isinstance(address, KeyAddress):
+            if was_pending and not pending:
+                self._wake_withheld()
         # Its receipt can go now, which makes room for a signal that was held back.
-        if pending.pop(uid, None) and not self._judged.issuperset(pending):
+        elif was_pending and not self._judged.issuperset(pending):
             self._wake_run(address)
         if not pending:
             self._pending.pop(address, None)
@@ -161,7 +242,7 @@ class PostOffice:
             delay = created_at(signal) + RUN_WAIT + self._services.retention - self._services.clock()
             self._after(ref.uid, delay, partial(self._services.store.delete, SIGNAL, ref.namespace, ref.name, ref.uid))
 
-    def _after(self, key: Address | str, delay: int, work: Callable[[], Awaitable[None]]) -> None:
+    def _after(self, key: Address | KeyAddress | str, delay: int, work: Callable[[], Awaitable[None]]) -> None:
         def begin() -> None:
             del self._timers[key]
             self._services.tasks.spawn(persistently("deal with a signal", work))

@@ -17,11 +17,17 @@ from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.signals import awaited
 from stepwell.engine.status import project
+from stepwell.engine.step_state import StepState
+from stepwell.runtime.cache import Cache
+from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
-from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.post import PostOffice
+from stepwell.runtime.queueing import Ticket
+from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
+from stepwell.runtime.slots import Slots
 from stepwell.runtime.starting import WORKFLOW_WAIT, created_at, open_run
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
@@ -36,13 +42,24 @@ class _Write:
     reports_used: int
 
 
+@dataclass(frozen=True)
+class Commons:
+    """What all runs share for one term of the operator."""
+
+    post: PostOffice
+    roll: Roll
+    slots: Slots
+    cache: Cache
+    capacity: Capacity
+
+
 class Reconciler:
     """Has a task only while there is something to decide, so a waiting run costs one timer."""
 
     def __init__(
         self,
         services: Services,
-        post: PostOffice,
+        commons: Commons,
         resource: Object,
         on_finished: Callable[[Object, Ledger], None],
         on_gone: Callable[[Ref], None],
@@ -50,12 +67,14 @@ class Reconciler:
         self.ref = Ref.of(resource)
         self.resource = self._newest = resource
         self.ledger = Ledger()
-        self.workers = Workers(services, self._take)
+        self.workers = Workers(services, commons.capacity, self._take)
+        self.ticket = Ticket(commons.slots, resource, self.poke)
         self.task: asyncio.Task[None] | None = None
         self.waiting_since: int | None = None
         """When the oldest news that is not yet stored came."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
-        self._post = post
+        self._commons, self._post = commons, commons.post
+        self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
         self._plan: Plan | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
@@ -105,6 +124,9 @@ class Reconciler:
                 failures += 1
                 for observer in self._services.observers:
                     observer.troubled(self.ref, error)
+                self._commons.roll.note_placed(self.ref)
+                if not isinstance(error, StoreError):
+                    self._commons.roll.note_recovered(self.ref)
                 await asyncio.sleep(pause_after(failures))
         self.task = None
 
@@ -117,10 +139,15 @@ class Reconciler:
         state = self.ledger.state
         self.workers.match(self._attempts())
         self._post.settle(self.ref, state)
+        self._commons.slots.settle(self.ref)
+        if state.start or not self._dirty or self.ticket.is_in_line:
+            self._commons.roll.note_placed(self.ref)
         if state.end:
             self._on_finished(self.resource, self.ledger)
+        elif not state.start:
+            self._wake_at(None if self.ticket.is_in_line else created_at(self.resource) + WORKFLOW_WAIT)
         else:
-            wake = next_wake(state) if state.start else created_at(self.resource) + WORKFLOW_WAIT
+            wake = next_wake(state)
             # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.
             is_held = (
                 not self._post.knows_mail_of(self.ref) and awaited(state) and (wake or 0) <= self._services.clock()
@@ -148,17 +175,26 @@ class Reconciler:
             self._plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
         if not self._recovered:
             inherited = self._attempts()
+            self.workers.adopt(inherited)
+            self._commons.roll.note_recovered(self.ref)
             known = [
                 replace(report, deferrals=attempt.deferrals)
                 for attempt in inherited
-                if (report := await self._services.executor(attempt).recover(attempt))
+                if not (attempt.queued and attempt.kind == "action")
+                and (report := await self._services.executor(attempt).recover(attempt))
             ]
             self._reports += sorted(known, key=lambda report: report.at)
-            self.workers.adopt(inherited)
             if self._plan and any(attempt.is_cleanup for attempt in inherited):
                 self.workers.adopt(stopped_jobs(self.ref, self._plan, self.ledger.state))
+            if self._may_hold_slots():
+                self._commons.slots.begin_loading()
             self._recovered = True
         return True
+
+    def _may_hold_slots(self) -> bool:
+        state = self.ledger.state
+        preludes = (state.steps[name].prelude for name in state.open)
+        return bool(self._plan and self._plan.spec.concurrency) or any(p and p.slot is not None for p in preludes)
 
     async def _decide(self) -> None:
         services, state, plan = self._services, self.ledger.state, self._plan
@@ -169,7 +205,7 @@ class Reconciler:
                 self.ref.namespace, plan.fingerprint, lambda: decide(context, state, run, reports, now, mail)
             )
         else:
-            opening = await open_run(services, self.resource, state)
+            opening = await open_run(services, self.resource, state, self.ticket)
             decision, self._plan = opening.decision, opening.plan
             # Signals that came early are taken in by the next decision.
             self._dirty |= bool(decision.state.start and (early := self._post.mail_for(self.ref)) and early.signals)
@@ -213,6 +249,8 @@ class Reconciler:
             self._services.tasks.spawn(self._services.store.delete(BLOB, self.ref.namespace, name))
         self.resource, self.ledger, self._unconfirmed = resource, write.ledger, None
         del self._reports[: write.reports_used]
+        if self._plan:
+            self._commons.cache.keep(self.ref, self._plan, write.ledger.state, write.facts)
         self._offer()
         for observer in self._services.observers:
             observer.stored(self.ref, self._workflow, write.facts, write.ledger.state)
@@ -225,7 +263,16 @@ class Reconciler:
         self._mirrored = seq
 
     def _attempts(self) -> list[Attempt]:
-        return list(running_attempts(self.ref, self._plan, self.ledger.state)) if self._plan else []
+        """Only those of the steps that have changed are derived again."""
+        state, known = self.ledger.state, self._derived
+        if self._plan is None:
+            return []
+        changed = tuple(name for name in state.open if name not in known or known[name][0] is not state.steps[name])
+        derived = running_attempts(self.ref, self._plan, state.model_copy(update={"open": changed}))
+        fresh = {attempt.step.name: attempt for attempt in derived}
+        known.update((name, (state.steps[name], fresh.get(name))) for name in changed)
+        self._derived = {name: known[name] for name in state.open}
+        return [attempt for _, attempt in self._derived.values() if attempt]
 
     def _wake_at(self, time: int | None) -> None:
         if self._timer is not None:

@@ -8,13 +8,16 @@ from stepwell.api.names import REPLAY_LABEL, RUN, RUN_LABEL, TRIGGER_LABEL, WORK
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
+from stepwell.engine.concurrency import run_key
 from stepwell.engine.decision import Decision
 from stepwell.engine.definition.problems import summarise
+from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan import Plan
 from stepwell.engine.replay import Source, UnsafeReplayError, check_source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.queueing import Ticket
 from stepwell.runtime.services import Services
 
 WORKFLOW_WAIT = parse_duration("5m")
@@ -31,10 +34,11 @@ def created_at(run: Object) -> int:
     return parse_time(run["metadata"]["creationTimestamp"])
 
 
-async def open_run(services: Services, run: Object, state: RunState) -> Opening:
+async def open_run(services: Services, run: Object, state: RunState, ticket: Ticket) -> Opening:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
+        ticket.leave()
         return Opening(decision, _missing_labels(run, spec, labels or {}, decision.state))
 
     if spec.cancel:
@@ -58,7 +62,17 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     await services.definitions.pin(holder, compiled)
     begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
-    return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+    if plan.spec.concurrency is None or decision.state.start is None:
+        ticket.leave()
+        return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+    try:
+        render_key = partial(run_key, services.context(ref, plan), decision.state)
+        key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
+    except ExpressionError as error:
+        return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan), labels)
+    missing = _missing_labels(run, spec, labels | ticket.labels, decision.state)
+    instead = ticket.instead_of_starting(plan, key, state, services.clock())
+    return Opening(instead, missing) if instead else Opening(decision, missing, plan)
 
 
 async def _source(services: Services, namespace: str, spec: RunSpec) -> Source | None:

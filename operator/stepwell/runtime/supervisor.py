@@ -7,12 +7,19 @@ from dataclasses import replace
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
+from stepwell.runtime.addresses import Address
+from stepwell.runtime.cache import Cache
+from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.children import Children
 from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.post import Address, PostOffice
-from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.ports import Executor
+from stepwell.runtime.post import PostOffice
+from stepwell.runtime.prelude import PreludeExecutor
+from stepwell.runtime.reconciler import Commons, Reconciler
 from stepwell.runtime.retention import Retention
+from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
+from stepwell.runtime.slots import Slots
 from stepwell.runtime.workflows import WorkflowKeeper
 
 _WRITE_SECONDS = 1
@@ -21,11 +28,19 @@ _WRITE_SECONDS = 1
 class Supervisor:
     def __init__(self, services: Services) -> None:
         self._children = Children(services.store, services.tasks)
-        self._services = services = replace(services, executors={"workflow": self._children, **services.executors})
+        self._active: dict[str, Reconciler] = {}
+        self._roll, self._cache = Roll(services, self.observe_run), Cache(services)
+        self._slots = Slots(services, self._roll, self._active.get)
+        prelude = PreludeExecutor(self._slots, self._cache, self._active.get, services.clock)
+        own: dict[str, Executor] = {"workflow": self._children, "prelude": prelude}
+        self._services = services = replace(services, executors={**own, **services.executors})
         self.workflows = WorkflowKeeper(services)
         self._retention = Retention(services, self.workflows.note_success)
-        self.post = PostOffice(services, self._wake)
-        self._active: dict[str, Reconciler] = {}
+        self.post = PostOffice(services, self._slots, self._wake)
+        self._slots.on_change = self.post.route
+        self._capacity = Capacity(services, self._roll.recovered)
+        self._commons = Commons(self.post, self._roll, self._slots, self._cache, self._capacity)
+        self._editions: dict[Address, tuple[str, int]] = {}
         self._by_name: dict[Address, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
         self._stopping = False
@@ -37,9 +52,12 @@ class Supervisor:
         elif kind == RUN and deleted:
             self.forget_run(Ref.of(resource))
         elif kind == RUN:
+            if listed and not self._is_known(resource["metadata"]["uid"]):
+                self._roll.note_gap()
             self.observe_run(resource)
         elif kind == WORKFLOW and deleted:
-            self.workflows.forget(Ref.of(resource))
+            self.workflows.forget(ref := Ref.of(resource))
+            self._editions.pop((ref.namespace, ref.name), None)
         elif kind == WORKFLOW:
             self.observe_workflow(resource)
 
@@ -48,9 +66,14 @@ class Supervisor:
             return
         self.workflows.observe(workflow)
         ref = Ref.of(workflow)
+        edition = ref.uid, workflow["metadata"]["generation"]
+        is_edited = self._editions.get((ref.namespace, ref.name)) != edition
+        self._editions[ref.namespace, ref.name] = edition
         self._maybe_pending = {run for run in self._maybe_pending if run.ledger.state.start is None}
         for run in self._maybe_pending:
-            if (run.ref.namespace, run.resource["spec"]["workflow"]) == (ref.namespace, ref.name):
+            is_its_own = (run.ref.namespace, run.resource["spec"]["workflow"]) == (ref.namespace, ref.name)
+            if is_its_own and (is_edited or not run.ticket.is_in_line):
+                self._roll.expect(run.ref)
                 run.poke()
 
     def observe_run(self, resource: Object) -> None:
@@ -66,9 +89,10 @@ class Supervisor:
             self._retention.add(resource)
             self.post.route((ref.namespace, ref.name))
         else:
-            run = Reconciler(self._services, self.post, resource, self._on_finished, self.forget_run)
+            run = Reconciler(self._services, self._commons, resource, self._on_finished, self.forget_run)
             self._active[ref.uid] = self._by_name[ref.namespace, ref.name] = run
             self._maybe_pending.add(run)
+            self._roll.add(ref)
             run.poke()
 
     def forget_run(self, ref: Ref) -> None:
@@ -76,6 +100,7 @@ class Supervisor:
         if run := self._retire(ref.uid):
             run.workers.match([])
         self._children.forget(ref)
+        self._roll.remove(ref)
         self._retention.forget(ref.uid)
         if self._services.mirror is not None:
             self._services.mirror.mark_deleted(ref.uid)
@@ -85,7 +110,7 @@ class Supervisor:
         return self._active.values()
 
     async def sweep(self) -> set[str]:
-        """Catch the deletions that a broken watch missed, and drop unused definitions. Returns the runs that exist."""
+        """Catch the deletions that a broken watch missed, and drop what is unused. Returns the runs that exist."""
         # Only a run that was known before the list began can be judged by its absence.
         known = [run.ref for run in self._active.values()] + [run.ref for run in self._retention.runs.values()]
         listed = {
@@ -102,12 +127,16 @@ class Supervisor:
             for run in self._active.values():
                 used.add((run.ref.namespace, (run.resource.get("status") or {}).get("fingerprint", "")))
             await self._services.definitions.sweep(used)
+            await self._slots.sweep()
+        await self._cache.sweep()
         return listed
 
     async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
         """Record which actions are still this operator's, let another lead, and then give those time to end."""
         self._stopping = True
         self.post.close()
+        self._slots.close()
+        self._capacity.close()
         self.workflows.close()
         self._retention.close()
         until = self._services.clock() + round((grace_seconds + _WRITE_SECONDS) * 1000)
@@ -132,6 +161,8 @@ class Supervisor:
         """End every task, and write nothing more."""
         self._stopping = True
         self.post.close()
+        self._slots.close()
+        self._capacity.close()
         for uid in list(self._active):
             self._retire(uid)
         self.workflows.close()
@@ -147,10 +178,15 @@ class Supervisor:
         if run := self._active.pop(uid, None):
             self._maybe_pending.discard(run)
             run.close()
+            self._roll.remove(run.ref)
+            self._slots.forget(run.ref)
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
                 del self._by_name[address]
                 self.post.route(address)
         return run
+
+    def _is_known(self, uid: str) -> bool:
+        return uid in self._active or uid in self._retention.runs
 
     def _wake(self, address: Address) -> bool:
         if run := self._by_name.get(address):

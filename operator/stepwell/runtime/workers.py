@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Admitted, Fault, Outcome, Queued, Released, Report, TakenOver, Update
+from stepwell.engine.reports import Admitted, Fault, Outcome, Progress, Queued, Released, Report, TakenOver, Update
+from stepwell.runtime.capacity import Capacity, Place
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -15,91 +16,159 @@ from stepwell.runtime.tasks import persistently
 logger = logging.getLogger("stepwell")
 _BRIEF_SECONDS = 0.2
 _LONGEST_WAIT_SECONDS = 300
+_AT_JOB_CAP = "waiting for a free slot: the installation is at its cap on running Jobs"
+_COUNTED = "counted"
+"""The claim of a Job that has its place under the cap. It is stored before the Job is created."""
 
 
 def _key(attempt: Attempt) -> tuple[str, int, int]:
     return *attempt.key, attempt.deferrals
 
 
+@dataclass(slots=True)
+class _Work:
+    attempt: Attempt
+    """As it was last stored."""
+    task: asyncio.Task[None] | None = None
+    place: Place | None = None
+    has_begun: bool = False
+    changed: asyncio.Event = field(default_factory=asyncio.Event)
+
+    async def until_stored(self, is_so: Callable[[Attempt], bool]) -> Attempt:
+        while not is_so(self.attempt):
+            self.changed.clear()
+            await self.changed.wait()
+        return self.attempt
+
+    def leave_place(self) -> None:
+        if self.place is not None:
+            self.place.pool.leave(self.place)
+        self.place = None
+
+
 class Workers:
-    def __init__(self, services: Services, deliver: Callable[[Report], None]) -> None:
-        self._services, self._deliver = services, deliver
+    def __init__(self, services: Services, capacity: Capacity, deliver: Callable[[Report], None]) -> None:
+        self._services, self._capacity, self._deliver = services, capacity, deliver
         # An entry outlasts its task, until the outcome is stored: that is what keeps it from being started again.
-        self._held: dict[tuple[str, int, int], tuple[Attempt, asyncio.Task[None] | None]] = {}
+        self._held: dict[tuple[str, int, int], _Work] = {}
         self._releases: set[asyncio.Task[None]] = set()
         self._accepting = True
 
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
         for attempt in attempts:
-            self._held.setdefault(_key(attempt), (attempt, None))
+            work = self._held.setdefault(_key(attempt), _Work(attempt))
+            may_exist = attempt.kind == "job" and (attempt.job or attempt.claim)
+            if may_exist and work.place is None and (pool := self._capacity.pool(attempt.kind)):
+                work.place = pool.occupy(attempt.run)
 
     def match(self, wanted: Iterable[Attempt]) -> None:
         attempts = {_key(attempt): attempt for attempt in wanted}
         for key in self._held.keys() - attempts.keys():
-            attempt, task = self._held.pop(key)
-            if task is not None:
-                task.cancel()
-            if self._services.executor(attempt).outlives_operator or (task is not None and not task.done()):
-                self._releases.add(release := self._services.tasks.spawn(self._release(attempt, task)))
-                release.add_done_callback(self._releases.discard)
+            self._drop(self._held.pop(key))
         for key, attempt in attempts.items():
-            if key in self._held and self._held[key][1] is not None:
+            work = self._held.get(key)
+            if work is not None and work.attempt is not attempt:
+                work.attempt = attempt
+                work.changed.set()
+            if work is not None and work.task is not None:
                 continue
             if self._accepting:
-                work = self._carry_out(attempt) if attempt.released_until is None else self._take_over(attempt)
-                self._held[key] = attempt, self._services.tasks.spawn(work)
-            elif key not in self._held and not self._services.executor(attempt).outlives_operator:
-                self._held[key] = attempt, None
+                work = self._held[key] = work or _Work(attempt)
+                carry_on = self._carry_out if attempt.released_until is None else self._take_over
+                work.task = self._services.tasks.spawn(carry_on(work))
+            elif work is None and not self._services.executor(attempt).outlives_operator:
+                self._held[key] = _Work(attempt)
                 self._report(attempt, Released(self._services.clock()))
 
     def hand_over(self, until: int) -> list[asyncio.Task[None]]:
         """Start nothing more, and leave Jobs to the next operator. Returns the actions, which have until `until`."""
         self._accepting = False
         draining = []
-        for key, (attempt, task) in list(self._held.items()):
+        for key, work in list(self._held.items()):
+            attempt, task = work.attempt, work.task
             if self._services.executor(attempt).outlives_operator or attempt.released_until is not None:
                 del self._held[key]
                 if task is not None:
                     task.cancel()
+            elif task is not None and not work.has_begun:
+                task.cancel()
+                self._report(attempt, Released(self._services.clock()))
             elif task is not None and not task.done():
                 draining.append(task)
                 self._report(attempt, Released(until))
         return draining
 
-    async def _take_over(self, attempt: Attempt) -> None:
-        await asyncio.sleep(((attempt.released_until or 0) - self._services.clock()) / 1000)
-        self._held[_key(attempt)] = attempt, None
-        self._report(attempt, TakenOver())
+    def _drop(self, work: _Work) -> None:
+        task = work.task
+        if task is not None:
+            task.cancel()
+        if work.place is not None and not work.place.granted.is_set():
+            work.leave_place()
+        if self._services.executor(work.attempt).outlives_operator or (task is not None and not task.done()):
+            self._releases.add(release := self._services.tasks.spawn(self._release(work)))
+            release.add_done_callback(self._releases.discard)
+        else:
+            work.leave_place()
 
-    async def _carry_out(self, attempt: Attempt) -> None:
-        log_fields.set({**log_fields.get(), "step": attempt.step.name, "attempt": attempt.number})
-        attempt = await self._await_turn(attempt)
+    async def _take_over(self, work: _Work) -> None:
+        await asyncio.sleep(((work.attempt.released_until or 0) - self._services.clock()) / 1000)
+        work.task = None
+        self._report(work.attempt, TakenOver())
+
+    async def _carry_out(self, work: _Work) -> None:
+        log_fields.set({**log_fields.get(), "step": work.attempt.step.name, "attempt": work.attempt.number})
+        attempt = await self._await_turn(work)
+        executor, work.has_begun = self._services.executor(attempt), True
         try:
-            outcome = await self._services.executor(attempt).run(attempt, partial(self._report, attempt))
+            outcome = await executor.run(attempt, partial(self._show, attempt))
         except Exception as error:
             logger.exception("the executor failed")
             outcome = Fault("InternalError", f"{type(error).__name__}: {error}; see the operator's log", retryable=True)
+        # A Job counts until it is released: one that has failed may still have a Pod.
+        if not executor.outlives_operator:
+            work.leave_place()
         self._report(attempt, outcome)
 
-    async def _await_turn(self, attempt: Attempt) -> Attempt:
+    async def _await_turn(self, work: _Work) -> Attempt:
         """Undoing must not overlap the work that was stopped: a Pod takes a while to go."""
-        began, is_queued = self._services.clock(), attempt.queued
+        attempt, began = work.attempt, self._services.clock()
+        is_queued = attempt.queued
         if attempt.is_cleanup and self._releases and (await asyncio.wait(self._releases, timeout=_BRIEF_SECONDS))[1]:
             self._report(attempt, Queued("waiting for the steps that were stopped to end"))
             is_queued = True
             await asyncio.wait(self._releases, timeout=_LONGEST_WAIT_SECONDS)
-        if not is_queued:
-            return attempt
-        self._report(attempt, Admitted())
-        return replace(
-            attempt, queued=False, deadline=attempt.deadline and attempt.deadline + self._services.clock() - began
-        )
+        if work.place is None and (pool := self._capacity.pool(attempt.kind)):
+            place = work.place = pool.ask(attempt.run)
+            if not place.granted.is_set():
+                self._report(attempt, Queued(_AT_JOB_CAP) if attempt.kind == "job" else Queued())
+                is_queued = True
+                await place.granted.wait()
+        if is_queued:
+            self._report(attempt, Admitted())
+        if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
+            self._report(attempt, Progress(claim=_COUNTED))
+            return await work.until_stored(lambda stored: stored.claim is not None)
+        if attempt.queued:
+            # A crash is not held against an attempt that is stored as queued, so it must not run as one again.
+            return await work.until_stored(lambda stored: not stored.queued)
+        waited = self._services.clock() - began if is_queued else 0
+        return replace(attempt, deadline=attempt.deadline + waited) if attempt.deadline and waited else attempt
 
-    async def _release(self, attempt: Attempt, task: asyncio.Task[None] | None) -> None:
-        if task is not None:
-            await asyncio.wait([task])
-        await persistently(f"stop step {attempt.step.name}", partial(self._services.executor(attempt).release, attempt))
+    async def _release(self, work: _Work) -> None:
+        attempt = work.attempt
+        try:
+            if work.task is not None:
+                await asyncio.wait([work.task])
+            release = partial(self._services.executor(attempt).release, attempt)
+            await persistently(f"stop step {attempt.step.name}", release)
+        finally:
+            work.leave_place()
+
+    def _show(self, attempt: Attempt, update: Update) -> None:
+        if attempt.claim == _COUNTED and isinstance(update, Progress):
+            update = replace(update, claim=_COUNTED)
+        self._report(attempt, update)
 
     def _report(self, attempt: Attempt, news: Outcome | Update | Released | TakenOver) -> None:
         self._deliver(Report(attempt.step.name, attempt.number, self._services.clock(), news, attempt.deferrals))

@@ -1,0 +1,139 @@
+"""The installation's caps on running actions and Jobs."""
+
+import asyncio
+
+import pytest
+
+from stepwell.api.names import RUN, WORKFLOW, Ref
+from stepwell.runtime.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
+from stepwell.runtime.services import Caps
+from tests.runtime.world import NAMESPACE, clock, work
+
+pytestmark = pytest.mark.looptime
+
+
+def jobs(count, seconds, **fields):
+    return [{"name": f"j{n}", "job": {"image": "i"}, "with": {"seconds": seconds}, **fields} for n in range(count)]
+
+
+def jobs_peak(world, seconds):
+    ends = world.jobs.ends.values()
+    return max(
+        sum(end - seconds * 1000 <= moment < end for end in ends) for moment in (e - seconds * 1000 for e in ends)
+    )
+
+
+async def test_one_wide_run_leaves_room_for_others(world):
+    await world.apply([work(f"s{n}", seconds=60) for n in range(400)])
+    await world.apply([work("quick")], name="other")
+    await world.submit()
+    await asyncio.sleep(1)
+    assert len(world.calls) == ACTIONS_AT_ONCE_PER_RUN
+    await world.submit("small", workflow="other")
+    assert (await world.finished("small", within=1))["phase"] == "Succeeded"
+
+
+async def test_one_namespace_cannot_take_all_actions(world):
+    await world.apply([work(f"s{n}", seconds=60) for n in range(250)])
+    for name in "abcd":
+        await world.submit(name)
+    await asyncio.sleep(1)
+    assert len(world.calls) == ACTIONS_AT_ONCE_PER_NAMESPACE
+
+
+@pytest.mark.parametrize("crash", [False, True])
+async def test_waiting_for_a_slot_does_not_use_up_the_timeout(world, crash):
+    slow = work("slow", seconds=9000, timeout="3s")
+    await world.apply([*(work(f"s{n}", seconds=2, timeout="3s") for n in range(600)), slow])
+    await world.submit()
+    await asyncio.sleep(0.5)
+    assert (await world.state()).steps["slow"].message == "waiting for a free slot in the operator"
+    if crash:
+        await world.restart()
+    status = await world.finished(within=10)
+    assert [name for name, step in status["steps"].items() if step["phase"] != "Succeeded"] == ["slow"]
+    assert world.cancelled[-1] == "slow"
+
+
+async def test_crashes_are_not_held_against_an_action_that_only_waited(world):
+    await world.restart(caps=Caps(actions=1))
+    await world.apply([work(f"s{n}", seconds=10) for n in range(6)])
+    await world.submit()
+    for _ in range(6):
+        await asyncio.sleep(5)
+        await world.restart(caps=Caps(actions=1))
+        await asyncio.sleep(10)
+    assert (await world.finished())["phase"] == "Succeeded"
+
+
+async def test_a_shutdown_does_not_wait_for_actions_that_have_not_begun(world):
+    await world.restart(caps=Caps(actions=1))
+    await world.apply([work(name, seconds=2) for name in "abc"])
+    await world.submit()
+    await asyncio.sleep(1)
+    began = clock()
+    await world.stop(30)
+    assert (world.steps_called, clock() - began < 2000) == (["a"], True)
+    await world.restart()
+    await world.finished(within=5)
+    assert world.steps_called == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("steps", [jobs(50, 10), [work(f"s{n}", seconds=10) for n in range(50)]])
+async def test_a_namespace_that_comes_later_gets_the_next_free_place(world, steps):
+    await world.restart(caps=Caps(jobs=2, actions=2))
+    await world.apply(steps)
+    await world.submit()
+    await asyncio.sleep(1)
+    await world.store.create(WORKFLOW, {"metadata": {"namespace": "late", "name": "w"}, "spec": {"steps": steps[:1]}})
+    await world.store.create(RUN, {"metadata": {"namespace": "late", "name": "r"}, "spec": {"workflow": "w"}})
+    await asyncio.sleep(20)
+    assert world.store.peek(RUN, "late", "r")["status"]["phase"] == "Succeeded"
+
+
+async def test_one_place_goes_round_the_namespaces_however_many_wait():
+    pool, busy, late = Pool(1), Ref("busy", "r", "1"), Ref("late", "r", "2")
+    places = [pool.ask(busy) for _ in range(10_000)] + [pool.ask(late) for _ in range(2)]
+    turns = []
+    for _ in range(6):
+        place = next(place for place in places if place.granted.is_set())
+        turns.append(place.run.namespace)
+        places.remove(place)
+        pool.leave(place)
+    assert turns == ["busy", "busy", "late", "busy", "late", "busy"]
+
+
+async def test_a_queued_job_says_so_and_keeps_its_timeout(world):
+    await world.restart(caps=Caps(jobs=1))
+    await world.apply(jobs(3, 50, timeout="1m"))
+    await world.submit()
+    await asyncio.sleep(1)
+    assert "cap on running Jobs" in (await world.status())["steps"]["j2"]["message"]
+    assert ((await world.finished())["phase"], jobs_peak(world, 50)) == ("Succeeded", 1)
+
+
+@pytest.mark.parametrize("milliseconds", [*range(0, 60, 2), *range(1020, 1090, 2)])
+async def test_jobs_that_survive_a_crash_count_against_the_cap(world, milliseconds):
+    await world.restart(caps=Caps(jobs=3))
+    await world.apply(jobs(4, 1))
+    for name in "ba":
+        await world.submit(name)
+    await asyncio.sleep(milliseconds / 1000)
+    await world.crash()
+    await world.boot(caps=Caps(jobs=3))
+    assert [(await world.finished(name, within=10))["phase"] for name in "ab"] == ["Succeeded"] * 2
+    assert (len(world.jobs.ends), jobs_peak(world, 1)) == (8, 3)
+
+
+async def test_a_deleted_runs_job_counts_until_it_has_stopped(world):
+    await world.restart(caps=Caps(jobs=1))
+    world.jobs.seconds_to_stop = 30
+    await world.apply(jobs(1, 600))
+    for name in "ab":
+        await world.submit(name)
+        await asyncio.sleep(1)
+    await world.store.delete(RUN, NAMESPACE, "a")
+    await asyncio.sleep(29)
+    assert len(world.jobs.ends) == 1
+    await asyncio.sleep(2)
+    assert len(world.jobs.ends) == 2
