@@ -19,7 +19,15 @@ async def migrate(url, **limits):
 async def test_a_fresh_database(url):
     await migrate(url)
     tables = await select(url, "SELECT table_name FROM information_schema.tables WHERE table_schema = 'stepwell'")
-    assert {row["table_name"] for row in tables} == {"runs", "steps", "events", "attempts", "definitions", "migrations"}
+    assert {row["table_name"] for row in tables} == {
+        "runs",
+        "steps",
+        "events",
+        "attempts",
+        "audit",
+        "definitions",
+        "migrations",
+    }
     assert [row["name"] for row in await select(url, APPLIED)] == list(migrations())
 
 
@@ -69,3 +77,20 @@ async def test_a_freeze_just_after_the_schema_was_checked_is_noticed(url, postgr
             await migrate(url, statement_seconds=1)
     finally:
         postgres.thaw()
+
+
+async def test_rows_from_before_items_and_children_are_kept(url, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(database, "migrations", lambda: dict(list(migrations().items())[:2]))
+        await migrate(url)
+    await select(
+        url,
+        """WITH run AS (
+            INSERT INTO stepwell.runs
+                (uid, namespace, name, workflow, labels, phase, created_at, mirrored_at, last_fact, last_event)
+            VALUES ('u', 'shop', 'old', 'flow', '{}', 'Running', now(), now(), 2, 2)
+        ) INSERT INTO stepwell.steps (run_uid, name, phase, attempts) VALUES ('u', 'a', 'Running', 1)""",
+    )
+    await migrate(url)
+    found = await select(url, "SELECT parent_uid, attempts, item_of, node FROM stepwell.runs, stepwell.steps")
+    assert found == [{"parent_uid": None, "attempts": 1, "item_of": None, "node": None}]

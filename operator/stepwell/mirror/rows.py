@@ -3,14 +3,17 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
+from stepwell.api.run import StepPhase
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
 from stepwell.engine.facts import AnyFact
+from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.status import headline
 from stepwell.engine.step_state import StepState
@@ -53,7 +56,9 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
         last_fact = history.facts[-1].seq
     reached = {"last_fact": last_fact, "last_event": position.event + len(events), "mirrored_at": format_time(now)}
     definitions = [{"fingerprint": state.started.fingerprint, "spec": history.definition}] if history.definition else []
-    steps = [_step(name, step) for name, step in state.steps.items() if step.seq > position.fact]
+    # The latest changes are last. Those beyond this batch of facts go with a later one.
+    changed = takewhile(lambda item: item[1].seq > position.fact, reversed(state.steps.items()))
+    steps = [_step(name, step) | _item(name, state) for name, step in changed if step.seq <= last_fact]
     return Rows(
         last_fact,
         [json.dumps(row) for row in definitions],
@@ -83,6 +88,7 @@ def _run(history: History) -> Object:
     metadata, spec, state = history.resource["metadata"], history.resource["spec"], history.state
     start, end = state.start, state.end
     reason, message = headline(state)
+    parent = spec.get("parent") or {}
     return {
         **{name: metadata[name] for name in ("uid", "namespace", "name")},
         "workflow": spec["workflow"],
@@ -97,6 +103,9 @@ def _run(history: History) -> Object:
         "created_at": metadata["creationTimestamp"],
         "started_at": start and format_time(start.at),
         "finished_at": end and format_time(end.at),
+        "parent_uid": parent.get("uid"),
+        "parent_name": parent.get("run"),
+        "parent_step": parent.get("step"),
     }
 
 
@@ -113,7 +122,20 @@ def _step(name: str, step: StepState) -> Object:
     times = {"started_at": step.started_at, "finished_at": step.finished_at}
     return {
         "name": name,
-        **{column: getattr(step, column) for column in ("phase", "reason", "message", "event", "attempts")},
+        "phase": StepPhase.PENDING if step.is_held else step.phase,
+        **{column: getattr(step, column) for column in ("reason", "message", "event", "attempts")},
         "output": without_whole_decimals(step.output),
         **{column: format_time(time) for column, time in times.items() if time is not None},
+        "added_by": step.node and step.node.producer,
+        "node": step.node and step.node.spec,
+        "child_name": step.child,
     }
+
+
+def _item(name: str, state: RunState) -> Object:
+    """`compensate:NAME[3]` and `notify:NAME[3]` are about the item of NAME."""
+    declared, index = split_item(name)
+    if index is None:
+        return {}
+    items = state.step(declared.rpartition(":")[2]).items or ()
+    return {"item_of": declared, "item_index": index, "item": without_whole_decimals(items[index])}

@@ -16,9 +16,9 @@ WITH new_definitions AS (
     INSERT INTO stepwell.steps
     SELECT * FROM jsonb_populate_recordset(NULL::stepwell.steps, $3)
     ON CONFLICT (run_uid, name) DO UPDATE
-    SET (phase, reason, message, event, attempts, output, started_at, finished_at)
+    SET (phase, reason, message, event, attempts, output, started_at, finished_at, child_name)
       = (excluded.phase, excluded.reason, excluded.message, excluded.event, excluded.attempts, excluded.output,
-         excluded.started_at, excluded.finished_at)
+         excluded.started_at, excluded.finished_at, excluded.child_name)
 )
 INSERT INTO stepwell.events
 SELECT * FROM jsonb_populate_recordset(NULL::stepwell.events, $4);
