@@ -1,7 +1,6 @@
 """Posts Kubernetes Events for failures and retries. They are a courtesy: one that cannot be posted is dropped."""
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ from stepwell.api.run import Lateness, RunPhase
 from stepwell.api.values import as_message
 from stepwell.engine import facts
 from stepwell.engine.narration import narrate
+from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
@@ -24,29 +24,38 @@ _MESSAGE_LENGTH = 1000
 class EventPoster:
     def __init__(self, store: KubeStore, clock: Clock) -> None:
         self._store, self._clock = store, clock
-        self._queue: asyncio.Queue[tuple[Ref, str, str, str]] = asyncio.Queue(_QUEUED)
+        self._queue: asyncio.Queue[tuple[Ref, str, str]] = asyncio.Queue(_QUEUED)
+        self._news: dict[tuple[Ref, str, str], tuple[str, int]] = {}
+        """For each run, step and reason in the queue, the latest message and how many it stands for."""
 
     def stored(self, run: Ref, workflow: str, new_facts: Sequence[facts.AnyFact], state: RunState) -> None:
         for fact in new_facts:
             if reason := _reason(fact):
                 step = getattr(fact, "step", "")
-                self._add(run, step, reason, f"step {step!r} {narrate(fact)}" if step else f"{narrate(fact)}")
+                message = f"step {step!r} {narrate(fact)}" if step else f"{narrate(fact)}"
+                # A step's items share its Events, or ten thousand failures would leave as many objects.
+                self._add(run, split_item(step)[0], reason, message)
 
     def troubled(self, run: Ref, error: Exception) -> None:
         self._add(run, "", "Stalled", f"the run cannot go on, and will be tried again: {error}")
 
     async def run(self) -> None:
         while True:
+            topic = await self._queue.get()
             try:
-                await self._post(*await self._queue.get())
+                await self._post(*topic, *self._news.pop(topic))
             except StoreError as error:
                 logger.warning("cannot post an Event: %s", error)
 
     def _add(self, run: Ref, step: str, reason: str, message: str) -> None:
-        with contextlib.suppress(asyncio.QueueFull):
-            self._queue.put_nowait((run, step, reason, as_message(message, _MESSAGE_LENGTH)))
+        if (topic := (run, step, reason)) not in self._news:
+            if self._queue.full():
+                return
+            self._queue.put_nowait(topic)
+        _, count = self._news.get(topic, ("", 0))
+        self._news[topic] = as_message(message, _MESSAGE_LENGTH), count + 1
 
-    async def _post(self, run: Ref, step: str, reason: str, message: str) -> None:
+    async def _post(self, run: Ref, step: str, reason: str, message: str, count: int) -> None:
         """A repeat is counted on the first Event, so a step that retries for days leaves one object."""
         name, now = generated_name(run.name, run.uid, step, reason), format_time(self._clock(), "seconds")
         latest = {"message": message, "lastTimestamp": now}
@@ -64,13 +73,13 @@ class EventPoster:
             "type": "Warning",
             "reason": reason,
             "firstTimestamp": now,
-            "count": 1,
+            "count": count,
         }
         try:
             await self._store.create(EVENT, event | latest)
         except ConflictError:
             if earlier := await self._store.get(EVENT, run.namespace, name):
-                await self._store.patch(EVENT, earlier, latest | {"count": earlier.get("count", 1) + 1})
+                await self._store.patch(EVENT, earlier, latest | {"count": earlier.get("count", 1) + count})
 
 
 def _reason(fact: facts.AnyFact) -> str | None:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from types import MappingProxyType
@@ -10,6 +11,7 @@ from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.engine.facts import AnyFact, RetryScheduled, StepFailed
 from stepwell.engine.narration import narrate
+from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import StoreError
@@ -18,6 +20,7 @@ logger = logging.getLogger("stepwell")
 log_fields: ContextVar[Mapping[str, object]] = ContextVar("log_fields", default=MappingProxyType({}))
 
 _FIELDS = ("namespace", "workflow", "run", "step", "attempt", "fact")
+_WARNED_ITEMS = 3
 
 
 def fields_of(record: logging.LogRecord) -> dict[str, object]:
@@ -39,14 +42,25 @@ class JsonFormatter(logging.Formatter):
 
 
 class FactLog:
-    """Logs each stored fact. Inputs and outputs stay out of the log."""
+    """Logs each stored fact. Inputs and outputs stay out of the log.
+
+    A step may have thousands of items, so their facts are for debugging, but for the first few failures of a write.
+    """
 
     def stored(self, run: Ref, workflow: str, new_facts: Sequence[AnyFact], state: RunState) -> None:
+        troubles: Counter[str] = Counter()
         for fact in new_facts:
             level = logging.WARNING if isinstance(fact, StepFailed | RetryScheduled) else logging.INFO
+            declared, index = split_item(name := getattr(fact, "step", None) or "")
+            if index is not None:
+                troubles[declared] += level == logging.WARNING
+                if level != logging.WARNING or troubles[declared] > _WARNED_ITEMS:
+                    level = logging.DEBUG
             if logger.isEnabledFor(level) and (text := narrate(fact)):
-                step = {"step": name} if (name := getattr(fact, "step", None)) else {}
-                logger.log(level, "%s", text, extra={"fact": fact.type, **step})
+                logger.log(level, "%s", text, extra={"fact": fact.type, **({"step": name} if name else {})})
+        for declared, count in troubles.items():
+            if count > _WARNED_ITEMS:
+                logger.warning("%d more attempts of its items failed", count - _WARNED_ITEMS, extra={"step": declared})
 
     def troubled(self, run: Ref, error: Exception) -> None:
         expected = isinstance(error, StoreError | UnreadableError)
