@@ -6,7 +6,9 @@ from stepwell.api.names import REPLAY_LABEL, RUN, Ref
 from stepwell.api.run import RunSpec
 from stepwell.engine.plan import Plan
 from stepwell.engine.replay import Source, UnsafeReplayError, check_source
+from stepwell.runtime.feed import Mirror
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.ports import Store
 from stepwell.runtime.services import Services
 
 
@@ -21,11 +23,11 @@ async def source_of(services: Services, namespace: str, spec: RunSpec) -> Source
 
 
 async def with_later_replays(services: Services, source: Source, plan: Plan) -> Source:
-    if not any(step.irreversible or step.compensate for step in plan.spec.steps):
-        return source
+    # Other replays need not wait for Postgres.
+    mirror = services.mirror if any(step.irreversible or step.compensate for step in plan.spec.steps) else None
     family = [source]
     for earlier in family:  # The list grows meanwhile.
-        for name in await _replays_of(services, earlier.run):
+        for name in await _replays_of(services.store, mirror, earlier.run):
             found = await _find(services, earlier.run.namespace, name)
             replayed = found and found.state.start and found.state.start.replay
             if found and replayed and replayed.uid == earlier.run.uid:
@@ -33,10 +35,10 @@ async def with_later_replays(services: Services, source: Source, plan: Plan) -> 
     return replace(source, later=tuple(family[1:]))
 
 
-async def _replays_of(services: Services, run: Ref) -> list[str]:
-    listed = services.store.scan(RUN, label=f"{REPLAY_LABEL}={run.name}", metadata_only=True)
+async def _replays_of(store: Store, mirror: Mirror | None, run: Ref) -> list[str]:
+    listed = store.scan(RUN, label=f"{REPLAY_LABEL}={run.name}", metadata_only=True)
     names = {ref.name async for each in listed if (ref := Ref.of(each)).namespace == run.namespace}
-    return sorted(names.union(await services.mirror.replays_of(run.namespace, run.name) if services.mirror else ()))
+    return sorted(names.union(await mirror.replays_of(run.namespace, run.name) if mirror else ()))
 
 
 async def _find(services: Services, namespace: str, name: str) -> Source | None:

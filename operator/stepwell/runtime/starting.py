@@ -8,12 +8,15 @@ from stepwell.api.names import REPLAY_LABEL, RUN_LABEL, TRIGGER_LABEL, WORKFLOW_
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
+from stepwell.engine.concurrency import run_key
 from stepwell.engine.decision import Decision
 from stepwell.engine.definition.problems import summarise
+from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan import Plan
 from stepwell.engine.replay import UnsafeReplayError
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
+from stepwell.runtime.queueing import Ticket
 from stepwell.runtime.replays import source_of, with_later_replays
 from stepwell.runtime.services import Services
 
@@ -31,10 +34,11 @@ def created_at(run: Object) -> int:
     return parse_time(run["metadata"]["creationTimestamp"])
 
 
-async def open_run(services: Services, run: Object, state: RunState) -> Opening:
+async def open_run(services: Services, run: Object, state: RunState, ticket: Ticket) -> Opening:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
+        ticket.leave()
         return Opening(decision, _missing_labels(run, spec, labels or {}, decision.state))
 
     if spec.cancel:
@@ -59,7 +63,17 @@ async def open_run(services: Services, run: Object, state: RunState) -> Opening:
     source = source and await with_later_replays(services, source, plan)
     begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
-    return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+    if plan.spec.concurrency is None or decision.state.start is None:
+        ticket.leave()
+        return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+    try:
+        render_key = partial(run_key, services.context(ref, plan), decision.state)
+        key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
+    except ExpressionError as error:
+        return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
+    missing = _missing_labels(run, spec, labels | ticket.labels, decision.state)
+    instead = ticket.instead_of_starting(plan, key, state, services.clock())
+    return Opening(instead, missing) if instead else Opening(decision, missing, plan)
 
 
 def _missing_labels(run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState) -> dict[str, str]:
