@@ -137,3 +137,11 @@ async def test_a_deleted_runs_job_counts_until_it_has_stopped(world):
     assert len(world.jobs.ends) == 1
     await asyncio.sleep(2)
     assert len(world.jobs.ends) == 2
+
+
+async def test_a_wide_run_stores_many_results_in_one_write(world):
+    each = work("each", seconds="{{ 1.0 + double(item) / 100.0 }}", forEach="{{ input.ids }}", parallelism=200)
+    await world.apply([each], input={"ids": {"type": "array"}})
+    await world.submit(input={"ids": list(range(200))})
+    assert (await world.finished(within=3.1))["phase"] == "Succeeded"
+    assert world.store.calls["write", RUN] < 80

@@ -254,7 +254,7 @@ async def test_a_queued_run_follows_an_edit_and_the_holder_does_not(world):
 
 @pytest.mark.parametrize(
     ("key", "cause"),
-    [("{{ input.order.id }}", "id"), ("{{ input.order }}", "an object"), ("{{ input.order.text }}", "limit of")],
+    [("{{ input.order.id }}", "id"), ("{{ input.order.text }}", "limit of")],
 )
 async def test_a_key_that_cannot_be_rendered_fails_the_run(world, key, cause):
     await world.apply(MINUTE, concurrency={"key": key}, input={"order": {"type": "object"}})

@@ -23,9 +23,6 @@ def run_key(context: Context, begun: RunState) -> str:
         value = render(context.plan.concurrency_key or "", scope, limits.KIB)
     except BadValueError:
         raise ExpressionError(too_long) from None
-    if value is None or isinstance(value, dict | list):
-        found = "null" if value is None else "a list" if isinstance(value, list) else "an object"
-        raise ExpressionError(f"concurrency.key: it gave {found}; make it give text or a number")
     if len(key := to_text(value)) > KEY_LENGTH:
         raise ExpressionError(too_long)
     return key

@@ -33,6 +33,8 @@ from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
 
 _ROOM_WAIT = parse_duration("5m")
+_WIDE = 32
+_LONGEST_GATHERING = 200
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Reconciler:
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._mirrored = 0
+        self._mirrored = self._written_at = 0
         self._no_room_since: int | None = None
         self._dirty = self._must_reread = self._recovered = self._closed = False
 
@@ -111,6 +113,7 @@ class Reconciler:
         log_fields.set({"namespace": self.ref.namespace, "workflow": self._workflow, "run": self.ref.name})
         failures = 0
         while (self._dirty or revision(self._newest) > revision(self.resource)) and not self._closed:
+            await self._gather_reports()
             self._dirty = False
             try:
                 await self._reconcile()
@@ -129,6 +132,12 @@ class Reconciler:
                     self._commons.roll.note_recovered(self.ref)
                 await asyncio.sleep(pause_after(failures))
         self.task = None
+
+    async def _gather_reports(self) -> None:
+        """A write costs in proportion to what is open, so a wide run writes less often, and more at a time."""
+        if self._reports and len(self.ledger.state.open) >= _WIDE and (busy := self.workers.busy) >= _WIDE:
+            pause = min(busy // 2, _LONGEST_GATHERING)
+            await asyncio.sleep(min(self._written_at + pause - self._services.clock(), pause) / 1000)
 
     async def _reconcile(self) -> None:
         if not await self._catch_up():
@@ -249,6 +258,7 @@ class Reconciler:
             self._services.tasks.spawn(self._services.store.delete(BLOB, self.ref.namespace, name))
         self.resource, self.ledger, self._unconfirmed = resource, write.ledger, None
         del self._reports[: write.reports_used]
+        self._written_at = self._services.clock()
         if self._plan:
             self._commons.cache.keep(self.ref, self._plan, write.ledger.state, write.facts)
         self._offer()

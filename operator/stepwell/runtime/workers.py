@@ -54,6 +54,12 @@ class Workers:
         self._releases: set[asyncio.Task[None]] = set()
         self._accepting = True
 
+    @property
+    def busy(self) -> int:
+        """How many attempts are being carried out, and so have news to come."""
+        begun = (work for work in self._held.values() if work.has_begun and work.attempt.number)
+        return sum(work.task is not None and not work.task.done() for work in begun)
+
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
         for attempt in attempts:
