@@ -42,6 +42,14 @@ async def gated(ctx, given: dict) -> object:
         raise
     return ctx.deferrals
 """
+READING = """
+import stepwell
+
+@stepwell.action("read", secrets=["login"])
+async def read(ctx, given: dict) -> object:
+    password = await ctx.read_secret("login", "password")
+    return [password, len(password)]
+"""
 
 
 def external(name="work", **given):
@@ -181,6 +189,14 @@ def test_an_action_ends_as_it_would_in_the_operator(operator, namespace, crew):
     steps = [run.finished()["steps"]["work"] for run in runs]
     assert [step.get("reason") for step in steps] == [None, "Declined", "InvalidAction", "InvalidOutput", None]
     assert (steps[0]["output"], "only inside the operator" in steps[2]["message"]) == (1, True)
+
+
+def test_a_worker_reads_secrets_itself_and_redacts_them(operator, cluster, namespace, crew, tmp_path):
+    crew.without_the_example()
+    namespace.create("Secret", "login", stringData={"password": "open-sesame"})
+    (tmp_path / "reading.py").write_text(READING)
+    crew.start(operator, "only", actions="reading.py", KUBECONFIG=str(cluster.kubeconfig))
+    assert namespace.run(external()).succeeded()["steps"]["work"]["output"] == ["[redacted]", 11]
 
 
 def test_a_worker_drains_and_gives_back_what_it_cannot_finish(operator, namespace, crew, tmp_path):

@@ -66,6 +66,23 @@ async def test_a_run_that_cannot_be_written_shows_in_the_queue(world, value):
     assert value("runs_pending_oldest_seconds", **MAIN) == 100
 
 
+async def test_a_queued_run_is_not_pending_for_too_long(world, value):
+    await world.apply([{"name": "nap", "sleep": "2h"}], concurrency={})
+    await world.submit("first")
+    await world.submit("second")
+    await asyncio.sleep(3600)
+    assert (value("runs", **MAIN, phase="Pending"), value("runs_pending_oldest_seconds", **MAIN)) == (1, 0)
+
+
+async def test_a_skipped_run_is_counted_as_finished_and_not_as_failed(world, value):
+    await world.apply([{"name": "nap", "sleep": "2h", "forEach": [1]}], concurrency={"policy": "Skip"})
+    await world.submit("first")
+    await world.submit("second")
+    await asyncio.sleep(5000)
+    assert [value("runs_finished_total", **MAIN, phase=phase) for phase in ("Skipped", "Failed")] == [1, 0]
+    assert value("runs_stalled", **MAIN) == 0
+
+
 async def test_triggers_show_their_last_success_and_their_lateness(world, value):
     await world.apply([work("step")], triggers=[{"name": "tick", "schedule": "@hourly"}])
     await asyncio.sleep(3700)

@@ -66,12 +66,16 @@ class Gauges(Collector):
             # An item or a node has no deadline of its own, so no label names one.
             deadlines.update((*labels, name, late) for name in state.open if (late := state.steps[name].lateness))
             stalled[labels] += self._is_stalled(run, now)
-            if phase is RunPhase.PENDING and not run.resource.get("status", {}).get("startedAt"):
+            status = run.resource.get("status", {})
+            # To wait for a concurrency slot is no fault, however long it takes.
+            if phase is RunPhase.PENDING and not status.get("startedAt") and status.get("reason") != "Queued":
                 pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
         waits = [now - run.waiting_since for run in supervisor.unfinished if run.waiting_since]
         yield _gauge("runs", "Runs that have not finished.", (*WORKFLOW_LABELS, "phase"), by_phase)
         yield _gauge("runs_stalled", "Runs that should be moving, and are not.", WORKFLOW_LABELS, stalled)
-        yield _gauge("runs_pending_oldest_seconds", "The age of the oldest Pending run.", WORKFLOW_LABELS, pending)
+        yield _gauge(
+            "runs_pending_oldest_seconds", "The age of the oldest unqueued Pending run.", WORKFLOW_LABELS, pending
+        )
         yield _gauge(
             "step_deadlines", "Open steps that have a deadline.", (*WORKFLOW_LABELS, "step", "state"), deadlines
         )

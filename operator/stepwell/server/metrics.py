@@ -25,6 +25,8 @@ _RUN_REASONS = (
 _STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput")
 _REASONS_BY_KIND = {
     "approval": ("Rejected",),
+    "workflow": ("ChildFailed", "ChildRefused", "ChildDeleted"),
+    "external": ("Failed", "ActionCrashed"),
     "action": ("Failed", "HttpError", "ActionCrashed", "SecretUnavailable", "RecoveryBudgetExceeded"),
     "job": (
         *("JobFailed", "OOMKilled", "Evicted", "NodeLost", "PodDeleted", "JobDeleted", "JobRejected", "OutputLost"),

@@ -6,6 +6,8 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from pydantic import ValidationError
+
 from stepwell.api import limits
 from stepwell.api.queues import Assignment
 from stepwell.api.values import BadValueError, Object, as_message, check_value
@@ -70,7 +72,7 @@ class Shift:
             # The first call does not wait, so that it shows at once that the worker is let in.
             body = {"worker": self._name, "waitSeconds": _POLL_SECONDS if self._was_admitted else 0}
             try:
-                reply = await self._call("claim", body, _POLL_SECONDS + _CALL_SECONDS)
+                work = _as_assignment(await self._call("claim", body, _POLL_SECONDS + _CALL_SECONDS))
             except (TryAgainError, RefusedError) as error:
                 if isinstance(error, RefusedError) and not self._was_admitted:
                     raise
@@ -80,8 +82,8 @@ class Shift:
             if not self._was_admitted:
                 logger.info("waiting for work")
             failures, self._was_admitted = 0, True
-            if reply is not None:
-                return Assignment.model_validate(reply)
+            if work is not None:
+                return work
 
     async def _work(self, work: Assignment) -> None:
         log_fields.set({key: getattr(work, key) for key in ("namespace", "workflow", "run", "step", "attempt")})
@@ -150,6 +152,13 @@ async def _cancel(*tasks: asyncio.Future[Any], seconds: float = _RELEASE_SECONDS
     for task in done:
         _ = task.cancelled() or task.exception()  # Marks it as seen.
     return not pending
+
+
+def _as_assignment(reply: Object | None) -> Assignment | None:
+    try:
+        return None if reply is None else Assignment.model_validate(reply)
+    except ValidationError:
+        raise RefusedError("the reply to a claim is not Stepwell's; check --server") from None
 
 
 def _as_call(outcome: Outcome) -> tuple[str, Object]:
