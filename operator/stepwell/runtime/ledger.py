@@ -27,6 +27,7 @@ BATCH_BYTES = 8 * limits.MIB
 _MERGED_BYTES = 4 * limits.MIB
 _MERGED_PAGES = 8
 _MERGED_GROWTH = 4
+_BYTES_PER_VISIT = 16
 
 _FACTS = TypeAdapter(tuple[AnyFact, ...])
 
@@ -176,7 +177,10 @@ class Ledger:
         if len(data := _FACTS.dump_json(self.facts, exclude_none=True)) > INLINE_BYTES:
             ledger = replace(ledger, backlog=await self._longer_backlog(store, run, data), facts=())
         if len(data := self._page_after(self.pages)) > INLINE_BYTES:
-            kept, merged = _split(self._live_pages(), len(data))
+            kept, merged = _split(self.pages, len(data))
+            # This visits every step, so a large run does it only with a write that is large as well.
+            if merged or len(self.state.steps) * _BYTES_PER_VISIT <= len(data):
+                kept = self._live(kept)
             first = kept[-1].last + 1 if kept else 1
             page = await _new_page(store, run, first, self.state.seq, self._page_after(kept) if merged else data)
             ledger = replace(ledger, pages=(*kept, page))
@@ -195,7 +199,7 @@ class Ledger:
         joined = b"[" + b",".join(each[1:-1] for each in lists) + b"]"
         return (*kept, await _new_page(store, run, first, self.facts[-1].seq, joined))
 
-    def _live_pages(self) -> list[Page]:
+    def _live(self, pages: Sequence[Page]) -> list[Page]:
         """The pages that hold something that has not changed since."""
         changes = sorted([self.state.started.seq, *self.state.inbox, *(step.seq for step in self.state.steps.values())])
-        return [page for page in self.pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]
+        return [page for page in pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]
