@@ -14,6 +14,7 @@ from stepwell.kube.jobs.manifest import job_manifest
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.sighting import Sighting
 from stepwell.kube.jobs.verdicts import Exited, Running, Starting, Stuck, Verdict, judge, judge_events
+from stepwell.kube.jobs.workspace import ensure_claim, explain_unscheduled
 from stepwell.kube.kinds import EVENT, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.containers import job_of
@@ -74,6 +75,9 @@ class Follower:
             await self._sighting.change((self._next_look(verdict) - self._clock()) / 1000)
 
     async def _create(self) -> Verdict:
+        if self._attempt.workspace and (obstacle := await ensure_claim(self._store, self._attempt)):
+            self._events_at = self._next_events_look()
+            return obstacle
         try:
             self._sighting.see_job(await self._store.create(JOB, job_manifest(self._attempt, self._clock())))
         except ConflictError:
@@ -98,7 +102,11 @@ class Follower:
             await self._sighting.refresh()
             self._refresh_at, self._gaps_covered = self._clock() + _REFRESH_EVERY, gaps
         verdict = self._judge()
-        return await self._explain(verdict.subject) or verdict if isinstance(verdict, Starting) else verdict
+        if isinstance(verdict, Starting):
+            verdict = await self._explain(verdict.subject) or verdict
+        if self._attempt.workspace and isinstance(verdict, Stuck) and verdict.reason == "Unschedulable":
+            return await explain_unscheduled(self._store, self._attempt.run, verdict)
+        return verdict
 
     def _judge(self) -> Verdict:
         return judge(self._sighting.job, self._sighting.pod, self._sighting.pod_is_gone, self._clock())

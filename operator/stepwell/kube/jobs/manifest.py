@@ -5,6 +5,7 @@ from stepwell.api.job import CONTAINER_NAME, PodTemplate
 from stepwell.api.names import (
     ATTEMPT_LABEL,
     GROUP,
+    INDEX_LABEL,
     RUN,
     RUN_LABEL,
     STEP_LABEL,
@@ -14,20 +15,25 @@ from stepwell.api.names import (
 )
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
+from stepwell.engine.plan import split_item
+from stepwell.kube.jobs.workspace import claim_name
 from stepwell.runtime.containers import container_spec, job_name, job_of
 
 OUTPUT_PATH = "/dev/termination-log"
 _SCRIPT_FOLDER = "/stepwell"
 _SCRIPT_VOLUME = "stepwell-script"
+_WORKSPACE_VOLUME = "stepwell-workspace"
 _SCRIPT_ANNOTATION = f"{GROUP}/script"
 _DEADLINE_SLACK_SECONDS = 10
 
 
 def job_manifest(attempt: Attempt, now: int) -> Object:
+    step, index = split_item(attempt.step.name)
     labels = {
         WORKFLOW_LABEL: attempt.workflow,
         RUN_LABEL: attempt.run.name,
-        STEP_LABEL: _as_label(attempt.step.name),
+        STEP_LABEL: _as_label(step),
+        **({} if index is None else {INDEX_LABEL: str(index)}),
         ATTEMPT_LABEL: str(attempt.number),
         **({TRIGGER_LABEL: attempt.trigger} if attempt.trigger else {}),
     }
@@ -85,5 +91,10 @@ def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:
         }
         spec["volumes"] = [*spec.get("volumes", []), volume]
         mount = {"name": _SCRIPT_VOLUME, "mountPath": _SCRIPT_FOLDER, "readOnly": True}
+        container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
+    if attempt.workspace:
+        volume = {"name": _WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim_name(attempt.run)}}
+        spec["volumes"] = [*spec.get("volumes", []), volume]
+        mount = {"name": _WORKSPACE_VOLUME, "mountPath": attempt.workspace.mount_path}
         container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
     return {"metadata": {"labels": template.metadata.labels | labels, "annotations": annotations}, "spec": spec}

@@ -1,0 +1,70 @@
+"""The volume that the Jobs of one run share: one PersistentVolumeClaim, which the run owns."""
+
+from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name
+from stepwell.api.values import Object
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Fault
+from stepwell.kube.client import ApiError
+from stepwell.kube.jobs.sighting import is_owned_by
+from stepwell.kube.jobs.verdicts import Stuck
+from stepwell.kube.kinds import EVENT
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.ports import ConflictError
+
+CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
+_REJECTED = "WorkspaceRejected"
+
+
+def claim_name(run: Ref) -> str:
+    return generated_name(f"{run.name[:36]}-workspace", run.uid)
+
+
+async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | None:
+    """None once the claim exists. It need not be bound, since many classes bind only for a Pod."""
+    name = claim_name(attempt.run)
+    try:
+        claim = await store.get(CLAIM, attempt.run.namespace, name) or await _create(store, attempt)
+    except ApiError as error:
+        message = f"Kubernetes refused the workspace's PersistentVolumeClaim: {error}"
+        if error.status in (400, 413, 422):
+            return Fault(_REJECTED, f"{message}; correct spec.workspace.volumeClaimSpec")
+        return Stuck(_REJECTED, message, error.status != 403 or "quota" in str(error))
+    if claim is None or "deletionTimestamp" in claim["metadata"]:
+        return Fault("WorkspaceDeleted", f"the workspace's PersistentVolumeClaim {name} was deleted; start a new run")
+    if not is_owned_by(claim, attempt.run.uid):
+        return Fault(_REJECTED, f"another PersistentVolumeClaim is named {name}; delete it", retryable=True)
+    return None
+
+
+async def explain_unscheduled(store: KubeStore, run: Ref, stuck: Stuck) -> Stuck:
+    """A claim that waits for its first Pod is unbound whatever holds that Pod back, so it takes more to blame it."""
+    name = claim_name(run)
+    claim = await store.get(CLAIM, run.namespace, name)
+    if claim is None or claim.get("status", {}).get("phase") == "Bound":
+        return stuck
+    warnings = await store.select(EVENT, run.namespace, fields=f"involvedObject.uid={Ref.of(claim).uid},type=Warning")
+    if not warnings and "volume" not in stuck.message.lower():
+        return stuck
+    cause = (warnings[-1].get("message", "") if warnings else stuck.message).rstrip(".")
+    storage_class = claim["spec"].get("storageClassName")
+    wanted = f"the StorageClass {storage_class!r}" if storage_class else "a default StorageClass"
+    message = (
+        f"the workspace's PersistentVolumeClaim {name} has no volume ({cause}); "
+        f"check that {wanted} exists and can provide spec.workspace.volumeClaimSpec"
+    )
+    return Stuck("WorkspaceUnbound", message, waits_for_room=True)
+
+
+async def _create(store: KubeStore, attempt: Attempt) -> Object | None:
+    assert attempt.workspace is not None
+    run = attempt.run
+    metadata = {
+        "namespace": run.namespace,
+        "name": claim_name(run),
+        "labels": attempt.labels | {WORKFLOW_LABEL: attempt.workflow, RUN_LABEL: run.name},
+        "ownerReferences": [run.as_owner(RUN)],
+    }
+    try:
+        return await store.create(CLAIM, {"metadata": metadata, "spec": attempt.workspace.volume_claim_spec})
+    except ConflictError:
+        return await store.get(CLAIM, run.namespace, claim_name(run))
