@@ -8,6 +8,7 @@ from functools import partial
 from stepwell.api.durations import parse_time
 from stepwell.api.names import RUN, Ref
 from stepwell.api.run import RunPhase
+from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault, Outcome, Progress, Report, Success, Update
@@ -31,32 +32,31 @@ class Children:
         self._parents: dict[Ref, str] = {}
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        failures = 0
+        failures, child = 0, attempt.child
+        assert attempt.step.workflow is not None
         while True:
             try:
-                return await self._run(attempt, show)
+                # Once it is known, a child that goes missing must not be made again.
+                child = child or await self._begin(attempt, attempt.step.workflow)
+                show(Progress(child=child))
+                return await self._result(attempt, child) if attempt.step.workflow.wait else Success({"run": child})
             except ChildRefusedError as error:
                 return Fault("ChildRefused", str(error))
             except StoreError as error:
-                show(Progress(reason="ChildUnavailable", message=str(error), child=attempt.child))
+                show(Progress(reason="ChildUnavailable", message=str(error), child=child))
                 await asyncio.sleep(pause_after(failures := failures + 1))
 
-    async def _run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        wanted, name = attempt.step.workflow, _name(attempt, attempt.number)
-        assert wanted is not None
-        if not wanted.wait:
-            await ensure_child(self._store, attempt, name, wanted, attempt.input)
-            show(Progress(child=name))
-            return Success({"run": name})
-        if attempt.child is None:
-            # The child of an attempt that timed out may still be ending, or have succeeded after all.
-            earlier = await self._stop(attempt, _name(attempt, attempt.number - 1)) if attempt.number > 1 else None
-            if earlier and isinstance(outcome := _outcome(earlier), Success):
-                show(Progress(child=earlier["metadata"]["name"]))
-                return outcome
-            await ensure_child(self._store, attempt, name, wanted, attempt.input)
-        name = attempt.child or name
-        show(Progress(child=name))
+    async def _begin(self, attempt: Attempt, wanted: ChildWorkflow) -> str:
+        # The child of an attempt that timed out may still be ending, or have succeeded after all.
+        for number in reversed(range(1, attempt.number) if wanted.wait else ()):
+            if earlier := await self._stop(attempt, name := _name(attempt, number)):
+                if isinstance(_outcome(earlier), Success):
+                    return name
+                break
+        await ensure_child(self._store, attempt, name := _name(attempt, attempt.number), wanted, attempt.input)
+        return name
+
+    async def _result(self, attempt: Attempt, name: str) -> Outcome:
         if child := await self._ending(attempt, name):
             return _outcome(child)
         return Fault("ChildDeleted", f"the child run {name} was deleted before its result was taken", retryable=True)
