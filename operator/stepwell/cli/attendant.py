@@ -3,17 +3,23 @@
 import asyncio
 from collections.abc import Iterable
 from functools import partial
+from typing import NamedTuple
 
+from stepwell.api.names import RUN
 from stepwell.api.run import StepPhase
 from stepwell.api.signal import SignalSpec
+from stepwell.api.steps import Step
 from stepwell.api.values import Object
 from stepwell.cli.progress import ProgressDisplay
 from stepwell.cli.questions import ask, has_terminal
 from stepwell.cli.script import Script
 from stepwell.engine.facts import SignalFact
+from stepwell.engine.lookup import planned
+from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
+from stepwell.engine.step_state import StepState
 from stepwell.local.session import Session
-from stepwell.local.specs import deciding_votes
+from stepwell.local.specs import deciding_votes, item_name
 
 _USER = "stepwell run"
 
@@ -22,18 +28,24 @@ class StrandedError(Exception):
     """The run waits for ever, and is past the point where a cancel would end it."""
 
 
+class Wait(NamedTuple):
+    run: str
+    step: str
+    attempt: int
+
+
 class Attendant:
     def __init__(self, session: Session, run: str, script: Script, display: ProgressDisplay) -> None:
         self.is_interrupted = False
         self._session, self._run, self._script, self._display = session, run, script, display
-        self._plan = session.selection.plan
-        self._can_ask, self._has_cancelled = has_terminal(), False
+        self._can_ask = has_terminal()
+        self._cancelled: set[str] = set()
         self._in_transit: dict[str, SignalSpec] = {}
-        self._facts_read = 0
-        # A wait is known by its step and attempt.
-        self._decided: set[tuple[str, int]] = set()
-        self._explained: set[tuple[str, int]] = set()
-        self._question: tuple[tuple[str, int], asyncio.Task[list[SignalSpec]]] | None = None
+        self._facts_read: dict[str, int] = {}
+        self._decided: set[Wait] = set()
+        self._forwarded: set[tuple[str, int]] = set()
+        self._explained: set[tuple[str, str]] = set()
+        self._question: tuple[Wait, asyncio.Task[list[SignalSpec]]] | None = None
 
     def interrupt(self) -> None:
         self.is_interrupted = True
@@ -41,63 +53,100 @@ class Attendant:
         self._session.changed.set()
 
     async def see_through(self, spec: Object) -> None:
+        """Until every run has ended: a child that nothing waits for would otherwise be cut off."""
         await self._session.submit(self._run, spec, _USER)
         await self._send(self._script.signals)
         try:
-            while not self._state.end:
+            while self._session.unfinished:
                 await self._session.changed.wait()
                 self._session.changed.clear()
                 self._session.raise_trouble()
                 self._note_arrivals()
-                if not self._state.end:
-                    await self._attend()
+                await self._attend()
         finally:
             await self._drop_question()
-        self._note_arrivals()
-        queued = [each.name for each in self._state.signals.values()]
-        for name in (*queued, *(each.name for each in self._in_transit.values()), *self._script.votes):
+        forwarded = {number for _, number in self._forwarded}
+        untaken = [
+            *(each.name for state in self._session.states.values() for each in state.signals.values()),
+            *(each.name for each in self._in_transit.values()),
+            *(each.name for number, each in enumerate(self._script.for_children) if number not in forwarded),
+            *(each.name for each in self._script.keyed),
+            *self._script.votes,
+        ]
+        for name in dict.fromkeys(untaken):
             self._display.tell("", f"no step took the signal {name!r} before the run ended")
 
-    @property
-    def _state(self) -> RunState:
-        return self._session.states[self._run]
+    def _states(self) -> dict[str, RunState]:
+        return {run: self._session.states[run] for run in self._session.unfinished}
 
-    def _waits(self) -> list[tuple[str, int]]:
-        return [(name, step.attempts) for name in self._state.open if (step := self._state.step(name)).awaits]
+    def _step(self, wait: Wait) -> StepState:
+        return self._session.states[wait.run].step(wait.step)
+
+    def _spec(self, run: str, step: str) -> Step:
+        return planned(self._session.plan_of(run), self._session.states[run], step).spec
+
+    def _waits(self) -> list[Wait]:
+        return [
+            Wait(run, name, step.attempts)
+            for run, state in self._states().items()
+            for name in state.open
+            if (step := state.step(name)).awaits
+        ]
 
     def _note_arrivals(self) -> None:
-        history = self._session.histories[self._run]
-        for fact in history[self._facts_read :]:
-            if isinstance(fact, SignalFact):
-                self._in_transit.pop(fact.signal, None)
-        self._facts_read = len(history)
+        for run in {signal.run or "" for signal in self._in_transit.values()}:
+            history = self._session.histories[run]
+            for fact in history[self._facts_read.get(run, 0) :]:
+                if isinstance(fact, SignalFact):
+                    self._in_transit.pop(fact.signal, None)
+            self._facts_read[run] = len(history)
 
     async def _attend(self) -> None:
         if self.is_interrupted and await self._cancel("interrupted"):
             return
         await self._take_answer()
+        expected = {(each.run, item_name(each.name, each.index)) for each in self._in_transit.values()}
         for wait in self._waits():
-            await self._follow_script(wait)
-        is_stopping = self._has_cancelled and not self._state.cancel
-        if self._in_transit or is_stopping or not (waits := self._waits()):
+            await self._follow_script(wait, has_votes_in_transit=(wait.run, wait.step) in expected)
+        states = self._states()
+        is_stopping = any(
+            run in self._cancelled and not (each.cancel or each.is_cleaning_up) for run, each in states.items()
+        )
+        if is_stopping or any(each.run in states for each in self._in_transit.values()) or not (waits := self._waits()):
             return
         if not self._can_ask:
             await self._go_without(waits)
         elif self._question is None:
-            step = waits[0][0]
-            say = partial(self._display.tell, step)
-            task = asyncio.create_task(ask(self._plan, self._run, step, self._state.step(step), say))
+            run, step, _ = waits[0]
+            say = partial(self._display.tell, self._display.label(run, step))
+            task = asyncio.create_task(ask(self._session.plan_of(run), run, step, self._step(waits[0]), say))
             task.add_done_callback(lambda _: self._session.changed.set())
             self._question = waits[0], task
 
-    async def _follow_script(self, wait: tuple[str, int]) -> None:
-        step = wait[0]
-        await self._send(self._script.votes.pop(step, ()))
+    async def _follow_script(self, wait: Wait, *, has_votes_in_transit: bool) -> None:
+        run, step = wait.run, self._step(wait)
+        for number, signal in enumerate(self._script.for_children if run != self._run else ()):
+            if signal.name == step.awaits and (run, number) not in self._forwarded:
+                self._forwarded.add((run, number))
+                await self._send([signal.model_copy(update={"run": run})])
         # The files' votes come first, and a flag makes up what they lack.
-        if not self._in_transit and wait not in self._decided and (event := self._script.decisions.get(step)):
+        if keyed := [each for each in self._script.keyed if self._answers(each, wait)]:
+            self._script.keyed = [each for each in self._script.keyed if each not in keyed]
+            await self._send(each.model_copy(update={"run": run, "workflow": None, "key": None}) for each in keyed)
+        elif run == self._run and wait.step in self._script.votes:
+            await self._send(self._script.votes.pop(wait.step))
+        elif not has_votes_in_transit and wait not in self._decided and (event := self._script.decision_for(wait.step)):
             self._decided.add(wait)
-            voted = [vote.actor for vote in self._state.step(step).votes]
-            await self._send(deciding_votes(self._plan, self._run, step, event, voted=voted))
+            if self._spec(run, wait.step).approval:
+                voted = [vote.actor for vote in step.votes]
+                await self._send(deciding_votes(self._session.plan_of(run), run, wait.step, event, voted=voted))
+
+    def _answers(self, signal: SignalSpec, wait: Wait) -> bool:
+        return (
+            (signal.workflow, signal.name) == (self._session.workflow_of(wait.run), self._step(wait).awaits)
+            and signal.index in (None, split_item(wait.step)[1])
+            and (signal.key or "") == self._session.key_of(wait.run)
+        )
 
     async def _take_answer(self) -> None:
         if self._question is None:
@@ -118,40 +167,58 @@ class Attendant:
             task.cancel()
             await asyncio.gather(task, return_exceptions=True)
 
-    async def _go_without(self, waits: list[tuple[str, int]]) -> None:
+    async def _go_without(self, waits: list[Wait]) -> None:
         for wait in waits:
-            if wait not in self._explained:
-                self._explained.add(wait)
-                self._display.tell(wait[0], f"nobody is here to answer; pass {self._flag_for(wait[0])}")
-        if self._may_move_alone():
+            if (kind := (self._session.workflow_of(wait.run), split_item(wait.step)[0])) not in self._explained:
+                self._explained.add(kind)
+                self._display.tell(self._label(wait), f"nobody is here to answer; pass {self._flag_for(wait)}")
+        if any(self._may_move_alone(run, state) for run, state in self._states().items()):
             return
-        cause = f"nothing could end the wait of step {waits[0][0]!r}; pass {self._flag_for(waits[0][0])}"
-        if self._state.is_cleaning_up:
+        cause = f"nothing could end the wait of step {self._label(waits[0])!r}; pass {self._flag_for(waits[0])}"
+        if not await self._cancel(cause):
             raise StrandedError(f"stopped while cleaning up: {cause}")
-        await self._cancel(cause)
 
-    def _may_move_alone(self) -> bool:
+    def _may_move_alone(self, run: str, state: RunState) -> bool:
         def may_move(name: str) -> bool:
-            step, deadline = self._state.step(name), self._plan.steps[name].spec.deadline
+            step, deadline = state.step(name), self._spec(run, name).deadline
             escalates = deadline and deadline.escalate and step.lateness_changes_at
-            return bool(step.phase is StepPhase.RUNNING or step.deadline or step.wake_at or escalates)
+            return bool(self._is_working(run, name) or step.deadline or step.wake_at or escalates)
 
-        return self._state.deadline is not None or any(map(may_move, self._state.open))
+        is_new = not self._session.histories[run]
+        return is_new or state.deadline is not None or any(map(may_move, state.open))
 
-    def _flag_for(self, step: str) -> str:
-        spec = self._plan.steps[step].spec
+    def _is_working(self, run: str, name: str) -> bool:
+        """Not if it only waits for its items, for its child, or for a slot."""
+        step, child = self._session.states[run].step(name), self._spec(run, name).workflow
+        if step.phase is not StepPhase.RUNNING or step.items is not None:
+            return False
+        if not step.attempts:
+            return not step.message
+        return not (child and child.wait and step.child in self._session.unfinished)
+
+    def _label(self, wait: Wait) -> str:
+        return self._display.label(wait.run, wait.step)
+
+    def _flag_for(self, wait: Wait) -> str:
+        spec, (step, index) = self._spec(wait.run, wait.step), split_item(wait.step)
         if spec.approval:
             return f"--approve {step} or --reject {step}"
         event = f":{'|'.join(spec.events)}" if spec.events else ""
-        return f"--signal {self._state.step(step).awaits}{event}[=PAYLOAD]"
+        return f"--signal {item_name(self._step(wait).awaits or step, index)}{event}[=PAYLOAD]"
 
     async def _cancel(self, why: str) -> bool:
-        """False if that has been asked for already."""
-        if self._has_cancelled:
-            return False
-        self._has_cancelled = True
-        await self._session.steer(self._run, {"cancel": True}, _USER, why)
-        return True
+        """False if there is no run left that a cancel would change. What a run starts in order to clean up goes on."""
+        runs = [run for run, state in self._states().items() if run not in self._cancelled and not state.is_cleaning_up]
+        if self.is_interrupted:
+            runs = [run for run in runs if not self._is_cleanup(run)]
+        for run in runs:
+            self._cancelled.add(run)
+            await self._session.steer(run, {"cancel": True}, _USER, why)
+        return bool(runs)
+
+    def _is_cleanup(self, run: str) -> bool:
+        parent = self._session.resource(RUN, run)["spec"].get("parent")
+        return bool(parent and (parent.get("cleanup") or self._is_cleanup(parent["run"])))
 
     async def _send(self, signals: Iterable[SignalSpec]) -> None:
         for signal in signals:

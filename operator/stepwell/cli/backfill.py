@@ -29,6 +29,7 @@ def backfill(
     context: str | None,
     limit: int,
     dry_run: bool,
+    priority: int | None = None,
 ) -> None:
     async def work() -> None:
         async with connect(context=context) as client:
@@ -39,6 +40,8 @@ def backfill(
             chosen = _choose(workflow, trigger)
             for slot in _slots(chosen, first, last, limit):
                 run = run_for(workflow, chosen, slot)
+                if priority is not None:
+                    run["spec"]["priority"] = priority
                 result = await _create(store, run, dry_run)
                 print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
 

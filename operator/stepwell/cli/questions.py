@@ -8,7 +8,7 @@ from collections.abc import Callable
 from stepwell.api.signal import SignalSpec
 from stepwell.cli.script import make_signal
 from stepwell.engine.approvals import APPROVED
-from stepwell.engine.plan import OK, REJECTED, Plan
+from stepwell.engine.plan import OK, REJECTED, Plan, split_item
 from stepwell.engine.step_state import StepState
 from stepwell.local.errors import SetupError
 from stepwell.local.specs import deciding_votes
@@ -23,20 +23,22 @@ def has_terminal() -> bool:
 
 async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[str], None]) -> list[SignalSpec]:
     """The signals that answer a waiting step. Raises EOFError if the terminal has no more to give."""
-    spec = plan.steps[step].spec
-    while spec.approval:
+    declared, index = split_item(step)
+    # A dynamic node is not in the plan, and has neither a gate nor events.
+    spec = plan.steps[declared].spec if declared in plan.steps else None
+    while spec and spec.approval:
         say("approve? Type y or n, then any comment")
         word, _, comment = (await _read_line()).partition(" ")
         if event := _DECISIONS.get(word.lower()):
             return deciding_votes(plan, run, step, event, comment or None, [vote.actor for vote in state.votes])
-    event, events = None, (*spec.events, OK)
-    while spec.events and event not in events:
+    event, events = None, (*(spec.events if spec else ()), OK)
+    while len(events) > 1 and event not in events:
         say(f"which event? Type one of: {', '.join(events)}")
         event = await _read_line()
     while True:
         say(f"payload of {state.awaits!r}? Type JSON or text, or only Enter")
         try:
-            return [make_signal(run, state.awaits or step, event, await _read_line() or None)]
+            return [make_signal(run, state.awaits or step, event, await _read_line() or None, index)]
         except SetupError as error:
             say(str(error))
 

@@ -6,7 +6,9 @@ import json
 import logging
 import secrets
 import signal
+import tempfile
 from collections.abc import Callable, Coroutine, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -18,7 +20,7 @@ from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, generated_name
 from stepwell.api.run import RunPhase
 from stepwell.api.signal import SignalSpec
-from stepwell.api.values import Object
+from stepwell.api.values import Object, without_whole_decimals
 from stepwell.cli.attendant import Attendant, StrandedError
 from stepwell.cli.errors import UsageError
 from stepwell.cli.input_flags import gather_input
@@ -26,11 +28,15 @@ from stepwell.cli.progress import ProgressDisplay
 from stepwell.cli.script import read_script
 from stepwell.cli.terminal import printable
 from stepwell.engine.plan import Plan
+from stepwell.engine.state import RunState
+from stepwell.engine.status import step_view
 from stepwell.local.bundle import Bundle, RunFile, read_files
+from stepwell.local.external import LocalWorkers, can_serve
 from stepwell.local.jobs import LocalJobs, unapplied_fields
 from stepwell.local.launchers import Docker, Launcher, Processes
 from stepwell.local.selection import Selection, select
 from stepwell.local.session import Session
+from stepwell.local.specs import has_custom_actions
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
@@ -52,6 +58,7 @@ def run(
     allow: Sequence[str],
     deny: Sequence[str],
     output: str | None,
+    index: int | None = None,
 ) -> int:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     bundle = read_files(paths, registry.catalog)
@@ -64,17 +71,26 @@ def run(
     spec["input"] = spec.get("input", {}) | gather_input(chosen.plan.spec.input, input_file, pairs)
     given_name = sample.manifest.metadata.name if sample else None
     name = given_name or generated_name(chosen.name, secrets.token_hex())
-    script = read_script(chosen.plan, name, _signals_for(given_name, bundle, console), signals, approve, reject)
-    launcher = _launcher(chosen.plan, use_docker, console)
-    display = ProgressDisplay(console, chosen.plan.steps)
-    session = Session(chosen, system_clock, observers=[display])
+    family = chosen.family()
+    _check_queues(list(family.values()), registry)
+    startable = chosen.plans if has_custom_actions(family.values()) else family
+    children = [plan for workflow, plan in startable.items() if workflow != chosen.name]
+    filed = _signals_for(given_name, bundle, console)
+    script = read_script(chosen.plan, name, filed, signals, approve, reject, children, index)
+    launcher = _launcher(list(family.values()), use_docker, console)
+    display = ProgressDisplay(console, chosen.plan.steps, lambda run: session.resource(RUN, run)["spec"])
+    session: Session = Session(chosen, system_clock, observers=[display])
     attendant = Attendant(session, name, script, display)
 
     async def work() -> None:
         async with registry.connect(AddressGuard([LOOPBACK, *allow], deny)) as actions:
-            with contextlib.closing(Sandbox()) as sandbox:
-                runner, jobs = ActionRunner(actions, session.store, system_clock), LocalJobs(launcher, session.store)
-                async with session.serving(registry.catalog, runner, jobs, sandbox):
+            with (
+                contextlib.closing(Sandbox()) as sandbox,
+                tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as workspaces,
+            ):
+                runner = ActionRunner(actions, session.store, system_clock)
+                jobs = LocalJobs(launcher, session.store, Path(workspaces))
+                async with session.serving(registry.catalog, runner, jobs, sandbox, LocalWorkers(runner).stand_in):
                     await attendant.see_through(spec)
 
     logger = logging.getLogger("stepwell")
@@ -92,7 +108,7 @@ def run(
         return _INTERRUPTED
     finally:
         logger.removeHandler(display)
-    _print_result(finished := session.resource(RUN, name), output)
+    _print_result(finished := session.resource(RUN, name), session.states[name], output)
     if attendant.is_interrupted:
         return _INTERRUPTED
     return 0 if finished["status"]["phase"] == RunPhase.SUCCEEDED else 1
@@ -138,17 +154,26 @@ def _place(run: RunFile, *path: str) -> str:
 
 
 def _signals_for(run: str | None, bundle: Bundle, console: Console) -> list[SignalSpec]:
-    """A run that the files do not name takes them all."""
-    for other in (each for each in bundle.signals if run not in (None, each.run)):
+    """A run that the files do not name takes all that name a run."""
+    for other in (each for each in bundle.signals if each.run and run not in (None, each.run)):
         console.print(
             f"The signal {other.name!r} is not sent: its spec.run is {other.run!r}, not {run!r}.", style="yellow"
         )
-    return [each for each in bundle.signals if run in (None, each.run)]
+    return [each for each in bundle.signals if not each.run or run in (None, each.run)]
 
 
-def _launcher(plan: Plan, use_docker: bool, console: Console) -> Launcher:
+def _check_queues(plans: Sequence[Plan], registry: Registry) -> None:
+    for step in (step.spec for plan in plans for step in plan.steps.values()):
+        if step.external and not can_serve(registry.catalog, queue := step.external.queue):
+            raise UsageError(
+                f"step {step.name!r} waits for a worker of the queue {queue!r}, and no worker can reach this command; "
+                f"pass --actions with a module that has an action named {queue!r}, which then does the work"
+            )
+
+
+def _launcher(plans: Sequence[Plan], use_docker: bool, console: Console) -> Launcher:
     launcher: Launcher = Docker() if use_docker else Processes()
-    jobs = {name: step.spec.job for name, step in plan.steps.items() if step.spec.job}
+    jobs = {name: step.spec.job for plan in plans for name, step in plan.steps.items() if step.spec.job}
     if not jobs:
         return launcher
     if use_docker and (problem := Docker.why_unusable()):
@@ -163,11 +188,23 @@ def _launcher(plan: Plan, use_docker: bool, console: Console) -> Launcher:
     return launcher
 
 
-def _print_result(finished: Object, output: str | None) -> None:
+def _print_result(finished: Object, state: RunState, output: str | None) -> None:
     status = {key: value for key, value in finished["status"].items() if key != "state"}
+    if output and state.start:
+        status["steps"] = _all_steps(state, status["steps"])
     if output == "json":
         print(json.dumps(finished | {"status": status}, indent=2))
     elif output == "yaml":
         print(yaml.safe_dump(finished | {"status": status}, allow_unicode=True), end="")
     elif "output" in status:
         print(printable(json.dumps(status["output"], indent=2, ensure_ascii=False)))
+
+
+def _all_steps(state: RunState, listed: Object) -> Object:
+    """A stored status leaves out steps and outputs to stay small, which a terminal has no need to."""
+    steps = dict(listed)
+    for name, step in state.steps.items():
+        steps[name] = step_view(step) | ({} if step.output is None else {"output": without_whole_decimals(step.output)})
+        if fan := state.fans.get(name):
+            steps[name]["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
+    return steps

@@ -1,17 +1,17 @@
 """Turns `--signal`, `--approve`, `--reject` and the files' WorkflowSignals into what a run will be sent."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from stepwell.actions.builtin import ACTIONS
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Json, parse_json
 from stepwell.cli.errors import UsageError
 from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan import REJECTED, Plan
+from stepwell.engine.plan import REJECTED, Plan, split_item
 from stepwell.local.errors import SetupError
-from stepwell.local.specs import check_gate, checked, gates
+from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, item_name
 from stepwell.manifests import ManifestError, parse_value
 
 
@@ -19,10 +19,17 @@ from stepwell.manifests import ManifestError, parse_value
 class Script:
     signals: list[SignalSpec] = field(default_factory=list)
     """Sent at the start. The run queues them."""
+    for_children: list[SignalSpec] = field(default_factory=list)
+    """Sent to each child run, once it waits for them."""
+    keyed: list[SignalSpec] = field(default_factory=list)
+    """Those that name a Workflow and a key. Each goes to the run that holds the key, once it waits for it."""
     votes: dict[str, list[SignalSpec]] = field(default_factory=dict)
-    """By step. A gate refuses early votes, so these are held until it opens."""
+    """By step or item. A gate refuses early votes, so these are held until it opens."""
     decisions: dict[str, str] = field(default_factory=dict)
-    """By step, the event that decides its gate each time that it opens."""
+    """By step or item, the event that decides its gate each time that it opens."""
+
+    def decision_for(self, step: str) -> str | None:
+        return self.decisions.get(step) or self.decisions.get(split_item(step)[0])
 
 
 def read_script(
@@ -32,36 +39,64 @@ def read_script(
     flags: Sequence[str],
     approve: Sequence[str],
     reject: Sequence[str],
+    children: Sequence[Plan] = (),
+    index: int | None = None,
 ) -> Script:
-    script = Script()
-    for signal in (each.model_copy(update={"run": run}) for each in filed):
-        (script.votes.setdefault(signal.name, []) if signal.name in gates(plan) else script.signals).append(signal)
-    script.signals += [_from_flag(plan, run, text) for text in flags]
+    """`children` are the plans of the Workflows that the run may start."""
+    script, plans = Script(keyed=[each for each in filed if not each.run]), [plan, *children]
+    for signal in (each.model_copy(update={"run": run}) for each in filed if each.run):
+        held = signal.name in gates(plan)
+        (script.votes.setdefault(item_name(signal.name, signal.index), []) if held else script.signals).append(signal)
+    for signal in (_from_flag(plans, run, text, index) for text in flags):
+        if signal.name in _awaited(children):
+            script.for_children.append(signal)
+        if signal.name in _awaited([plan]) or signal.name not in _awaited(children):
+            script.signals.append(signal)
     for flag, steps, event in (("--approve", approve, APPROVED), ("--reject", reject, REJECTED)):
-        for step in steps:
-            check_gate(plan, step, flag)
-            if script.decisions.setdefault(step, event) != event:
-                raise UsageError(f"step {step!r} has both --approve and --reject; keep one")
+        for text in steps:
+            step, item = _address(plans, flag, text, index)
+            check_gate([gate for each in plans for gate in gates(each)], step, flag)
+            if script.decisions.setdefault(item_name(step, item), event) != event:
+                raise UsageError(f"step {item_name(step, item)!r} has both --approve and --reject; keep one")
+    if index is not None and not (flags or approve or reject):
+        raise UsageError("--index names the item that --signal, --approve or --reject is for; pass one of those too")
     return script
 
 
-def make_signal(run: str, name: str, event: str | None, payload: str | None) -> SignalSpec:
-    return checked(SignalSpec, "signal", {"run": run, "name": name, "event": event, "payload": _payload(payload)})
+def make_signal(run: str, name: str, event: str | None, payload: str | None, index: int | None = None) -> SignalSpec:
+    fields = {"run": run, "name": name, "event": event, "payload": _payload(payload), "index": index}
+    return checked(SignalSpec, "signal", fields)
 
 
-def _from_flag(plan: Plan, run: str, text: str) -> SignalSpec:
+def _awaited(plans: Sequence[Plan]) -> set[str]:
+    return {step.awaits for plan in plans for step in plan.steps.values() if step.spec.signal and step.awaits}
+
+
+def _address(plans: Sequence[Plan], flag: str, text: str, index: int | None) -> tuple[str, int | None]:
+    """The name and the index in `NAME[3]`, or else `NAME` and that of --index."""
+    if text not in _awaited(plans) and (item := re.fullmatch(r"(.+)\[([0-9]{1,9})\]", text)):
+        text, index = item[1], int(item[2])
+    takers = [step.spec for plan in plans for step in plan.steps.values() if step.awaits == text]
+    if index is not None and takers and all(step.for_each is None for step in takers):
+        raise UsageError(f"{flag} {text}: step {takers[0].name!r} has no forEach, and so no items; leave the index out")
+    return text, index
+
+
+def _from_flag(plans: Sequence[Plan], run: str, text: str, index: int | None) -> SignalSpec:
     head, equals, payload = text.partition("=")
-    awaited = {step.awaits for step in plan.steps.values() if step.spec.signal and step.awaits}
+    awaited = _awaited(plans)
     # A name may hold colons itself.
-    name, event = (head, None) if head in awaited or ":" not in head else head.rsplit(":", 1)
-    if name in gates(plan):
+    is_whole = head in awaited or (head.rpartition("[")[0] in awaited and head.endswith("]")) or ":" not in head
+    name, event = (head, None) if is_whole else head.rsplit(":", 1)
+    name, index = _address(plans, "--signal", name, index)
+    if name not in awaited and any(name in gates(plan) for plan in plans):
         raise UsageError(f"--signal {name}: that step is an approval; pass --approve {name} or --reject {name}")
     # A custom action may wait for any name.
-    if name not in awaited and all(step.spec.action in (None, *ACTIONS) for step in plan.steps.values()):
+    if name not in awaited and not has_custom_actions(plans):
         remedy = suggest(name, awaited) if awaited else "the Workflow takes no signals, so leave it out"
         raise UsageError(f"--signal: no step waits for {name!r}; {remedy}")
     try:
-        return make_signal(run, name, event, payload if equals else None)
+        return make_signal(run, name, event, payload if equals else None, index)
     except SetupError as error:
         raise UsageError(f"--signal {head}: {error}") from None
 

@@ -16,6 +16,7 @@ from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault, Outcome, Update
 from stepwell.local.environment import CannotStartError, expand, resolve_variables
 from stepwell.local.launchers import Command, Container, Launcher
+from stepwell.local.workspaces import mount_for, relocated
 from stepwell.runtime import containers
 from stepwell.runtime.ports import Store
 
@@ -33,8 +34,8 @@ def unapplied_fields(job: Job) -> Iterator[str]:
 class LocalJobs:
     outlives_operator = False
 
-    def __init__(self, launcher: Launcher, store: Store) -> None:
-        self._launcher, self._store = launcher, store
+    def __init__(self, launcher: Launcher, store: Store, workspaces: Path) -> None:
+        self._launcher, self._store, self._workspaces = launcher, store, workspaces
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
@@ -65,6 +66,9 @@ class LocalJobs:
         """Cancelling `run` has ended the process."""
 
     async def _prepare(self, attempt: Attempt, folder: Path) -> Container:
+        workspace = mount_for(attempt, self._workspaces)
+        if workspace and not self._launcher.has_mounts:
+            attempt = relocated(attempt, workspace)
         # An image's user may be anyone. The folder above this one keeps the machine's other users out.
         folder.mkdir()
         folder.chmod(0o755)
@@ -82,6 +86,7 @@ class LocalJobs:
             variables=variables,
             working_dir=spec.get("workingDir"),
             folder=folder,
+            workspace=workspace,
         )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from stepwell.local.environment import CannotStartError
+from stepwell.local.workspaces import Mount
 
 _DOCKER_PROBE_SECONDS = 10
 _LONGEST_ENV_FILE_LINE = 16_000
@@ -25,6 +26,7 @@ class Container:
     working_dir: str | None
     folder: Path
     """On this machine; it holds the script and the output file."""
+    workspace: Mount | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class Launcher(Protocol):
     @property
     def description(self) -> str: ...
 
+    @property
+    def has_mounts(self) -> bool: ...
+
     def visible_path(self, folder: Path) -> str:
         """Where the command sees `folder`."""
 
@@ -49,6 +54,7 @@ class Launcher(Protocol):
 
 class Processes:
     description = "as local processes: images are ignored, and nothing is isolated"
+    has_mounts = False
 
     def visible_path(self, folder: Path) -> str:
         return str(folder)
@@ -69,6 +75,7 @@ class Processes:
 
 class Docker:
     description = "with Docker"
+    has_mounts = True
 
     @staticmethod
     def why_unusable() -> str | None:
@@ -91,6 +98,8 @@ class Docker:
         env_file = container.folder.parent / "env"
         env_file.write_text("".join(f"{pair}\n" for pair in filed), encoding="utf-8")
         options += [f"--env-file={env_file}", *(f"--env={pair}" for pair in pairs if pair not in filed)]
+        if container.workspace:
+            options.append(f"--volume={container.workspace.folder}:{container.workspace.path}")
         if container.working_dir:
             options.append(f"--workdir={container.working_dir}")
         if container.command:

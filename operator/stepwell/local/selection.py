@@ -1,10 +1,11 @@
 """Picks the Workflow to run from some files, with the Secrets and ConfigMaps that it may read."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from stepwell.api.names import CONFIG_MAP, SECRET, WORKFLOW, Kind
+from stepwell.api.steps import Step
 from stepwell.api.values import Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan import Plan
@@ -20,6 +21,30 @@ class Selection:
     plan: Plan
     resources: Mapping[tuple[Kind, str], Object]
     """All that must exist before a run starts, by kind and name."""
+    plans: Mapping[str, Plan]
+    """Every Workflow of the files, since any of them may be started as a child."""
+
+    def family(self, is_real: Callable[[str, Step], bool] = lambda *_: True) -> dict[str, Plan]:
+        """The chosen Workflow, and those that its steps lead to. `is_real` is false for a step that starts nothing."""
+        names = [self.name]
+        for name in names:
+            for step in (each.spec for each in self.plans[name].steps.values()):
+                if step.workflow and is_real(name, step):
+                    self.check_child(f"step {step.name!r} of {name!r}", step.workflow.name, step.workflow.version)
+                    names += [] if step.workflow.name in names else [step.workflow.name]
+        return {name: self.plans[name] for name in names}
+
+    def check_child(self, starter: str, name: str, version: str | None) -> None:
+        if name not in self.plans:
+            raise SetupError(
+                f"{starter} starts the Workflow {name!r}, which was not given; pass the file that defines it "
+                f"(given: {', '.join(self.plans)})"
+            )
+        if version not in (None, given := self.plans[name].spec.version):
+            raise SetupError(
+                f"{starter} starts version {version!r} of the Workflow {name!r}, but the one given has "
+                f"{f'version {given!r}' if given else 'no version'}; pass the file that defines that version"
+            )
 
 
 def select(bundle: Bundle, wanted: str | None, origin: str, option: str) -> Selection:
@@ -27,7 +52,7 @@ def select(bundle: Bundle, wanted: str | None, origin: str, option: str) -> Sele
     if not bundle.workflows:
         raise SetupError(f"there is no Workflow in {origin}; pass the file that defines it")
     if wanted is None:
-        candidates = {run.spec.workflow for run in bundle.runs} & bundle.workflows.keys() or set(bundle.workflows)
+        candidates = {run.spec.workflow for run in bundle.runs} & bundle.workflows.keys() or _outermost(bundle)
         if len(candidates) > 1:
             raise SetupError(f"there are several Workflows ({', '.join(sorted(candidates))}); choose one with {option}")
         (wanted,) = candidates
@@ -36,8 +61,21 @@ def select(bundle: Bundle, wanted: str | None, origin: str, option: str) -> Sele
     chosen = bundle.workflows[wanted]
     metadata = chosen.manifest.metadata
     resources = dict(map(_configuration, bundle.configuration))
-    resources[WORKFLOW, wanted] = {"metadata": {"labels": metadata.labels}, "spec": chosen.plan.source}
-    return Selection(metadata.namespace or "default", wanted, chosen.plan, resources)
+    for name, each in bundle.workflows.items():
+        resources[WORKFLOW, name] = {"metadata": {"labels": each.manifest.metadata.labels}, "spec": each.plan.source}
+    plans = {name: each.plan for name, each in bundle.workflows.items()}
+    return Selection(metadata.namespace or "default", wanted, chosen.plan, resources, plans)
+
+
+def _outermost(bundle: Bundle) -> set[str]:
+    """The Workflows that no other starts as a child."""
+    children = {
+        step.spec.workflow.name
+        for name, each in bundle.workflows.items()
+        for step in each.plan.steps.values()
+        if step.spec.workflow and step.spec.workflow.name != name
+    }
+    return bundle.workflows.keys() - children or set(bundle.workflows)
 
 
 def _configuration(document: Document) -> tuple[tuple[Kind, str], Object]:

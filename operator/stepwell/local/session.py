@@ -1,18 +1,27 @@
-"""The operator's runtime around one Workflow in memory, and what people can do to its runs."""
+"""The operator's runtime around some Workflows in memory, and what people can do to their runs."""
 
 import asyncio
 import itertools
 import uuid
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 
+from stepwell.api import limits
 from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.names import REQUEUE_ANNOTATION, RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Object
 from stepwell.engine.catalog import Catalog
+from stepwell.engine.effects import Attempt
+from stepwell.engine.expressions import cel
+from stepwell.engine.expressions.expression import Scope
+from stepwell.engine.expressions.templates import render
 from stepwell.engine.facts import AnyFact
+from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState
+from stepwell.engine.variables import run_variables
+from stepwell.local.errors import SetupError
 from stepwell.local.selection import Selection
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.memory import MemoryStore
@@ -24,9 +33,27 @@ from stepwell.runtime.supervisor import Supervisor
 class _KeepingStore(MemoryStore):
     """A finished run stays, whatever its retention, so that it can be read and replayed."""
 
+    def __init__(self, clock: Clock, new_uid: Callable[[], uuid.UUID], on_run: Callable[[Object], None]) -> None:
+        super().__init__(clock, new_uid)
+        self._on_run = on_run
+
+    async def create(self, kind: Kind, resource: Object) -> Object:
+        created = await super().create(kind, resource)
+        if kind == RUN:
+            self._on_run(created)
+        return created
+
     async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
         if kind != RUN:
             await super().delete(kind, namespace, name, uid)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LocalServices(Services):
+    stand_in: Callable[[Attempt], Executor | None]
+
+    def executor(self, attempt: Attempt) -> Executor:
+        return self.stand_in(attempt) or super().executor(attempt)
 
 
 class Session:
@@ -37,9 +64,13 @@ class Session:
         observers: Sequence[Observer] = (),
         new_uid: Callable[[], uuid.UUID] = uuid.uuid4,
     ) -> None:
-        self.selection, self.store = selection, _KeepingStore(clock, new_uid)
+        self.selection, self.store = selection, _KeepingStore(clock, new_uid, self._note_run)
         self.states: dict[str, RunState] = {}
         self.histories: dict[str, list[AnyFact]] = {}
+        self.created_at: dict[str, int] = {}
+        self.children: dict[str, list[str]] = {}
+        self.unfinished: dict[str, None] = {}
+        """The names, oldest first."""
         self.changed = asyncio.Event()
         self._clock, self._observers = clock, observers
         self._numbers = itertools.count(1)
@@ -47,17 +78,26 @@ class Session:
 
     @asynccontextmanager
     async def serving(
-        self, catalog: Catalog, actions: Executor, jobs: Executor, calculator: Calculator
+        self,
+        catalog: Catalog,
+        actions: Executor,
+        jobs: Executor,
+        calculator: Calculator,
+        stand_in: Callable[[Attempt], Executor | None],
     ) -> AsyncIterator[None]:
-        """The life of one operator. It ends as in a crash, and the next takes up what was stored."""
+        """The life of one operator. It ends as in a crash, and the next takes up what was stored.
+
+        `stand_in` gives the executor for an attempt that only a cluster could carry out, or that a test fakes.
+        """
         for (kind, name), resource in self.selection.resources.items():
             if self.store.peek(kind, self.selection.namespace, name) is None:
                 await self._create(kind, name, resource)
-        services = Services(
+        services = _LocalServices(
             store=self.store,
             definitions=Definitions(self.store, catalog, calculator, self._clock),
             actions=actions,
             jobs=jobs,
+            stand_in=stand_in,
             calculator=calculator,
             clock=self._clock,
             observers=[*self._observers, self],
@@ -76,14 +116,27 @@ class Session:
         assert found is not None
         return found
 
+    def workflow_of(self, run: str) -> str:
+        return str(self.resource(RUN, run)["spec"]["workflow"])
+
+    def plan_of(self, run: str) -> Plan:
+        return self.selection.plans[self.workflow_of(run)]
+
+    def key_of(self, run: str) -> str | None:
+        """The concurrency key of a run that has started."""
+        plan = self.plan_of(run)
+        if plan.spec.concurrency is None:
+            return None
+        variables = run_variables(Ref.of(self.resource(RUN, run)), plan, self.states[run])
+        return str(render(plan.concurrency_key, Scope(variables, cel.evaluate), limits.RUN_INPUT_BYTES))
+
     def raise_trouble(self) -> None:
         """Nothing in memory comes right by waiting, so an error that the operator would retry is final here."""
         if self._trouble:
             raise self._trouble
 
     async def submit(self, name: str, spec: Object, by: str) -> None:
-        self.states[name], self.histories[name] = RunState(), []
-        await self._create(RUN, name, _stamped(None, {"spec": spec | {"workflow": self.selection.name}}, by))
+        await self._create(RUN, name, _stamped(None, {"spec": {"workflow": self.selection.name} | spec}, by))
 
     async def steer(self, name: str, changes: Object, by: str, note: str | None) -> None:
         run = self.resource(RUN, name)
@@ -102,11 +155,26 @@ class Session:
     def stored(self, run: Ref, workflow: str, new_facts: Sequence[AnyFact], state: RunState) -> None:
         self.states[run.name] = state
         self.histories[run.name] += new_facts
+        if state.end:
+            self.unfinished.pop(run.name, None)
         self.changed.set()
 
     def troubled(self, run: Ref, error: Exception) -> None:
         self._trouble = self._trouble or error
         self.changed.set()
+
+    def _note_run(self, run: Object) -> None:
+        name, spec = run["metadata"]["name"], run["spec"]
+        self.states[name], self.histories[name], self.children[name] = RunState(), [], []
+        self.unfinished[name], self.created_at[name] = None, self._clock()
+        if parent := spec.get("parent"):
+            self.children.setdefault(parent["run"], []).append(name)
+            starter = f"step {parent['step']!r} of run {parent['run']!r}"
+            try:
+                self.selection.check_child(starter, spec["workflow"], spec.get("version"))
+            except SetupError as error:
+                self._trouble = self._trouble or error
+                self.changed.set()
 
     async def _create(self, kind: Kind, name: str, resource: Object) -> Object:
         metadata = resource.get("metadata", {}) | {"namespace": self.selection.namespace, "name": name}

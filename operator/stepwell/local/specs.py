@@ -1,16 +1,17 @@
 """Makes the specs of runs and signals, and checks them as the API server would."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import chain, count, islice
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from stepwell.actions.builtin import ACTIONS
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, check_storable
 from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import field_problems, suggest, summarise
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import Plan, split_item
 from stepwell.local.errors import SetupError
 
 M = TypeVar("M", bound=BaseModel)
@@ -27,24 +28,34 @@ def checked(model: type[M], subject: str, fields: Object) -> M:
         raise SetupError(summarise(field_problems(model, error, (subject,)))) from None
 
 
+def has_custom_actions(plans: Iterable[Plan]) -> bool:
+    """Those may wait for any signal, start any child and add any node."""
+    return any(step.spec.action not in (None, *ACTIONS) for plan in plans for step in plan.steps.values())
+
+
 def gates(plan: Plan) -> list[str]:
     return [name for name, step in plan.steps.items() if step.spec.approval]
 
 
-def check_gate(plan: Plan, step: str, subject: str) -> None:
-    if step not in (known := gates(plan)):
+def check_gate(known: Collection[str], step: str, subject: str) -> None:
+    if step not in known:
         remedy = suggest(step, known) if known else "the Workflow has none, so leave it out"
         raise SetupError(f"{subject}: {step!r} is not an approval step; {remedy}")
+
+
+def item_name(step: str, index: int | None) -> str:
+    return step if index is None else f"{step}[{index}]"
 
 
 def deciding_votes(
     plan: Plan, run: str, step: str, event: str, comment: str | None = None, voted: Collection[str] = ()
 ) -> list[SignalSpec]:
     """Enough votes to decide a gate: from its named users, and then from made-up members of its groups."""
+    step, index = split_item(step)
     approval = plan.steps[step].spec.approval
     assert approval is not None
     people = chain(dict.fromkeys(approval.approvers.users), (f"approver-{number}" for number in count(1)))
     needed = max(approval.quorum - len(voted), 1) if event == APPROVED else 1
     fields = {"run": run, "name": step, "event": event, "payload": comment, "groups": approval.approvers.groups[:1]}
     voters = islice((person for person in people if event != APPROVED or person not in voted), needed)
-    return [checked(SignalSpec, "signal", fields | {"actor": person}) for person in voters]
+    return [checked(SignalSpec, "signal", fields | {"actor": person, "index": index}) for person in voters]

@@ -12,19 +12,24 @@ from stepwell.actions.builtin import CONNECTORS
 from stepwell.api.durations import to_datetime
 from stepwell.api.steps import Step
 from stepwell.api.values import Json, Object
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.effects import Attempt
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan import split_item
 from stepwell.engine.reports import Outcome, Report, Success, Update
 from stepwell.local.environment import expand
 from stepwell.local.errors import SetupError
+from stepwell.local.external import as_action, can_serve
+from stepwell.local.selection import Selection
+from stepwell.local.specs import has_custom_actions
 from stepwell.runtime import containers
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.ports import Store
 from stepwell.testing.fakes import Exit, play
 from stepwell.testing.results import Call
 from stepwell.testing.timeline import Timeline
+
+_FAKE_ONLY = Action(Signature())
 
 
 class Unplugged:
@@ -39,26 +44,50 @@ class Unplugged:
     __getattr__ = __getitem__ = __aenter__ = __aexit__ = __call__
 
 
+def _names(workflow: str, step: Step) -> list[str]:
+    """What a fake for the step may be named, the most particular first."""
+    own = (step.name, split_item(step.name)[0])
+    doer = step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
+    return [*(name for each in own for name in (f"{workflow}.{each}", each)), *([doer] if doer else [])]
+
+
 class Cast:
     """Which fake plays which step, and the calls that have been made."""
 
-    def __init__(self, plan: Plan, fakes: Mapping[str, object], timeline: Timeline) -> None:
+    def __init__(self, selection: Selection, catalog: Catalog, fakes: Mapping[str, object], timeline: Timeline) -> None:
         self.timeline = timeline
         self.calls: list[Call] = []
-        self._plan, self._fakes = plan, dict(fakes)
-        self._turns: Counter[str] = Counter()
-        workers = [step.spec for step in plan.steps.values() if step.spec.action or step.spec.job]
-        known = {name for step in workers for name in (step.name, step.action) if name}
-        for name in (name for name in self._fakes if name not in known):
-            if name in plan.steps:
+        self._plans, self._fakes = selection.plans, dict(fakes)
+        self._turns: Counter[tuple[str, str]] = Counter()
+        self._may_add_nodes = has_custom_actions(self._plans.values())
+        self._check_names(catalog)
+
+    def _check_names(self, catalog: Catalog) -> None:
+        steps = [(workflow, step.spec) for workflow, plan in self._plans.items() for step in plan.steps.values()]
+        waiting = {step.name for _, step in steps if step.sleep or step.signal or step.approval}
+        known = {
+            name
+            for workflow, step in steps
+            if step.action or step.job or step.workflow or step.external
+            for name in _names(workflow, step)
+        } | set(catalog if self._may_add_nodes else ())
+        for name in (split_item(name)[0] for name in self._fakes):
+            if name in known or ("/" in name and self._may_add_nodes):
+                continue
+            if name in waiting:
                 raise SetupError(f"fakes: step {name!r} only waits; use the run's advance(), signal() or approve()")
             raise SetupError(f"fakes: the Workflow has no step or action {name!r}; {suggest(name, known)}")
 
-    def has_fake(self, step: Step) -> bool:
-        return step.name in self._fakes or step.action in self._fakes
+    def has_fake(self, workflow: str, step: Step) -> bool:
+        return any(name in self._fakes for name in _names(workflow, step))
 
     def fakes_action(self, action: str) -> bool:
-        return any(step.spec.action == action and self.has_fake(step.spec) for step in self._plan.steps.values())
+        faked = {split_item(name)[0] for name in self._fakes}
+        return any("/" in name or name == action for name in faked) or any(
+            step.spec.action == action and not faked.isdisjoint(_names(workflow, step.spec))
+            for workflow, plan in self._plans.items()
+            for step in plan.steps.values()
+        )
 
     def record(self, attempt: Attempt) -> None:
         variables = (attempt.container or {}).get("env", [])
@@ -75,10 +104,9 @@ class Cast:
         self.calls.append(call)
 
     async def perform(self, attempt: Attempt) -> object:
-        step = attempt.step
-        fake = self._fakes[step.name if step.name in self._fakes else step.action or ""]
-        self._turns[step.name] += 1
-        return await self.guarded(play(fake, attempt.input, self._turns[step.name] - 1), Exception)
+        fake = next(self._fakes[name] for name in _names(attempt.workflow, attempt.step) if name in self._fakes)
+        self._turns[step := (attempt.workflow, attempt.step.name)] += 1
+        return await self.guarded(play(fake, attempt.input, self._turns[step] - 1), Exception)
 
     async def guarded(self, work: Awaitable[object], *mistakes: type[Exception]) -> object:
         """A test's own mistakes and failed assertions must fail the test, and not merely the step."""
@@ -106,7 +134,7 @@ class Actions:
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         name, timeline = attempt.step.action or "", self._cast.timeline
-        action, is_faked = self._actions[name], self._cast.has_fake(attempt.step)
+        action, is_faked = self._actions.get(name, _FAKE_ONLY), self._cast.has_fake(attempt.workflow, attempt.step)
         if not is_faked and name in CONNECTORS and name not in self._replaced:
             # At once, since a missing Secret would fail the step before it came to its connector.
             Unplugged(name, timeline)()
@@ -123,7 +151,7 @@ class Actions:
                 raise ending
             return ending
 
-        return await self._runner({name: replace(action, call=call)}).run(attempt, show)
+        return await self._runner(self._actions | {name: replace(action, call=call)}).run(attempt, show)
 
     async def recover(self, attempt: Attempt) -> Report:
         return await self._runner({}).recover(attempt)
@@ -144,20 +172,22 @@ def _called(pure: Callable[[Object], Json]) -> Action:
     return Action(Signature(), call)
 
 
-class Jobs:
-    """As on a cluster, a Job goes on while the operator is down, and is not started twice."""
+class Outside:
+    """Jobs, workers and faked children. As on a cluster, they go on while the operator is down, and start only once."""
 
     outlives_operator = True
 
     def __init__(self, cast: Cast) -> None:
         self._cast = cast
-        self._started: dict[tuple[str, str, int], asyncio.Task[Report]] = {}
+        self._started: dict[tuple[str, str, int, int], asyncio.Task[Report]] = {}
+        self.actions: Actions | None = None
+
+    def stand_in(self, attempt: Attempt) -> "Outside | None":
+        is_faked_child = attempt.kind == "workflow" and self._cast.has_fake(attempt.workflow, attempt.step)
+        return self if is_faked_child or attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        if not self._cast.has_fake(attempt.step):
-            self._cast.timeline.refuse("start a Job")
         if _identity(attempt) not in self._started:
-            self._cast.record(attempt)
             self._started[_identity(attempt)] = asyncio.create_task(self._execute(attempt))
         news = (await asyncio.shield(self._started[_identity(attempt)])).news
         assert isinstance(news, Outcome)
@@ -172,13 +202,29 @@ class Jobs:
             task.cancel()
 
     async def _execute(self, attempt: Attempt) -> Report:
-        ending, timeline = await self._cast.perform(attempt), self._cast.timeline
+        outcome = await (self._job(attempt) if attempt.step.job else self._call(attempt))
+        return Report(*attempt.key, self._cast.timeline.now(), outcome, attempt.deferrals)
+
+    async def _job(self, attempt: Attempt) -> Outcome:
+        timeline = self._cast.timeline
+        if not self._cast.has_fake(attempt.workflow, attempt.step):
+            timeline.refuse("start a Job")
+        self._cast.record(attempt)
+        ending = await self._cast.perform(attempt)
         if isinstance(ending, Exception | Event | Defer | WaitForSignal):
             cause = f"step {attempt.step.name!r} is a Job, which cannot end with {type(ending).__name__}"
             timeline.fail(SetupError(f"fakes: {cause}; give its output, or Exit(CODE) to fail it"))
-        outcome = containers.exit_fault(ending.code, ending.log) if isinstance(ending, Exit) else Success(ending)
-        return Report(*attempt.key, timeline.now(), outcome)
+        return containers.exit_fault(ending.code, ending.log) if isinstance(ending, Exit) else Success(ending)
+
+    async def _call(self, attempt: Attempt) -> Outcome:
+        assert self.actions is not None
+        external = attempt.step.external
+        if external and can_serve(self.actions.catalog, external.queue):
+            attempt = as_action(attempt)
+        elif external and not self._cast.has_fake(attempt.workflow, attempt.step):
+            self._cast.timeline.refuse("wait for a worker", f" or an action named {external.queue!r}")
+        return await self.actions.run(attempt, lambda _: None)
 
 
-def _identity(attempt: Attempt) -> tuple[str, str, int]:
-    return attempt.run.uid, *attempt.key
+def _identity(attempt: Attempt) -> tuple[str, str, int, int]:
+    return attempt.run.uid, *attempt.key, attempt.deferrals

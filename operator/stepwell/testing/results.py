@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from stepwell.api.durations import to_datetime
+from stepwell.api.run import StepPhase
 from stepwell.api.signal import DELIVERED, PENDING
 from stepwell.api.values import Json, Object
 from stepwell.engine.step_state import StepState
@@ -13,7 +14,7 @@ from stepwell.engine.step_state import StepState
 
 @dataclass(frozen=True, kw_only=True)
 class Call:
-    """One call of an action, or one start of a Job, whether faked or not."""
+    """One call of an action or a worker, one start of a Job, or of a faked child run."""
 
     run: str
     step: str
@@ -40,11 +41,13 @@ class StepResult:
     output: Json
     started_at: datetime | None
     finished_at: datetime | None
+    run: str | None = None
+    """The name of its child run."""
 
     @classmethod
     def of(cls, step: StepState) -> "StepResult":
         return cls(
-            phase=step.phase.value,
+            phase=(StepPhase.PENDING if step.is_held else step.phase).value,
             reason=step.reason,
             message=step.message,
             event=step.event,
@@ -55,6 +58,7 @@ class StepResult:
             output=deepcopy(step.output),
             started_at=None if step.started_at is None else to_datetime(step.started_at),
             finished_at=None if step.finished_at is None else to_datetime(step.finished_at),
+            run=step.child,
         )
 
 

@@ -14,12 +14,12 @@ from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.facts import SignalRejected
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan import REJECTED
+from stepwell.engine.plan import REJECTED, split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.status import headline
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.local.specs import check_gate, checked, deciding_votes
+from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name
 from stepwell.testing.errors import StuckError
 from stepwell.testing.executors import Cast
 from stepwell.testing.results import Call, Delivery, StepResult
@@ -27,18 +27,26 @@ from stepwell.testing.timeline import Work, duration, instant
 
 TESTER = "tester"
 _LONGEST_WAIT = "36500d"
+_STEPS_DESCRIBED = 10
 
 When = Span | datetime | None
 """None is now. A duration counts from the run's creation."""
 
 
 class Run:
-    def __init__(self, session: Session, cast: Cast, spec: Object, by: str) -> None:
-        self.name = f"{session.selection.name[:50].rstrip('-.')}-{len(session.states) + 1}"
-        self._session, self._cast, self._timeline, self._plan = session, cast, cast.timeline, session.selection.plan
-        self._created_at = self._timeline.now()
-        spec = self._checked({key: value for key, value in spec.items() if value is not None})
-        self._do(partial(session.submit, self.name, spec, by), None)
+    def __init__(self, session: Session, cast: Cast, name: str) -> None:
+        self.name, self.workflow = name, session.workflow_of(name)
+        self._session, self._cast, self._timeline, self._plan = session, cast, cast.timeline, session.plan_of(name)
+        self._created_at = session.created_at[name]
+
+    @classmethod
+    def submit(cls, session: Session, cast: Cast, spec: Object, by: str) -> "Run":
+        name = f"{spec['workflow'][:50].rstrip('-.')}-{len(session.states) + 1}"
+        spec = {key: value for key, value in spec.items() if value is not None}
+        checked(RunSpec, "run", spec)
+        cast.timeline.do(partial(session.submit, name, spec, by))
+        session.raise_trouble()
+        return cls(session, cast, name)
 
     def advance(self, time: Span) -> "Run":
         """Let this much time pass, for every run of the simulation."""
@@ -48,7 +56,7 @@ class Run:
 
     def until(self, step: str, phase: str | None = None, *, within: Span = _LONGEST_WAIT) -> "Run":
         """Let time pass until the step rests in that phase or, with none given, is no longer Pending."""
-        if step not in self._plan.steps:
+        if not self._may_have(step):
             raise SetupError(f"until: there is no step {step!r}; {suggest(step, self._plan.steps)}")
         if phase not in (None, *StepPhase):
             raise SetupError(f"until: {phase!r} is not a step's phase; use one of: {', '.join(StepPhase)}")
@@ -61,10 +69,17 @@ class Run:
         return self._wait(lambda: self._state.end is not None, "the run to end", within)
 
     def signal(
-        self, name: str, payload: Json = None, *, event: str | None = None, by: str = TESTER, at: When = None
+        self,
+        name: str,
+        payload: Json = None,
+        *,
+        event: str | None = None,
+        by: str = TESTER,
+        at: When = None,
+        index: int | None = None,
     ) -> Delivery:
         fields = {"run": self.name, "name": name, "payload": deepcopy(payload), "event": event, "actor": by}
-        signal = checked(SignalSpec, "signal", fields)
+        signal = checked(SignalSpec, "signal", fields | {"index": index})
         return self._send(lambda: [signal], at)
 
     def approve(
@@ -75,9 +90,10 @@ class Run:
         by: str | None = None,
         groups: Sequence[str] = (),
         at: When = None,
+        index: int | None = None,
     ) -> Delivery:
         """As the one person `by` or, with none given, as enough approvers for the quorum."""
-        return self._vote(APPROVED, step, comment, by, groups, at)
+        return self._vote(APPROVED, item_name(step, index), comment, by, groups, at)
 
     def reject(
         self,
@@ -87,8 +103,9 @@ class Run:
         by: str | None = None,
         groups: Sequence[str] = (),
         at: When = None,
+        index: int | None = None,
     ) -> Delivery:
-        return self._vote(REJECTED, step, comment, by, groups, at)
+        return self._vote(REJECTED, item_name(step, index), comment, by, groups, at)
 
     def suspend(self, note: str | None = None, *, by: str = TESTER, at: When = None) -> "Run":
         return self._steer({"suspend": True}, note, by, at)
@@ -105,7 +122,7 @@ class Run:
     def replay(self, start_from: str = "Start", *, allow_irreversible: bool = False, by: str = TESTER) -> "Run":
         """The new run."""
         spec = {"replay": {"run": self.name, "from": start_from, "allowIrreversible": allow_irreversible}}
-        return Run(self._session, self._cast, spec, by)
+        return Run.submit(self._session, self._cast, spec | {"workflow": self.workflow}, by)
 
     @property
     def status(self) -> Object:
@@ -131,19 +148,37 @@ class Run:
 
     @property
     def steps(self) -> dict[str, StepResult]:
-        """Every step, with `compensate:NAME`, `notify:NAME` and those of `finally`. One that never began is Pending."""
-        return {name: StepResult.of(self._state.step(name)) for name in self._plan.steps}
+        """Every step, with `compensate:NAME`, `notify:NAME`, nodes and `finally`. One that never began is Pending."""
+        nodes = [name for name, step in self._state.steps.items() if step.node]
+        return {name: StepResult.of(self._state.step(name)) for name in (*self._plan.steps, *nodes)}
+
+    def items(self, step: str) -> list[StepResult]:
+        """Those of a `forEach` step, in order. There are none until it starts."""
+        if step not in self._plan.steps:
+            raise SetupError(f"items: there is no step {step!r}; {suggest(step, self._plan.steps)}")
+        if self._plan.steps[step.removeprefix("compensate:").removeprefix("notify:")].for_each is None:
+            raise SetupError(f"items: step {step!r} has no forEach; read steps[{step!r}] instead")
+        fan = self._state.fans.get(step.removeprefix("compensate:").removeprefix("notify:"))
+        return [StepResult.of(self._state.step(item_name(step, index))) for index in range(fan.total if fan else 0)]
+
+    @property
+    def children(self) -> list["Run"]:
+        """The runs that this one has started, oldest first."""
+        return [Run(self._session, self._cast, name) for name in self._session.children[self.name]]
 
     @property
     def calls(self) -> list[Call]:
         return [call for call in self._cast.calls if call.run == self.name]
 
     def calls_to(self, name: str) -> list[Call]:
-        """Those of a step, or else of an action."""
+        """Those of a step with all its items, of one item, of a node, or else of an action."""
+        if self._may_have(name):
+            return [call for call in self.calls if name in (call.step, split_item(call.step)[0])]
         known = {*self._plan.steps, *(step.spec.action for step in self._plan.steps.values() if step.spec.action)}
+        known |= {call.action for call in self.calls if call.action}
         if name not in known:
             raise SetupError(f"calls_to: the Workflow has no step or action {name!r}; {suggest(name, known)}")
-        return [call for call in self.calls if name == (call.step if name in self._plan.steps else call.action)]
+        return [call for call in self.calls if name == call.action]
 
     @property
     def history(self) -> list[Object]:
@@ -163,9 +198,8 @@ class Run:
     def _state(self) -> RunState:
         return self._session.states[self.name]
 
-    def _checked(self, spec: Object) -> Object:
-        checked(RunSpec, "run", spec | {"workflow": self._session.selection.name})
-        return spec
+    def _may_have(self, step: str) -> bool:
+        return split_item(step)[0] in self._plan.steps or ("/" in step and has_custom_actions([self._plan]))
 
     def _do(self, work: Work, at: When) -> "Run":
         time = None
@@ -180,17 +214,19 @@ class Run:
         return self
 
     def _steer(self, changes: Object, note: str | None, by: str, at: When) -> "Run":
-        self._checked({"note": note})
+        checked(RunSpec, "run", {"workflow": self.workflow, "note": note})
         return self._do(partial(self._session.steer, self.name, changes, by, note), at)
 
     def _vote(
         self, event: str, step: str, comment: str | None, by: str | None, groups: Sequence[str], at: When
     ) -> Delivery:
-        check_gate(self._plan, step, "approve" if event == APPROVED else "reject")
+        declared, index = split_item(step)
+        check_gate(gates(self._plan), declared, "approve" if event == APPROVED else "reject")
         if by is None and not groups:
             votes = partial(deciding_votes, self._plan, self.name, step, event, comment)
             return self._send(lambda: votes([vote.actor for vote in self._state.step(step).votes]), at)
-        fields = {"run": self.name, "name": step, "event": event, "payload": comment, "actor": by or TESTER}
+        fields = {"run": self.name, "name": declared, "index": index, "event": event, "payload": comment}
+        fields["actor"] = by or TESTER
         vote = checked(SignalSpec, "signal", fields | {"groups": groups if isinstance(groups, str) else list(groups)})
         return self._send(lambda: [vote], at)
 
@@ -220,7 +256,10 @@ class Run:
     def _describe(self) -> str:
         state = self._state
         causes = ["it is suspended (call resume())"] if state.is_paused else []
-        causes += [f"step {name!r} {self._describe_step(name)}" for name in state.open]
+        causes += [state.held.message] if state.held and state.start is None else []
+        open_steps = [name for name in state.open if name not in state.fans]
+        causes += [f"step {name!r} {self._describe_step(name)}" for name in open_steps[:_STEPS_DESCRIBED]]
+        causes += [f"{len(open_steps) - _STEPS_DESCRIBED} more are open"] if len(open_steps) > _STEPS_DESCRIBED else []
         causes += [f"no step has taken the signal {each.name!r}" for each in state.signals.values()]
         history = self._session.histories[self.name]
         causes += [narrate(fact) or "" for fact in history if isinstance(fact, SignalRejected)]
@@ -228,8 +267,12 @@ class Run:
 
     def _describe_step(self, name: str) -> str:
         step = self._state.step(name)
+        declared, index = split_item(name)
+        item = "" if index is None else f", index={index}"
+        if step.child in self._session.unfinished:
+            return f"waits for one of `children`, and {Run(self._session, self._cast, step.child)._describe()}"
         if step.gate_opened_at is not None:
-            return f"waits for approval (call approve({name!r}) or reject({name!r}))"
+            return f"waits for approval (call approve({declared!r}{item}) or reject({declared!r}{item}))"
         if step.awaits:
-            return f"waits for the signal {step.awaits!r} (call signal({step.awaits!r}))"
+            return f"waits for the signal {step.awaits!r} (call signal({step.awaits!r}{item}))"
         return f"is {step.phase}" + (f" ({step.message})" if step.message else "")

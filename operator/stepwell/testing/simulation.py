@@ -14,10 +14,11 @@ from stepwell.actions.guard import AddressGuard
 from stepwell.actions.registry import Registry
 from stepwell.api.durations import to_datetime
 from stepwell.api.values import Object
+from stepwell.engine.definition.problems import suggest
 from stepwell.engine.expressions import cel
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.testing.executors import Actions, Cast, Jobs, Unplugged
+from stepwell.testing.executors import Actions, Cast, Outside, Unplugged
 from stepwell.testing.run import TESTER, Run
 from stepwell.testing.sources import Source, read_workflow
 from stepwell.testing.timeline import Timeline, duration, instant
@@ -66,8 +67,9 @@ class Simulation:
         self._operator = contextlib.AsyncExitStack()
         self._crashes, self._is_open = 0, True
         try:
-            self._cast = Cast(self._selection.plan, self._fakes, self._timeline)
-            self._jobs = Jobs(self._cast)
+            self._cast = Cast(self._selection, self._registry.catalog, self._fakes, self._timeline)
+            self._selection.family(lambda workflow, step: not self._cast.has_fake(workflow, step))
+            self._outside = Outside(self._cast)
             self._timeline.do(self._boot)
         except BaseException:
             self.__exit__()
@@ -83,10 +85,21 @@ class Simulation:
         self._check_open()
         return to_datetime(self._timeline.now())
 
-    def start(self, given: Object | None = None, *, schedule: Object | None = None, by: str = TESTER) -> Run:
-        """Create a run with that input, and do all that takes no time."""
+    def start(
+        self,
+        given: Object | None = None,
+        *,
+        schedule: Object | None = None,
+        by: str = TESTER,
+        priority: int | None = None,
+        workflow: str | None = None,
+    ) -> Run:
+        """Create a run with that input, and do all that takes no time. `workflow` names another of the sources."""
         self._check_open()
-        return Run(self._session, self._cast, {"input": given, "schedule": schedule}, by)
+        if (workflow := workflow or self._selection.name) not in (plans := self._selection.plans):
+            raise SetupError(f"start: workflow={workflow!r} is not in the sources; {suggest(workflow, plans)}")
+        spec = {"workflow": workflow, "input": given, "schedule": schedule, "priority": priority}
+        return Run.submit(self._session, self._cast, spec, by)
 
     def restart_operator(self, *, down_for: Span = "0s") -> None:
         """Kill it now. The next one starts once that much time has passed."""
@@ -109,6 +122,8 @@ class Simulation:
         unplugged = {name: Unplugged(name, self._timeline) for name in self._registry.connector_names}
         connecting = self._registry.connect(AddressGuard(), unplugged | self._connectors)
         connected = await self._operator.enter_async_context(connecting)
-        actions = Actions(connected, self._connectors, self._cast, self._session.store)
-        serving = self._session.serving(actions.catalog, actions, self._jobs, _InlineCalculator())
+        actions = self._outside.actions = Actions(connected, self._connectors, self._cast, self._session.store)
+        serving = self._session.serving(
+            actions.catalog, actions, self._outside, _InlineCalculator(), self._outside.stand_in
+        )
         await self._operator.enter_async_context(serving)

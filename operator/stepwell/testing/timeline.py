@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 
 from stepwell.actions.base import InvalidActionError, Span, to_milliseconds
 from stepwell.api.durations import parse_time
+from stepwell.engine.plan import split_item
 from stepwell.local.errors import SetupError
 from stepwell.runtime.logs import log_fields
 from stepwell.testing.errors import NotFakedError, StuckError
@@ -48,7 +49,8 @@ class Timeline:
 
     def refuse(self, deed: str, remedy: str = "") -> NoReturn:
         step = log_fields.get().get("step")
-        self.fail(NotFakedError(f"step {step!r} would {deed}; pass fakes={{{step!r}: ...}}{remedy}"))
+        declared = step and split_item(str(step))[0]
+        self.fail(NotFakedError(f"step {step!r} would {deed}; pass fakes={{{declared!r}: ...}}{remedy}"))
 
     def do(self, work: Work, at: int | None = None) -> None:
         """Now, with all that follows from it at once, or else when that time comes."""

@@ -1,0 +1,37 @@
+"""Stands in for outside workers: an `external` step is carried out by the action that is named like its queue."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from stepwell.engine.catalog import Catalog
+from stepwell.engine.effects import Attempt
+from stepwell.engine.reports import Outcome, Update
+from stepwell.runtime.ports import Executor
+
+
+def can_serve(catalog: Catalog, queue: str) -> bool:
+    return queue in catalog and not catalog[queue].disabled and not catalog[queue].pure
+
+
+def as_action(attempt: Attempt) -> Attempt:
+    assert attempt.step.external is not None
+    return replace(attempt, step=attempt.step.model_copy(update={"action": attempt.step.external.queue}))
+
+
+class LocalWorkers:
+    outlives_operator = False
+
+    def __init__(self, actions: Executor) -> None:
+        self._actions = actions
+
+    def stand_in(self, attempt: Attempt) -> Executor | None:
+        return self if attempt.kind == "external" else None
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        return await self._actions.run(as_action(attempt), show)
+
+    async def recover(self, attempt: Attempt) -> None:
+        """A local run does not outlive its process, so there is never anything to take over."""
+
+    async def release(self, attempt: Attempt) -> None:
+        """A cancelled coroutine leaves nothing behind."""
