@@ -136,7 +136,7 @@ spec:
                 description: Run an earlier run again. Immutable.
               priority:
                 description: Of the runs that `concurrency` has queued, the highest starts first. Default 0. Immutable.
-                exclusiveMaximum: 2147483648
+                maximum: 2147483647
                 minimum: -2147483648
                 type: integer
               parent:

@@ -115,7 +115,7 @@ class RunSpec(Model):
     """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
     replay: Replay | None = None
     """Run an earlier run again. Immutable."""
-    priority: int = Field(default=0, ge=-(2**31), lt=2**31)
+    priority: int = Field(default=0, ge=-(2**31), le=2**31 - 1)
     """Of the runs that `concurrency` has queued, the highest starts first. Default 0. Immutable."""
     parent: Parent | None = None
     """The operator sets it on a child run. Immutable."""

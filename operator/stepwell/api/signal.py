@@ -31,7 +31,7 @@ class SignalSpec(Model):
     """In place of `run`: it is for the unfinished run of this Workflow that holds `key`."""
     key: str | None = Field(default=None, max_length=limits.IDEMPOTENCY_KEY_LENGTH)
     """The run's concurrency key. Default: the empty key."""
-    index: int | None = Field(default=None, ge=0, lt=limits.ITEMS)
+    index: int | None = Field(default=None, ge=0, le=limits.ITEMS - 1)
     """The item of a `forEach` that it is for. An approval of an item needs it."""
     name: SignalName
     """Which signal this is. For an approval, the step's name."""

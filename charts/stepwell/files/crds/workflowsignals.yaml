@@ -75,7 +75,7 @@ spec:
                 type: string
                 description: 'The run''s concurrency key. Default: the empty key.'
               index:
-                exclusiveMaximum: 10000
+                maximum: 9999
                 minimum: 0
                 type: integer
                 description: The item of a `forEach` that it is for. An approval of an item needs it.
