@@ -31,6 +31,7 @@ class Environment:
         self._stepwell = stepwell or Path(sys.executable).with_name("stepwell")
         self._operator_port = SavedPort(self.directory / "operator.port")
         self._webhook_port = SavedPort(self.directory / "webhook.port")
+        self._worker_port = SavedPort(self.directory / "worker.port")
         self._webhook_certificates = self.directory / "webhook"
         self._operator_kubeconfig = self.directory / "operator.kubeconfig"
         self._tools = self.directory / "bin"
@@ -51,6 +52,7 @@ class Environment:
             if operator and not self.operator.is_running:
                 self._operator_port.move_if_taken()
                 self._webhook_port.move_if_taken()
+                self._worker_port.move_if_taken()
             has_new_credentials = self._install_chart()
             has_changed = self._write_shell_file()
             if has_changed or has_new_credentials or not operator:
@@ -78,6 +80,8 @@ class Environment:
             "STEPWELL_DATABASE_URL": self.postgres.url,
             "STEPWELL_LISTEN": self._operator_port.address,
             "STEPWELL_URL": f"http://{self._operator_port.address}",
+            "STEPWELL_WORKER_LISTEN": self._worker_port.address,
+            "STEPWELL_SERVER": f"http://{self._worker_port.address}",
             "STEPWELL_ALLOW_ADDRESSES": "loopback",
         }
 

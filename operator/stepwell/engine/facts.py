@@ -247,6 +247,7 @@ class AttemptStarted(StepFact):
     awaits: str | None = None
     """The name of the signal, for a signal step or an approval."""
     is_gate: bool = False
+    needs_claim: bool = False
     message: str | None = None
     key: str | None = None
     """The idempotency key, unless it is the usual one."""

@@ -89,6 +89,7 @@ class StepState(Record):
     container: dict[str, Any] | None = None
     job: str | None = None
     child: str | None = None
+    needs_claim: bool = False
     claim: str | None = None
     deadline: int | None = None
     wake_at: int | None = None
@@ -117,7 +118,8 @@ class StepState(Record):
     @property
     def is_idle(self) -> bool:
         """Open, with no work under way that should be left to finish."""
-        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_held)
+        is_unclaimed = self.needs_claim and self.claim is None
+        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_held or is_unclaimed)
 
     @property
     def size(self) -> int:
@@ -168,7 +170,7 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
         **_outcome(None),
         **(_first_start(fact) if step.started_at is None else {}),
         **({} if fact.input is None else {"input": fact.input, "input_size": fact.size}),
-        **{name: getattr(fact, name) for name in ("container", "deadline", "wake_at", "awaits", "message")},
+        **{name: getattr(fact, name) for name in ("container", "deadline", "wake_at", "awaits", "message", "needs_claim")},
         "phase": _RUNNING if fact.wake_at is None and fact.awaits is None else _WAITING,
         "attempts": fact.attempt,
         "job": None,
