@@ -271,3 +271,17 @@ async def test_a_long_line_costs_a_bounded_number_of_writes_for_each_run(world):
     assert (await world.status("r199"))["message"].endswith("in line behind run 'r198'")
     await world.finished("r199")
     assert world.store.calls["write", RUN] <= 200 * 15
+
+
+@pytest.mark.parametrize(("seconds", "reason"), [(200, None), (400, "WorkflowNotFound")])
+async def test_a_run_that_has_queued_for_long_still_waits_five_minutes_for_its_workflow(world, seconds, reason):
+    nap = [{"name": "nap", "sleep": "1h"}]
+    await world.apply(nap, concurrency={})
+    await submit_all(world, "ab")
+    await world.store.delete(WORKFLOW, NAMESPACE, "main")
+    await world.finished("a")
+    await asyncio.sleep(seconds)
+    await world.apply(nap, concurrency={})
+    assert (await world.finished("b")).get("reason") == reason
+    await asyncio.sleep(1)
+    assert await world.leases() == []

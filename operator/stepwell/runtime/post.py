@@ -44,6 +44,7 @@ class PostOffice:
         """`wake_run` says whether that run is being reconciled."""
         self._services, self._slots, self._wake_run = services, slots, wake_run
         self._pending: dict[Address | KeyAddress, dict[str, Object]] = {}
+        self._keys: set[KeyAddress] = set()
         self._bound: set[str] = set()
         # The runs that wait until the signals which name a key have been bound.
         self._withheld: set[Address] = set()
@@ -86,6 +87,8 @@ class PostOffice:
             self._expire(signal, deleted)
         elif uid not in self._judged and uid not in self._pending.get(address, {}):
             self._pending.setdefault(address, {})[uid] = signal
+            if isinstance(address, KeyAddress):
+                self._keys.add(address)
             if not listed:
                 self.route(address)
                 return
@@ -99,7 +102,7 @@ class PostOffice:
         if self._slots.is_loaded:
             may_get_more = any(key in self._pending for key in self._slots.addresses_of(run))
         else:
-            may_get_more = any(isinstance(key, KeyAddress) and key.namespace == run.namespace for key in self._pending)
+            may_get_more = any(key.namespace == run.namespace for key in self._keys)
         if may_get_more:
             self._withheld.add((run.namespace, run.name))
             return False
@@ -226,6 +229,7 @@ class PostOffice:
         was_pending = pending.pop(uid, None)
         if isinstance(address, KeyAddress):
             if was_pending and not pending:
+                self._keys.discard(address)
                 self._wake_withheld()
         # Its receipt can go now, which makes room for a signal that was held back.
         elif was_pending and not self._judged.issuperset(pending):

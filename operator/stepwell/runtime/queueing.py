@@ -13,7 +13,7 @@ from stepwell.runtime.slot_leases import Holder, Slot
 from stepwell.runtime.slot_line import Request, Verdict
 from stepwell.runtime.slots import Slots
 
-_ARRIVAL_LABEL = f"{GROUP}/arrival"
+ARRIVAL_LABEL = f"{GROUP}/arrival"
 _REASONS = {Verdict.TAKEN: "Queued", Verdict.UNKNOWN: "SlotUnavailable"}
 
 
@@ -24,10 +24,10 @@ class Ticket:
         self._slots, self._run, self._on_answer = slots, Ref.of(run), on_answer
         self._workflow, self._priority = run["spec"]["workflow"], run["spec"].get("priority", 0)
         # A creation time is in whole seconds. Within one, the version that the run was created with tells its age.
-        kept = (run["metadata"].get("labels") or {}).get(_ARRIVAL_LABEL, "")
+        kept = (run["metadata"].get("labels") or {}).get(ARRIVAL_LABEL, "")
         arrival = int(kept) if kept.isascii() and kept.isdigit() else revision(run)
         self._age = parse_time(run["metadata"]["creationTimestamp"]), arrival
-        self.labels = {_ARRIVAL_LABEL: str(arrival)}
+        self.labels = {ARRIVAL_LABEL: str(arrival)}
         self.is_in_line = False
 
     def leave(self) -> None:

@@ -28,7 +28,7 @@ from stepwell.runtime.queueing import Ticket
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
 from stepwell.runtime.slots import Slots
-from stepwell.runtime.starting import WORKFLOW_WAIT, created_at, open_run
+from stepwell.runtime.starting import gives_up_at, open_run
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
 
@@ -154,7 +154,7 @@ class Reconciler:
         if state.end:
             self._on_finished(self.resource, self.ledger)
         elif not state.start:
-            self._wake_at(None if self.ticket.is_in_line else created_at(self.resource) + WORKFLOW_WAIT)
+            self._wake_at(None if self.ticket.is_in_line else gives_up_at(self.resource, state, self._services.clock()))
         else:
             wake = next_wake(state)
             # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.

@@ -180,7 +180,7 @@ class Slots:
                 del self._lines[slot.namespace, slot.key]
 
     def _complain(self, line: Line, error: StoreError) -> None:
-        message = f"cannot record who holds the concurrency key, in Lease {line.slot.lease}: {error}"
+        message = f"cannot hand out the concurrency key's slots (Lease {line.slot.lease}): {error}"
         logger.warning("%s", message, extra={"namespace": line.slot.namespace})
         for request in line.requests.values():
             if request.holder not in line.holders:

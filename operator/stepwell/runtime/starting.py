@@ -17,7 +17,7 @@ from stepwell.engine.replay import Source, UnsafeReplayError, check_source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
 from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.queueing import Ticket
+from stepwell.runtime.queueing import ARRIVAL_LABEL, Ticket
 from stepwell.runtime.services import Services
 
 WORKFLOW_WAIT = parse_duration("5m")
@@ -32,6 +32,13 @@ class Opening:
 
 def created_at(run: Object) -> int:
     return parse_time(run["metadata"]["creationTimestamp"])
+
+
+def gives_up_at(run: Object, state: RunState, now: int) -> int:
+    """On a missing Workflow. A run that has stood in line had one, so its wait begins when it finds it gone."""
+    if ARRIVAL_LABEL not in (run["metadata"].get("labels") or {}):
+        return created_at(run) + WORKFLOW_WAIT
+    return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
 
 
 async def open_run(services: Services, run: Object, state: RunState, ticket: Ticket) -> Opening:
@@ -50,7 +57,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     if source and spec.version is None:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
     elif isinstance(found := await services.definitions.find(ref.namespace, spec), NotFound):
-        if (now := services.clock()) < created_at(run) + WORKFLOW_WAIT:
+        if (now := services.clock()) < gives_up_at(run, state, now):
             return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
         message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
         return without_plan(decide.refuse(state, now, "WorkflowNotFound", message))
