@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
+from stepwell.api.names import LEASE
 from stepwell.kube.election import Election
-from stepwell.kube.kinds import LEASE
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
 from tests.runtime.world import clock

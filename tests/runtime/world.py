@@ -7,7 +7,7 @@ from collections import Counter
 from stepwell.actions.base import Action, ActionError, Defer, Event, WaitForSignal
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.durations import parse_time
-from stepwell.api.names import BLOB, RUN, SIGNAL, WORKFLOW
+from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
 from stepwell.engine.catalog import Signature
 from stepwell.engine.expressions import cel
@@ -18,7 +18,6 @@ from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Services
-from stepwell.runtime.slot_leases import LEASE
 from stepwell.runtime.supervisor import Supervisor
 
 EPOCH = parse_time("2030-01-01T00:00:00Z")

@@ -41,6 +41,7 @@ WORKFLOW = Kind(API_VERSION, "Workflow", "workflows")
 RUN = Kind(API_VERSION, "WorkflowRun", "workflowruns")
 SIGNAL = Kind(API_VERSION, "WorkflowSignal", "workflowsignals")
 BLOB = Kind(API_VERSION, "WorkflowBlob", "workflowblobs")
+LEASE = Kind("coordination.k8s.io/v1", "Lease", "leases")
 SECRET = Kind("v1", "Secret", "secrets")
 CONFIG_MAP = Kind("v1", "ConfigMap", "configmaps")
 

@@ -170,7 +170,10 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
         **_outcome(None),
         **(_first_start(fact) if step.started_at is None else {}),
         **({} if fact.input is None else {"input": fact.input, "input_size": fact.size}),
-        **{name: getattr(fact, name) for name in ("container", "deadline", "wake_at", "awaits", "message", "needs_claim")},
+        **{
+            name: getattr(fact, name)
+            for name in ("container", "deadline", "wake_at", "awaits", "message", "needs_claim")
+        },
         "phase": _RUNNING if fact.wake_at is None and fact.awaits is None else _WAITING,
         "attempts": fact.attempt,
         "job": None,

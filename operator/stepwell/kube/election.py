@@ -5,9 +5,8 @@ import contextlib
 import logging
 
 from stepwell.api.durations import format_time
-from stepwell.api.names import GROUP
+from stepwell.api.names import GROUP, LEASE
 from stepwell.api.values import Object
-from stepwell.kube.kinds import LEASE
 from stepwell.runtime.ports import Clock, ConflictError, Store, StoreError
 
 logger = logging.getLogger("stepwell")

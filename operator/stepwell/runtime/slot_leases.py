@@ -4,11 +4,10 @@ import json
 from collections.abc import AsyncIterator, Collection
 from typing import NamedTuple
 
-from stepwell.api.names import GROUP, Kind, Ref, is_object_name
+from stepwell.api.names import GROUP, LEASE, Ref, is_object_name
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.ports import Store
 
-LEASE = Kind("coordination.k8s.io/v1", "Lease", "leases")
 SLOT_LABEL = f"{GROUP}/slot"
 _KEY, _HOLDERS = f"{GROUP}/key", f"{GROUP}/holders"
 

@@ -8,14 +8,14 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-from stepwell.api.names import RUN, Ref, revision
+from stepwell.api.names import LEASE, RUN, Ref, revision
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
-from stepwell.runtime.slot_leases import LEASE, Holder, Slot, holders_in, scan_leases, write_holders
+from stepwell.runtime.slot_leases import Holder, Slot, holders_in, scan_leases, write_holders
 from stepwell.runtime.slot_line import Answer, Line, Request, Verdict
 from stepwell.runtime.tasks import pause_after, persistently
 
@@ -180,7 +180,7 @@ class Slots:
                 del self._lines[slot.namespace, slot.key]
 
     def _complain(self, line: Line, error: StoreError) -> None:
-        message = f"cannot record who holds the concurrency key, in Lease {line.slot.lease}: {error}"
+        message = f"cannot hand out the concurrency key's slots (Lease {line.slot.lease}): {error}"
         logger.warning("%s", message, extra={"namespace": line.slot.namespace})
         for request in line.requests.values():
             if request.holder not in line.holders:
