@@ -1,0 +1,37 @@
+"""Jobs that an earlier operator left behind."""
+
+import asyncio
+
+import pytest
+
+from stepwell.api.names import RUN, RUN_LABEL, Ref
+from stepwell.kube.jobs.strays import Strays
+from stepwell.kube.kinds import JOB
+from stepwell.runtime.containers import job_name
+from stepwell.runtime.tasks import Tasks
+from tests.runtime.world import NAMESPACE, World
+
+pytestmark = pytest.mark.looptime
+
+
+async def test_a_list_of_jobs_reads_their_run_once_and_stops_only_the_unwanted():
+    world, tasks = World(), Tasks()
+    world.start()
+    step = {"name": "each", "forEach": list(range(50)), "job": {"image": "x", "script": "true"}}
+    await world.apply([step | {"with": {"seconds": "{{ item == 0 ? 1 : 3600 }}"}}])
+    run = Ref.of(await world.submit())
+    await asyncio.sleep(10)
+    await world.crash()
+
+    async def no_pods(*_, **__):
+        return []
+
+    world.store.select = no_pods
+    world.store.calls.clear()
+    strays, names = Strays(world.store, tasks, lambda _: False), [job_name(run, f"each[{n}]", 1) for n in range(50)]
+    metadata = {"namespace": NAMESPACE, "labels": {RUN_LABEL: run.name}, "ownerReferences": [run.as_owner(RUN)]}
+    for name in names:
+        strays.suspect(await world.store.create(JOB, {"metadata": metadata | {"name": name}}))
+    await asyncio.sleep(10)
+    assert [job["metadata"]["name"] async for job in world.store.scan(JOB)] == names[1:]
+    assert world.store.calls["get", RUN] == 1
