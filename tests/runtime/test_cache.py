@@ -105,3 +105,13 @@ async def test_expired_and_orphaned_entries_are_swept(world):
     assert await left() == 1
     await world.store.delete(WORKFLOW, NAMESPACE, "main")
     assert await left() == 0
+
+
+async def test_a_result_that_was_undone_is_not_reused(world):
+    steps = [work("a", cache=HOUR, compensate={"action": "work"}), work("b", after=["a"], fail="{{ input.fail }}")]
+    await world.apply(steps, input={"fail": {"type": "integer"}})
+    reasons = [
+        (await step_of(world, f"r{n}", input={"fail": fail})).get("reason") for n, fail in enumerate((1, 0, 1, 0))
+    ]
+    assert reasons == [None, None, "Cached", "Cached"]
+    assert world.steps_called.count("compensate:a") == 1

@@ -3,10 +3,11 @@
 import asyncio
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from stepwell.api.durations import format_time, parse_time
 from stepwell.api.names import BLOB, BLOB_LABEL, GROUP, STEP_LABEL, WORKFLOW, WORKFLOW_LABEL, Ref, generated_name
+from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.steps import Step
 from stepwell.api.values import Object, to_json
 from stepwell.engine.effects import Attempt
@@ -15,6 +16,7 @@ from stepwell.engine.lookup import planned
 from stepwell.engine.plan import OK, Plan, split_item
 from stepwell.engine.reports import Cached
 from stepwell.engine.state import RunState
+from stepwell.engine.step_state import CACHED, StepState
 from stepwell.runtime.packing import UnreadableError, pack, unpack
 from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import Services
@@ -53,14 +55,22 @@ class Cache:
     def keep(self, run: Ref, plan: Plan, state: RunState, stored: Sequence[AnyFact]) -> None:
         # A hit would give the output without the nodes.
         producers = {fact.node.producer for fact in stored if isinstance(fact, NodeAdded)}
-        for fact in stored:
-            if isinstance(fact, StepSucceeded) and not fact.cached and fact.step not in producers:
-                step = state.step(fact.step)
-                if step.prelude and step.prelude.cache_key is not None:
-                    spec = planned(plan, state, fact.step).spec
-                    name = _name(state.started.workflow, fact.step, step.prelude.cache_key)
-                    metadata = {"namespace": run.namespace, "name": name}
-                    self._put(_blob(metadata, state.started.workflow, spec, fact, step.prelude.max_age))
+        fresh = [fact.step for fact in stored if isinstance(fact, StepSucceeded) and fact.step not in producers]
+        # What can be undone is safe to reuse only once its run has succeeded.
+        self._keep(run, plan, state, fresh, undoable=False)
+        if state.phase is RunPhase.SUCCEEDED:
+            producers = {step.node.producer for step in state.steps.values() if step.node}
+            self._keep(run, plan, state, (name for name in state.steps if name not in producers), undoable=True)
+
+    def _keep(self, run: Ref, plan: Plan, state: RunState, names: Iterable[str], undoable: bool) -> None:
+        for name in names:
+            step, workflow = state.step(name), state.started.workflow
+            is_own_result = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED
+            if is_own_result and step.prelude and (key := step.prelude.cache_key) is not None:
+                spec = planned(plan, state, name).spec
+                if (spec.compensate is not None) == undoable:
+                    metadata = {"namespace": run.namespace, "name": _name(workflow, name, key)}
+                    self._put(_blob(metadata, workflow, spec, step, step.prelude.max_age))
 
     async def sweep(self) -> None:
         """Delete the entries that have expired, and those whose Workflow no longer caches that step."""
@@ -108,10 +118,11 @@ def _name(workflow: str, step: str, key: str) -> str:
     return generated_name(f"cache-{workflow}", workflow, split_item(step)[0], key)
 
 
-def _blob(metadata: Object, workflow: str, step: Step, success: StepSucceeded, max_age: int | None) -> Object:
-    entry = {"at": success.at, "event": success.event, "output": success.output, "schema": step.output_schema}
-    labels = {BLOB_LABEL: "cache", WORKFLOW_LABEL: workflow, STEP_LABEL: split_item(success.step)[0]}
-    annotations = {_EXPIRES: format_time(success.at + max_age)} if max_age else {}
+def _blob(metadata: Object, workflow: str, step: Step, success: StepState, max_age: int | None) -> Object:
+    assert success.finished_at is not None
+    entry = {"at": success.finished_at, "event": success.event, "output": success.output, "schema": step.output_schema}
+    labels = {BLOB_LABEL: "cache", WORKFLOW_LABEL: workflow, STEP_LABEL: split_item(step.name)[0]}
+    annotations = {_EXPIRES: format_time(success.finished_at + max_age)} if max_age else {}
     return {
         "metadata": metadata | {"labels": labels, "annotations": annotations},
         "spec": {"data": pack(to_json(entry).encode())},
