@@ -145,3 +145,43 @@ async def test_a_wide_run_stores_many_results_in_one_write(world):
     await world.submit(input={"ids": list(range(200))})
     assert (await world.finished(within=3.1))["phase"] == "Succeeded"
     assert world.store.calls["write", RUN] < 80
+
+
+def three_of(kind, **fields):
+    return jobs(3, 10, **fields) if kind == "job" else [work(f"j{n}", seconds=10, **fields) for n in range(3)]
+
+
+@pytest.mark.parametrize("kind", ["action", "job"])
+@pytest.mark.parametrize("crash", [False, True])
+async def test_a_suspended_run_leaves_its_turn_to_others(world, kind, crash):
+    await world.restart(caps=Caps(jobs=1, actions=1))
+    await world.apply(three_of(kind, timeout="15s"))
+    await world.apply(three_of(kind)[:1], name="other")
+    await world.submit()
+    await asyncio.sleep(1)
+    await world.edit(suspend=True)
+    await world.submit("second", workflow="other")
+    await world.finished("second", within=21)
+    if crash:
+        await world.restart(caps=Caps(jobs=1, actions=1))
+    await asyncio.sleep(600)
+    assert len(world.calls) + len(world.jobs.ends) == len(world.jobs.released or world.calls) == 2
+    await world.edit(suspend=False)
+    assert (await world.finished(within=21))["phase"] == "Succeeded"
+    assert len(world.calls) + len(world.jobs.ends) == 4
+
+
+@pytest.mark.parametrize("kind", ["action", "job"])
+async def test_a_failing_run_starts_nothing_that_waited_for_its_turn(world, kind):
+    await world.restart(caps=Caps(jobs=1, actions=1))
+    status = await world.run([*three_of(kind), {"name": "late", "signal": {}, "timeout": "1s"}])
+    assert [status["steps"][f"j{n}"]["phase"] for n in range(3)] == ["Succeeded", "Cancelled", "Cancelled"]
+    assert len(world.calls) + len(world.jobs.ends) == 1
+
+
+@pytest.mark.parametrize(
+    "steps", [[work(name, seconds=1, fail=1) for name in "abc"], [work("a", seconds=1, fail=1, forEach=[1, 2, 3])]]
+)
+async def test_the_place_that_a_failure_frees_starts_nothing_more(world, steps):
+    await world.restart(caps=Caps(actions=1))
+    assert ((await world.run(steps))["phase"], len(world.calls)) == ("Failed", 1)

@@ -97,3 +97,15 @@ async def test_a_crash_at_any_moment_keeps_the_limit_and_leaks_no_slot(world, mi
     await world.supervisor.sweep()
     await asyncio.sleep(1)
     assert (max(counts), await world.leases()) == (2, [])
+
+
+async def test_a_suspended_run_lets_others_pass_and_keeps_its_place(world):
+    await world.apply([work("a", seconds=10, concurrency=DB)])
+    for name in "abcd":
+        await world.submit(name)
+        await asyncio.sleep(1)
+    await world.edit("b", suspend=True)
+    await asyncio.sleep(10)
+    await world.edit("b", suspend=False)
+    await world.finished("d", within=60)
+    assert [call.run for call in world.calls] == list("acbd")

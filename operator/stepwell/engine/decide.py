@@ -109,7 +109,7 @@ def decide(
         turn.ready += turn.unstarted()
     # Results come before the stop, so that a step which has done its work is known to need undoing.
     for report in reports:
-        if _is_current(turn.state, report):
+        if _is_current(turn.state, report) and not _must_stay_queued(turn, report.step):
             step = turn.step(report.step)
             note_lateness(turn, step, report.at)
             attempts.take_report(turn, step, report)
@@ -185,6 +185,14 @@ def _is_current(state: RunState, report: Report) -> bool:
     step = state.step(report.step)
     is_same = (step.phase, step.attempts, step.deferrals) == (StepPhase.RUNNING, report.attempt, report.deferrals)
     return is_same and state.is_in_time(report.step, report.at)
+
+
+def _must_stay_queued(turn: Turn, name: str) -> bool:
+    """A place can come free just as the run is suspended, or by the very failure that stops it."""
+    step = turn.state.step(name)
+    if not (step.queued and step.is_in_line):
+        return False
+    return turn.state.is_paused or not turn.may_retry or fans.is_given_up(turn, name)
 
 
 def _check_run_timeout(turn: Turn) -> None:

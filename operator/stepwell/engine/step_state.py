@@ -116,10 +116,15 @@ class StepState(Record):
         return self.phase is _RUNNING and self.prelude is not None and not self.attempts
 
     @property
+    def is_in_line(self) -> bool:
+        """It waits for a key's slot or for a place under a cap, and none of its work is under way."""
+        return self.is_held or (self.queued and not (self.job or self.child or self.claim or self.crashes))
+
+    @property
     def is_idle(self) -> bool:
         """Open, with no work under way that should be left to finish."""
         is_unclaimed = self.needs_claim and self.claim is None
-        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_held or is_unclaimed)
+        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_in_line or is_unclaimed)
 
     @property
     def size(self) -> int:

@@ -111,7 +111,11 @@ class Workers:
             task.cancel()
         if work.place is not None and not work.place.granted.is_set():
             work.leave_place()
-        if self._services.executor(work.attempt).outlives_operator or (task is not None and not task.done()):
+        attempt = work.attempt
+        # Releasing a Job that was never made could delete the one that is made on resuming.
+        if attempt.queued and attempt.kind == "job" and not (attempt.job or attempt.claim):
+            work.leave_place()
+        elif self._services.executor(attempt).outlives_operator or (task is not None and not task.done()):
             self._releases.add(release := self._services.tasks.spawn(self._release(work)))
             release.add_done_callback(self._releases.discard)
         else:
@@ -138,7 +142,7 @@ class Workers:
 
     async def _await_turn(self, work: _Work) -> Attempt:
         """Undoing must not overlap the work that was stopped: a Pod takes a while to go."""
-        attempt, began = work.attempt, self._services.clock()
+        attempt = work.attempt
         is_queued = attempt.queued
         if attempt.is_cleanup and self._releases and (await asyncio.wait(self._releases, timeout=_BRIEF_SECONDS))[1]:
             self._report(attempt, Queued("waiting for the steps that were stopped to end"))
@@ -151,15 +155,13 @@ class Workers:
                 is_queued = True
                 await place.granted.wait()
         if is_queued:
+            await work.until_stored(lambda stored: stored.queued)
             self._report(attempt, Admitted())
         if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
             self._report(attempt, Progress(claim=_COUNTED))
             return await work.until_stored(lambda stored: stored.claim is not None)
-        if attempt.queued:
-            # A crash is not held against an attempt that is stored as queued, so it must not run as one again.
-            return await work.until_stored(lambda stored: not stored.queued)
-        waited = self._services.clock() - began if is_queued else 0
-        return replace(attempt, deadline=attempt.deadline + waited) if attempt.deadline and waited else attempt
+        # What is stored as queued counts as not begun: a failing run cancels it, and no crash is held against it.
+        return await work.until_stored(lambda stored: not stored.queued)
 
     async def _release(self, work: _Work) -> None:
         attempt = work.attempt
