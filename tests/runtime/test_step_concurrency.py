@@ -109,3 +109,14 @@ async def test_a_suspended_run_lets_others_pass_and_keeps_its_place(world):
     await world.edit("b", suspend=False)
     await world.finished("d", within=60)
     assert [call.run for call in world.calls] == list("acbd")
+
+
+async def test_a_replaced_run_gets_the_slot_for_its_finally(world):
+    await world.apply(
+        [work("a", seconds=60)], concurrency={"policy": "Replace"}, **{"finally": [work("f", concurrency=DB)]}
+    )
+    for name in ("old", "new"):
+        await world.submit(name)
+        await asyncio.sleep(1)
+    assert (await world.finished("new", within=61))["phase"] == "Succeeded"
+    assert world.steps_called == ["a", "f", "a", "f"]

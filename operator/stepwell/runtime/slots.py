@@ -202,7 +202,9 @@ class Slots:
                 self._free(line, holder)
         for holder, newcomer in line.replaced(line.waiting(requests), self._is_ending).items():
             await self._cancel(slot.namespace, holder, newcomer)
-        admitted = line.admissible([each for each in line.waiting(requests) if each.holder.uid not in self._replaced])
+        # A replaced run must not start, but one that has started needs slots for its `finally` steps.
+        eligible = [each for each in requests if each.holder.step or each.holder.uid not in self._replaced]
+        admitted = line.admissible(line.waiting(eligible))
         line.lease = await write_holders(store, slot, line.lease, [*line.holders, *admitted])
         for holder in admitted:
             self._hold(line, holder)
