@@ -11,3 +11,10 @@ def test_a_failing_run_waits_for_claimed_work_alone():
     assert (run["claimed"], run["unclaimed"]) == ("Running", "Cancelled StepFailed")
     run.tell("claimed", Progress(message="the claim expired"))
     assert run.outcome == "Failed StepFailed"
+
+
+def test_a_timeout_says_that_no_worker_had_the_step():
+    run = Run({"name": "a", "external": {"queue": "q"}, "timeout": "1m"})
+    run.tell("a", Progress(message="waiting for a worker on queue q"))
+    run.wait("1m")
+    assert run.message("a") == "the attempt did not end within 1m; it was waiting for a worker on queue q"
