@@ -120,3 +120,27 @@ async def test_a_replaced_run_gets_the_slot_for_its_finally(world):
         await asyncio.sleep(1)
     assert (await world.finished("new", within=61))["phase"] == "Succeeded"
     assert world.steps_called == ["a", "f", "a", "f"]
+
+
+@pytest.mark.parametrize("case", ["action cancel", "action delete", "job cancel", "job delete", "job timeout"])
+async def test_work_that_is_stopped_keeps_its_slot_until_it_has_gone(world, case):
+    kind, ending = case.split()
+    world.jobs.seconds_to_stop = 20
+    step = work("a", seconds=60, unwind=20, timeout="2s" if ending == "timeout" else "5m", concurrency=DB)
+    if kind == "job":
+        del step["action"]
+        step["job"] = {"image": "i"}
+    await world.apply([step])
+    await world.apply([work("b", concurrency=DB)], name="other")
+    await world.submit()
+    await asyncio.sleep(1)
+    await world.submit("second", workflow="other")
+    if ending == "cancel":
+        await world.edit(cancel=True)
+    elif ending == "delete":
+        await world.store.delete(RUN, NAMESPACE, "run")
+    await asyncio.sleep(19)
+    assert "b" not in world.steps_called
+    assert (await world.finished("second", within=3))["phase"] == "Succeeded"
+    await asyncio.sleep(1)
+    assert await world.leases() == []

@@ -69,7 +69,7 @@ class Reconciler:
         self.ref = Ref.of(resource)
         self.resource = self._newest = resource
         self.ledger = Ledger()
-        self.workers = Workers(services, commons.capacity, self._take)
+        self.workers = Workers(services, commons.capacity, self._take, partial(commons.slots.keep_until, self.ref))
         self.ticket = Ticket(commons.slots, resource, self.poke)
         self.task: asyncio.Task[None] | None = None
         self.waiting_since: int | None = None

@@ -5,6 +5,7 @@ A holder is in its key's Lease before it starts, and stays there until its endin
 
 import asyncio
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
@@ -21,6 +22,7 @@ from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
 _QUIET_FAILURES = 3
+_LONGEST_STOP_SECONDS = 300
 
 
 class UnfinishedRun(Protocol):
@@ -51,6 +53,8 @@ class Slots:
         self._held: dict[str, dict[tuple[Holder, Slot], Line]] = {}
         self._own_request: dict[str, Request | None] = {}
         self._replaced: set[str] = set()
+        self._stopping: Counter[tuple[str, str]] = Counter()
+        """By a run's UID and a step."""
 
     def ask(self, request: Request) -> None:
         line = self._line(request.slot)
@@ -90,8 +94,23 @@ class Slots:
         if request := self._own_request.pop(run.uid, None):
             self.withdraw(request)
         for (holder, _), line in list(self._held.get(run.uid, {}).items()):
-            self._free(line, holder)
-            self._stir(line)
+            if (holder.uid, holder.step) not in self._stopping:
+                self._free(line, holder)
+                self._stir(line)
+
+    def keep_until(self, run: Ref, step: str, stopped: asyncio.Task[None]) -> None:
+        """A Pod takes a while to go, and the step's next holder must not overlap it."""
+        if lines := [line for (holder, _), line in self._held.get(run.uid, {}).items() if holder.step == step]:
+            self._stopping[run.uid, step] += 1
+            self._services.tasks.spawn(self._outlast(stopped, (run.uid, step), lines))
+
+    async def _outlast(self, stopped: asyncio.Task[None], step: tuple[str, str], lines: list[Line]) -> None:
+        await asyncio.wait([stopped], timeout=_LONGEST_STOP_SECONDS)
+        self._stopping[step] -= 1
+        if not self._stopping[step]:
+            del self._stopping[step]
+        for line in lines:
+            self._stir(self._line(line.slot))
 
     def holder_at(self, address: KeyAddress) -> Ref | None:
         """The earliest holder that is not being cancelled, or else one that is."""
@@ -231,7 +250,7 @@ class Slots:
 
     def _is_done(self, line: Line, holder: Holder, run: UnfinishedRun) -> bool:
         if holder.step:
-            return run.ledger.state.step(holder.step).has_ended
+            return run.ledger.state.step(holder.step).has_ended and (holder.uid, holder.step) not in self._stopping
         # It was granted this slot, but its Workflow changed before it could start.
         request = self._own_request.get(holder.uid)
         return holder.uid in self._own_request and (request is None or request.slot != line.slot)
@@ -239,6 +258,8 @@ class Slots:
     async def _has_ended(self, line: Line, holder: Holder) -> bool:
         if known := self._find_run(holder.uid):
             return self._is_done(line, holder, known)
+        if (holder.uid, holder.step) in self._stopping:
+            return False
         return await self._read_unfinished(line.slot.namespace, holder) is None
 
     def _is_ending(self, holder: Holder) -> bool:

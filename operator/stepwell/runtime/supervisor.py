@@ -97,8 +97,9 @@ class Supervisor:
 
     def forget_run(self, ref: Ref) -> None:
         """The run has been deleted: its work stops at once."""
-        if run := self._retire(ref.uid):
+        if run := self._active.get(ref.uid):
             run.workers.match([])
+        self._retire(ref.uid)
         self._children.forget(ref)
         self._roll.remove(ref)
         self._retention.forget(ref.uid)

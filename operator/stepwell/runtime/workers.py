@@ -47,7 +47,15 @@ class _Work:
 
 
 class Workers:
-    def __init__(self, services: Services, capacity: Capacity, deliver: Callable[[Report], None]) -> None:
+    def __init__(
+        self,
+        services: Services,
+        capacity: Capacity,
+        deliver: Callable[[Report], None],
+        on_stopping: Callable[[str, asyncio.Task[None]], None],
+    ) -> None:
+        """`on_stopping` is given a step, and a task that ends once its Job or action has stopped."""
+        self._on_stopping = on_stopping
         self._services, self._capacity, self._deliver = services, capacity, deliver
         # An entry outlasts its task, until the outcome is stored: that is what keeps it from being started again.
         self._held: dict[tuple[str, int, int], _Work] = {}
@@ -118,6 +126,8 @@ class Workers:
         elif self._services.executor(attempt).outlives_operator or (task is not None and not task.done()):
             self._releases.add(release := self._services.tasks.spawn(self._release(work)))
             release.add_done_callback(self._releases.discard)
+            if attempt.kind in ("job", "action"):
+                self._on_stopping(attempt.step.name, release)
         else:
             work.leave_place()
 
