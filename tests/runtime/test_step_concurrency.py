@@ -144,3 +144,17 @@ async def test_work_that_is_stopped_keeps_its_slot_until_it_has_gone(world, case
     assert (await world.finished("second", within=3))["phase"] == "Succeeded"
     await asyncio.sleep(1)
     assert await world.leases() == []
+
+
+async def test_editing_the_workflow_of_a_stalled_run_holds_up_no_line(world):
+    await world.apply([work("a", concurrency=DB)])
+    await asyncio.sleep(1)
+    world.store.refuses_blobs = True
+    await world.apply([work("b")], name="other")
+    await world.submit("stalled", workflow="other")
+    await asyncio.sleep(60)
+    await world.apply([work("c")], name="other")
+    world.store.refuses_blobs = False
+    await world.submit()
+    assert (await world.finished(within=1))["phase"] == "Succeeded"
+    assert await world.phases("stalled") == [None]

@@ -74,6 +74,8 @@ class Reconciler:
         self.task: asyncio.Task[None] | None = None
         self.waiting_since: int | None = None
         """When the oldest news that is not yet stored came."""
+        self.is_stalled = False
+        """It has failed to move on, and waits to try again."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post = commons, commons.post
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
@@ -130,7 +132,9 @@ class Reconciler:
                 self._commons.roll.note_placed(self.ref)
                 if not isinstance(error, StoreError):
                     self._commons.roll.note_recovered(self.ref)
+                self.is_stalled = True
                 await asyncio.sleep(pause_after(failures))
+                self.is_stalled = False
         self.task = None
 
     async def _gather_reports(self) -> None:

@@ -72,7 +72,7 @@ class Supervisor:
         self._maybe_pending = {run for run in self._maybe_pending if run.ledger.state.start is None}
         for run in self._maybe_pending:
             is_its_own = (run.ref.namespace, run.resource["spec"]["workflow"]) == (ref.namespace, ref.name)
-            if is_its_own and (is_edited or not run.ticket.is_in_line):
+            if is_its_own and not run.is_stalled and (is_edited or not run.ticket.is_in_line):
                 self._roll.expect(run.ref)
                 run.poke()
 
