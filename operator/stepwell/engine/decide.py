@@ -78,6 +78,7 @@ def begin(
             version=plan.spec.version,
             input=resolved,
             labels=labels,
+            parent=spec.parent.run if spec.parent else None,
             depth=spec.parent.depth if spec.parent else 0,
             step_count=len(plan.graph.after),
             deadline=now + parse_duration(plan.spec.timeout) if plan.spec.timeout else None,

@@ -43,6 +43,7 @@ class Attempt:
     claim: str | None = None
     prelude: Prelude | None = None
     workspace: Workspace | None = None
+    parent: str | None = None
     depth: int = 0
     secrets: frozenset[str] = frozenset()
     """The Secrets that nodes which it adds may read."""
@@ -101,6 +102,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
         claim=step.claim,
         prelude=step.prelude,
         workspace=plan.spec.workspace,
+        parent=state.started.parent,
         depth=state.started.depth,
         secrets=plan.secrets,
     )

@@ -94,6 +94,7 @@ class RunStarted(Intervention):
     input: dict[str, Any]
     labels: dict[str, str] = Field(default_factory=dict)
     """The Workflow's labels, for the run's Jobs."""
+    parent: str | None = None
     depth: int = 0
     """How many runs it descends from."""
     step_count: int

@@ -6,6 +6,7 @@ from stepwell.api.names import (
     ATTEMPT_LABEL,
     GROUP,
     INDEX_LABEL,
+    PARENT_LABEL,
     RUN,
     RUN_LABEL,
     STEP_LABEL,
@@ -36,6 +37,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         **({} if index is None else {INDEX_LABEL: str(index)}),
         ATTEMPT_LABEL: str(attempt.number),
         **({TRIGGER_LABEL: attempt.trigger} if attempt.trigger else {}),
+        **({PARENT_LABEL: attempt.parent} if attempt.parent else {}),
     }
     spec: Object = {
         # Retries are the engine's: a Job gets one Pod, ever.
