@@ -157,6 +157,20 @@ def test_a_replay_of_compensation_retries_only_the_items_whose_undoing_failed():
     assert (finish(run), run.outcome) == (["compensate:a[1]"], "Succeeded")
 
 
+@pytest.mark.parametrize("values", [[], ["x", "y"]])
+def test_a_replay_of_compensation_reads_a_list_in_which_no_item_succeeded(values):
+    undo = {"action": "work", "with": {"count": "{{ size(steps.a.output) }}"}}
+    run = over(values, each(continueOnError=True), step("b", after=["a"], compensate=undo), step("c", after=["b"]))
+    for name in items(*range(len(values))):
+        run.fail(name)
+    run.ok("b")
+    run.fail("c")
+    for _ in range(2):
+        run.fail("compensate:b")
+        run = run.replay("Compensation")
+        assert [attempt.input for attempt in run.running.values()] == [{"count": len(values)}]
+
+
 def test_a_replay_from_failure_repeats_the_items_that_were_undone():
     run = half_undone()[0].replay("Failure")
     assert finish(run) == items(0, 2)

@@ -151,13 +151,11 @@ def _settled(turn: Turn) -> Turn:
 
 
 def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) -> None:
+    for name in source.fans:
+        if name in turn.plan.graph.after:
+            turn.record(facts.FanOpened(step=name, items=source.step(name).items, size=source.step(name).input_size))
     for name, step in replayed.steps.items():
-        declared, index = split_item(name)
-        if not step.succeeded or declared not in turn.plan.graph.after:
-            continue
-        if index is not None and declared not in turn.state.steps and (items := source.step(declared).items):
-            turn.record(facts.FanOpened(step=declared, items=items, size=source.step(declared).input_size))
-        if turn.state.inherited(name):
+        if step.succeeded and split_item(name)[0] in turn.plan.graph.after and turn.state.inherited(name):
             turn.record(facts.StepReused(step=name))
     assert source.halt is not None
     turn.record(source.halt)
