@@ -171,6 +171,23 @@ def test_a_replay_of_compensation_reads_a_list_in_which_no_item_succeeded(values
         assert [attempt.input for attempt in run.running.values()] == [{"count": len(values)}]
 
 
+def test_a_replay_of_compensation_is_refused_if_only_an_earlier_run_has_the_items():
+    first = over(
+        ["x"], step("b", compensate={"action": "work"}), each(after=["b"], compensate=UNDO), step("c", after=["a"])
+    )
+    first.ok("b")
+    first.ok("a[0]")
+    first.fail("c")
+    first.fail("compensate:a[0]")
+    first.ok("compensate:b")
+    second = first.replay("Failure")
+    second.fail("b")
+    refused = second.replay("Compensation")
+    assert refused.outcome == "Failed UnsafeReplay"
+    assert "'compensate:a[0]'" in refused.status["message"]
+    assert finish(first.replay("Compensation")) == ["compensate:a[0]"]
+
+
 def test_a_replay_from_failure_repeats_the_items_that_were_undone():
     run = half_undone()[0].replay("Failure")
     assert finish(run) == items(0, 2)

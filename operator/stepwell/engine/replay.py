@@ -51,9 +51,7 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     ]
     irreversible = tuple(dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted)))
     if wanted.from_ == "Compensation":
-        failed = (name for name, step in known.items() if step.undo == "Failed")
-        if source.state.halt is None or not any(split_item(compensation_of(name))[0] in plan.steps for name in failed):
-            raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")
+        _check_rollback(source, known, plan)
         kept = known
     else:
         # Only running their producer again brings nodes back.
@@ -71,6 +69,19 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
             )
         _check_later_replays(source, kept, marked if not wanted.allow_irreversible else set())
     return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
+
+
+def _check_rollback(source: Source, known: dict[str, Inherited], plan: Plan) -> None:
+    undoable = (name for name in known if split_item(compensation_of(name))[0] in plan.steps)
+    failed = [name for name in undoable if known[name].undo == "Failed"]
+    if source.state.halt is None or not failed:
+        raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")
+    # A replay passes on an item's result, but not the item, which its compensation may read.
+    if all(known[name].subject != source.state.subject(name) for name in failed):
+        raise UnsafeReplayError(
+            f"run {source.run.name!r} never had the item of {compensation_of(failed[0])!r}; "
+            "replay the earlier run in which that failed"
+        )
 
 
 def _check_later_replays(source: Source, kept: dict[str, Inherited], guarded: set[str]) -> None:
