@@ -97,6 +97,13 @@ async def test_a_failed_child_is_followed_by_one_for_each_retry(world):
     assert "not this time" in step["message"]
 
 
+async def test_a_timeout_names_the_child_that_held_the_step(world):
+    await world.apply([call(workflow="missing", timeout="10s")])
+    await world.submit()
+    step = (await world.finished())["steps"]["call"]
+    assert f"see what held the child run {step['run']}" in step["message"]
+
+
 async def test_no_retry_overlaps_a_child_that_is_still_cleaning_up(world):
     cleanup = {"finally": [{"name": "tidy", "sleep": "1h"}]}
     await begin(world, [call(timeout="10s", retry=RETRY)], [work("a", seconds=60)], **cleanup)

@@ -175,6 +175,8 @@ def _change_hands(turn: Turn, step: PlannedStep, report: Report) -> None:
 def time_out(turn: Turn, step: PlannedStep) -> None:
     state = turn.state.step(step.name)
     cause = f"it was stuck on {state.reason}: {state.message}" if state.reason else "raise `timeout` if it needs longer"
+    if state.child and not state.reason:
+        cause = f"see what held the child run {state.child}, and {cause}"
     message = f"the attempt did not end within {format_duration(turn.context.policy.timeout_of(step) or 0)}; {cause}"
     if state.awaits:
         message = (
