@@ -111,6 +111,8 @@ def next_wake(state: RunState) -> int | None:
     if state.start is None or state.end:
         return None
     times = [state.deadline]
+    if not state.is_paused and any(name in state.fans and not state.fans[name].running for name in state.open):
+        times.append(state.at)
     for step in (state.steps[name] for name in state.open):
         is_held_back = state.is_paused and step.phase in PAUSED_PHASES
         times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]

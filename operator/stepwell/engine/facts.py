@@ -81,6 +81,7 @@ class Replayed(Record):
     """In order of completion."""
     irreversible: tuple[str, ...] = ()
     """The irreversible steps that any earlier run of the chain attempted."""
+    allows_irreversible: bool = False
 
 
 class RunStarted(Intervention):

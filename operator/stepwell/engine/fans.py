@@ -12,6 +12,11 @@ from stepwell.engine.decision import Turn
 from stepwell.engine.plan import ERROR, OK, PlannedStep, item_of, split_item
 from stepwell.engine.rendering import CannotStartError, due_times, rendered, state_overflow
 from stepwell.engine.reports import Fault
+from stepwell.engine.state import subject_of
+
+ITEM_BYTES = 256
+"""What an item adds to the run's state besides its values, so that the limit on that bounds their number too."""
+_FACTS_AT_ONCE = 1000
 
 
 def open_fan(turn: Turn, step: PlannedStep) -> None:
@@ -20,10 +25,11 @@ def open_fan(turn: Turn, step: PlannedStep) -> None:
     except CannotStartError as error:
         fail_step(turn, step, error.fault)
         return
+    size += len(items) * ITEM_BYTES
     if len(items) > limits.ITEMS:
         message = f"forEach: {len(items):,} items are over the limit of {limits.ITEMS:,}; give each item a batch"
         fail_step(turn, step, Fault("InvalidInput", message))
-    elif fault := state_overflow(turn, size):
+    elif fault := state_overflow(turn, size) or _unsafe_replay(turn, step, items):
         fail_step(turn, step, fault)
     else:
         turn.record(facts.FanOpened(step=step.name, items=items, size=size, **due_times(turn, step)))
@@ -35,12 +41,32 @@ def _as_items(value: Json) -> tuple[Json, ...]:
     return tuple(value)
 
 
+def _unsafe_replay(turn: Turn, step: PlannedStep, items: tuple[Json, ...]) -> Fault | None:
+    """The replay was let in because it keeps its irreversible items. One that has moved would not be kept."""
+    replay = turn.state.started.replay
+    if replay is None or replay.allows_irreversible:
+        return None
+    for name in replay.irreversible:
+        declared, index = split_item(name)
+        is_here = declared == step.name and index is not None and index < len(items)
+        if is_here and replay.steps[name].subject != subject_of(items[index or 0]):
+            return Fault(
+                "UnsafeReplay",
+                f"forEach: item {index} is not what it was in run {replay.run!r}, so an irreversible one could be "
+                "repeated; check what that did, then create a replay with `allowIrreversible: true`",
+            )
+    return None
+
+
 def launchable(turn: Turn, step: PlannedStep) -> Iterator[str]:
     """The caller starts each item before it asks for the next."""
     window = step.spec.parallelism or DEFAULT_PARALLELISM
     while turn.may_retry and not turn.state.is_paused and not _is_failing(turn, step):
         fan = turn.state.fans[step.name]
         if fan.started == fan.total or fan.running >= window:
+            return
+        # Items that end at once never fill the window. They are stored in parts; `next_wake` asks for the rest.
+        if not fan.running and len(turn.facts) >= _FACTS_AT_ONCE:
             return
         yield item_of(step.name, fan.started)
 

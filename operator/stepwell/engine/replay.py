@@ -64,7 +64,14 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
                 f"it would repeat the irreversible step {', '.join(map(repr, repeated[:10]))}; "
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
-    return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
+    return Replayed(
+        run=source.run.name,
+        uid=source.run.uid,
+        mode=wanted.from_,
+        steps=kept,
+        irreversible=irreversible,
+        allows_irreversible=wanted.allow_irreversible,
+    )
 
 
 def _history(source: Source) -> dict[str, Inherited]:

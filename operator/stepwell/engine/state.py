@@ -29,6 +29,11 @@ _KEPT: dict[type[Fact], str] = {
 
 
 _TALLIES = {StepPhase.SUCCEEDED: "succeeded", StepPhase.FAILED: "failed", StepPhase.CANCELLED: "stopped"}
+ITEMS_LISTED = 10
+
+
+def subject_of(item: Json) -> str:
+    return digest(to_json(item))[:16]
 
 
 class Fan(Record):
@@ -66,6 +71,8 @@ class RunState(Record):
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
     fans: dict[str, Fan] = Field(default_factory=dict)
+    failed_items: tuple[str, ...] = ()
+    """The first few, so that the status need not search for them."""
     node_count: int = 0
     unfinished_nodes: dict[str, int] = Field(default_factory=dict)
     """By the declared step that they stem from."""
@@ -132,7 +139,7 @@ class RunState(Record):
             return node.batch
         declared, index = split_item(name)
         items = self.step(declared).items or ()
-        return None if index is None or index >= len(items) else digest(to_json(items[index]))[:16]
+        return None if index is None or index >= len(items) else subject_of(items[index])
 
     def item_outputs(self, name: str) -> list[Json]:
         items = (self.step(item_of(name, index)) for index in range(self.fans[name].total))
@@ -176,6 +183,8 @@ class RunState(Record):
 
     def _count_items(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
         declared, index = split_item(fact.step)
+        if index is not None and isinstance(fact, facts.StepFailed) and fact.step not in self.failed_items:
+            self.failed_items = (*self.failed_items, fact.step)[:ITEMS_LISTED]
         if isinstance(fact, facts.FanOpened):
             self.fans[fact.step] = Fan(total=len(fact.items))
         elif index is not None and (fan := self.fans.get(declared)) and after.phase is not before.phase:

@@ -9,13 +9,12 @@ from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan, split_item
-from stepwell.engine.state import RunState
+from stepwell.engine.state import ITEMS_LISTED, RunState
 from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
-ITEMS_LISTED = 10
 SHOWN_OUTPUT_BYTES = 8 * limits.KIB
 DETAIL_BYTES = 64 * limits.KIB
 _BRIEF_MESSAGE_LENGTH = 60
@@ -106,9 +105,9 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
     def failed(names: list[str]) -> list[str]:
         return [name for name in names if state.steps[name].phase is StepPhase.FAILED]
 
-    items = [name for name in state.steps if "[" in name]
     nodes = [name for name in reversed(state.steps) if "/" in name] if state.node_count else []
-    newest_first = [name for name in reversed(state.steps) if "[" not in name and "/" not in name]
+    names = plan.steps if plan else (name for name in state.steps if "[" not in name and "/" not in name)
+    newest_first = sorted((name for name in names if name in state.steps), key=lambda name: -state.steps[name].seq)
     if max(state.started.step_count, len(newest_first)) <= ALL_LISTED_UP_TO:
         others = [*newest_first, *((*plan.graph.after, *plan.finalizers) if plan and not state.end else ())]
     else:
@@ -117,7 +116,7 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
     return [
         *failed(newest_first),
         *(name for name in state.open if "[" not in name and "/" not in name),
-        *failed(items)[:ITEMS_LISTED],
+        *failed([*state.failed_items]),
         *islice((name for name in state.open if "[" in name), ITEMS_LISTED),
         *others,
         *[*failed(nodes), *(name for name in state.open if "/" in name), *nodes][:ALL_LISTED_UP_TO],

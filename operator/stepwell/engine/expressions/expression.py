@@ -70,7 +70,26 @@ class Expression:
             else:
                 parent[read[depth - 1]] = value
                 whole.add(read[:depth])
-        return data
+        return self._narrowed(data) if self._reads_only_at_index else data
+
+    @functools.cached_property
+    def _reads_only_at_index(self) -> bool:
+        """Whether `index` serves only to pick from lists that the expression uses for nothing else."""
+        reads, lists = self.outline.reads, self.outline.at_index
+        overlapping = (
+            sum(read[: len(each)] == each[: len(read)] for read in reads) != lists.count(each) for each in lists
+        )
+        return bool(lists) and reads.count(("index",)) == len(lists) and not any(overlapping)
+
+    def _narrowed(self, data: Object) -> Object:
+        """Cut those lists to the one element, or each item of a `forEach` would cost as much as all of them."""
+        index, found = data.get("index"), {read: _follow(data, read) for read in self.outline.at_index}
+        for read, (depth, value) in found.items():
+            if depth < len(read) or not isinstance(value, list) or type(index) is not int or index >= len(value):
+                return data
+        for read, (_, value) in found.items():
+            _follow(data, read[:-1])[1][read[-1]] = [value[index]]
+        return data | {"index": 0}
 
     def _explain(self, error: str, variables: Mapping[str, Json]) -> str:
         for read in self.outline.reads:

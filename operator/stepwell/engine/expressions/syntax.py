@@ -35,6 +35,8 @@ _ARITHMETIC = ("_+_", "_-_", "_*_", "_/_", "_%_")
 @dataclass
 class Outline:
     reads: list[Read] = field(default_factory=list)
+    at_index: list[Read] = field(default_factory=list)
+    """The reads that are followed by `[index]`."""
     bad_calls: list[str] = field(default_factory=list)
     """Functions that do not exist, or not for these arguments."""
     is_path: bool = False
@@ -72,6 +74,9 @@ def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
     function, targets, arguments = text(call, 2), children(call, 1), children(call, 3)
     if targets and (namespace := text(child(targets[0], IDENTIFIER), 1)) in _FUNCTION_NAMESPACES - local:
         function, targets = f"{namespace}.{function}", []
+    is_subscript = function == "_[_]" and _as_read(arguments[1]) == ("index",) and "index" not in local
+    if is_subscript and (read := _as_read(arguments[0], plain=True)) and read[0] not in local:
+        found.at_index.append(read)
     # The type checker is asked about each call alone, with only its literals typed.
     samples = [_sample(argument) for argument in arguments]
     if function in _ARITHMETIC:
