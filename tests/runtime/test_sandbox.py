@@ -66,3 +66,11 @@ async def test_long_decisions_of_several_definitions_do_not_hold_up_a_plain_one(
         finally:
             release.set()
         await asyncio.gather(*held)
+
+
+async def test_each_decision_has_its_own_budget_of_cpu_time(monkeypatch):
+    monkeypatch.setattr("stepwell.runtime.sandbox._DECISION_SECONDS", 0)
+    with contextlib.closing(Sandbox()) as sandbox:
+        with pytest.raises(CelError, match="due together took over 0s of CPU time"):
+            await sandbox.run("shop", "flow", lambda: [sandbox.evaluate("1", {}) for _ in range(1000)])
+        assert await sandbox.run("shop", "flow", lambda: sandbox.evaluate("2", {})) == 2
