@@ -68,7 +68,14 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
         _check_later_replays(source, kept, marked if not wanted.allow_irreversible else set())
-    return Replayed(run=source.run.name, uid=source.run.uid, mode=wanted.from_, steps=kept, irreversible=irreversible)
+    return Replayed(
+        run=source.run.name,
+        uid=source.run.uid,
+        mode=wanted.from_,
+        steps=kept,
+        irreversible=irreversible,
+        allows_irreversible=wanted.allow_irreversible,
+    )
 
 
 def _check_rollback(source: Source, known: dict[str, Inherited], plan: Plan) -> None:
