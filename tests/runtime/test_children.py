@@ -234,3 +234,23 @@ async def test_compensation_waits_for_a_cancelled_child_to_end(world):
     await world.edit(cancel=True)
     finished_at = (await world.finished())["steps"]["compensate:book"]["finishedAt"]
     assert (await world.status(*await children(world)))["finishedAt"] < finished_at
+
+
+PAYS_THEN_FAILS = [work("pay", irreversible=True), work("ship", after=["pay"], fail=1)]
+
+
+async def test_a_retry_does_not_repeat_a_childs_irreversible_step(world):
+    await begin(world, [call(retry=RETRY)], PAYS_THEN_FAILS)
+    assert (await world.finished())["steps"]["call"]["reason"] == "ChildRefused"
+    assert world.steps_called == ["pay", "ship"]
+
+
+@pytest.mark.parametrize("retry", [{}, RETRY])
+@pytest.mark.parametrize(("allowed", "payments"), [(False, 1), (True, 2)])
+async def test_a_replay_repeats_a_grandchilds_irreversible_step_only_if_allowed(world, retry, allowed, payments):
+    await world.apply(PAYS_THEN_FAILS, name="grandkid")
+    await begin(world, [call(retry=retry)], [call(workflow="grandkid")])
+    await world.finished()
+    await world.submit("again", replay={"run": "run", "from": "Failure", "allowIrreversible": allowed})
+    assert ((await world.finished("again"))["reason"] == "UnsafeReplay") != allowed
+    assert world.steps_called.count("pay") == payments

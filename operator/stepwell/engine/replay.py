@@ -24,6 +24,8 @@ class Source:
     """Given by the mirror, since the cluster may have dropped it."""
     later: tuple["Source", ...] = ()
     """The runs that have replayed it, and their replays."""
+    through_children: tuple[str, ...] = ()
+    """The steps, of it or of those, whose child runs have begun something irreversible."""
 
 
 def check_source(source: Source, workflow: str) -> None:
@@ -49,7 +51,9 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     attempted = [
         name for each in histories for name, step in each.items() if step.irreversible or split_item(name)[0] in marked
     ]
-    irreversible = tuple(dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted)))
+    irreversible = tuple(
+        dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted, *source.through_children))
+    )
     if wanted.from_ == "Compensation":
         _check_rollback(source, known, plan)
         kept = known

@@ -125,6 +125,10 @@ class RunState(Record):
         phases = {self.steps[name].phase for name in self.open if name not in self.fans}
         return RunPhase.WAITING if StepPhase.WAITING in phases and StepPhase.RUNNING not in phases else RunPhase.RUNNING
 
+    @property
+    def has_begun_irreversible(self) -> bool:
+        return any(step.attempts and (step.irreversible or step.node) for step in self.steps.values())
+
     def step(self, name: str) -> StepState:
         return self.steps.get(name, UNSTARTED)
 

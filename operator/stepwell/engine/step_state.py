@@ -89,6 +89,7 @@ class StepState(Record):
     container: dict[str, Any] | None = None
     job: str | None = None
     child: str | None = None
+    earlier_child: str | None = None
     needs_claim: bool = False
     claim: str | None = None
     deadline: int | None = None
@@ -120,6 +121,10 @@ class StepState(Record):
         """Open, with no work under way that should be left to finish."""
         is_unclaimed = self.needs_claim and self.claim is None
         return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_held or is_unclaimed)
+
+    @property
+    def last_child(self) -> str | None:
+        return self.child or self.earlier_child
 
     @property
     def size(self) -> int:
@@ -178,6 +183,7 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
         "attempts": fact.attempt,
         "job": None,
         "child": None,
+        "earlier_child": step.child or step.earlier_child,
         "gate_opened_at": fact.at if fact.is_gate else None,
         "key": fact.key or step.key,
         "irreversible": fact.irreversible,

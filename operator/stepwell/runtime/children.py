@@ -12,8 +12,17 @@ from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault, Outcome, Progress, Report, Success, Update
+from stepwell.engine.state import RunState
 from stepwell.runtime.ledger import Ledger, open_envelope
-from stepwell.runtime.lineage import ChildRefusedError, child_name, ensure_child, find_child, is_finished, parent_of
+from stepwell.runtime.lineage import (
+    ChildRefusedError,
+    child_name,
+    ensure_child,
+    find_child,
+    is_finished,
+    is_irreversible,
+    parent_of,
+)
 from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
@@ -52,9 +61,18 @@ class Children:
             if earlier := await self._stop(attempt, name := _name(attempt, number)):
                 if isinstance(_outcome(earlier), Success):
                     return name
+                if await is_irreversible(name, partial(self._state_of, attempt.run.namespace)):
+                    raise ChildRefusedError(
+                        f"the child run {name} did not succeed, and another would repeat its irreversible step; "
+                        "check what that did, then replay the child"
+                    )
                 break
         await ensure_child(self._store, attempt, name := _name(attempt, attempt.number), wanted, attempt.input)
         return name
+
+    async def _state_of(self, namespace: str, name: str) -> RunState | None:
+        run = await self._store.get(RUN, namespace, name)
+        return (await Ledger.load(self._store, run)).state if run else None
 
     async def _result(self, attempt: Attempt, name: str) -> Outcome:
         if child := await self._ending(attempt, name):

@@ -1,11 +1,14 @@
 """Creates child runs. A child's name follows from who starts it, so asking again finds the same one."""
 
+from collections.abc import Awaitable, Callable
+
 from stepwell.api import limits
 from stepwell.api.names import PARENT_LABEL, RUN, RUN_LABEL, WORKFLOW_LABEL, generated_name
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
+from stepwell.engine.state import RunState
 from stepwell.runtime.ports import ConflictError, RefusedError, Store
 
 
@@ -23,6 +26,17 @@ def parent_of(run: Object) -> Object:
 
 def is_finished(run: Object) -> bool:
     return (run.get("status") or {}).get("phase") in FINAL_PHASES
+
+
+async def is_irreversible(name: str, state_of: Callable[[str], Awaitable[RunState | None]]) -> bool:
+    """Whether that run, or one that descends from it, has begun an irreversible step."""
+    family = [name]
+    for member in family:  # The list grows meanwhile.
+        if state := await state_of(member):
+            if state.has_begun_irreversible:
+                return True
+            family += (step.last_child for step in state.steps.values() if step.last_child)
+    return False
 
 
 async def find_child(store: Store, attempt: Attempt, name: str) -> Object | None:

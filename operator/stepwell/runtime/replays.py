@@ -1,4 +1,4 @@
-"""Finds a replay's source, and the other replays that have come after it, in the cluster or else in the mirror."""
+"""Finds a replay's source, with its children and its other replays, in the cluster or else in the mirror."""
 
 from dataclasses import replace
 
@@ -6,8 +6,10 @@ from stepwell.api.names import REPLAY_LABEL, RUN, Ref
 from stepwell.api.run import RunSpec
 from stepwell.engine.plan import Plan
 from stepwell.engine.replay import Source, UnsafeReplayError, check_source
+from stepwell.engine.state import RunState
 from stepwell.runtime.feed import Mirror
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.lineage import is_irreversible
 from stepwell.runtime.ports import Store
 from stepwell.runtime.services import Services
 
@@ -22,7 +24,7 @@ async def source_of(services: Services, namespace: str, spec: RunSpec) -> Source
     return source
 
 
-async def with_later_replays(services: Services, source: Source, plan: Plan) -> Source:
+async def with_relatives(services: Services, source: Source, plan: Plan) -> Source:
     # Other replays need not wait for Postgres.
     mirror = services.mirror if any(step.irreversible or step.compensate for step in plan.spec.steps) else None
     family = [source]
@@ -32,7 +34,14 @@ async def with_later_replays(services: Services, source: Source, plan: Plan) -> 
             replayed = found and found.state.start and found.state.start.replay
             if found and replayed and replayed.uid == earlier.run.uid:
                 family.append(found)
-    return replace(source, later=tuple(family[1:]))
+
+    async def state_of(name: str) -> RunState | None:
+        found = await _find(services, source.run.namespace, name)
+        return found.state if found else None
+
+    steps = [each for member in family for each in member.state.steps.items()]
+    risky = [name for name, step in steps if step.last_child and await is_irreversible(step.last_child, state_of)]
+    return replace(source, later=tuple(family[1:]), through_children=tuple(risky))
 
 
 async def _replays_of(store: Store, mirror: Mirror | None, run: Ref) -> list[str]:

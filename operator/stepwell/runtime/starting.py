@@ -17,7 +17,7 @@ from stepwell.engine.replay import UnsafeReplayError
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
 from stepwell.runtime.queueing import ARRIVAL_LABEL, Ticket
-from stepwell.runtime.replays import source_of, with_later_replays
+from stepwell.runtime.replays import source_of, with_relatives
 from stepwell.runtime.services import Services
 
 WORKFLOW_WAIT = parse_duration("5m")
@@ -67,7 +67,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"
         return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan, run), labels)
     await services.definitions.pin(holder, compiled)
-    source = source and await with_later_replays(services, source, plan)
+    source = source and await with_relatives(services, source, plan)
     begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
     if plan.spec.concurrency is None or decision.state.start is None:
