@@ -162,10 +162,12 @@ def report(small, large):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, nargs=2, default=(1000, 10_000), metavar=("SMALL", "LARGE"))
-    sizes = parser.parse_args().items
+    small_size, large_size = parser.parse_args().items
     with ExitStack() as endings:
         bench = Bench(endings)
-        faults = report(*map(bench.measure, sizes))
+        # A short run feels every change in the machine's load, so it is taken on both sides of the long one.
+        before, large, *after = map(bench.measure, (small_size, large_size, small_size, small_size))
+        faults = report(sorted([before, *after], key=lambda run: run.seconds)[1], large)
     sys.exit("\n".join(faults) or None)
 
 
