@@ -97,6 +97,13 @@ async def test_a_failed_child_is_followed_by_one_for_each_retry(world):
     assert "not this time" in step["message"]
 
 
+async def test_a_timeout_names_the_child_that_held_the_step(world):
+    await world.apply([call(workflow="missing", timeout="10s")])
+    await world.submit()
+    step = (await world.finished())["steps"]["call"]
+    assert f"see what held the child run {step['run']}" in step["message"]
+
+
 async def test_no_retry_overlaps_a_child_that_is_still_cleaning_up(world):
     cleanup = {"finally": [{"name": "tidy", "sleep": "1h"}]}
     await begin(world, [call(timeout="10s", retry=RETRY)], [work("a", seconds=60)], **cleanup)
@@ -227,3 +234,23 @@ async def test_compensation_waits_for_a_cancelled_child_to_end(world):
     await world.edit(cancel=True)
     finished_at = (await world.finished())["steps"]["compensate:book"]["finishedAt"]
     assert (await world.status(*await children(world)))["finishedAt"] < finished_at
+
+
+PAYS_THEN_FAILS = [work("pay", irreversible=True), work("ship", after=["pay"], fail=1)]
+
+
+async def test_a_retry_does_not_repeat_a_childs_irreversible_step(world):
+    await begin(world, [call(retry=RETRY)], PAYS_THEN_FAILS)
+    assert (await world.finished())["steps"]["call"]["reason"] == "ChildRefused"
+    assert world.steps_called == ["pay", "ship"]
+
+
+@pytest.mark.parametrize("retry", [{}, RETRY])
+@pytest.mark.parametrize(("allowed", "payments"), [(False, 1), (True, 2)])
+async def test_a_replay_repeats_a_grandchilds_irreversible_step_only_if_allowed(world, retry, allowed, payments):
+    await world.apply(PAYS_THEN_FAILS, name="grandkid")
+    await begin(world, [call(retry=retry)], [call(workflow="grandkid")])
+    await world.finished()
+    await world.submit("again", replay={"run": "run", "from": "Failure", "allowIrreversible": allowed})
+    assert ((await world.finished("again"))["reason"] == "UnsafeReplay") != allowed
+    assert world.steps_called.count("pay") == payments

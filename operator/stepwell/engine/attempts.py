@@ -177,6 +177,8 @@ def time_out(turn: Turn, step: PlannedStep) -> None:
     cause = f"it was stuck on {state.reason}: {state.message}" if state.reason else "raise `timeout` if it needs longer"
     if state.needs_claim and state.claim is None and state.message:
         cause = f"it was {state.message}"
+    if state.child and not state.reason:
+        cause = f"see what held the child run {state.child}, and {cause}"
     message = f"the attempt did not end within {format_duration(turn.context.policy.timeout_of(step) or 0)}; {cause}"
     if state.awaits:
         message = (

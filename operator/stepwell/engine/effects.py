@@ -43,6 +43,7 @@ class Attempt:
     claim: str | None = None
     prelude: Prelude | None = None
     workspace: Workspace | None = None
+    parent: str | None = None
     depth: int = 0
     secrets: frozenset[str] = frozenset()
     """The Secrets that nodes which it adds may read."""
@@ -101,6 +102,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
         claim=step.claim,
         prelude=step.prelude,
         workspace=plan.spec.workspace,
+        parent=state.started.parent,
         depth=state.started.depth,
         secrets=plan.secrets,
     )
@@ -111,6 +113,8 @@ def next_wake(state: RunState) -> int | None:
     if state.start is None or state.end:
         return None
     times = [state.deadline]
+    if not state.is_paused and any(name in state.fans and not state.fans[name].running for name in state.open):
+        times.append(state.at)
     for step in (state.steps[name] for name in state.open):
         is_held_back = state.is_paused and step.phase in PAUSED_PHASES
         times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]

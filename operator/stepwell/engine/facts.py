@@ -81,6 +81,7 @@ class Replayed(Record):
     """In order of completion."""
     irreversible: tuple[str, ...] = ()
     """The irreversible steps that any earlier run of the chain attempted."""
+    allows_irreversible: bool = False
 
 
 class RunStarted(Intervention):
@@ -94,6 +95,7 @@ class RunStarted(Intervention):
     input: dict[str, Any]
     labels: dict[str, str] = Field(default_factory=dict)
     """The Workflow's labels, for the run's Jobs."""
+    parent: str | None = None
     depth: int = 0
     """How many runs it descends from."""
     step_count: int
