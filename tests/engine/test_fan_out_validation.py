@@ -79,3 +79,8 @@ def test_everything_that_is_done_for_an_item_may_read_it():
         compensate={"workflow": CHILD, "with": {"v": both, "made": "{{ output }}"}},
     )
     assert mistakes(fan, workspace=VOLUME, concurrency={}) == []
+
+
+def test_the_cache_key_of_items_must_tell_them_apart():
+    (problem,) = problems(step("a", forEach=[1, 2], cache={"key": "{{ today }}"}))
+    assert "put {{ item }} in it" in problem.message

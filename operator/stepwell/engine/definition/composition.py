@@ -6,6 +6,8 @@ from stepwell.api.steps import Step
 from stepwell.api.values import Json, Path
 from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
+from stepwell.engine.expressions.templates import embedded_expressions
+from stepwell.engine.variables import ITEM_VARIABLES
 
 
 def compile_for_each(step: Step, path: Path, site: Site) -> Json:
@@ -52,3 +54,8 @@ def check_child(step: Step, path: Path, site: Site) -> None:
 def check_cache(step: Step, path: Path, site: Site) -> None:
     if step.cache and step.approval:
         site.report((*path, "cache"), Code.INVALID_FIELD, "an approval holds for one run alone; remove `cache`")
+    if step.cache and step.for_each is not None:
+        reads = {read[0] for each in embedded_expressions(step.cache.key) for read in each.outline.reads}
+        if reads.isdisjoint(ITEM_VARIABLES):
+            message = "with this key, one item would get another's output; put {{ item }} in it"
+            site.report((*path, "cache", "key"), Code.INVALID_FIELD, message)
