@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.engine.harness import mistakes, route, step
+from tests.engine.harness import mistakes, problems, route, step
 
 CHILD = {"name": "child"}
 VOLUME = {"mountPath": "/work", "volumeClaimSpec": {"resources": {"requests": {"storage": "1Gi"}}}}

@@ -93,7 +93,9 @@ def test_whatever_happens_each_item_that_succeeded_is_undone_once_and_in_order(s
     for each in [*steps, *spec["finally"]]:
         each |= data.draw(st.one_of(FANS, FANS, st.just({})))
         if "action" in each:
-            each |= data.draw(st.sampled_from([{}, {}, {"cache": {"key": "k{{ index }}"}}]))
+            each |= data.draw(
+                st.sampled_from([{}, {}, {"cache": {"key": "k{{ index }}" if "forEach" in each else "k"}}])
+            )
     run = Run(*steps, **spec)
     for moment in range(16):
         run.edit(cancel=True) if moment == cancel_at else play(run, data)
