@@ -1,6 +1,7 @@
 """From the end of the graph to the end of the run: compensation, then `finally`, then the outcome."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from stepwell.api import limits
@@ -33,7 +34,7 @@ def conclude(turn: Turn) -> None:
                 )
     if state.open or (not state.is_cleaning_up and not _close_graph(turn)):
         return
-    for step in _cleanup_steps(turn):
+    while step := _next_cleanup(turn):
         if state.is_paused:
             return
         if step.name in plan.finalizers and not state.finalizing:
@@ -89,19 +90,25 @@ def _only_compensates(turn: Turn) -> bool:
     return replay is not None and replay.mode == "Compensation"
 
 
-def _cleanup_steps(turn: Turn) -> Iterator[PlannedStep]:
-    state, plan = turn.state, turn.plan
-    names = []
-    if state.halt and not state.finalizing:
+def _next_cleanup(turn: Turn) -> PlannedStep | None:
+    state = turn.state
+    undoing = _due_compensations(turn) if state.halt and not state.finalizing else ()
+    closing = () if _only_compensates(turn) else (name for name in turn.plan.finalizers if name not in state.steps)
+    name = next(chain(undoing, closing), None)
+    return None if name is None else turn.step(name)
+
+
+def _due_compensations(turn: Turn) -> Iterator[str]:
+    """The latest success first. It passes over thousands of items for each one, so the cheapest checks lead."""
+    steps, prefix = turn.state.steps, compensation_of("")
+    for name in reversed(steps):
+        if ":" in name or (undo := prefix + name) in steps or split_item(undo)[0] not in turn.plan.steps:
+            continue
         # A cached step did nothing in this run, and a `forEach` step is undone item by item.
-        done = [
-            name
-            for name, step in reversed(state.steps.items())
-            if step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
-        ]
-        names += [compensation_of(name) for name in done if not _only_compensates(turn) or _undo_failed(turn, name)]
-    names += () if _only_compensates(turn) else plan.finalizers
-    return (turn.step(name) for name in names if name not in state.steps and split_item(name)[0] in plan.steps)
+        step = steps[name]
+        has_effect = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
+        if has_effect and (not _only_compensates(turn) or _undo_failed(turn, name)):
+            yield undo
 
 
 def _undo_failed(turn: Turn, name: str) -> bool:
