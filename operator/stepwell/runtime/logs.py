@@ -1,11 +1,13 @@
 """Structured logs. Whatever a run's tasks log carries the names of the run and the step."""
 
+import asyncio
 import json
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from types import MappingProxyType
+from typing import Any
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
@@ -25,6 +27,16 @@ _WARNED_ITEMS = 3
 
 def fields_of(record: logging.LogRecord) -> dict[str, object]:
     return {**log_fields.get(), **{name: getattr(record, name) for name in _FIELDS if hasattr(record, name)}}
+
+
+def log_loop_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """uvloop calls it fatal when TLS still has bytes to send on a connection that has just closed. Nothing is lost."""
+    error = context.get("exception")
+    is_about_tls = context["message"].startswith("Fatal error on SSL protocol")
+    if is_about_tls and isinstance(error, RuntimeError) and "the handler is closed" in str(error):
+        logger.debug("a TLS connection closed while it was being read")
+    else:
+        loop.default_exception_handler(context)
 
 
 class JsonFormatter(logging.Formatter):

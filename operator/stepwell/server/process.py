@@ -19,6 +19,7 @@ from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.logs import log_loop_error
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.tasks import persistently
@@ -36,6 +37,7 @@ _DISCONNECTED_SECONDS = 60
 
 async def run_operator(settings: Settings) -> None:
     """Returns after SIGTERM or SIGINT, and raises if a part of the operator dies."""
+    asyncio.get_running_loop().set_exception_handler(log_loop_error)
     metrics, guard = Metrics(system_clock), AddressGuard(settings.allow_addresses, settings.deny_addresses)
     async with (
         connect(metrics.count_request, settings.kubeconfig) as client,

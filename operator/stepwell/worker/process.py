@@ -14,6 +14,7 @@ from stepwell.actions.registry import Registry
 from stepwell.kube.client import connect
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.claims import Queue
+from stepwell.runtime.logs import log_loop_error
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import Store
 from stepwell.runtime.services import system_clock
@@ -38,6 +39,7 @@ class Settings:
 
 async def run_worker(settings: Settings) -> None:
     """Returns after SIGTERM or SIGINT. A second one ends the grace."""
+    asyncio.get_running_loop().set_exception_handler(log_loop_error)
     stop, hurry = asyncio.Event(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, lambda: (hurry if stop.is_set() else stop).set())
