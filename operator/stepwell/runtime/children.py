@@ -13,6 +13,7 @@ from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault, Outcome, Progress, Report, Success, Update
 from stepwell.engine.state import RunState
+from stepwell.runtime.addresses import Address
 from stepwell.runtime.ledger import Ledger, open_envelope
 from stepwell.runtime.lineage import (
     ChildRefusedError,
@@ -27,7 +28,6 @@ from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
-Address = tuple[str, str]
 
 
 class Children:

@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 
 from stepwell.api.names import RUN, Ref
-from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
+from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
 
@@ -70,7 +70,7 @@ class Roll:
         gone = self._gone_while_listing = set()
         try:
             runs = self._services.store.scan(RUN)
-            found = [run async for run in runs if (run.get("status") or {}).get("phase") not in FINAL_PHASES]
+            found = [run async for run in runs if not is_finished(run)]
         finally:
             self._gone_while_listing = None
         for run in found:

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from stepwell.api.names import LEASE, RUN, Ref, revision
-from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
@@ -278,4 +278,4 @@ class Slots:
         run = await self._services.store.get(RUN, namespace, holder.run)
         if run is None or Ref.of(run).uid != holder.uid or "deletionTimestamp" in run["metadata"]:
             return None
-        return None if (run.get("status") or {}).get("phase") in FINAL_PHASES else run
+        return None if is_finished(run) else run

@@ -5,13 +5,13 @@ from collections.abc import Awaitable, Callable, Collection
 from dataclasses import replace
 
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW, Kind, Ref
-from stepwell.api.run import FINAL_PHASES
 from stepwell.api.values import Object
 from stepwell.runtime.addresses import Address
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.children import Children
 from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import Executor
 from stepwell.runtime.post import PostOffice
 from stepwell.runtime.prelude import PreludeExecutor
@@ -85,7 +85,7 @@ class Supervisor:
             self._active[ref.uid].observe(resource)
         elif self._stopping or ref.uid in self._retention.runs:
             return
-        elif (resource.get("status") or {}).get("phase") in FINAL_PHASES:
+        elif is_finished(resource):
             self._retention.add(resource)
             self.post.route((ref.namespace, ref.name))
         else:
