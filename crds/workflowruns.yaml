@@ -262,6 +262,12 @@ spec:
               fingerprint:
                 type: string
                 description: The hash of the definition that the run uses.
+              program:
+                type: string
+                description: The program that decides the run, if it has no graph.
+              published:
+                description: What the program last gave to `publish_state`.
+                x-kubernetes-preserve-unknown-fields: true
               output:
                 type: object
                 x-kubernetes-map-type: atomic

@@ -44,7 +44,7 @@ spec:
       priority: 1
     schema:
       openAPIV3Schema:
-        description: A graph of steps. Create a WorkflowRun to run it.
+        description: A graph of steps, or a program. Create a WorkflowRun to run it.
         type: object
         required:
         - spec
@@ -856,6 +856,12 @@ spec:
                 maxItems: 1000
                 minItems: 1
                 type: array
+              program:
+                maxLength: 63
+                minLength: 1
+                type: string
+                description: 'In place of `steps`: the name of a workflow that is written in Python, and loaded
+                  by the operator.'
               start:
                 items:
                   type: string
@@ -1416,9 +1422,10 @@ spec:
               strict:
                 description: Also refuse paths that do not route to `end`, and fan-outs that never join.
                 type: boolean
-            required:
-            - steps
             type: object
+            x-kubernetes-validations:
+            - message: a Workflow needs either steps or program
+              rule: has(self.steps) != has(self.program)
             description: The definition.
           status:
             properties:

@@ -1,4 +1,4 @@
-"""Stepwell, a durable workflow engine for Kubernetes. These names are for writing actions.
+"""Stepwell, a durable workflow engine for Kubernetes. These names are for writing actions and programs.
 
 Each loads on first use, since the process that evaluates expressions imports this package and must start quickly.
 """
@@ -24,6 +24,15 @@ if TYPE_CHECKING:
     from stepwell.actions.ports import Transaction as Transaction
     from stepwell.actions.registry import Registry as Registry
     from stepwell.api.nodes import Node as Node
+    from stepwell.programs.commands import StepError as StepError
+    from stepwell.programs.commands import Undo as Undo
+    from stepwell.programs.context import ProgramContext as ProgramContext
+    from stepwell.programs.decorator import program as program
+    from stepwell.programs.receiving import Concurrently as Concurrently
+    from stepwell.programs.receiving import Received as Received
+    from stepwell.programs.receiving import Reply as Reply
+    from stepwell.programs.receiving import Stop as Stop
+    from stepwell.programs.receiving import Update as Update
 else:
     _NAMES = {
         "actions.base": "ActionContext ActionError Defer Event FinalError RetryableError SecretKey WaitForSignal",
@@ -32,6 +41,10 @@ else:
         "actions.ports": "Http Mcp Sql Transaction",
         "actions.registry": "Registry",
         "api.nodes": "Node",
+        "programs.commands": "StepError Undo",
+        "programs.context": "ProgramContext",
+        "programs.decorator": "program",
+        "programs.receiving": "Concurrently Received Reply Stop Update",
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
     __all__ = sorted(_HOMES)

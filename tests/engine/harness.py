@@ -17,7 +17,7 @@ from stepwell.api.names import REQUEUE_ANNOTATION, Ref
 from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import format_path
 from stepwell.engine import decide
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.decision import Context, Policy
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.effects import next_wake, running_attempts
@@ -30,7 +30,7 @@ from stepwell.engine.state import RunState, fold
 from stepwell.engine.status import project
 
 START = parse_time("2030-01-02T03:04:05Z")
-CATALOG = SIGNATURES | {"work": Signature()}
+CATALOG = Catalog(SIGNATURES | {"work": Signature()})
 
 _FACTS = TypeAdapter(list[AnyFact])
 _SERIALS = itertools.count(1)
@@ -89,12 +89,13 @@ def _evaluate(template, values):
 class Run:
     """A run that has begun. Each input returns the facts that it caused, as `Type step`."""
 
-    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", source=None, **spec):
-        compiled = compile_workflow({"steps": list(steps), **spec}, CATALOG)
+    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", source=None, catalog=CATALOG, **spec):
+        compiled = compile_workflow({"steps": list(steps), **spec} if steps else spec, catalog)
         assert compiled.problems == []
         self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
         self.now, self.state, self.facts = START, RunState(), []
-        self._context = Context(self.ref, self.plan, cel.evaluate, policy or Policy())
+        decider = self.plan.program and self.plan.program.new_decider()
+        self._context = Context(self.ref, self.plan, cel.evaluate, policy or Policy(), decider)
         self._folded = RunState()
         self._source = copy.deepcopy(self.plan.source)
         metadata = {"creationTimestamp": format_time(START), "generation": 1, "annotations": {}}
@@ -140,7 +141,7 @@ class Run:
         spec = self.plan.source | changes
         wanted = {"replay": {"run": self.ref.name, "from": mode, "allowIrreversible": allow}}
         uid, source = f"replay-{next(_SERIALS)}", Source(self.ref, self.state)
-        return Run(*spec.pop("steps"), run=wanted, uid=uid, source=source, **spec)
+        return Run(*spec.pop("steps", ()), run=wanted, uid=uid, source=source, catalog=self.plan.catalog, **spec)
 
     def edit(self, *reports, by="ada", signals=(), **changes):
         """Change the run's spec. With `by=None`, the webhook is down and records nobody."""
@@ -216,7 +217,7 @@ class Run:
         assert self._folded == decision.state
         assert RunState.model_validate_json(decision.state.model_dump_json()) == decision.state
         self.state = decision.state
-        assert (self.delay or 0) >= 0, "a timer in the past would spin"
+        assert decision.has_more or (self.delay or 0) >= 0, "a timer in the past would spin"
         self.facts += decision.facts
         told = (fact for fact in decision.facts if fact.type != "ReceiptsDropped")
         return [f"{fact.type} {getattr(fact, 'step', None) or ''}".strip() for fact in told]

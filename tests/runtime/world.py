@@ -9,7 +9,7 @@ from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.durations import parse_time
 from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.expressions import cel
 from stepwell.engine.reports import Progress, Success
 from stepwell.runtime.action_runner import ActionRunner
@@ -150,6 +150,7 @@ class World:
         self.store, self.jobs = FlakyStore(), FakeJobs()
         self.calls, self.cancelled, self.facts, self.troubles = [], [], [], []
         self.actions = {"set": Action(SIGNATURES["set"]), "work": Action(Signature(), self._work)}
+        self.programs = {}
         self.supervisor = self._watcher = None
 
     def start(self, **settings):
@@ -172,7 +173,7 @@ class World:
                 await asyncio.sleep(0)
 
     def _build(self, **settings):
-        catalog = {name: action.signature for name, action in self.actions.items()}
+        catalog = Catalog({name: action.signature for name, action in self.actions.items()}, self.programs)
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, catalog, InlineCalculator(), clock),
@@ -212,7 +213,7 @@ class World:
         self.troubles.append(error)
 
     async def apply(self, steps, name="main", labels=None, **spec):
-        spec = {"steps": steps, **spec}
+        spec = spec if steps is None else {"steps": steps, **spec}
         if existing := await self.get(WORKFLOW, name):
             return await self.store.replace(WORKFLOW, existing | {"spec": spec})
         metadata = {"namespace": NAMESPACE, "name": name, "labels": labels or {}}

@@ -14,7 +14,7 @@ from stepwell.actions.ports import Http, Mcp, Sql
 from stepwell.actions.sql_input import SqlInput
 from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, as_message, to_text
-from stepwell.engine.catalog import EVERY, Signature
+from stepwell.engine.catalog import EVERY, Catalog, Signature
 
 
 class LogInput(Model):
@@ -111,5 +111,5 @@ ACTIONS: Mapping[str, Action] = {
     ),
     "mcp": Action(Signature(input=McpInput, url_field="url", secret_fields=("secretHeaders",)), _mcp),
 }
-SIGNATURES = {name: action.signature for name, action in ACTIONS.items()}
+SIGNATURES = Catalog({name: action.signature for name, action in ACTIONS.items()})
 CONNECTORS: Mapping[str, Opener] = {"http": _open_http, "sql": _open_sql, "mcp": _open_mcp}

@@ -11,7 +11,7 @@ from stepwell.actions.annotations import Types, read_types
 from stepwell.actions.base import Action, ActionContext, InvalidActionError, SecretKey
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.names import is_object_name
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Program, Signature
 from stepwell.engine.definition.problems import suggest
 
 ActionFunction = TypeVar("ActionFunction", bound=Callable[[ActionContext, Any], Awaitable[object]])
@@ -27,10 +27,12 @@ class Declaration:
     name: str
     origin: str
     """Where it is defined, for messages."""
-    declared: Action | Opener
+    declared: Action | Program | Opener
 
     @property
     def kind(self) -> str:
+        if isinstance(self.declared, Program):
+            return "program"
         return "action" if isinstance(self.declared, Action) else "connector"
 
 
@@ -53,21 +55,21 @@ def action(
     Templates in the key `url_field` follow the rules for URLs. With `transaction`, the Secret key that holds a DSN, it
     runs inside `ctx.transaction`.
     """
-    _check_name("action", name)
+    check_name("action", name)
 
     def mark(function: ActionFunction) -> ActionFunction:
         try:
             types = read_types(function)
             signature = Signature(
                 input=types.model,
-                version=_version(version),
-                secrets=_secrets(secrets, transaction),
+                version=checked_version(version),
+                secrets=checked_secrets(secrets, transaction),
                 secret_fields=_fields("secret_fields", secret_fields, types),
                 url_field=url_field and _fields("url_field", [url_field], types)[0],
             )
         except InvalidActionError as error:
             raise InvalidActionError(f"action {name!r}: {error}") from None
-        _mark(function, name, Action(signature, _caller(function, types, transaction)))
+        declare(function, name, Action(signature, _caller(function, types, transaction)))
         return function
 
     return mark
@@ -78,7 +80,7 @@ def connector(name: str) -> Callable[[Factory], Factory]:
 
     It is entered once for the life of the process. If it takes an argument, that is the installation's AddressGuard.
     """
-    _check_name("connector", name)
+    check_name("connector", name)
 
     def mark(factory: Factory) -> Factory:
         if inspect.iscoroutinefunction(factory) or inspect.isgeneratorfunction(factory):
@@ -91,7 +93,7 @@ def connector(name: str) -> Callable[[Factory], Factory]:
         if len(required) > 1:
             raise InvalidActionError(f"connector {name!r}: it must take no argument, or only the address guard")
         make: Callable[..., Any] = asynccontextmanager(factory) if inspect.isasyncgenfunction(factory) else factory
-        _mark(factory, name, make if required else lambda _: make())
+        declare(factory, name, make if required else lambda _: make())
         return factory
 
     return mark
@@ -113,7 +115,7 @@ def _caller(
     return call_in_transaction
 
 
-def _mark(target: Callable[..., object], name: str, declared: Action | Opener) -> None:
+def declare(target: Callable[..., object], name: str, declared: Action | Program | Opener) -> None:
     if not inspect.isfunction(target) and not inspect.isclass(target):
         raise InvalidActionError(f"{name!r} must decorate a function, not {target!r}; wrap that in one")
     if earlier := declaration_of(target):
@@ -121,7 +123,7 @@ def _mark(target: Callable[..., object], name: str, declared: Action | Opener) -
     setattr(target, _MARK, Declaration(name, f"{target.__module__}.{target.__qualname__}", declared))
 
 
-def _check_name(kind: str, name: object) -> None:
+def check_name(kind: str, name: object) -> None:
     if not isinstance(name, str):
         raise InvalidActionError(f'@stepwell.{kind} needs a name; write @stepwell.{kind}("my.name")')
     if not _NAME.fullmatch(name):
@@ -130,13 +132,13 @@ def _check_name(kind: str, name: object) -> None:
         )
 
 
-def _version(version: object) -> str | None:
+def checked_version(version: object) -> str | None:
     if version is None or (isinstance(version, str) and version.isprintable() and 0 < len(version) <= 63):
         return version
     raise InvalidActionError(f"version is {version!r}; write it as text of 1 to 63 characters, such as '2'")
 
 
-def _secrets(names: Sequence[str], transaction: object) -> tuple[str, ...]:
+def checked_secrets(names: Sequence[str], transaction: object = None) -> tuple[str, ...]:
     listed = _texts("secrets", names)
     if isinstance(transaction, SecretKey):
         listed += (transaction.name,)

@@ -64,7 +64,9 @@ def _declarations(label: str, load: Callable[[], object]) -> list[Declaration]:
             raise RegistryError(f"{marked.origin} has a decorator above @stepwell.{marked.kind}; move it below")
     if found := list(filter(None, map(declaration_of, members))):
         return found
-    raise RegistryError(f'{label} has no action or connector; decorate a function with @stepwell.action("my.name")')
+    raise RegistryError(
+        f'{label} has no action, program or connector; decorate a function with @stepwell.action("my.name")'
+    )
 
 
 def _import_file(path: Path) -> ModuleType:

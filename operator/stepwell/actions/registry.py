@@ -1,4 +1,4 @@
-"""The allowlist of actions that a process may run, and the connectors that they use."""
+"""The allowlist of actions and programs that a process may run, and the connectors that they use."""
 
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -9,7 +9,7 @@ from stepwell.actions.base import Action
 from stepwell.actions.decorators import Declaration, Opener
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.loading import RegistryError, Source, declarations_in, describe_failure, installed_declarations
-from stepwell.engine.catalog import Signature
+from stepwell.engine.catalog import Catalog, Program, Signature
 from stepwell.engine.definition.problems import suggest
 
 
@@ -18,6 +18,7 @@ class Registry:
 
     def __init__(self, sources: Iterable[Source] = (), disabled: Iterable[str] = (), *, installed: bool = True) -> None:
         self._actions: dict[str, Action] = {}
+        self._programs: dict[str, Program] = {}
         self._openers: dict[str, Opener] = {}
         declarations = [
             *(Declaration(name, "Stepwell itself", each) for name, each in builtin.ACTIONS.items()),
@@ -34,6 +35,8 @@ class Registry:
                 )
             if isinstance(each.declared, Action):
                 self._actions[each.name] = each.declared
+            elif isinstance(each.declared, Program):
+                self._programs[each.name] = each.declared
             else:
                 self._openers[each.name] = each.declared
         for name in disabled:
@@ -42,8 +45,8 @@ class Registry:
             self._actions[name] = Action(Signature(disabled=True))
 
     @property
-    def catalog(self) -> dict[str, Signature]:
-        return {name: action.signature for name, action in self._actions.items()}
+    def catalog(self) -> Catalog:
+        return Catalog({name: action.signature for name, action in self._actions.items()}, self._programs)
 
     @property
     def connector_names(self) -> list[str]:

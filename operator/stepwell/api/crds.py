@@ -29,7 +29,7 @@ def definitions() -> dict[str, Object]:
     ready = ".status.conditions[?(@.type=='Ready')]"
     workflow = _definition(
         WORKFLOW,
-        "A graph of steps. Create a WorkflowRun to run it.",
+        "A graph of steps, or a program. Create a WorkflowRun to run it.",
         {"spec": (WorkflowSpec, "The definition."), "status": (WorkflowStatus, "Whether the definition is valid.")},
         short_names=["swf"],
         additionalPrinterColumns=[

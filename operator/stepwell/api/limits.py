@@ -8,6 +8,7 @@ STEPS = 1000
 ITEMS = 10_000
 NODES = 1000
 CHILD_DEPTH = 10
+CALLS = 25_000
 FINAL_STEPS = 100
 SIGNAL_NAME_LENGTH = 128
 QUEUED_SIGNALS = 1000
@@ -32,6 +33,8 @@ JOB_SCRIPT_BYTES = 128 * KIB
 JOB_CONTAINER_BYTES = 127 * KIB  # Linux refuses one argument or variable of 128 KiB.
 JOB_OUTPUT_FILE_BYTES = 4 * KIB
 RUN_STATE_BYTES = 32 * MIB
+STEP_OVERHEAD_BYTES = 256
+"""What an item or a call adds to the run's state besides its values, so that the limit bounds their number too."""
 
 
 def describe_size(size: int) -> str:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, WithJsonSchema
 
 from stepwell.api import limits
 from stepwell.api.base import Model
@@ -158,6 +158,10 @@ class RunStatus(Model):
     """The label of the definition that the run uses."""
     fingerprint: str | None = None
     """The hash of the definition that the run uses."""
+    program: str | None = None
+    """The program that decides the run, if it has no graph."""
+    published: Annotated[Any, WithJsonSchema({})] = None
+    """What the program last gave to `publish_state`."""
     output: Atomic | None = None
     """The Workflow's `output`, once the run has succeeded."""
     conditions: list[Condition] | None = None

@@ -43,12 +43,16 @@ class SignalSpec(Model):
     """Your own user name, as `kubectl auth whoami` shows it. An approval needs it."""
     groups: list[Annotated[str, Field(max_length=256)]] = Field(default_factory=list, max_length=200)
     """Groups of yours that an approval should count."""
+    update: bool = False
+    """It is for a program's `receive`, which may refuse it, and otherwise answers in `status.reply`."""
 
 
 class SignalStatus(Model):
     phase: str | None = None
-    """Pending; then Delivered, once it is stored in the run, or Rejected."""
+    """Pending; then Delivered, once it is stored in the run and, if it is an update, answered; or Rejected."""
     reason: str | None = None
-    """Why it was rejected, in one word."""
+    """Why it was rejected, or why an update has no answer, in one word."""
     message: str | None = None
     """The cause and the remedy."""
+    reply: Annotated[Any, WithJsonSchema({})] = None
+    """The answer to an update."""

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from stepwell.api import limits
 from stepwell.api.base import Model
@@ -10,6 +10,7 @@ from stepwell.api.conditions import Condition
 from stepwell.api.durations import Duration, Timeout
 from stepwell.api.steps import FinalStep, Step
 from stepwell.api.triggers import Trigger, TriggerStatus
+from stepwell.api.values import Object
 
 
 class Retention(Model):
@@ -37,15 +38,25 @@ class Workspace(Model):
     """The spec of the PersistentVolumeClaim that is made for each run. No templates."""
 
 
+_STEPS_OR_PROGRAM: Object = {
+    "rule": "has(self.steps) != has(self.program)",
+    "message": "a Workflow needs either steps or program",
+}
+
+
 class WorkflowSpec(Model):
+    model_config = ConfigDict(json_schema_extra={"x-kubernetes-validations": [_STEPS_OR_PROGRAM]})
+
     description: str | None = None
     """What the workflow is for."""
     version: str | None = Field(default=None, min_length=1, max_length=limits.NAME_LENGTH)
     """A label by which runs can ask for this definition after it has been edited. The last 10 are kept."""
     input: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Each input's JSON Schema, by name. An input is required unless it has a `default` or `optional: true`."""
-    steps: list[Step] = Field(min_length=1, max_length=limits.STEPS)
+    steps: list[Step] = Field(default_factory=list, min_length=1, max_length=limits.STEPS)
     """The steps. `after` and `next` order them."""
+    program: str | None = Field(default=None, min_length=1, max_length=limits.NAME_LENGTH)
+    """In place of `steps`: the name of a workflow that is written in Python, and loaded by the operator."""
     start: list[str] | None = Field(default=None, min_length=1)
     """The steps to begin with. Default: the first step if any step has a route for success, and otherwise every
     step that nothing leads to."""

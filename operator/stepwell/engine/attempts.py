@@ -84,6 +84,8 @@ def _prepare(turn: Turn, step: PlannedStep, key: str | None) -> Object:
     prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
     prepared |= {"awaits": step.awaits, "is_gate": step.spec.approval is not None}
     prepared["needs_claim"] = step.spec.external is not None
+    if call := turn.state.step(step.name).call:
+        prepared["wake_at"] = call.until
     fields: tuple[tuple[str, str, Json, int, Callable[[Any], object]], ...] = (
         ("with", "input", step.input, _input_limit(step), dict),
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),

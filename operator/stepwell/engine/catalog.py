@@ -1,14 +1,18 @@
-"""What the engine must know about actions, without being able to run them."""
+"""What the engine must know about actions and programs, without being able to run them."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
+from stepwell.api.job import Job
 from stepwell.api.values import Json, Object, Path, without_whole_decimals
+
+if TYPE_CHECKING:
+    from stepwell.engine.decision import Decider
 
 EVERY = "*"
 
@@ -42,12 +46,34 @@ class Signature:
         return self.input.model_validate_json(text, extra=None if takes_any_key else "forbid")
 
     def readable_secrets(self, given: Object) -> set[str]:
-        return {*self.secrets, *(name for field in self.secret_fields for name in _names_in(given.get(field)))}
+        return {*self.secrets, *(name for key in self.secret_fields for name, _ in names_in(given.get(key), ()))}
 
 
-def _names_in(value: Json) -> Iterator[str]:
-    for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        yield from [item] if key == "name" and isinstance(item, str) else _names_in(item)
+def members(value: Json) -> Iterator[tuple[str | int, Json]]:
+    yield from value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
 
 
-Catalog: TypeAlias = Mapping[str, Signature]
+def names_in(value: Json, path: Path) -> Iterator[tuple[str, Path]]:
+    """Each `name` at any depth, and where it stands."""
+    for key, item in members(value):
+        if key == "name" and isinstance(item, str):
+            yield item, (*path, key)
+        else:
+            yield from names_in(item, (*path, key))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Program:
+    new_decider: Callable[[], "Decider"]
+    version: str | None = None
+    jobs: Mapping[str, Job] = field(default_factory=dict)
+    secrets: tuple[str, ...] = ()
+    queries: Mapping[str, Callable[..., Json]] = field(default_factory=dict)
+
+
+class Catalog(dict[str, Signature]):
+    """The actions by name, and the programs beside them."""
+
+    def __init__(self, actions: Mapping[str, Signature], programs: Mapping[str, Program] | None = None) -> None:
+        super().__init__(actions)
+        self.programs = programs or {}

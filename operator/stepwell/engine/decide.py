@@ -1,6 +1,7 @@
 """The engine's entry points. Each takes a state and gives the facts that follow; none changes its arguments."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import parse_duration
@@ -81,13 +82,20 @@ def begin(
             parent=spec.parent.run if spec.parent else None,
             depth=spec.parent.depth if spec.parent else 0,
             step_count=len(plan.graph.after),
+            program=plan.spec.program,
+            program_version=plan.program and plan.program.version,
             deadline=now + parse_duration(plan.spec.timeout) if plan.spec.timeout else None,
         )
     )
     if source and replayed and replayed.mode == "Compensation":
         _return_to_rollback(turn, replayed, source.state)
     _steer(turn, run)
-    return _settled(turn)
+    if plan.program and plan.spec.concurrency and not turn.state.halt:
+        # This start is thrown away if the run must queue, and a side effect must not have run by then.
+        turn.has_more = True
+        return turn
+    _check_program(turn, turn.state)
+    return _rested(turn, _settled(turn))
 
 
 def decide(
@@ -105,6 +113,7 @@ def decide(
     turn = Turn(state.fork(), now, context=context)
     if state.end:
         return turn
+    _check_program(turn, state)
     _steer(turn, run)
     if state.is_paused and not turn.state.is_paused:
         turn.ready += turn.unstarted()
@@ -117,26 +126,47 @@ def decide(
             flow.follow(turn, step)
     if turn.state.cancel and not turn.state.is_cleaning_up:
         _stop(turn, CANCELLED, "the run was cancelled")
-    if mail:
-        signals.receive(turn, mail)
+    holds_updates = mail is not None and not signals.receive(turn, mail)
+    received_by = turn.state.seq
     signals.deliver(turn)
     # Time must not run out on a wait whose signal may have come.
-    if mail or not signals.awaited(turn.state):
+    if mail or not signals.is_listening(turn.state):
         _check_run_timeout(turn)
         check_timers(turn)
     _settled(turn)
     # Dropping receipts is not worth a write of its own.
-    return Decision(state, now) if all(isinstance(fact, facts.ReceiptsDropped) for fact in turn.facts) else turn
+    if all(isinstance(fact, facts.ReceiptsDropped) for fact in turn.facts):
+        return _rested(turn, Decision(state, now, refused=turn.refused, has_more=bool(turn.refused)))
+    turn.has_more |= holds_updates and (turn.state.seq > received_by or bool(turn.refused))
+    return _rested(turn, turn)
 
 
 def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
     """Fail a run at once, without cleaning up, and with facts that hold no data."""
-    turn = Turn(state.fork(), now, context=context)
+    turn = Turn(state.fork(), now, context=replace(context, decider=None))
     flow.halt(turn, reason, message)
     _stop(turn, reason, "the run was stopped")
     ending.skip_unstarted(turn)
     ending.finish(turn, turn.plan, Ending(RunPhase.FAILED, reason, message))
     return turn
+
+
+def _check_program(turn: Turn, state: RunState) -> None:
+    """Hold a run whose code does not match its history, and let it go on once that does."""
+    start, decider = state.started, turn.context.decider
+    if start.program is None or state.returned or state.is_cleaning_up:
+        return
+    missing = f"the program {start.program!r} is not loaded; load its module with --actions"
+    difference = decider.resume(turn, state) if decider else missing
+    if state.halt or (difference and as_message(difference)) == (state.mismatch and state.mismatch.message):
+        return
+    turn.record(facts.MigrationRequired(message=as_message(difference)) if difference else facts.MigrationResolved())
+
+
+def _rested(turn: Turn, decision: Decision) -> Decision:
+    if turn.context.decider:
+        turn.context.decider.rest(decision.state)
+    return decision
 
 
 def _settled(turn: Turn) -> Turn:
@@ -155,7 +185,11 @@ def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) 
         if name in turn.plan.graph.after:
             turn.record(facts.FanOpened(step=name, items=source.step(name).items, size=source.step(name).input_size))
     for name, step in replayed.steps.items():
-        if step.succeeded and split_item(name)[0] in turn.plan.graph.after and turn.state.inherited(name):
+        if (done := source.step(name)).call and done.undo:
+            turn.record(facts.CallMade(step=name, call=done.call, input=done.input or {}))
+            turn.record(facts.StepReused(step=name))
+            turn.record(facts.CompensationPlanned(step=name, undo=done.undo))
+        elif step.succeeded and split_item(name)[0] in turn.plan.graph.after and turn.state.inherited(name):
             turn.record(facts.StepReused(step=name))
     assert source.halt is not None
     turn.record(source.halt)
@@ -197,7 +231,8 @@ def _must_stay_queued(turn: Turn, name: str) -> bool:
 def _check_run_timeout(turn: Turn) -> None:
     state = turn.state
     holds_cleanup = state.is_paused and (state.halt or turn.plan.finalizers)
-    if state.deadline is not None and turn.now >= state.deadline and (state.open or holds_cleanup or turn.unstarted()):
+    has_work = state.open or holds_cleanup or state.is_in_program or turn.unstarted()
+    if state.deadline is not None and turn.now >= state.deadline and has_work:
         limit = turn.plan.spec.timeout
         flow.halt(
             turn, "Timeout", f"the run did not end within {limit}; raise the Workflow's `timeout` if it needs longer"

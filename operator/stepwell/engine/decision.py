@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
-from stepwell.api.values import Object
+from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
-from stepwell.engine.facts import AnyFact
+from stepwell.engine.facts import AnyFact, Failure
 from stepwell.engine.lookup import planned
 from stepwell.engine.plan import Plan, PlannedStep
 from stepwell.engine.state import RunState
 from stepwell.engine.variables import closing_variables, item_variables, run_variables
+
+_FACTS_AT_ONCE = 1000
 
 
 @dataclass
@@ -19,6 +22,16 @@ class Decision:
     state: RunState
     now: int
     facts: list[AnyFact] = field(default_factory=list)
+
+    refused: dict[str, Failure] = field(default_factory=dict)
+    """The updates that were turned away, by UID. They are stored beside the history, and never in it."""
+    has_more: bool = False
+    """Another decision is due as soon as this one is stored."""
+
+    @property
+    def is_full(self) -> bool:
+        """Work that ends at once is stored in parts, so that a cancel gets through."""
+        return len(self.facts) >= _FACTS_AT_ONCE
 
     def record(self, fact: AnyFact) -> None:
         stamped = fact.model_copy(update={"seq": self.state.seq + 1, "at": self.now})
@@ -37,6 +50,22 @@ class Policy:
         return step.timeout or (self.job_timeout if step.spec.job else None)
 
 
+class Decider(Protocol):
+    """One run's program. It lives on between decisions, and replays its history when it is shown another state."""
+
+    def resume(self, turn: "Turn", state: RunState) -> str | None:
+        """Begin a decision that follows `state`. Returns how the code differs from the history, if it does."""
+
+    def advance(self, turn: "Turn") -> None:
+        """Give it the results that it has not seen, and record what it asks for."""
+
+    def judge_update(self, turn: "Turn", name: str, payload: Json, sent_at: int) -> Failure | None:
+        """Raises NotNowError."""
+
+    def rest(self, state: RunState) -> None:
+        """End the decision. The next one will follow `state`, unless that cannot be stored."""
+
+
 @dataclass(frozen=True)
 class Context:
     """What stays the same through every decision about a run."""
@@ -45,6 +74,7 @@ class Context:
     plan: Plan
     evaluator: Evaluator
     policy: Policy = field(default_factory=Policy)
+    decider: Decider | None = None
 
 
 @dataclass(kw_only=True)
@@ -70,7 +100,9 @@ class Turn(Decision):
         return Scope(variables, self.context.evaluator)
 
     def scope_of(self, step: PlannedStep, extra: Object | None = None) -> Scope:
-        return self.scope(item_variables(self.state, step.name) | (extra or {}))
+        state = self.state.step(step.name)
+        own = {"input": state.input} if state.call else item_variables(self.state, step.name)
+        return self.scope(own | (extra or {}))
 
     def step(self, name: str) -> PlannedStep:
         return planned(self.plan, self.state, name)

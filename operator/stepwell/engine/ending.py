@@ -8,11 +8,11 @@ from stepwell.api import limits
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine import facts, flow
+from stepwell.engine import calls, facts, flow
 from stepwell.engine.decision import Decision, Turn
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.plan import Plan, PlannedStep, compensation_of, split_item
+from stepwell.engine.plan import Plan, compensation_of, split_item
 from stepwell.engine.step_state import CACHED, NOT_SELECTED
 
 
@@ -27,21 +27,26 @@ def conclude(turn: Turn) -> None:
     """Start the next thing that the ending calls for, or finish the run."""
     state, plan = turn.state, turn.plan
     if state.halt and not state.is_cleaning_up:
-        for name in state.open:
-            if state.step(name).is_idle:
+        for waiting in state.open:
+            if state.step(waiting).is_idle:
                 turn.record(
-                    facts.StepCancelled(step=name, reason=state.halt.reason, message="the run failed while it waited")
+                    facts.StepCancelled(
+                        step=waiting, reason=state.halt.reason, message="the run failed while it waited"
+                    )
                 )
     if state.open or (not state.is_cleaning_up and not _close_graph(turn)):
         return
-    while step := _next_cleanup(turn):
+    while name := _next_cleanup(turn):
         if state.is_paused:
             return
-        if step.name in plan.finalizers and not state.finalizing:
+        if name in plan.finalizers and not state.finalizing:
             turn.record(facts.FinallyBegan(outcome=_outcome(turn).phase))
         elif not state.is_cleaning_up:
             turn.record(facts.CompensationBegan())
-        flow.start(turn, step)
+        if state.step(subject := name.removeprefix(compensation_of(""))).call:
+            calls.compensate(turn, subject)
+        else:
+            flow.start(turn, turn.step(name))
         if state.open:
             return
     ending = _outcome(turn)
@@ -75,7 +80,7 @@ def _close_graph(turn: Turn) -> bool:
     plan = turn.plan
     if turn.state.halt:
         skip_unstarted(turn)
-    elif turn.unstarted():
+    elif turn.state.is_in_program or turn.unstarted():
         return False
     else:
         # An output that cannot be made fails the run, and that must be known before it cleans up.
@@ -90,22 +95,23 @@ def _only_compensates(turn: Turn) -> bool:
     return replay is not None and replay.mode == "Compensation"
 
 
-def _next_cleanup(turn: Turn) -> PlannedStep | None:
+def _next_cleanup(turn: Turn) -> str | None:
     state = turn.state
     undoing = _due_compensations(turn) if state.halt and not state.finalizing else ()
     closing = () if _only_compensates(turn) else (name for name in turn.plan.finalizers if name not in state.steps)
-    name = next(chain(undoing, closing), None)
-    return None if name is None else turn.step(name)
+    return next(chain(undoing, closing), None)
 
 
 def _due_compensations(turn: Turn) -> Iterator[str]:
     """The latest success first. It passes over thousands of items for each one, so the cheapest checks lead."""
     steps, prefix = turn.state.steps, compensation_of("")
     for name in reversed(steps):
-        if ":" in name or (undo := prefix + name) in steps or split_item(undo)[0] not in turn.plan.steps:
+        if ":" in name or (undo := prefix + name) in steps:
+            continue
+        step = steps[name]
+        if not (step.call.undoable if step.call else split_item(undo)[0] in turn.plan.steps):
             continue
         # A cached step did nothing in this run, and a `forEach` step is undone item by item.
-        step = steps[name]
         has_effect = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
         if has_effect and (not _only_compensates(turn) or _undo_failed(turn, name)):
             yield undo
@@ -134,6 +140,8 @@ def _outcome(turn: Turn) -> Ending:
 
 
 def _with_output(turn: Turn) -> Ending:
+    if turn.state.returned:
+        return Ending(RunPhase.SUCCEEDED, output=turn.state.returned.output)
     try:
         output = render(turn.plan.output, turn.scope(), limits.RUN_OUTPUT_BYTES)
         check_value(output, limits.RUN_OUTPUT_BYTES)

@@ -100,6 +100,8 @@ class RunStarted(Intervention):
     """How many runs it descends from."""
     step_count: int
     deadline: int | None = None
+    program: str | None = None
+    program_version: str | None = None
 
 
 class RunSuspended(Intervention):
@@ -140,6 +142,7 @@ class SignalReceived(SignalFact):
     index: int | None = None
     sent_at: int
     size: int = 0
+    update: Literal[True] | None = None
 
 
 class SignalRejected(SignalFact):
@@ -390,6 +393,85 @@ class RouteChosen(StepFact):
     recovery: str | None = None
 
 
+class Call(Record):
+    """What a program asked for, without its input."""
+
+    kind: str
+    target: str
+    number: int = 0
+    """Counts a run's calls from 1, through all its histories. A compensation has none."""
+    cause: int = 0
+    """The call whose result the program was reacting to; 0 for the start of a history."""
+    digest: str = ""
+    """Of its input."""
+    spec: dict[str, Any] = Field(default_factory=dict)
+    """The fields of the step that it amounts to."""
+    undoable: bool = False
+    # For one wait of a `receive`.
+    signals: tuple[str, ...] | None = None
+    updates: tuple[str, ...] | None = None
+    until: int | None = None
+
+
+class PlannedCall(Record):
+    call: Call
+    input: dict[str, Any]
+
+
+class CallMade(StepFact):
+    type: Literal["CallMade"] = "CallMade"
+    call: Call
+    input: dict[str, Any]
+    size: int = 0
+
+
+class CompensationPlanned(StepFact):
+    """It is stored as soon as the call has succeeded, so that undoing it does not need the program."""
+
+    type: Literal["CompensationPlanned"] = "CompensationPlanned"
+    undo: PlannedCall
+    size: int = 0
+
+
+class StatePublished(Fact):
+    type: Literal["StatePublished"] = "StatePublished"
+    value: Any = None
+
+
+class UpdateAnswered(Fact):
+    type: Literal["UpdateAnswered"] = "UpdateAnswered"
+    signal: str
+    reply: Any = None
+    error: Failure | None = None
+
+
+class ProgramContinued(Fact):
+    """The program starts over. Its calls leave the state."""
+
+    type: Literal["ProgramContinued"] = "ProgramContinued"
+    input: dict[str, Any]
+    calls: int
+    """How many came before."""
+    irreversible: str | None = None
+    """One of them that was."""
+
+
+class ProgramReturned(Fact):
+    type: Literal["ProgramReturned"] = "ProgramReturned"
+    output: dict[str, Any] | None = None
+
+
+class MigrationRequired(Fact):
+    """The program's code does not match the run's history."""
+
+    type: Literal["MigrationRequired"] = "MigrationRequired"
+    message: str
+
+
+class MigrationResolved(Fact):
+    type: Literal["MigrationResolved"] = "MigrationResolved"
+
+
 AnyFact = Annotated[
     RunHeld
     | RunStarted
@@ -431,6 +513,14 @@ AnyFact = Annotated[
     | StepSkipped
     | StepCancelled
     | FailureTolerated
-    | RouteChosen,
+    | RouteChosen
+    | CallMade
+    | CompensationPlanned
+    | StatePublished
+    | UpdateAnswered
+    | ProgramContinued
+    | ProgramReturned
+    | MigrationRequired
+    | MigrationResolved,
     Field(discriminator="type"),
 ]

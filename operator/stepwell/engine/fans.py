@@ -14,10 +14,6 @@ from stepwell.engine.rendering import CannotStartError, due_times, rendered, sta
 from stepwell.engine.reports import Fault
 from stepwell.engine.state import subject_of
 
-ITEM_BYTES = 256
-"""What an item adds to the run's state besides its values, so that the limit on that bounds their number too."""
-_FACTS_AT_ONCE = 1000
-
 
 def open_fan(turn: Turn, step: PlannedStep) -> None:
     try:
@@ -25,7 +21,7 @@ def open_fan(turn: Turn, step: PlannedStep) -> None:
     except CannotStartError as error:
         fail_step(turn, step, error.fault)
         return
-    size += len(items) * ITEM_BYTES
+    size += len(items) * limits.STEP_OVERHEAD_BYTES
     if len(items) > limits.ITEMS:
         message = f"forEach: {len(items):,} items are over the limit of {limits.ITEMS:,}; give each item a batch"
         fail_step(turn, step, Fault("InvalidInput", message))
@@ -66,7 +62,7 @@ def launchable(turn: Turn, step: PlannedStep) -> Iterator[str]:
         if fan.started == fan.total or fan.running >= window:
             return
         # Items that end at once never fill the window. They are stored in parts; `next_wake` asks for the rest.
-        if not fan.running and len(turn.facts) >= _FACTS_AT_ONCE:
+        if not fan.running and turn.is_full:
             return
         yield item_of(step.name, fan.started)
 

@@ -11,7 +11,7 @@ def narrate(fact: facts.AnyFact) -> str | None:
     return _about_step(fact) if isinstance(fact, facts.StepFact) else _about_run(fact)
 
 
-def _about_run(fact: facts.Fact) -> str | None:
+def _about_run(fact: facts.Fact) -> str | None:  # noqa: C901 - a table, with a row for each fact
     match fact:
         case facts.RunHeld():
             return f"run is held ({fact.reason}): {fact.message}"
@@ -22,9 +22,17 @@ def _about_run(fact: facts.Fact) -> str | None:
         case facts.RunResumed():
             return describe("run resumed", fact)
         case facts.SignalReceived():
-            return f"signal {fact.name!r} received from {fact.by}"
+            return f"{'update' if fact.update else 'signal'} {fact.name!r} received from {fact.by}"
         case facts.SignalRejected():
             return f"signal {fact.name!r} from {fact.by} rejected ({fact.error.reason}): {fact.error.message}"
+        case facts.MigrationRequired():
+            return f"run is held (MigrationRequired): {fact.message}"
+        case facts.MigrationResolved():
+            return "the program matches the run's history again"
+        case facts.ProgramContinued():
+            return "the program continues as new"
+        case facts.UpdateAnswered():
+            return f"an update failed ({fact.error.reason}): {fact.error.message}" if fact.error else "update answered"
         case facts.CompensationBegan():
             return "compensating"
         case facts.RunFinished():
@@ -42,7 +50,7 @@ def _about_step(fact: facts.StepFact) -> str | None:  # noqa: C901 - a table, wi
             return "takes its result from the cache"
         case facts.AttemptProgressed(child=str(child)):
             return f"started run {child}"
-        case facts.AttemptStarted(wake_at=int(wake_at)):
+        case facts.AttemptStarted(wake_at=int(wake_at), awaits=None):
             return f"sleeping for {format_duration(wake_at - fact.at)}"
         case facts.AttemptStarted(is_gate=True):
             return "waits for approval" + (f": {fact.message}" if fact.message else "")

@@ -20,6 +20,8 @@ INVALID_NODES = "InvalidNodes"
 def refusal(turn: Turn, step: PlannedStep, batches: Sequence[Batch], output_size: int) -> Fault | None:
     if not batches:
         return None
+    if step.role is Role.CALL:
+        return Fault(INVALID_NODES, "a program's call cannot add nodes; return the work, and let the program call it")
     if step.role is not Role.GRAPH:
         return Fault(INVALID_NODES, "a compensation, a notification or `finally` cannot add nodes; add them in a step")
     if step.spec.cache:

@@ -8,7 +8,7 @@ from stepwell.api.steps import Route, Step
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object, Path
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.catalog import Catalog, Signature
+from stepwell.engine.catalog import Catalog, Program, Signature
 from stepwell.engine.cron import Schedule
 from stepwell.engine.expressions.expression import Expression
 from stepwell.engine.schemas import Schema
@@ -21,6 +21,8 @@ DEFAULT_ACTION_TIMEOUT = "5m"
 class Role(Enum):
     GRAPH = auto()
     """A step of the graph, an item of one, or a node."""
+    CALL = auto()
+    """What a program has asked for."""
     NOTIFICATION = auto()
     CLEANUP = auto()
     """A compensation, or a step of `finally`."""
@@ -136,5 +138,7 @@ class Plan:
     output: Object | None
     concurrency_key: Json
     catalog: Catalog
+    program: Program | None = None
+    """None for a graph, and while the program that the spec names is not loaded."""
     secrets: frozenset[str] = frozenset()
     """The Secrets that its author was allowed to read."""

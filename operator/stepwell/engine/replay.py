@@ -51,12 +51,17 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     attempted = [
         name for each in histories for name, step in each.items() if step.irreversible or split_item(name)[0] in marked
     ]
+    attempted += [
+        name for each in (source, *source.later) if (last := each.state.continued) and (name := last.irreversible)
+    ]
     irreversible = tuple(
         dict.fromkeys((*(earlier.irreversible if earlier else ()), *attempted, *source.through_children))
     )
     if wanted.from_ == "Compensation":
         _check_rollback(source, known, plan)
         kept = known
+    elif wanted.from_ == "Failure" and (plan.spec.program or source.state.started.program):
+        raise UnsafeReplayError("a program cannot be entered halfway; use `from: Start`, or `from: Compensation`")
     else:
         # Only running their producer again brings nodes back.
         kept = {
@@ -64,14 +69,16 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
             for name, step in known.items()
             if wanted.from_ == "Failure" and step.undo != "Succeeded"
         }
-        planned = (name for name in irreversible if split_item(name)[0] in plan.steps)
+        planned = (name for name in irreversible if plan.spec.program or split_item(name)[0] in plan.steps)
         repeated = [name for name in planned if not (name in kept and kept[name].succeeded)]
         if repeated and not wanted.allow_irreversible:
             raise UnsafeReplayError(
                 f"it would repeat the irreversible step {', '.join(map(repr, repeated[:10]))}; "
                 "check what that did, then create a replay with `allowIrreversible: true`"
             )
-        _check_later_replays(source, kept, marked if not wanted.allow_irreversible else set())
+        # Any call of a program may be irreversible.
+        guarded = marked | ({plan.spec.program} if plan.spec.program else set())
+        _check_later_replays(source, kept, set() if wanted.allow_irreversible else guarded)
     return Replayed(
         run=source.run.name,
         uid=source.run.uid,
@@ -83,7 +90,9 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
 
 
 def _check_rollback(source: Source, known: dict[str, Inherited], plan: Plan) -> None:
-    undoable = (name for name in known if split_item(compensation_of(name))[0] in plan.steps)
+    undoable = (
+        name for name in known if source.state.step(name).undo or split_item(compensation_of(name))[0] in plan.steps
+    )
     failed = [name for name in undoable if known[name].undo == "Failed"]
     if source.state.halt is None or not failed:
         raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stepwell.api.names import GROUP, RUN
 from stepwell.api.values import Json, Path
+from stepwell.engine.catalog import Program, members, names_in
 from stepwell.engine.plan import Plan
 
 _SECRET_REFERENCES = ("secretKeyRef", "secretRef", "nodePublishSecretRef", "secret", "imagePullSecrets")
@@ -30,6 +31,8 @@ def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
         yield Right("create", GROUP, RUN.plural), ("spec", "triggers")
     if plan.spec.workspace:
         yield Right("create", "", "persistentvolumeclaims"), ("spec", "workspace")
+    if plan.program:
+        yield from ((right, ("spec", "program")) for right in _of_program(plan.program))
     for step in plan.steps.values():
         path, signature = step.path, step.signature
         if step.spec.job:
@@ -43,9 +46,18 @@ def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
                 yield from _secrets_named((step.spec.with_ or {}).get(field), (*path, "with", field))
 
 
+def _of_program(program: Program) -> Iterator[Right]:
+    # Nothing shows whether its code starts children.
+    yield Right("create", GROUP, RUN.plural)
+    yield from (Right("get", "", "secrets", name) for name in program.secrets)
+    for job in program.jobs.values():
+        yield Right("create", "batch", "jobs")
+        yield from (right for right, _ in _in_pod(job.model_dump(by_alias=True, exclude_none=True), ()))
+
+
 def _in_pod(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:
     """Goes by field names, so that it covers sidecars, init containers and every kind of volume alike."""
-    for key, item in _members(value):
+    for key, item in members(value):
         where = (*path, key)
         if key in _SECRET_REFERENCES:
             yield from _secrets_named(item, where)
@@ -60,12 +72,4 @@ def _in_pod(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:
 
 
 def _secrets_named(value: Json, path: Path) -> Iterator[tuple[Right, Path]]:
-    for key, item in _members(value):
-        if key == "name" and isinstance(item, str):
-            yield Right("get", "", "secrets", item), (*path, key)
-        else:
-            yield from _secrets_named(item, (*path, key))
-
-
-def _members(value: Json) -> Iterator[tuple[str | int, Json]]:
-    yield from value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    return ((Right("get", "", "secrets", name), where) for name, where in names_in(value, path))

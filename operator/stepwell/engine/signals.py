@@ -8,10 +8,10 @@ from stepwell.api.actors import SENT_BY, actor
 from stepwell.api.durations import parse_time
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine import approvals, attempts, facts, flow
+from stepwell.engine import approvals, attempts, facts, flow, updates
 from stepwell.engine.deadlines import note_lateness
 from stepwell.engine.decision import Turn
-from stepwell.engine.plan import OK, PlannedStep, item_of, split_item
+from stepwell.engine.plan import OK, PlannedStep, Role, item_of, split_item
 from stepwell.engine.reports import Success
 from stepwell.engine.state import RunState
 
@@ -30,29 +30,61 @@ NO_MAIL = Mail((), frozenset())
 
 
 def awaited(state: RunState) -> set[str]:
-    return {name for step in state.open if (name := state.step(step).awaits)}
+    return {name for step in state.open for name in state.step(step).listens_for}
 
 
-def receive(turn: Turn, mail: Mail) -> None:
+def is_listening(state: RunState) -> bool:
+    return any(state.step(step).awaits for step in state.open)
+
+
+def receive(turn: Turn, mail: Mail) -> bool:
+    """False if an update has to wait for the program."""
     state = turn.state
     if settled := [uid for uid in state.receipts if uid not in mail.unsettled]:
         turn.record(facts.ReceiptsDropped(signals=tuple(settled)))
     deliver(turn)
-    wanted = awaited(state)
-    for signal in mail.signals:
+    wanted, is_in_order = awaited(state), True
+    for signal in (each for each in mail.signals if each["metadata"]["uid"] not in state.receipts):
         # A flood is taken in by parts, to keep the status small. It must not hold back what a step waits for.
-        has_room = len(state.receipts) < RECEIPTS_AT_ONCE or signal["spec"]["name"] in wanted
-        if has_room and signal["metadata"]["uid"] not in state.receipts:
+        has_room = is_in_order and len(state.receipts) + len(turn.refused) < RECEIPTS_AT_ONCE
+        if signal["spec"].get("update"):
+            is_in_order = has_room and _take_update(turn, signal)
+        elif has_room or signal["spec"]["name"] in wanted:
             _take(turn, signal)
-            if signal["spec"]["name"] in wanted:
-                deliver(turn)
-                wanted = awaited(state)
+        if signal["spec"]["name"] in wanted or signal["spec"].get("update"):
+            deliver(turn)
+            wanted = awaited(state)
+    return is_in_order
+
+
+def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:
+    """Its spec, when it was sent, and the fields of every fact about it."""
+    spec, sent_at = SignalSpec.model_construct(**signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
+    sender = as_message(spec.actor) if spec.actor else actor(signal, SENT_BY)
+    return spec, sent_at, {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
+
+
+def _take_update(turn: Turn, signal: Object) -> bool:
+    """An update never queues in the run: its validator must see the very state that its handler will."""
+    spec, sent_at, identity = _opened(signal)
+    try:
+        refusal = updates.refusal(turn, spec, sent_at)
+    except updates.NotNowError:
+        return False
+    if refusal:
+        turn.refused[identity["signal"]] = refusal
+        return True
+    size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
+    turn.record(
+        facts.SignalReceived(**identity, payload=spec.payload, event=OK, sent_at=sent_at, size=size, update=True)
+    )
+    receiver = next(name for name in turn.state.open if (call := turn.state.step(name).call) and call.updates)
+    _hand(turn, turn.step(receiver), turn.state.signals[turn.state.seq])
+    return True
 
 
 def _take(turn: Turn, signal: Object) -> None:
-    spec, sent_at = SignalSpec.model_construct(**signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
-    sender = as_message(spec.actor) if spec.actor else actor(signal, SENT_BY)
-    identity: Object = {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
+    spec, sent_at, identity = _opened(signal)
     gate = turn.plan.steps.get(spec.name)
     try:
         size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
@@ -69,11 +101,7 @@ def _take(turn: Turn, signal: Object) -> None:
                 )
             )
     if refusal:
-        turn.record(
-            facts.SignalRejected(
-                **identity, error=facts.Failure(reason=refusal[0], message=as_message(refusal[1], 500))
-            )
-        )
+        turn.record(facts.SignalRejected(**identity, error=updates.failure(*refusal)))
 
 
 def _put_to_gate(
@@ -117,6 +145,7 @@ def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str
 
 def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
     steps = [step for step in turn.plan.steps.values() if taker is None or split_item(taker)[0] == step.name]
+    steps += [turn.step(name) for name in turn.state.open if turn.state.step(name).call and taker in (None, name)]
     # An action may wait for a signal of any name.
     listeners = [step for step in steps if step.awaits == signal] or [step for step in steps if step.spec.action]
     to_come = [step for step in listeners if not turn.state.step(step.name).has_ended]
@@ -126,20 +155,40 @@ def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
 def _taker(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
     """Of the steps that wait for it, the one that began first."""
     waiting = (
-        name for name in state.open if state.step(name).awaits == signal and index in (None, split_item(name)[1])
+        name for name in state.open if signal in state.step(name).listens_for and index in (None, split_item(name)[1])
     )
     return next((name for name in waiting if state.is_in_time(name, sent_at)), None)
 
 
 def deliver(turn: Turn) -> None:
-    """Hand out the inbox, oldest first."""
+    """Hand out the inbox, oldest first. A program takes one signal at a time, and goes on before the next."""
+    seq = None
+    while seq != turn.state.seq:
+        if turn.context.decider:
+            turn.context.decider.advance(turn)
+        seq = turn.state.seq
+        _hand_out(turn)
+        if not turn.context.decider:
+            return
+
+
+def _hand_out(turn: Turn) -> None:
     state = turn.state
     wanted = awaited(state) if state.inbox else ()
     for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
         name = _taker(state, signal.name, signal.index, signal.sent_at)
         # An early signal may be meant for a later step, which declares its event.
         if name and signal.event in (OK, *(step := turn.step(name)).spec.events):
-            note_lateness(turn, step, signal.sent_at)
-            turn.record(facts.SignalConsumed(step=name, received=signal.seq))
-            attempts.succeed(turn, step, Success(signal.payload, signal.event))
-            flow.follow(turn, step)
+            _hand(turn, step, signal)
+            if step.role is Role.CALL:
+                return
+
+
+def _hand(turn: Turn, step: PlannedStep, signal: facts.SignalReceived) -> None:
+    output, call = signal.payload, turn.state.step(step.name).call
+    if call and call.signals is not None:
+        output = {"name": signal.name, "payload": output, **({"update": signal.signal} if signal.update else {})}
+    note_lateness(turn, step, signal.sent_at)
+    turn.record(facts.SignalConsumed(step=step.name, received=signal.seq))
+    attempts.succeed(turn, step, Success(output, signal.event))
+    flow.follow(turn, step)

@@ -11,6 +11,7 @@ from stepwell.engine import facts
 from stepwell.engine.facts import Fact, Failure, Inherited, Record
 from stepwell.engine.plan import item_of, split_item
 from stepwell.engine.step_state import OPEN_PHASES, UNSTARTED, IllegalFactError, StepState
+from stepwell.engine.step_table import StepTable
 
 # The facts that the state simply keeps the latest of, and under which name.
 _KEPT: dict[type[Fact], str] = {
@@ -25,6 +26,10 @@ _KEPT: dict[type[Fact], str] = {
     facts.CompensationBegan: "undoing",
     facts.FinallyBegan: "finalizing",
     facts.RunFinished: "end",
+    facts.StatePublished: "published",
+    facts.ProgramContinued: "continued",
+    facts.ProgramReturned: "returned",
+    facts.MigrationRequired: "mismatch",
 }
 
 
@@ -67,9 +72,14 @@ class RunState(Record):
     undoing: facts.CompensationBegan | None = None
     finalizing: facts.FinallyBegan | None = None
     end: facts.RunFinished | None = None
+    published: facts.StatePublished | None = None
+    continued: facts.ProgramContinued | None = None
+    returned: facts.ProgramReturned | None = None
+    mismatch: facts.MigrationRequired | None = None
+    calls: int = 0
     note: str | None = None
     """The last `spec.note` that was recorded."""
-    steps: dict[str, StepState] = Field(default_factory=dict)
+    steps: StepTable = Field(default_factory=StepTable)
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
     fans: dict[str, Fan] = Field(default_factory=dict)
@@ -84,6 +94,9 @@ class RunState(Record):
     """What those signals hold. It is apart from `inbox` so that it can be stored in pages."""
     receipts: dict[str, Failure | None] = Field(default_factory=dict)
     """By UID, why each signal was rejected, or None. It keeps one from being taken twice until its status says so."""
+    updates: dict[str, int | None] = Field(default_factory=dict)
+    """The receipts that are for updates, each with the `seq` of its answer once it has one."""
+    answers: dict[int, facts.UpdateAnswered] = Field(default_factory=dict)
     size: int = 0
     """The bytes of all steps' inputs and outputs, and of the inbox."""
 
@@ -99,8 +112,15 @@ class RunState(Record):
         return self.suspended is not None and (self.resumed is None or self.resumed.seq < self.suspended.seq)
 
     @property
+    def needs_migration(self) -> bool:
+        """A run that has been stopped cleans up without its program."""
+        return self.mismatch is not None and self.halt is None
+
+    @property
     def is_paused(self) -> bool:
         """Whether a suspension keeps things from starting."""
+        if self.needs_migration:
+            return True
         return self.is_suspended and not (self.lifted and self.suspended and self.suspended.seq < self.lifted.seq)
 
     @property
@@ -127,13 +147,24 @@ class RunState(Record):
 
     @property
     def has_begun_irreversible(self) -> bool:
+        if self.continued and self.continued.irreversible:
+            return True
         return any(step.attempts and (step.irreversible or step.node) for step in self.steps.values())
 
+    @property
+    def is_in_program(self) -> bool:
+        """It has a program, which has yet to end."""
+        return bool(self.start and self.start.program) and not (self.halt or self.returned)
+
     def step(self, name: str) -> StepState:
-        return self.steps.get(name, UNSTARTED)
+        return self.steps.find(name) or UNSTARTED
 
     def is_in_time(self, step: str, at: int) -> bool:
-        return all(deadline is None or at < deadline for deadline in (self.step(step).deadline, self.deadline))
+        state = self.step(step)
+        return all(
+            time is None or at < time
+            for time in (state.deadline, state.call.until if state.call else None, self.deadline)
+        )
 
     def inherited(self, name: str) -> Inherited | None:
         known = self.start.replay.steps.get(name) if self.start and self.start.replay else None
@@ -153,8 +184,8 @@ class RunState(Record):
 
     def fork(self) -> "RunState":
         """A copy that facts can be applied to without changing this one."""
-        maps = ("steps", "signals", "receipts", "fans", "unfinished_nodes")
-        return self.model_copy(update={name: dict(getattr(self, name)) for name in maps})
+        maps = ("signals", "receipts", "updates", "answers", "fans", "unfinished_nodes")
+        return self.model_copy(update={name: dict(getattr(self, name)) for name in maps} | {"steps": self.steps.fork()})
 
     def apply(self, fact: Fact) -> None:
         if self.end or fact.seq != self.seq + 1:
@@ -167,6 +198,7 @@ class RunState(Record):
             if isinstance(fact, facts.Intervention) and fact.note:
                 self.note = fact.note
         self._apply_to_signals(fact)
+        self._apply_to_program(fact)
         self.seq, self.at = fact.seq, fact.at
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
@@ -174,8 +206,7 @@ class RunState(Record):
         after = before.after(fact, self.inherited(name) if isinstance(fact, facts.StepReused) else None)
         if after.items is not None and after.has_ended and not before.has_ended:
             after = after.model_copy(update=self._collected(name))
-        self.steps.pop(name, None)
-        self.steps[name] = after
+        self.steps.put(name, after)
         self.size += after.size - before.size
         if after.phase in OPEN_PHASES and before.phase not in OPEN_PHASES:
             self.open = (*self.open, name)
@@ -216,12 +247,26 @@ class RunState(Record):
             case facts.SignalReceived():
                 self.inbox, self.signals[fact.seq] = (*self.inbox, fact.seq), fact
                 self.size += fact.size
+                if fact.update:
+                    self.updates[fact.signal] = None
+            case facts.UpdateAnswered():
+                self.updates[fact.signal], self.answers[fact.seq] = fact.seq, fact
             case facts.SignalConsumed():
                 self.inbox = tuple(seq for seq in self.inbox if seq != fact.received)
                 self.size -= self.signals.pop(fact.received).size
             case facts.ReceiptsDropped():
                 for uid in fact.signals:
                     del self.receipts[uid]
+                    self.answers.pop(self.updates.pop(uid, None) or 0, None)
+
+    def _apply_to_program(self, fact: Fact) -> None:
+        match fact:
+            case facts.CallMade():
+                self.calls = max(self.calls, fact.call.number)
+            case facts.MigrationResolved():
+                self.mismatch = None
+            case facts.ProgramContinued():
+                self.steps, self.size = StepTable(), sum(signal.size for signal in self.signals.values())
 
 
 def fold(history: Iterable[Fact], state: RunState | None = None) -> RunState:

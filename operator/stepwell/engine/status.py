@@ -13,6 +13,7 @@ from stepwell.engine.state import ITEMS_LISTED, RunState
 from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 
+MIGRATION_REQUIRED = "MigrationRequired"
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
 SHOWN_OUTPUT_BYTES = 8 * limits.KIB
@@ -30,7 +31,9 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
     status["parent"] = run.get("spec", {}).get("parent", {}).get("run")
     if start:
         status |= {
-            "progress": f"{_steps_done(state, plan)}/{start.step_count}",
+            "progress": _progress(state, plan),
+            "program": start.program,
+            "published": state.published and without_whole_decimals(state.published.value),
             "startedAt": format_time(start.at),
             "replayOf": start.replay and start.replay.run,
             "version": start.version,
@@ -57,6 +60,8 @@ def headline(state: RunState) -> tuple[str | None, str | None]:
     """The run's reason and message. The message is one line, since kubectl's table shows no more."""
     if cause := state.end or (None if state.finalizing and state.open else state.halt) or state.held:
         return cause.reason, cause.message and " ".join(cause.message.split())
+    if state.mismatch and state.needs_migration:
+        return MIGRATION_REQUIRED, " ".join(state.mismatch.message.split())
     if state.suspended and state.is_paused:
         return None, " ".join(describe("suspended", state.suspended).split())
     if not state.open:
@@ -75,6 +80,8 @@ def _activity(step: StepState) -> str:
     if step.gate_opened_at is not None:
         approved = f" (so far from {', '.join(vote.actor for vote in step.votes)})" if step.votes else ""
         return f"waits for approval{approved}" + (f": {step.message}" if step.message else "")
+    if step.awaits and step.call and step.call.signals is not None:
+        return f"waits for a message: {step.awaits}"
     if step.awaits:
         return f"waits for the signal {step.awaits!r}"
     if step.phase is StepPhase.DEFERRED:
@@ -92,6 +99,13 @@ def _activity(step: StepState) -> str:
     if step.child:
         return f"waits for run {step.child}"
     return "is running" + (f": {step.message}" if step.message and not step.job else "")
+
+
+def _progress(state: RunState, plan: Plan | None) -> str:
+    if state.started.program is None:
+        return f"{_steps_done(state, plan)}/{state.started.step_count}"
+    unfinished = sum(bool((call := state.steps[name].call) and call.number) for name in state.open)
+    return f"{state.calls - unfinished}/{state.calls}"
 
 
 def _steps_done(state: RunState, plan: Plan | None) -> int:
@@ -123,10 +137,20 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
     ]
 
 
+def _listed_calls(state: RunState) -> list[str]:
+    """It looks only at the latest, so that a long history costs nothing."""
+    latest = list(islice(reversed(state.steps), ALL_LISTED_UP_TO))
+    if len(state.steps) <= ALL_LISTED_UP_TO:
+        return latest
+    failed = (name for name in latest if state.steps[name].phase is StepPhase.FAILED)
+    cause = [state.halt.step] if state.halt and state.halt.step else []
+    return [*cause, *islice(failed, LATEST_LISTED), *state.open[:ALL_LISTED_UP_TO], *latest[:LATEST_LISTED]]
+
+
 def _listed_steps(state: RunState, plan: Plan | None) -> Object:
     room = DETAIL_BYTES
     listed: Object = {}
-    for name in dict.fromkeys(_listed_names(state, plan)):
+    for name in dict.fromkeys(_listed_calls(state) if state.started.program else _listed_names(state, plan)):
         step = state.step(name)
         listed[name] = view = step_view(step)
         if fan := state.fans.get(name):
@@ -165,7 +189,7 @@ def step_view(step: StepState) -> Object:
             "attempts": step.attempts,
             "job": step.job,
             "run": step.child,
-            "action": step.node and step.node.spec["action"],
+            "action": step.node.spec["action"] if step.node else step.call and step.call.spec.get("action"),
             "addedBy": step.node and step.node.producer,
             "deadline": step.lateness and step.lateness.value,
             "dueAt": step.due_at and format_time(step.due_at),

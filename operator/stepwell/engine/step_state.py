@@ -19,6 +19,8 @@ OPEN_PHASES = frozenset({_RUNNING, _WAITING, *PAUSED_PHASES})
 _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
     facts.FanOpened: {_PENDING},
     facts.NodeAdded: {_PENDING},
+    facts.CallMade: {_PENDING},
+    facts.CompensationPlanned: {StepPhase.SUCCEEDED},
     facts.StepHeld: {_PENDING},
     facts.StepCleared: {_RUNNING},
     facts.AttemptStarted: {_PENDING, *PAUSED_PHASES},
@@ -79,6 +81,10 @@ class StepState(Record):
     items: tuple[Any, ...] | None = None
     """Set for a `forEach` step, which has no attempts of its own."""
     node: facts.AddedNode | None = None
+    call: facts.Call | None = None
+    ended_seq: int | None = None
+    """The fact that ended a call. A program is given results in this order, every time."""
+    undo: facts.PlannedCall | None = None
     prelude: facts.Prelude | None = None
 
     lateness: Lateness | None = None
@@ -128,6 +134,13 @@ class StepState(Record):
         return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_in_line or is_unclaimed)
 
     @property
+    def listens_for(self) -> tuple[str, ...]:
+        """The names of the signals that it would take now."""
+        if self.awaits is None:
+            return ()
+        return self.call.signals if self.call and self.call.signals is not None else (self.awaits,)
+
+    @property
     def last_child(self) -> str | None:
         return self.child or self.earlier_child
 
@@ -153,6 +166,8 @@ class StepState(Record):
         if self.phase not in _ALLOWED[type(fact)]:
             raise IllegalFactError(f"{fact.type} cannot happen to step {fact.step!r}, which is {self.phase}")
         changes = _reused(fact, inherited) if isinstance(fact, facts.StepReused) else _changes(self, fact)
+        if self.call and "finished_at" in changes:
+            changes["ended_seq"] = fact.seq
         return self.model_copy(update={"seq": fact.seq, **changes})
 
 
@@ -180,6 +195,7 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
         **_outcome(None),
         **(_first_start(fact) if step.started_at is None else {}),
         **({} if fact.input is None else {"input": fact.input, "input_size": fact.size}),
+        **({"input_size": max(step.input_size, fact.size)} if step.call else {}),
         **{
             name: getattr(fact, name)
             for name in ("container", "deadline", "wake_at", "awaits", "message", "needs_claim")
@@ -210,6 +226,10 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a
             return _first_start(fact) | {"phase": _RUNNING, "items": fact.items, "input_size": fact.size}
         case facts.NodeAdded():
             return {"node": fact.node, "input_size": fact.size}
+        case facts.CallMade():
+            return {"call": fact.call, "input": fact.input, "input_size": fact.size}
+        case facts.CompensationPlanned():
+            return {"undo": fact.undo, "input_size": step.input_size + fact.size}
         case facts.StepHeld():
             return {"phase": _RUNNING, "prelude": fact.prelude}
         case facts.StepCleared():

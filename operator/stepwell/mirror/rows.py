@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
@@ -57,7 +56,7 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
     reached = {"last_fact": last_fact, "last_event": position.event + len(events), "mirrored_at": format_time(now)}
     definitions = [{"fingerprint": state.started.fingerprint, "spec": history.definition}] if history.definition else []
     # The latest changes are last. Those beyond this batch of facts go with a later one.
-    changed = takewhile(lambda item: item[1].seq > position.fact, reversed(state.steps.items()))
+    changed = state.steps.changed_after(position.fact)
     steps = [_step(name, step) | _item(name, state) for name, step in changed if step.seq <= last_fact]
     return Rows(
         last_fact,

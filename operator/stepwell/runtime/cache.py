@@ -11,7 +11,7 @@ from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.steps import Step
 from stepwell.api.values import Object, to_json
 from stepwell.engine.effects import Attempt
-from stepwell.engine.facts import AnyFact, NodeAdded, StepSucceeded
+from stepwell.engine.facts import AnyFact, StepSucceeded
 from stepwell.engine.lookup import planned
 from stepwell.engine.plan import OK, Plan, split_item
 from stepwell.engine.reports import Cached
@@ -53,14 +53,11 @@ class Cache:
             return None
 
     def keep(self, run: Ref, plan: Plan, state: RunState, stored: Sequence[AnyFact]) -> None:
-        # A hit would give the output without the nodes.
-        producers = {fact.node.producer for fact in stored if isinstance(fact, NodeAdded)}
-        fresh = [fact.step for fact in stored if isinstance(fact, StepSucceeded) and fact.step not in producers]
+        fresh = [fact.step for fact in stored if isinstance(fact, StepSucceeded)]
         # What can be undone is safe to reuse only once its run has succeeded.
         self._keep(run, plan, state, fresh, undoable=False)
         if state.phase is RunPhase.SUCCEEDED:
-            producers = {step.node.producer for step in state.steps.values() if step.node}
-            self._keep(run, plan, state, (name for name in state.steps if name not in producers), undoable=True)
+            self._keep(run, plan, state, state.steps, undoable=True)
 
     def _keep(self, run: Ref, plan: Plan, state: RunState, names: Iterable[str], undoable: bool) -> None:
         for name in names:

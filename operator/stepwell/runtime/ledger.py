@@ -5,17 +5,17 @@ however long the run is and however long the mirror is away. Small pages are mer
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 
 from pydantic import TypeAdapter, ValidationError
 
 from stepwell.api import limits
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.facts import AnyFact, Record
+from stepwell.engine.facts import AnyFact, Failure, Record
 from stepwell.engine.state import RunState
+from stepwell.engine.step_table import StepTable
 from stepwell.runtime.blobs import get_state, put_state
 from stepwell.runtime.packing import UnreadableError, pack, unpack
 from stepwell.runtime.ports import Store, StoreError
@@ -29,6 +29,7 @@ _MERGED_PAGES = 8
 _MERGED_GROWTH = 4
 _BYTES_PER_VISIT = 16
 
+_PAGED_FACTS = ("start", "continued", "published", "returned")
 _FACTS = TypeAdapter(tuple[AnyFact, ...])
 
 
@@ -66,10 +67,11 @@ async def _new_page(store: Store, run: Ref, first: int, last: int, data: bytes) 
 
 class Envelope(Record):
     state: RunState = RunState()
-    """Without the start, the steps and the signals that have not changed since the last page."""
+    """Without the large parts that have not changed since the last page."""
     pages: tuple[Page, ...] = ()
     backlog: tuple[Page, ...] = ()
     facts: tuple[AnyFact, ...] = ()
+    refusals: dict[str, Failure] | None = None
 
 
 def state_text(run: Object) -> str | None:
@@ -85,6 +87,19 @@ def open_envelope(run: Object) -> Envelope:
         raise UnreadableError(f"status.state is not a run's state ({error.errors()[0]['msg']})") from None
 
 
+def _joined(parts: Sequence[RunState]) -> Object:
+    """The paged fields of the last part, which is the inline one. Pages may still hold what it has dropped."""
+    kept = {name: next(filter(None, (getattr(part, name) for part in reversed(parts))), None) for name in _PAGED_FACTS}
+    since = kept["continued"].seq if kept["continued"] else 0
+    steps = {name: step for part in parts for name, step in part.steps.items() if step.seq > since}
+    queued, answered = set(parts[-1].inbox), set(parts[-1].updates.values())
+    return kept | {
+        "steps": StepTable(dict(sorted(steps.items(), key=lambda item: item[1].seq))),
+        "signals": {seq: fact for part in parts for seq, fact in part.signals.items() if seq in queued},
+        "answers": {seq: fact for part in parts for seq, fact in part.answers.items() if seq in answered},
+    }
+
+
 @dataclass(frozen=True)
 class Ledger:
     state: RunState = field(default_factory=RunState)
@@ -93,22 +108,16 @@ class Ledger:
     facts: tuple[AnyFact, ...] = ()
     text: str | None = None
     """The value of `status.state` that stands for all this."""
+    refusals: Mapping[str, Failure] = field(default_factory=dict)
+    """The updates that were turned away and do not say so yet. Storing that keeps another leader from taking one."""
 
     @classmethod
     async def load(cls, store: Store, run: Object) -> "Ledger":
         envelope = open_envelope(run)
         parts = [RunState.model_validate_json(await get_state(store, Ref.of(run), p.blobs)) for p in envelope.pages]
         parts.append(envelope.state)
-        steps = {name: step for part in parts for name, step in part.steps.items()}
-        whole = {
-            "start": next((part.start for part in parts if part.start), None),
-            "signals": {
-                seq: fact for part in parts for seq, fact in part.signals.items() if seq in envelope.state.inbox
-            },
-            "steps": dict(sorted(steps.items(), key=lambda item: item[1].seq)),
-        }
-        state = envelope.state.model_copy(update=whole)
-        return cls(state, envelope.pages, envelope.backlog, envelope.facts, state_text(run))
+        state = envelope.state.model_copy(update=_joined(parts))
+        return cls(state, envelope.pages, envelope.backlog, envelope.facts, state_text(run), envelope.refusals or {})
 
     @property
     def blobs(self) -> set[str]:
@@ -145,6 +154,7 @@ class Ledger:
             self.pages,
             tuple(page for page in self.backlog if page.last > mirrored),
             tuple(fact for fact in (*self.facts, *facts) if fact.seq > mirrored),
+            refusals=self.refusals,
         )
         if len(data := ledger._serialise()) > INLINE_BYTES:
             try:
@@ -159,17 +169,19 @@ class Ledger:
     def _beyond(self, pages: Sequence[Page]) -> Object:
         """The parts of the state that have changed since these pages."""
         paged = pages[-1].last if pages else 0
-        changed = list(takewhile(lambda item: item[1].seq > paged, reversed(self.state.steps.items())))
-        start, signals = self.state.start, {seq: fact for seq, fact in self.state.signals.items() if seq > paged}
+        state = self.state
         return {
-            "start": start if start and start.seq > paged else None,
-            "steps": dict(reversed(changed)),
-            "signals": signals,
+            **{name: fact if (fact := getattr(state, name)) and fact.seq > paged else None for name in _PAGED_FACTS},
+            "steps": dict(reversed(list(state.steps.changed_after(paged)))),
+            "signals": {seq: fact for seq, fact in state.signals.items() if seq > paged},
+            "answers": {seq: fact for seq, fact in state.answers.items() if seq > paged},
         }
 
     def _serialise(self) -> bytes:
         inline = self.state.model_copy(update=self._beyond(self.pages))
-        envelope = Envelope.model_construct(state=inline, pages=self.pages, backlog=self.backlog, facts=self.facts)
+        envelope = Envelope.model_construct(
+            state=inline, pages=self.pages, backlog=self.backlog, facts=self.facts, refusals=dict(self.refusals) or None
+        )
         return envelope.model_dump_json(exclude_none=True).encode()
 
     async def _spill(self, store: Store, run: Ref) -> "Ledger":
@@ -201,5 +213,7 @@ class Ledger:
 
     def _live(self, pages: Sequence[Page]) -> list[Page]:
         """The pages that hold something that has not changed since."""
-        changes = sorted([self.state.started.seq, *self.state.inbox, *(step.seq for step in self.state.steps.values())])
+        state = self.state
+        kept = (fact.seq for name in _PAGED_FACTS if (fact := getattr(state, name)))
+        changes = sorted([*kept, *state.inbox, *state.answers, *(step.seq for step in state.steps.values())])
         return [page for page in pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]

@@ -11,6 +11,7 @@ from stepwell.api.names import is_object_name
 from stepwell.api.nodes import Node
 from stepwell.api.steps import ChildWorkflow, checked_key
 from stepwell.api.values import BadValueError, Object, check_storable, check_value
+from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.nodes import InvalidNodesError, in_order
 from stepwell.engine.definition.problems import field_problems, summarise
 from stepwell.engine.effects import Attempt
@@ -62,7 +63,7 @@ class AttemptOffspring:
         return [node_of(key, node.name) for node in batch.nodes]
 
     def _checked(self, nodes: Sequence[Node | Object]) -> tuple[Node, ...]:
-        catalog = {name: action.signature for name, action in self._actions.items()}
+        catalog = Catalog({name: action.signature for name, action in self._actions.items()})
         try:
             parsed = _NODES.validate_python(list(nodes))
             for node in parsed:

@@ -7,13 +7,13 @@ from functools import partial
 from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import RUN, SIGNAL, Ref, revision
 from stepwell.api.run import FINAL_PHASES
-from stepwell.api.signal import DELIVERED, PENDING, REJECTED
+from stepwell.api.signal import PENDING
 from stepwell.api.values import Object
 from stepwell.engine.facts import Failure
 from stepwell.engine.signals import Mail
-from stepwell.engine.state import RunState
+from stepwell.engine.updates import rejection, verdict
 from stepwell.runtime.addresses import Address, address_of, binding, bound_run, key_address
-from stepwell.runtime.ledger import open_envelope
+from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.ports import ConflictError, GoneError
 from stepwell.runtime.services import Services
 from stepwell.runtime.slots import KeyAddress, Slots
@@ -31,8 +31,16 @@ def _is_for(signal: Object, run: Ref) -> bool:
     return bound_run(signal) in (None, run)
 
 
-def _run_deleted(name: str) -> Failure:
-    return Failure(reason="RunNotFound", message=f"run {name!r}, which held the key, was deleted; send another signal")
+def _not_found(message: str) -> Object:
+    return rejection(Failure(reason="RunNotFound", message=message))
+
+
+def _run_deleted(name: str) -> Object:
+    return _not_found(f"run {name!r}, which held the key, was deleted; send another signal")
+
+
+def _verdict(ledger: Ledger, uid: str) -> Object | None:
+    return rejection(ledger.refusals[uid]) if uid in ledger.refusals else verdict(ledger.state, uid)
 
 
 def _is_pending(signal: Object) -> bool:
@@ -108,18 +116,22 @@ class PostOffice:
             return False
         return self._is_open and (run.namespace, run.name) not in self._incomplete
 
-    def mail_for(self, run: Ref) -> Mail | None:
+    def mail_for(self, run: Ref, ledger: Ledger) -> Mail | None:
         if not self.knows_mail_of(run):
             return None
         pending = self._pending.get((run.namespace, run.name), {})
-        unjudged = (signal for uid, signal in pending.items() if uid not in self._judged and _is_for(signal, run))
+        unjudged = (
+            signal
+            for uid, signal in pending.items()
+            if uid not in self._judged and uid not in ledger.refusals and _is_for(signal, run)
+        )
         return Mail(_in_order(unjudged), set(pending))
 
-    def settle(self, run: Ref, state: RunState) -> None:
-        """`state` has been stored."""
+    def settle(self, run: Ref, ledger: Ledger) -> None:
+        """`ledger` has been stored."""
         for uid, signal in self._pending.get((run.namespace, run.name), {}).items():
-            if uid in state.receipts:
-                self._judge(signal, run, state.receipts[uid])
+            if uid not in self._judged and (status := _verdict(ledger, uid)):
+                self._judge(signal, run, status)
             elif not _is_for(signal, run):
                 self._judge(signal, None, _run_deleted(run.name))
 
@@ -177,7 +189,7 @@ class PostOffice:
         """Reject those that have waited long enough for a run, and come back for the rest."""
         waits = [created_at(signal) + RUN_WAIT - self._services.clock() for signal in signals]
         for signal in (signal for signal, wait in zip(signals, waits, strict=True) if wait <= 0):
-            self._judge(signal, None, Failure(reason="RunNotFound", message=message))
+            self._judge(signal, None, _not_found(message))
         if (soonest := min((wait for wait in waits if wait > 0), default=0)) and address not in self._timers:
             self._after(address, soonest, retry)
 
@@ -191,19 +203,14 @@ class PostOffice:
             self._give_up_on(address, signals, message, partial(self._return_to_sender, address))
         elif (phase := run.get("status", {}).get("phase")) in FINAL_PHASES:
             too_late = Failure(reason="RunFinished", message=f"run {address[1]!r} has already ended, as {phase}")
-            receipts = open_envelope(run).state.receipts
+            ledger = await Ledger.load(self._services.store, run)
             for signal in signals:
-                self._judge(signal, Ref.of(run), receipts.get(signal["metadata"]["uid"], too_late))
+                self._judge(signal, Ref.of(run), _verdict(ledger, signal["metadata"]["uid"]) or rejection(too_late))
 
-    def _judge(self, signal: Object, run: Ref | None, refusal: Failure | None) -> None:
+    def _judge(self, signal: Object, run: Ref | None, status: Object) -> None:
         ref = Ref.of(signal)
         if ref.uid not in self._judged and ref.uid in self._pending.get(address_of(signal), {}):
             self._judged.add(ref.uid)
-            status = (
-                {"phase": REJECTED, "reason": refusal.reason, "message": refusal.message}
-                if refusal
-                else {"phase": DELIVERED}
-            )
             write = partial(self._write, signal, run, status)
             self._services.tasks.spawn(persistently(f"update signal {ref.namespace}/{ref.name}", write))
 

@@ -10,12 +10,12 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.engine.decide import abort, decide, refuse
-from stepwell.engine.decision import Decision
+from stepwell.engine.decision import Context, Decision
 from stepwell.engine.effects import Attempt, next_wake, running_attempts, stopped_jobs
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
-from stepwell.engine.signals import awaited
+from stepwell.engine.signals import is_listening
 from stepwell.engine.status import project
 from stepwell.engine.step_state import StepState
 from stepwell.runtime.cache import Cache
@@ -79,7 +79,7 @@ class Reconciler:
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post = commons, commons.post
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
-        self._plan: Plan | None = None
+        self._context: Context | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -151,7 +151,7 @@ class Reconciler:
             await self._decide()
         state = self.ledger.state
         self.workers.match(self._attempts())
-        self._post.settle(self.ref, state)
+        self._post.settle(self.ref, self.ledger)
         self._commons.slots.settle(self.ref)
         if state.start or not self._dirty or self.ticket.is_in_line:
             self._commons.roll.note_placed(self.ref)
@@ -163,7 +163,7 @@ class Reconciler:
             wake = next_wake(state)
             # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.
             is_held = (
-                not self._post.knows_mail_of(self.ref) and awaited(state) and (wake or 0) <= self._services.clock()
+                not self._post.knows_mail_of(self.ref) and is_listening(state) and (wake or 0) <= self._services.clock()
             )
             self._wake_at(None if is_held else wake)
 
@@ -185,7 +185,8 @@ class Reconciler:
         self.resource = resource
         start = self.ledger.state.start
         if start and (self._plan is None or self._plan.fingerprint != start.fingerprint):
-            self._plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
+            plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
+            self._context = self._services.context(self.ref, plan)
         if not self._recovered:
             inherited = self._attempts()
             self.workers.adopt(inherited)
@@ -210,30 +211,32 @@ class Reconciler:
         return bool(self._plan and self._plan.spec.concurrency) or any(p and p.slot is not None for p in preludes)
 
     async def _decide(self) -> None:
-        services, state, plan = self._services, self.ledger.state, self._plan
+        services, state, context = self._services, self.ledger.state, self._context
         run, reports, now = self.resource, list(self._reports), services.clock()
-        if state.start and plan:
-            context, mail = services.context(self.ref, plan), self._post.mail_for(self.ref)
+        mail = self._post.mail_for(self.ref, self.ledger)
+        if state.start and context:
             decision = await services.calculator.run(
-                self.ref.namespace, plan.fingerprint, lambda: decide(context, state, run, reports, now, mail)
+                self.ref.namespace, context.plan.fingerprint, lambda: decide(context, state, run, reports, now, mail)
             )
         else:
             opening = await open_run(services, self.resource, state, self.ticket)
-            decision, self._plan = opening.decision, opening.plan
+            decision, self._context = opening.decision, opening.context
             # Signals that came early are taken in by the next decision.
-            self._dirty |= bool(decision.state.start and (early := self._post.mail_for(self.ref)) and early.signals)
+            self._dirty |= bool(decision.state.start and mail and mail.signals)
             if opening.missing_labels:
                 self.resource = await services.store.add_labels(RUN, self.resource, opening.missing_labels)
-        if decision.facts:
-            await self._store(decision, len(reports))
+        self._dirty |= decision.has_more
+        if decision.facts or decision.refused:
+            unsettled = {uid: why for uid, why in self.ledger.refusals.items() if mail is None or uid in mail.unsettled}
+            await self._store(decision, replace(self.ledger, refusals=unsettled | decision.refused), len(reports))
         else:
             del self._reports[: len(reports)]
 
-    async def _store(self, decision: Decision, reports_used: int) -> None:
+    async def _store(self, decision: Decision, before: Ledger, reports_used: int) -> None:
         store, state = self._services.store, decision.state
         try:
             mirrored = self._mirrored if self._services.mirror else state.seq
-            ledger = await self.ledger.extended(store, self.ref, state, decision.facts, mirrored)
+            ledger = await before.extended(store, self.ref, state, decision.facts, mirrored)
             self._no_room_since = None
         except NoRoomError as error:
             self._no_room_since = self._no_room_since or decision.now
@@ -251,8 +254,8 @@ class Reconciler:
         with contextlib.suppress(NoRoomError):
             return decision, await extend(decision.state, decision.facts, decision.state.seq)
         state, cause = self.ledger.state, ("StateNotStored", str(error))
-        if state.start and self._plan:
-            decision = abort(self._services.context(self.ref, self._plan), state, decision.now, *cause)
+        if state.start and self._context:
+            decision = abort(self._context, state, decision.now, *cause)
         else:
             decision = refuse(state, decision.now, *cause, self._plan)
         return decision, await extend(decision.state, decision.facts, self._mirrored, is_last_word=True)
@@ -297,6 +300,10 @@ class Reconciler:
         if time is not None and not self._closed:
             delay = max(time - self._services.clock(), 1) / 1000
             self._timer = asyncio.get_running_loop().call_later(delay, self.poke)
+
+    @property
+    def _plan(self) -> Plan | None:
+        return self._context.plan if self._context else None
 
     @property
     def _workflow(self) -> str:

@@ -50,7 +50,9 @@ class Services:
     tasks: Tasks = field(default_factory=Tasks)
 
     def context(self, run: Ref, plan: Plan) -> Context:
-        return Context(run, plan, self.calculator.evaluate, self.policy)
+        """It holds the run's live program, so one serves all the decisions about a run."""
+        decider = plan.program.new_decider() if plan.program else None
+        return Context(run, plan, self.calculator.evaluate, self.policy, decider)
 
     def executor(self, attempt: Attempt) -> Executor:
         return {"action": self.actions, "job": self.jobs, **self.executors}[attempt.kind]

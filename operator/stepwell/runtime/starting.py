@@ -9,10 +9,9 @@ from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.concurrency import run_key
-from stepwell.engine.decision import Decision
+from stepwell.engine.decision import Context, Decision
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.plan import Plan
 from stepwell.engine.replay import UnsafeReplayError
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import NotFound
@@ -27,7 +26,7 @@ WORKFLOW_WAIT = parse_duration("5m")
 class Opening:
     decision: Decision
     missing_labels: dict[str, str]
-    plan: Plan | None = None
+    context: Context | None = None
 
 
 def created_at(run: Object) -> int:
@@ -68,19 +67,20 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan, run), labels)
     await services.definitions.pin(holder, compiled)
     source = source and await with_relatives(services, source, plan)
-    begin = partial(decide.begin, services.context(ref, plan), state, run, labels, services.clock(), source)
+    context = services.context(ref, plan)
+    begin = partial(decide.begin, context, state, run, labels, services.clock(), source)
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin)
     if plan.spec.concurrency is None or decision.state.start is None:
         ticket.leave()
-        return Opening(decision, _missing_labels(run, spec, labels, decision.state), plan)
+        return Opening(decision, _missing_labels(run, spec, labels, decision.state), context)
     try:
-        render_key = partial(run_key, services.context(ref, plan), decision.state)
+        render_key = partial(run_key, context, decision.state)
         key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
     missing = _missing_labels(run, spec, labels | ticket.labels, decision.state)
     instead = ticket.instead_of_starting(plan, key, state, services.clock())
-    return Opening(instead, missing) if instead else Opening(decision, missing, plan)
+    return Opening(instead, missing) if instead else Opening(decision, missing, context)
 
 
 def _missing_labels(run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState) -> dict[str, str]:

@@ -130,7 +130,7 @@ class Actions:
             name: _called(action.signature.pure) if action.signature.pure and cast.fakes_action(name) else action
             for name, action in actions.items()
         }
-        self.catalog = {name: action.signature for name, action in self._actions.items()}
+        self.catalog = Catalog({name: action.signature for name, action in self._actions.items()})
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         name, timeline = attempt.step.action or "", self._cast.timeline

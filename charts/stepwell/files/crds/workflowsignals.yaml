@@ -105,6 +105,9 @@ spec:
                   type: string
                 maxItems: 200
                 type: array
+              update:
+                description: It is for a program's `receive`, which may refuse it, and otherwise answers in `status.reply`.
+                type: boolean
             required:
             - name
             type: object
@@ -118,13 +121,17 @@ spec:
             properties:
               phase:
                 type: string
-                description: Pending; then Delivered, once it is stored in the run, or Rejected.
+                description: Pending; then Delivered, once it is stored in the run and, if it is an update, answered;
+                  or Rejected.
               reason:
                 type: string
-                description: Why it was rejected, in one word.
+                description: Why it was rejected, or why an update has no answer, in one word.
               message:
                 type: string
                 description: The cause and the remedy.
+              reply:
+                description: The answer to an update.
+                x-kubernetes-preserve-unknown-fields: true
             type: object
             description: What became of it.
             default:

@@ -108,7 +108,7 @@ def graph_problems(spec: WorkflowSpec, graph: Graph, ancestry: Ancestry) -> Iter
         if graph.escalators[name] and (graph.after[name] or graph.routers[name] or name in graph.start):
             message = f"a deadline escalates to step {name!r}, so nothing else may start it; give each its own step"
             yield Problem(path, Code.INVALID_FIELD, message)
-    if spec.strict:
+    if spec.strict and spec.steps:
         yield from _strict_problems(spec, graph, ancestry)
 
 

@@ -43,6 +43,7 @@ class Code(StrEnum):
     UNHANDLED_EVENT = "UnhandledEvent"
     UNKNOWN_ACTION = "UnknownAction"
     UNKNOWN_INPUT = "UnknownInput"
+    UNKNOWN_PROGRAM = "UnknownProgram"
     UNKNOWN_STEP = "UnknownStep"
     UNREACHABLE = "Unreachable"
 

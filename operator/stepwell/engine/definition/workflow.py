@@ -12,6 +12,7 @@ from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
 from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.engine.definition.programs import find_program
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions
 from stepwell.engine.definition.triggers import compile_triggers
@@ -62,6 +63,7 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
     key_site = replace(site, variables=("input", *START_VARIABLES))
     plan = Plan(
         catalog=catalog,
+        program=find_program(spec, catalog, site),
         concurrency_key=key_site.tree(
             spec.concurrency and spec.concurrency.key, ("spec", "concurrency", "key"), join_text
         ),

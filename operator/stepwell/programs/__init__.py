@@ -1,0 +1,1 @@
+"""Workflows that are written as Python functions: a second decider on the same engine."""

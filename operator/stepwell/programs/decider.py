@@ -1,0 +1,204 @@
+"""Joins a live program to the engine: results go in one at a time, and its commands come out as facts."""
+
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+from stepwell.actions.loading import describe_failure
+from stepwell.api import limits
+from stepwell.api.job import Job
+from stepwell.api.names import Ref
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Json, to_json
+from stepwell.engine import calls, facts, flow
+from stepwell.engine.decision import Turn
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.state import RunState
+from stepwell.engine.step_state import StepState
+from stepwell.engine.updates import NotNowError, failure
+from stepwell.programs.context import ProgramContext
+from stepwell.programs.execution import Continuation, Crash, Execution, Outbox, Return, own_copy
+from stepwell.programs.history import MismatchError, is_marker
+from stepwell.programs.scheduler import MisuseError
+
+Function: TypeAlias = Callable[[ProgramContext, Any], Awaitable[object]]
+
+
+@dataclass(frozen=True)
+class Code:
+    function: Function
+    version: str | None
+    jobs: Mapping[str, Job]
+
+
+def _is_result(step: StepState) -> bool:
+    return bool(step.call and step.call.number and step.has_ended and not is_marker(step.call))
+
+
+class Life:
+    """An execution, and the results that it has yet to see."""
+
+    def __init__(self, code: Code, run: Ref, state: RunState) -> None:
+        self.execution = Execution(state)
+        self.context = ProgramContext(self.execution, run, state.started, code.jobs)
+        ended = [name for name, step in state.steps.items() if _is_result(step)]
+        self.results = deque(sorted(ended, key=lambda name: state.steps[name].ended_seq or 0))
+        self._code, self._input = code, (state.continued or state.started).input
+
+    def __del__(self) -> None:
+        """Left to the garbage collector, its coroutines would be closed in any order, and some with a warning."""
+        self.execution.scheduler.close()
+
+    @property
+    def has_news(self) -> bool:
+        return self.execution.ending is None and (self.execution.main is None or bool(self.results))
+
+    def take_step(self, state: RunState) -> None:
+        if self.execution.main is None:
+            self.execution.start(partial(self._code.function, self.context, own_copy(self._input)))
+        else:
+            name = self.results.popleft()
+            self.execution.feed(name, state.steps[name])
+
+    def replay(self, state: RunState) -> str | None:
+        """Up to the last stored call, and no further. Returns the first difference, if there is one."""
+        execution, began_as = self.execution, state.started.program_version
+        if began_as != self._code.version:
+            return (
+                f"the run began on {_version(began_as)} of the program, and the code declares "
+                f"{_version(self._code.version)}; deploy the run's version until the run has ended"
+            )
+        try:
+            while execution.history and self.has_news:
+                self.take_step(state)
+            execution.history.check_exhausted("waits for something else")
+        except MismatchError as mismatch:
+            return str(mismatch)
+        if isinstance(execution.ending, Crash) and state.is_in_program:
+            return f"the code fails where the run did not: {execution.ending.message}; deploy the code that made it"
+        execution.last, execution.is_replaying = state.calls, False
+        return None
+
+
+def _version(version: str | None) -> str:
+    return "no version" if version is None else f"version {version!r}"
+
+
+class ProgramDecider:
+    def __init__(self, code: Code) -> None:
+        self._code = code
+        self._life: Life | None = None
+        self._follows: RunState | None = None
+        self._difference: str | None = None
+        self._facts_seen = 0
+
+    def resume(self, turn: Turn, state: RunState) -> str | None:
+        if state is not self._follows or self._life is None:
+            self._life = Life(self._code, turn.context.run, state)
+            self._difference = self._life.replay(state)
+            for name in list(self._life.execution.compensations):
+                self._plan_compensation(turn, self._life, name)
+        self._follows, self._facts_seen = None, 0
+        return self._difference
+
+    def rest(self, state: RunState) -> None:
+        self._follows = state
+        if state.returned or state.is_cleaning_up:
+            self._life = None
+
+    def advance(self, turn: Turn) -> None:
+        while life := self._life:
+            self._note_results(turn, life)
+            if not self._may_go_on(turn) or not (life.has_news or life.execution.ending):
+                return
+            # Those who read a decision's facts must still find their steps in its state, so a history ends between two.
+            is_ending = isinstance(life.execution.ending, Continuation)
+            if turn.is_full or (is_ending and any(isinstance(fact, facts.StepFact) for fact in turn.facts)):
+                turn.has_more = True
+                return
+            if life.execution.ending is None:
+                life.take_step(turn.state)
+                self._send(turn, life.execution)
+            if turn.is_full or not life.has_news:
+                self._publish(turn, life.execution)
+            if is_ending or not isinstance(life.execution.ending, Continuation):
+                self._end(turn, life.execution)
+
+    def judge_update(self, turn: Turn, name: str, payload: Json, sent_at: int) -> facts.Failure | None:
+        life, state = self._life, turn.state
+        if life is None or life.has_news or life.execution.ending or not self._may_go_on(turn):
+            raise NotNowError
+        receiver = life.context.receiver
+        if receiver is None or not receiver.is_open:
+            return failure("UnexpectedUpdate", f"the program is in no `receive`, so nothing expects {name!r} now")
+        if name not in receiver.updates:
+            remedy = suggest(name, receiver.updates) if receiver.updates else "it takes only signals"
+            return failure("UnexpectedUpdate", f"the open `receive` expects no update {name!r}; {remedy}")
+        waits = (each for each in state.open if (call := state.step(each).call) and call.updates)
+        if not any(state.is_in_time(each, sent_at) for each in waits):
+            raise NotNowError
+        return receiver.refusal(name, payload)
+
+    def _may_go_on(self, turn: Turn) -> bool:
+        state = turn.state
+        is_late = state.deadline is not None and turn.now >= state.deadline
+        return state.is_in_program and not state.is_paused and not is_late
+
+    def _note_results(self, turn: Turn, life: Life) -> None:
+        news, self._facts_seen = turn.facts[self._facts_seen :], len(turn.facts)
+        for fact in news:
+            if isinstance(fact, facts.StepSucceeded | facts.StepFailed) and _is_result(turn.state.step(fact.step)):
+                life.results.append(fact.step)
+                self._plan_compensation(turn, life, fact.step)
+
+    def _plan_compensation(self, turn: Turn, life: Life, name: str) -> None:
+        """Whether or not the program may go on: a run that has just been cancelled needs it most."""
+        step = turn.state.step(name)
+        if not step.has_ended or (plan := life.execution.compensations.pop(name, None)) is None:
+            return
+        if step.phase is not StepPhase.SUCCEEDED or step.undo or not (step.call and step.call.undoable):
+            return
+        try:
+            undo = life.execution.aside("compensate", lambda: plan(own_copy(step.output)))
+        except (Exception, MisuseError) as error:  # noqa: BLE001 - it is the program's own code
+            flow.halt(turn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
+        else:
+            calls.plan_compensation(turn, name, undo.call, undo.input)
+
+    def _send(self, turn: Turn, execution: Execution) -> None:
+        outbox, execution.outbox, state = execution.outbox, Outbox(), turn.state
+        for answer in outbox.answers:
+            # A result that led to no call is given again after a restart.
+            if state.updates.get(answer.signal, 0) is None:
+                turn.record(answer)
+        if state.size > limits.RUN_STATE_BYTES and outbox.commands:
+            limit = limits.describe_size(limits.RUN_STATE_BYTES)
+            execution.ending = Crash(
+                "InvalidProgram", f"the history is over the limit of {limit}; use ctx.continue_as_new"
+            )
+        is_cut_short = isinstance(execution.ending, Crash)
+        for made in (made for made in outbox.commands if not is_cut_short or is_marker(made.call)):
+            calls.make(turn, made.name, made.call, made.input, made.result)
+            # A wait whose time is already up must first be offered the signals that came before that.
+            turn.has_more |= made.call.until is not None and made.call.until <= turn.now
+
+    def _publish(self, turn: Turn, execution: Execution) -> None:
+        """Only the latest value, so that a restart never shows an earlier one again."""
+        latest, execution.published, stored = execution.published, None, turn.state.published
+        if latest and to_json(latest.value) != to_json(stored and stored.value):
+            turn.record(latest)
+
+    def _end(self, turn: Turn, execution: Execution) -> None:
+        state = turn.state
+        match execution.ending:
+            case Return(output):
+                turn.record(facts.ProgramReturned(output=output))
+            case Crash(reason, message, step):
+                flow.halt(turn, reason, message, step)
+            case Continuation(input=given):
+                risky = (name for name, step in state.steps.items() if step.irreversible)
+                irreversible = next(risky, state.continued.irreversible if state.continued else None)
+                turn.record(facts.ProgramContinued(input=given, calls=state.calls, irreversible=irreversible))
+                self._life = Life(self._code, turn.context.run, state)

@@ -1,0 +1,203 @@
+"""One life of a program: from the start of a history, through its replay, to wherever the run is."""
+
+import json
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeVar
+
+from stepwell.actions.loading import describe_failure
+from stepwell.api import limits
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Json, Object
+from stepwell.engine.facts import Failure, StatePublished, UpdateAnswered
+from stepwell.engine.reports import Fault, Success
+from stepwell.engine.state import RunState
+from stepwell.engine.step_state import StepState
+from stepwell.programs.commands import Command, StepError, as_json
+from stepwell.programs.guard import guarded
+from stepwell.programs.history import History, MismatchError
+from stepwell.programs.scheduler import Interruption, MisuseError, Promise, Scheduler, Task
+
+T = TypeVar("T")
+
+
+class Continuation(Interruption):
+    def __init__(self, given: Object) -> None:
+        self.input = given
+
+
+@dataclass(frozen=True)
+class Return:
+    output: Object | None
+
+
+@dataclass(frozen=True)
+class Crash:
+    reason: str
+    message: str
+    step: str | None = None
+
+
+@dataclass
+class Outbox:
+    """What the program has asked for since it was last run."""
+
+    commands: list[Command] = field(default_factory=list)
+    answers: list[UpdateAnswered] = field(default_factory=list)
+
+
+def own_copy(value: Json) -> Json:
+    """With sorted keys, since Postgres keeps no order."""
+    return json.loads(json.dumps(value, sort_keys=True))
+
+
+class Execution:
+    def __init__(self, state: RunState) -> None:
+        self.scheduler, self.outbox = Scheduler(), Outbox()
+        self.history = History(state)
+        self.first = self.last = state.continued.calls if state.continued else 0
+        """The number of calls before this history, and of the latest call."""
+        self.now = (state.continued or state.started).at
+        self.is_replaying = False
+        self.published: StatePublished | None = None
+        """Until it is stored."""
+        self.main: Task | None = None
+        self.ending: Return | Crash | Continuation | None = None
+        self.compensations: dict[str, Callable[[Any], Command]] = {}
+        """By step, until it is stored."""
+        self._cause = 0
+        self._waiting: dict[str, Promise] = {}
+        self._only_reading: str | None = None
+
+    def start(self, main: Callable[[], Awaitable[object]]) -> None:
+        async def run() -> Object | None:
+            output = await main()
+            wrapped = output if output is None or isinstance(output, dict) else {"result": output}
+            result: Object | None = as_json("output", wrapped, limits.RUN_OUTPUT_BYTES)
+            return result
+
+        self.main = self.scheduler.spawn(run())
+        self._run()
+
+    def feed(self, name: str, step: StepState) -> None:
+        """Tell the program how a call ended."""
+        assert step.call is not None
+        if (promise := self._waiting.pop(name, None)) is None:
+            self.history.check_exhausted("waits for something else")
+            raise MismatchError(f"the code never makes the call {name}")
+        self._cause, self.now = step.call.number, max(self.now, step.finished_at or 0)
+        self.scheduler.keep(promise, step)
+        self._run()
+
+    def require(self, call: str) -> Task:
+        """The task that is making this use of the context."""
+        if self._only_reading:
+            self.refuse(f"{self._only_reading} cannot use ctx.{call}; do that in the program itself")
+        if self.scheduler.current is None:
+            # The program has been dropped, and this is one of its `finally` blocks. Its next life runs that.
+            raise GeneratorExit
+        return self.scheduler.current
+
+    def refuse(self, message: str) -> NoReturn:
+        self.scheduler.interrupt(MisuseError(message))
+
+    @contextmanager
+    def only_reading(self, who: str) -> Iterator[None]:
+        """For code that is not run again in a replay, and so must not steer the program."""
+        self._only_reading = who
+        try:
+            yield
+        finally:
+            self._only_reading = None
+
+    def aside(self, who: str, work: Callable[[], T]) -> T:
+        """Run such code between two results. It raises what `work` does, and MisuseError."""
+        own, self.scheduler = self.scheduler, Scheduler()
+
+        async def run() -> T:
+            with self.only_reading(who):
+                return work()
+
+        try:
+            task = self.scheduler.spawn(run())
+            with guarded(self.scheduler):
+                self.scheduler.run()
+        finally:
+            self.scheduler = own
+        if task.error:
+            raise task.error
+        result: T = task.ended.value
+        return result
+
+    def issue(self, made: Command, carry_out: Callable[[], Success | Fault] | None = None) -> str:
+        """Returns the name of the call's step."""
+        if self.is_replaying:
+            name, call = self._matched(made)
+            self.last = call
+        else:
+            if self.last - self.first >= limits.CALLS:
+                self.refuse(f"the history is at its limit of {limits.CALLS:,} calls; use ctx.continue_as_new")
+            result = carry_out() if carry_out else None
+            self.last += 1
+            made = replace(made, call=made.call.model_copy(update={"number": self.last, "cause": self._cause}))
+            self.outbox.commands.append(replace(made, result=result))
+            name = made.name
+        if made.compensation:
+            self.compensations[name] = made.compensation
+        return name
+
+    async def call(self, made: Command, carry_out: Callable[[], Success | Fault] | None = None) -> tuple[str, Json]:
+        """The event and the output. Raises StepError."""
+        promise = self._waiting[name := self.issue(made, carry_out)] = Promise()
+        step: StepState = await promise
+        if step.phase is not StepPhase.SUCCEEDED:
+            failure = step.error or Failure(reason=step.reason or "Cancelled", message=step.message or "")
+            raise StepError(name, failure, step.attempts)
+        return step.event or "", own_copy(step.output)
+
+    def has_marker(self, patch: str) -> bool:
+        number = self.history.take_marker(patch, self._cause)
+        self.last = number or self.last
+        return number is not None
+
+    def _matched(self, made: Command) -> tuple[str, int]:
+        try:
+            name, call = self.history.match(made, self._cause)
+        except MismatchError as mismatch:
+            self.scheduler.interrupt(mismatch)
+        return name, call.number
+
+    def _run(self) -> None:
+        """Raises MismatchError."""
+        assert self.main is not None
+        self.is_replaying = bool(self.history)
+        try:
+            with guarded(self.scheduler):
+                self.scheduler.run()
+        except MisuseError as error:
+            self.ending = Crash("InvalidProgram", describe_failure(error).partition(": ")[2])
+        except Continuation as continuation:
+            self.ending = continuation
+        else:
+            if self.main.ended.is_kept:
+                self.ending = _ending_of(self.main)
+        if self.is_replaying:
+            self._check_replayed()
+
+    def _check_replayed(self) -> None:
+        instead = "makes no call there"
+        if self.ending is not None:
+            instead = f"fails there: {self.ending.message}" if isinstance(self.ending, Crash) else "ends there"
+        self.history.check_done(self._cause, instead)
+        if self.ending is not None:
+            self.history.check_exhausted(instead)
+        self.outbox, self.published = Outbox(), None
+
+
+def _ending_of(main: Task) -> Return | Crash:
+    if isinstance(main.error, StepError):
+        return Crash("StepFailed", str(main.error), main.error.step)
+    if main.error:
+        return Crash("ProgramFailed", f"the program raised {describe_failure(main.error)}")
+    return Return(main.ended.value)

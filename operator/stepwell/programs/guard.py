@@ -1,0 +1,89 @@
+"""Keeps a program's own code from the event loop, and from holding a thread for ever."""
+
+import asyncio
+import ctypes
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from stepwell.programs.scheduler import REAL_IO, MisuseError, Scheduler
+
+LONGEST_SECONDS = 10
+_TICK_SECONDS = 0.5
+
+
+class _BusyError(MisuseError):
+    def __init__(self) -> None:
+        super().__init__(f"the program ran for {LONGEST_SECONDS}s without awaiting a call; move that work to an action")
+
+
+class _NoLoop:
+    """Stands in for the running loop, so that any use of asyncio gives the same error wherever the program runs."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if self._scheduler.current is None:
+            raise AttributeError(name)
+        self._scheduler.interrupt(MisuseError(REAL_IO))
+
+
+class _Watchdog:
+    """It counts its own ticks, so that the time for which the whole process was frozen is not held against anyone."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._ticks: dict[int, int] = {}
+        self._thread: threading.Thread | None = None
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        thread = threading.get_ident()
+        with self._lock:
+            self._ticks[thread] = 0
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._watch, name="program-watchdog", daemon=True)
+                self._thread.start()
+        try:
+            yield
+        finally:
+            with self._lock:
+                if self._ticks.pop(thread, None) is None:
+                    _raise_in(thread, None)
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(_TICK_SECONDS)
+            with self._lock:
+                for thread in list(self._ticks):
+                    self._ticks[thread] += 1
+                    if self._ticks[thread] * _TICK_SECONDS > LONGEST_SECONDS:
+                        del self._ticks[thread]
+                        _raise_in(thread, _BusyError)
+
+
+def _raise_in(thread: int, error: type[BaseException] | None) -> None:
+    """None takes back one that has not been raised yet."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error and ctypes.py_object(error))
+
+
+_WATCHDOG = _Watchdog()
+
+
+@contextmanager
+def guarded(scheduler: Scheduler) -> Iterator[None]:
+    loop: Any = _NoLoop(scheduler)
+    real = asyncio._get_running_loop()
+    asyncio._set_running_loop(loop)
+    try:
+        # Only tests decide on the main thread, where a debugger may stop a program for as long as it likes.
+        if threading.current_thread() is threading.main_thread():
+            yield
+        else:
+            with _WATCHDOG.watching():
+                yield
+    finally:
+        asyncio._set_running_loop(real)
