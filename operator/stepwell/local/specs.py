@@ -1,5 +1,6 @@
 """Makes the specs of runs and signals, and checks them as the API server would."""
 
+import re
 from collections.abc import Collection, Iterable
 from itertools import chain, count, islice
 from typing import TypeVar
@@ -31,6 +32,16 @@ def checked(model: type[M], subject: str, fields: Object) -> M:
 def has_custom_actions(plans: Iterable[Plan]) -> bool:
     """Those may wait for any signal, start any child and add any node."""
     return any(step.spec.action not in (None, *ACTIONS) for plan in plans for step in plan.steps.values())
+
+
+def has_programs(plans: Iterable[Plan]) -> bool:
+    """What those call, start and wait for is known only once they do it."""
+    return any(plan.spec.program for plan in plans)
+
+
+def stem(step: str) -> str:
+    """The name without an item's index, or a call's number."""
+    return re.sub(r"\.[0-9]+$", "", split_item(step)[0])
 
 
 def gates(plan: Plan) -> list[str]:

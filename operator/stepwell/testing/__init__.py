@@ -1,7 +1,7 @@
 """Run your own Workflow in ordinary tests: the real runtime, in memory, on virtual time."""
 
 from stepwell.local.errors import SetupError
-from stepwell.testing.errors import NotFakedError, StuckError
+from stepwell.testing.errors import NotFakedError, StuckError, UpdateError
 from stepwell.testing.fakes import Exit, InTurn, Takes
 from stepwell.testing.results import Call, Delivery, StepResult
 from stepwell.testing.run import Run
@@ -19,4 +19,5 @@ __all__ = [
     "StepResult",
     "StuckError",
     "Takes",
+    "UpdateError",
 ]

@@ -20,8 +20,8 @@ from stepwell.engine.reports import Outcome, Report, Success, Update
 from stepwell.local.environment import expand
 from stepwell.local.errors import SetupError
 from stepwell.local.external import as_action, can_serve
-from stepwell.local.selection import Selection
-from stepwell.local.specs import has_custom_actions
+from stepwell.local.session import Session
+from stepwell.local.specs import has_custom_actions, has_programs, stem
 from stepwell.runtime import containers
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.ports import Store
@@ -44,23 +44,25 @@ class Unplugged:
     __getattr__ = __getitem__ = __aenter__ = __aexit__ = __call__
 
 
-def _names(workflow: str, step: Step) -> list[str]:
+def _names(workflow: str, step: Step, target: str | None = None) -> list[str]:
     """What a fake for the step may be named, the most particular first."""
-    own = (step.name, split_item(step.name)[0])
-    doer = step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
+    own = (step.name, stem(step.name))
+    doer = target or step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
     return [*(name for each in own for name in (f"{workflow}.{each}", each)), *([doer] if doer else [])]
 
 
 class Cast:
     """Which fake plays which step, and the calls that have been made."""
 
-    def __init__(self, selection: Selection, catalog: Catalog, fakes: Mapping[str, object], timeline: Timeline) -> None:
-        self.timeline = timeline
+    def __init__(self, session: Session, catalog: Catalog, fakes: Mapping[str, object], timeline: Timeline) -> None:
+        self.timeline, self.catalog = timeline, catalog
         self.calls: list[Call] = []
-        self._plans, self._fakes = selection.plans, dict(fakes)
+        self._states, self._plans, self._fakes = session.states, session.selection.plans, dict(fakes)
         self._turns: Counter[tuple[str, str]] = Counter()
         self._may_add_nodes = has_custom_actions(self._plans.values())
-        self._check_names(catalog)
+        self._has_programs = has_programs(self._plans.values())
+        if not self._has_programs:
+            self._check_names(catalog)
 
     def _check_names(self, catalog: Catalog) -> None:
         steps = [(workflow, step.spec) for workflow, plan in self._plans.items() for step in plan.steps.values()]
@@ -81,8 +83,22 @@ class Cast:
     def has_fake(self, workflow: str, step: Step) -> bool:
         return any(name in self._fakes for name in _names(workflow, step))
 
+    def plays(self, attempt: Attempt) -> bool:
+        return self._fake_name(attempt) is not None
+
+    def _fake_name(self, attempt: Attempt) -> str | None:
+        names = _names(attempt.workflow, attempt.step, self._target(attempt))
+        return next((name for name in names if name in self._fakes), None)
+
+    def _target(self, attempt: Attempt) -> str | None:
+        call = self._states[attempt.run.name].step(attempt.step.name).call
+        return call.target if call else None
+
     def fakes_action(self, action: str) -> bool:
         faked = {split_item(name)[0] for name in self._fakes}
+        if self._has_programs and not faked <= self.catalog.keys():
+            # It may be the name of a call to any action.
+            return True
         return any("/" in name or name == action for name in faked) or any(
             step.spec.action == action and not faked.isdisjoint(_names(workflow, step.spec))
             for workflow, plan in self._plans.items()
@@ -100,13 +116,16 @@ class Cast:
             env={each["name"]: expand(each["value"], {}) for each in variables if "value" in each},
             key=attempt.idempotency_key,
             at=to_datetime(self.timeline.now()),
+            target=self._target(attempt),
         )
         self.calls.append(call)
 
     async def perform(self, attempt: Attempt) -> object:
-        fake = next(self._fakes[name] for name in _names(attempt.workflow, attempt.step) if name in self._fakes)
-        self._turns[step := (attempt.workflow, attempt.step.name)] += 1
-        return await self.guarded(play(fake, attempt.input, self._turns[step] - 1), Exception)
+        name = self._fake_name(attempt)
+        assert name is not None
+        # Each call of a program is a new step, so there the turns are the fake's.
+        self._turns[step := (attempt.workflow, name if self._target(attempt) else attempt.step.name)] += 1
+        return await self.guarded(play(self._fakes[name], attempt.input, self._turns[step] - 1), Exception)
 
     async def guarded(self, work: Awaitable[object], *mistakes: type[Exception]) -> object:
         """A test's own mistakes and failed assertions must fail the test, and not merely the step."""
@@ -130,11 +149,13 @@ class Actions:
             name: _called(action.signature.pure) if action.signature.pure and cast.fakes_action(name) else action
             for name, action in actions.items()
         }
-        self.catalog = Catalog({name: action.signature for name, action in self._actions.items()})
+        self.catalog = Catalog(
+            {name: action.signature for name, action in self._actions.items()}, cast.catalog.programs
+        )
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         name, timeline = attempt.step.action or "", self._cast.timeline
-        action, is_faked = self._actions.get(name, _FAKE_ONLY), self._cast.has_fake(attempt.workflow, attempt.step)
+        action, is_faked = self._actions.get(name, _FAKE_ONLY), self._cast.plays(attempt)
         if not is_faked and name in CONNECTORS and name not in self._replaced:
             # At once, since a missing Secret would fail the step before it came to its connector.
             Unplugged(name, timeline)()
@@ -183,7 +204,7 @@ class Outside:
         self.actions: Actions | None = None
 
     def stand_in(self, attempt: Attempt) -> "Outside | None":
-        is_faked_child = attempt.kind == "workflow" and self._cast.has_fake(attempt.workflow, attempt.step)
+        is_faked_child = attempt.kind == "workflow" and self._cast.plays(attempt)
         return self if is_faked_child or attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
@@ -207,7 +228,7 @@ class Outside:
 
     async def _job(self, attempt: Attempt) -> Outcome:
         timeline = self._cast.timeline
-        if not self._cast.has_fake(attempt.workflow, attempt.step):
+        if not self._cast.plays(attempt):
             timeline.refuse("start a Job")
         self._cast.record(attempt)
         ending = await self._cast.perform(attempt)
@@ -221,7 +242,7 @@ class Outside:
         external = attempt.step.external
         if external and can_serve(self.actions.catalog, external.queue):
             attempt = as_action(attempt)
-        elif external and not self._cast.has_fake(attempt.workflow, attempt.step):
+        elif external and not self._cast.plays(attempt):
             self._cast.timeline.refuse("wait for a worker", f" or an action named {external.queue!r}")
         return await self.actions.run(attempt, lambda _: None)
 

@@ -26,6 +26,8 @@ class Call:
     key: str
     """The idempotency key."""
     at: datetime
+    target: str | None = None
+    """The action, Job, queue or Workflow that a program named."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,11 @@ class Delivery:
     @property
     def message(self) -> str | None:
         return self._status.get("message")
+
+    @property
+    def reply(self) -> Json:
+        """The answer to an update."""
+        return deepcopy(self._status.get("reply"))
 
     @property
     def _status(self) -> Object:

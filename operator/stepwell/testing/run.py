@@ -1,5 +1,6 @@
 """One run in a simulation: what a test can do to it, and read from it."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from datetime import datetime, timedelta
@@ -8,7 +9,7 @@ from functools import partial
 from stepwell.actions.base import Span
 from stepwell.api.names import RUN, SIGNAL
 from stepwell.api.run import RunSpec, StepPhase
-from stepwell.api.signal import SignalSpec
+from stepwell.api.signal import PENDING, SignalSpec
 from stepwell.api.values import Json, Object
 from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import suggest
@@ -19,8 +20,8 @@ from stepwell.engine.state import RunState
 from stepwell.engine.status import headline
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name
-from stepwell.testing.errors import StuckError
+from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name, stem
+from stepwell.testing.errors import StuckError, UpdateError
 from stepwell.testing.executors import Cast
 from stepwell.testing.results import Call, Delivery, StepResult
 from stepwell.testing.timeline import Work, duration, instant
@@ -55,14 +56,22 @@ class Run:
         return self
 
     def until(self, step: str, phase: str | None = None, *, within: Span = _LONGEST_WAIT) -> "Run":
-        """Let time pass until the step rests in that phase or, with none given, is no longer Pending."""
+        """Let time pass until the step rests in that phase or, with none given, is no longer Pending.
+
+        A program's call may be named without its number, and then any of that name will do.
+        """
         if not self._may_have(step):
             raise SetupError(f"until: there is no step {step!r}; {suggest(step, self._plan.steps)}")
         if phase not in (None, *StepPhase):
             raise SetupError(f"until: {phase!r} is not a step's phase; use one of: {', '.join(StepPhase)}")
         wanted = {phase} if phase else set(StepPhase) - {StepPhase.PENDING}
         goal = f"step {step!r} to be {phase}" if phase else f"step {step!r} to start"
-        return self._wait(lambda: self._state.step(step).phase in wanted, goal, within)
+
+        def has_come() -> bool:
+            calls = [name for name in self._state.steps if stem(name) == step] if self._plan.spec.program else []
+            return any(self._state.step(name).phase in wanted for name in calls or [step])
+
+        return self._wait(has_come, goal, within)
 
     def finish(self, *, within: Span = _LONGEST_WAIT) -> "Run":
         """Let time pass until the run has ended, in whatever way."""
@@ -77,10 +86,28 @@ class Run:
         by: str = TESTER,
         at: When = None,
         index: int | None = None,
+        update: bool = False,
     ) -> Delivery:
         fields = {"run": self.name, "name": name, "payload": deepcopy(payload), "event": event, "actor": by}
-        signal = checked(SignalSpec, "signal", fields | {"index": index})
+        signal = checked(SignalSpec, "signal", fields | {"index": index, "update": update})
         return self._send(lambda: [signal], at)
+
+    def update(self, name: str, payload: Json = None, *, by: str = TESTER, within: Span = _LONGEST_WAIT) -> Json:
+        """Let time pass until the program has answered, and give its reply. Raises UpdateError if there is none."""
+        delivery = self.signal(name, payload, by=by, update=True)
+        self._wait(lambda: delivery.phase != PENDING, f"the answer to the update {name!r}", within)
+        if delivery.reason:
+            raise UpdateError(name, delivery.phase, delivery.reason, delivery.message or "")
+        return delivery.reply
+
+    def query(self, name: str, /, **arguments: Json) -> Json:
+        """What the deployed program's query makes of the published state."""
+        program = self._cast.catalog.programs.get(self._plan.spec.program or "")
+        queries = program.queries if program else {}
+        if name not in queries:
+            remedy = suggest(name, queries) if queries else "declare it in queries= of a program"
+            raise SetupError(f"query: the Workflow has no query {name!r}; {remedy}")
+        return queries[name](self.published, **arguments)
 
     def approve(
         self,
@@ -147,10 +174,21 @@ class Run:
         return self.status.get("output")
 
     @property
+    def published(self) -> Json:
+        """What the program last gave to `publish_state`."""
+        return self.status.get("published")
+
+    @property
     def steps(self) -> dict[str, StepResult]:
-        """Every step, with `compensate:NAME`, `notify:NAME`, nodes and `finally`. One that never began is Pending."""
-        nodes = [name for name, step in self._state.steps.items() if step.node]
-        return {name: StepResult.of(self._state.step(name)) for name in (*self._plan.steps, *nodes)}
+        """Every step, with `compensate:NAME`, `notify:NAME`, nodes and `finally`. One that never began is Pending.
+
+        A program's are its calls since it last continued as new.
+        """
+        steps = self._state.steps
+        numbers = {name: step.call.number or math.inf for name, step in steps.items() if step.call}
+        names = (*sorted(numbers, key=numbers.__getitem__), *self._plan.steps)
+        nodes = [name for name, step in steps.items() if step.node]
+        return {name: StepResult.of(self._state.step(name)) for name in (*names, *nodes)}
 
     def items(self, step: str) -> list[StepResult]:
         """Those of a `forEach` step, in order. There are none until it starts."""
@@ -171,7 +209,12 @@ class Run:
         return [call for call in self._cast.calls if call.run == self.name]
 
     def calls_to(self, name: str) -> list[Call]:
-        """Those of a step with all its items, of one item, of a node, or else of an action."""
+        """Those of a step with all its items, of one item, of a node, or else of an action.
+
+        For a program: those of that name, with or without the number, or to that action, Job, queue or Workflow.
+        """
+        if self._plan.spec.program:
+            return [call for call in self.calls if name in (call.step, stem(call.step), call.target, call.action)]
         if self._may_have(name):
             return [call for call in self.calls if name in (call.step, split_item(call.step)[0])]
         known = {*self._plan.steps, *(step.spec.action for step in self._plan.steps.values() if step.spec.action)}
@@ -199,6 +242,8 @@ class Run:
         return self._session.states[self.name]
 
     def _may_have(self, step: str) -> bool:
+        if self._plan.spec.program:
+            return True
         return split_item(step)[0] in self._plan.steps or ("/" in step and has_custom_actions([self._plan]))
 
     def _do(self, work: Work, at: When) -> "Run":
@@ -255,7 +300,8 @@ class Run:
 
     def _describe(self) -> str:
         state = self._state
-        causes = ["it is suspended (call resume())"] if state.is_paused else []
+        causes = ["it is suspended (call resume())"] if state.is_paused and state.is_suspended else []
+        causes += [f"{self.reason}: {self.message} (call the simulation's deploy())"] if state.needs_migration else []
         causes += [state.held.message] if state.held and state.start is None else []
         open_steps = [name for name in state.open if name not in state.fans]
         causes += [f"step {name!r} {self._describe_step(name)}" for name in open_steps[:_STEPS_DESCRIBED]]
@@ -273,6 +319,10 @@ class Run:
             return f"waits for one of `children`, and {Run(self._session, self._cast, step.child)._describe()}"
         if step.gate_opened_at is not None:
             return f"waits for approval (call approve({declared!r}{item}) or reject({declared!r}{item}))"
+        if step.call and step.call.signals is not None:
+            ways = [f"signal({each!r})" for each in step.call.signals]
+            ways += [f"update({each!r})" for each in step.call.updates or ()]
+            return f"waits for a message (call {' or '.join(ways)})"
         if step.awaits:
             return f"waits for the signal {step.awaits!r} (call signal({step.awaits!r}{item}))"
         return f"is {step.phase}" + (f" ({step.message})" if step.message else "")

@@ -35,6 +35,12 @@ class _InlineCalculator:
         return work()
 
 
+def _load(actions: Iterable[loading.Source]) -> Registry:
+    if isinstance(actions, str) or not isinstance(actions, Iterable):
+        raise SetupError(f"actions must be a list; write actions=[{actions!r}]")
+    return Registry(actions)
+
+
 class Simulation:
     """Use it in a `with` block. Each source is a path, YAML text, or a dict: a whole resource, or a Workflow's spec."""
 
@@ -49,9 +55,7 @@ class Simulation:
         start: datetime | str = "2030-01-01T00:00:00Z",
         max_wakeups: int = 5000,
     ) -> None:
-        if isinstance(actions, str) or not isinstance(actions, Iterable):
-            raise SetupError(f"actions must be a list; write actions=[{actions!r}]")
-        self._registry, self._connectors = Registry(actions), dict(connectors or {})
+        self._registry, self._connectors = _load(actions), dict(connectors or {})
         self._selection = read_workflow(sources, secrets or {}, workflow, self._registry.catalog)
         self._fakes, self._start, self._max_wakeups = fakes or {}, instant("start", start), max_wakeups
         self._is_open = False
@@ -67,7 +71,7 @@ class Simulation:
         self._operator = contextlib.AsyncExitStack()
         self._crashes, self._is_open = 0, True
         try:
-            self._cast = Cast(self._selection, self._registry.catalog, self._fakes, self._timeline)
+            self._cast = Cast(self._session, self._registry.catalog, self._fakes, self._timeline)
             self._selection.family(lambda workflow, step: not self._cast.has_fake(workflow, step))
             self._outside = Outside(self._cast)
             self._timeline.do(self._boot)
@@ -113,6 +117,13 @@ class Simulation:
 
         self._timeline.do(self._operator.aclose)
         self._timeline.do(return_unless_killed_again, back_at)
+
+    def deploy(self, actions: Iterable[loading.Source], *, down_for: Span = "0s") -> None:
+        """Restart the operator with these actions and programs in place of all that it had."""
+        self._check_open()
+        self._registry = _load(actions)
+        self._cast.catalog = self._registry.catalog
+        self.restart_operator(down_for=down_for)
 
     def _check_open(self) -> None:
         if not self._is_open:
