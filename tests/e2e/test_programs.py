@@ -71,6 +71,17 @@ def facts(tables, run, kind):
     return [event["data"] for event in tables.events(run) if event["type"] == kind]
 
 
+def order(run, item, count):
+    """Returns once the order waits for its delivery, so that deliveries go to the orders in turn."""
+
+    def waits():
+        return sum(step.awaits == f"{item}-arrived" for step in run.state.steps.values())
+
+    before, signal = waits(), update(run, "restock", {"item": item, "count": count})
+    until(lambda: waits() > before, f"the order of {count} to wait")
+    return signal
+
+
 def start_runs(namespace, links):
     for name in EXAMPLES:
         workflow, _ = yaml.safe_load_all((FOLDER / f"{name}.yaml").read_text())
@@ -105,15 +116,13 @@ def crash(operator, new_namespace, service):
     sent["invalid"] = update(runs.cart, "add", {"item": "caviar", "count": 1})
     sent["early"] = update(runs.cart, "pay", 900)
     sent["mug"] = update(runs.cart, "add", {"item": "mug", "count": 1})
-    orders = (("tea", 5), ("mug", 2), ("tea", 7))
-    restocks = [update(runs.restock, "restock", {"item": item, "count": count}) for item, count in orders]
+    restocks = [order(runs.restock, item, count) for item, count in (("tea", 5), ("mug", 2), ("tea", 7))]
     runs.restock.send("mug-arrived")
     assert {runs.collector.send("event", payload=number).verdict() for number in range(4)} == {"Delivered"}
 
     publishes(runs.visits, {"value": 1})
     publishes(runs.cart, {"phase": "shopping", "items": {"tea": 2, "mug": 1}})
     publishes(runs.restock, {"tea": 0, "mug": 2})
-    until(lambda: sum(step.awaits == "tea-arrived" for step in runs.restock.state.steps.values()) == 2, "both orders")
     publishes(runs.collector, {"flushed": 3})
     for run in (runs.signer, runs.decliner):
         publishes(run, {"stage": "signing"})
