@@ -7,7 +7,17 @@ import pytest
 import stepwell
 from stepwell import FinalError, Reply, StepError, Stop, Undo, Update
 from stepwell.api.names import API_VERSION
-from stepwell.testing import Exit, InTurn, NotFakedError, SetupError, Simulation, StuckError, Takes, UpdateError
+from stepwell.testing import (
+    Exit,
+    InTurn,
+    NotFakedError,
+    QueryError,
+    SetupError,
+    Simulation,
+    StuckError,
+    Takes,
+    UpdateError,
+)
 
 JOBS = {"build": {"image": "busybox", "script": "true", "env": [{"name": "REF", "value": "{{ input.ref }}"}]}}
 
@@ -52,7 +62,7 @@ def test_updates_give_replies_across_a_restart_and_queries_answer_after_the_end(
     run.signal("stop")
     assert (run.finish().output, run.published, run.elapsed) == ({"total": 9}, 9, timedelta(minutes=3))
     assert run.query("times", factor=2) == 18
-    with pytest.raises(SetupError, match=r"no query 'time'.*'times'"):
+    with pytest.raises(QueryError, match=r"no query 'time'.*'times'"):
         run.query("time")
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-from stepwell.api.names import RUN
+from stepwell.api.names import RUN, SIGNAL, Ref
 from stepwell.api.run import StepPhase
-from stepwell.api.signal import SignalSpec
+from stepwell.api.signal import DELIVERED, PENDING, SignalSpec
 from stepwell.api.steps import Step
 from stepwell.api.values import Object
-from stepwell.cli.progress import ProgressDisplay
+from stepwell.cli.progress import ProgressDisplay, as_text
 from stepwell.cli.questions import ask, has_terminal
 from stepwell.cli.script import Script
 from stepwell.engine.facts import SignalFact
@@ -19,7 +19,7 @@ from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import StepState
 from stepwell.local.session import Session
-from stepwell.local.specs import deciding_votes, item_name
+from stepwell.local.specs import deciding_votes, item_name, stem
 
 _USER = "stepwell run"
 
@@ -34,6 +34,12 @@ class Wait(NamedTuple):
     attempt: int
 
 
+def _takes(step: StepState, signal: SignalSpec) -> bool:
+    if step.call and step.call.signals is not None:
+        return signal.name in (step.call.updates or () if signal.update else step.call.signals)
+    return signal.name == step.awaits and not signal.update
+
+
 class Attendant:
     def __init__(self, session: Session, run: str, script: Script, display: ProgressDisplay) -> None:
         self.is_interrupted = False
@@ -41,6 +47,8 @@ class Attendant:
         self._can_ask = has_terminal()
         self._cancelled: set[str] = set()
         self._in_transit: dict[str, SignalSpec] = {}
+        self._unsent = list(script.signals)
+        self._unanswered: dict[Ref, SignalSpec] = {}
         self._facts_read: dict[str, int] = {}
         self._decided: set[Wait] = set()
         self._forwarded: set[tuple[str, int]] = set()
@@ -55,26 +63,83 @@ class Attendant:
     async def see_through(self, spec: Object) -> None:
         """Until every run has ended: a child that nothing waits for would otherwise be cut off."""
         await self._session.submit(self._run, spec, _USER)
-        await self._send(self._script.signals)
+        await self._send_in_order()
         try:
-            while self._session.unfinished:
+            while self._session.unfinished or self._unanswered:
                 await self._session.changed.wait()
                 self._session.changed.clear()
                 self._session.raise_trouble()
                 self._note_arrivals()
+                self._show_replies()
                 await self._attend()
         finally:
             await self._drop_question()
-        forwarded = {number for _, number in self._forwarded}
-        untaken = [
-            *(each.name for state in self._session.states.values() for each in state.signals.values()),
-            *(each.name for each in self._in_transit.values()),
-            *(each.name for number, each in enumerate(self._script.for_children) if number not in forwarded),
-            *(each.name for each in self._script.keyed),
-            *self._script.votes,
+        self._show_untaken()
+
+    def _show_untaken(self) -> None:
+        script, states = self._script, self._session.states
+        # A flag may go to the run and to its children, and one taker is enough.
+        forwarded = {script.for_children[number].name for _, number in self._forwarded}
+        numbers = {number for _, number in self._forwarded}
+        left = [
+            *(each for each in self._unsent if each.name not in forwarded),
+            *self._in_transit.values(),
+            *(each for at, each in enumerate(script.for_children) if at not in numbers and each not in script.signals),
+            *script.keyed,
         ]
-        for name in dict.fromkeys(untaken):
-            self._display.tell("", f"no step took the signal {name!r} before the run ended")
+        untaken = [
+            *(("signal", each.name) for each in states[self._run].signals.values() if each.name not in forwarded),
+            *(("signal", each.name) for run in states if run != self._run for each in states[run].signals.values()),
+            *(("update" if each.update else "signal", each.name) for each in left),
+            *(("signal", name) for name in script.votes),
+        ]
+        for kind, name in dict.fromkeys(untaken):
+            self._display.tell("", f"no step took the {kind} {name!r} before the run ended")
+
+    def _show_replies(self) -> None:
+        for ref, update in list(self._unanswered.items()):
+            status = self._session.resource(SIGNAL, ref.name).get("status", {})
+            if (phase := status.get("phase", PENDING)) == PENDING:
+                continue
+            del self._unanswered[ref]
+            self._in_transit.pop(ref.uid, None)
+            fate = f"replied {as_text(status.get('reply'))}"
+            if reason := status.get("reason"):
+                fate = f"{'has no reply' if phase == DELIVERED else 'rejected'} ({reason}): {status['message']}"
+            self._display.tell(self._display.label(update.run or "", ""), f"update {update.name!r} {fate}")
+
+    async def _send_in_order(self) -> None:
+        """An update is refused unless a `receive` is open, and what follows it must not overtake it."""
+        is_program = self._session.plan_of(self._run).program is not None
+        while self._unsent and self._run in self._session.unfinished:
+            if any(each.update and each.run == self._run for each in self._in_transit.values()):
+                return
+            if self._unsent[0].update and is_program and not self._is_receiving(self._run):
+                return
+            await self._send([self._unsent.pop(0)])
+
+    def _is_receiving(self, run: str) -> bool:
+        """It rests in a `receive`, and has taken all that was sent for that."""
+        state = self._session.states[run]
+        queued = {each.name for each in state.signals.values()}
+        calls = (state.step(name).call for name in state.open)
+        return not self._is_expecting(run) and any(
+            call and call.signals is not None and queued.isdisjoint((*call.signals, *(call.updates or ())))
+            for call in calls
+        )
+
+    def _is_expecting(self, run: str) -> bool:
+        return any(each.run == run for each in self._in_transit.values())
+
+    async def _send_out_of_turn(self, waits: list[Wait]) -> None:
+        """The program may need a later signal before it comes to the `receive` for an update."""
+        steps = [self._step(wait) for wait in waits if wait.run == self._run]
+        if not self._is_expecting(self._run):
+            for signal in (each for each in self._unsent if not each.update):
+                if any(_takes(step, signal) and not (step.call and step.call.signals) for step in steps):
+                    self._unsent.remove(signal)
+                    await self._send([signal])
+                    return
 
     def _states(self) -> dict[str, RunState]:
         return {run: self._session.states[run] for run in self._session.unfinished}
@@ -105,6 +170,8 @@ class Attendant:
         if self.is_interrupted and await self._cancel("interrupted"):
             return
         await self._take_answer()
+        await self._send_in_order()
+        await self._send_out_of_turn(self._waits())
         expected = {(each.run, item_name(each.name, each.index)) for each in self._in_transit.values()}
         for wait in self._waits():
             await self._follow_script(wait, has_votes_in_transit=(wait.run, wait.step) in expected)
@@ -125,13 +192,19 @@ class Attendant:
 
     async def _follow_script(self, wait: Wait, *, has_votes_in_transit: bool) -> None:
         run, step = wait.run, self._step(wait)
-        for number, signal in enumerate(self._script.for_children if run != self._run else ()):
-            if signal.name == step.awaits and (run, number) not in self._forwarded:
+        keyed = [each for each in self._script.keyed if self._answers(each, wait)]
+        takes_flags = run != self._run and not (keyed and step.call)
+        for number, signal in enumerate(self._script.for_children if takes_flags else ()):
+            if _takes(step, signal) and (run, number) not in self._forwarded and self._is_ready(wait):
                 self._forwarded.add((run, number))
                 await self._send([signal.model_copy(update={"run": run})])
+        if not self._is_ready(wait):
+            return
         # The files' votes come first, and a flag makes up what they lack.
-        if keyed := [each for each in self._script.keyed if self._answers(each, wait)]:
-            self._script.keyed = [each for each in self._script.keyed if each not in keyed]
+        if keyed:
+            keyed = keyed[:1] if step.call else keyed
+            for each in keyed:
+                self._script.keyed.remove(each)
             await self._send(each.model_copy(update={"run": run, "workflow": None, "key": None}) for each in keyed)
         elif run == self._run and wait.step in self._script.votes:
             await self._send(self._script.votes.pop(wait.step))
@@ -141,9 +214,16 @@ class Attendant:
                 voted = [vote.actor for vote in step.votes]
                 await self._send(deciding_votes(self._session.plan_of(run), run, wait.step, event, voted=voted))
 
+    def _is_ready(self, wait: Wait) -> bool:
+        """A program is sent one message at a time, since each may change what it expects next."""
+        if (call := self._step(wait).call) is None:
+            return True
+        return not self._is_expecting(wait.run) if call.signals is None else self._is_receiving(wait.run)
+
     def _answers(self, signal: SignalSpec, wait: Wait) -> bool:
         return (
-            (signal.workflow, signal.name) == (self._session.workflow_of(wait.run), self._step(wait).awaits)
+            signal.workflow == self._session.workflow_of(wait.run)
+            and _takes(self._step(wait), signal)
             and signal.index in (None, split_item(wait.step)[1])
             and (signal.key or "") == self._session.key_of(wait.run)
         )
@@ -169,7 +249,12 @@ class Attendant:
 
     async def _go_without(self, waits: list[Wait]) -> None:
         for wait in waits:
-            if (kind := (self._session.workflow_of(wait.run), split_item(wait.step)[0])) not in self._explained:
+            if (
+                kind := (
+                    self._session.workflow_of(wait.run),
+                    self._flag_for(wait) if self._step(wait).call else stem(wait.step),
+                )
+            ) not in self._explained:
                 self._explained.add(kind)
                 self._display.tell(self._label(wait), f"nobody is here to answer; pass {self._flag_for(wait)}")
         if any(self._may_move_alone(run, state) for run, state in self._states().items()):
@@ -182,7 +267,8 @@ class Attendant:
         def may_move(name: str) -> bool:
             step, deadline = state.step(name), self._spec(run, name).deadline
             escalates = deadline and deadline.escalate and step.lateness_changes_at
-            return bool(self._is_working(run, name) or step.deadline or step.wake_at or escalates)
+            times_out = step.deadline or (step.call and step.call.until)
+            return bool(self._is_working(run, name) or times_out or step.wake_at or escalates)
 
         is_new = not self._session.histories[run]
         return is_new or state.deadline is not None or any(map(may_move, state.open))
@@ -201,6 +287,9 @@ class Attendant:
 
     def _flag_for(self, wait: Wait) -> str:
         spec, (step, index) = self._spec(wait.run, wait.step), split_item(wait.step)
+        if (call := self._step(wait).call) and call.signals is not None:
+            choices = (("--signal", call.signals), ("--update", call.updates))
+            return " or ".join(f"{flag} {'|'.join(names)}[=PAYLOAD]" for flag, names in choices if names)
         if spec.approval:
             return f"--approve {step} or --reject {step}"
         event = f":{'|'.join(spec.events)}" if spec.events else ""
@@ -222,4 +311,7 @@ class Attendant:
 
     async def _send(self, signals: Iterable[SignalSpec]) -> None:
         for signal in signals:
-            self._in_transit[(await self._session.send(signal, _USER)).uid] = signal
+            sent = await self._session.send(signal, _USER)
+            self._in_transit[sent.uid] = signal
+            if signal.update:
+                self._unanswered[sent] = signal

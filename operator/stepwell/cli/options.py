@@ -1,10 +1,11 @@
 """Flags that several commands share, and the checks on flags' values."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import urlsplit
 
 import typer
+from typer.core import TyperCommand
 
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.durations import parse_duration
@@ -49,6 +50,20 @@ Disabled = Annotated[
         help="Refuse Workflows that use this action, even a built-in one. Repeatable.",
     ),
 ]
+Updates = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--update", metavar="NAME[=PAYLOAD]", help="Send a program an update, and show its reply. Repeatable."
+    ),
+]
+
+
+class OrderedCommand(TyperCommand):
+    """Puts each flag's parameter in `meta["order"]`, since the values of two flags arrive in separate lists."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["order"] = [each.name for each in self.make_parser(ctx).parse_args(list(args))[2]]
+        return super().parse_args(ctx, args)
 
 
 def load_registry(modules: Sequence[str] | None, disabled: Sequence[str] | None) -> "Registry":

@@ -1,5 +1,6 @@
 """Shows a local run as it happens: a line for each fact, and for each line that a step logs."""
 
+import json
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +10,7 @@ from rich.text import Text
 
 from stepwell.api.names import Ref
 from stepwell.api.run import RunPhase
-from stepwell.api.values import Object
+from stepwell.api.values import Json, Object, without_whole_decimals
 from stepwell.cli.terminal import printable
 from stepwell.engine import facts
 from stepwell.engine.narration import narrate
@@ -20,6 +21,28 @@ from stepwell.runtime.logs import fields_of
 _COLOURS = {facts.StepSucceeded: "green", facts.StepFailed: "red", facts.RetryScheduled: "yellow"}
 _SHOWN_OF_A_KIND = 10
 _COUNTS_PER_STEP = 10
+_CALL_WIDTH = 12
+_PUBLISHED_LENGTH = 200
+
+
+def as_text(value: Json) -> str:
+    return json.dumps(without_whole_decimals(value), ensure_ascii=False)
+
+
+def _describe(fact: facts.AnyFact, state: RunState) -> str | None:
+    if isinstance(fact, facts.StatePublished):
+        text = as_text(fact.value)
+        return f"published {text[:_PUBLISHED_LENGTH]}{'...' if len(text) > _PUBLISHED_LENGTH else ''}"
+    if isinstance(fact, facts.UpdateAnswered):
+        # The attendant shows it, with the update's name.
+        return None
+    call = state.step(fact.step).call if isinstance(fact, facts.StepFact) else None
+    if call and call.signals is not None:
+        if isinstance(fact, facts.AttemptStarted):
+            return f"waits for a message: {call.target}"
+        if isinstance(fact, facts.StepSucceeded):
+            return f"takes {fact.output['name']!r}" if fact.output else "timed out"
+    return narrate(fact)
 
 
 class ProgressDisplay(logging.Handler):
@@ -29,7 +52,7 @@ class ProgressDisplay(logging.Handler):
         """`spec_of` gives the spec of a run, by its name."""
         super().__init__()
         self._console, self._spec_of = console, spec_of
-        self._width = max(map(len, steps))
+        self._width = max(map(len, steps), default=_CALL_WIDTH)
         self._began = time.monotonic()
         self._shown: dict[tuple[str, str, bool], set[tuple[str, str]]] = {}
         self._overflowed: set[tuple[str, str]] = set()
@@ -40,7 +63,7 @@ class ProgressDisplay(logging.Handler):
             step, style = getattr(fact, "step", None) or "", _COLOURS.get(type(fact), "")
             if isinstance(fact, facts.RunFinished):
                 style = "bold green" if fact.phase is RunPhase.SUCCEEDED else "bold red"
-            if text := narrate(fact):
+            if text := _describe(fact, state):
                 note = f": {fact.note}" if isinstance(fact, facts.RunStarted) and fact.note else ""
                 if self._admits(run.name, step, in_trouble=style in ("red", "bold red", "yellow")):
                     self._show(self.label(run.name, step), text + note, style)

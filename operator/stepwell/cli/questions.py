@@ -8,6 +8,7 @@ from collections.abc import Callable
 from stepwell.api.signal import SignalSpec
 from stepwell.cli.script import make_signal
 from stepwell.engine.approvals import APPROVED
+from stepwell.engine.facts import Call
 from stepwell.engine.plan import OK, REJECTED, Plan, split_item
 from stepwell.engine.step_state import StepState
 from stepwell.local.errors import SetupError
@@ -23,8 +24,10 @@ def has_terminal() -> bool:
 
 async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[str], None]) -> list[SignalSpec]:
     """The signals that answer a waiting step. Raises EOFError if the terminal has no more to give."""
+    if state.call and state.call.signals is not None:
+        return [await _ask_for_message(run, state.call, say)]
     declared, index = split_item(step)
-    # A dynamic node is not in the plan, and has neither a gate nor events.
+    # A dynamic node or a call is not in the plan, and has neither a gate nor events.
     spec = plan.steps[declared].spec if declared in plan.steps else None
     while spec and spec.approval:
         say("approve? Type y or n, then any comment")
@@ -39,6 +42,19 @@ async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[
         say(f"payload of {state.awaits!r}? Type JSON or text, or only Enter")
         try:
             return [make_signal(run, state.awaits or step, event, await _read_line() or None, index)]
+        except SetupError as error:
+            say(str(error))
+
+
+async def _ask_for_message(run: str, receive: Call, say: Callable[[str], None]) -> SignalSpec:
+    updates = receive.updates or ()
+    names = dict.fromkeys((*(receive.signals or ()), *updates))
+    while True:
+        say(f"which message? Type NAME or NAME=PAYLOAD, with one of: {', '.join(names)}")
+        name, _, payload = (part.strip() for part in (await _read_line()).partition("="))
+        try:
+            if name in names:
+                return make_signal(run, name, None, payload or None, update=name in updates)
         except SetupError as error:
             say(str(error))
 

@@ -31,12 +31,12 @@ from stepwell.engine.plan import Plan
 from stepwell.engine.state import RunState
 from stepwell.engine.status import step_view
 from stepwell.local.bundle import Bundle, RunFile, read_files
-from stepwell.local.external import LocalWorkers, can_serve
+from stepwell.local.external import LocalWorkers, can_serve, describe_unserved
 from stepwell.local.jobs import LocalJobs, unapplied_fields
 from stepwell.local.launchers import Docker, Launcher, Processes
 from stepwell.local.selection import Selection, select
 from stepwell.local.session import Session
-from stepwell.local.specs import has_custom_actions
+from stepwell.local.specs import has_custom_actions, has_programs
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
@@ -59,7 +59,10 @@ def run(
     deny: Sequence[str],
     output: str | None,
     index: int | None = None,
+    updates: Sequence[str] = (),
+    order: Sequence[str] = (),
 ) -> int:
+    """`order` names the parameter of each flag, as they stood on the command line."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     bundle = read_files(paths, registry.catalog)
     if bundle.findings:
@@ -73,10 +76,12 @@ def run(
     name = given_name or generated_name(chosen.name, secrets.token_hex())
     family = chosen.family()
     _check_queues(list(family.values()), registry)
+    if has_programs(family.values()):
+        family = dict(chosen.plans)
     startable = chosen.plans if has_custom_actions(family.values()) else family
     children = [plan for workflow, plan in startable.items() if workflow != chosen.name]
     filed = _signals_for(given_name, bundle, console)
-    script = read_script(chosen.plan, name, filed, signals, approve, reject, children, index)
+    script = read_script(chosen.plan, name, filed, signals, approve, reject, children, index, updates, order)
     launcher = _launcher(list(family.values()), use_docker, console)
     display = ProgressDisplay(console, chosen.plan.steps, lambda run: session.resource(RUN, run)["spec"])
     session: Session = Session(chosen, system_clock, observers=[display])
@@ -90,7 +95,8 @@ def run(
             ):
                 runner = ActionRunner(actions, session.store, system_clock)
                 jobs = LocalJobs(launcher, session.store, Path(workspaces))
-                async with session.serving(registry.catalog, runner, jobs, sandbox, LocalWorkers(runner).stand_in):
+                workers = LocalWorkers(runner, registry.catalog)
+                async with session.serving(registry.catalog, runner, jobs, sandbox, workers.stand_in):
                     await attendant.see_through(spec)
 
     logger = logging.getLogger("stepwell")
@@ -165,15 +171,13 @@ def _signals_for(run: str | None, bundle: Bundle, console: Console) -> list[Sign
 def _check_queues(plans: Sequence[Plan], registry: Registry) -> None:
     for step in (step.spec for plan in plans for step in plan.steps.values()):
         if step.external and not can_serve(registry.catalog, queue := step.external.queue):
-            raise UsageError(
-                f"step {step.name!r} waits for a worker of the queue {queue!r}, and no worker can reach this command; "
-                f"pass --actions with a module that has an action named {queue!r}, which then does the work"
-            )
+            raise UsageError(f"step {step.name!r} {describe_unserved(queue)}")
 
 
 def _launcher(plans: Sequence[Plan], use_docker: bool, console: Console) -> Launcher:
     launcher: Launcher = Docker() if use_docker else Processes()
     jobs = {name: step.spec.job for plan in plans for name, step in plan.steps.items() if step.spec.job}
+    jobs |= {name: job for plan in plans if plan.program for name, job in plan.program.jobs.items()}
     if not jobs:
         return launcher
     if use_docker and (problem := Docker.why_unusable()):

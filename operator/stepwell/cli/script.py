@@ -1,7 +1,7 @@
-"""Turns `--signal`, `--approve`, `--reject` and the files' WorkflowSignals into what a run will be sent."""
+"""Turns `--signal`, `--update`, `--approve`, `--reject` and the files' WorkflowSignals into what a run will be sent."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stepwell.api.signal import SignalSpec
@@ -11,14 +11,14 @@ from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan import REJECTED, Plan, split_item
 from stepwell.local.errors import SetupError
-from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, item_name
+from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, has_programs, item_name
 from stepwell.manifests import ManifestError, parse_value
 
 
 @dataclass
 class Script:
     signals: list[SignalSpec] = field(default_factory=list)
-    """Sent at the start. The run queues them."""
+    """Sent at the start, since the run queues them. An update waits for a `receive`, and holds up those after it."""
     for_children: list[SignalSpec] = field(default_factory=list)
     """Sent to each child run, once it waits for them."""
     keyed: list[SignalSpec] = field(default_factory=list)
@@ -41,16 +41,19 @@ def read_script(
     reject: Sequence[str],
     children: Sequence[Plan] = (),
     index: int | None = None,
+    updates: Sequence[str] = (),
+    order: Sequence[str] = (),
 ) -> Script:
     """`children` are the plans of the Workflows that the run may start."""
     script, plans = Script(keyed=[each for each in filed if not each.run]), [plan, *children]
     for signal in (each.model_copy(update={"run": run}) for each in filed if each.run):
         held = signal.name in gates(plan)
         (script.votes.setdefault(item_name(signal.name, signal.index), []) if held else script.signals).append(signal)
-    for signal in (_from_flag(plans, run, text, index) for text in flags):
-        if signal.name in _awaited(children):
+    for is_update, text in _in_order(flags, updates, order):
+        signal = _update(plans, run, text) if is_update else _from_flag(plans, run, text, index)
+        if is_for_children := _may_take(children, signal):
             script.for_children.append(signal)
-        if signal.name in _awaited([plan]) or signal.name not in _awaited(children):
+        if not is_for_children or _may_take([plan], signal) or (not is_update and _is_unclaimed(plans, signal)):
             script.signals.append(signal)
     for flag, steps, event in (("--approve", approve, APPROVED), ("--reject", reject, REJECTED)):
         for text in steps:
@@ -63,9 +66,38 @@ def read_script(
     return script
 
 
-def make_signal(run: str, name: str, event: str | None, payload: str | None, index: int | None = None) -> SignalSpec:
+def make_signal(
+    run: str, name: str, event: str | None, payload: str | None, index: int | None = None, *, update: bool = False
+) -> SignalSpec:
     fields = {"run": run, "name": name, "event": event, "payload": _payload(payload), "index": index}
-    return checked(SignalSpec, "signal", fields)
+    return checked(SignalSpec, "signal", fields | {"update": update})
+
+
+def _in_order(signals: Sequence[str], updates: Sequence[str], order: Sequence[str]) -> Iterator[tuple[bool, str]]:
+    """Each flag's text, and whether it is an update."""
+    left = {"signals": list(signals), "updates": list(updates)}
+    for kind in (*order, *(kind for kind, texts in left.items() for _ in texts)):
+        if left.get(kind):
+            yield kind == "updates", left[kind].pop(0)
+
+
+def _may_take(plans: Sequence[Plan], signal: SignalSpec) -> bool:
+    return has_programs(plans) or (not signal.update and signal.name in _awaited(plans))
+
+
+def _is_unclaimed(plans: Sequence[Plan], signal: SignalSpec) -> bool:
+    """Then it may be for a custom action of the first Workflow."""
+    return signal.name not in _awaited(plans) and has_custom_actions(plans[:1])
+
+
+def _update(plans: Sequence[Plan], run: str, text: str) -> SignalSpec:
+    name, equals, payload = text.partition("=")
+    if not has_programs(plans):
+        raise UsageError(f"--update {name}: only a program takes updates, and the Workflow has none; use --signal")
+    try:
+        return make_signal(run, name, None, payload if equals else None, update=True)
+    except SetupError as error:
+        raise UsageError(f"--update {name}: {error}") from None
 
 
 def _awaited(plans: Sequence[Plan]) -> set[str]:
@@ -87,12 +119,14 @@ def _from_flag(plans: Sequence[Plan], run: str, text: str, index: int | None) ->
     awaited = _awaited(plans)
     # A name may hold colons itself.
     is_whole = head in awaited or (head.rpartition("[")[0] in awaited and head.endswith("]")) or ":" not in head
+    # A program is given only a signal's payload.
+    is_whole |= has_programs(plans) and head.rpartition(":")[0].partition("[")[0] not in awaited
     name, event = (head, None) if is_whole else head.rsplit(":", 1)
     name, index = _address(plans, "--signal", name, index)
     if name not in awaited and any(name in gates(plan) for plan in plans):
         raise UsageError(f"--signal {name}: that step is an approval; pass --approve {name} or --reject {name}")
-    # A custom action may wait for any name.
-    if name not in awaited and not has_custom_actions(plans):
+    # A custom action or a program may wait for any name.
+    if name not in awaited and not has_custom_actions(plans) and not has_programs(plans):
         remedy = suggest(name, awaited) if awaited else "the Workflow takes no signals, so leave it out"
         raise UsageError(f"--signal: no step waits for {name!r}; {remedy}")
     try:

@@ -5,12 +5,19 @@ from dataclasses import replace
 
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Outcome, Update
+from stepwell.engine.reports import Fault, Outcome, Update
 from stepwell.runtime.ports import Executor
 
 
 def can_serve(catalog: Catalog, queue: str) -> bool:
     return queue in catalog and not catalog[queue].disabled and not catalog[queue].pure
+
+
+def describe_unserved(queue: str) -> str:
+    return (
+        f"waits for a worker of the queue {queue!r}, and no worker can reach this command; "
+        f"pass --actions with a module that has an action named {queue!r}, which then does the work"
+    )
 
 
 def as_action(attempt: Attempt) -> Attempt:
@@ -21,13 +28,17 @@ def as_action(attempt: Attempt) -> Attempt:
 class LocalWorkers:
     outlives_operator = False
 
-    def __init__(self, actions: Executor) -> None:
-        self._actions = actions
+    def __init__(self, actions: Executor, catalog: Catalog) -> None:
+        self._actions, self._catalog = actions, catalog
 
     def stand_in(self, attempt: Attempt) -> Executor | None:
         return self if attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        assert attempt.step.external is not None
+        if not can_serve(self._catalog, queue := attempt.step.external.queue):
+            # A program's queues are not known before it runs.
+            return Fault("NoWorker", f"it {describe_unserved(queue)}")
         return await self._actions.run(as_action(attempt), show)
 
     async def recover(self, attempt: Attempt) -> None:

@@ -75,6 +75,7 @@ class Session:
         self._clock, self._observers = clock, observers
         self._numbers = itertools.count(1)
         self._trouble: Exception | None = None
+        self.store.watchers.append(self._note_signal)
 
     @asynccontextmanager
     async def serving(
@@ -162,6 +163,11 @@ class Session:
     def troubled(self, run: Ref, error: Exception) -> None:
         self._trouble = self._trouble or error
         self.changed.set()
+
+    def _note_signal(self, kind: Kind, *_: object) -> None:
+        """An update that is refused shows only in its own status."""
+        if kind == SIGNAL:
+            self.changed.set()
 
     def _note_run(self, run: Object) -> None:
         name, spec = run["metadata"]["name"], run["spec"]

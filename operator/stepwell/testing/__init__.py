@@ -1,6 +1,7 @@
 """Run your own Workflow in ordinary tests: the real runtime, in memory, on virtual time."""
 
 from stepwell.local.errors import SetupError
+from stepwell.programs.queries import QueryError
 from stepwell.testing.errors import NotFakedError, StuckError, UpdateError
 from stepwell.testing.fakes import Exit, InTurn, Takes
 from stepwell.testing.results import Call, Delivery, StepResult
@@ -13,6 +14,7 @@ __all__ = [
     "Exit",
     "InTurn",
     "NotFakedError",
+    "QueryError",
     "Run",
     "SetupError",
     "Simulation",

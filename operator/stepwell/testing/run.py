@@ -21,6 +21,7 @@ from stepwell.engine.status import headline
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
 from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name, stem
+from stepwell.programs.queries import Publication, prepare
 from stepwell.testing.errors import StuckError, UpdateError
 from stepwell.testing.executors import Cast
 from stepwell.testing.results import Call, Delivery, StepResult
@@ -101,13 +102,9 @@ class Run:
         return delivery.reply
 
     def query(self, name: str, /, **arguments: Json) -> Json:
-        """What the deployed program's query makes of the published state."""
-        program = self._cast.catalog.programs.get(self._plan.spec.program or "")
-        queries = program.queries if program else {}
-        if name not in queries:
-            remedy = suggest(name, queries) if queries else "declare it in queries= of a program"
-            raise SetupError(f"query: the Workflow has no query {name!r}; {remedy}")
-        return queries[name](self.published, **arguments)
+        """What the HTTP API would answer, by the deployed code. Raises QueryError where that gives an error."""
+        publication = Publication.of(self._session.resource(RUN, self.name))
+        return prepare(self._cast.catalog.programs, publication, name, arguments).answer()
 
     def approve(
         self,
