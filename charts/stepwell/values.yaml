@@ -62,7 +62,8 @@ actions:
   # Actions that no Workflow may use, as in [sql, mcp].
   disabled: []
 
-# The API by which outside workers claim `external` steps, at the Service <fullname>-workers. See docs/workers.md.
+# The API by which outside workers claim `external` steps, and programs answer queries, at the Service
+# <fullname>-workers. See docs/workers.md and docs/queries.md.
 workers:
   enabled: true
   # Take only tokens that were made for this audience, as in stepwell. Empty takes those that the API server does.

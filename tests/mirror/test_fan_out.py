@@ -27,7 +27,7 @@ def rows_of(run, after=0, up_to=None):
 async def write(world, run, after=0):
     rows = rows_of(run, after)
     with closing(Database(world.url)) as database:
-        await database.fetch("write", "[]", *(f"[{','.join(table)}]" for table in (rows.runs, rows.steps, rows.events)))
+        await database.fetch("write", *(f"[{','.join(table)}]" for table in rows.tables))
     return {row["name"]: row for row in await world.select(STEPS)}
 
 

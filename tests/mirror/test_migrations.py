@@ -26,6 +26,7 @@ async def test_a_fresh_database(url):
         "attempts",
         "audit",
         "definitions",
+        "checkpoints",
         "migrations",
     }
     assert [row["name"] for row in await select(url, APPLIED)] == list(migrations())

@@ -111,11 +111,11 @@ kind: ClusterRole
 metadata:
   {{- include "stepwell.globalMetadata" (list . ".reviews") | nindent 2 }}
 rules:
-  # To learn who a worker is.
+  # To learn who a worker, or the caller of a query, is.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]
     verbs: [create]
-  # To ask whether it may work on a queue.
+  # To ask whether it may work on a queue, or read a run.
   - apiGroups: [authorization.k8s.io]
     resources: [subjectaccessreviews]
     verbs: [create]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from stepwell.cli.errors import UsageError
-from stepwell.cli.operator_command import operator
+from stepwell.cli.operator_command import checked_database_url, flag, operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, addresses, load_registry
 from stepwell.cli.terminal import printable
 from stepwell.cli.worker_command import worker
@@ -161,6 +161,42 @@ def backfill(
         priority=priority,
         dry_run=dry_run,
     )
+
+
+@app.command()
+def check_replay(
+    runs: Annotated[list[str] | None, typer.Argument(metavar="[RUN]...")] = None,
+    workflow: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Check all the unfinished runs of this Workflow.")
+    ] = None,
+    modules: Modules = None,
+    namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="Default: the context's.")] = None,
+    context: Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")] = None,
+    kubeconfig: Annotated[str | None, typer.Option(metavar="FILE", help="Use this, whatever KUBECONFIG says.")] = None,
+    database_url: Annotated[
+        str | None, flag("DATABASE_URL", "URL", "The mirror, for deleted runs and for histories that have continued.")
+    ] = None,
+    output: Annotated[
+        FindingsFormat, typer.Option("--output", "-o", help="How to list results.")
+    ] = FindingsFormat.TEXT,
+) -> None:
+    """Try programs' code on the histories of stored runs, changing nothing.
+
+    Exits with 0 if all match, 1 if any differs, and otherwise 2 if any cannot be checked.
+    """
+    from stepwell.cli.check_replay import check_replay
+
+    code = check_replay(
+        runs or [],
+        load_registry(modules, None).catalog.programs,
+        workflow=workflow,
+        namespace=namespace,
+        kubeconfig=kubeconfig,
+        context=context,
+        database_url=checked_database_url(database_url),
+        as_json=output is FindingsFormat.JSON,
+    )
+    raise typer.Exit(code)
 
 
 app.command()(operator)

@@ -51,7 +51,7 @@ def operator(
     ] = None,
     webhook_listen: Annotated[str, flag("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
     worker_listen: Annotated[
-        str | None, flag("WORKER_LISTEN", "HOST:PORT", "Serve the API for outside workers here.")
+        str | None, flag("WORKER_LISTEN", "HOST:PORT", "Serve the API for workers and queries here.")
     ] = None,
     worker_certs: Annotated[
         str | None, flag("WORKER_CERTS", "FOLDER", "Serve it over TLS, with the tls.crt and tls.key in here.")
@@ -119,7 +119,7 @@ def operator(
         worker_audience=worker_audience or None,
         lease_namespace=lease_namespace and _name("--lease-namespace", lease_namespace),
         lease_name=lease_name and _name("--lease-name", lease_name),
-        database_url=_database_url((database_url or "").strip()),
+        database_url=checked_database_url(database_url),
         allow_addresses=addresses("--allow-address", allow),
         deny_addresses=addresses("--deny-address", deny),
         registry=load_registry(modules, disabled),
@@ -143,7 +143,8 @@ def _name(option: str, text: str) -> str:
     return text
 
 
-def _database_url(text: str) -> str | None:
+def checked_database_url(given: str | None) -> str | None:
+    text = (given or "").strip()
     if text and not _DATABASE_URL.fullmatch(text):
         raise UsageError(
             "--database-url is not a Postgres URL; write postgresql://USER:PASSWORD@HOST:5432/DATABASE, "

@@ -1,4 +1,4 @@
-"""Asks the API server who a worker is, and whether it may use a queue."""
+"""Asks the API server who a caller is, and whether it may use a queue or read a run."""
 
 import asyncio
 from collections import OrderedDict
@@ -36,8 +36,8 @@ class Callers:
         status = await self._review(_TOKEN_REVIEW, spec, is_valid)
         return status["user"] if status else None
 
-    async def may(self, user: Object, verb: str, namespace: str, queue: str) -> bool:
-        asked = {"group": GROUP, "resource": "queues", "verb": verb, "namespace": namespace, "name": queue}
+    async def may(self, user: Object, verb: str, namespace: str, name: str, resource: str) -> bool:
+        asked = {"group": GROUP, "resource": resource, "verb": verb, "namespace": namespace, "name": name}
         who = {key: user[key] for key in ("uid", "groups", "extra") if key in user}
         spec = who | {"user": user["username"], "resourceAttributes": asked}
         return await self._review(_ACCESS_REVIEW, spec, lambda status: bool(status.get("allowed"))) is not None

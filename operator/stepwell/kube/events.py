@@ -96,6 +96,8 @@ def _reason(fact: facts.AnyFact) -> str | None:
             return "StepOverdue"
         case facts.SignalRejected():
             return "SignalRejected"
+        case facts.MigrationRequired():
+            return "MigrationRequired"
         case facts.RunFinished(phase=RunPhase.FAILED):
             return "RunFailed"
     return None

@@ -31,13 +31,14 @@ def migrations() -> dict[str, str]:
 
 
 class Database:
-    def __init__(self, url: str, statement_seconds: float = STATEMENT_SECONDS) -> None:
-        self._url, self._statement_seconds = url, statement_seconds
+    def __init__(self, url: str, statement_seconds: float = STATEMENT_SECONDS, *, migrates: bool = True) -> None:
+        """One that only reads leaves the schema to the leader, and so needs no right to change it."""
+        self._url, self._statement_seconds, self._migrates = url, statement_seconds, migrates
         self._connection: asyncpg.Connection[asyncpg.Record] | None = None
 
     def twin(self) -> "Database":
         """Another connection to the same server."""
-        return Database(self._url, self._statement_seconds)
+        return Database(self._url, self._statement_seconds, migrates=self._migrates)
 
     async def fetch(self, name: str, *arguments: object) -> list[asyncpg.Record]:
         connection = await self.connect()
@@ -47,6 +48,8 @@ class Database:
         if self._connection is not None and not self._connection.is_closed():
             return self._connection
         connection = self._connection = await self._bounded(_open(self._url), CONNECT_SECONDS)
+        if not self._migrates:
+            return connection
         try:
             applied = await self._bounded(_begin_migration(connection), self._statement_seconds)
             pending = _pending_migrations(applied)

@@ -38,10 +38,18 @@ class Rows:
     runs: list[str]
     steps: list[str]
     events: list[str]
+    continued: list[str]
+    """The run's UID, if the rows that `steps` has are of an earlier history."""
+    checkpoints: list[str]
+
+    @property
+    def tables(self) -> tuple[list[str], ...]:
+        """In the order of the arguments of write.sql."""
+        return self.definitions, self.runs, self.steps, self.events, self.continued, self.checkpoints
 
     @property
     def size(self) -> int:
-        return sum(len(row) for table in (self.definitions, self.runs, self.steps, self.events) for row in table)
+        return sum(len(row) for table in self.tables for row in table)
 
 
 def rows_for(history: History, position: Position, now: int) -> Rows:
@@ -58,18 +66,25 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
     # The latest changes are last. Those beyond this batch of facts go with a later one.
     changed = state.steps.changed_after(position.fact)
     steps = [_step(name, step) | _item(name, state) for name, step in changed if step.seq <= last_fact]
+    has_continued = state.continued is not None and state.continued.seq > position.fact
+    checkpoints = []
+    if has_continued and state.seq == last_fact:
+        text = state.model_dump_json(exclude_none=True)
+        checkpoints = [{"run_uid": uid, "last_event": reached["last_event"], "state": text}]
     return Rows(
         last_fact,
         [json.dumps(row) for row in definitions],
         [json.dumps(_run(history) | reached)],
         [json.dumps(row | {"run_uid": uid}) for row in steps],
         [json.dumps(row | {"run_uid": uid, "seq": seq}) for seq, row in enumerate(events, position.event + 1)],
+        [json.dumps(uid)] if has_continued else [],
+        [json.dumps(row) for row in checkpoints],
     )
 
 
-def fold_events(events: Iterable[tuple[str, int, str | None, Object]]) -> RunState:
+def fold_events(events: Iterable[tuple[str, int, str | None, Object]], since: RunState | None = None) -> RunState:
     """The state that a run's events give. Each is its `type`, `at` in milliseconds, `step` and `data`."""
-    state = RunState()
+    state = RunState() if since is None else since.fork()
     for kind, at, step, data in events:
         if kind == SNAPSHOT:
             state = RunState.model_validate(data)
@@ -99,6 +114,8 @@ def _run(history: History) -> Object:
         "message": message,
         "input": without_whole_decimals(start.input) if start else _if_storable(spec.get("input", {})),
         "output": end and without_whole_decimals(end.output),
+        "program": start and start.program,
+        "published": state.published and without_whole_decimals(state.published.value),
         "created_at": metadata["creationTimestamp"],
         "started_at": start and format_time(start.at),
         "finished_at": end and format_time(end.at),

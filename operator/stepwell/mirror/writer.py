@@ -152,7 +152,7 @@ class PostgresMirror:
         return None
 
     async def _write(self, batch: list[tuple[Feed, Rows]]) -> None:
-        tables = zip(*((rows.definitions, rows.runs, rows.steps, rows.events) for _, rows in batch), strict=True)
+        tables = zip(*(rows.tables for _, rows in batch), strict=True)
         arguments = [f"[{','.join(dict.fromkeys(row for rows in table for row in rows))}]" for table in tables]
         try:
             await self._database.fetch("write", *arguments)

@@ -58,6 +58,7 @@ class Gauges(Collector):
         by_phase: Counter[tuple[str, ...]] = Counter()
         stalled: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
         pending: dict[tuple[str, ...], float] = dict.fromkeys(supervisor.workflows.known, 0)
+        held: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
         deadlines: Counter[tuple[str, ...]] = Counter()
         for run in supervisor.unfinished:
             labels, phase = (run.ref.namespace, run.resource["spec"]["workflow"]), run.ledger.state.phase
@@ -66,6 +67,7 @@ class Gauges(Collector):
             # An item or a node has no deadline of its own, so no label names one.
             deadlines.update((*labels, name, late) for name in state.open if (late := state.steps[name].lateness))
             stalled[labels] += self._is_stalled(run, now)
+            held[labels] += state.needs_migration
             status = run.resource.get("status", {})
             # To wait for a concurrency slot is no fault, however long it takes.
             if phase is RunPhase.PENDING and not status.get("startedAt") and status.get("reason") != "Queued":
@@ -73,6 +75,9 @@ class Gauges(Collector):
         waits = [now - run.waiting_since for run in supervisor.unfinished if run.waiting_since]
         yield _gauge("runs", "Runs that have not finished.", (*WORKFLOW_LABELS, "phase"), by_phase)
         yield _gauge("runs_stalled", "Runs that should be moving, and are not.", WORKFLOW_LABELS, stalled)
+        yield _gauge(
+            "runs_migration_required", "Runs whose program does not match their history.", WORKFLOW_LABELS, held
+        )
         yield _gauge(
             "runs_pending_oldest_seconds", "The age of the oldest unqueued Pending run.", WORKFLOW_LABELS, pending
         )

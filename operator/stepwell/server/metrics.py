@@ -21,6 +21,7 @@ _KEPT_AFTER_LAST_USE = parse_duration("1h")
 _RUN_REASONS = (
     *("StepFailed", "Timeout", "InvalidInput", "InvalidOutput", "InvalidWorkflow", "WorkflowNotFound"),
     *("NoRouteMatched", "ExpressionError", "StateNotStored", "CompensationFailed", "UnsafeReplay"),
+    *("ProgramFailed", "InvalidProgram"),
 )
 _STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput")
 _REASONS_BY_KIND = {
@@ -28,6 +29,7 @@ _REASONS_BY_KIND = {
     "workflow": ("ChildFailed", "ChildRefused", "ChildDeleted"),
     "external": ("Failed", "ActionCrashed"),
     "action": ("Failed", "HttpError", "ActionCrashed", "SecretUnavailable", "RecoveryBudgetExceeded"),
+    "program": ("SideEffectFailed", "UnknownAction", "UnknownJob", "UnknownCompensation", "Forbidden"),
     "job": (
         *("JobFailed", "OOMKilled", "Evicted", "NodeLost", "PodDeleted", "JobDeleted", "JobRejected", "OutputLost"),
         *("ImagePullFailed", "PodNotCreated", "PodNotStarted", "Unschedulable"),
@@ -124,6 +126,8 @@ class Metrics:
 
     def _prepare(self, labels: tuple[str, str], spec: Object) -> None:
         kinds = {kind for step in spec.get("steps", []) for kind in step}
+        if spec.get("program"):
+            kinds = _REASONS_BY_KIND.keys() - {"approval"}
         step_reasons = [*_STEP_REASONS, *(reason for kind in kinds for reason in _REASONS_BY_KIND.get(kind, ()))]
         for counter in (self._started, self._retries, self._missed):
             counter.labels(*labels)

@@ -1,62 +1,44 @@
 """The HTTP API of outside workers: checks each caller and body, and hands the call to the leader's executor."""
 
-import re
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable
 from itertools import chain, islice
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
-from stepwell.api import limits, queues
+from stepwell.api import queues
 from stepwell.api.durations import format_time, parse_duration
-from stepwell.api.values import BadValueError, Object, as_message, format_path, parse_json
+from stepwell.api.values import Object, as_message, format_path
 from stepwell.engine.reports import Awaiting, Deferral, Fault, Outcome, Success
-from stepwell.runtime.claims import ClaimLostError, Queue, TryAgainError
+from stepwell.runtime.claims import Queue
 from stepwell.runtime.external import ExternalExecutor, Line, Work
-from stepwell.runtime.ports import StoreError
+from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body
 
 Body = TypeVar("Body", bound=queues.Request)
 
-_PATH = queues.queue_path("{namespace:[a-z0-9-]{1,63}}", "{queue:[a-z0-9][a-z0-9.-]{0,62}}")
-_BEARER = re.compile(r"bearer +([!-~]+)", re.IGNORECASE)
+_PATH = queues.queue_path(NAMESPACE, "{queue:[a-z0-9][a-z0-9.-]{0,62}}")
 _LISTED = 500
-
-
-class Doorman(Protocol):
-    async def identify(self, token: str) -> Object | None: ...
-
-    async def may(self, user: Object, verb: str, namespace: str, queue: str) -> bool: ...
-
-
-class _RefusedError(Exception):
-    def __init__(self, status: int, reason: str, message: str) -> None:
-        super().__init__(message)
-        self.status, self.reason = status, reason
 
 
 class QueueApi:
     def __init__(
         self,
-        callers: Doorman,
-        namespaces: Collection[str],
+        door: Door,
         executor: Callable[[], ExternalExecutor | None],
         forward: Callable[[web.Request], Awaitable[web.Response]],
     ) -> None:
-        """`executor` gives None on a standby. No namespaces means all."""
-        self._callers, self._namespaces, self._executor, self._forward = callers, namespaces, executor, forward
+        """`executor` gives None on a standby."""
+        self._door, self._executor, self._forward = door, executor, forward
 
-    def application(self) -> web.Application:
-        application = web.Application(client_max_size=queues.LARGEST_BODY, middlewares=[_as_json])
-        application.router.add_get(_PATH, self._answer)
-        application.router.add_post(_PATH + "/{call:claim|renew|release|complete|fail|defer|await}", self._answer)
-        return application
+    def routes(self) -> list[web.RouteDef]:
+        calls = _PATH + "/{call:claim|renew|release|complete|fail|defer|await}"
+        return [web.get(_PATH, self._answer), web.post(calls, self._answer)]
 
     async def _answer(self, request: web.Request) -> web.Response:
         queue = Queue(request.match_info["namespace"], request.match_info["queue"])
         call = request.match_info.get("call")
-        user = await self._admit(request, "claim" if call else "get", queue)
+        user = await self._door.admit(request, "claim" if call else "get", "queues", queue.namespace, queue.name)
         if (executor := self._executor()) is None:
             return await self._forward(request)
         if call is None:
@@ -76,66 +58,13 @@ class QueueApi:
         error = (await executor.finish(queue, *_outcome(call, data))).error
         return web.json_response({"failure": error and {"reason": error.reason, "message": error.message}})
 
-    async def _admit(self, request: web.Request, verb: str, queue: Queue) -> str:
-        if not (bearer := _BEARER.fullmatch(request.headers.get("Authorization", ""))):
-            raise _RefusedError(401, "Unauthorized", "send a Kubernetes token, as `Authorization: Bearer TOKEN`")
-        try:
-            if (user := await self._callers.identify(bearer[1])) is None:
-                message = "the cluster refuses the bearer token; check that it is current and has the right audience"
-                raise _RefusedError(401, "Unauthorized", message)
-            is_allowed = await self._callers.may(user, verb, queue.namespace, queue.name)
-        except StoreError as error:
-            raise TryAgainError(f"cannot check the caller: {error}") from None
-        if not is_allowed:
-            raise _RefusedError(
-                403,
-                "Forbidden",
-                f"{user['username']} may not {verb} queues.stepwell.dev {queue.name!r} in namespace "
-                f"{queue.namespace!r}; bind the chart's worker role to it there",
-            )
-        if self._namespaces and queue.namespace not in self._namespaces:
-            message = f"this operator does not serve namespace {queue.namespace!r}; call the one that does"
-            raise _RefusedError(404, "NotFound", message)
-        return str(user["username"])
-
-
-@web.middleware
-async def _as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except _RefusedError as error:
-        return _error(error.status, error.reason, str(error))
-    except ClaimLostError as error:
-        return _error(409, queues.CLAIM_LOST, str(error))
-    except TryAgainError as error:
-        response = _error(503, "Unavailable", f"{error}; try again")
-        response.force_close()  # The next connection may reach a replica that does better.
-        return response
-    except web.HTTPRequestEntityTooLarge:
-        limit = limits.describe_size(queues.LARGEST_BODY)
-        return _error(413, "TooLarge", f"the body is over the limit of {limit}; store the data and send its name")
-    except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
-        remedy = f"GET {queues.queue_path('NAMESPACE', 'QUEUE')}, or POST to a call below it, such as /claim"
-        return _error(error.status, error.reason.replace(" ", ""), f"there is no such call; {remedy}")
-
-
-def _error(status: int, reason: str, message: str) -> web.Response:
-    headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(status)
-    return web.json_response({"reason": reason, "message": as_message(message)}, status=status, headers=headers)
-
 
 def _parse(model: type[Body], data: bytes) -> Body:
     try:
-        if not isinstance(body := parse_json(data.decode() or "{}"), dict):
-            raise BadValueError("must be a JSON object")
-        return model.model_validate(body)
-    except UnicodeDecodeError:
-        message = "body is not UTF-8; send JSON"
-    except BadValueError as error:
-        message = error.describe("body")
+        return model.model_validate(parse_body(data))
     except ValidationError as error:
         message = "; ".join(f"{format_path(each['loc'])}: {each['msg']}" for each in error.errors()[:10])
-    raise _RefusedError(400, "BadRequest", message)
+        raise RefusedError(400, "BadRequest", message) from None
 
 
 def _outcome(call: str, data: bytes) -> tuple[str, Outcome]:

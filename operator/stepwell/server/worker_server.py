@@ -1,4 +1,4 @@
-"""Serves the API for outside workers, on every replica."""
+"""Serves the API for outside workers and for queries, on every replica."""
 
 import asyncio
 import contextlib
@@ -11,8 +11,11 @@ from stepwell.kube.certificate import Certificate
 from stepwell.kube.client import Client
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
+from stepwell.kube.store import KubeStore
 from stepwell.runtime.external import ExternalExecutor
+from stepwell.server.api import Door, application
 from stepwell.server.forwarding import Forwarder
+from stepwell.server.queries import QueryApi
 from stepwell.server.queues import QueueApi
 from stepwell.server.settings import Settings
 
@@ -28,11 +31,13 @@ async def serving_workers(
     async with contextlib.AsyncExitStack() as stack:
         session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
         forward = Forwarder(session, lambda: election.leaders_address, certificate)
-        api = QueueApi(Callers(client, settings.worker_audience), settings.namespaces, executor, forward)
+        door, store = Door(Callers(client, settings.worker_audience), settings.namespaces), KubeStore(client, ())
+        queries = QueryApi(door, store, settings.registry.catalog.programs, settings.database_url)
+        api = application([*QueueApi(door, executor, forward).routes(), *queries.routes()])
         tls = certificate.tls if certificate else None
         # A poll whose worker has gone must not take work.
         await stack.enter_async_context(
-            listen(api.application(), settings.worker_listen, "--worker-listen", tls, ends_with_caller=True)
+            listen(api, settings.worker_listen, "--worker-listen", tls, ends_with_caller=True)
         )
         if certificate:
             stack.callback(asyncio.create_task(certificate.keep_fresh()).cancel)

@@ -45,6 +45,16 @@ groups:
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.workflow }} has {{ $value }} run(s) making no progress."
 
+      # `for` outlasts a rolling update, in which a replica with the old code may lead for a while.
+      - alert: StepwellMigrationRequired
+        expr: max by (job, namespace, workflow) (stepwell_runs_migration_required{job="stepwell"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.namespace }}/{{ $labels.workflow }} has {{ $value }} run(s) held
+            because the program's code does not match their history.
+
       # An escalated step is overdue too. The inner max counts it once during a failover.
       - alert: StepwellStepOverdue
         expr: |

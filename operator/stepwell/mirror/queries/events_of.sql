@@ -1,1 +1,4 @@
-SELECT type, (extract(epoch FROM at) * 1000)::bigint AS at, step, data FROM stepwell.events WHERE run_uid = $1 ORDER BY seq;
+SELECT type, (extract(epoch FROM at) * 1000)::bigint AS at, step, data
+FROM stepwell.events
+WHERE run_uid = $1 AND seq > $2
+ORDER BY seq;

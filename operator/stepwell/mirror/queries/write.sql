@@ -8,10 +8,17 @@ WITH new_definitions AS (
     SELECT * FROM jsonb_populate_recordset(NULL::stepwell.runs, $2)
     ON CONFLICT (uid) DO UPDATE
     SET (version, fingerprint, labels, phase, reason, message, input, output, started_at, finished_at, mirrored_at,
-         last_fact, last_event)
+         last_fact, last_event, program, published)
       = (excluded.version, excluded.fingerprint, excluded.labels, excluded.phase, excluded.reason, excluded.message,
          excluded.input, excluded.output, excluded.started_at, excluded.finished_at, excluded.mirrored_at,
-         excluded.last_fact, excluded.last_event)
+         excluded.last_fact, excluded.last_event, excluded.program, excluded.published)
+), earlier_steps AS (
+    -- It does not see the rows that this statement adds, and no name comes back in a later history.
+    DELETE FROM stepwell.steps WHERE run_uid = ANY (ARRAY(SELECT jsonb_array_elements_text($5)))
+), changed_checkpoints AS (
+    INSERT INTO stepwell.checkpoints
+    SELECT * FROM jsonb_populate_recordset(NULL::stepwell.checkpoints, $6)
+    ON CONFLICT (run_uid) DO UPDATE SET (last_event, state) = (excluded.last_event, excluded.state)
 ), changed_steps AS (
     INSERT INTO stepwell.steps
     SELECT * FROM jsonb_populate_recordset(NULL::stepwell.steps, $3)

@@ -1,0 +1,53 @@
+"""Tries a program's code on a stored history. It makes no call, and runs no side effect."""
+
+from functools import partial
+
+from stepwell.api.names import Ref
+from stepwell.api.values import Json, as_message, to_json
+from stepwell.engine.catalog import Program
+from stepwell.engine.state import RunState
+from stepwell.programs.decider import Life
+from stepwell.programs.execution import Continuation, Crash, Return
+from stepwell.programs.history import History, MismatchError
+
+
+class _Closed(History):
+    """The rest of a history that has ended. The program stays in replay, so any further call is a difference."""
+
+    def __bool__(self) -> bool:
+        return True
+
+
+def difference(program: Program, run: Ref, state: RunState, continued_with: Json = None) -> str | None:
+    """The first one, if any. `continued_with` is the input with which this history went on to continue as new."""
+    assert isinstance(program.new_decider, partial)
+    life = Life(program.new_decider.args[0], run, state)
+    if found := life.replay(state):
+        return found
+    if state.returned:
+        return _other_ending(life, state, Return(state.returned.output))
+    return None if continued_with is None else _other_ending(life, state, Continuation(continued_with))
+
+
+def _other_ending(life: Life, state: RunState, stored: Return | Continuation) -> str | None:
+    life.execution.history = _Closed(RunState())
+    try:
+        while life.has_news:
+            life.take_step(state)
+    except MismatchError as mismatch:
+        return str(mismatch)
+    was, now = _describe(stored), _describe(life.execution.ending)
+    if was == now:
+        return None
+    return f"the history ends as the program {as_message(was, 300)}, but the code now {as_message(now, 300)}"
+
+
+def _describe(ending: Return | Crash | Continuation | None) -> str:
+    match ending:
+        case Return(output):
+            return f"returns {to_json(output)}"
+        case Continuation(input=given):
+            return f"continues as new with {to_json(given)}"
+        case Crash(message=message):
+            return f"fails: {message}"
+    return "waits for something else"

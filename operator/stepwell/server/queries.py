@@ -1,0 +1,102 @@
+"""Programs' queries over HTTP. Each is answered from a fresh read, so no replica needs the leader."""
+
+import asyncio
+import contextlib
+import threading
+from collections import defaultdict
+from collections.abc import Mapping
+from concurrent.futures import Future
+
+from aiohttp import web
+
+from stepwell.api import limits
+from stepwell.api.names import RUN
+from stepwell.api.values import BadValueError, Json, check_value
+from stepwell.engine.catalog import Program
+from stepwell.mirror.database import Database
+from stepwell.mirror.reader import read_publication
+from stepwell.programs.guard import LONGEST_SECONDS
+from stepwell.programs.queries import Publication, Query, QueryError, prepare
+from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.ports import Store, StoreError
+from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body, query_path
+
+_PATH = query_path(NAMESPACE, "{run:[a-z0-9][a-z0-9.-]{0,252}}", "{query}")
+_STATUSES = {
+    "InvalidArguments": 400,
+    "UnknownQuery": 404,
+    **dict.fromkeys(("NotAProgram", "UnknownProgram", "NothingPublished"), 409),
+    **dict.fromkeys(("QueryFailed", "InvalidAnswer", "QueryTimeout"), 422),
+}
+# Callers must not take the connections that runs need.
+_READS_AT_ONCE, _MIRROR_READS_AT_ONCE = 8, 2
+_THREADS_PER_QUERY = 2
+_TURN_SECONDS = 5
+
+
+class QueryApi:
+    def __init__(self, door: Door, store: Store, programs: Mapping[str, Program], database_url: str | None) -> None:
+        self._door, self._store, self._programs, self._database_url = door, store, programs, database_url
+        self._reads, self._mirror_reads = asyncio.Semaphore(_READS_AT_ONCE), asyncio.Semaphore(_MIRROR_READS_AT_ONCE)
+        self._turns: defaultdict[tuple[str | None, str], asyncio.Semaphore] = defaultdict(
+            lambda: asyncio.Semaphore(_THREADS_PER_QUERY)
+        )
+
+    def routes(self) -> list[web.RouteDef]:
+        return [web.get(_PATH, self._answer), web.post(_PATH, self._answer)]
+
+    async def _answer(self, request: web.Request) -> web.Response:
+        namespace, name, asked = (request.match_info[part] for part in ("namespace", "run", "query"))
+        await self._door.admit(request, "get", RUN.plural, namespace, name)
+        if request.query_string:
+            raise RefusedError(400, "BadRequest", "the URL takes no arguments; POST them as a JSON object")
+        try:
+            check_value(arguments := parse_body(await request.read()), limits.RUN_INPUT_BYTES)
+        except BadValueError as error:
+            raise RefusedError(400, "BadRequest", error.describe("body")) from None
+        run = await self._read(namespace, name)
+        try:
+            query = prepare(self._programs, run, asked, arguments)
+            return web.json_response({"result": await _on_a_thread(query, self._turns[run.program, asked])})
+        except QueryError as error:
+            raise RefusedError(_STATUSES[error.reason], error.reason, str(error)) from None
+
+    async def _read(self, namespace: str, name: str) -> Publication:
+        try:
+            async with self._reads:
+                if run := await self._store.get(RUN, namespace, name):
+                    return Publication.of(run)
+            if self._database_url:
+                async with self._mirror_reads:
+                    if found := await read_publication(Database(self._database_url, migrates=False), namespace, name):
+                        return found
+        except StoreError as error:
+            raise TryAgainError(str(error)) from None
+        remedy = "check the name" + ("" if self._database_url else "; with no Postgres, a deleted run is gone")
+        raise RefusedError(404, "NotFound", f"there is no run {name!r} in namespace {namespace!r}; {remedy}")
+
+
+async def _on_a_thread(query: Query, turns: asyncio.Semaphore) -> Json:
+    """Code that blocks cannot be stopped. So it keeps its turn, holds up no other query, and does not delay an exit."""
+    loop, answer = asyncio.get_running_loop(), Future[Json]()
+
+    def work() -> None:
+        try:
+            answer.set_result(query.answer())
+        except Exception as error:  # noqa: BLE001 - it is raised again where the answer is awaited
+            answer.set_exception(error)
+        finally:
+            with contextlib.suppress(RuntimeError):  # The loop has closed.
+                loop.call_soon_threadsafe(turns.release)
+
+    try:
+        async with asyncio.timeout(_TURN_SECONDS):
+            await turns.acquire()
+    except TimeoutError:
+        raise TryAgainError(f"earlier calls of the query {query.name!r} are still running") from None
+    answer.set_running_or_notify_cancel()
+    threading.Thread(target=work, name="query", daemon=True).start()
+    try:
+        return await asyncio.wait_for(asyncio.wrap_future(answer), LONGEST_SECONDS)
+    except TimeoutError:
+        raise query.too_slow() from None
