@@ -123,3 +123,9 @@ def test_a_terminal_is_asked_for_messages(write, tmp_path):
                 read_until(screen, question)
                 os.write(ours, f"{answer}\n".encode())
             assert json.load(run.stdout) == {"total": 100}
+
+
+def test_signals_and_updates_are_sent_in_the_order_of_their_flags(stepwell, write):
+    write(COUNTER)
+    done = stepwell(*RUN, "--update", "add=2", "--signal", "times=5", "--update", "add=1", "--signal", "stop")
+    assert (json.loads(done.stdout), replies(done)) == ({"total": 11}, ["replied 2", "replied 11"])

@@ -9,7 +9,7 @@ import typer
 
 from stepwell.cli.errors import UsageError
 from stepwell.cli.operator_command import checked_database_url, flag, operator
-from stepwell.cli.options import Allowed, Denied, Disabled, Modules, addresses, load_registry
+from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
 from stepwell.cli.terminal import printable
 from stepwell.cli.worker_command import worker
 from stepwell.local.errors import SetupError
@@ -65,8 +65,9 @@ def validate(
     raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is FindingsFormat.JSON))
 
 
-@app.command()
+@app.command(cls=OrderedCommand)
 def run(
+    context: typer.Context,
     files: Files,
     pairs: Annotated[
         list[str] | None, typer.Option("--input", "-i", metavar="NAME=VALUE", help="One input. Repeatable.")
@@ -80,6 +81,7 @@ def run(
         list[str] | None,
         typer.Option("--signal", metavar="NAME[:EVENT][=PAYLOAD]", help="Send the run a signal. Repeatable."),
     ] = None,
+    updates: Updates = None,
     approve: Annotated[
         list[str] | None, typer.Option(metavar="STEP", help="Approve this step when it asks. Repeatable.")
     ] = None,
@@ -110,6 +112,8 @@ def run(
         pairs=pairs or [],
         input_file=input_file,
         signals=signals or [],
+        updates=updates or [],
+        order=context.meta["order"],
         approve=approve or [],
         reject=reject or [],
         index=index,
