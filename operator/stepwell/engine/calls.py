@@ -13,7 +13,7 @@ from stepwell.engine.reports import Fault, Success
 
 def make(turn: Turn, name: str, call: facts.Call, given: Object, result: Success | Fault | None = None) -> None:
     """`result` is that of a call which the program has carried out itself."""
-    turn.record(facts.CallMade(step=name, call=call, input=given, size=_size(given)))
+    turn.record(facts.CallMade(step=name, call=call, input=given, size=size_of(given)))
     step = turn.step(name)
     if fault := result if isinstance(result, Fault) else _refusal(turn, call, given):
         fail_step(turn, step, fault)
@@ -24,7 +24,9 @@ def make(turn: Turn, name: str, call: facts.Call, given: Object, result: Success
 
 
 def plan_compensation(turn: Turn, name: str, call: facts.Call, given: Object) -> None:
-    turn.record(facts.CompensationPlanned(step=name, undo=facts.PlannedCall(call=call, input=given), size=_size(given)))
+    turn.record(
+        facts.CompensationPlanned(step=name, undo=facts.PlannedCall(call=call, input=given), size=size_of(given))
+    )
 
 
 def compensate(turn: Turn, name: str) -> None:
@@ -52,5 +54,5 @@ def _refusal(turn: Turn, call: facts.Call, given: Object) -> Fault | None:
     return None
 
 
-def _size(given: Json) -> int:
+def size_of(given: Json) -> int:
     return len(to_json(given).encode()) + limits.STEP_OVERHEAD_BYTES

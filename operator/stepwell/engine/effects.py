@@ -12,7 +12,7 @@ from stepwell.engine.facts import Prelude
 from stepwell.engine.lookup import planned
 from stepwell.engine.plan import Plan, Role
 from stepwell.engine.state import RunState
-from stepwell.engine.step_state import PAUSED_PHASES, StepState
+from stepwell.engine.step_state import StepState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,7 @@ def next_wake(state: RunState) -> int | None:
     if not state.is_paused and any(name in state.fans and not state.fans[name].running for name in state.open):
         times.append(state.at)
     for step in (state.steps[name] for name in state.open):
-        is_held_back = state.is_paused and step.phase in PAUSED_PHASES
+        is_held_back = state.is_paused and step.waits_out_suspension
         times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]
     return _earliest(times)
 

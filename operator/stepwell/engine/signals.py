@@ -43,18 +43,52 @@ def receive(turn: Turn, mail: Mail) -> bool:
     if settled := [uid for uid in state.receipts if uid not in mail.unsettled]:
         turn.record(facts.ReceiptsDropped(signals=tuple(settled)))
     deliver(turn)
-    wanted, is_in_order = awaited(state), True
-    for signal in (each for each in mail.signals if each["metadata"]["uid"] not in state.receipts):
+    is_in_order = None
+    while is_in_order is None:
+        is_in_order = _offer(turn, mail.signals)
+    return is_in_order
+
+
+def _offer(turn: Turn, signals: Sequence[Object]) -> bool | None:
+    """None if the program has moved on, so that what was passed over must be offered again first."""
+    state = turn.state
+    wanted, is_in_order, passed = awaited(state), True, set()
+    for signal in signals:
+        uid, name = signal["metadata"]["uid"], signal["spec"]["name"]
+        if uid in state.receipts or uid in turn.refused:
+            continue
         # A flood is taken in by parts, to keep the status small. It must not hold back what a step waits for.
         has_room = is_in_order and len(state.receipts) + len(turn.refused) < RECEIPTS_AT_ONCE
         if signal["spec"].get("update"):
-            is_in_order = has_room and _take_update(turn, signal)
-        elif has_room or signal["spec"]["name"] in wanted:
+            if not is_in_order:
+                continue
+            if not ((has_room or _is_last_chance(turn)) and _take_update(turn, signal)):
+                # Nothing overtakes it in a `receive`, but the handler that it waits for may need a later signal.
+                wanted, is_in_order = _awaited_outside_receive(state), False
+                continue
+        elif has_room or name in wanted:
             _take(turn, signal)
-        if signal["spec"]["name"] in wanted or signal["spec"].get("update"):
-            deliver(turn)
-            wanted = awaited(state)
+            if name not in wanted:
+                continue
+        else:
+            passed.add(name)
+            continue
+        deliver(turn)
+        wanted = awaited(state)
+        if turn.context.decider and (not is_in_order or passed & wanted):
+            return None
     return is_in_order
+
+
+def _awaited_outside_receive(state: RunState) -> set[str]:
+    steps = map(state.step, state.open)
+    return {step.awaits for step in steps if step.awaits and not (step.call and step.call.signals is not None)}
+
+
+def _is_last_chance(turn: Turn) -> bool:
+    """This decision will time the `receive` out, so an update that came in time cannot wait for room."""
+    calls = (turn.state.step(name).call for name in turn.state.open)
+    return any(call and call.until is not None and call.until <= turn.now for call in calls)
 
 
 def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:

@@ -134,6 +134,11 @@ class StepState(Record):
         return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_in_line or is_unclaimed)
 
     @property
+    def waits_out_suspension(self) -> bool:
+        """Its `wake_at` does nothing meanwhile. A `receive` must first see the updates that came in time."""
+        return self.phase in PAUSED_PHASES or bool(self.call and self.call.until is not None)
+
+    @property
     def listens_for(self) -> tuple[str, ...]:
         """The names of the signals that it would take now."""
         if self.awaits is None:

@@ -34,9 +34,11 @@ def _check_attempt(turn: Turn, step: PlannedStep) -> None:
     note_lateness(turn, step, due - 1)
     if due != state.wake_at:
         attempts.time_out(turn, step)
+    elif turn.state.is_paused and state.waits_out_suspension:
+        return
     elif state.phase is StepPhase.WAITING:
         attempts.succeed(turn, step, Success())
-    elif turn.state.is_paused or not turn.may_retry or fans.is_given_up(turn, step.name):
+    elif not turn.may_retry or fans.is_given_up(turn, step.name):
         return
     elif state.phase is StepPhase.DEFERRED and state.attempts:
         turn.record(facts.AttemptResumed(step=step.name, deadline=step.timeout and turn.now + step.timeout))

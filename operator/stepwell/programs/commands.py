@@ -33,6 +33,11 @@ class StepError(Exception):
         self.step, self.attempts = step, attempts
         self.reason, self.message = failure.reason, failure.message
         self.status, self.exit_code = failure.status, failure.exit_code
+        self._failure = failure
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that a state which holds one can be copied."""
+        return type(self), (self.step, self._failure, self.attempts)
 
 
 @dataclass(frozen=True, kw_only=True)

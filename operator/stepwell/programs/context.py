@@ -50,6 +50,10 @@ class ProgramContext:
         self._patches: dict[str, bool] = {}
         self._draws = 0
 
+    def __deepcopy__(self, memo: object) -> "ProgramContext":
+        """A validator gets a copy of the state, which may be an object that keeps its context."""
+        return self
+
     async def action(self, action: str, given: Object | None = None, /, **options: Unpack[Options]) -> Any:
         """Call a registered action, and give its output. Like every call, it raises StepError."""
         return await self._carry_out("action", action, given, options)
@@ -79,20 +83,20 @@ class ProgramContext:
         return await self._carry_out("workflow", workflow, given, options, version=version, wait=wait)
 
     async def sleep(self, duration: Span) -> None:
-        self._execution.require("sleep")
+        await self._execution.enter("sleep")
         text = as_duration("sleep", duration, least=0)
         await self._execution.call(command("sleep", text, {}, "sleep", spec={"sleep": text}))
 
     async def wait_for_signal(self, name: str, *, timeout: Span | None = None) -> Any:
         """The payload of the oldest such signal. After `timeout`, it raises a StepError whose reason is Timeout."""
-        self._execution.require("wait_for_signal")
+        await self._execution.enter("wait_for_signal")
         limit = {} if timeout is None else {"timeout": as_duration("timeout", timeout)}
         spec = checked_spec("wait_for_signal", {"signal": {"name": name}, **limit})
         return (await self._execution.call(command("signal", name, {}, spec=spec)))[1]
 
     async def side_effect(self, function: Callable[[], Json]) -> Any:
         """Call a quick function once, and record the JSON that it gives. A replay gets that without calling it."""
-        self._execution.require("side_effect")
+        await self._execution.enter("side_effect")
 
         def carry_out() -> Success | Fault:
             try:
@@ -129,7 +133,7 @@ class ProgramContext:
 
     async def parallel(self, *branches: Awaitable[Any], limit: int | None = None) -> list[Any]:
         """Run every branch to its end, `limit` at a time. Gives each one's result or exception, in order."""
-        self._execution.require("parallel")
+        await self._execution.enter("parallel")
         results: list[Any] = [None] * len(branches)
         unstarted = enumerate(branches)
 
@@ -165,7 +169,7 @@ class ProgramContext:
         timeout: Span | None = None,
     ) -> Received:
         """Reduce messages into `state`, one at a time, until a handler returns Stop or `timeout` has passed."""
-        task = self._execution.require("receive")
+        task = await self._execution.enter("receive")
         if self.receiver is not None:
             self._execution.refuse("receive cannot be used inside another receive; return Stop from the handler first")
         if task is not self._execution.main:
@@ -179,7 +183,8 @@ class ProgramContext:
 
     async def update_state(self, change: Callable[[Any], Any]) -> Any:
         """In a concurrent handler: replace the state by `change(state)`, atomically, and give the new one."""
-        if not self._execution.require("update_state").is_concurrent or self.receiver is None:
+        task = await self._execution.enter("update_state")
+        if not task.is_concurrent or self.receiver is None:
             self._execution.refuse("update_state is for concurrent handlers; any other handler returns the next state")
         return await self.receiver.update_state(change)
 
@@ -187,7 +192,8 @@ class ProgramContext:
         """Start the program over with this input and an empty history, in the same run."""
         if self._execution.require("continue_as_new") is not self._execution.main or self.receiver is not None:
             self._execution.refuse("continue_as_new cannot be used inside parallel or receive; call it after that")
-        self._execution.scheduler.interrupt(Continuation(as_object("input", given, limits.RUN_INPUT_BYTES)))
+        self._execution.continuation = Continuation(as_object("input", given, limits.RUN_INPUT_BYTES))
+        raise self._execution.continuation
 
     def patched(self, patch: str) -> bool:
         """False if this history passed here before the patch existed. The answer holds for the whole history."""
@@ -210,9 +216,9 @@ class ProgramContext:
     def _draw(self, call: str) -> int:
         self._execution.require(call)
         self._draws += 1
-        return int(digest(self.run_uid, self._execution.first, self._draws)[:32], 16)
+        return int(digest(self.run_uid, self._execution.origin, self._draws)[:32], 16)
 
     async def _carry_out(self, kind: str, target: str, given: object, options: Options, **details: object) -> Any:
-        self._execution.require(kind)
+        await self._execution.enter(kind)
         event, output = await self._execution.call(self._work.command(kind, target, given, options, **details))
         return Event(event, output) if options.get("events") else output

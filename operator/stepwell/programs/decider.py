@@ -111,6 +111,8 @@ class ProgramDecider:
     def advance(self, turn: Turn) -> None:
         while life := self._life:
             self._note_results(turn, life)
+            if turn.is_full or not self._may_go_on(turn):
+                self._publish(turn, life.execution)
             if not self._may_go_on(turn) or not (life.has_news or life.execution.ending):
                 return
             # Those who read a decision's facts must still find their steps in its state, so a history ends between two.
@@ -121,7 +123,7 @@ class ProgramDecider:
             if life.execution.ending is None:
                 life.take_step(turn.state)
                 self._send(turn, life.execution)
-            if turn.is_full or not life.has_news:
+            if not life.has_news:
                 self._publish(turn, life.execution)
             if is_ending or not isinstance(life.execution.ending, Continuation):
                 self._end(turn, life.execution)
@@ -173,7 +175,8 @@ class ProgramDecider:
             # A result that led to no call is given again after a restart.
             if state.updates.get(answer.signal, 0) is None:
                 turn.record(answer)
-        if state.size > limits.RUN_STATE_BYTES and outbox.commands:
+        added = sum(calls.size_of(made.input) for made in outbox.commands)
+        if added and state.size + added > limits.RUN_STATE_BYTES:
             limit = limits.describe_size(limits.RUN_STATE_BYTES)
             execution.ending = Crash(
                 "InvalidProgram", f"the history is over the limit of {limit}; use ctx.continue_as_new"

@@ -59,11 +59,15 @@ class Execution:
         self.first = self.last = state.continued.calls if state.continued else 0
         """The number of calls before this history, and of the latest call."""
         self.now = (state.continued or state.started).at
+        self.origin = state.continued.seq if state.continued else 0
+        """Tells this history from the run's others, even from one that made no call."""
         self.is_replaying = False
         self.published: StatePublished | None = None
         """Until it is stored."""
         self.main: Task | None = None
         self.ending: Return | Crash | Continuation | None = None
+        self.continuation: Continuation | None = None
+        """It takes effect once the function's `finally` blocks have run."""
         self.compensations: dict[str, Callable[[Any], Command]] = {}
         """By step, until it is stored."""
         self._cause = 0
@@ -73,6 +77,8 @@ class Execution:
     def start(self, main: Callable[[], Awaitable[object]]) -> None:
         async def run() -> Object | None:
             output = await main()
+            if self.continuation:
+                raise self.continuation
             wrapped = output if output is None or isinstance(output, dict) else {"result": output}
             result: Object | None = as_json("output", wrapped, limits.RUN_OUTPUT_BYTES)
             return result
@@ -89,6 +95,11 @@ class Execution:
         self._cause, self.now = step.call.number, max(self.now, step.finished_at or 0)
         self.scheduler.keep(promise, step)
         self._run()
+
+    async def enter(self, call: str) -> Task:
+        """`require`, for a call that is awaited."""
+        await self.scheduler.stop_if_stubborn()
+        return self.require(call)
 
     def require(self, call: str) -> Task:
         """The task that is making this use of the context."""

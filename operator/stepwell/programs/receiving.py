@@ -124,6 +124,8 @@ class Receiver:
         if inspect.iscoroutine(state := change(self._state)):
             state.close()
             self._execution.refuse("update_state is atomic, so its function cannot await; pass a plain function")
+        if state is None and self._state is not None:
+            self._execution.refuse("the function given to update_state returned nothing; return the next state")
         self._state = state
         return state
 

@@ -1,6 +1,7 @@
 """Runs a program's coroutines in an order that depends on nothing but the results that it is given."""
 
 import contextlib
+import threading
 from collections import deque
 from collections.abc import Coroutine, Generator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ REAL_IO = (
     "the program awaited real I/O, or used asyncio, which cannot be replayed; "
     "do I/O in an action, and wait with ctx.sleep and ctx.parallel"
 )
+_MOST_CAUGHT = 100
 
 
 class Interruption(BaseException):
@@ -46,6 +48,7 @@ class Scheduler:
         self._ready: deque[Task] = deque()
         self._tasks: dict[Task, None] = {}
         self._interruption: Interruption | None = None
+        self._caught = 0
         self.current: Task | None = None
 
     def spawn(self, work: Coroutine[Any, Any, Any], is_concurrent: bool = False) -> Task:
@@ -56,6 +59,7 @@ class Scheduler:
 
     def close(self) -> None:
         for task in self._tasks:
+            self._caught = 0
             with contextlib.suppress(BaseException):
                 task.coroutine.close()
 
@@ -67,7 +71,14 @@ class Scheduler:
     def interrupt(self, interruption: Interruption) -> NoReturn:
         """It stands even if the program catches it."""
         self._interruption = self._interruption or interruption
-        raise interruption
+        raise self._interruption
+
+    async def stop_if_stubborn(self) -> None:
+        """A retry loop with a bare `except:` catches whatever ends the program, so only a wait can stop it."""
+        if self._interruption or self.current is None:
+            self._caught += 1
+            if self._caught > _MOST_CAUGHT:
+                await Promise()
 
     def run(self) -> None:
         """Until every task waits. Raises Interruption."""
@@ -90,9 +101,12 @@ class Scheduler:
         except Exception as error:  # noqa: BLE001 - whoever waits for the task decides what that means
             task.error = error
             self.keep(task.ended)
-        except (Interruption, KeyboardInterrupt):
+        except Interruption:
             raise
-        except BaseException as error:  # noqa: BLE001 - sys.exit() must not end the operator
+        except BaseException as error:
+            # Nothing that a program raises may end the operator, and only the main thread gets a real Ctrl-C.
+            if isinstance(error, KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
+                raise
             task.error = RuntimeError(f"the program raised {error!r}")
             self.keep(task.ended)
         else:
