@@ -306,3 +306,14 @@ def test_calls_that_end_at_once_are_stored_in_parts_and_the_history_has_a_limit(
     assert len(run.began) < 1010
     assert (run.outcome, run.state.calls, len(run.status["steps"])) == ("Failed InvalidProgram", 700, 10)
     assert "continue_as_new" in run.status["message"]
+
+
+def test_an_exception_that_cannot_be_printed_still_fails_only_its_run():
+    class MuteError(Exception):
+        def __str__(self):
+            raise TypeError
+
+    async def main(ctx, given):
+        raise MuteError
+
+    assert "MuteError: its text cannot be shown" in Program(main).status["message"]

@@ -45,7 +45,11 @@ def describe_failure(error: BaseException) -> str:
     """The error, and the innermost line of the user's own code that led to it."""
     frames = [each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(_NOT_USERS)]
     place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    try:
+        text = str(error)
+    except Exception:  # noqa: BLE001 - it is the user's own __str__
+        text = "its text cannot be shown"
+    return f"{type(error).__name__}: {text}{place}"
 
 
 def _declarations(label: str, load: Callable[[], object]) -> list[Declaration]:
