@@ -21,6 +21,7 @@ PARENT_LABEL = f"{GROUP}/parent"
 REPLAY_LABEL = f"{GROUP}/replay-of"
 REQUEUE_ANNOTATION = f"{GROUP}/requeue"
 BLOB_LABEL = f"{GROUP}/blob"
+KEY_LABEL = f"{GROUP}/key"
 
 OBJECT_NAME_PATTERN = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
 
@@ -41,6 +42,7 @@ WORKFLOW = Kind(API_VERSION, "Workflow", "workflows")
 RUN = Kind(API_VERSION, "WorkflowRun", "workflowruns")
 SIGNAL = Kind(API_VERSION, "WorkflowSignal", "workflowsignals")
 BLOB = Kind(API_VERSION, "WorkflowBlob", "workflowblobs")
+QUERY = Kind(API_VERSION, "WorkflowQuery", "workflowqueries")
 LEASE = Kind("coordination.k8s.io/v1", "Lease", "leases")
 SECRET = Kind("v1", "Secret", "secrets")
 CONFIG_MAP = Kind("v1", "ConfigMap", "configmaps")
@@ -82,6 +84,15 @@ def generated_name(prefix: str, *identity: str | int, length: int = limits.NAME_
     suffix = digest(*identity)[:16]
     readable = re.sub(r"[^a-z0-9]+", "-", prefix.lower())[: length - len(suffix) - 1].strip("-")
     return f"{readable}-{suffix}"
+
+
+def key_label(key: str) -> str:
+    """A business key can be any text, and a label's value cannot."""
+    return digest(key)[:32]
+
+
+def keyed_run_name(workflow: str, key: str) -> str:
+    return generated_name(f"{workflow}-{key}", workflow, key)
 
 
 def inherited_labels(owner: Object) -> dict[str, str]:

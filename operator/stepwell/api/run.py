@@ -146,6 +146,8 @@ class RunStatus(Model):
     """The run that this one replays."""
     parent: str | None = None
     """The run that started this one."""
+    open_approvals: int | None = None
+    """How many gates wait for a decision."""
     progress: str | None = None
     """Steps done, out of all steps."""
     started_at: str | None = None

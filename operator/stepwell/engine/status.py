@@ -32,6 +32,7 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
     if start:
         status |= {
             "progress": _progress(state, plan),
+            "openApprovals": sum(state.steps[name].gate_opened_at is not None for name in state.open) or None,
             "program": start.program,
             "published": state.published and without_whole_decimals(state.published.value),
             "startedAt": format_time(start.at),

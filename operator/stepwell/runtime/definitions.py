@@ -37,6 +37,13 @@ class NotFound:
     message: str
 
 
+async def read_definition(store: Store, namespace: str, fingerprint: str) -> Object:
+    source: Object = json.loads(unpack(await read_blob(store, namespace, _PREFIX + fingerprint)))
+    if fingerprint_of(source) != fingerprint:
+        raise UnreadableError(f"the WorkflowBlob {_PREFIX}{fingerprint} does not match its hash; delete it")
+    return source
+
+
 class Definitions:
     def __init__(self, store: Store, catalog: Catalog, calculator: Calculator, clock: Clock) -> None:
         self._store, self._catalog, self._calculator, self._clock = store, catalog, calculator, clock
@@ -115,10 +122,9 @@ class Definitions:
         async with self._lock(fingerprint):
             if compiled := self._cached(fingerprint):
                 return compiled
-            source = json.loads(unpack(await read_blob(self._store, namespace, _PREFIX + fingerprint)))
-            if fingerprint_of(source) != fingerprint:
-                raise UnreadableError(f"the WorkflowBlob {_PREFIX}{fingerprint} does not match its hash; delete it")
-            return await self._compile(namespace, fingerprint, source)
+            return await self._compile(
+                namespace, fingerprint, await read_definition(self._store, namespace, fingerprint)
+            )
 
     async def _compile(self, namespace: str, fingerprint: str, source: Object) -> Compiled:
         compiled = await self._calculator.run(namespace, fingerprint, lambda: compile_workflow(source, self._catalog))

@@ -4,7 +4,16 @@ from dataclasses import dataclass
 from functools import partial
 
 from stepwell.api.durations import format_duration, parse_duration, parse_time
-from stepwell.api.names import REPLAY_LABEL, RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, inherited_labels
+from stepwell.api.names import (
+    KEY_LABEL,
+    REPLAY_LABEL,
+    RUN_LABEL,
+    TRIGGER_LABEL,
+    WORKFLOW_LABEL,
+    Ref,
+    inherited_labels,
+    key_label,
+)
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine import decide
@@ -78,7 +87,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
-    missing = _missing_labels(run, spec, labels | ticket.labels, decision.state)
+    missing = _missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
     instead = ticket.instead_of_starting(plan, key, state, services.clock())
     return Opening(instead, missing) if instead else Opening(decision, missing, context)
 

@@ -244,6 +244,9 @@ spec:
               parent:
                 type: string
                 description: The run that started this one.
+              openApprovals:
+                type: integer
+                description: How many gates wait for a decision.
               progress:
                 type: string
                 description: Steps done, out of all steps.

@@ -1,0 +1,85 @@
+"""The API server as a user reaches it: pages, watches, and who the user is."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+
+from stepwell.api.names import Kind, Ref
+from stepwell.api.values import Object
+from stepwell.client.errors import translated
+from stepwell.kube.client import ApiError, path_of
+from stepwell.kube.client import Client as Connection
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.ports import StoreError
+from stepwell.runtime.tasks import pause_after
+
+_SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjectreviews")
+_WATCH_SECONDS = "25"
+"""Less than the time after which a silent stream is taken for dead."""
+_FAILURES = 8
+
+
+class Cluster:
+    """Its calls raise ClientError."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection, self.store = connection, KubeStore(connection, ())
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
+        with translated():
+            return await self.store.get(kind, namespace, name)
+
+    async def page(self, kind: Kind, namespace: str, query: dict[str, str]) -> tuple[list[Object], str]:
+        """The objects, and the token for the next page. The namespace "" stands for all."""
+        with translated():
+            page = await self.connection.call("GET", path_of(kind, namespace), query=query)
+        return page["items"] or [], page["metadata"].get("continue", "")
+
+    async def all(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> AsyncIterator[Object]:
+        query = {"labelSelector": labels, "fieldSelector": fields, "limit": "500", "continue": ""}
+        while True:
+            items, query["continue"] = await self.page(kind, namespace, query)
+            for item in items:
+                yield item
+            if not query["continue"]:
+                return
+
+    async def whoami(self) -> Object:
+        """`username` and `groups`."""
+        review = {"apiVersion": _SELF_REVIEW.api_version, "kind": _SELF_REVIEW.name}
+        with translated():
+            return dict((await self.connection.call("POST", path_of(_SELF_REVIEW, ""), review))["status"]["userInfo"])
+
+    async def versions(self, kind: Kind, ref: Ref) -> AsyncIterator[Object]:
+        """The object as it is, and after each change, until it is deleted. It outlasts a short outage."""
+        failures, seen = 0, None
+        while True:
+            with translated():
+                try:
+                    async for resource in self._watch(kind, ref):
+                        if resource is None or Ref.of(resource) != ref:
+                            return
+                        failures = 0
+                        if seen != (seen := resource["metadata"]["resourceVersion"]):
+                            yield resource
+                except StoreError as error:
+                    if (failures := failures + 1) > _FAILURES or (isinstance(error, ApiError) and error.status < 429):
+                        raise
+                    await asyncio.sleep(pause_after(failures))
+
+    async def _watch(self, kind: Kind, ref: Ref) -> AsyncIterator[Object | None]:
+        path, query = path_of(kind, ref.namespace), {"fieldSelector": f"metadata.name={ref.name}"}
+        listed = await self.connection.call("GET", path, query=query)
+        yield next(iter(listed["items"] or []), None)
+        query |= {
+            "watch": "1",
+            "resourceVersion": listed["metadata"]["resourceVersion"],
+            "timeoutSeconds": _WATCH_SECONDS,
+        }
+        pending = b""
+        async for chunk in self.connection.stream(path, query):
+            *lines, pending = (pending + chunk).split(b"\n")
+            for event in map(json.loads, lines):
+                if event["type"] == "ERROR":
+                    return
+                yield None if event["type"] == "DELETED" else event["object"]

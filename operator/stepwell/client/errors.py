@@ -1,0 +1,47 @@
+"""How the client's calls fail. Each text gives the cause and the remedy."""
+
+import contextlib
+from collections.abc import Iterator
+
+from stepwell.kube.client import ApiError, NoClusterError
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
+
+
+class ClientError(Exception):
+    """What was asked cannot be done."""
+
+
+class NotFoundError(ClientError):
+    pass
+
+
+class ForbiddenError(ClientError):
+    pass
+
+
+class UnavailableError(ClientError):
+    """The cluster, the operator or the mirror did not answer. A change may have been made all the same."""
+
+
+class RejectedError(ClientError):
+    """The run, or its program, would not take the message."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(f"{message} ({reason})")
+        self.reason = reason
+
+
+@contextlib.contextmanager
+def translated() -> Iterator[None]:
+    try:
+        yield
+    except (RefusedError, ConflictError, UnreadableError) as error:
+        raise ClientError(str(error)) from None
+    except GoneError as error:
+        raise NotFoundError(f"{error}; check the namespace, and that Stepwell is installed") from None
+    except (StoreError, NoClusterError) as error:
+        if isinstance(error, ApiError) and error.status in (401, 403):
+            remedy = "log in to the cluster again" if error.status == 401 else "ask for a role that allows it"
+            raise ForbiddenError(f"{error}; {remedy}") from None
+        raise UnavailableError(str(error)) from None

@@ -1,0 +1,113 @@
+"""Finds a run by its name or its key, in the cluster or else in the mirror, and reads all of it."""
+
+import asyncio
+from collections import OrderedDict
+
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.names import KEY_LABEL, RUN, WORKFLOW_LABEL, is_object_name, key_label, keyed_run_name
+from stepwell.api.values import Object
+from stepwell.client.archive import Archive
+from stepwell.client.cluster import Cluster
+from stepwell.client.errors import ClientError, NotFoundError, translated
+from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.plan import Plan
+from stepwell.engine.status import project
+from stepwell.runtime.definitions import read_definition
+from stepwell.runtime.ledger import Ledger, state_text
+from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.packing import UnreadableError
+from stepwell.views.record import RunRecord
+
+_KEPT_RECORDS, _KEPT_PLANS = 4, 64
+
+
+class Records:
+    def __init__(self, cluster: Cluster, archive: Archive) -> None:
+        self._cluster, self._archive = cluster, archive
+        self._plans: OrderedDict[str, Plan | None] = OrderedDict()
+        self._latest: OrderedDict[str, RunRecord] = OrderedDict()
+
+    async def live(self, namespace: str, run: str) -> Object | None:
+        """`run` is a name, or WORKFLOW/KEY."""
+        workflow, slash, key = run.partition("/")
+        if not is_object_name(workflow):
+            raise ClientError(f"{run[:80]!r} does not name a run; give its name, or WORKFLOW/KEY")
+        if not slash:
+            return await self._cluster.get(RUN, namespace, run)
+        return max(await self.with_key(namespace, workflow, key), key=_standing, default=None)
+
+    async def with_key(self, namespace: str, workflow: str, key: str) -> list[Object]:
+        labels = f"{WORKFLOW_LABEL}={workflow},{KEY_LABEL}={key_label(key)}"
+        found = [each async for each in self._cluster.all(RUN, namespace, labels=labels)]
+        named = await self._cluster.get(RUN, namespace, keyed_run_name(workflow, key))
+        return [*found, *filter(None, [named])]
+
+    async def read(self, namespace: str, run: str) -> RunRecord:
+        if resource := await self.live(namespace, run):
+            return await self.of(resource)
+        try:
+            archived = await self._archive.find(namespace, run)
+        except ClientError as error:
+            raise NotFoundError(f"{missing(namespace, run)} (the mirror was not searched: {error})") from None
+        if archived is None:
+            raise NotFoundError(missing(namespace, run))
+        if (known := self._latest.get(archived.resource["metadata"]["uid"])) and known.archived:
+            return known
+        state = await self._archive.state_of(archived)
+        plan = await self._compile(archived.definition) if archived.definition else None
+        resource = archived.resource | {"status": project(state, plan, archived.resource)}
+        return self._kept(RunRecord(resource, state, plan, archived=True))
+
+    async def of(self, resource: Object) -> RunRecord:
+        namespace, name, uid = (resource["metadata"][field] for field in ("namespace", "name", "uid"))
+        if (known := self._latest.get(uid)) and state_text(known.resource) == state_text(resource):
+            return RunRecord(resource, known.state, known.plan)
+        with translated():
+            while True:
+                try:
+                    state = (await Ledger.load(self._cluster.store, resource)).state
+                    break
+                except UnreadableError:
+                    # A later write may have merged a page away.
+                    newer = await self._cluster.store.get(RUN, namespace, name)
+                    if newer is None or state_text(newer) == state_text(resource):
+                        raise
+                    resource = newer
+        plan = await self.plan(namespace, state.start.fingerprint) if state.start else None
+        return self._kept(RunRecord(resource, state, plan))
+
+    async def plan(self, namespace: str, fingerprint: str) -> Plan | None:
+        if fingerprint not in self._plans:
+            with translated():
+                source = await read_definition(self._cluster.store, namespace, fingerprint)
+            self._plans[fingerprint] = await self._compile(source)
+        plan = self._plans[fingerprint]
+        if len(self._plans) > _KEPT_PLANS:
+            self._plans.popitem(last=False)
+        return plan
+
+    async def _compile(self, source: Object) -> Plan | None:
+        return (await asyncio.to_thread(compile_workflow, source, SIGNATURES)).plan
+
+    def _kept(self, record: RunRecord) -> RunRecord:
+        self._latest[record.ref.uid] = record
+        self._latest.move_to_end(record.ref.uid)
+        if len(self._latest) > _KEPT_RECORDS:
+            self._latest.popitem(last=False)
+        return record
+
+
+def missing(namespace: str, run: str) -> str:
+    return f"there is no run {run!r} in namespace {namespace!r}; check the name and the namespace"
+
+
+def _standing(run: Object) -> tuple[bool, bool, bool, str]:
+    """The holder of the key, else one that waits for it, else the latest that ran."""
+    status = run.get("status") or {}
+    is_open = not is_finished(run)
+    return (
+        is_open,
+        "startedAt" in status,
+        is_open and not run["spec"].get("cancel"),
+        run["metadata"]["creationTimestamp"],
+    )

@@ -1,0 +1,228 @@
+"""The client's calls that start runs, change them, and send them messages."""
+
+import secrets
+from collections.abc import Mapping
+
+from stepwell.api import limits
+from stepwell.api.actors import UNKNOWN
+from stepwell.api.durations import format_time
+from stepwell.api.names import (
+    KEY_LABEL,
+    REQUEUE_ANNOTATION,
+    RUN,
+    SIGNAL,
+    WORKFLOW_LABEL,
+    Kind,
+    Ref,
+    is_object_name,
+    key_label,
+    keyed_run_name,
+)
+from stepwell.api.signal import PENDING, REJECTED
+from stepwell.api.steps import checked_key
+from stepwell.api.triggers import Trigger
+from stepwell.api.values import BadValueError, Json, Object, check_value
+from stepwell.client.errors import ClientError, RejectedError, UnavailableError, translated
+from stepwell.client.reading import Reading
+from stepwell.engine import approvals
+from stepwell.engine.cron import Schedule, parse_zone
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.plan import REJECTED as REFUSED
+from stepwell.engine.plan import split_item
+from stepwell.kube.client import path_of
+from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.ports import ConflictError
+from stepwell.runtime.services import system_clock
+from stepwell.views.runs import open_gates, present, run_summary
+
+_PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
+
+
+class Steering(Reading):
+    async def start(
+        self,
+        workflow: str,
+        input: Object | None = None,  # noqa: A002 - as a run calls it
+        *,
+        name: str | None = None,
+        key: str | None = None,
+        version: str | None = None,
+        trigger: str | None = None,
+        priority: int | None = None,
+        labels: Mapping[str, str] | None = None,
+        note: str | None = None,
+    ) -> Object:
+        """The run's summary, with `created`. A `name` or a `key` that a run already has gives that run."""
+        if name and key is not None:
+            raise ClientError("a key decides the run's name; give either the name or the key")
+        definition = await self.workflow(workflow)
+        own = {WORKFLOW_LABEL: workflow}
+        if key is not None:
+            if existing := await self._holder(workflow, key):
+                return run_summary(existing) | {"created": False}
+            name, own[KEY_LABEL] = keyed_run_name(workflow, key), key_label(key)
+        spec: Object = {"workflow": workflow, "version": version, "priority": priority, "note": note}
+        spec |= {"input": _checked("input", input, limits.RUN_INPUT_BYTES) or None}
+        if trigger is not None:
+            spec["schedule"] = _slot_now(definition, trigger)
+        return await self._create_run(name or _fresh_name(workflow), {**(labels or {}), **own}, present(spec))
+
+    async def replay(
+        self,
+        run: str,
+        *,
+        from_: str = "Start",
+        allow_irreversible: bool = False,
+        version: str | None = None,
+        name: str | None = None,
+        note: str | None = None,
+    ) -> Object:
+        """The new run. One that is unsafe is created all the same, and fails as UnsafeReplay."""
+        source = await self.record(run)
+        if not is_finished(source.resource):
+            raise ClientError(f"run {source.ref.name!r} has not finished; wait for it, or cancel it")
+        replay = {"run": source.ref.name, "from": from_, "allowIrreversible": allow_irreversible}
+        spec = {"workflow": source.resource["spec"]["workflow"], "replay": replay, "version": version, "note": note}
+        return await self._create_run(name or _fresh_name(f"{source.ref.name}-replay"), {}, present(spec))
+
+    async def suspend(self, run: str, *, note: str | None = None) -> Object:
+        return await self._change(run, {"spec": {"suspend": True, "note": note}})
+
+    async def resume(self, run: str, *, note: str | None = None) -> Object:
+        return await self._change(run, {"spec": {"suspend": False, "note": note}})
+
+    async def cancel(self, run: str, *, note: str | None = None) -> Object:
+        return await self._change(run, {"spec": {"cancel": True, "note": note}})
+
+    async def requeue(self, run: str) -> Object:
+        """Try now the steps that are backing off or deferred."""
+        return await self._change(run, {"metadata": {"annotations": {REQUEUE_ANNOTATION: secrets.token_hex(8)}}})
+
+    async def signal(
+        self,
+        run: str,
+        name: str,
+        payload: Json = None,
+        *,
+        event: str | None = None,
+        index: int | None = None,
+        id: str | None = None,  # noqa: A002
+        wait: bool = True,
+    ) -> Object:
+        """`id` names the WorkflowSignal, so that it is sent once however often this is called.
+
+        It waits until the run has stored the signal, and raises RejectedError. Bound it with asyncio.timeout.
+        """
+        return await self._send(run, {"name": name, "payload": payload, "event": event, "index": index}, id, wait)
+
+    async def update(self, run: str, name: str, payload: Json = None, *, id: str | None = None) -> Json:  # noqa: A002
+        """The program's answer."""
+        return (await self._send(run, {"name": name, "payload": payload, "update": True}, id, True)).get("reply")
+
+    async def approve(
+        self, run: str, step: str | None = None, *, comment: str | None = None, wait: bool = True
+    ) -> Object:
+        """`step` may be left out while one gate is open. An item's gate is NAME[INDEX]."""
+        return await self._decide(run, step, approvals.APPROVED, comment, wait)
+
+    async def reject(
+        self, run: str, step: str | None = None, *, comment: str | None = None, wait: bool = True
+    ) -> Object:
+        return await self._decide(run, step, REFUSED, comment, wait)
+
+    async def _decide(self, run: str, step: str | None, event: str, comment: str | None, wait: bool) -> Object:
+        record = await self.records.of(await self._live(run))
+        gates = {gate["step"]: gate for gate in open_gates(record)}
+        if not gates:
+            raise RejectedError("GateNotOpen", f"run {record.ref.name!r} waits for no approval; ask it to explain")
+        if step is None and len(gates) > 1:
+            raise ClientError(f"{len(gates):,} gates are open; name one of: {', '.join(list(gates)[:10])}")
+        if (step := step or next(iter(gates))) not in gates:
+            raise RejectedError("GateNotOpen", f"step {step!r} waits for no approval; {suggest(step, gates)}")
+        user, (name, index) = await self.cluster.whoami(), split_item(step)
+        groups = [group for group in user.get("groups", []) if group in gates[step]["approvers"]["groups"]]
+        spec = {"name": name, "index": index, "event": event, "payload": comment}
+        who = {"actor": user.get("username", UNKNOWN), "groups": groups or None}
+        return await self._send(record.ref.name, spec | who, None, wait) | {"step": step}
+
+    async def _send(self, run: str, spec: Object, name: str | None, wait: bool) -> Object:
+        _checked("payload", spec["payload"], limits.SIGNAL_PAYLOAD_BYTES)
+        target = Ref.of(await self._live(run)).name
+        spec = present(spec | {"run": target})
+        signal, _ = await self._create(SIGNAL, name or _fresh_name(target), {}, spec)
+        if signal["spec"]["run"] != target or signal["spec"]["name"] != spec["name"]:
+            raise ClientError(f"the id {name!r} belongs to another signal; choose a new one")
+        sent = {"name": signal["metadata"]["name"], "run": target, "signal": spec["name"], "phase": PENDING}
+        if not wait:
+            return sent
+        async for latest in self.cluster.versions(SIGNAL, Ref.of(signal)):
+            status = latest.get("status") or {}
+            if status.get("phase") == REJECTED or status.get("reason"):
+                raise RejectedError(status.get("reason", REJECTED), status.get("message", ""))
+            if status.get("phase", PENDING) != PENDING:
+                return sent | status
+        raise UnavailableError(f"signal {sent['name']!r} was deleted before its fate was seen; look at the run")
+
+    async def _holder(self, workflow: str, key: str) -> Object | None:
+        """The run that was started with this key, or an unfinished one whose concurrency key it is."""
+        try:
+            checked_key(key)
+        except ValueError as error:
+            raise ClientError(f"key: {error}") from None
+        found = await self.records.live(self.namespace, f"{workflow}/{key}")
+        return found if found and not is_finished(found) else None
+
+    async def _create_run(self, name: str, labels: dict[str, str], spec: Object) -> Object:
+        run, created = await self._create(RUN, name, labels, spec)
+        if run["spec"]["workflow"] != spec["workflow"]:
+            raise ClientError(f"the name {name!r} belongs to a run of {run['spec']['workflow']!r}; choose another")
+        return run_summary(run) | {"created": created}
+
+    async def _create(self, kind: Kind, name: str, labels: dict[str, str], spec: Object) -> tuple[Object, bool]:
+        if not is_object_name(name) or len(name) > limits.NAME_LENGTH:
+            raise ClientError(f"{name[:80]!r} is not a name; use up to 63 lower-case letters, digits, `-` and `.`")
+        resource = {"metadata": {"namespace": self.namespace, "name": name, "labels": labels}, "spec": spec}
+        with translated():
+            try:
+                return await self.cluster.store.create(kind, resource), True
+            except ConflictError:
+                if existing := await self.cluster.store.get(kind, self.namespace, name):
+                    return existing, False
+                raise
+
+    async def _change(self, run: str, change: Object) -> Object:
+        resource = await self._live(run)
+        ref = Ref.of(resource)
+        if is_finished(resource):
+            raise ClientError(
+                f"run {ref.name!r} has already ended, as {resource['status']['phase']}; replay it instead"
+            )
+        # The UID, and no version: the operator's own writes must not get in the way.
+        body = change | {"metadata": change.get("metadata", {}) | {"uid": ref.uid}}
+        with translated():
+            return run_summary(await self.cluster.connection.call("PATCH", path_of(RUN, ref.namespace, ref.name), body))
+
+
+def _fresh_name(prefix: str) -> str:
+    return f"{prefix[:_PREFIX_LENGTH].rstrip('-.')}-{secrets.token_hex(5)}"
+
+
+def _checked(subject: str, value: Json, limit: int) -> Json:
+    try:
+        check_value(value, limit)
+    except BadValueError as error:
+        raise ClientError(error.describe(subject)) from None
+    return value
+
+
+def _slot_now(workflow: Object, name: str) -> Object:
+    """A trigger that is run by hand has the window from its last slot until now."""
+    triggers = {each["name"]: each for each in workflow["spec"].get("triggers", [])}
+    if name not in triggers:
+        raise ClientError(
+            f"the Workflow has no trigger {name!r}; {suggest(name, triggers) if triggers else 'it has none'}"
+        )
+    trigger, now = Trigger.model_validate(triggers[name]), system_clock() // 1000 * 1000
+    previous = next(Schedule(trigger.schedule, parse_zone(trigger.time_zone)).back_from(now - 1), now)
+    start, end = format_time(previous, "seconds"), format_time(now, "seconds")
+    return {"trigger": name, "time": end, "windowStart": start, "windowEnd": end}

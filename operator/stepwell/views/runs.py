@@ -1,0 +1,134 @@
+"""Runs and their steps as plain JSON. Inputs, outputs and published state are left out unless they are asked for."""
+
+from collections.abc import Iterator
+
+from stepwell.api.durations import format_time
+from stepwell.api.run import StepPhase
+from stepwell.api.steps import STEP_KINDS
+from stepwell.api.values import Object, without_whole_decimals
+from stepwell.engine.plan import item_of, split_item
+from stepwell.engine.status import step_view
+from stepwell.views.record import RunRecord
+
+STEPS_AT_ONCE = 1200
+_FROM_STATUS = (
+    *("reason", "message", "progress", "startedBy", "startedAt", "finishedAt", "duration"),
+    *("version", "fingerprint", "program", "parent", "replayOf"),
+)
+
+
+def present(fields: Object) -> Object:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def run_summary(resource: Object, *, archived: bool = False, payloads: bool = False) -> Object:
+    """It needs only the resource, so a listing reads no blobs."""
+    metadata, spec, status = resource["metadata"], resource["spec"], resource.get("status") or {}
+    summary = {
+        **{name: metadata[name] for name in ("namespace", "name", "uid")},
+        "workflow": spec["workflow"],
+        "phase": status.get("phase", "Pending"),
+        "createdAt": metadata["creationTimestamp"],
+        **{name: status.get(name) for name in _FROM_STATUS},
+        "labels": metadata.get("labels") or {},
+        "archived": archived,
+    }
+    if payloads:
+        summary |= {"input": spec.get("input"), "output": status.get("output"), "published": status.get("published")}
+    return present(summary)
+
+
+def run_detail(record: RunRecord, *, payloads: bool = False) -> Object:
+    """With its steps, but not their items. Of a long history it has the latest calls."""
+    detail, state = run_summary(record.resource, archived=record.archived, payloads=payloads), record.state
+    if payloads and state.start:
+        detail["input"] = without_whole_decimals(state.start.input)
+    names = step_names(record)
+    shown = dict.fromkeys((*names[-STEPS_AT_ONCE:], *(name for name in state.open if split_item(name)[1] is None)))
+    steps = [step_summary(record, name, payloads=payloads) for name in names if name in shown]
+    return detail | {"steps": steps, "stepCount": len(names), "approvals": list(open_gates(record))}
+
+
+def step_names(record: RunRecord, of: str | None = None) -> list[str]:
+    """The graph in its declared order, and then all else in the order it began; or the items of the step `of`."""
+    state, plan = record.state, record.plan
+    if of is not None:
+        if of in state.fans:
+            return [item_of(of, index) for index in range(state.fans[of].total)]
+        return [name for name in state.steps if split_item(name)[0] == of and name != of]
+    declared, closing = (list(plan.graph.after), plan.finalizers) if plan else ([], ())
+    known = {*declared, *closing}
+    others = [name for name in state.steps if name not in known and split_item(name)[1] is None]
+    return [*declared, *sorted(others, key=lambda name: _began(record, name)), *closing]
+
+
+def _began(record: RunRecord, name: str) -> tuple[float, int]:
+    step = record.state.step(name)
+    return step.started_at or step.finished_at or float("inf"), step.call.number if step.call else step.seq
+
+
+def step_summary(record: RunRecord, name: str, *, payloads: bool = False) -> Object:
+    step, plan = record.state.step(name), record.planned(name)
+    kind = (
+        step.call.kind
+        if step.call
+        else plan and next((k for k in STEP_KINDS if getattr(plan.spec, k) is not None), None)
+    )
+    summary = {"name": name, "kind": kind, **step_view(step), "wakeAt": step.wake_at and format_time(step.wake_at)}
+    summary["action"] = plan and plan.spec.action
+    if fan := record.state.fans.get(name):
+        summary["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
+    # The items have the payloads, and are read in pages.
+    if payloads and not fan:
+        summary |= {"input": without_whole_decimals(step.input), "output": without_whole_decimals(step.output)}
+    return present(summary)
+
+
+def step_page(
+    record: RunRecord, of: str | None, phase: str | None, offset: int, limit: int, *, payloads: bool = False
+) -> Object:
+    names = [name for name in step_names(record, of) if phase in (None, _phase(record, name))]
+    items = [step_summary(record, name, payloads=payloads) for name in names[offset : offset + limit]]
+    return {"items": items, "total": len(names), "offset": offset}
+
+
+def _phase(record: RunRecord, name: str) -> StepPhase:
+    step = record.state.step(name)
+    return StepPhase.PENDING if step.is_held else step.phase
+
+
+def open_gates(record: RunRecord) -> Iterator[Object]:
+    for name in record.state.open:
+        step = record.state.step(name)
+        if step.gate_opened_at is not None and (plan := record.planned(name)) and (gate := plan.spec.approval):
+            yield present(
+                {
+                    "namespace": record.ref.namespace,
+                    "run": record.ref.name,
+                    "workflow": record.resource["spec"]["workflow"],
+                    "step": name,
+                    "message": step.message,
+                    "openedAt": format_time(step.gate_opened_at),
+                    "expiresAt": step.deadline and format_time(step.deadline),
+                    "approvers": gate.approvers.model_dump(),
+                    "quorum": gate.quorum,
+                    "approvedBy": [vote.actor for vote in step.votes],
+                }
+            )
+
+
+def workflow_summary(workflow: Object) -> Object:
+    spec, status = workflow["spec"], workflow.get("status") or {}
+    ready: Object = next((each for each in status.get("conditions", []) if each["type"] == "Ready"), {})
+    return present(
+        {
+            **{name: workflow["metadata"][name] for name in ("namespace", "name")},
+            **{name: spec.get(name) for name in ("description", "version", "program")},
+            "input": spec.get("input", {}),
+            "stepCount": len(spec.get("steps", [])),
+            "ready": ready.get("status") == "True",
+            "message": ready.get("message"),
+            "triggers": [trigger["name"] for trigger in spec.get("triggers", [])],
+            "versions": [kept["version"] for kept in status.get("versions", [])],
+        }
+    )
