@@ -1,0 +1,65 @@
+"""What the commands that talk to a cluster share: kubectl's flags, the client, exit codes, and JSON or YAML."""
+
+import json
+from collections.abc import Awaitable, Callable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from stepwell.cli.errors import CommandError, ExitCode
+
+if TYPE_CHECKING:
+    from stepwell.client import Client
+
+T = TypeVar("T")
+
+
+class Format(StrEnum):
+    JSON = "json"
+    YAML = "yaml"
+
+
+Namespace = Annotated[str | None, typer.Option("--namespace", "-n", metavar="NAME", help="Default: the context's.")]
+AllNamespaces = Annotated[bool, typer.Option("--all-namespaces", "-A", help="Look in every namespace.")]
+KubeContext = Annotated[str | None, typer.Option("--context", metavar="NAME", help="The kubeconfig context to use.")]
+Kubeconfig = Annotated[
+    str | None, typer.Option("--kubeconfig", metavar="FILE", help="Use this, whatever KUBECONFIG says.")
+]
+Output = Annotated[Format | None, typer.Option("--output", "-o", help="Print data instead of text.")]
+Run = Annotated[str, typer.Argument(metavar="RUN", help="The run's name, or WORKFLOW/KEY.")]
+
+
+def with_client(
+    work: "Callable[[Client], Awaitable[T]]", namespace: str | None, context: str | None, kubeconfig: str | None
+) -> T:
+    """Runs `work`. A ClientError becomes a CommandError, which `main` prints and exits with."""
+    import asyncio
+
+    from stepwell import client
+
+    async def connected() -> T:
+        async with client.connect(namespace, context=context, kubeconfig=kubeconfig) as connection:
+            return await work(connection)
+
+    codes = {
+        client.NotFoundError: ExitCode.NOT_FOUND,
+        client.ForbiddenError: ExitCode.FORBIDDEN,
+        client.UnavailableError: ExitCode.UNAVAILABLE,
+        client.RejectedError: ExitCode.FAILED,
+    }
+    try:
+        return asyncio.run(connected())
+    except client.ClientError as error:
+        code = next((code for kind, code in codes.items() if isinstance(error, kind)), ExitCode.USAGE)
+        raise CommandError(str(error), code) from None
+
+
+def print_data(value: object, output: str) -> None:
+    """`output` is json or yaml. Both escape what would steer a terminal."""
+    if output == Format.YAML:
+        import yaml
+
+        print(yaml.safe_dump(json.loads(json.dumps(value)), sort_keys=False, allow_unicode=True), end="", flush=True)
+    else:
+        print(json.dumps(value, indent=2), flush=True)
