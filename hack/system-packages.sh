@@ -1,6 +1,6 @@
 #!/bin/sh
-# Installs Debian's Prometheus for the tests, and neither starts nor enables its service.
-# When it cannot, it says so and succeeds: the tests that need it then skip, or fail in CI.
+# Installs Debian's Prometheus and Chromium for the tests, and neither starts nor enables a service.
+# When it cannot, it says so and succeeds: the tests that need them then skip, or fail in CI.
 set -eu
 
 policy="${DPKG_ROOT:-}/usr/sbin/policy-rc.d"
@@ -8,7 +8,7 @@ policy="${DPKG_ROOT:-}/usr/sbin/policy-rc.d"
 has() { command -v "$1" >/dev/null; }
 
 give_up() {
-  echo "Prometheus is not installed, $1. The tests that need it cannot run." >&2
+  echo "Prometheus or Chromium is not installed, $1. The tests that need it cannot run." >&2
   exit 0
 }
 
@@ -25,11 +25,11 @@ restore_policy() {
   if [ -e "$policy.before-stepwell" ]; then as_root mv "$policy.before-stepwell" "$policy"; fi
 }
 
-if has prometheus && has promtool; then exit 0; fi
+if has prometheus && has promtool && has chromium; then exit 0; fi
 has apt-get || give_up "and there is no apt-get"
 as_root true 2>/dev/null || give_up "and that takes root: sudo hack/system-packages.sh"
 
-echo "Installing Debian's prometheus package, without its service"
+echo "Installing Debian's prometheus and chromium packages, without services"
 # Debian starts a service as it installs it, on every address, unless this file forbids it.
 if [ -e "$policy" ]; then as_root mv "$policy" "$policy.before-stepwell"; fi
 trap restore_policy EXIT
@@ -46,3 +46,4 @@ if ! has prometheus; then
 fi
 # Later releases of Debian package it apart.
 has promtool || install_package promtool || give_up "because apt-get failed"
+has chromium || install_package chromium || give_up "because apt-get failed"

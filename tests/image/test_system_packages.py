@@ -1,4 +1,4 @@
-"""How `make test` gets Prometheus, and what the tests do without it."""
+"""How `make test` gets Prometheus and Chromium, and what the tests do without them."""
 
 import pytest
 
@@ -59,9 +59,16 @@ def test_it_never_asks_for_a_password(commands, policy):
     assert not commands.calls("apt-get")
 
 
-def test_it_does_nothing_when_prometheus_is_there(commands, policy):
+def test_it_installs_only_what_is_missing(commands, policy):
     commands.add("prometheus")
     commands.add("promtool")
+    install(commands, policy)
+    assert [call.split()[-1] for call in commands.calls("apt-get install")] == ["chromium"]
+
+
+def test_it_does_nothing_when_all_is_there(commands, policy):
+    for name in ("prometheus", "promtool", "chromium"):
+        commands.add(name)
     install(commands, policy)
     assert not commands.calls()
 

@@ -1,0 +1,45 @@
+// Draws a graph: edges in SVG, and over them nodes that are ordinary links.
+
+import { h } from "./dom.js";
+import { layout, NODE } from "./layout.js";
+import { count, empty, mark } from "./parts.js";
+
+const layouts = new WeakMap();
+const ARROWS = { ArrowUp: [0, -1], ArrowDown: [0, 1], ArrowLeft: [-1, 0], ArrowRight: [1, 0] };
+const px = (sizes) => Object.fromEntries(Object.entries(sizes).map(([name, size]) => [name, `${size}px`]));
+
+function onkeydown(event) {
+  const from = event.target.closest("a.node");
+  if (!from || !ARROWS[event.key] || event.altKey || event.metaKey) return;
+  const [right, down] = ARROWS[event.key];
+  const nearest = [...event.currentTarget.querySelectorAll("a.node")]
+    .map((node) => ({ node, x: node.offsetLeft - from.offsetLeft, y: node.offsetTop - from.offsetTop }))
+    .filter(({ x, y }) => (down ? y * down > 0 : y === 0 && x * right > 0))
+    .sort((a, b) => Math.abs(a.y) - Math.abs(b.y) || Math.abs(a.x) - Math.abs(b.x))[0];
+  event.preventDefault();
+  nearest?.node.focus();
+}
+
+function drawNode({ node, x, y }, href, selected) {
+  const { items, phase } = node;
+  const detail = items?.total === undefined ? (node.action ?? node.kind) : `${count(items.succeeded)}/${count(items.total)} items`;
+  const target = href?.(node);
+  const props = { key: node.id, href: target, title: node.name, "data-phase": phase, "aria-current": node.name === selected };
+  return h(target ? "a.node" : "div.node", { ...props, style: px({ left: x, top: y, ...NODE }) },
+    phase && mark(phase),
+    h("span", null, h("strong", null, node.name), " ", h("small", null, [phase, detail].filter(Boolean).join(" · "))));
+}
+
+export function graph(data, href, selected) {
+  if (!data.nodes.length) return empty("No steps yet", "They appear here as a run reaches them.");
+  if (!layouts.has(data)) layouts.set(data, layout(data));
+  const { width, height, nodes, edges } = layouts.get(data);
+  const lines = edges.map(({ edge, path }) => h("path.edge", { key: edge.id, d: path, "data-state": edge.state }));
+  const labels = edges.map(({ edge, x, y }) =>
+    edge.label && h("span.edge-label", { key: edge.id, title: edge.label, style: px({ left: x, top: y }) }, edge.label));
+  return h("div.graph", { role: "group", "aria-label": "Steps", tabindex: 0, onkeydown },
+    h("div.canvas", { style: px({ width, height }) },
+      h("svg", { width, height, "aria-hidden": true }, lines),
+      labels,
+      nodes.map((each) => drawNode(each, href, selected))));
+}
