@@ -48,8 +48,7 @@ def test_a_deleted_run_and_its_earlier_history_come_from_the_mirror(shop, check,
     old, missing = json.loads(printed)
     assert (code, old["result"], missing["result"]) == (1, "differs", "unchecked")
     assert "the code now continues as new with {}" in old["message"]
-    code, printed = check(tally.MODULE, "old")
-    assert (code, "give --database-url" in printed) == (2, True)
+    assert json.loads(check(OTHER_ENDING, "old", "missing", "-o", "json")[1]) == [old, missing]
 
 
 def test_code_that_differs_is_reported_and_holds_the_run_if_deployed(operator, shop, check, tmp_path):

@@ -1,21 +1,18 @@
 """`stepwell backfill`: creates the runs of past slots, under the names that the trigger gives them."""
 
-import asyncio
 from datetime import date, datetime, timedelta
 from itertools import islice, takewhile
 
 from stepwell.actions.builtin import SIGNATURES
-from stepwell.api.names import RUN, WORKFLOW
 from stepwell.api.values import Object
-from stepwell.cli.errors import UsageError
+from stepwell.cli.connection import with_client
+from stepwell.cli.errors import ExitCode, UsageError
+from stepwell.client import Client
 from stepwell.engine.cron import parse_zone
 from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan import PlannedTrigger
 from stepwell.engine.triggers import run_for
-from stepwell.kube.client import NoClusterError, connect
-from stepwell.kube.store import KubeStore
-from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import system_clock
 
 
@@ -30,25 +27,19 @@ def backfill(
     limit: int,
     dry_run: bool,
     priority: int | None = None,
+    kubeconfig: str | None = None,
 ) -> None:
-    async def work() -> None:
-        async with connect(context=context) as client:
-            store, where = KubeStore(client, ()), namespace or client.namespace
-            workflow = await store.get(WORKFLOW, where, name)
-            if workflow is None:
-                raise UsageError(f"there is no Workflow {name!r} in namespace {where!r}; check the name and -n")
-            chosen = _choose(workflow, trigger)
-            for slot in _slots(chosen, first, last, limit):
-                run = run_for(workflow, chosen, slot)
-                if priority is not None:
-                    run["spec"]["priority"] = priority
-                result = await _create(store, run, dry_run)
-                print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
+    async def work(client: Client) -> None:
+        workflow = await client.workflow(name)
+        chosen = _choose(workflow, trigger)
+        for slot in _slots(chosen, first, last, limit):
+            run = run_for(workflow, chosen, slot)
+            if priority is not None:
+                run["spec"]["priority"] = priority
+            result = await _create(client, run, dry_run)
+            print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
 
-    try:
-        asyncio.run(work())
-    except (NoClusterError, StoreError) as error:
-        raise UsageError(str(error)) from None
+    with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
 
 
 def _choose(workflow: Object, wanted: str | None) -> PlannedTrigger:
@@ -99,12 +90,7 @@ def _is_date(text: str) -> bool:
         return False
 
 
-async def _create(store: KubeStore, run: Object, dry_run: bool) -> str:
+async def _create(client: Client, run: Object, dry_run: bool) -> str:
     if dry_run:
-        exists = await store.get(RUN, run["metadata"]["namespace"], run["metadata"]["name"])
-        return "exists" if exists else "would be created"
-    try:
-        await store.create(RUN, run)
-    except ConflictError:
-        return "exists"
-    return "created"
+        return "exists" if await client.records.live(client.namespace, run["metadata"]["name"]) else "would be created"
+    return "created" if (await client.create(run))["created"] else "exists"

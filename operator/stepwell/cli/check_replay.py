@@ -7,18 +7,18 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
-from stepwell.api.names import RUN, WORKFLOW, Ref
-from stepwell.cli.errors import UsageError
+from stepwell.api.names import Ref
+from stepwell.api.values import Object
+from stepwell.cli.connection import with_client
+from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.terminal import printable
+from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
 from stepwell.engine.catalog import Program
+from stepwell.engine.facts import ProgramContinued
 from stepwell.engine.state import RunState
-from stepwell.kube.client import NoClusterError, connect
-from stepwell.kube.store import KubeStore
 from stepwell.mirror.database import Database
 from stepwell.mirror.reader import read_earlier_history, read_run
 from stepwell.programs.checking import difference
-from stepwell.runtime.ledger import Ledger, state_text
-from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import StoreError
 
 MATCHES, DIFFERS, UNCHECKED = "matches", "differs", "unchecked"
@@ -46,17 +46,13 @@ def check_replay(
     if bool(names) == bool(workflow):
         raise UsageError("name the runs to check, or give --workflow, but not both")
 
-    async def work() -> list[Finding]:
-        async with connect(kubeconfig=kubeconfig, context=context) as client:
-            checker = _Checker(KubeStore(client, ()), namespace or client.namespace, programs, database_url)
-            return [await checker.check(name) for name in (await checker.runs_of(workflow) if workflow else names)]
+    async def work(client: Client) -> list[Finding]:
+        checker = _Checker(client, programs, database_url)
+        return [await checker.check(name) for name in (await checker.runs_of(workflow) if workflow else names)]
 
-    try:
-        # A program may print.
-        with contextlib.redirect_stdout(sys.stderr):
-            findings = asyncio.run(work())
-    except (NoClusterError, StoreError) as error:
-        raise UsageError(str(error)) from None
+    # A program may print.
+    with contextlib.redirect_stdout(sys.stderr):
+        findings = with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
     if as_json:
         print(json.dumps([asdict(each) for each in findings], indent=2))
     else:
@@ -68,22 +64,20 @@ def check_replay(
 
 @dataclass(frozen=True)
 class _Checker:
-    store: KubeStore
-    namespace: str
+    client: Client
     programs: Mapping[str, Program]
     database_url: str | None
 
     async def runs_of(self, workflow: str) -> list[str]:
-        runs = await self.store.select(RUN, self.namespace, fields=f"spec.workflow={workflow}")
-        if not runs and await self.store.get(WORKFLOW, self.namespace, workflow) is None:
-            raise UsageError(f"there is no Workflow {workflow!r} in namespace {self.namespace!r}; check it and -n")
-        statuses = {run["metadata"]["name"]: run.get("status") or {} for run in runs}
-        return [name for name, status in statuses.items() if status.get("program") and "finishedAt" not in status]
+        runs = [run async for run in self.client.each_run(workflow=workflow)]
+        if not runs:
+            await self.client.workflow(workflow)
+        return [run["name"] for run in runs if "program" in run and "finishedAt" not in run]
 
     async def check(self, name: str) -> Finding:
         try:
             return await self._check(name)
-        except (StoreError, UnreadableError, UsageError) as error:
+        except (ClientError, StoreError, UsageError) as error:
             return Finding(name, UNCHECKED, str(error))
 
     async def _check(self, name: str) -> Finding:
@@ -100,26 +94,38 @@ class _Checker:
         if state.continued is None:
             return Finding(name, MATCHES, f"{state.calls} call(s)")
         checked = f"{state.calls - state.continued.calls} call(s) since it continued as new"
-        if not self.database_url or not (earlier := await read_earlier_history(_database(self.database_url), run)):
+        if not (earlier := await self._earlier(run)):
             return Finding(name, MATCHES, checked)
         if found := await asyncio.to_thread(difference, program, run, *earlier):
             return Finding(name, DIFFERS, f"before it last continued as new, {found}")
         return Finding(name, MATCHES, f"{checked}, and the history before")
 
     async def _read(self, name: str) -> tuple[Ref, RunState]:
-        failed_on = None
-        while resource := await self.store.get(RUN, self.namespace, name):
-            try:
-                return Ref.of(resource), (await Ledger.load(self.store, resource)).state
-            except UnreadableError:
-                # A later write may have merged a page away.
-                if failed_on == state_text(resource):
-                    raise
-                failed_on = state_text(resource)
-        if self.database_url and (source := await read_run(_database(self.database_url), self.namespace, name)):
-            return source.run, source.state
-        remedy = "check the name and -n" + ("" if self.database_url else ", or give --database-url for a deleted run")
-        raise UsageError(f"there is no such run in namespace {self.namespace!r}; {remedy}")
+        try:
+            record = await self.client.record(name)
+        except NotFoundError:
+            if self.database_url and (
+                past := await read_run(_database(self.database_url), self.client.namespace, name)
+            ):
+                return past.run, past.state
+            raise
+        return record.ref, record.state
+
+    async def _earlier(self, run: Ref) -> tuple[RunState, Object] | None:
+        """The state just before it last continued as new, and the input with which it did."""
+        if self.database_url:
+            return await read_earlier_history(_database(self.database_url), run)
+        state, found = RunState(), None
+        # What the cluster holds can be checked while the operator is down.
+        with contextlib.suppress(UnavailableError, ForbiddenError):
+            async for fact in self.client.facts(run):
+                if fact.seq != state.seq + 1:
+                    return None
+                if isinstance(fact, ProgramContinued):
+                    found, state = (state, fact.input), state.fork()
+                state.apply(fact)
+            return found
+        return None
 
 
 def _database(url: str) -> Database:

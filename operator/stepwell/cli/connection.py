@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from stepwell.cli.completion import run_names
 from stepwell.cli.errors import CommandError, ExitCode
 
 if TYPE_CHECKING:
@@ -20,6 +21,12 @@ class Format(StrEnum):
     YAML = "yaml"
 
 
+class NamedFormat(StrEnum):
+    JSON = "json"
+    YAML = "yaml"
+    NAME = "name"
+
+
 Namespace = Annotated[str | None, typer.Option("--namespace", "-n", metavar="NAME", help="Default: the context's.")]
 AllNamespaces = Annotated[bool, typer.Option("--all-namespaces", "-A", help="Look in every namespace.")]
 KubeContext = Annotated[str | None, typer.Option("--context", metavar="NAME", help="The kubeconfig context to use.")]
@@ -27,13 +34,23 @@ Kubeconfig = Annotated[
     str | None, typer.Option("--kubeconfig", metavar="FILE", help="Use this, whatever KUBECONFIG says.")
 ]
 Output = Annotated[Format | None, typer.Option("--output", "-o", help="Print data instead of text.")]
-Run = Annotated[str, typer.Argument(metavar="RUN", help="The run's name, or WORKFLOW/KEY.")]
+Run = Annotated[str, typer.Argument(metavar="RUN", help="The run's name, or WORKFLOW/KEY.", autocompletion=run_names)]
+NamedOutput = Annotated[NamedFormat | None, typer.Option("--output", "-o", help="Print data, or only the name.")]
+Timeout = Annotated[str | None, typer.Option(metavar="DURATION", help="Stop waiting after this long, as in 90s.")]
 
 
 def with_client(
-    work: "Callable[[Client], Awaitable[T]]", namespace: str | None, context: str | None, kubeconfig: str | None
+    work: "Callable[[Client], Awaitable[T]]",
+    namespace: str | None,
+    context: str | None,
+    kubeconfig: str | None,
+    *,
+    exit_code: ExitCode | None = None,
 ) -> T:
-    """Runs `work`. A ClientError becomes a CommandError, which `main` prints and exits with."""
+    """Runs `work`. A ClientError becomes a CommandError, which `main` prints and exits with.
+
+    `exit_code` is for a command that has one code for every such error.
+    """
     import asyncio
 
     from stepwell import client
@@ -52,7 +69,7 @@ def with_client(
         return asyncio.run(connected())
     except client.ClientError as error:
         code = next((code for kind, code in codes.items() if isinstance(error, kind)), ExitCode.USAGE)
-        raise CommandError(str(error), code) from None
+        raise CommandError(str(error), exit_code or code) from None
 
 
 def print_data(value: object, output: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from stepwell.api.values import BadValueError, Json, Object, check_storable, parse_json
 from stepwell.cli.errors import UsageError
 from stepwell.local.bundle import without_nulls
-from stepwell.manifests import ManifestError, load_documents, parse_value
+from stepwell.manifests import Document, ManifestError, load_documents, parse_value
 
 
 def gather_input(schemas: Mapping[str, Object], file: str | None, pairs: Sequence[str]) -> Object:
@@ -42,9 +42,12 @@ def _typed(text: str, schema: Object) -> Json:
 
 def _from_file(path: str) -> Object:
     try:
-        documents = load_documents(path)
+        return input_map(path, load_documents(path))
     except ManifestError as error:
         raise UsageError(str(error)) from None
+
+
+def input_map(path: str, documents: Sequence[Document]) -> Object:
     if len(documents) != 1 or not isinstance(documents[0].value, dict):
         raise UsageError(f"{path} must hold one map from input names to values, in YAML or JSON")
     return dict(without_nulls(documents[0].value))

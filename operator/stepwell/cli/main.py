@@ -1,20 +1,25 @@
 """The commands and their flags. Each command imports what it needs when it runs, so that the others start quickly."""
 
+import io
 import sys
+from collections.abc import Sequence
 from enum import StrEnum
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from stepwell.cli.errors import UsageError
+from stepwell.cli import completion, insight_commands, mcp_command, reading_commands, steering_commands, ui_command
+from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace
+from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.operator_command import checked_database_url, flag, operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
-from stepwell.cli.terminal import printable
+from stepwell.cli.terminal import remark
+from stepwell.cli.verbs import Verbs
 from stepwell.cli.worker_command import worker
 from stepwell.local.errors import SetupError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(cls=Verbs, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 class JobRunner(StrEnum):
@@ -125,6 +130,12 @@ def run(
     raise typer.Exit(code)
 
 
+app.command()(steering_commands.start)
+app.command("list")(reading_commands.list_runs)
+for command in (*reading_commands.COMMANDS, *steering_commands.COMMANDS, *insight_commands.COMMANDS):
+    app.command()(command)
+
+
 @app.command()
 def crds() -> None:
     """Print the CustomResourceDefinitions, for `kubectl apply -f -`."""
@@ -135,7 +146,7 @@ def crds() -> None:
 
 @app.command()
 def backfill(
-    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW")],
+    workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", autocompletion=completion.workflow_names)],
     first: Annotated[
         str, typer.Option("--from", metavar="TIME", help="A date or a time; in the trigger's zone unless it says.")
     ],
@@ -143,8 +154,9 @@ def backfill(
         str, typer.Option("--to", metavar="TIME", help="The same, and included. A date means its whole day.")
     ],
     trigger: Annotated[str | None, typer.Option(metavar="NAME", help="Which trigger, if there are several.")] = None,
-    namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="Default: the context's.")] = None,
-    context: Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")] = None,
+    namespace: Namespace = None,
+    context: KubeContext = None,
+    kubeconfig: Kubeconfig = None,
     limit: Annotated[int, typer.Option(min=1, help="Refuse to go on if there are more slots than this.")] = 1000,
     priority: Annotated[
         int | None, typer.Option(help="The runs' place in the Workflow's queue; higher goes first.")
@@ -161,6 +173,7 @@ def backfill(
         trigger=trigger,
         namespace=namespace,
         context=context,
+        kubeconfig=kubeconfig,
         limit=limit,
         priority=priority,
         dry_run=dry_run,
@@ -169,16 +182,16 @@ def backfill(
 
 @app.command()
 def check_replay(
-    runs: Annotated[list[str] | None, typer.Argument(metavar="[RUN]...")] = None,
+    runs: Annotated[list[str] | None, typer.Argument(metavar="[RUN]...", autocompletion=completion.run_names)] = None,
     workflow: Annotated[
         str | None, typer.Option(metavar="NAME", help="Check all the unfinished runs of this Workflow.")
     ] = None,
     modules: Modules = None,
-    namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="Default: the context's.")] = None,
-    context: Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")] = None,
-    kubeconfig: Annotated[str | None, typer.Option(metavar="FILE", help="Use this, whatever KUBECONFIG says.")] = None,
+    namespace: Namespace = None,
+    context: KubeContext = None,
+    kubeconfig: Kubeconfig = None,
     database_url: Annotated[
-        str | None, flag("DATABASE_URL", "URL", "The mirror, for deleted runs and for histories that have continued.")
+        str | None, flag("DATABASE_URL", "URL", "Read the mirror here, and not through the operator.")
     ] = None,
     output: Annotated[
         FindingsFormat, typer.Option("--output", "-o", help="How to list results.")
@@ -203,13 +216,26 @@ def check_replay(
     raise typer.Exit(code)
 
 
+app.command()(ui_command.ui)
+app.command()(mcp_command.mcp)
 app.command()(operator)
 app.command()(worker)
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None, name: str = "stepwell") -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The locale may lack a character of a user's text.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="stepwell")
+        app(arguments, prog_name=name)
     except (UsageError, SetupError) as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+        remark(f"error: {error}")
+        sys.exit(error.code if isinstance(error, CommandError) else ExitCode.USAGE)
+
+
+def kubectl_plugin() -> None:
+    main(name="kubectl stepwell")
+
+
+def kubectl_completion() -> None:
+    completion.complete_for_kubectl(app, sys.argv[1:])

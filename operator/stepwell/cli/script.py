@@ -69,7 +69,7 @@ def read_script(
 def make_signal(
     run: str, name: str, event: str | None, payload: str | None, index: int | None = None, *, update: bool = False
 ) -> SignalSpec:
-    fields = {"run": run, "name": name, "event": event, "payload": _payload(payload), "index": index}
+    fields = {"run": run, "name": name, "event": event, "payload": parse_payload(payload), "index": index}
     return checked(SignalSpec, "signal", fields | {"update": update})
 
 
@@ -135,7 +135,7 @@ def _from_flag(plans: Sequence[Plan], run: str, text: str, index: int | None) ->
         raise UsageError(f"--signal {head}: {error}") from None
 
 
-def _payload(text: str | None) -> Json:
+def parse_payload(text: str | None) -> Json:
     if text is None:
         return None
     try:

@@ -1,9 +1,24 @@
 """Keeps users' text from steering the terminal."""
 
 import re
+import sys
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    """For a cell of a table, where a line break could pass for another row."""
+    return printable(" ".join(text.split()))
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def remark(text: str) -> None:
+    """To standard error, where it stays out of a script's data."""
+    print(printable(text), file=sys.stderr, flush=True)

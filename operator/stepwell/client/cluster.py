@@ -17,6 +17,7 @@ _SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjec
 _WATCH_SECONDS = "25"
 """Less than the time after which a silent stream is taken for dead."""
 _FAILURES = 8
+_METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
 
 
 class Cluster:
@@ -43,6 +44,11 @@ class Cluster:
                 yield item
             if not query["continue"]:
                 return
+
+    async def names(self, kind: Kind, namespace: str) -> list[str]:
+        with translated():
+            listed = await self.connection.call("GET", path_of(kind, namespace), headers=_METADATA_ONLY)
+        return [each["metadata"]["name"] for each in listed["items"] or []]
 
     async def whoami(self) -> Object:
         """`username` and `groups`."""

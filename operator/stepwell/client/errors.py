@@ -24,6 +24,10 @@ class UnavailableError(ClientError):
     """The cluster, the operator or the mirror did not answer. A change may have been made all the same."""
 
 
+class DiffersError(ClientError):
+    """The cluster has another Workflow of that name."""
+
+
 class RejectedError(ClientError):
     """The run, or its program, would not take the message."""
 

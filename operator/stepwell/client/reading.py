@@ -3,17 +3,19 @@
 import contextlib
 from collections.abc import AsyncIterator
 from itertools import islice
+from typing import Any
 
 from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision
-from stepwell.api.run import RunPhase
+from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.client.archive import Archive
 from stepwell.client.cluster import Cluster
-from stepwell.client.errors import ClientError, NotFoundError, UnavailableError
+from stepwell.client.errors import ClientError, NotFoundError, UnavailableError, translated
 from stepwell.client.records import Records, missing
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import split_item
+from stepwell.runtime.definitions import read_definition
 from stepwell.runtime.lineage import is_finished
 from stepwell.views import history, runs
 from stepwell.views.record import RunRecord
@@ -37,6 +39,18 @@ class Reading:
         if found := await self.cluster.get(WORKFLOW, self.namespace, name):
             return found
         raise NotFoundError(f"there is no Workflow {name!r} in namespace {self.namespace!r}; check both, or apply it")
+
+    async def definition(self, name: str, version: str | None = None) -> Object:
+        """The Workflow's `spec`, now or as it was at that version."""
+        workflow = await self.workflow(name)
+        if version in (None, workflow["spec"].get("version")):
+            return dict(workflow["spec"])
+        kept = {each["version"]: each["fingerprint"] for each in (workflow.get("status") or {}).get("versions", [])}
+        if version not in kept:
+            remedy = suggest(str(version), kept) if kept else "it has none"
+            raise NotFoundError(f"Workflow {name!r} has no version {version!r}; {remedy}")
+        with translated():
+            return await read_definition(self.cluster.store, self.namespace, kept[version])
 
     async def runs(
         self,
@@ -76,6 +90,16 @@ class Reading:
             "cursor": cursor,
         }
 
+    async def each_run(self, **filters: Any) -> AsyncIterator[Object]:
+        """As `runs`, through every page."""
+        page: Object = {"cursor": ""}
+        while True:
+            page = await self.runs(**filters, cursor=page["cursor"])
+            for run in page["items"]:
+                yield run
+            if not page["cursor"]:
+                return
+
     async def record(self, run: str) -> RunRecord:
         return await self.records.read(self.namespace, run)
 
@@ -93,7 +117,12 @@ class Reading:
         payloads: bool = False,
     ) -> Object:
         """A page of the run's steps, or of the items `of` one."""
-        return runs.step_page(await self.record(run), of, phase, offset, limit, payloads=payloads)
+        if phase is not None and phase not in tuple(StepPhase):
+            raise ClientError(f"{phase!r} is not a step's phase; {suggest(phase, [each.value for each in StepPhase])}")
+        record = await self.record(run)
+        if of is not None:
+            require_step(record, of)
+        return runs.step_page(record, of, phase, offset, limit, payloads=payloads)
 
     async def step(self, run: str, name: str, *, payloads: bool = True) -> Object:
         """With `history`, its attempts. Only the mirror knows those before the latest."""
@@ -108,20 +137,27 @@ class Reading:
     async def history(self, run: str, *, step: str | None = None, payloads: bool = False) -> AsyncIterator[Object]:
         """Every event, from the mirror. Without that, an outline from the run's state, whose events say `outline`."""
         record = await self.record(run)
+        if step is not None and not record.state.continued:
+            require_step(record, step)
+        is_mirrored = False
         try:
-            page, after = await self.archive.facts(record.ref, 0, _EVENTS_AT_ONCE, step)
-        except (UnavailableError, NotFoundError):
-            page, after = [], None
-        if not page and after is None:
-            for fact in history.outline(record.state):
-                if step in (None, getattr(fact, "step", None)):
-                    yield history.event_view(fact, payloads=payloads) | {"outline": True}
-        while page or after is not None:
-            for fact in page:
+            async for fact in self.facts(record.ref, step):
+                is_mirrored = True
                 yield history.event_view(fact, payloads=payloads)
-            page, after = (
-                ([], None) if after is None else await self.archive.facts(record.ref, after, _EVENTS_AT_ONCE, step)
-            )
+        except (UnavailableError, NotFoundError):
+            if is_mirrored:
+                raise
+        for fact in () if is_mirrored else history.outline(record.state):
+            if step in (None, getattr(fact, "step", None)):
+                yield history.event_view(fact, payloads=payloads) | {"outline": True}
+
+    async def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
+        """The mirror's events, as the engine knows them."""
+        after: int | None = 0
+        while after is not None:
+            page, after = await self.archive.facts(run, after, _EVENTS_AT_ONCE, step)
+            for fact in page:
+                yield fact
 
     async def follow(self, run: str) -> AsyncIterator[RunRecord]:
         """The run now and as it changes, until it has ended. A slow reader passes over versions."""
@@ -152,6 +188,7 @@ class Reading:
             async for latest in self.cluster.versions(RUN, Ref.of(resource)):
                 if is_finished(latest):
                     return runs.run_summary(latest, payloads=True)
+            run = Ref.of(resource).name
         record = await self.record(run)
         if not is_finished(record.resource):
             raise NotFoundError(f"run {record.ref.name!r} was deleted before it ended")
@@ -172,6 +209,15 @@ class Reading:
             live = await self.records.live(self.namespace, run)
             run = (Ref.of(live) if live else (await self.record(run)).ref).name
         return await self.archive.query(self.namespace, run, name, arguments or {})
+
+    async def is_served(self, run: str) -> bool:
+        """Whether the operator answers. Asking an unfinished run for no query needs no Postgres, and any refusal
+        counts as an answer."""
+        try:
+            await self.query(run, "")
+        except ClientError as error:
+            return not isinstance(error, UnavailableError)
+        return True
 
     async def _live(self, run: str) -> Object:
         if resource := await self.records.live(self.namespace, run):

@@ -4,9 +4,9 @@ import asyncio
 from collections import OrderedDict
 
 from stepwell.actions.builtin import SIGNATURES
-from stepwell.api.names import KEY_LABEL, RUN, WORKFLOW_LABEL, is_object_name, key_label, keyed_run_name
+from stepwell.api.names import GROUP, KEY_LABEL, RUN, WORKFLOW_LABEL, is_object_name, key_label, keyed_run_name
 from stepwell.api.values import Object
-from stepwell.client.archive import Archive
+from stepwell.client.archive import Archive, NoMirrorError
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import ClientError, NotFoundError, translated
 from stepwell.engine.definition.workflow import compile_workflow
@@ -19,6 +19,7 @@ from stepwell.runtime.packing import UnreadableError
 from stepwell.views.record import RunRecord
 
 _KEPT_RECORDS, _KEPT_PLANS = 4, 64
+_KINDS = ("swr", RUN.name.lower(), RUN.plural)
 
 
 class Records:
@@ -30,11 +31,12 @@ class Records:
     async def live(self, namespace: str, run: str) -> Object | None:
         """`run` is a name, or WORKFLOW/KEY."""
         workflow, slash, key = run.partition("/")
-        if not is_object_name(workflow):
+        if not is_object_name(workflow) or not key.isprintable():
             raise ClientError(f"{run[:80]!r} does not name a run; give its name, or WORKFLOW/KEY")
         if not slash:
             return await self._cluster.get(RUN, namespace, run)
-        return max(await self.with_key(namespace, workflow, key), key=_standing, default=None)
+        found = max(await self.with_key(namespace, workflow, key), key=_standing, default=None)
+        return await self._cluster.get(RUN, namespace, name) if not found and (name := _as_kubectl(run)) else found
 
     async def with_key(self, namespace: str, workflow: str, key: str) -> list[Object]:
         labels = f"{WORKFLOW_LABEL}={workflow},{KEY_LABEL}={key_label(key)}"
@@ -47,6 +49,10 @@ class Records:
             return await self.of(resource)
         try:
             archived = await self._archive.find(namespace, run)
+            if archived is None and (name := _as_kubectl(run)):
+                archived = await self._archive.find(namespace, name)
+        except NoMirrorError:
+            archived = None
         except ClientError as error:
             raise NotFoundError(f"{missing(namespace, run)} (the mirror was not searched: {error})") from None
         if archived is None:
@@ -99,6 +105,12 @@ class Records:
 
 def missing(namespace: str, run: str) -> str:
     return f"there is no run {run!r} in namespace {namespace!r}; check the name and the namespace"
+
+
+def _as_kubectl(run: str) -> str | None:
+    """The NAME in `workflowrun/NAME`."""
+    kind, _, name = run.partition("/")
+    return name if kind.removesuffix(f".{GROUP}") in _KINDS and is_object_name(name) else None
 
 
 def _standing(run: Object) -> tuple[bool, bool, bool, str]:

@@ -7,22 +7,33 @@ from stepwell.api import limits
 from stepwell.api.actors import UNKNOWN
 from stepwell.api.durations import format_time
 from stepwell.api.names import (
+    GROUP,
     KEY_LABEL,
     REQUEUE_ANNOTATION,
     RUN,
     SIGNAL,
+    WORKFLOW,
     WORKFLOW_LABEL,
     Kind,
     Ref,
     is_object_name,
     key_label,
     keyed_run_name,
+    revision,
 )
 from stepwell.api.signal import PENDING, REJECTED
 from stepwell.api.steps import checked_key
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import BadValueError, Json, Object, check_value
-from stepwell.client.errors import ClientError, RejectedError, UnavailableError, translated
+from stepwell.client.archive import NoMirrorError
+from stepwell.client.errors import (
+    ClientError,
+    DiffersError,
+    ForbiddenError,
+    RejectedError,
+    UnavailableError,
+    translated,
+)
 from stepwell.client.reading import Reading
 from stepwell.engine import approvals
 from stepwell.engine.cron import Schedule, parse_zone
@@ -36,6 +47,7 @@ from stepwell.runtime.services import system_clock
 from stepwell.views.runs import open_gates, present, run_summary
 
 _PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
+_REPLACE_TRIES = 5
 
 
 class Steering(Reading):
@@ -51,21 +63,65 @@ class Steering(Reading):
         priority: int | None = None,
         labels: Mapping[str, str] | None = None,
         note: str | None = None,
+        base: Object | None = None,
     ) -> Object:
-        """The run's summary, with `created`. A `name` or a `key` that a run already has gives that run."""
+        """The run's summary, with `created`. A `name` or a `key` that a run already has gives that run.
+
+        `base` is a WorkflowRun, which the other arguments override.
+        """
         if name and key is not None:
             raise ClientError("a key decides the run's name; give either the name or the key")
-        definition = await self.workflow(workflow)
+        metadata, spec = ((base or {}).get(part, {}) for part in ("metadata", "spec"))
         own = {WORKFLOW_LABEL: workflow}
         if key is not None:
             if existing := await self._holder(workflow, key):
-                return run_summary(existing) | {"created": False}
+                return existing | {"created": False}
             name, own[KEY_LABEL] = keyed_run_name(workflow, key), key_label(key)
-        spec: Object = {"workflow": workflow, "version": version, "priority": priority, "note": note}
-        spec |= {"input": _checked("input", input, limits.RUN_INPUT_BYTES) or None}
+        definition = await self.workflow(workflow)
+        given = _checked("input", spec.get("input", {}) | (input or {}), limits.RUN_INPUT_BYTES)
+        spec = spec | present(
+            {"workflow": workflow, "version": version, "priority": priority, "note": note, "input": given or None}
+        )
         if trigger is not None:
             spec["schedule"] = _slot_now(definition, trigger)
-        return await self._create_run(name or _fresh_name(workflow), {**(labels or {}), **own}, present(spec))
+        metadata = {
+            "name": name or metadata.get("name") or _fresh_name(metadata.get("generateName", workflow)),
+            "labels": {**_of_users(metadata, "labels"), **(labels or {}), **own},
+            "annotations": _of_users(metadata, "annotations"),
+        }
+        return await self.create({"metadata": metadata, "spec": spec})
+
+    async def create(self, run: Object) -> Object:
+        """As `start`, for a whole WorkflowRun that has a name."""
+        stored, created = await self._create(RUN, run["metadata"], run["spec"])
+        if (workflow := stored["spec"]["workflow"]) != run["spec"]["workflow"]:
+            raise ClientError(f"the name {run['metadata']['name']!r} belongs to a run of {workflow!r}; choose another")
+        return run_summary(stored) | {"created": created}
+
+    async def apply(self, workflow: Object, *, replace: bool = False) -> str:
+        """Stores a Workflow: `created`, `unchanged` or `configured`. Only `replace` changes one that is there."""
+        given, spec = workflow["metadata"], workflow["spec"]
+        maps = {part: given.get(part, {}) for part in ("labels", "annotations")}
+        if (stored := await self.cluster.get(WORKFLOW, self.namespace, given["name"])) is None:
+            stored, created = await self._create(WORKFLOW, {"name": given["name"], **maps}, spec)
+            if created:
+                return "created"
+        if stored["spec"] == spec and not replace:
+            return "unchanged"
+        if not replace:
+            raise DiffersError(f"the cluster's Workflow {given['name']!r} differs; pass replace=True to replace it")
+        with translated():
+            for retries_left in reversed(range(_REPLACE_TRIES)):
+                metadata = stored["metadata"] | {part: stored["metadata"].get(part, {}) | maps[part] for part in maps}
+                try:
+                    written = await self.cluster.store.replace(WORKFLOW, {"metadata": metadata, "spec": spec})
+                    break
+                except ConflictError:
+                    # The operator has written the status meanwhile.
+                    if not retries_left:
+                        raise
+                    stored = await self.workflow(given["name"])
+        return "unchanged" if revision(written) == revision(stored) else "configured"
 
     async def replay(
         self,
@@ -83,7 +139,8 @@ class Steering(Reading):
             raise ClientError(f"run {source.ref.name!r} has not finished; wait for it, or cancel it")
         replay = {"run": source.ref.name, "from": from_, "allowIrreversible": allow_irreversible}
         spec = {"workflow": source.resource["spec"]["workflow"], "replay": replay, "version": version, "note": note}
-        return await self._create_run(name or _fresh_name(f"{source.ref.name}-replay"), {}, present(spec))
+        metadata = {"name": name or _fresh_name(f"{source.ref.name}-replay")}
+        return await self.create({"metadata": metadata, "spec": present(spec)})
 
     async def suspend(self, run: str, *, note: str | None = None) -> Object:
         return await self._change(run, {"spec": {"suspend": True, "note": note}})
@@ -134,7 +191,7 @@ class Steering(Reading):
         record = await self.records.of(await self._live(run))
         gates = {gate["step"]: gate for gate in open_gates(record)}
         if not gates:
-            raise RejectedError("GateNotOpen", f"run {record.ref.name!r} waits for no approval; ask it to explain")
+            raise RejectedError("GateNotOpen", f"run {record.ref.name!r} waits for no approval; see `stepwell explain`")
         if step is None and len(gates) > 1:
             raise ClientError(f"{len(gates):,} gates are open; name one of: {', '.join(list(gates)[:10])}")
         if (step := step or next(iter(gates))) not in gates:
@@ -149,8 +206,8 @@ class Steering(Reading):
         _checked("payload", spec["payload"], limits.SIGNAL_PAYLOAD_BYTES)
         target = Ref.of(await self._live(run)).name
         spec = present(spec | {"run": target})
-        signal, _ = await self._create(SIGNAL, name or _fresh_name(target), {}, spec)
-        if signal["spec"]["run"] != target or signal["spec"]["name"] != spec["name"]:
+        signal, _ = await self._create(SIGNAL, {"name": name or _fresh_name(target)}, spec)
+        if signal["spec"].get("run") != target or signal["spec"]["name"] != spec["name"]:
             raise ClientError(f"the id {name!r} belongs to another signal; choose a new one")
         sent = {"name": signal["metadata"]["name"], "run": target, "signal": spec["name"], "phase": PENDING}
         if not wait:
@@ -164,24 +221,29 @@ class Steering(Reading):
         raise UnavailableError(f"signal {sent['name']!r} was deleted before its fate was seen; look at the run")
 
     async def _holder(self, workflow: str, key: str) -> Object | None:
-        """The run that was started with this key, or an unfinished one whose concurrency key it is."""
+        """The summary of the run that was started with this key, or else of one whose concurrency key it is."""
         try:
             checked_key(key)
         except ValueError as error:
             raise ClientError(f"key: {error}") from None
-        found = await self.records.live(self.namespace, f"{workflow}/{key}")
-        return found if found and not is_finished(found) else None
+        # The cluster before the mirror, since that is the way in which a run moves.
+        for run in (keyed_run_name(workflow, key), f"{workflow}/{key}"):
+            if (found := await self.records.live(self.namespace, run)) and found["spec"]["workflow"] == workflow:
+                return run_summary(found)
+            try:
+                past = await self.archive.find(self.namespace, run)
+            except NoMirrorError:
+                continue
+            except (UnavailableError, ForbiddenError) as error:
+                raise type(error)(f"nothing was started, since a deleted run may have had this key: {error}") from None
+            if past and is_finished(past.resource):
+                return run_summary(past.resource, archived=True)
+        return None
 
-    async def _create_run(self, name: str, labels: dict[str, str], spec: Object) -> Object:
-        run, created = await self._create(RUN, name, labels, spec)
-        if run["spec"]["workflow"] != spec["workflow"]:
-            raise ClientError(f"the name {name!r} belongs to a run of {run['spec']['workflow']!r}; choose another")
-        return run_summary(run) | {"created": created}
-
-    async def _create(self, kind: Kind, name: str, labels: dict[str, str], spec: Object) -> tuple[Object, bool]:
-        if not is_object_name(name) or len(name) > limits.NAME_LENGTH:
+    async def _create(self, kind: Kind, metadata: Object, spec: Object) -> tuple[Object, bool]:
+        if not is_object_name(name := metadata["name"]) or len(name) > limits.NAME_LENGTH:
             raise ClientError(f"{name[:80]!r} is not a name; use up to 63 lower-case letters, digits, `-` and `.`")
-        resource = {"metadata": {"namespace": self.namespace, "name": name, "labels": labels}, "spec": spec}
+        resource = {"metadata": metadata | {"namespace": self.namespace}, "spec": spec}
         with translated():
             try:
                 return await self.cluster.store.create(kind, resource), True
@@ -205,6 +267,11 @@ class Steering(Reading):
 
 def _fresh_name(prefix: str) -> str:
     return f"{prefix[:_PREFIX_LENGTH].rstrip('-.')}-{secrets.token_hex(5)}"
+
+
+def _of_users(metadata: Object, part: str) -> dict[str, str]:
+    """A manifest that was saved from a cluster has the operator's marks of another run."""
+    return {key: value for key, value in metadata.get(part, {}).items() if not key.startswith(f"{GROUP}/")}
 
 
 def _checked(subject: str, value: Json, limit: int) -> Json:
