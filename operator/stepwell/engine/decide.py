@@ -15,8 +15,9 @@ from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.inputs import InvalidInputError, resolve_input
 from stepwell.engine.plan import Plan, split_item
 from stepwell.engine.replay import Source, UnsafeReplayError, inherit, inherited_input
-from stepwell.engine.reports import Report
+from stepwell.engine.reports import Logged, Report
 from stepwell.engine.state import RunState
+from stepwell.engine.step_logs import keep_lines
 from stepwell.engine.timers import check_timers
 from stepwell.engine.variables import start_variables
 
@@ -117,8 +118,9 @@ def decide(
     _steer(turn, run)
     if state.is_paused and not turn.state.is_paused:
         turn.ready += turn.unstarted()
+    keep_lines(turn, reports)
     # Results come before the stop, so that a step which has done its work is known to need undoing.
-    for report in reports:
+    for report in (report for report in reports if not isinstance(report.news, Logged)):
         if _is_current(turn.state, report) and not _must_stay_queued(turn, report.step):
             step = turn.step(report.step)
             note_lateness(turn, step, report.at)

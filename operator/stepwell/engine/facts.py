@@ -472,6 +472,36 @@ class MigrationResolved(Fact):
     type: Literal["MigrationResolved"] = "MigrationResolved"
 
 
+class LogLine(Record):
+    at: int
+    level: str
+    text: str
+    attempt: int | None = None
+
+
+class StepLogged(StepFact):
+    """It leaves the step itself as it is, and may follow its end."""
+
+    type: Literal["StepLogged"] = "StepLogged"
+    lines: tuple[LogLine, ...]
+    dropped: int = 0
+    """How many came before these, too fast to be kept."""
+
+
+class ProgramLogged(Fact):
+    type: Literal["ProgramLogged"] = "ProgramLogged"
+    lines: tuple[LogLine, ...]
+    dropped: int = 0
+    cause: int
+    """The `seq` of the result, or of the start, that the program was reacting to."""
+
+
+class LogsFilled(Fact):
+    """For the first time, lines did not fit in the run's budget."""
+
+    type: Literal["LogsFilled"] = "LogsFilled"
+
+
 AnyFact = Annotated[
     RunHeld
     | RunStarted
@@ -521,6 +551,9 @@ AnyFact = Annotated[
     | ProgramContinued
     | ProgramReturned
     | MigrationRequired
-    | MigrationResolved,
+    | MigrationResolved
+    | StepLogged
+    | ProgramLogged
+    | LogsFilled,
     Field(discriminator="type"),
 ]

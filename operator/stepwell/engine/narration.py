@@ -33,6 +33,8 @@ def _about_run(fact: facts.Fact) -> str | None:  # noqa: C901 - a table, with a 
             return "the program continues as new"
         case facts.UpdateAnswered():
             return f"an update failed ({fact.error.reason}): {fact.error.message}" if fact.error else "update answered"
+        case facts.LogsFilled():
+            return "the run's logs are at their limit, so some later lines are not kept"
         case facts.CompensationBegan():
             return "compensating"
         case facts.RunFinished():

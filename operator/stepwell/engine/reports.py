@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from stepwell.api.nodes import Node
 from stepwell.api.values import Json, as_message
-from stepwell.engine.facts import Failure
+from stepwell.engine.facts import Failure, LogLine
 from stepwell.engine.plan import OK
 
 
@@ -110,8 +110,24 @@ class TakenOver:
     """That time has come."""
 
 
+@dataclass(frozen=True)
+class Line:
+    """An action has logged this."""
+
+    level: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Logged:
+    """The lines since the last such report, but for the first `dropped` of them."""
+
+    lines: tuple[LogLine, ...]
+    dropped: int = 0
+
+
 Outcome = Success | Fault | Deferral | Awaiting | Cached | Cleared
-Update = Progress | Queued | Admitted
+Update = Progress | Queued | Admitted | Line
 
 
 @dataclass(frozen=True)
@@ -119,6 +135,6 @@ class Report:
     step: str
     attempt: int
     at: int
-    news: Outcome | Update | Orphaned | Released | TakenOver
+    news: Outcome | Update | Orphaned | Released | TakenOver | Logged
     deferrals: int = 0
     """Tells apart the looks of one attempt."""

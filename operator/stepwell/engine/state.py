@@ -9,6 +9,7 @@ from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine import facts
 from stepwell.engine.facts import Fact, Failure, Inherited, Record
+from stepwell.engine.log_tail import NO_LINES, PROGRAM, Tail
 from stepwell.engine.plan import item_of, split_item
 from stepwell.engine.step_state import OPEN_PHASES, UNSTARTED, IllegalFactError, StepState
 from stepwell.engine.step_table import StepTable
@@ -30,6 +31,7 @@ _KEPT: dict[type[Fact], str] = {
     facts.ProgramContinued: "continued",
     facts.ProgramReturned: "returned",
     facts.MigrationRequired: "mismatch",
+    facts.LogsFilled: "logs_filled",
 }
 
 
@@ -99,6 +101,14 @@ class RunState(Record):
     answers: dict[int, facts.UpdateAnswered] = Field(default_factory=dict)
     size: int = 0
     """The bytes of all steps' inputs and outputs, and of the inbox."""
+    logs: dict[str, Tail] = Field(default_factory=dict)
+    """By step. They are apart from `steps`, whose order says what is undone first."""
+    log_size: int = 0
+    logs_filled: facts.LogsFilled | None = None
+    logs_since: int | None = None
+    """The logs from before this fact have been dropped."""
+    program_logged: int | None = None
+    """The `cause` of the program's latest lines."""
 
     @property
     def started(self) -> facts.RunStarted:
@@ -184,13 +194,15 @@ class RunState(Record):
 
     def fork(self) -> "RunState":
         """A copy that facts can be applied to without changing this one."""
-        maps = ("signals", "receipts", "updates", "answers", "fans", "unfinished_nodes")
+        maps = ("signals", "receipts", "updates", "answers", "fans", "unfinished_nodes", "logs")
         return self.model_copy(update={name: dict(getattr(self, name)) for name in maps} | {"steps": self.steps.fork()})
 
     def apply(self, fact: Fact) -> None:
         if self.end or fact.seq != self.seq + 1:
             raise IllegalFactError(f"{fact.type} #{fact.seq} cannot follow #{self.seq} of a {self.phase} run")
-        if isinstance(fact, facts.StepFact):
+        if isinstance(fact, facts.StepLogged):
+            self._extend_log(fact.step, fact)
+        elif isinstance(fact, facts.StepFact):
             self._apply_to_step(fact)
         elif type(fact) in _KEPT:
             self.held = None
@@ -200,6 +212,16 @@ class RunState(Record):
         self._apply_to_signals(fact)
         self._apply_to_program(fact)
         self.seq, self.at = fact.seq, fact.at
+
+    def drop_step_logs(self, seq: int) -> None:
+        own = self.logs.get(PROGRAM)
+        self.logs = {PROGRAM: own.model_copy(update={"seq": seq})} if own else {}
+        self.log_size, self.logs_since = own.size if own else 0, seq
+
+    def _extend_log(self, name: str, fact: facts.StepLogged | facts.ProgramLogged) -> None:
+        before = self.logs.get(name, NO_LINES)
+        after = self.logs[name] = before.extended(fact.lines, fact.dropped, fact.seq)
+        self.log_size += after.size - before.size
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
         name, before = fact.step, self.step(fact.step)
@@ -267,6 +289,11 @@ class RunState(Record):
                 self.mismatch = None
             case facts.ProgramContinued():
                 self.steps, self.size = StepTable(), sum(signal.size for signal in self.signals.values())
+                self.drop_step_logs(fact.seq)
+                self.logs_filled = None
+            case facts.ProgramLogged():
+                self._extend_log(PROGRAM, fact)
+                self.program_logged = fact.cause
 
 
 def fold(history: Iterable[Fact], state: RunState | None = None) -> RunState:

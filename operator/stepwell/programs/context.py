@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Unpack
 
 from stepwell.actions.base import STEP_LOGGER, Event, Span, to_milliseconds
 from stepwell.actions.loading import describe_failure
+from stepwell.actions.log_text import level_name, logged_text
 from stepwell.api import limits
 from stepwell.api.durations import to_datetime
 from stepwell.api.job import Job
@@ -28,8 +29,12 @@ class _ProgramLogger(logging.LoggerAdapter):  # type: ignore[type-arg]
         self._execution = execution
 
     def isEnabledFor(self, level: int) -> bool:
-        is_live = self._execution.scheduler.current is not None and not self._execution.is_replaying
-        return is_live and super().isEnabledFor(level)
+        return self._execution.scheduler.current is not None and not self._execution.is_replaying
+
+    def log(self, level: int, msg: object, *args: object, **options: Any) -> None:
+        if self.isEnabledFor(level):
+            self._execution.log(level_name(level), logged_text(msg, args, options.get("exc_info")))
+            super().log(level, msg, *args, **options)
 
     def process(self, msg: Any, kwargs: MutableMapping[str, Any]) -> tuple[Any, MutableMapping[str, Any]]:
         return msg, {**kwargs, "extra": {**kwargs.get("extra", {}), **(self.extra or {})}}

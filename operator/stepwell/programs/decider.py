@@ -171,8 +171,10 @@ class ProgramDecider:
 
     def _send(self, turn: Turn, execution: Execution) -> None:
         outbox, execution.outbox, state = execution.outbox, Outbox(), turn.state
+        # A result that led to no call is given again after a restart.
+        if (log := outbox.log).lines and execution.reacts_to > (state.program_logged or 0):
+            turn.record(facts.ProgramLogged(lines=log.lines, dropped=log.dropped, cause=execution.reacts_to))
         for answer in outbox.answers:
-            # A result that led to no call is given again after a restart.
             if state.updates.get(answer.signal, 0) is None:
                 turn.record(answer)
         added = sum(calls.size_of(made.input) for made in outbox.commands)

@@ -11,6 +11,7 @@ from stepwell.api import limits
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.engine.facts import Failure, StatePublished, UpdateAnswered
+from stepwell.engine.log_tail import NO_LINES, Tail, log_line
 from stepwell.engine.reports import Fault, Success
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import StepState
@@ -45,6 +46,7 @@ class Outbox:
 
     commands: list[Command] = field(default_factory=list)
     answers: list[UpdateAnswered] = field(default_factory=list)
+    log: Tail = NO_LINES
 
 
 def own_copy(value: Json) -> Json:
@@ -61,6 +63,8 @@ class Execution:
         self.now = (state.continued or state.started).at
         self.origin = state.continued.seq if state.continued else 0
         """Tells this history from the run's others, even from one that made no call."""
+        self.reacts_to = (state.continued or state.started).seq
+        """The fact that gave it the latest result, or its start."""
         self.is_replaying = False
         self.published: StatePublished | None = None
         """Until it is stored."""
@@ -93,8 +97,14 @@ class Execution:
             self.history.check_exhausted("waits for something else")
             raise MismatchError(f"the code never makes the call {name}")
         self._cause, self.now = step.call.number, max(self.now, step.finished_at or 0)
+        self.reacts_to = step.ended_seq or self.reacts_to
         self.scheduler.keep(promise, step)
         self._run()
+
+    def log(self, level: str, text: str) -> None:
+        """A query or a validator leaves no trace in the run."""
+        if not self._only_reading:
+            self.outbox.log = self.outbox.log.extended([log_line(self.now, level, text)])
 
     async def enter(self, call: str) -> Task:
         """`require`, for a call that is awaited."""

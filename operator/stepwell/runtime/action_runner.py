@@ -2,7 +2,9 @@
 
 import asyncio
 import base64
+import contextlib
 import logging
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -24,12 +26,27 @@ from stepwell.api.values import BadValueError, check_storable
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.actions import describe_disabled, describe_fields
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Batch, Fault, Orphaned, Outcome, Report, Success, Update
+from stepwell.engine.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
 from stepwell.runtime.offspring import AttemptOffspring
 from stepwell.runtime.ports import Clock, Store, StoreError
 from stepwell.runtime.redaction import RedactingLogger, Redactor
 
 logger = logging.getLogger("stepwell")
+
+
+class _Lines:
+    """Brings an attempt's lines to the event loop from any thread, until the attempt is over."""
+
+    def __init__(self, show: Callable[[Update], None]) -> None:
+        self.is_open = True
+        self._show, self._loop, self._thread = show, asyncio.get_running_loop(), threading.get_ident()
+
+    def __call__(self, line: Line) -> None:
+        if self.is_open and threading.get_ident() == self._thread:
+            self._show(line)
+        elif self.is_open:
+            with contextlib.suppress(RuntimeError):  # The loop has closed.
+                self._loop.call_soon_threadsafe(self, line)
 
 
 class ActionRunner:
@@ -39,13 +56,15 @@ class ActionRunner:
         self._actions, self._store, self._clock = actions, store, clock
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        redactor = Redactor()
+        redactor, keep = Redactor(), _Lines(show)
         try:
             # The engine records the timeout. This one stops the work even if that write cannot be made.
             async with asyncio.timeout(attempt.timeout and attempt.timeout / 1000 + 1):
-                return redactor.clean(await self._call(attempt, redactor))
+                return redactor.clean(await self._call(attempt, redactor, keep))
         except TimeoutError:
             return Fault("Timeout", "the attempt did not end in time", retryable=True)
+        finally:
+            keep.is_open = False
 
     async def recover(self, attempt: Attempt) -> Report:
         return Report(attempt.step.name, attempt.number, self._clock(), Orphaned())
@@ -53,7 +72,7 @@ class ActionRunner:
     async def release(self, attempt: Attempt) -> None:
         """A cancelled coroutine leaves nothing behind."""
 
-    async def _call(self, attempt: Attempt, redactor: Redactor) -> Outcome:
+    async def _call(self, attempt: Attempt, redactor: Redactor, keep: _Lines) -> Outcome:
         name = attempt.step.action or ""
         action = self._actions.get(name)
         if action and action.signature.disabled:
@@ -63,7 +82,7 @@ class ActionRunner:
         try:
             given = _parse_input(action.signature, attempt)
             offspring = AttemptOffspring(attempt, self._actions, self._store, redactor)
-            context = replace(self._context(attempt, action.signature, redactor), offspring=offspring)
+            context = replace(self._context(attempt, action.signature, redactor, keep), offspring=offspring)
             return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
@@ -74,10 +93,12 @@ class ActionRunner:
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from error
-            logger.error("the action crashed: %s", redactor.traceback_of(error))
+            crash = f"the action crashed: {redactor.traceback_of(error)}"
+            logger.error("%s", crash)
+            keep(Line("error", crash.rstrip()))
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
 
-    def _context(self, attempt: Attempt, signature: Signature, redactor: Redactor) -> ActionContext:
+    def _context(self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines) -> ActionContext:
         readable = signature.readable_secrets(attempt.input)
 
         async def read_secret(name: str, key: str) -> str:
@@ -96,7 +117,7 @@ class ActionRunner:
             idempotency_key=attempt.idempotency_key,
             deferrals=attempt.deferrals,
             read_secret=read_secret,
-            logger=RedactingLogger(STEP_LOGGER, redactor),
+            logger=RedactingLogger(STEP_LOGGER, redactor, keep),
         )
 
     async def _read_secret(self, namespace: str, name: str, key: str) -> str:

@@ -93,7 +93,9 @@ def _joined(parts: Sequence[RunState]) -> Object:
     since = kept["continued"].seq if kept["continued"] else 0
     steps = {name: step for part in parts for name, step in part.steps.items() if step.seq > since}
     queued, answered = set(parts[-1].inbox), set(parts[-1].updates.values())
+    logs_since = parts[-1].logs_since or 0
     return kept | {
+        "logs": {name: tail for part in parts for name, tail in part.logs.items() if tail.seq >= logs_since},
         "steps": StepTable(dict(sorted(steps.items(), key=lambda item: item[1].seq))),
         "signals": {seq: fact for part in parts for seq, fact in part.signals.items() if seq in queued},
         "answers": {seq: fact for part in parts for seq, fact in part.answers.items() if seq in answered},
@@ -175,6 +177,7 @@ class Ledger:
             "steps": dict(reversed(list(state.steps.changed_after(paged)))),
             "signals": {seq: fact for seq, fact in state.signals.items() if seq > paged},
             "answers": {seq: fact for seq, fact in state.answers.items() if seq > paged},
+            "logs": {name: tail for name, tail in state.logs.items() if tail.seq > paged},
         }
 
     def _serialise(self) -> bytes:
@@ -215,5 +218,6 @@ class Ledger:
         """The pages that hold something that has not changed since."""
         state = self.state
         kept = (fact.seq for name in _PAGED_FACTS if (fact := getattr(state, name)))
-        changes = sorted([*kept, *state.inbox, *state.answers, *(step.seq for step in state.steps.values())])
+        logged = (tail.seq for tail in state.logs.values())
+        changes = sorted([*kept, *logged, *state.inbox, *state.answers, *(step.seq for step in state.steps.values())])
         return [page for page in pages if bisect_left(changes, page.first) < bisect_left(changes, page.last + 1)]

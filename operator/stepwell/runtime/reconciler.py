@@ -12,7 +12,7 @@ from stepwell.api.values import Object
 from stepwell.engine.decide import abort, decide, refuse
 from stepwell.engine.decision import Context, Decision
 from stepwell.engine.effects import Attempt, next_wake, running_attempts, stopped_jobs
-from stepwell.engine.facts import AnyFact
+from stepwell.engine.facts import AnyFact, LogsFilled
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.signals import is_listening
@@ -212,7 +212,10 @@ class Reconciler:
 
     async def _decide(self) -> None:
         services, state, context = self._services, self.ledger.state, self._context
-        run, reports, now = self.resource, list(self._reports), services.clock()
+        run, now = self.resource, services.clock()
+        # The write that stops an attempt may be the run's last.
+        self.workers.logs.flush(None if run["spec"].get("cancel") and not state.cancel else now)
+        reports = list(self._reports)
         mail = self._post.mail_for(self.ref, self.ledger)
         if state.start and context:
             decision = await services.calculator.run(
@@ -249,10 +252,15 @@ class Reconciler:
         self._confirm(await store.write_status(RUN, self.resource, status), write)
 
     async def _without_room(self, decision: Decision, error: NoRoomError) -> tuple[Decision, Ledger]:
-        """Give up the mirror's backlog, for which a snapshot will stand. If that is not enough, fail the run."""
+        """Give up the mirror's backlog, for which a snapshot will stand. Then the logs, and only then the run."""
         extend = partial(self.ledger.extended, self._services.store, self.ref)
         with contextlib.suppress(NoRoomError):
             return decision, await extend(decision.state, decision.facts, decision.state.seq)
+        if decision.state.logs:
+            with contextlib.suppress(NoRoomError):
+                (bare := decision.state.fork()).drop_step_logs(bare.seq)
+                bare.logs_filled = bare.logs_filled or LogsFilled(seq=bare.seq, at=bare.at)
+                return decision, await extend(bare, decision.facts, bare.seq)
         state, cause = self.ledger.state, ("StateNotStored", str(error))
         if state.start and self._context:
             decision = abort(self._context, state, decision.now, *cause)

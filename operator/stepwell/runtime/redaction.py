@@ -4,15 +4,16 @@ import json
 import logging
 import operator
 import re
-import sys
 import traceback
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 from urllib.parse import quote, unquote
 
+from stepwell.actions.log_text import level_name, logged_text
 from stepwell.api.values import Json
-from stepwell.engine.reports import Deferral, Fault, Outcome, Success
+from stepwell.engine.reports import Deferral, Fault, Line, Outcome, Success
 
 REDACTED = "[redacted]"
 _TELLING_LENGTH = 8
@@ -71,17 +72,19 @@ class Redactor:
 
 
 class RedactingLogger(logging.LoggerAdapter[logging.Logger]):
-    def __init__(self, logger: logging.Logger, redactor: Redactor) -> None:
+    """`keep` is given every line, whatever the level of the process's own log."""
+
+    def __init__(self, logger: logging.Logger, redactor: Redactor, keep: Callable[[Line], None]) -> None:
         super().__init__(logger)
-        self._redactor = redactor
+        self._redactor, self._keep = redactor, keep
+
+    def isEnabledFor(self, level: int) -> bool:
+        return True
 
     def log(self, level: int, msg: object, *args: object, exc_info: Any = None, **options: Any) -> None:
-        if not self.isEnabledFor(level):
-            return
-        text = logging.LogRecord(self.name, level, "", 0, msg, args, None).getMessage()
-        if exc_info and (error := exc_info if isinstance(exc_info, BaseException) else sys.exception()):
-            text += "\n" + "".join(traceback.format_exception(error))
-        self.logger.log(level, "%s", self._redactor.message(text), **options)
+        text = self._redactor.message(logged_text(msg, args, exc_info))
+        self._keep(Line(level_name(level), text))
+        self.logger.log(level, "%s", text, **options)
 
 
 def _shared_length(one: str, other: str) -> int:

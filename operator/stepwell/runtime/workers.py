@@ -7,8 +7,21 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Admitted, Fault, Outcome, Progress, Queued, Released, Report, TakenOver, Update
+from stepwell.engine.reports import (
+    Admitted,
+    Fault,
+    Line,
+    Logged,
+    Outcome,
+    Progress,
+    Queued,
+    Released,
+    Report,
+    TakenOver,
+    Update,
+)
 from stepwell.runtime.capacity import Capacity, Place
+from stepwell.runtime.log_buffer import LogBuffer
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
@@ -61,6 +74,7 @@ class Workers:
         self._held: dict[tuple[str, int, int], _Work] = {}
         self._releases: set[asyncio.Task[None]] = set()
         self._accepting = True
+        self.logs = LogBuffer(services.clock, self._report)
 
     @property
     def busy(self) -> int:
@@ -98,6 +112,7 @@ class Workers:
     def hand_over(self, until: int) -> list[asyncio.Task[None]]:
         """Start nothing more, and leave Jobs to the next operator. Returns the actions, which have until `until`."""
         self._accepting = False
+        self.logs.flush()
         draining = []
         for key, work in list(self._held.items()):
             attempt, task = work.attempt, work.task
@@ -145,6 +160,8 @@ class Workers:
         except Exception as error:
             logger.exception("the executor failed")
             outcome = Fault("InternalError", f"{type(error).__name__}: {error}; see the operator's log", retryable=True)
+        finally:
+            self.logs.flush_one(attempt)
         # A Job counts until it is released: one that has failed may still have a Pod.
         if not executor.outlives_operator:
             work.leave_place()
@@ -184,9 +201,12 @@ class Workers:
             work.leave_place()
 
     def _show(self, attempt: Attempt, update: Update) -> None:
+        if isinstance(update, Line):
+            self.logs.add(attempt, update)
+            return
         if attempt.claim == _COUNTED and isinstance(update, Progress):
             update = replace(update, claim=_COUNTED)
         self._report(attempt, update)
 
-    def _report(self, attempt: Attempt, news: Outcome | Update | Released | TakenOver) -> None:
+    def _report(self, attempt: Attempt, news: Outcome | Update | Released | TakenOver | Logged) -> None:
         self._deliver(Report(attempt.step.name, attempt.number, self._services.clock(), news, attempt.deferrals))

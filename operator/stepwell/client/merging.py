@@ -1,0 +1,45 @@
+"""One stream made of many, to which more can be added while it is read."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+_AHEAD = 1000
+
+
+class Merger(Generic[T]):
+    """It ends when all its streams have, or with the first error."""
+
+    def __init__(self) -> None:
+        self._items: asyncio.Queue[tuple[T] | Exception | None] = asyncio.Queue(_AHEAD)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._open = 0
+
+    def add(self, stream: AsyncIterator[T]) -> None:
+        self._open += 1
+        self._tasks.add(task := asyncio.create_task(self._drain(stream)))
+        task.add_done_callback(self._tasks.discard)
+
+    async def read(self) -> AsyncGenerator[T, None]:
+        try:
+            while self._open:
+                if (item := await self._items.get()) is None:
+                    self._open -= 1
+                elif isinstance(item, Exception):
+                    raise item
+                else:
+                    yield item[0]
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _drain(self, stream: AsyncIterator[T]) -> None:
+        try:
+            async for item in stream:
+                await self._items.put((item,))
+        except Exception as error:  # noqa: BLE001 - it is raised to the reader
+            await self._items.put(error)
+        else:
+            await self._items.put(None)

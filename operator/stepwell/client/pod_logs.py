@@ -1,0 +1,94 @@
+"""The logs of a run's Pods, read with the caller's own rights."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+
+import aiohttp
+
+from stepwell.api.job import CONTAINER_NAME
+from stepwell.api.names import RUN_LABEL, Ref
+from stepwell.api.values import Object
+from stepwell.client.cluster import Cluster
+from stepwell.client.errors import translated
+from stepwell.kube.client import path_of
+from stepwell.kube.jobs.sighting import JOB_NAME_LABEL
+from stepwell.kube.kinds import POD
+
+_LONGEST_LINE_BYTES = 64 * 1024
+_LOOK_SECONDS = 1
+_FOLLOWING = aiohttp.ClientTimeout(sock_connect=30)
+"""A container may be silent for hours."""
+
+
+@dataclass(frozen=True, slots=True)
+class Pod:
+    name: str
+    container: str | None
+    """The step's own once it has begun, or an init container that failed."""
+    waiting: str
+    has_ended: bool
+
+    @classmethod
+    def of(cls, pod: Object) -> "Pod":
+        status = pod.get("status") or {}
+        own = [each for each in status.get("containerStatuses", []) if each["name"] == CONTAINER_NAME]
+        begun = [each for each in own if each["state"].keys() & {"running", "terminated"}]
+        failed = [
+            each
+            for each in status.get("initContainerStatuses", [])
+            if each["state"].get("terminated", {}).get("exitCode")
+        ]
+        reasons = [each["state"].get("waiting", {}).get("reason") for each in own]
+        return cls(
+            pod["metadata"]["name"],
+            next((each["name"] for each in (*failed, *begun)), None),
+            next(filter(None, (*reasons, status.get("reason"), status.get("phase"))), "Pending"),
+            status.get("phase") in ("Succeeded", "Failed"),
+        )
+
+
+class PodLogs:
+    """Its calls raise ClientError."""
+
+    def __init__(self, cluster: Cluster, run: Ref) -> None:
+        self._cluster, self._run = cluster, run
+
+    async def by_job(self, job: str | None = None) -> dict[str, Pod]:
+        """A Job's name comes from the run's UID, so the Pods of an earlier run of this name are never matched."""
+        labels = f"{JOB_NAME_LABEL}={job}" if job else f"{RUN_LABEL}={self._run.name}"
+        pods = self._cluster.all(POD, self._run.namespace, labels=labels)
+        return {pod["metadata"]["labels"].get(JOB_NAME_LABEL, ""): Pod.of(pod) async for pod in pods}
+
+    async def once_begun(self, job: str, may_begin: Callable[[], bool]) -> Pod | None:
+        while True:
+            is_last_look = not may_begin()
+            pod = (await self.by_job(job)).get(job)
+            if is_last_look or (pod and (pod.container or pod.has_ended)):
+                return pod
+            await asyncio.sleep(_LOOK_SECONDS)
+
+    async def lines(self, pod: Pod, *, follow: bool, tail: int | None) -> AsyncIterator[str]:
+        """A very long line comes in pieces."""
+        query = {"container": pod.container or CONTAINER_NAME} | ({} if tail is None else {"tailLines": str(tail)})
+        pending = b""
+        with translated():
+            async for chunk in self._chunks(path_of(POD, self._run.namespace, pod.name, "log"), query, follow):
+                *lines, pending = (pending + chunk).split(b"\n")
+                if len(pending) > _LONGEST_LINE_BYTES:
+                    lines, pending = [*lines, pending], b""
+                for line in lines:
+                    yield line.removesuffix(b"\r").decode(errors="replace")
+        if pending:
+            yield pending.decode(errors="replace")
+
+    async def _chunks(self, path: str, query: dict[str, str], follow: bool) -> AsyncIterator[bytes]:
+        connection = self._cluster.connection
+        if not follow:
+            async for chunk in connection.stream(path, query):
+                yield chunk
+            return
+        query = query | {"follow": "true"}
+        async with connection._request("GET", path, None, query, {"Accept": "*/*"}, _FOLLOWING) as response:
+            async for chunk in response.content.iter_any():
+                yield chunk
