@@ -74,6 +74,7 @@ class Environment:
             "KUBECONFIG": str(self.cluster.kubeconfig),
             "STEPWELL_KUBECONFIG": str(self._operator_kubeconfig),
             "STEPWELL_WEBHOOK_CERTS": str(self._webhook_certificates),
+            "STEPWELL_WEBHOOK_CONFIGURATION": f"{release.NAME}.{release.NAMESPACE}",
             "STEPWELL_WEBHOOK_LISTEN": self._webhook_port.address,
             "STEPWELL_LEASE_NAMESPACE": release.NAMESPACE,
             "STEPWELL_LEASE_NAME": release.NAME,

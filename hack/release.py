@@ -19,7 +19,8 @@ NAMESPACE = "stepwell"
 SERVICE_ACCOUNT = f"system:serviceaccount:{NAMESPACE}:{NAME}"
 APPROVER_ROLE = f"{NAME}.{NAMESPACE}-approver"
 
-_CRDS = [f"crd/{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals", "workflowblobs")]
+_PLURALS = ("workflows", "workflowruns", "workflowsignals", "workflowblobs", "workflowqueries")
+_CRDS = [f"crd/{plural}.stepwell.dev" for plural in _PLURALS]
 _TOKEN_LIFE = "8760h"
 
 Values = Mapping[str, Any]

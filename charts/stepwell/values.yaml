@@ -93,6 +93,9 @@ admission:
   trustedUsers: []
 
 webhook:
+  # A secret of 32 to 64 lower-case letters and digits, by which the operator knows that a WorkflowQuery comes from the
+  # API server. Empty for a random one that upgrades keep. `helm template` and Argo CD make a new one each time.
+  queryKey: ""
   # For an operator outside the cluster, as in https://192.0.2.7:9443. Empty for the chart's Service.
   url: ""
   certificate:
@@ -111,6 +114,8 @@ postgres:
   # bundled:  one instance on one volume, with no backups.
   # external: your own.
   mode: "off"
+  # How long after its end a run that has left the cluster stays in Postgres, such as 90d. Empty for ever.
+  retention: ""
   external:
     # A Secret in the release's namespace, and its key that holds postgresql://USER:PASSWORD@HOST:5432/DATABASE.
     secretName: ""

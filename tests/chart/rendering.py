@@ -11,7 +11,10 @@ from hack.release import CHART
 # Spares each render two RSA keys and the CRDs.
 QUICK = {
     "crds": {"install": False},
-    "webhook": {"certificate": {"source": "secret", "secretName": "own", "caBundle": "-----BEGIN CERTIFICATE-----"}},
+    "webhook": {
+        "queryKey": "k" * 32,
+        "certificate": {"source": "secret", "secretName": "own", "caBundle": "-----BEGIN CERTIFICATE-----"},
+    },
 }
 
 

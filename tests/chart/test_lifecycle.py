@@ -41,7 +41,7 @@ def test_with_no_values_the_operator_leads_and_serves_the_webhooks_service(relea
             assert container[probe]["httpGet"]["port"] == "metrics"
             assert replica.get(container[probe]["httpGet"]["path"]).status == 200
         clients = [webhook["clientConfig"] for webhook in webhooks(release)]
-        assert {client["service"]["path"] for client in clients} == {f"/{name}" for name in WEBHOOKS}
+        assert {client["service"]["path"].split("/")[1] for client in clients} == set(WEBHOOKS)
         for client in clients:
             service = release.get("service", client["service"]["name"])["spec"]
             assert service["selector"].items() <= pod["metadata"]["labels"].items()
@@ -62,6 +62,7 @@ def life(release, operator, api, namespace, tmp_path_factory):
         return SimpleNamespace(
             certificate=release.read_secret(f"{NAME}-webhook"),
             authorities={webhook["clientConfig"]["caBundle"] for webhook in webhooks(release)},
+            urls={webhook["clientConfig"]["url"] for webhook in webhooks(release)},
             password=release.read_secret(f"{NAME}-postgres")["password"],
             short_names=release.commands.get("crd/workflows.stepwell.dev")["spec"]["names"]["shortNames"],
         )
@@ -110,6 +111,10 @@ def test_an_upgrade_keeps_the_certificate_and_the_password(life):
     assert life.upgraded.password == life.first.password
 
 
+def test_the_key_of_queries_is_kept_by_an_upgrade_and_is_new_for_each_install(life):
+    assert life.upgraded.urls == life.first.urls != life.reinstalled.urls
+
+
 def test_an_upgrade_changes_the_crds(life):
     assert (life.first.short_names, life.upgraded.short_names) == (["swf"], ["swf", "newer"])
 
@@ -118,6 +123,7 @@ def test_an_uninstall_leaves_only_crds_resources_and_the_password(life):
     assert {name.partition("/")[2] for name in life.left} == {
         f"{NAME}-postgres",
         *(f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals", "workflowblobs")),
+        "workflowqueries.stepwell.dev",
     }
     assert {name.partition(".")[0] for name in life.survivors} == {"workflow", "workflowrun", "workflowblob"}
 

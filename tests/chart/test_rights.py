@@ -36,14 +36,19 @@ SERVING = spelled_out(
         "localsubjectaccessreviews.authorization.k8s.io": "create",
     }
 )
-REVIEWING = {("tokenreviews.authentication.k8s.io", "create"), ("subjectaccessreviews.authorization.k8s.io", "create")}
+REVIEWING = {
+    ("tokenreviews.authentication.k8s.io", "create"),
+    ("subjectaccessreviews.authorization.k8s.io", "create"),
+    (f"mutatingwebhookconfigurations.admissionregistration.k8s.io:{NAME}.{NAMESPACE}", "get"),
+}
 LEADING = spelled_out({"leases.coordination.k8s.io": "create", f"leases.coordination.k8s.io:{NAME}": "get update"})
 GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}
 USERS_KINDS = [f"{plural}.stepwell.dev" for plural in ("workflows", "workflowruns", "workflowsignals")]
-READING = spelled_out(dict.fromkeys([*USERS_KINDS, "workflowblobs.stepwell.dev"], "get list watch"))
+ASKING = spelled_out({"workflowqueries.stepwell.dev": "create"})
+READING = ASKING | spelled_out(dict.fromkeys([*USERS_KINDS, "workflowblobs.stepwell.dev"], "get list watch"))
 WRITING = spelled_out(dict.fromkeys(USERS_KINDS, "create update patch delete deletecollection"))
 WORKING = spelled_out({"queues.stepwell.dev": "get claim"})
-APPROVING = spelled_out(
+APPROVING = ASKING | spelled_out(
     {
         "workflowruns.stepwell.dev": "get list watch",
         "workflowblobs.stepwell.dev": "get list watch",

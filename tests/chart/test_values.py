@@ -50,7 +50,11 @@ def test_every_setting_of_the_operator_has_a_value():
     assert chosen.keys() == DEFAULTS["operator"].keys()
     actions = {"modules": ["billing"], "disabled": ["sql"]}
     workers = {"audience": "stepwell", "tls": {"secretName": "own"}}
-    flags = flags_of({"operator": chosen, "namespaces": ["books"], "actions": actions, "workers": workers})
+    postgres = {"mode": "external", "external": {"secretName": "own"}, "retention": "90d"}
+    flags = flags_of(
+        {"operator": chosen, "namespaces": ["books"], "actions": actions, "workers": workers, "postgres": postgres}
+    )
+    assert ("--mirror-retention", "90d") in flags
     assert {("--worker-audience", "stepwell"), ("--worker-listen", "[::]:8081")} <= set(flags)
     assert {("--actions", "billing"), ("--disable-action", "sql")} <= set(flags)
     assert {(flag, str(value)) for flag, value in settings.values()} <= set(flags)
@@ -98,6 +102,8 @@ def test_unknown_keys_are_refused_at_every_level():
         ({"operator": {"retention": "a week"}}, "/operator/retention"),
         ({"webhook": {"url": "http://127.0.0.1:9443"}}, "/webhook/url"),
         ({"podLabels": {"app.kubernetes.io/name": "other"}}, "app.kubernetes.io/name"),
+        ({"webhook": {"queryKey": "short"}}, "/webhook/queryKey"),
+        ({"postgres": {"retention": "90d"}}, "needs postgres.mode=bundled or external"),
         ({"postgres": {"mode": "external"}}, "external.secretName together"),
         ({"postgres": {"external": {"secretName": "database"}}}, "mode=external"),
         ({"postgres": {"bundled": {"passwordSecretName": "database"}}}, "needs postgres.mode=bundled"),
@@ -171,7 +177,8 @@ def test_values_stay_text():
     assert container["env"][0]["valueFrom"]["secretKeyRef"] == {"name": "1e3", "key": "on"}
     assert container["env"][1]["value"] == pod["metadata"]["annotations"]["note"] == text
     for policy in of_kind(resources, "ValidatingAdmissionPolicy"):
-        assert json.dumps(text) in policy["spec"]["matchConditions"][0]["expression"]
+        if not policy["metadata"]["name"].endswith(".queries"):  # Nobody is trusted to store one.
+            assert json.dumps(text) in policy["spec"]["matchConditions"][0]["expression"]
 
 
 def test_cert_manager_fills_the_mounted_secret_and_the_webhooks():

@@ -13,6 +13,9 @@
 {{- if and .Values.postgres.bundled.passwordSecretName (not (include "stepwell.hasBundledPostgres" .)) }}
 {{- fail "postgres.bundled.passwordSecretName needs postgres.mode=bundled" }}
 {{- end }}
+{{- if and .Values.postgres.retention (not (has (toString .Values.postgres.mode) (list "bundled" "external"))) }}
+{{- fail "postgres.retention needs postgres.mode=bundled or external" }}
+{{- end }}
 {{- with .Values.workers }}
 {{- if and (not .enabled) (or .audience .tls.secretName $.Values.networkPolicy.workersFrom) }}
 {{- fail "workers.audience, workers.tls and networkPolicy.workersFrom need workers.enabled=true" }}

@@ -62,6 +62,7 @@ spec:
             - {{ printf "--listen=%s:8080" $host | quote }}
             - {{ printf "--webhook-listen=%s:9443" $host | quote }}
             - --webhook-certs=/etc/stepwell/webhook
+            - {{ print "--webhook-configuration=" (include "stepwell.globalName" $) | quote }}
             {{- if $.Values.workers.enabled }}
             - {{ printf "--worker-listen=%s:8081" $host | quote }}
             {{- end }}
@@ -84,6 +85,9 @@ spec:
             - {{ print "--job-timeout=" . | quote }}
             {{- end }}
             - {{ print "--retention=" .retention | quote }}
+            {{- with $.Values.postgres.retention }}
+            - {{ print "--mirror-retention=" . | quote }}
+            {{- end }}
             - {{ print "--recovery-budget=" (int .recoveryBudget) | quote }}
             - {{ print "--stall-after=" .stallAfter | quote }}
             - {{ print "--job-error-grace=" .jobErrorGrace | quote }}

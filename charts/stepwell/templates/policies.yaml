@@ -110,7 +110,27 @@ spec:
         : variables.stamp == oldObject.metadata.?annotations[?'stepwell.dev/sent-by'])
       reason: Forbidden
       message: the annotation stepwell.dev/sent-by records who sent the signal, and Stepwell sets it; leave it out
-{{- range list ".state" ".actors" ".senders" }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".queries") | nindent 2 }}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [stepwell.dev]
+        apiVersions: ["*"]
+        resources: [workflowqueries]
+        operations: [CREATE]
+  validations:
+    - expression: request.?dryRun.orValue(false)
+      reason: Forbidden
+      message: a WorkflowQuery is never stored; create it with --dry-run=server, and read spec.answer
+    # The client looks for the first three words.
+    - expression: has(object.spec.answer)
+      message: no operator answered; check that one is running, and that the API server can reach its webhooks
+{{- range list ".state" ".actors" ".senders" ".queries" }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

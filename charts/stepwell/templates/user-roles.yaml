@@ -11,6 +11,10 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflows, workflowruns, workflowsignals, workflowblobs]
     verbs: [get, list, watch]
+  # To read the mirror and ask programs' queries. The operator answers only about runs that the user may read.
+  - apiGroups: [stepwell.dev]
+    resources: [workflowqueries]
+    verbs: [create]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -23,6 +27,10 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflows, workflowruns, workflowsignals]
     verbs: [create, update, patch, delete, deletecollection]
+  # To read the mirror and ask programs' queries. The operator answers only about runs that the user may read.
+  - apiGroups: [stepwell.dev]
+    resources: [workflowqueries]
+    verbs: [create]
 {{- end }}
 ---
 # Bind it in a namespace, to people and systems that answer runs and must not change them.
@@ -37,6 +45,10 @@ rules:
   - apiGroups: [stepwell.dev]
     resources: [workflowsignals]
     verbs: [get, list, watch, create]
+  # To read the mirror and ask programs' queries. The operator answers only about runs that the user may read.
+  - apiGroups: [stepwell.dev]
+    resources: [workflowqueries]
+    verbs: [create]
 ---
 # Bind it in a namespace, to the workers of its `external` steps.
 apiVersion: rbac.authorization.k8s.io/v1

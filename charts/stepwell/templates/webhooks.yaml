@@ -1,17 +1,18 @@
-{{- /* What the webhooks have in common. Takes the root context, the authority in base64, and the webhook's name. */}}
+{{- /* What the webhooks have in common. Takes the root context, the authority in base64, the webhook's name, and any
+further parts of its path. */}}
 {{- define "stepwell.webhook" -}}
-{{- $root := index . 0 }}{{ $authority := index . 1 }}{{ $name := index . 2 -}}
+{{- $root := index . 0 }}{{ $authority := index . 1 }}{{ $name := index . 2 }}{{ $path := slice . 2 | join "/" -}}
 name: {{ $name }}.stepwell.dev
 admissionReviewVersions: [v1]
 sideEffects: None
 clientConfig:
   {{- with $root.Values.webhook.url }}
-  url: {{ printf "%s/%s" (trimSuffix "/" .) $name | quote }}
+  url: {{ printf "%s/%s" (trimSuffix "/" .) $path | quote }}
   {{- else }}
   service:
     name: {{ print (include "stepwell.fullname" $root) "-webhook" | quote }}
     namespace: {{ $root.Release.Namespace | quote }}
-    path: /{{ $name }}
+    path: /{{ $path }}
   {{- end }}
   {{- with $authority }}
   caBundle: {{ quote . }}
@@ -77,6 +78,14 @@ webhooks:
     timeoutSeconds: 5
     rules:
       - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowruns], operations: [CREATE]}
+{{- /* An upgrade keeps the key that is in use. */}}
+{{- $key := randAlphaNum 64 | sha256sum }}
+{{- range (lookup "admissionregistration.k8s.io/v1" "MutatingWebhookConfiguration" "" (include "stepwell.globalName" .)).webhooks }}
+{{- if eq .name "answer-query.stepwell.dev" }}
+{{- $key = .clientConfig.url | default (dig "service" "path" "" .clientConfig) | base }}
+{{- end }}
+{{- end }}
+{{- $key = .Values.webhook.queryKey | default $key }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
@@ -104,3 +113,10 @@ webhooks:
     timeoutSeconds: 5
     rules:
       - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowsignals], operations: [CREATE]}
+  - {{ include "stepwell.webhook" (list . $authority "answer-query" $key) | indent 4 | trim }}
+    # The key in the path tells the operator that the API server is calling. With Fail, the error would show it to the
+    # user. So a policy refuses a query that has no answer.
+    failurePolicy: Ignore
+    timeoutSeconds: 28
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowqueries], operations: [CREATE]}

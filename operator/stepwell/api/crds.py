@@ -5,7 +5,8 @@ from pydantic import BaseModel
 
 from stepwell.api import limits
 from stepwell.api.blob import BlobSpec
-from stepwell.api.names import BLOB, GROUP, RUN, SIGNAL, VERSION, WORKFLOW, Kind
+from stepwell.api.names import BLOB, GROUP, QUERY, RUN, SIGNAL, VERSION, WORKFLOW, Kind
+from stepwell.api.query import QuerySpec
 from stepwell.api.run import RunSpec, RunStatus
 from stepwell.api.signal import SignalSpec, SignalStatus
 from stepwell.api.values import Object
@@ -84,7 +85,15 @@ def definitions() -> dict[str, Object]:
         {"spec": (BlobSpec, "The value.")},
         short_names=[],
     )
-    return {WORKFLOW.plural: workflow, RUN.plural: run, SIGNAL.plural: signal, BLOB.plural: blob}
+    query = _definition(
+        QUERY,
+        "A question to the operator. Create it as a dry run, and read spec.answer. It is never stored.",
+        {"spec": (QuerySpec, "The question, and its answer.")},
+        short_names=[],
+    )
+    # There is never one to list, so no role allows that, and `kubectl get stepwell` would be refused.
+    del query["spec"]["names"]["categories"]
+    return {WORKFLOW.plural: workflow, RUN.plural: run, SIGNAL.plural: signal, BLOB.plural: blob, QUERY.plural: query}
 
 
 def _column(name: str, path: str, *, wide: bool = False) -> Object:

@@ -50,6 +50,12 @@ def operator(
         str | None, flag("WEBHOOK_CERTS", "FOLDER", "Serve the webhooks, with the tls.crt and tls.key in here.")
     ] = None,
     webhook_listen: Annotated[str, flag("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
+    webhook_configuration: Annotated[
+        str | None,
+        flag(
+            "WEBHOOK_CONFIGURATION", "NAME", "Answer the WorkflowQueries that this MutatingWebhookConfiguration sends."
+        ),
+    ] = None,
     worker_listen: Annotated[
         str | None, flag("WORKER_LISTEN", "HOST:PORT", "Serve the API for workers and queries here.")
     ] = None,
@@ -77,6 +83,10 @@ def operator(
     retention: Annotated[
         str, flag("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
     ] = "7d",
+    mirror_retention: Annotated[
+        str | None,
+        flag("MIRROR_RETENTION", "DURATION", "How long after its end a run stays in Postgres. Default: for ever."),
+    ] = None,
     job_timeout: Annotated[str | None, flag("JOB_TIMEOUT", "DURATION", "For Job steps that have none.")] = None,
     job_error_grace: Annotated[
         str, flag("JOB_ERROR_GRACE", "DURATION", "How long a Job may fail to pull its image or make its Pod.")
@@ -107,6 +117,13 @@ def operator(
     for option, value in (("--worker-certs", worker_certs), ("--worker-audience", worker_audience)):
         if value and not worker_listen:
             raise UsageError(f"{option} has no use while no workers are served; add --worker-listen")
+    if webhook_configuration and not webhook_certs:
+        raise UsageError("--webhook-configuration has no use while no webhooks are served; add --webhook-certs")
+    if mirror_retention and not checked_database_url(database_url):
+        raise UsageError("--mirror-retention has no use without a mirror; add --database-url")
+    kept = duration("--mirror-retention", mirror_retention) if mirror_retention else None
+    if kept == 0:
+        raise UsageError("--mirror-retention of zero would keep nothing; leave it out to keep runs for ever")
     timeout = duration("--job-timeout", job_timeout) if job_timeout else None
     settings = Settings(
         kubeconfig=kubeconfig,
@@ -114,6 +131,7 @@ def operator(
         listen=host_and_port("--listen", listen),
         webhook_listen=host_and_port("--webhook-listen", webhook_listen),
         webhook_certs=Path(webhook_certs) if webhook_certs else None,
+        webhook_configuration=webhook_configuration and _name("--webhook-configuration", webhook_configuration),
         worker_listen=host_and_port("--worker-listen", worker_listen) if worker_listen else None,
         worker_certs=Path(worker_certs) if worker_certs else None,
         worker_audience=worker_audience or None,
@@ -127,6 +145,7 @@ def operator(
         max_running_jobs=max_running_jobs,
         max_running_actions=max_running_actions,
         retention=duration("--retention", retention),
+        mirror_retention=kept,
         job_error_grace=duration("--job-error-grace", job_error_grace),
         job_pending_grace=duration("--job-pending-grace", job_pending_grace),
         shutdown_grace=duration("--shutdown-grace", shutdown_grace),

@@ -4,21 +4,40 @@ A question is a dry run of creating a WorkflowQuery, which a webhook answers. So
 whatever the kind of credentials, and nobody needs the operator's address or the database's password.
 """
 
+import asyncio
+import contextlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pydantic import TypeAdapter
-
-from stepwell.api.names import QUERY, Ref
+from stepwell.api.names import API_VERSION, QUERY, Ref
+from stepwell.api.query import NO_MIRROR
 from stepwell.api.values import Json, Object
 from stepwell.client.cluster import Cluster
-from stepwell.client.errors import ForbiddenError, NotFoundError, RejectedError, UnavailableError, translated
-from stepwell.engine.facts import AnyFact
+from stepwell.client.errors import (
+    ClientError,
+    ForbiddenError,
+    NotFoundError,
+    RejectedError,
+    UnavailableError,
+    translated,
+)
+from stepwell.engine.facts import AnyFact, AttemptStarted
 from stepwell.engine.state import RunState
 from stepwell.kube.client import path_of
+from stepwell.mirror.rows import SNAPSHOT, as_fact, fold_events
+from stepwell.runtime.ports import StoreError
+from stepwell.views.history import outline
 
-_FACT: TypeAdapter[AnyFact] = TypeAdapter(AnyFact)
-_ERRORS = {"NotFound": NotFoundError, "Forbidden": ForbiddenError, "Unavailable": UnavailableError}
+_ERRORS = {
+    "BadRequest": ClientError,
+    "NotFound": NotFoundError,
+    "Forbidden": ForbiddenError,
+    "Unavailable": UnavailableError,
+}
+_EVENTS_AT_ONCE = 5000
+_REFUSED_UNANSWERED = "no operator answered"
+"""Words of the chart's admission policy."""
 
 
 class NoMirrorError(UnavailableError):
@@ -29,6 +48,8 @@ class NoMirrorError(UnavailableError):
 class ArchivedRun:
     resource: Object
     definition: Object | None
+    checkpoint: int | None = None
+    """The event at which the mirror saved its state."""
 
 
 class Archive:
@@ -45,29 +66,97 @@ class Archive:
     async def find(self, namespace: str, run: str) -> ArchivedRun | None:
         """The latest with this name, or with this WORKFLOW/KEY."""
         found = await self._ask(namespace, "GetRun", {"run": run})
-        return ArchivedRun(found["resource"], found["definition"]) if found else None
+        return ArchivedRun(found["resource"], found["definition"], found["checkpoint"]) if found else None
 
     async def state_of(self, run: ArchivedRun) -> RunState:
-        raise NotImplementedError
+        ref, state = Ref.of(run.resource), RunState()
+        if run.checkpoint is not None:
+            state = RunState.model_validate_json(await self._large(ref, run.checkpoint, checkpoint=True))
+        after: int | None = run.checkpoint or 0
+        while after is not None:
+            page = await self._events(ref, after, _EVENTS_AT_ONCE)
+            events = [(event["type"], event["at"], event["step"], event["data"]) for event in page["items"]]
+            state, after = await asyncio.to_thread(fold_events, events, state), page["after"]
+        return state
 
     async def facts(
         self, run: Ref, after: int, limit: int, step: str | None = None
     ) -> tuple[list[AnyFact], int | None]:
-        """A page of its events, and the `after` of the next if there may be one."""
-        raise NotImplementedError
+        """A page of its events, and the `after` of the next if there may be one.
+
+        Where the mirror has only a snapshot, the facts that it still shows stand in for those that are lost.
+        """
+        found: list[AnyFact] = []
+        while True:
+            page = await self._events(run, after, limit - len(found), step)
+            found += (fact for fact in _facts_in(page) if step in (None, getattr(fact, "step", None)))
+            # A step's events may lie far apart.
+            if page["after"] is None or len(found) >= limit or (found and step is None):
+                return found, page["after"]
+            after = page["after"]
 
     async def query(self, namespace: str, run: str, name: str, arguments: Object) -> Json:
         return await self._ask(namespace, "Query", {"run": run, "name": name, "arguments": arguments})
+
+    async def _events(self, run: Ref, after: int, limit: int, step: str | None = None) -> Object:
+        asked = {"run": run.name, "uid": run.uid, "after": after, "limit": limit, "step": step}
+        page: Object = await self._ask(run.namespace, "ListEvents", asked)
+        for event in page["items"]:
+            if event["data"] is None:
+                event["data"] = json.loads(await self._large(run, event["seq"]))
+        return page
+
+    async def _large(self, run: Ref, seq: int, *, checkpoint: bool = False) -> str:
+        asked, pieces, offset = {"run": run.name, "uid": run.uid, "seq": seq, "checkpoint": checkpoint}, [], 0
+        while offset is not None:
+            piece = await self._ask(run.namespace, "ReadLarge", asked | {"offset": offset})
+            pieces.append(piece["text"])
+            offset = piece["offset"]
+        return "".join(pieces)
 
     async def _ask(self, namespace: str, operation: str, arguments: Object) -> Json:
         # As text, because the API server would drop nulls and round numbers.
         spec = {"operation": operation, "arguments": json.dumps(arguments)}
         body = {"apiVersion": QUERY.api_version, "kind": QUERY.name, "metadata": {"generateName": "q-"}, "spec": spec}
-        with translated():
-            answered = await self._cluster.connection.call("POST", path_of(QUERY, namespace), body, {"dryRun": "All"})
-        answer = json.loads(answered["spec"]["answer"])
+        try:
+            with translated():
+                path = path_of(QUERY, namespace)
+                spec = (await self._cluster.connection.call("POST", path, body, {"dryRun": "All"}))["spec"]
+        except ClientError as error:
+            if _REFUSED_UNANSWERED not in str(error):
+                await self._require_kind(error)
+                raise
+        if "answer" not in spec:
+            raise UnavailableError(
+                f"no operator answered for namespace {namespace!r}; check that one is running, serves that "
+                "namespace, and is no older than this client"
+            )
+        answer = json.loads(spec["answer"])
         if "result" in answer:
             return answer["result"]
-        if error := (_ERRORS | {"NoMirror": NoMirrorError}).get(answer["reason"]):
-            raise error(answer["message"])
+        if kind := (_ERRORS | {NO_MIRROR: NoMirrorError}).get(answer["reason"]):
+            raise kind(answer["message"])
         raise RejectedError(answer["reason"], answer["message"])
+
+    async def _require_kind(self, error: ClientError) -> None:
+        """An earlier release has neither the kind nor roles that allow it, so its refusal would mislead."""
+        if isinstance(error, NotFoundError | ForbiddenError):
+            with contextlib.suppress(StoreError):
+                served = await self._cluster.connection.call("GET", f"/apis/{API_VERSION}")
+                if all(resource["name"] != QUERY.plural for resource in served["resources"]):
+                    raise UnavailableError(
+                        "the operator is older than this client, and takes no WorkflowQuery; upgrade its chart"
+                    ) from None
+
+
+def _facts_in(page: Object) -> Iterator[AnyFact]:
+    lead = page["lead"]
+    for event in page["items"]:
+        seq = event["seq"] + lead
+        if event["type"] == SNAPSHOT:
+            state = RunState.model_validate(event["data"])
+            lead = state.seq - event["seq"]
+            # An outline does not know which attempt began when.
+            yield from (fact for fact in outline(state) if fact.seq >= seq and not isinstance(fact, AttemptStarted))
+        else:
+            yield as_fact(event["type"], event["at"], event["step"], event["data"], seq)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
@@ -89,8 +90,12 @@ def fold_events(events: Iterable[tuple[str, int, str | None, Object]], since: Ru
         if kind == SNAPSHOT:
             state = RunState.model_validate(data)
         else:
-            state.apply(_FACT.validate_python({**data, "type": kind, "at": at, "step": step, "seq": state.seq + 1}))
+            state.apply(as_fact(kind, at, step, data, state.seq + 1))
     return state
+
+
+def as_fact(kind: str, at: int, step: str | None, data: Object, seq: int) -> AnyFact:
+    return _FACT.validate_python({**data, "type": kind, "at": at, "step": step, "seq": seq})
 
 
 def _event(fact: AnyFact) -> Object:
@@ -122,6 +127,10 @@ def _run(history: History) -> Object:
         "parent_uid": parent.get("uid"),
         "parent_name": parent.get("run"),
         "parent_step": parent.get("step"),
+        # The input of a run that has started was checked then, and may be large.
+        "spec": {key: value for key, value in spec.items() if (start and key == "input") or _if_storable({key: value})},
+        "progress": (history.resource.get("status") or {}).get("progress"),
+        "started_by": start.by if start else actor(history.resource, Deed.STARTED),
     }
 
 

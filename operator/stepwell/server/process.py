@@ -10,23 +10,28 @@ from typing import Any
 
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.names import generated_name
-from stepwell.kube.admission.handlers import WEBHOOKS, serve_webhooks
+from stepwell.kube.admission.handlers import HANDLED, serve_webhooks
+from stepwell.kube.admission.questions import Questions
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
+from stepwell.kube.callers import Callers
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
 from stepwell.kube.store import KubeStore
+from stepwell.mirror.pool import ReadPool
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.logs import log_loop_error
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.tasks import persistently
+from stepwell.server.answers import Answers
 from stepwell.server.endpoints import endpoints
 from stepwell.server.forwarding import own_address
 from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics
+from stepwell.server.queries import Queries
 from stepwell.server.settings import Settings
 from stepwell.server.term import Replica, Term
 from stepwell.server.worker_server import serving_workers
@@ -80,8 +85,13 @@ class _Process:
         self._term: Term | None = None
         self._connected_at = 0.0
         settings, metrics = replica.settings, replica.metrics
+        store = KubeStore(replica.store.client, ())
+        self._pool = ReadPool(settings.database_url) if settings.database_url else None
+        self._queries = Queries(store, settings.registry.catalog.programs, self._pool)
+        answers = Answers(Callers(store.client, None), self._queries, self._pool, settings.namespaces)
+        questions = Questions(store, name, answers) if (name := settings.webhook_configuration) else None
         self._webhooks = settings.webhook_certs and WebhookServer(
-            settings.webhook_listen, settings.webhook_certs, WEBHOOKS, metrics.count_review
+            settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, questions
         )
         metrics.registry.register(Gauges(metrics, lambda: self._term, settings.stall_after, system_clock))
 
@@ -92,9 +102,16 @@ class _Process:
         async with (
             listen(application, settings.listen, "--listen"),
             serving_workers(
-                settings, replica.store.client, self._election, lambda: self._term.external if self._term else None
+                settings,
+                replica.store.client,
+                self._election,
+                lambda: self._term.external if self._term else None,
+                self._queries,
             ),
+            contextlib.AsyncExitStack() as stack,
         ):
+            if self._pool:
+                stack.callback(self._pool.close)
             work = [self._take_turns()]
             if self._webhooks:
                 reviewer = Reviewer(replica.store, replica.definitions, replica.sandbox, system_clock)

@@ -1,4 +1,4 @@
-"""Programs' queries over HTTP. Each is answered from a fresh read, so no replica needs the leader."""
+"""Programs' queries, and their HTTP routes. Each is answered from a fresh read, so no replica needs the leader."""
 
 import asyncio
 import contextlib
@@ -11,9 +11,9 @@ from aiohttp import web
 
 from stepwell.api import limits
 from stepwell.api.names import RUN
-from stepwell.api.values import BadValueError, Json, check_value
+from stepwell.api.values import BadValueError, Json, Object, check_value
 from stepwell.engine.catalog import Program
-from stepwell.mirror.database import Database
+from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.reader import read_publication
 from stepwell.programs.guard import LONGEST_SECONDS
 from stepwell.programs.queries import Publication, Query, QueryError, prepare
@@ -29,18 +29,50 @@ _STATUSES = {
     **dict.fromkeys(("QueryFailed", "InvalidAnswer", "QueryTimeout"), 422),
 }
 # Callers must not take the connections that runs need.
-_READS_AT_ONCE, _MIRROR_READS_AT_ONCE = 8, 2
+_READS_AT_ONCE = 8
 _THREADS_PER_QUERY = 2
 _TURN_SECONDS = 5
 
 
-class QueryApi:
-    def __init__(self, door: Door, store: Store, programs: Mapping[str, Program], database_url: str | None) -> None:
-        self._door, self._store, self._programs, self._database_url = door, store, programs, database_url
-        self._reads, self._mirror_reads = asyncio.Semaphore(_READS_AT_ONCE), asyncio.Semaphore(_MIRROR_READS_AT_ONCE)
+class Queries:
+    def __init__(self, store: Store, programs: Mapping[str, Program], pool: ReadPool | None) -> None:
+        self._store, self._programs, self._pool = store, programs, pool
+        self._reads = asyncio.Semaphore(_READS_AT_ONCE)
         self._turns: defaultdict[tuple[str | None, str], asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(_THREADS_PER_QUERY)
         )
+
+    async def answer(self, namespace: str, name: str, asked: str, arguments: Object) -> Json:
+        """For a caller whose rights have been checked. Raises RefusedError and TryAgainError."""
+        try:
+            check_value(arguments, limits.RUN_INPUT_BYTES)
+        except BadValueError as error:
+            raise RefusedError(400, "BadRequest", error.describe("arguments")) from None
+        run = await self._read(namespace, name)
+        try:
+            query = prepare(self._programs, run, asked, arguments)
+            return await _on_a_thread(query, self._turns[run.program, asked])
+        except QueryError as error:
+            raise RefusedError(_STATUSES[error.reason], error.reason, str(error)) from None
+
+    async def _read(self, namespace: str, name: str) -> Publication:
+        try:
+            async with self._reads:
+                if run := await self._store.get(RUN, namespace, name):
+                    return Publication.of(run)
+            if self._pool:
+                async with self._pool.borrow() as database:
+                    if found := await read_publication(database, namespace, name):
+                        return found
+        except StoreError as error:
+            raise TryAgainError(str(error)) from None
+        remedy = "check the name" + ("" if self._pool else "; with no Postgres, a deleted run is gone")
+        raise RefusedError(404, "NotFound", f"there is no run {name!r} in namespace {namespace!r}; {remedy}")
+
+
+class QueryApi:
+    def __init__(self, door: Door, queries: Queries) -> None:
+        self._door, self._queries = door, queries
 
     def routes(self) -> list[web.RouteDef]:
         return [web.get(_PATH, self._answer), web.post(_PATH, self._answer)]
@@ -50,30 +82,8 @@ class QueryApi:
         await self._door.admit(request, "get", RUN.plural, namespace, name)
         if request.query_string:
             raise RefusedError(400, "BadRequest", "the URL takes no arguments; POST them as a JSON object")
-        try:
-            check_value(arguments := parse_body(await request.read()), limits.RUN_INPUT_BYTES)
-        except BadValueError as error:
-            raise RefusedError(400, "BadRequest", error.describe("body")) from None
-        run = await self._read(namespace, name)
-        try:
-            query = prepare(self._programs, run, asked, arguments)
-            return web.json_response({"result": await _on_a_thread(query, self._turns[run.program, asked])})
-        except QueryError as error:
-            raise RefusedError(_STATUSES[error.reason], error.reason, str(error)) from None
-
-    async def _read(self, namespace: str, name: str) -> Publication:
-        try:
-            async with self._reads:
-                if run := await self._store.get(RUN, namespace, name):
-                    return Publication.of(run)
-            if self._database_url:
-                async with self._mirror_reads:
-                    if found := await read_publication(Database(self._database_url, migrates=False), namespace, name):
-                        return found
-        except StoreError as error:
-            raise TryAgainError(str(error)) from None
-        remedy = "check the name" + ("" if self._database_url else "; with no Postgres, a deleted run is gone")
-        raise RefusedError(404, "NotFound", f"there is no run {name!r} in namespace {namespace!r}; {remedy}")
+        result = await self._queries.answer(namespace, name, asked, parse_body(await request.read()))
+        return web.json_response({"result": result})
 
 
 async def _on_a_thread(query: Query, turns: asyncio.Semaphore) -> Json:

@@ -16,6 +16,7 @@ class Settings:
     listen: tuple[str, int]
     webhook_listen: tuple[str, int]
     webhook_certs: Path | None
+    webhook_configuration: str | None
     worker_listen: tuple[str, int] | None
     worker_certs: Path | None
     worker_audience: str | None
@@ -29,6 +30,7 @@ class Settings:
     max_running_jobs: int | None
     max_running_actions: int
     retention: int
+    mirror_retention: int | None
     job_error_grace: int
     job_pending_grace: int
     shutdown_grace: int

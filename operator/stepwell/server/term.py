@@ -16,6 +16,7 @@ from stepwell.kube.jobs.follower import Grace
 from stepwell.kube.store import KubeStore
 from stepwell.kube.watching import Watches
 from stepwell.mirror.database import Database
+from stepwell.mirror.pruning import prune_for_ever
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.definitions import Definitions
@@ -75,6 +76,8 @@ class Term:
     def loops(self, reclaim_signals: Callable[[], None]) -> list[Coroutine[Any, Any, None]]:
         """None of these ends, unless something is broken."""
         mirroring = [self.mirror.run()] if self.mirror else []
+        if (settings := self._replica.settings).database_url and (retention := settings.mirror_retention) is not None:
+            mirroring.append(prune_for_ever(settings.database_url, retention, settings.namespaces, system_clock))
         return [self.watches.run(reclaim_signals), self._events.run(), self._sweep_for_ever(), *mirroring]
 
     async def hand_over(self, resign: Callable[[], Awaitable[None]]) -> None:

@@ -11,18 +11,21 @@ from stepwell.kube.certificate import Certificate
 from stepwell.kube.client import Client
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
-from stepwell.kube.store import KubeStore
 from stepwell.runtime.external import ExternalExecutor
 from stepwell.server.api import Door, application
 from stepwell.server.forwarding import Forwarder
-from stepwell.server.queries import QueryApi
+from stepwell.server.queries import Queries, QueryApi
 from stepwell.server.queues import QueueApi
 from stepwell.server.settings import Settings
 
 
 @contextlib.asynccontextmanager
 async def serving_workers(
-    settings: Settings, client: Client, election: Election, executor: Callable[[], ExternalExecutor | None]
+    settings: Settings,
+    client: Client,
+    election: Election,
+    executor: Callable[[], ExternalExecutor | None],
+    queries: Queries,
 ) -> AsyncIterator[None]:
     if settings.worker_listen is None:
         yield
@@ -31,9 +34,8 @@ async def serving_workers(
     async with contextlib.AsyncExitStack() as stack:
         session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
         forward = Forwarder(session, lambda: election.leaders_address, certificate)
-        door, store = Door(Callers(client, settings.worker_audience), settings.namespaces), KubeStore(client, ())
-        queries = QueryApi(door, store, settings.registry.catalog.programs, settings.database_url)
-        api = application([*QueueApi(door, executor, forward).routes(), *queries.routes()])
+        door = Door(Callers(client, settings.worker_audience), settings.namespaces)
+        api = application([*QueueApi(door, executor, forward).routes(), *QueryApi(door, queries).routes()])
         tls = certificate.tls if certificate else None
         # A poll whose worker has gone must not take work.
         await stack.enter_async_context(

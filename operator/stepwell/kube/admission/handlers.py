@@ -10,18 +10,20 @@ from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
 from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
+from stepwell.kube.admission.questions import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client
 from stepwell.kube.kopf_runner import KopfRunner, selector
 from stepwell.runtime.ports import StoreError
 
-WEBHOOKS = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
+HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
     "check-workflow",
     "check-run",
     "stamp-run",
     "stamp-signal",
 )
+WEBHOOKS = (*HANDLED, ANSWER_QUERY)
 _LISTED_PROBLEMS = 200
 
 

@@ -8,10 +8,11 @@ WITH new_definitions AS (
     SELECT * FROM jsonb_populate_recordset(NULL::stepwell.runs, $2)
     ON CONFLICT (uid) DO UPDATE
     SET (version, fingerprint, labels, phase, reason, message, input, output, started_at, finished_at, mirrored_at,
-         last_fact, last_event, program, published)
+         last_fact, last_event, program, published, spec, progress, started_by)
       = (excluded.version, excluded.fingerprint, excluded.labels, excluded.phase, excluded.reason, excluded.message,
          excluded.input, excluded.output, excluded.started_at, excluded.finished_at, excluded.mirrored_at,
-         excluded.last_fact, excluded.last_event, excluded.program, excluded.published)
+         excluded.last_fact, excluded.last_event, excluded.program, excluded.published, excluded.spec,
+         excluded.progress, excluded.started_by)
 ), earlier_steps AS (
     -- It does not see the rows that this statement adds, and no name comes back in a later history.
     DELETE FROM stepwell.steps WHERE run_uid = ANY (ARRAY(SELECT jsonb_array_elements_text($5)))
