@@ -11,6 +11,7 @@ from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan import (
     ERROR,
     OK,
+    Graph,
     PlannedRoute,
     PlannedStep,
     Role,
@@ -19,7 +20,8 @@ from stepwell.engine.plan import (
     split_item,
 )
 from stepwell.engine.reports import Fault
-from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES
+from stepwell.engine.state import RunState
+from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES, StepState
 from stepwell.engine.variables import outcome_variables
 
 
@@ -72,18 +74,29 @@ def describe_failure(turn: Turn, name: str) -> str:
     return f"step {name!r} failed{tries} ({state.reason}): {state.message}"
 
 
+def routes_for_ending(step: PlannedStep, state: StepState) -> list[PlannedRoute]:
+    """The routes for the event that it ended with, in the order in which they are tried."""
+    events = dict.fromkeys((state.event, ERROR) if state.phase is StepPhase.FAILED else (state.event,))
+    return [route for event in events for route in step.routes if route.spec.event == event]
+
+
+def routes_for_carrying_on(step: PlannedStep) -> list[PlannedRoute]:
+    """After a false `when`, or a failure that is tolerated."""
+    return [route for route in step.routes if route.spec.event == OK and not route.reads_output]
+
+
 def _follow_success(turn: Turn, step: PlannedStep) -> None:
-    event = turn.state.step(step.name).event
+    state = turn.state.step(step.name)
     has_routes = any(not is_failure_event(step.spec, route.spec.event) for route in step.routes)
-    if has_routes and not _take_first(turn, step, (route for route in step.routes if route.spec.event == event)):
-        message = f"step {step.name!r} ended with {event!r} and none of its routes matched; add one without `when`"
+    if has_routes and not _take_first(turn, step, routes_for_ending(step, state)):
+        message = (
+            f"step {step.name!r} ended with {state.event!r} and none of its routes matched; add one without `when`"
+        )
         halt(turn, "NoRouteMatched", message, step.name)
 
 
 def _follow_failure(turn: Turn, step: PlannedStep) -> None:
-    state = turn.state.step(step.name)
-    events = dict.fromkeys((state.event, ERROR))
-    if _take_first(turn, step, (route for event in events for route in step.routes if route.spec.event == event)):
+    if _take_first(turn, step, routes_for_ending(step, turn.state.step(step.name))):
         return
     if step.spec.continue_on_error:
         turn.record(facts.FailureTolerated(step=step.name))
@@ -93,7 +106,7 @@ def _follow_failure(turn: Turn, step: PlannedStep) -> None:
 
 
 def _carry_on(turn: Turn, step: PlannedStep) -> None:
-    _take_first(turn, step, (route for route in step.routes if route.spec.event == OK and not route.reads_output))
+    _take_first(turn, step, routes_for_carrying_on(step))
 
 
 def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
@@ -130,6 +143,15 @@ def _advance_items(turn: Turn, step: PlannedStep) -> None:
     follow(turn, step)
 
 
+def predecessors(graph: Graph, name: str) -> list[str]:
+    return [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
+
+
+def is_behind(state: RunState, name: str) -> bool:
+    """Whether the steps that follow it need wait for it no longer."""
+    return state.step(name).has_ended and name not in state.unfinished_nodes
+
+
 def _advance_graph(turn: Turn) -> None:
     """Start or skip each ready step whose predecessors have all ended, and go on from those that end at once."""
     graph, state = turn.plan.graph, turn.state
@@ -141,8 +163,8 @@ def _advance_graph(turn: Turn) -> None:
         if name in state.steps:
             continue
         if name not in awaited:
-            awaited[name] = [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
-        while awaited[name] and state.step(last := awaited[name][-1]).has_ended and last not in state.unfinished_nodes:
+            awaited[name] = predecessors(graph, name)
+        while awaited[name] and is_behind(state, awaited[name][-1]):
             awaited[name].pop()
         is_escalated = any(state.step(late).lateness is Lateness.ESCALATED for late in graph.escalators[name])
         if awaited[name] and not is_escalated:

@@ -1,6 +1,8 @@
 """Finds a replay's source, with its children and its other replays, in the cluster or else in the mirror."""
 
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from functools import partial
 
 from stepwell.api.names import REPLAY_LABEL, RUN, Ref
 from stepwell.api.run import RunSpec
@@ -27,16 +29,23 @@ async def source_of(services: Services, namespace: str, spec: RunSpec) -> Source
 async def with_relatives(services: Services, source: Source, plan: Plan) -> Source:
     # Other replays need not wait for Postgres.
     mirror = services.mirror if any(step.irreversible or step.compensate for step in plan.spec.steps) else None
+    find = partial(_find, services, source.run.namespace)
+    return await gather_relatives(source, find, partial(_replays_of, services.store, mirror))
+
+
+async def gather_relatives(
+    source: Source, find: Callable[[str], Awaitable[Source | None]], replays_of: Callable[[Ref], Awaitable[list[str]]]
+) -> Source:
     family = [source]
     for earlier in family:  # The list grows meanwhile.
-        for name in await _replays_of(services.store, mirror, earlier.run):
-            found = await _find(services, earlier.run.namespace, name)
+        for name in await replays_of(earlier.run):
+            found = await find(name)
             replayed = found and found.state.start and found.state.start.replay
             if found and replayed and replayed.uid == earlier.run.uid:
                 family.append(found)
 
     async def state_of(name: str) -> RunState | None:
-        found = await _find(services, source.run.namespace, name)
+        found = await find(name)
         return found.state if found else None
 
     steps = [each for member in family for each in member.state.steps.items()]
