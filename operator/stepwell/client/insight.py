@@ -1,7 +1,122 @@
-"""The client's calls that explain and draw."""
+"""The client's calls that explain, draw and export."""
 
+import asyncio
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.manifest import as_manifest
+from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_label
+from stepwell.api.values import Object
+from stepwell.client.errors import ClientError, NotFoundError
 from stepwell.client.reading import Reading
+from stepwell.engine.concurrency import slot_name
+from stepwell.engine.definition.problems import summarise
+from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.plan import Plan
+from stepwell.engine.replay import Source
+from stepwell.runtime.replays import gather_relatives
+from stepwell.runtime.services import system_clock
+from stepwell.runtime.slot_leases import SLOT_LABEL, holders_in
+from stepwell.runtime.starting import gives_up_at
+from stepwell.views.explain import explain
+from stepwell.views.findings import Surroundings
+from stepwell.views.graph import definition_graph, run_graph
+from stepwell.views.record import RunRecord
+
+_RELATIVES_READ = 50
+_Holders = dict[str | None, list[tuple[str, str]]]
 
 
 class Insight(Reading):
-    pass
+    async def explain(self, run: str, *, flags: Sequence[str] = ()) -> Object:
+        """Why the run is where it is, and what would move it on. `flags`, such as a context, go in each command."""
+        record, now = await self.record(run), system_clock()
+        around = Surroundings(now, gives_up_at(record.resource, record.state, now))
+        if record.state.end and record.state.start:
+            around = await self._with_relatives(record, around)
+        elif not record.state.end:
+            # Most users may not read Leases. The run's own message names the holders too, if it is near the front.
+            with contextlib.suppress(ClientError):
+                around = replace(around, holders=await self._run_holders(record) | await self._step_holders(record))
+        return await asyncio.to_thread(explain, record, around, flags)
+
+    async def graph(self, run: str, *, payloads: bool = False) -> Object:
+        """A run that has not started is drawn from its Workflow, if that is there."""
+        record = await self.record(run)
+        if record.plan is None:
+            with contextlib.suppress(ClientError):
+                record = replace(record, plan=await self._plan_to_come(record))
+        return await asyncio.to_thread(run_graph, record, payloads=payloads)
+
+    async def workflow_graph(self, name: str, *, version: str | None = None) -> Object:
+        return definition_graph(await self.plan(name, version=version))
+
+    async def export(self, name: str, *, version: str | None = None) -> Object:
+        """A Workflow as it could be applied again, without what the cluster and the operator have added."""
+        labels = (await self.workflow(name))["metadata"].get("labels")
+        return as_manifest(name, await self.definition(name, version), labels)
+
+    async def plan(self, name: str, *, version: str | None = None) -> Plan:
+        """The definition, compiled, as `views.diff` takes it."""
+        compiled = await asyncio.to_thread(compile_workflow, await self.definition(name, version), SIGNATURES)
+        if compiled.plan is None:
+            raise ClientError(f"Workflow {name!r} is not valid: {summarise(compiled.problems)}")
+        return compiled.plan
+
+    async def _plan_to_come(self, record: RunRecord) -> Plan:
+        return await self.plan(record.resource["spec"]["workflow"], version=record.resource["spec"].get("version"))
+
+    async def _run_holders(self, record: RunRecord) -> _Holders:
+        label = (record.resource["metadata"].get("labels") or {}).get(KEY_LABEL)
+        if record.state.start or not label or not (plan := await self._plan_to_come(record)).spec.concurrency:
+            return {}
+        workflow = record.resource["spec"]["workflow"]
+        async for lease in self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=run"):
+            if key_label(key := _key_of(lease)) == label and lease["metadata"]["name"] == slot_name(
+                plan, workflow, key
+            ):
+                return {None: _holders(lease)}
+        return {}
+
+    async def _step_holders(self, record: RunRecord) -> _Holders:
+        steps = map(record.state.step, record.state.open)
+        if not (keys := {step.prelude.slot for step in steps if step.is_held and step.prelude} - {None}):
+            return {}
+        leases = self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=step")
+        return {_key_of(lease): _holders(lease) async for lease in leases if _key_of(lease) in keys}
+
+    async def _with_relatives(self, record: RunRecord, around: Surroundings) -> Surroundings:
+        asked, unread = 0, False
+
+        async def find(name: str) -> Source | None:
+            nonlocal asked, unread
+            if (asked := asked + 1) > _RELATIVES_READ:
+                unread = True
+                return None
+            with contextlib.suppress(NotFoundError):
+                found = await self.record(name)
+                return Source(found.ref, found.state)
+            return None
+
+        try:
+            source = await gather_relatives(Source(record.ref, record.state), find, self._replays_of)
+        except ClientError:
+            return replace(around, has_unread_relatives=True)
+        return replace(around, source=source, has_unread_relatives=unread)
+
+    async def _replays_of(self, run: Ref) -> list[str]:
+        labels = f"{REPLAY_LABEL}={run.name}"
+        names = [each["metadata"]["name"] async for each in self.cluster.all(RUN, run.namespace, labels=labels)]
+        with contextlib.suppress(ClientError):
+            names += [each["name"] for each in (await self.runs(labels=labels, archived=True))["items"]]
+        return list(dict.fromkeys(names))
+
+
+def _key_of(lease: Object) -> str:
+    return str((lease["metadata"].get("annotations") or {}).get(KEY_LABEL, ""))
+
+
+def _holders(lease: Object) -> list[tuple[str, str]]:
+    return [(holder.run, holder.step) for holder in holders_in(lease)]

@@ -1,13 +1,13 @@
 """Reads the resources in users' files as `kubectl apply` would, and checks them as the operator would."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from stepwell.api.manifest import Manifest
+from stepwell.api.manifest import RUNTIME_OWNED, Manifest, runtime_owned_in
 from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
 from stepwell.api.run import RunSpec
 from stepwell.api.signal import SignalSpec
@@ -78,11 +78,13 @@ class Bundle:
             return None
 
 
-def read_files(paths: Sequence[str], catalog: Catalog) -> Bundle:
-    return read_sources((partial(load_documents, path) for path in dict.fromkeys(paths)), catalog)
+def read_files(paths: Sequence[str], catalog: Catalog, overlooked: Collection[Code] = ()) -> Bundle:
+    return read_sources((partial(load_documents, path) for path in dict.fromkeys(paths)), catalog, overlooked)
 
 
-def read_sources(loaders: Iterable[Callable[[], list[Document]]], catalog: Catalog) -> Bundle:
+def read_sources(
+    loaders: Iterable[Callable[[], list[Document]]], catalog: Catalog, overlooked: Collection[Code] = ()
+) -> Bundle:
     bundle = Bundle()
     for load in loaders:
         try:
@@ -91,7 +93,7 @@ def read_sources(loaders: Iterable[Callable[[], list[Document]]], catalog: Catal
             bundle.findings.append(Finding(error.file, error.line, error.column, "", "InvalidFile", error.message))
             continue
         for document in documents:
-            _add(bundle, document, catalog)
+            _add(bundle, document, catalog, overlooked)
     return bundle
 
 
@@ -108,7 +110,7 @@ def without_nulls(value: Json) -> Json:
     return [without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
-def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
+def _add(bundle: Bundle, document: Document, catalog: Catalog, overlooked: Collection[Code]) -> None:
     value = without_nulls(document.value)
     if isinstance(value, dict) and _belongs_to_others(value):
         if value["kind"] in (SECRET.name, CONFIG_MAP.name):
@@ -120,6 +122,8 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
         return
     if not manifest.metadata.name and not manifest.metadata.generate_name:
         bundle.report(document, Problem(("metadata", "name"), Code.INVALID_FIELD, "this field is required; add it"))
+    for path in runtime_owned_in(value):
+        bundle.report(document, Problem(path, Code.INVALID_FIELD, RUNTIME_OWNED[path], is_about_key=True))
     if manifest.kind == RUN.name:
         if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
             bundle.runs.append(RunFile(manifest, spec, document))
@@ -129,9 +133,10 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog) -> None:
             bundle.signals.append(signal)
         return
     compiled = compile_workflow(manifest.spec, catalog)
-    for problem in compiled.problems:
+    problems = [problem for problem in compiled.problems if problem.code not in overlooked]
+    for problem in problems:
         bundle.report(document, problem)
-    if compiled.plan and not compiled.problems:
+    if compiled.plan and not problems:
         bundle.workflows[manifest.metadata.name or "workflow"] = WorkflowFile(manifest, compiled.plan)
 
 

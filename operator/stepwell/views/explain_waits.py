@@ -1,0 +1,208 @@
+"""What each open step of a run is waiting for."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from stepwell.api.run import Lateness, StepPhase
+from stepwell.api.steps import DEFAULT_PARALLELISM
+from stepwell.engine.plan import split_item
+from stepwell.engine.step_state import StepState
+from stepwell.views.findings import (
+    OF_A_KIND,
+    Command,
+    Finding,
+    Surroundings,
+    command,
+    first_few,
+    held_by,
+    listed,
+    quoted,
+)
+from stepwell.views.record import RunRecord
+
+_Told = tuple[str, list[Command]]
+
+
+def waits(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+    """Of the items of one step that wait alike, the first stands for all."""
+    state = record.state
+    groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _TELLERS}
+    for name in state.open:
+        groups[_code(state.step(name))][split_item(name)[0]].append(name)
+    for code, group in groups.items():
+        alike = {names[0]: len(names) - 1 for names in group.values()}
+        yield from first_few(list(alike), partial(_finding, record, around, code, alike))
+    late = [name for name in state.open if state.step(name).lateness not in (None, Lateness.ON_TIME)]
+    yield from first_few(late, partial(_lateness, record, around))
+
+
+def _code(step: StepState) -> str:
+    cases = {
+        "Items": step.items is not None,
+        "AwaitsApproval": step.gate_opened_at is not None,
+        "AwaitsSignal": step.awaits is not None,
+        "Retrying": step.phase is StepPhase.RETRYING,
+        "Deferred": step.phase is StepPhase.DEFERRED and step.attempts,
+        "Sleeping": step.phase is StepPhase.WAITING,
+        "AwaitsSlot": step.is_held and step.prelude and step.prelude.slot is not None,
+        "AwaitsCapacity": step.queued,
+        "Stuck": step.reason,
+        "AwaitsWorker": step.needs_claim and step.claim is None,
+        "AwaitsChild": step.child,
+    }
+    return next((code for code, applies in cases.items() if applies), "Running")
+
+
+def _finding(record: RunRecord, around: Surroundings, code: str, alike: dict[str, int], name: str) -> Finding:
+    text, commands = _TELLERS[code](record, around, name)
+    if deadline := record.state.step(name).deadline:
+        text += f"; it times out at {around.moment(deadline)}"
+    if alike[name]:
+        text += f"; the same goes for {alike[name]:,} more of the items"
+    return Finding(code, text, name, commands)
+
+
+def _approval(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    step, plan = record.state.step(name), record.planned(name)
+    text = "waits for approval" + (f" ({quoted(step.message)})" if step.message else "")
+    if plan and (gate := plan.spec.approval):
+        voters = [vote.actor for vote in step.votes]
+        who = [user for user in gate.approvers.users if user not in voters]
+        who += [f"members of {group}" for group in gate.approvers.groups]
+        is_open = not (gate.approvers.users or gate.approvers.groups)
+        anyone = "anyone who may create a WorkflowSignal here" if is_open else "nobody who is left"
+        text += f"; it needs {gate.quorum - len(voters)} of: {listed(who) or anyone}"
+        text += f"; {listed(voters)} approved already" if voters else ""
+    return text, [command(f"{verb} {name}", verb, record.ref.name, name) for verb in ("approve", "reject")]
+
+
+def _signal(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    step, plan, run, index = record.state.step(name), record.planned(name), record.ref.name, split_item(name)[1]
+    signals, updates = step.listens_for, (step.call and step.call.updates) or ()
+    events = plan.spec.events if plan else []
+    item = () if index is None else ("--index", str(index))
+    commands = [
+        command(f"send {signal}; a payload may follow its name", "signal", run, signal, *item)
+        for signal in signals[:OF_A_KIND]
+    ]
+    commands += [
+        command(f"send {signal} with the event {event}", "signal", run, signal, *item, "--event", event)
+        for signal in signals[:1]
+        for event in events[:OF_A_KIND]
+    ]
+    commands += [
+        command(f"send the update {update}; a payload may follow its name", "update", run, update)
+        for update in updates[:OF_A_KIND]
+    ]
+    wanted = [
+        f"the {kind} {listed(names, repr)}" for kind, names in (("signal", signals), ("update", updates)) if names
+    ]
+    until = f", until {around.moment(step.wake_at)}" if step.wake_at else ""
+    return f"waits for {' or '.join(wanted)}{until}", commands
+
+
+def _next_try(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    when = f"at {around.moment(record.state.step(name).wake_at or around.now)}"
+    if record.state.is_paused:
+        return f"{when}, or later if the run is still held then", []
+    return when, [command("try now whatever is backing off or deferred", "requeue", record.ref.name)]
+
+
+def _retry(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    step, plan = record.state.step(name), record.planned(name)
+    when, commands = _next_try(record, around, name)
+    of = f" of {plan.spec.retry.max_attempts + step.uncounted}" if plan else ""
+    failure = f"attempt {step.attempts}{of} failed ({step.reason}): {quoted(step.message)}"
+    return f"{failure}; the next retry is {when}", commands
+
+
+def _deferral(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    step = record.state.step(name)
+    when, commands = _next_try(record, around, name)
+    times = f" {step.deferrals:,} times" if step.deferrals > 1 else ""
+    return f"its action deferred{times}: {quoted(step.message) or 'it gave no reason'}; it looks again {when}", commands
+
+
+def _sleep(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    return f"sleeps until {around.moment(record.state.step(name).wake_at or around.now)}", []
+
+
+def _slot(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    step = record.state.step(name)
+    assert step.prelude is not None
+    if holders := around.holders.get(step.prelude.slot):
+        who, commands = held_by(holders)
+        text = f"waits for the concurrency key {step.prelude.slot!r} (limit {step.prelude.limit}), held by {who}"
+        return text, [each for each in commands if each.words[-1] != record.ref.name]
+    return quoted(step.message) or f"asks for the concurrency key {step.prelude.slot!r}", []
+
+
+def _capacity(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    return f"{quoted(record.state.step(name).message)}; it starts when other work ends, or the cap is raised", []
+
+
+def _stuck(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    step = record.state.step(name)
+    look = Command(("kubectl", "describe", "pods", "-l", f"job-name={step.job}"), f"see what holds the Pod of {name}")
+    job = Command(("kubectl", "describe", "job", step.job or ""), f"see the events of the Job of {name}")
+    return f"is stuck ({step.reason}): {quoted(step.message)}", [job, look] if step.job else []
+
+
+def _worker(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    plan = record.planned(name)
+    queue = plan.spec.external.queue if plan and plan.spec.external else "QUEUE"
+    said = quoted(record.state.step(name).message) or f"waiting for a worker on queue {queue}"
+    return f"{said}; check that `stepwell worker --queue {queue}` runs for this namespace, and has room", []
+
+
+def _child(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    child = record.state.step(name).child or ""
+    return f"waits for the child run {child}", [command(f"see where the child of {name} is", "explain", child)]
+
+
+def _running(record: RunRecord, around: Surroundings, name: str) -> _Told:
+    step = record.state.step(name)
+    if not step.attempts:
+        return "is about to start", []
+    if step.released_until:
+        return f"its operator shut down; another takes it over at {around.moment(step.released_until)}", []
+    detail = f", as Job {step.job}" if step.job else f": {quoted(step.message)}" if step.message else ""
+    follow = command(f"follow the logs of {name}", "logs", record.ref.name, name, "-f")
+    plan = record.planned(name)
+    return f"attempt {step.attempts} is running{detail}", [follow] if plan and (
+        plan.spec.job or plan.spec.action
+    ) else []
+
+
+def _items(record: RunRecord, _: Surroundings, name: str) -> _Told:
+    fan, plan = record.state.fans[name], record.planned(name)
+    text = f"of {fan.total:,} items, {fan.succeeded:,} succeeded, {fan.failed:,} failed and {fan.running:,} are open"
+    if plan and fan.failed and not plan.spec.continue_on_error:
+        text += "; no more start, and the step fails when the open ones end"
+    elif plan and fan.started < fan.total:
+        limit = plan.spec.parallelism or DEFAULT_PARALLELISM
+        text += f"; {fan.total - fan.started:,} have yet to start, as `parallelism` allows {limit:,} at once"
+    return text, []
+
+
+def _lateness(record: RunRecord, around: Surroundings, name: str) -> Finding:
+    step = record.state.step(name)
+    return Finding("Late", f"is {step.lateness}: its deadline is {around.moment(step.due_at or around.now)}", name)
+
+
+# What needs a person comes first.
+_TELLERS = {
+    "Stuck": _stuck,
+    "AwaitsApproval": _approval,
+    "AwaitsSignal": _signal,
+    "AwaitsWorker": _worker,
+    "Retrying": _retry,
+    "Deferred": _deferral,
+    "AwaitsSlot": _slot,
+    "AwaitsCapacity": _capacity,
+    "AwaitsChild": _child,
+    "Sleeping": _sleep,
+    "Running": _running,
+    "Items": _items,
+}

@@ -1,0 +1,71 @@
+"""What an explanation is made of, and how it is kept short."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stepwell.api.durations import format_duration, format_time
+from stepwell.api.values import as_message
+from stepwell.engine.replay import Source
+
+OF_A_KIND = 4
+_NAMED = 5
+_QUOTED_LENGTH = 400
+
+
+class Command(NamedTuple):
+    words: tuple[str, ...]
+    """Without the namespace."""
+    why: str
+
+
+class Finding(NamedTuple):
+    code: str
+    text: str
+    step: str | None = None
+    commands: Sequence[Command] = ()
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What an explanation needs from outside the run. All but the time may be unknown."""
+
+    now: int
+    gives_up_at: int | None = None
+    """On a missing Workflow."""
+    holders: Mapping[str | None, Sequence[tuple[str, str]]] = field(default_factory=dict)
+    """By a step's key, or None for the run's own: each holder's run, and its step or ""."""
+    source: Source | None = None
+    """The run, with its replays and what its children did."""
+    has_unread_relatives: bool = False
+
+    def moment(self, time: int) -> str:
+        distance = format_duration(abs(time - self.now))
+        return f"{format_time(time, 'seconds')} ({f'in {distance}' if time >= self.now else f'{distance} ago'})"
+
+
+def command(why: str, *words: str) -> Command:
+    return Command(("stepwell", *words), why)
+
+
+def quoted(text: str | None) -> str:
+    return as_message(" ".join((text or "").split()), _QUOTED_LENGTH)
+
+
+def listed(names: Sequence[str], show: Callable[[str], str] = quoted) -> str:
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return ", ".join(map(show, names[:_NAMED])) + more
+
+
+def first_few(names: Sequence[str], describe: Callable[[str], Finding]) -> Iterator[Finding]:
+    """Only those that are shown are described."""
+    shown = [describe(name) for name in names[:OF_A_KIND]]
+    yield from shown
+    if rest := names[OF_A_KIND:]:
+        yield Finding(shown[-1].code, f"{len(rest):,} more like this: {listed(rest)}")
+
+
+def held_by(holders: Sequence[tuple[str, str]]) -> tuple[str, list[Command]]:
+    names = [f"step {step!r} of run {run!r}" if step else f"run {run!r}" for run, step in holders]
+    runs = list(dict.fromkeys(run for run, _ in holders))[:OF_A_KIND]
+    return listed(names), [command(f"see why {run} still holds the slot", "explain", run) for run in runs]
