@@ -18,7 +18,7 @@ from stepwell.engine.catalog import EVERY, Catalog, Signature
 
 
 class LogInput(Model):
-    """A line for the operator's log."""
+    """A line for the run's logs and the operator's."""
 
     message: Json
     """What to log. Anything but text is shown as JSON."""
