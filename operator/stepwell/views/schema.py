@@ -45,8 +45,9 @@ class _ForEditors(GenerateJsonSchema):
 
 def editor_schema(catalog: Catalog) -> Object:
     """Draft 7, which editors know best. Documents of other API groups pass, since files hold Secrets too."""
+    models: list[type[Model]] = [Metadata, *_SPECS.values()]
     _, generated = models_json_schema(
-        [(model, "validation") for model in (Metadata, *_SPECS.values())],
+        [(model, "validation") for model in models],
         ref_template="#/definitions/{model}",
         schema_generator=_ForEditors,
     )
