@@ -28,13 +28,10 @@ export function patch(parent, ...children) {
 
 // Moving an element blurs it, so the others move around the one that has the focus.
 function arrange(parent, nodes) {
-  let next = null;
-  for (const node of nodes.reverse()) {
-    const isPlaced = node.parentNode === parent && node.nextSibling === next;
-    if (!isPlaced && node.contains(document.activeElement)) {
-      while (node.nextSibling && node.nextSibling !== next) parent.insertBefore(node.nextSibling, node);
-    } else if (!isPlaced) parent.insertBefore(node, next);
-    next = node;
+  let next = parent.firstChild;
+  for (const node of nodes) {
+    if (node === next || node.contains(document.activeElement)) next = node.nextSibling;
+    else parent.insertBefore(node, next);
   }
 }
 
@@ -51,7 +48,7 @@ function update(node, child, key) {
   const before = drawn.get(node)?.props ?? {};
   patch(node, child.children);
   for (const name of Object.keys({ ...before, ...child.props })) {
-    if (before[name] !== child.props[name] || node.tagName === "SELECT") set(node, name, child.props[name]);
+    if (before[name] !== child.props[name]) set(node, name, child.props[name]);
   }
   drawn.set(node, { key, props: child.props });
   return node;

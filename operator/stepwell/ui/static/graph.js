@@ -22,12 +22,13 @@ function onkeydown(event) {
 
 function drawNode({ node, x, y }, href, selected) {
   const { items, phase } = node;
-  const detail = items?.total === undefined ? (node.action ?? node.kind) : `${count(items.succeeded)}/${count(items.total)} items`;
+  const detail = items ? `${count(items.succeeded)}/${count(items.total)} items` : (node.role ?? node.action ?? node.kind);
+  const name = node.role ? node.name.replace(`${node.role}:`, "") : node.name;
   const target = href?.(node);
   const props = { key: node.id, href: target, title: node.name, "data-phase": phase, "aria-current": node.name === selected };
   return h(target ? "a.node" : "div.node", { ...props, style: px({ left: x, top: y, ...NODE }) },
     phase && mark(phase),
-    h("span", null, h("strong", null, node.name), " ", h("small", null, [phase, detail].filter(Boolean).join(" · "))));
+    h("span", null, h("strong", null, name), " ", h("small", null, detail, phase && [" · ", phase])));
 }
 
 export function graph(data, href, selected) {
@@ -38,6 +39,7 @@ export function graph(data, href, selected) {
   const labels = edges.map(({ edge, x, y }) =>
     edge.label && h("span.edge-label", { key: edge.id, title: edge.label, style: px({ left: x, top: y }) }, edge.label));
   return h("div.graph", { role: "group", "aria-label": "Steps", tabindex: 0, onkeydown },
+    data.omitted && h("p.block.muted", null, `${count(data.omitted)} earlier calls are not drawn. The timeline has them all.`),
     h("div.canvas", { style: px({ width, height }) },
       h("svg", { width, height, "aria-hidden": true }, lines),
       labels,

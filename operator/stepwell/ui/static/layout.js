@@ -1,7 +1,7 @@
 // Lays a graph out in layers, from the top down. An edge that spans layers gets a lane in each, so it crosses no node.
 
-export const NODE = { width: 196, height: 52 };
-const [LANE, GAP, RISE, MARGIN] = [8, 24, 40, 20];
+export const NODE = { width: 212, height: 52 };
+const [LANE, GAP, RISE, MARGIN] = [8, 24, 46, 20];
 const SWEEPS = 4;
 const MOST_LANES = 5000;
 
@@ -80,7 +80,7 @@ export function layout({ nodes, edges }) {
       .sort((a, b) => a.y - b.y || a.x - b.x),
     edges: known.map((edge, index) => {
       const [from, to] = chains[index];
-      return { edge, path: curve(chains[index]), x: (from.x + 2 * to.x) / 3, y: from.y + NODE.height + RISE / 2 };
+      return { edge, path: curve(chains[index]), x: (from.x + 7 * to.x) / 8, y: from.y + NODE.height + RISE / 2 };
     }),
   };
 }

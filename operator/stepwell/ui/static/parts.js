@@ -46,8 +46,8 @@ export const duration = (thing) => (thing.startedAt ? span(endOf(thing) - Date.p
 export function when(time) {
   if (!time) return null;
   const ago = Date.now() - Date.parse(time);
-  const rough = span(Math.round(Math.abs(ago) / 1000) * 1000).split(" ")[0];
-  const text = Math.abs(ago) < 2000 ? "just now" : ago > 0 ? `${rough} ago` : `in ${rough}`;
+  const apart = span(Math.round(Math.abs(ago) / 1000) * 1000);
+  const text = Math.abs(ago) < 2000 ? "just now" : ago > 0 ? `${apart.split(" ")[0]} ago` : `in ${apart}`;
   return h("time", { datetime: time, title: time }, text);
 }
 

@@ -10,7 +10,7 @@ import { here, link, runLink, workflowLink } from "./route.js";
 import { runPanel, stepPanel, useOfRun } from "./step.js";
 import { timeline } from "./timeline.js";
 
-const GATES = 3;
+const GATES = 2;
 const stepLink = ({ name }) => here({ step: name, phase: "", items: "" });
 
 function explanation(run) {
@@ -47,8 +47,7 @@ function about(run) {
 
 function steps(run, query) {
   const view = query.view === "timeline" ? "timeline" : "graph";
-  const names = new Set(run.steps.map((step) => step.name));
-  const href = (node) => (names.has(node.name) ? stepLink(node) : null);
+  const href = (node) => (node.phase ? stepLink(node) : null);
   return h("section.card", { "aria-label": "Progress" },
     h("header", null, tabs("View", view, ["Graph", "Timeline"], (name) => here({ view: name }))),
     view === "graph" ? shown(useOfRun(run, "graph"), (data) => graph(data, href, query.step)) : timeline(run, query, stepLink));
@@ -57,13 +56,15 @@ function steps(run, query) {
 export function runPage(ns, name, query) {
   const source = use("run", { ns, run: name }, { every: 1000 });
   const { data } = source;
+  const gates = ({ approvals }) => [
+    approvals.slice(0, GATES).map(gateCard),
+    approvals.length > GATES && h("a", { href: link("approvals", { ns }) }, `${count(approvals.length - GATES)} more in the inbox`),
+  ];
   const draw = (run) => [
     about(run),
-    explanation(run),
-    run.approvals.slice(0, GATES).map(gateCard),
-    run.approvals.length > GATES &&
-      h("p", null, h("a", { href: link("approvals", { ns }) }, `${count(run.approvals.length - GATES)} more in the inbox`)),
-    h("div.split", null, steps(run, query), query.step ? stepPanel(run, query) : runPanel(run)),
+    h("div.split", null,
+      h("div.stack", null, explanation(run), steps(run, query)),
+      h("div.stack", null, gates(run), query.step ? stepPanel(run, query) : runPanel(run))),
   ];
   const beside = data && [
     h("span", { role: "status" }, badge(data.phase)),

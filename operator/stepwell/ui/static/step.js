@@ -57,7 +57,7 @@ function logs(run, step) {
   const line = ({ at, level, text }) =>
     h("span.line", { "data-level": level?.toLowerCase() }, at && h("span.muted", { title: at }, `${at.slice(11, 19)} `), text, "\n");
   const draw = ({ lines, isCut }) => [
-    isCut && h("p.muted", null, `The last ${count(lines.length)} lines. "stepwell logs" gives them all.`),
+    isCut && h("p.muted", null, `The last ${count(lines.length)} lines. "stepwell logs" gives more.`),
     lines.length ? h("pre", { tabindex: 0, role: "region", "aria-label": "Log lines" }, lines.map(line)) : h("p.muted", null, "No log lines."),
   ];
   const options = { revision: `${step.phase} ${step.attempts}`, every: step.finishedAt ? 15000 : 2000 };
@@ -84,7 +84,7 @@ export function stepPanel(run, query) {
       step.message && h("p.said", null, step.message)),
     step.items
       ? items(run, step, query)
-      : [payload("Input", step.input), payload("Output", step.output), attempts(step), step.attempts > 0 && logs(run, step)],
+      : [payload("Input", step.input), payload("Output", step.output), attempts(step), step.phase !== "Pending" && step.phase !== "Skipped" && logs(run, step)],
   ];
   const back = h("a.aside", { href: here({ step: parent }) }, parent ? "All items" : "Close");
   return h("section.card.panel", { key: query.step, "aria-label": `Step ${query.step}` },
@@ -97,6 +97,7 @@ export function runPanel(run) {
     payload("Published state", published),
     payload("Input", input),
     payload("Output", output),
+    run.program && logs(run, { name: "program", phase: run.phase, finishedAt: run.finishedAt }),
     h("p.block.muted", null, "Choose a step to see its input, output, attempts and logs."),
   ];
   return h("section.card.panel", { "aria-label": "Run data" },
