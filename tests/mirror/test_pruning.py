@@ -22,10 +22,17 @@ FROM jsonb_to_recordset($1) AS given (
 )"""
 
 
+@pytest.fixture(scope="module")
+def url(postgres):
+    return postgres.create_database()
+
+
 @pytest.fixture
 async def database(url):
     with closing(Database(url)) as database:
-        yield await database.connect()
+        connection = await database.connect()
+        await connection.execute("DELETE FROM stepwell.runs; DELETE FROM stepwell.definitions")
+        yield connection
 
 
 async def add(url, **runs):
