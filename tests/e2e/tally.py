@@ -10,6 +10,10 @@ async def tally(ctx, given):
     if total < 10:
         ctx.continue_as_new({"total": total})
     return {"total": total}
+
+@stepwell.program("desk")
+async def desk(ctx, given):
+    await ctx.receive(0, updates={"double": lambda state, number: stepwell.Stop(state, reply=2 * number)})
 """
 
 

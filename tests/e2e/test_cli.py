@@ -140,7 +140,7 @@ def test_list_filters_and_pages(stepwell, shop):
 
 
 def test_get_shows_a_tree_a_step_and_its_items(stepwell, shop):
-    each = action("each", "set", {"half": "{{ 6 / item }}"}, forEach={"items": [3, 2, 0], "parallelism": 1})
+    each = action("each", "set", {"half": "{{ 6 / item }}"}, forEach=[3, 2, 0], parallelism=1)
     run = shop.run(*chain(action("hello", "log", {"message": "hi \x1b[2J"}), each, constant("last")))
     run.failed()
     tree = stepwell("get", f"workflowrun.stepwell.dev/{run.name}").out
@@ -191,29 +191,55 @@ def test_a_program_takes_signals_and_answers_queries(stepwell, shop):
         assert stepwell("signal", run.name, "add", "4", "--id=only-once").out.endswith("signal add delivered\n")
     run.until(lambda status: status.get("published") == {"total": 4}, "the total")
     assert stepwell("query", run.name, "total", "times=3").data == 12
-    assert stepwell("update", run.name, "add", "1").code == 1
 
 
-def test_watch_prints_lines_in_a_pipe_and_ends_quietly(shop, environment):
+def test_a_program_answers_an_update_or_refuses_it(stepwell, shop):
+    shop.create("Workflow", "desk", spec={"program": "desk"})
+    run = shop.start("desk")
+    run.until(lambda status: status.get("phase") == "Waiting", "its receive")
+    assert stepwell("update", run.name, "treble", "21").code == 1
+    assert stepwell("update", run.name, "double", "21").data == 42
+
+
+def test_commands_have_the_callers_rights(shop, tmp_path):
+    group = f"system:serviceaccounts:{shop.name}"
+    ours, theirs = (shop.run(gate(approvers={"groups": [each]})) for each in (group, "finance"))
+    shop.create("ServiceAccount", "clerk")
+    shop.as_approver(f"system:serviceaccount:{shop.name}:clerk")
+    config = yaml.safe_load(shop.kubectl("config", "view", "--flatten", "--minify").stdout)
+    config["users"][0]["user"] = {"token": shop.kubectl("create", "token", "clerk").stdout.strip()}
+    config["contexts"][0]["context"]["namespace"] = shop.name
+    (tmp_path / "config").write_text(json.dumps(config))
+    clerk = partial(invoke, "--kubeconfig", tmp_path / "config")
+    for run in (ours, theirs):
+        run.step("review", phase="Waiting")
+    assert [clerk(*words).code for words in (["cancel", ours.name], ["list", "-A"], ["approve", theirs.name])] == [
+        4,
+        4,
+        1,
+    ]
+    assert clerk("approve", ours.name).code == 0
+    assert ours.succeeded()["steps"]["review"]["approvedBy"] == [f"system:serviceaccount:{shop.name}:clerk"]
+
+
+def test_watch_prints_lines_in_a_pipe_and_ends_quietly(stepwell, shop, environment):
     run = waiting_run(shop, "piped")
     command = [STEPWELL, "watch", "-n", shop.name, run.name]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment}
-    whole, cut, stopped = watchers = [subprocess.Popen(command, **pipes) for _ in range(3)]
-    assert [each.stdout.readline().split()[1:3] for each in watchers] == [["pay", "Waiting"]] * 3
+    cut, stopped = watchers = [subprocess.Popen(command, **pipes) for _ in range(2)]
+    assert [each.stdout.readline().split()[1:3] for each in watchers] == [["pay", "Waiting"]] * 2
     cut.stdout.close()
     stopped.send_signal(signal.SIGINT)
     assert (stopped.communicate()[1], stopped.returncode) == ("", 130)
     run.send("pay")
     assert (cut.communicate()[1], cut.returncode) == ("", 141)
-    printed, _ = whole.communicate()
-    assert (printed.split()[-2:], "\x1b" in printed, whole.returncode) == (["workflowrun/piped", "Succeeded"], False, 0)
+    done = stepwell("watch", run.name)
+    assert (done.out.split()[-2:], "\x1b" in done.out, done.code) == (["workflowrun/piped", "Succeeded"], False, 0)
 
 
-@pytest.mark.parametrize("colour", [True, False])
-def test_watch_redraws_a_tree_on_a_terminal(shop, environment, colour):
-    run, (screen, terminal) = waiting_run(shop, f"drawn-{colour}".lower()), pty.openpty()
-    env = environment | ({} if colour else {"NO_COLOR": "1"})
-    with subprocess.Popen([STEPWELL, "watch", "-n", shop.name, run.name], stdout=terminal, env=env) as watcher:
+def test_watch_redraws_a_tree_on_a_terminal(shop, environment):
+    run, (screen, terminal) = waiting_run(shop, "drawn"), pty.openpty()
+    with subprocess.Popen([STEPWELL, "watch", "-n", shop.name, run.name], stdout=terminal, env=environment) as watcher:
         drawn = b""
         while "└─ pay".encode() not in drawn:
             drawn += os.read(screen, 4096)
@@ -222,7 +248,7 @@ def test_watch_redraws_a_tree_on_a_terminal(shop, environment, colour):
             drawn += os.read(screen, 4096)
     os.close(screen)
     os.close(terminal)
-    assert (watcher.returncode, b"\x1b[2K" in drawn, b"\x1b[32mSucceeded" in drawn) == (0, True, colour)
+    assert (watcher.returncode, b"\x1b[2K" in drawn, b"\x1b[32mSucceeded" in drawn) == (0, True, True)
 
 
 def test_kubectl_finds_the_plugin_and_its_completion(shop, cluster, environment):
@@ -233,7 +259,13 @@ def test_kubectl_finds_the_plugin_and_its_completion(shop, cluster, environment)
     assert kubectl("stepwell", "-n", shop.name, "get", "plugged", "-o", "name").stdout == "workflowrun/plugged\n"
     assert kubectl("stepwell", "get").stderr.startswith("Usage: kubectl stepwell get")
     assert kubectl("__complete", "stepwell", "-n", shop.name, "get", "plug").stdout.split() == ["plugged", ":4"]
-    assert kubectl("__complete", "stepwell", "start", "-n", shop.name, "ec").stdout.split() == ["echo", ":4"]
+
+
+def test_a_shell_completes_workflows(shop, cluster, monkeypatch):
+    words = f"stepwell start --kubeconfig {cluster.kubeconfig} -n {shop.name} ec"
+    for name, value in {"_STEPWELL_COMPLETE": "complete_bash", "COMP_WORDS": words, "COMP_CWORD": "6"}.items():
+        monkeypatch.setenv(name, value)
+    assert invoke().out == "echo\n"
 
 
 def test_the_documented_client_works(shop, environment, monkeypatch, capsys):

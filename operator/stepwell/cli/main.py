@@ -224,8 +224,8 @@ app.command()(worker)
 
 def main(arguments: Sequence[str] | None = None, name: str = "stepwell") -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # The locale may lack a character of a user's text.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # As kubectl does: the locale may lack a character of a user's text.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(arguments, prog_name=name)
     except (UsageError, SetupError) as error:

@@ -32,7 +32,7 @@ class ListFormat(StrEnum):
 
 Payloads = Annotated[bool, typer.Option("--payloads", help="Include inputs, outputs and other data.")]
 Step = Annotated[
-    str | None, typer.Argument(metavar="[STEP]", help="A step, or an item as STEP[N].", autocompletion=step_names)
+    str | None, typer.Argument(metavar="STEP", help="A step, or an item as STEP[N].", autocompletion=step_names)
 ]
 
 

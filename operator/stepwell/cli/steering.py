@@ -48,7 +48,11 @@ async def start(
                 f"the cluster's Workflow {name!r} differs from the file's; add --apply to replace it, "
                 "or leave the file out to start the cluster's"
             ) from None
-    return await client.start(workflow, given, labels=tags, base=base, **options)
+    run = await client.start(workflow, given, labels=tags, base=base, **options)
+    if not run["created"] and (given or base):
+        remedy = "give another --key, or replay it" if options["key"] else "give another --name"
+        remark(f"Nothing is started, and this input is not used: the run exists. For a new one, {remedy}.")
+    return run
 
 
 def _labels(pairs: Sequence[str]) -> dict[str, str]:

@@ -23,7 +23,7 @@ class ReplayFrom(StrEnum):
 Runs = Annotated[list[str], typer.Argument(metavar="RUN...", help="Names, or WORKFLOW/KEY.", autocompletion=run_names)]
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 Payload = Annotated[
-    str | None, typer.Argument(metavar="[PAYLOAD]", help="JSON; YAML if it starts with { or [; otherwise text.")
+    str | None, typer.Argument(metavar="PAYLOAD", help="JSON; YAML if it starts with { or [; otherwise text.")
 ]
 PayloadFile = Annotated[str | None, typer.Option("--filename", "-f", metavar="FILE", help="The payload's file.")]
 SignalId = Annotated[
@@ -38,7 +38,7 @@ Delivery = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait until the
 
 def start(
     workflow: Annotated[
-        str | None, typer.Argument(metavar="[WORKFLOW]", help="Default: the files'.", autocompletion=workflow_names)
+        str | None, typer.Argument(metavar="WORKFLOW", help="Default: the files'.", autocompletion=workflow_names)
     ] = None,
     pairs: Annotated[
         list[str] | None, typer.Option("--input", "-i", metavar="NAME=VALUE", help="One input. Repeatable.")
@@ -179,7 +179,7 @@ def update(
 def query(
     run: Run,
     name: Name,
-    pairs: Annotated[list[str] | None, typer.Argument(metavar="[ARGUMENT=VALUE]...")] = None,
+    pairs: Annotated[list[str] | None, typer.Argument(metavar="ARGUMENT=VALUE...")] = None,
     output: Output = None,
     namespace: Namespace = None,
     context: KubeContext = None,
@@ -196,7 +196,7 @@ def _decision(verb: str, summary: str) -> Callable[..., None]:
     def command(
         run: Run,
         step: Annotated[
-            str | None, typer.Argument(metavar="[STEP]", help="Default: the one open gate.", autocompletion=step_names)
+            str | None, typer.Argument(metavar="STEP", help="Default: the one open gate.", autocompletion=step_names)
         ] = None,
         comment: Annotated[str | None, typer.Option("--comment", "-m", metavar="TEXT", help="Why.")] = None,
         wait: Delivery = True,

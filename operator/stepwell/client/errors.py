@@ -1,11 +1,14 @@
 """How the client's calls fail. Each text gives the cause and the remedy."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 
 from stepwell.kube.client import ApiError, NoClusterError
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
+
+_WEBHOOK_PREAMBLE = re.compile(r'^admission webhook "[^"]+\.stepwell\.dev" denied the request: ')
 
 
 class ClientError(Exception):
@@ -41,7 +44,7 @@ def translated() -> Iterator[None]:
     try:
         yield
     except (RefusedError, ConflictError, UnreadableError) as error:
-        raise ClientError(str(error)) from None
+        raise ClientError(_WEBHOOK_PREAMBLE.sub("", str(error))) from None
     except GoneError as error:
         raise NotFoundError(f"{error}; check the namespace, and that Stepwell is installed") from None
     except (StoreError, NoClusterError) as error:
