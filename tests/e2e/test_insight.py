@@ -50,12 +50,21 @@ def test_the_commands_lead_from_a_queued_run_to_its_holder_and_move_that_on(shop
     assert second.finished()["phase"] == "Cancelled"
 
 
-def test_a_steps_holder_is_read_from_its_lease(shop, stepwell):
+def test_a_steps_holder_is_read_from_its_lease_or_else_from_the_message(shop, stepwell, tmp_path):
     shop.define("locked", wait_for("load", concurrency={"key": "db"}))
     shop.start("locked", "holder").step("load", phase="Waiting")
     shop.start("locked", "waiter").until(lambda status: "held by" in status.get("message", ""), "its wait")
     told = stepwell("explain", "waiter", "-o", "json").data
     assert "(limit 1), held by step 'load' of run 'holder'" in said(told, "AwaitsSlot")
+
+    shop.create("ServiceAccount", "viewer")
+    rights = {"workflowruns.stepwell.dev": "get", "workflowblobs.stepwell.dev": "get"}
+    shop.as_user(f"system:serviceaccount:{shop.name}:viewer", rights)
+    config = json.loads(shop.kubectl("config", "view", "--minify", "--flatten", "-o", "json").stdout)
+    config["users"][0]["user"] = {"token": shop.kubectl("create", "token", "viewer").stdout.strip()}
+    (tmp_path / "config").write_text(json.dumps(config))
+    told = invoke("explain", "waiter", "--kubeconfig", tmp_path / "config", "-n", shop.name, "-o", "json").data
+    assert said(told, "AwaitsSlot") == "waiting for the concurrency key 'db', held by step 'load' of run 'holder'"
 
 
 def test_a_childs_irreversible_step_blocks_the_replay_that_the_operator_would_refuse(shop, stepwell):
