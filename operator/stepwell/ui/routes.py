@@ -15,6 +15,7 @@ from stepwell.ui.form import FieldError, as_text, beside_fields, fields_of, read
 from stepwell.ui.guard import refusal
 from stepwell.ui.index import Indexes
 from stepwell.ui.labels import selector
+from stepwell.ui.snapshots import Snapshots
 from stepwell.views.runs import run_detail, run_summary, workflow_summary
 
 _ALL = "*"
@@ -34,6 +35,7 @@ class Asked(BaseModel, extra="forbid"):
     ns: str = ""
     workflow: str = ""
     run: str = ""
+    uid: str = ""
     step: str = ""
     name: str = ""
     phase: str = ""
@@ -70,6 +72,7 @@ async def report_errors(request: web.Request, handler: Handler) -> web.StreamRes
 class Routes:
     def __init__(self, client: Client, indexes: Indexes, all_namespaces: bool) -> None:
         self._client, self._indexes, self._all_namespaces = client, indexes, all_namespaces
+        self._snapshots = Snapshots()
 
     def table(self) -> list[web.RouteDef]:
         reads: dict[str, Call] = {
@@ -79,7 +82,7 @@ class Routes:
             "workflow": _workflow,
             "workflow-graph": lambda client, asked: client.workflow_graph(asked.workflow),
             "runs": self._runs,
-            "run": _run,
+            "run": self._run,
             "payloads": _payloads,
             "graph": lambda client, asked: client.graph(asked.run),
             "explain": lambda client, asked: client.explain(asked.run),
@@ -113,7 +116,7 @@ class Routes:
                 else Asked.model_validate(dict(request.query))
             )
             client = self._client if asked.ns in ("", _ALL) else self._client.within(asked.ns)
-            return web.json_response(await call(client, asked))
+            return web.json_response(await call(self._snapshots.pinned(client, asked.uid), asked))
 
         return handle
 
@@ -124,6 +127,10 @@ class Routes:
             "cluster": client.cluster.connection.configuration.host,
             "pageSize": _PAGE,
         }
+
+    async def _run(self, client: Client, asked: Asked) -> Object:
+        self._snapshots.keep(record := await client.record(asked.run))
+        return run_detail(record) | {"revision": record.resource["metadata"].get("resourceVersion", "")}
 
     async def _runs(self, client: Client, asked: Asked) -> Object:
         if asked.deleted:
@@ -161,11 +168,6 @@ async def _workflow(client: Client, asked: Asked) -> Object:
     workflow = await client.workflow(asked.workflow)
     summary = workflow_summary(workflow)
     return summary | {"input": fields_of(summary["input"]), "spec": as_text(workflow["spec"])}
-
-
-async def _run(client: Client, asked: Asked) -> Object:
-    record = await client.record(asked.run)
-    return run_detail(record) | {"revision": record.resource["metadata"].get("resourceVersion", "")}
 
 
 async def _payloads(client: Client, asked: Asked) -> Object:

@@ -35,7 +35,7 @@ export async function send(verb, body) {
   return answer;
 }
 
-// Gives {data, error}. It loads again `every` so many ms, and when `revision` changes.
+// Gives {data, error}. It loads again when `revision` changes, and `every` so many ms, which may depend on the data.
 // Within one `slot`, the last answer stays on show until the next comes.
 export function use(name, fields = {}, { every = Infinity, revision, slot } = {}) {
   const path = `${name}?${queryOf(fields)}`;
@@ -43,7 +43,8 @@ export function use(name, fields = {}, { every = Infinity, revision, slot } = {}
   if (!sources.has(key)) sources.set(key, {});
   const source = sources.get(key);
   asked.add(key);
-  const isDue = !document.hidden && Date.now() - source.at >= (source.error ? RETRY_MS : every);
+  const pause = source.error ? RETRY_MS : typeof every === "function" ? every(source.data) : every;
+  const isDue = !document.hidden && Date.now() - source.at >= pause;
   if (source.path !== path || (!source.loading && (isDue || source.isOld || source.revision !== revision))) {
     load(source, path, revision);
   }

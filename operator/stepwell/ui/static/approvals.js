@@ -10,8 +10,12 @@ export function gateCard(gate) {
   const { users = [], groups = [] } = gate.approvers;
   const approvers = [...users, ...groups.map((group) => `group ${group}`)].join(", ");
   const title = `${gate.run} · ${gate.step}`;
-  return h("article.card.gate", { key: `${gate.namespace} ${title}`, "aria-label": title },
-    h("div", null,
+  return h(
+    "article.card.gate",
+    { key: `${gate.namespace} ${title}`, "aria-label": title },
+    h(
+      "div",
+      null,
       h("a", { href: runLink(gate.namespace, gate.run, { step: gate.step }) }, title),
       gate.message && h("p.lead", null, gate.message),
       facts({
@@ -20,10 +24,15 @@ export function gateCard(gate) {
         Expires: when(gate.expiresAt),
         Approvers: approvers || "anyone who may send a signal",
         Approved: gate.quorum > 1 && [`${gate.approvedBy.length} of ${gate.quorum}`, ...gate.approvedBy].join(", "),
-      })),
-    h("div.actions", null,
+      }),
+    ),
+    h(
+      "div.actions",
+      null,
       button("Reject", () => decide(gate, "reject"), { class: "risky" }),
-      button("Approve", () => decide(gate, "approve"), { class: "primary" })));
+      button("Approve", () => decide(gate, "approve"), { class: "primary" }),
+    ),
+  );
 }
 
 export function approvalsPage(ns, query) {

@@ -9,7 +9,11 @@ function control(field, props) {
   if (field.control === "choice") {
     const none = field.default === undefined ? (field.required ? "Choose…" : "Not set") : `Default: ${field.default}`;
     const choices = field.isChosen ? field.choices : [{ label: none, value: "" }, ...field.choices];
-    return h("select", props, choices.map(({ label, value }) => h("option", { value }, label)));
+    return h(
+      "select",
+      props,
+      choices.map(({ label, value }) => h("option", { value }, label)),
+    );
   }
   if (field.control === "checkbox") return h("input", { ...props, type: "checkbox" });
   const placeholder = field.default === undefined ? null : `Default: ${field.default}`;
@@ -22,10 +26,13 @@ function row(field, index, error) {
   const id = `field-${index}`;
   const props = { id, name: field.name, "aria-required": field.required, "aria-invalid": Boolean(error) };
   const hint = [field.description, field.rules].filter(Boolean).join(" · ");
-  return h("div.field", { class: field.control },
+  return h(
+    "div.field",
+    { class: field.control },
     h("div.label", null, h("label", { for: id }, field.label), field.required && h("span.muted", null, "required")),
     control(field, { ...props, "aria-describedby": `${id}-notes` }),
-    h("div", { id: `${id}-notes` }, error && h("p.error", null, error), hint && h("p.hint", null, hint)));
+    h("div", { id: `${id}-notes` }, error && h("p.error", null, error), hint && h("p.hint", null, hint)),
+  );
 }
 
 export function ask({ title, text, fields = [], verb, isDangerous, submit }) {
@@ -37,7 +44,10 @@ export function ask({ title, text, fields = [], verb, isDangerous, submit }) {
     if (isBusy) return;
     isBusy = true;
     draw();
-    const error = await submit(Object.fromEntries(new FormData(form))).then(() => null, (failure) => failure);
+    const error = await submit(Object.fromEntries(new FormData(form))).then(
+      () => null,
+      (failure) => failure,
+    );
     isBusy = false;
     // It was closed meanwhile, and another has taken its place.
     if (!form.isConnected) return;
@@ -49,12 +59,23 @@ export function ask({ title, text, fields = [], verb, isDangerous, submit }) {
 
   function draw(error) {
     const props = { type: "submit", class: isDangerous ? "danger" : "primary", "aria-disabled": isBusy };
-    patch(dialog, h("form", { onsubmit },
-      h("h2", { id: "dialog-title" }, title),
-      text && h("p.muted", null, text),
-      fields.map((field, index) => row(field, index, error?.fields?.[field.name])),
-      error && warning(error.message),
-      h("footer", null, button("Close", () => dialog.close()), h("button", props, isBusy ? "Sending…" : verb))));
+    patch(
+      dialog,
+      h(
+        "form",
+        { onsubmit },
+        h("h2", { id: "dialog-title" }, title),
+        text && h("p.muted", null, text),
+        fields.map((field, index) => row(field, index, error?.fields?.[field.name])),
+        error && warning(error.message),
+        h(
+          "footer",
+          null,
+          button("Close", () => dialog.close()),
+          h("button", props, isBusy ? "Sending…" : verb),
+        ),
+      ),
+    );
     form = dialog.firstChild;
   }
 

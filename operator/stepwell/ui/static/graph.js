@@ -20,15 +20,27 @@ function onkeydown(event) {
   nearest?.node.focus();
 }
 
-function drawNode({ node, x, y }, href, selected) {
+function drawNode({ node, x, y }, href, selected, entry) {
   const { items, phase } = node;
-  const detail = items ? `${count(items.succeeded)}/${count(items.total)} items` : (node.role ?? node.action ?? node.kind);
+  const detail = items
+    ? `${count(items.succeeded)}/${count(items.total)} items`
+    : (node.role ?? node.action ?? node.kind);
   const name = node.role ? node.name.replace(`${node.role}:`, "") : node.name;
   const target = href?.(node);
-  const props = { key: node.id, href: target, title: node.name, "data-phase": phase, "aria-current": node.name === selected };
-  return h(target ? "a.node" : "div.node", { ...props, style: px({ left: x, top: y, ...NODE }) },
+  const props = {
+    key: node.id,
+    href: target,
+    title: node.name,
+    "data-phase": phase,
+    "aria-current": node.name === selected,
+  };
+  const tabindex = target && (node === entry ? 0 : -1);
+  return h(
+    target ? "a.node" : "div.node",
+    { ...props, tabindex, style: px({ left: x, top: y, ...NODE }) },
     phase && mark(phase),
-    h("span", null, h("strong", null, name), " ", h("small", null, detail, phase && [" · ", phase])));
+    h("span", null, h("strong", null, name), " ", h("small", null, detail, phase && [" · ", phase])),
+  );
 }
 
 export function graph(data, href, selected) {
@@ -36,12 +48,25 @@ export function graph(data, href, selected) {
   if (!layouts.has(data)) layouts.set(data, layout(data));
   const { width, height, nodes, edges } = layouts.get(data);
   const lines = edges.map(({ edge, path }) => h("path.edge", { key: edge.id, d: path, "data-state": edge.state }));
-  const labels = edges.map(({ edge, x, y }) =>
-    edge.label && h("span.edge-label", { key: edge.id, title: edge.label, style: px({ left: x, top: y }) }, edge.label));
-  return h("div.graph", { role: "group", "aria-label": "Steps", tabindex: 0, onkeydown },
-    data.omitted && h("p.block.muted", null, `${count(data.omitted)} earlier calls are not drawn. The timeline has them all.`),
-    h("div.canvas", { style: px({ width, height }) },
+  const labels = edges.map(
+    ({ edge, x, y }) =>
+      edge.label &&
+      h("span.edge-label", { key: edge.id, title: edge.label, style: px({ left: x, top: y }) }, edge.label),
+  );
+  // One stop for Tab, however many steps there are. The arrows reach the others.
+  const links = nodes.map(({ node }) => node).filter((node) => href?.(node));
+  const entry = links.find((node) => node.name === selected) ?? links[0];
+  return h(
+    "div.graph",
+    { role: "group", "aria-label": "Steps", tabindex: entry ? null : 0, onkeydown },
+    data.omitted &&
+      h("p.block.muted", null, `${count(data.omitted)} earlier calls are not drawn. The timeline has them all.`),
+    h(
+      "div.canvas",
+      { style: px({ width, height }) },
       h("svg", { width, height, "aria-hidden": true }, lines),
       labels,
-      nodes.map((each) => drawNode(each, href, selected))));
+      nodes.map((each) => drawNode(each, href, selected, entry)),
+    ),
+  );
 }

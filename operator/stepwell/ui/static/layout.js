@@ -26,14 +26,21 @@ function assignLayers(cells, edges) {
 
 // Each cell as near to the middle of its neighbours as the others in its layer allow.
 function place(layer, side) {
-  for (const cell of layer) cell.wish = mean(cell[side].map((other) => other.x), cell.x);
+  for (const cell of layer)
+    cell.wish = mean(
+      cell[side].map((other) => other.x),
+      cell.x,
+    );
   layer.sort((a, b) => a.wish - b.wish);
   let edge = -Infinity;
   for (const cell of layer) {
     cell.x = Math.max(cell.wish, edge + cell.width / 2);
     edge = cell.x + cell.width / 2 + GAP;
   }
-  const drift = mean(layer.map((cell) => cell.x - cell.wish), 0);
+  const drift = mean(
+    layer.map((cell) => cell.x - cell.wish),
+    0,
+  );
   for (const cell of layer) cell.x -= drift;
 }
 

@@ -22,25 +22,46 @@ let drawnPath = route().path;
 function themePicker() {
   const theme = localStorage.getItem("theme") ?? "";
   document.documentElement.dataset.theme = theme;
-  return select("Theme", theme, [["", "System"], ["light", "Light"], ["dark", "Dark"]], (chosen) => {
-    localStorage.setItem("theme", chosen);
-    redraw();
-  });
+  return select(
+    "Theme",
+    theme,
+    [
+      ["", "System"],
+      ["light", "Light"],
+      ["dark", "Dark"],
+    ],
+    (chosen) => {
+      localStorage.setItem("theme", chosen);
+      redraw();
+    },
+  );
 }
 
 function bar(section, ns, cluster) {
   const { user, namespaces = [] } = use("identity").data ?? {};
   const onchange = ({ target }) => (location.hash = link(section, { ns: target.value.trim() || "*" }));
-  const tab = ([name, { title }]) => h("a", { href: link(name, { ns }), "aria-current": name === section && "page" }, title);
-  return h("header.top", null,
+  const tab = ([name, { title }]) =>
+    h("a", { href: link(name, { ns }), "aria-current": name === section && "page" }, title);
+  return h(
+    "header.top",
+    null,
     button("Skip to the content", toHeading, { class: "skip" }),
     h("span.brand", null, h("img", { src: "/icon.svg", alt: "", width: 24, height: 24 }), "Stepwell"),
     h("nav.tabs", { "aria-label": "Sections" }, [...SECTIONS].map(tab)),
-    h("label", null, "Namespace",
-      h("input", { list: "namespaces", placeholder: "All namespaces", value: ns === "*" ? "" : ns, onchange })),
-    h("datalist", { id: "namespaces" }, namespaces.map((value) => h("option", { value }))),
+    h(
+      "label",
+      null,
+      "Namespace",
+      h("input", { list: "namespaces", placeholder: "All namespaces", value: ns === "*" ? "" : ns, onchange }),
+    ),
+    h(
+      "datalist",
+      { id: "namespaces" },
+      namespaces.map((value) => h("option", { value })),
+    ),
     themePicker(),
-    h("span.user", { title: `On ${cluster}` }, user));
+    h("span.user", { title: `On ${cluster}` }, user),
+  );
 }
 
 function frame() {
@@ -51,7 +72,10 @@ function frame() {
   const { title, list, one } = SECTIONS.get(section);
   const ns = rest.ns || query.ns || settings.namespace;
   document.title = `${name || title} · Stepwell`;
-  return [bar(section, ns, settings.cluster), h("main", { key: path }, name && one ? one(ns, name, query) : list(ns, query))];
+  return [
+    bar(section, ns, settings.cluster),
+    h("main", { key: path }, name && one ? one(ns, name, query) : list(ns, query)),
+  ];
 }
 
 function draw() {

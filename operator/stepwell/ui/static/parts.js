@@ -80,7 +80,11 @@ export function facts(entries) {
 }
 
 export function table(columns, rows) {
-  const head = h("tr", null, columns.map((name) => name && h("th", { scope: "col" }, name)));
+  const head = h(
+    "tr",
+    null,
+    columns.map((name) => name && h("th", { scope: "col" }, name)),
+  );
   return h("div.scroll", null, h("table", null, h("thead", null, head), h("tbody", null, rows)));
 }
 
@@ -92,7 +96,11 @@ export function toast(text) {
 }
 
 export function copyButton(text, what) {
-  const copy = () => navigator.clipboard.writeText(text).then(() => toast("Copied"), () => toast("Could not copy"));
+  const copy = () =>
+    navigator.clipboard.writeText(text).then(
+      () => toast("Copied"),
+      () => toast("Could not copy"),
+    );
   return button("Copy", copy, { class: "quiet", "aria-label": `Copy ${what}` });
 }
 
@@ -103,28 +111,45 @@ export function payload(title, text) {
 }
 
 // A disabled button would drop the focus, so these only say that they are.
-export const pageButton = (text, isOn, changes) => button(text, () => isOn && adjust(changes), { "aria-disabled": !isOn });
+export const pageButton = (text, isOn, changes) =>
+  button(text, () => isOn && adjust(changes), { "aria-disabled": !isOn });
 
 export function pager(name, offset, total, label) {
   const size = use("settings").data.pageSize;
   if (total <= size && !offset) return null;
   const last = Math.max(0, Math.ceil(total / size) - 1) * size;
   const to = (text, isOn, place) => pageButton(text, isOn, { [name]: place });
-  return h("nav.pager", { "aria-label": label },
-    h("span", null, `${count(Math.min(offset + 1, total))}–${count(Math.min(offset + size, total))} of ${count(total)}`),
+  return h(
+    "nav.pager",
+    { "aria-label": label },
+    h(
+      "span",
+      null,
+      `${count(Math.min(offset + 1, total))}–${count(Math.min(offset + size, total))} of ${count(total)}`,
+    ),
     to("First", offset > 0, 0),
     to("Previous", offset > 0, Math.min(last, Math.max(0, offset - size))),
     to("Next", offset < last, offset + size),
-    to("Last", offset < last, last));
+    to("Last", offset < last, last),
+  );
 }
 
 export const offsetOf = (text) => Math.max(0, parseInt(text) || 0);
 
 export function select(label, value, options, choose) {
   const choices = options.map(([id, text]) => h("option", { key: id, value: id }, text));
-  return h("select", { "aria-label": label, value: value ?? "", onchange: (event) => choose(event.target.value) }, choices);
+  return h(
+    "select",
+    { "aria-label": label, value: value ?? "", onchange: (event) => choose(event.target.value) },
+    choices,
+  );
 }
 
 export const tabs = (label, current, names, href) =>
-  h("nav.tabs", { "aria-label": label },
-    names.map((name) => h("a", { href: href(name.toLowerCase()), "aria-current": name.toLowerCase() === current }, name)));
+  h(
+    "nav.tabs",
+    { "aria-label": label },
+    names.map((name) =>
+      h("a", { href: href(name.toLowerCase()), "aria-current": name.toLowerCase() === current }, name),
+    ),
+  );

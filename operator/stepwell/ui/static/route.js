@@ -5,7 +5,13 @@ import { redraw } from "./dom.js";
 export function route() {
   const [path, ...query] = location.hash.replace(/^#\/?/, "").split("?");
   const [section, ns, name] = path.split("/");
-  return { path, section: section || "runs", ns, name, query: Object.fromEntries(new URLSearchParams(query.join("?"))) };
+  return {
+    path,
+    section: section || "runs",
+    ns,
+    name,
+    query: Object.fromEntries(new URLSearchParams(query.join("?"))),
+  };
 }
 
 export function queryOf(fields) {

@@ -14,13 +14,20 @@ const GATES = 2;
 const stepLink = ({ name }) => here({ step: name, phase: "", items: "" });
 
 function explanation(run) {
-  const finding = ({ step, text }) => h("li", null, step && [h("a", { href: stepLink({ name: step }) }, step), " "], text);
+  const finding = ({ step, text }) =>
+    h("li", null, step && [h("a", { href: stepLink({ name: step }) }, step), " "], text);
   const command = ({ command, why }) =>
-    h("li", null, h("span.muted", null, why), h("div.row", null, h("code", null, command), copyButton(command, "the command")));
+    h(
+      "li",
+      null,
+      h("span.muted", null, why),
+      h("div.row", null, h("code", null, command), copyButton(command, "the command")),
+    );
   const draw = ({ summary, findings, commands }) => [
     h("p.summary", null, summary),
     findings.length > 0 && h("ul.findings", null, findings.map(finding)),
-    commands.length > 0 && h("details", null, h("summary", null, "Commands that move it on"), h("ul.commands", null, commands.map(command))),
+    commands.length > 0 &&
+      h("details", null, h("summary", null, "Commands that move it on"), h("ul.commands", null, commands.map(command))),
   ];
   const source = useOfRun(run, "explain", {}, { every: run.finishedAt ? Infinity : 5000 });
   return h("section.card.why", { "aria-label": "Explanation", "data-phase": run.phase }, shown(source, draw));
@@ -29,7 +36,9 @@ function explanation(run) {
 function about(run) {
   const ns = run.namespace;
   const other = (name) => name && h("a", { href: runLink(ns, name) }, name);
-  const labels = Object.entries(run.labels).filter(([key]) => !key.startsWith("stepwell.dev/")).map((pair) => pair.join("="));
+  const labels = Object.entries(run.labels)
+    .filter(([key]) => !key.startsWith("stepwell.dev/"))
+    .map((pair) => pair.join("="));
   const children = link("runs", { ns, labels: `stepwell.dev/parent=${run.name}`, deleted: run.archived && "1" });
   return facts({
     Workflow: h("a", { href: workflowLink(ns, run.workflow) }, run.workflow),
@@ -48,23 +57,36 @@ function about(run) {
 function steps(run, query) {
   const view = query.view === "timeline" ? "timeline" : "graph";
   const href = (node) => (node.phase ? stepLink(node) : null);
-  return h("section.card", { "aria-label": "Progress" },
-    h("header", null, tabs("View", view, ["Graph", "Timeline"], (name) => here({ view: name }))),
-    view === "graph" ? shown(useOfRun(run, "graph"), (data) => graph(data, href, query.step)) : timeline(run, query, stepLink));
+  return h(
+    "section.card",
+    { "aria-label": "Progress" },
+    h(
+      "header",
+      null,
+      tabs("View", view, ["Graph", "Timeline"], (name) => here({ view: name })),
+    ),
+    view === "graph"
+      ? shown(useOfRun(run, "graph"), (data) => graph(data, href, query.step))
+      : timeline(run, query, stepLink),
+  );
 }
 
 export function runPage(ns, name, query) {
-  const source = use("run", { ns, run: name }, { every: 1000 });
+  const source = use("run", { ns, run: name }, { every: (run) => (run?.finishedAt ? 15000 : 1000) });
   const { data } = source;
   const gates = ({ approvals }) => [
     approvals.slice(0, GATES).map(gateCard),
-    approvals.length > GATES && h("a", { href: link("approvals", { ns }) }, `${count(approvals.length - GATES)} more in the inbox`),
+    approvals.length > GATES &&
+      h("a", { href: link("approvals", { ns }) }, `${count(approvals.length - GATES)} more in the inbox`),
   ];
   const draw = (run) => [
     about(run),
-    h("div.split", null,
+    h(
+      "div.split",
+      null,
       h("div.stack", null, explanation(run), steps(run, query)),
-      h("div.stack", null, gates(run), query.step ? stepPanel(run, query) : runPanel(run))),
+      h("div.stack", null, gates(run), query.step ? stepPanel(run, query) : runPanel(run)),
+    ),
   ];
   const beside = data && [
     h("span", { role: "status" }, badge(data.phase)),

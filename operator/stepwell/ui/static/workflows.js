@@ -14,25 +14,34 @@ const runsOf = ({ namespace, name }) => link("runs", { ns: namespace, workflow: 
 
 export function workflowsPage(ns, { name = "" }) {
   const row = (workflow) =>
-    h("tr", { key: `${workflow.namespace}/${workflow.name}` },
+    h(
+      "tr",
+      { key: `${workflow.namespace}/${workflow.name}` },
       h("td.name", null, h("a", { href: workflowLink(workflow.namespace, workflow.name) }, workflow.name)),
       h("td", null, readiness(workflow)),
       ns === "*" && h("td", null, workflow.namespace),
       h("td", null, workflow.program ? "program" : workflow.stepCount),
       h("td", null, workflow.triggers.join(", ")),
       h("td.message", { title: workflow.description }, workflow.description),
-      h("td", null, h("a", { href: runsOf(workflow), "aria-label": `Runs of ${workflow.name}` }, "Runs")));
+      h("td", null, h("a", { href: runsOf(workflow), "aria-label": `Runs of ${workflow.name}` }, "Runs")),
+    );
   const draw = (all) => {
     const found = all.filter((workflow) => workflow.name.includes(name.toLowerCase()));
     if (!all.length) return empty("No workflows here", "Apply one with kubectl, or choose another namespace.");
     if (!found.length) return empty("No workflows match", "Try a shorter name.");
-    return table(["Workflow", "Status", ns === "*" && "Namespace", "Steps", "Triggers", "Description", "Runs"], found.map(row));
+    return table(
+      ["Workflow", "Status", ns === "*" && "Namespace", "Steps", "Triggers", "Description", "Runs"],
+      found.map(row),
+    );
   };
   const oninput = ({ target }) => adjust({ name: target.value });
   return [
     heading("Workflows"),
-    h("div.filters", { role: "search" },
-      h("input", { type: "search", "aria-label": "Name", placeholder: "Filter by name  ( / )", value: name, oninput })),
+    h(
+      "div.filters",
+      { role: "search" },
+      h("input", { type: "search", "aria-label": "Name", placeholder: "Filter by name  ( / )", value: name, oninput }),
+    ),
     h("div.card", null, shown(use("workflows", { ns }, { every: 5000 }), draw)),
   ];
 }
@@ -62,6 +71,12 @@ export function workflowPage(ns, name) {
     h("div.split", null, card("Graph", steps(workflow)), card("Definition", payload("Spec", workflow.spec))),
     card("Recent runs", recent(workflow)),
   ];
-  const starter = data && h("div.actions", null, button("Start a run", () => start(data), { class: "primary" }));
+  const starter =
+    data &&
+    h(
+      "div.actions",
+      null,
+      button("Start a run", () => start(data), { class: "primary" }),
+    );
   return [heading(name, data && readiness(data), starter), shown(source, draw)];
 }

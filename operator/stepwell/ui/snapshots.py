@@ -1,0 +1,33 @@
+"""Lets all parts of a run's page show one version of the run, which is read once. A wide run is slow to read."""
+
+from collections import OrderedDict
+
+from stepwell.client import Client
+from stepwell.views.record import RunRecord
+
+_KEPT = 4
+
+
+class _Pinned(Client):
+    def __init__(self, client: Client, record: RunRecord) -> None:
+        super().__init__(client.cluster, client.archive, client.records, record.ref.namespace)
+        self._record = record
+
+    async def record(self, run: str) -> RunRecord:
+        return self._record if run == self._record.ref.name else await super().record(run)
+
+
+class Snapshots:
+    def __init__(self) -> None:
+        self._records: OrderedDict[str, RunRecord] = OrderedDict()
+
+    def keep(self, record: RunRecord) -> None:
+        self._records[record.ref.uid] = record
+        self._records.move_to_end(record.ref.uid)
+        if len(self._records) > _KEPT:
+            self._records.popitem(last=False)
+
+    def pinned(self, client: Client, uid: str) -> Client:
+        """A client that sees that run as it was last kept, if it still is."""
+        record = self._records.get(uid)
+        return _Pinned(client, record) if record else client
