@@ -219,7 +219,7 @@ def test_commands_have_the_callers_rights(shop, tmp_path):
         1,
     ]
     assert clerk("approve", ours.name).code == 0
-    assert ours.succeeded()["steps"]["review"]["approvedBy"] == [f"system:serviceaccount:{shop.name}:clerk"]
+    assert ours.succeeded()["steps"]["review"]["output"]["by"][0]["actor"] == f"system:serviceaccount:{shop.name}:clerk"
 
 
 def test_watch_prints_lines_in_a_pipe_and_ends_quietly(stepwell, shop, environment):
