@@ -69,10 +69,10 @@ async def report(client: Client, run: Object, patience: Patience | None, output:
         _print_run(run, verdict, output)
         return 0
     remark(f"{qualified(name)} {verdict}")
-    ended = run | await patience.wait(client, name, client.wait(name), f"run {name!r} to end", "The run goes on.")
+    ended = await patience.wait(client, name, client.wait(name), f"run {name!r} to end", "The run goes on.")
     remark(": ".join(filter(None, (f"{qualified(name)} {ended['phase']}", cause_of(ended)))))
     if output:
-        _print_run(ended, verdict, output)
+        _print_run(ended | {"created": run["created"]}, verdict, output)
     elif "output" in ended:
         print_value(ended["output"], None)
     return exit_code(ended)
