@@ -82,13 +82,10 @@ class PodLogs:
         if pending:
             yield pending.decode(errors="replace")
 
-    async def _chunks(self, path: str, query: dict[str, str], follow: bool) -> AsyncIterator[bytes]:
+    def _chunks(self, path: str, query: dict[str, str], follow: bool) -> AsyncIterator[bytes]:
         connection = self._cluster.connection
-        if not follow:
-            async for chunk in connection.stream(path, query):
-                yield chunk
-            return
-        query = query | {"follow": "true"}
-        async with connection._request("GET", path, None, query, {"Accept": "*/*"}, _FOLLOWING) as response:
-            async for chunk in response.content.iter_any():
-                yield chunk
+        return (
+            connection.stream(path, query | {"follow": "true"}, _FOLLOWING)
+            if follow
+            else connection.stream(path, query)
+        )

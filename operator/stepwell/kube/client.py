@@ -90,8 +90,10 @@ class Client:
             reply: Object = json.loads(await response.read())
             return reply
 
-    async def stream(self, path: str, query: Mapping[str, str]) -> AsyncIterator[bytes]:
-        async with self._request("GET", path, None, query, {"Accept": "*/*"}, _STREAM_TIMEOUT) as response:
+    async def stream(
+        self, path: str, query: Mapping[str, str], timeout: aiohttp.ClientTimeout = _STREAM_TIMEOUT
+    ) -> AsyncIterator[bytes]:
+        async with self._request("GET", path, None, query, {"Accept": "*/*"}, timeout) as response:
             async for chunk in response.content.iter_any():
                 yield chunk
 
