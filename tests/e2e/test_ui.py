@@ -120,6 +120,7 @@ def test_a_run_is_read_by_keyboard_and_its_text_stays_text(page, ui, shop):
     run.step("go", phase="Waiting")
     page.goto(ui.at(f"runs/{shop.name}/{run.name}"))
     expect(page.get_by_role("region", name="Explanation")).to_contain_text("go")
+    expect(page.locator(".commands code").first).to_contain_text("--kubeconfig=")
     say, go = (page.locator(f"a.node[title={name}]") for name in ("say", "go"))
     say.press("Enter")
     expect(page.get_by_role("region", name="Log lines")).to_contain_text(MARKUP)
@@ -182,12 +183,12 @@ def test_the_inbox_approves_and_rejects(page, ui, shop):
 
 def test_runs_are_paged_filtered_and_live(page, ui, new_namespace):
     other = new_namespace()
-    other.define("many", constant())
     page.goto(ui.at(f"runs?ns={other.name}"))
     expect(page.get_by_text("No runs yet")).to_be_visible()
+    # With no Workflow they stay Pending, which costs the operator little.
     runs = [other.start("many", f"many-{n:02}", {"half": str(n % 2)}) for n in range(52)]
     rows = page.locator("td.name a")
-    expect(page.get_by_role("button", name="Succeeded 52")).to_be_visible()
+    expect(page.get_by_role("button", name="Pending 52")).to_be_visible()
     page.get_by_role("button", name="Next").click()
     expect(rows).to_have_count(2)
     page.get_by_label("Labels").fill("half=1")

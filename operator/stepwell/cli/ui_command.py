@@ -26,12 +26,14 @@ def ui(
     from stepwell.ui.browser import opened
     from stepwell.ui.server import serve
 
+    flags = [f"--{name}={value}" for name, value in (("context", context), ("kubeconfig", kubeconfig)) if value]
+
     async def work(client: "Client") -> None:
         stop = asyncio.Event()
         with contextlib.suppress(NotImplementedError):  # on Windows
             for number in (signal.SIGINT, signal.SIGTERM):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with serve(client, port, all_namespaces=all_namespaces) as link:
+        async with serve(client, port, all_namespaces=all_namespaces, flags=flags) as link:
             print(link, flush=True)
             typer.echo("Keep this link to yourself: it acts with your rights. Ctrl-C stops the page.", err=True)
             with opened(link) if browser else contextlib.nullcontext():

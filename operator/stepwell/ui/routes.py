@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Literal
 
 from aiohttp import web
@@ -70,9 +70,9 @@ async def report_errors(request: web.Request, handler: Handler) -> web.StreamRes
 
 
 class Routes:
-    def __init__(self, client: Client, indexes: Indexes, all_namespaces: bool) -> None:
+    def __init__(self, client: Client, indexes: Indexes, all_namespaces: bool, flags: Sequence[str]) -> None:
         self._client, self._indexes, self._all_namespaces = client, indexes, all_namespaces
-        self._snapshots = Snapshots()
+        self._flags, self._snapshots = flags, Snapshots()
 
     def table(self) -> list[web.RouteDef]:
         reads: dict[str, Call] = {
@@ -85,7 +85,7 @@ class Routes:
             "run": self._run,
             "payloads": _payloads,
             "graph": lambda client, asked: client.graph(asked.run),
-            "explain": lambda client, asked: client.explain(asked.run),
+            "explain": lambda client, asked: client.explain(asked.run, flags=self._flags),
             "steps": _steps,
             "step": _step,
             "logs": _logs,

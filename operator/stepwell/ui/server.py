@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 
 from aiohttp import web
@@ -26,8 +26,13 @@ def _file(route: str, path: Path) -> web.RouteDef:
 
 
 @contextlib.asynccontextmanager
-async def serve(client: Client, port: int = 0, *, all_namespaces: bool = False) -> AsyncIterator[str]:
-    """Gives the link that unlocks the page. The secret is in its fragment, which a browser never sends."""
+async def serve(
+    client: Client, port: int = 0, *, all_namespaces: bool = False, flags: Sequence[str] = ()
+) -> AsyncIterator[str]:
+    """Gives the link that unlocks the page. The secret is in its fragment, which a browser never sends.
+
+    `flags` go in the commands that the page suggests, so that those reach the same cluster.
+    """
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
@@ -35,7 +40,7 @@ async def serve(client: Client, port: int = 0, *, all_namespaces: bool = False) 
     port, secret, indexes = listener.getsockname()[1], secrets.token_urlsafe(32), Indexes(client.cluster)
     application = web.Application(middlewares=[guard(secret, port), report_errors])
     application.on_response_prepare.append(add_headers)
-    application.add_routes(Routes(client, indexes, all_namespaces).table())
+    application.add_routes(Routes(client, indexes, all_namespaces, flags).table())
     application.add_routes(_file(f"/{path.name}", path) for path in _STATIC.iterdir() if path.suffix in _TYPES)
     application.add_routes([_file("/", _STATIC / "index.html")])
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
