@@ -73,7 +73,10 @@ def test_start_types_input_by_the_schema_and_prints_the_output(stepwell):
         (["get", "Not A Name"], 2, "give its name, or WORKFLOW/KEY"),
         (["cancel", "echo/absent"], 3, "there is no run 'echo/absent'"),
         (["list", "--phase=faild"], 2, "did you mean 'Failed'"),
-        (["list", "-l", "a b"], 2, "unable to parse"),
+        (["list", "-l", "a b"], 2, "'a b' is not part of a selector"),
+        (["list", "--cursor=junk"], 2, "copy it whole"),
+        (["list", "--archived", "--cursor=junk"], 2, "copy it whole"),
+        (["get", "absent", "step", "--children"], 2, "leave out the step"),
     ],
 )
 def test_a_mistake_has_its_cause_and_its_exit_code(stepwell, arguments, code, said):
@@ -110,6 +113,7 @@ def test_a_key_gives_the_same_run_even_after_retention_has_deleted_it(stepwell, 
     assert (again["uid"], again["created"], again["output"]["id"]) == (first["uid"], False, "first")
     for name in ("brief/order 7/é", f"swr/{first['name']}"):
         assert "(deleted; from the mirror)" in stepwell("get", name).out
+    assert "has been deleted" in stepwell("cancel", first["name"]).err
     listed = ["list", "--archived", "--workflow=brief", "-o", "name"]
     until(lambda: stepwell(*listed).out == f"workflowrun/{first['name']}\n", "the mirror to list it")
     assert stepwell("history", first["name"], "-o", "json").data["items"][-1]["type"] == "RunFinished"
@@ -155,6 +159,19 @@ def test_get_shows_a_tree_a_step_and_its_items(stepwell, shop):
     assert "did you mean 'hello'" in stepwell("history", run.name, "helo").err
     assert "[hello] hi \\x1b[2J\n" in stepwell("logs", run.name, "-f").out
     assert stepwell("watch", run.name).code == 1
+
+
+def test_get_unfolds_child_runs(stepwell, shop, monkeypatch):
+    shop.define("middle", {"name": "inner", "workflow": {"name": "echo"}, "with": {"id": "deep"}})
+    shop.define("top", {"name": "each", "forEach": "{{ [1, 2] }}", "workflow": {"name": "middle"}})
+    assert stepwell("start", "top", "--name=top", "--wait").code == 0
+    assert "inner" not in stepwell("get", "top").out
+    assert re.search(r"├─ each\[0\] .*\n   │  └─ inner .*\n   │     └─ ", stepwell("get", "top", "--children").out)
+    assert "deep" not in stepwell("get", "top", "--children", "-o", "json").out
+    monkeypatch.setattr("stepwell.client.children.MOST_CHILDREN", 1)
+    _, first, second = stepwell("get", "top", "--children", "-o", "json").data["steps"]
+    assert first["child"]["workflow"] == "middle"
+    assert "are unfolded" in second["childOmitted"]
 
 
 def test_approvals_are_listed_and_decided(stepwell, shop):

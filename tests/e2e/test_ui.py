@@ -114,6 +114,22 @@ def test_the_start_form_follows_the_schema_and_keeps_64_bits(page, ui, shop):
     assert shop.get("WorkflowRun", "typed-by-hand")["status"]["output"] == {"all": wanted}
 
 
+def test_the_start_form_takes_lines_empty_text_and_a_key(page, ui, shop):
+    inputs = {"letter": {"type": "string"}, "title": {"type": "string", "default": "Dr"}}
+    shop.define("texts", constant("first"), input=inputs, output={"all": "{{ input }}"})
+    dialog = page.get_by_role("dialog")
+    for told in ("Started texts-", "already exists"):
+        page.goto(ui.at(f"workflows/{shop.name}/texts"))
+        page.get_by_role("button", name="Start a run").click()
+        dialog.get_by_label("Run key").fill("é/1")
+        dialog.get_by_label("Send empty text as title").check()
+        for key in ("a", "Shift+Enter", "b", "Enter"):
+            dialog.get_by_label("letter", exact=True).press(key)
+        expect(page.get_by_text(told)).to_be_visible()
+        expect(page.get_by_role("region", name="Output")).to_contain_text(r'"letter": "a\nb"')
+        expect(page.get_by_role("region", name="Output")).to_contain_text('"title": ""')
+
+
 def test_a_run_is_read_by_keyboard_and_its_text_stays_text(page, ui, shop):
     failing = action("give-up", "fail", {"message": MARKUP, "retryable": True}, retry=retry(2))
     run = shop.run(*chain(action("say", "log", {"message": MARKUP}), wait_for("go"), failing), description=MARKUP)

@@ -22,7 +22,7 @@ from stepwell.ui.form import FieldError, beside_fields, fields_of, read_input
 def test_the_schema_decides_the_control_and_how_its_text_is_read(schema, control, text, value):
     assert fields_of({"a": schema})[0]["control"] == control
     assert read_input({"a": schema}, {"a": text}) == {"a": value}
-    assert read_input({"a": schema}, {"a": ""}) == {}
+    assert read_input({"a": schema}, {"a": ""}) == ({"a": ""} if control == "string" else {})
 
 
 def test_all_that_cannot_be_read_is_reported_at_once():

@@ -8,11 +8,11 @@ import pytest
 from aiohttp import web
 from kubernetes.aio.client import Configuration
 
-from stepwell.client import ClientError, ForbiddenError
+from stepwell.client import ForbiddenError
 from stepwell.client.cluster import Cluster
 from stepwell.kube.client import Client
+from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.ui.index import Indexes
-from stepwell.ui.labels import selector
 
 
 def listing(names, more=""):
@@ -76,12 +76,15 @@ async def test_it_lists_again_after_a_gap_keeps_its_rows_in_an_outage_and_hides_
         ("b!=1", True),
         ("a in (1, 2),a", True),
         ("a notin (1)", False),
+        ("a>0,a<2", True),
+        ("a>1", False),
+        ("b<1", False),
     ],
 )
 def test_label_selectors(text, matches):
-    assert selector(text)({"a": "1"}) is matches
+    assert as_test(text)({"a": "1"}) is matches
 
 
 def test_a_bad_selector_is_named():
-    with pytest.raises(ClientError, match="'a: 1' is not a label selector"):
-        selector("a: 1")
+    with pytest.raises(BadSelectorError, match="'a: 1' is not part of a selector"):
+        as_test("a: 1")

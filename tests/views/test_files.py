@@ -127,3 +127,9 @@ def test_graph_needs_no_custom_code_and_asks_which_workflow(saved):
     assert drawn.stdout == 'flowchart TD\n  n_a["a<br>action custom"]\n'
     with pytest.raises(UsageError, match="UnknownStep"):
         stepwell("graph", saved(edited(WORKFLOW, "spec steps 0 after", ["b"])))
+
+
+def test_a_missing_file_is_not_said_to_have_mistakes(tmp_path):
+    with pytest.raises(UsageError, match="there is no such file") as raised:
+        stepwell("graph", tmp_path / "absent.yaml")
+    assert "mistakes" not in str(raised.value)

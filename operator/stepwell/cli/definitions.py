@@ -59,7 +59,8 @@ def _in_file(path: str, wanted: str | None) -> Definition:
     bundle = read_files([path], SIGNATURES, overlooked=(Code.UNKNOWN_ACTION, Code.UNKNOWN_PROGRAM))
     if bundle.findings:
         shown = "\n".join(map(str, sorted(bundle.findings)[:_MISTAKES_SHOWN]))
-        raise UsageError(f"{path} has mistakes; `stepwell validate` lists them all\n{shown}")
+        more = len(bundle.findings) - _MISTAKES_SHOWN
+        raise UsageError(shown + (f"\n{more:,} more mistakes; `stepwell validate` lists them all" if more > 0 else ""))
     found = bundle.workflows
     if not found:
         raise UsageError(f"there is no Workflow in {path}; check the path")

@@ -68,6 +68,7 @@ def get(
     ] = None,
     offset: Annotated[int | None, typer.Option(min=0, metavar="N", help="Pass over this many items.")] = None,
     limit: Annotated[int | None, typer.Option(min=1, metavar="N", help="Show this many items. Default: 100.")] = None,
+    children: Annotated[bool, typer.Option("--children", help="Unfold the steps of child runs.")] = False,
     payloads: Payloads = False,
     output: NamedOutput = None,
     namespace: Namespace = None,
@@ -77,6 +78,8 @@ def get(
     """Show a run's tree of steps, or one step in detail."""
     from stepwell.cli import showing
 
+    if children and (step is not None or output == "name"):
+        raise UsageError("--children unfolds a whole run's tree; leave out the step and -o name")
     if step is not None:
         page = {"phase": phase and phase.capitalize(), "offset": offset or 0, "limit": limit or 100}
         page["payloads"] = payloads
@@ -84,7 +87,7 @@ def get(
     elif phase or offset or limit:
         raise UsageError("--phase, --offset and --limit choose among a step's items; name the step")
     else:
-        with_client(lambda to: showing.get_run(to, run, payloads, output), namespace, context, kubeconfig)
+        with_client(lambda to: showing.get_run(to, run, payloads, children, output), namespace, context, kubeconfig)
 
 
 def watch(

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import AsyncIterator, Callable, Iterator
+from functools import partial
 
 from rich.live import Live
 from rich.text import Text
@@ -18,6 +19,7 @@ from stepwell.cli.tables import Table, elapsed
 from stepwell.cli.terminal import one_line, remark, say
 from stepwell.cli.waiting import Patience
 from stepwell.client import Client
+from stepwell.client.children import unfolded
 from stepwell.runtime.services import system_clock
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import run_detail
@@ -104,14 +106,15 @@ def _gate_cells(gate: Object) -> list[object]:
     ]
 
 
-async def get_run(client: Client, run: str, payloads: bool, output: str | None) -> None:
-    record = await client.record(run)
+async def get_run(client: Client, run: str, payloads: bool, children: bool, output: str | None) -> None:
     if output in _DATA:
-        print_data(run_detail(record, payloads=payloads), output)
+        print_data(await client.get(run, payloads=payloads, children=children), output)
     elif output == "name":
-        say(qualified(record.ref.name))
+        say(qualified((await client.record(run)).ref.name))
     else:
-        tree.show(tree.run_lines(tree.with_items(record, payloads=payloads), payloads=payloads))
+        record, view = await client.record(run), partial(tree.with_items, payloads=payloads)
+        detail = await unfolded(record, client.record, view) if children else view(record)
+        tree.show(tree.run_lines(detail, payloads=payloads))
 
 
 async def get_step(client: Client, run: str, name: str, page: Object, output: str | None) -> None:

@@ -116,12 +116,15 @@ def _cells(branch: str, step: Object) -> tuple[str, ...]:
 
 
 def _branches(steps: Sequence[Object]) -> Iterator[tuple[str, Object]]:
-    """Items hang from their step, and nodes from the step that added them."""
+    """Items hang from their step, nodes from the step that added them, and a child's steps from its parent."""
     names, below = {step["name"] for step in steps}, defaultdict[str | None, list[Object]](list)
     for step in steps:
         declared, index = split_item(step["name"])
         parent = step.get("addedBy") if index is None else declared
         below[parent if parent in names else None].append(step)
+
+    for siblings in below.values():
+        siblings.sort(key=lambda step: split_item(step["name"])[1] or 0)
 
     def twigs(parent: str | None, stem: str) -> list[tuple[str, bool, Object]]:
         return [(stem, step is below[parent][-1], step) for step in reversed(below[parent])]
@@ -130,7 +133,10 @@ def _branches(steps: Sequence[Object]) -> Iterator[tuple[str, Object]]:
     while stack:
         stem, is_last, step = stack.pop()
         yield stem + ("└─ " if is_last else "├─ "), step
-        stack += twigs(step["name"], stem + ("   " if is_last else "│  "))
+        stem += "   " if is_last else "│  "
+        if "child" in step:
+            yield from ((stem + branch, each) for branch, each in _branches(step["child"]["steps"]))
+        stack += twigs(step["name"], stem)
 
 
 def cause_of(subject: Object) -> str:
@@ -144,6 +150,7 @@ def note_on(step: Object) -> str:
         items and items["failed"] and f"{items['failed']:,} failed",
         step.get("event") not in (None, "ok") and f"event {step['event']}",
         "run" in step and f"run {step['run']}",
+        step.get("childOmitted"),
         "approvedBy" in step and f"approved by {', '.join(step['approvedBy'])}",
         "wakeAt" in step and f"until {step['wakeAt']}",
         cause_of(step),

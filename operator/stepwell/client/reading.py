@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -9,18 +10,22 @@ from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.client.archive import Archive
+from stepwell.client.children import unfolded
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import ClientError, NotFoundError, UnavailableError, translated
-from stepwell.client.records import Records, missing
+from stepwell.client.records import Records
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import split_item
+from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.runtime.definitions import read_definition
 from stepwell.runtime.lineage import is_finished
 from stepwell.views import history, runs
 from stepwell.views.record import RunRecord
 
 _OPEN_PHASES = (RunPhase.WAITING, RunPhase.RUNNING, RunPhase.SUSPENDED)
+_BAD_CURSOR = ("invalid continue token", "cursor: ")
+"""How the API server and the operator begin that refusal."""
 _EVENTS_AT_ONCE = 500
 _EVENTS_OF_A_STEP = 5000
 
@@ -72,11 +77,10 @@ class Reading:
             raise ClientError(
                 f"{workflow[:80]!r} is not a Workflow's name; use lower-case letters, digits, `-` and `.`"
             )
+        _check_selector(labels)
         if archived:
             filters = {"workflow": workflow, "phase": phase, "labels": labels, "payloads": payloads}
-            found, cursor = await self.archive.runs(
-                self.namespace, filters | {"allNamespaces": all_namespaces}, limit, cursor
-            )
+            page = self.archive.runs(self.namespace, filters | {"allNamespaces": all_namespaces}, limit, cursor)
         else:
             query = {
                 "labelSelector": labels,
@@ -84,7 +88,13 @@ class Reading:
                 "limit": str(limit),
                 "continue": cursor,
             }
-            found, cursor = await self.cluster.page(RUN, self._scope(all_namespaces), query)
+            page = self.cluster.page(RUN, self._scope(all_namespaces), query)
+        try:
+            found, cursor = await page
+        except ClientError as error:
+            if cursor and str(error).startswith(_BAD_CURSOR):
+                raise ClientError("cursor: this listing did not give it; copy it whole, or leave it out") from None
+            raise
         return {
             "items": [runs.run_summary(each, archived=archived, payloads=payloads) for each in found],
             "cursor": cursor,
@@ -103,8 +113,10 @@ class Reading:
     async def record(self, run: str) -> RunRecord:
         return await self.records.read(self.namespace, run)
 
-    async def get(self, run: str, *, payloads: bool = False) -> Object:
-        return runs.run_detail(await self.record(run), payloads=payloads)
+    async def get(self, run: str, *, payloads: bool = False, children: bool = False) -> Object:
+        """With `children`, a step that started a run has that run as its `child`."""
+        record, view = await self.record(run), partial(runs.run_detail, payloads=payloads)
+        return await unfolded(record, self.record, view) if children else view(record)
 
     async def steps(
         self,
@@ -222,7 +234,10 @@ class Reading:
     async def _live(self, run: str) -> Object:
         if resource := await self.records.live(self.namespace, run):
             return resource
-        raise NotFoundError(missing(self.namespace, run))
+        past = await self.record(run)
+        if not past.archived:
+            return past.resource
+        raise NotFoundError(f"run {past.ref.name!r} has been deleted, and only the mirror has it; read or replay it")
 
     def _scope(self, all_namespaces: bool) -> str:
         return "" if all_namespaces else self.namespace
@@ -234,6 +249,13 @@ def require_step(record: RunRecord, name: str) -> None:
     if name not in record.state.steps and not is_item and not (record.plan and name in record.plan.steps):
         known = list(islice(runs.step_names(record), 1000))
         raise NotFoundError(f"run {record.ref.name!r} has no step {name!r}; {suggest(name, known)}")
+
+
+def _check_selector(labels: str) -> None:
+    try:
+        as_test(labels)
+    except BadSelectorError as error:
+        raise ClientError(str(error)) from None
 
 
 def _may_have_gate(status: Object) -> bool:

@@ -78,13 +78,13 @@ def read_json(field: str, text: str, expected: str = 'JSON, such as {"a": 1}, [1
 
 
 def read_input(schemas: Mapping[str, Object], texts: Mapping[str, str]) -> Object:
-    """An empty field is left out, so that its default applies. Text that cannot be read is reported all at once."""
+    """A string is taken as it is. Any other blank field is left out. All that cannot be read is reported at once."""
     given: Object = {}
     problems: dict[str, str] = {}
     for name, text in texts.items():
         control = _control(schemas.get(name, {}))
         try:
-            if control == "string" and text:
+            if control == "string":
                 given[name] = text
             elif text.strip():
                 given[name] = read_json(f"input.{name}", text, *filter(None, [_EXAMPLES.get(control)]))

@@ -11,10 +11,10 @@ from pydantic import BaseModel, Field, ValidationError
 
 from stepwell.api.values import Json, Object
 from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
+from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.ui.form import FieldError, as_text, beside_fields, fields_of, read_input, read_json
 from stepwell.ui.guard import refusal
 from stepwell.ui.index import Indexes
-from stepwell.ui.labels import selector
 from stepwell.ui.snapshots import Snapshots
 from stepwell.views.runs import run_detail, run_summary, workflow_summary
 
@@ -38,6 +38,7 @@ class Asked(BaseModel, extra="forbid"):
     uid: str = ""
     step: str = ""
     name: str = ""
+    key: str = ""
     phase: str = ""
     labels: str = ""
     deleted: bool = False
@@ -64,6 +65,8 @@ async def report_errors(request: web.Request, handler: Handler) -> web.StreamRes
         return refusal(400, "refused", "; ".join(f"{name}: {text}" for name, text in fields.items()), fields)
     except FieldError as error:
         return refusal(400, "refused", str(error), error.fields)
+    except BadSelectorError as error:
+        return refusal(400, "refused", str(error))
     except ClientError as error:
         status, kind = next(told for cause, told in _ERRORS.items() if isinstance(error, cause))
         return refusal(status, kind, str(error))
@@ -144,7 +147,7 @@ class Routes:
                 cursor=asked.cursor,
             )
             return page | {"items": [run for run in page["items"] if asked.name.lower() in run["name"]]}
-        has_labels, part = selector(asked.labels), asked.name.strip().lower()
+        has_labels, part = as_test(asked.labels), asked.name.strip().lower()
 
         def is_wanted(run: Object) -> bool:
             return part in run["name"] and asked.workflow in ("", run["workflow"]) and has_labels(run["labels"])
@@ -198,7 +201,7 @@ async def _start(client: Client, asked: Asked) -> Object:
     schemas = (await client.workflow(asked.workflow))["spec"].get("input", {})
     given = read_input(schemas, asked.input)
     try:
-        return await client.start(asked.workflow, given, name=asked.name or None)
+        return await client.start(asked.workflow, given, name=asked.name or None, key=asked.key or None)
     except ClientError as error:
         raise beside_fields(error, schemas) from None
 

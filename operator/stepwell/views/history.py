@@ -8,6 +8,7 @@ from stepwell.api.values import Object, without_whole_decimals
 from stepwell.engine import facts
 from stepwell.engine.narration import narrate
 from stepwell.engine.state import RunState
+from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 from stepwell.views.runs import present
 
@@ -17,7 +18,17 @@ _ENDINGS = facts.RetryScheduled | facts.StepSucceeded | facts.StepFailed | facts
 def event_view(fact: facts.AnyFact, *, payloads: bool = False) -> Object:
     view = {"seq": fact.seq, "at": format_time(fact.at), "type": fact.type, "step": getattr(fact, "step", None)}
     data = fact.model_dump(mode="json", exclude_none=True, exclude=set(view)) if payloads else None
-    return present(view | {"text": narrate(fact), "data": without_whole_decimals(data)})
+    return present(view | {"text": _text(fact), "data": without_whole_decimals(data)})
+
+
+def _text(fact: facts.AnyFact) -> str | None:
+    """A log leaves these to the run's last line. A history must say who and why, also before the end."""
+    match fact:
+        case facts.CancelRequested():
+            return describe("cancel requested", fact)
+        case facts.RunHalted():
+            return f"run is stopping ({fact.reason}): {fact.message}"
+    return narrate(fact)
 
 
 def outline(state: RunState) -> list[facts.AnyFact]:

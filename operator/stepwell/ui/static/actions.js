@@ -1,7 +1,7 @@
 // What a person can do to a run. Each asks first.
 
 import { send } from "./api.js";
-import { ask } from "./form.js";
+import { ask, emptyBox } from "./form.js";
 import { button, toast } from "./parts.js";
 import { runLink } from "./route.js";
 
@@ -14,10 +14,16 @@ export function start(workflow) {
     title: `Start ${workflow.name}`,
     text: workflow.description,
     verb: "Start",
-    fields: [...inputs, { name: "name", label: "Run name", description: "Leave it empty to get a new one" }],
+    fields: [
+      ...inputs,
+      { name: "key", label: "Run key", description: "If a run already has this key, it opens and nothing is started" },
+      { name: "name", label: "Run name", description: "Leave it empty to get a new one, or if you give a key" },
+    ],
     async submit(values) {
-      const input = Object.fromEntries(inputs.map((field) => [field.label, values[field.name]]));
-      const run = await send("start", { ns: workflow.namespace, workflow: workflow.name, name: values.name, input });
+      const given = inputs.filter((field) => values[field.name] || values[emptyBox(field)]);
+      const input = Object.fromEntries(given.map((field) => [field.label, values[field.name]]));
+      const { name, key } = values;
+      const run = await send("start", { ns: workflow.namespace, workflow: workflow.name, name, key, input });
       toast(run.created ? `Started ${run.name}` : `${run.name} already exists, so nothing was started`);
       open(run);
     },

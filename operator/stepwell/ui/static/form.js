@@ -19,7 +19,25 @@ function control(field, props) {
   const placeholder = field.default === undefined ? null : `Default: ${field.default}`;
   // Never type=number, which would round a 64-bit integer.
   const typed = { ...props, placeholder, autocomplete: "off", spellcheck: "false", value: field.value };
+  if (field.control === "string") return textControl(field, typed);
   return field.control === "json" ? h("textarea", { ...typed, rows: 3 }) : h("input", typed);
+}
+
+// A blank field means "not set", so empty text has a box of its own. The style sheet shows it while the field is blank.
+function textControl(field, props) {
+  const box = h("input", { type: "checkbox", name: emptyBox(field), "aria-label": `Send empty text as ${field.label}` });
+  return [
+    h("textarea", { ...props, placeholder: props.placeholder ?? " ", rows: 1, onkeydown: submitOnEnter }),
+    h("label.blank.hint", null, box, "Send empty text"),
+  ];
+}
+
+export const emptyBox = (field) => `empty.${field.name}`;
+
+function submitOnEnter(event) {
+  if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+  event.preventDefault();
+  event.target.form.requestSubmit();
 }
 
 function row(field, index, error) {
