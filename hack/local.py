@@ -48,7 +48,10 @@ class Environment:
         with locked(self.directory, _BUSY):
             self.cluster.start()
             self.postgres.start()
-            self._link_tools(programs / "kubectl", programs / "helm", postgres.program("psql"), self._stepwell)
+            plugins = self._stepwell.parent.glob("kubectl*-stepwell")
+            self._link_tools(
+                programs / "kubectl", programs / "helm", postgres.program("psql"), self._stepwell, *plugins
+            )
             if operator and not self.operator.is_running:
                 self._operator_port.move_if_taken()
                 self._webhook_port.move_if_taken()

@@ -30,7 +30,7 @@ class McpClient:
         try:
             protocol = await asyncio.to_thread(importlib.import_module, "stepwell.actions.mcp_call")
         except ImportError as error:
-            message = f"the mcp action needs the package `mcp` 2 ({error}); install it: pip install 'stepwell[mcp]'"
+            message = f"the mcp action needs the package `mcp` 2 ({error}); run pip install '.[mcp]' in a clone"
             raise FinalError(message, reason=MCP_ERROR) from None
         endpoint = build_request(HttpInput.of(url=url, method="POST"), secret_headers or {}, None)
         result: Object = await protocol.call_tool(self._session, endpoint, tool, arguments or {}, idempotency_key)

@@ -25,7 +25,7 @@ def mcp(
     The agent acts, and approves, as you: with your Kubernetes credentials. --actions tells `validate` of your actions.
     """
     if find_spec("mcp") is None:
-        raise UsageError("this command needs the `mcp` extra; install it with: pip install 'stepwell[mcp]'")
+        raise UsageError("this command needs the `mcp` extra; run pip install '.[mcp]' in a clone of Stepwell")
     import asyncio
 
     from stepwell.agent.server import serve
