@@ -74,3 +74,17 @@ async def test_each_decision_has_its_own_budget_of_cpu_time(monkeypatch):
         with pytest.raises(CelError, match="due together took over 0s of CPU time"):
             await sandbox.run("shop", "flow", lambda: [sandbox.evaluate("1", {}) for _ in range(1000)])
         assert await sandbox.run("shop", "flow", lambda: sandbox.evaluate("2", {})) == 2
+
+
+async def test_only_pure_work_that_has_been_plain_is_spared_the_thread():
+    def asks_a_child():
+        return sandbox.evaluate("1 + 1", {}), threading.get_ident()
+
+    with contextlib.closing(Sandbox()) as sandbox:
+        here = threading.get_ident()
+        threads = [await sandbox.run("shop", "plain", threading.get_ident) for _ in range(4)]
+        assert [thread == here for thread in threads] == [False, False, False, True]
+        assert await sandbox.run("shop", "plain", threading.get_ident, is_pure=False) != here
+        value, thread = await sandbox.run("shop", "plain", asks_a_child)
+        assert (value, thread == here) == (2, False)
+        assert await sandbox.run("shop", "plain", threading.get_ident) != here

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from urllib.parse import quote, urlencode, urlsplit
 
 from yarl import URL
@@ -24,7 +25,7 @@ def parse_url(text: str, query: Iterable[tuple[str, str]] = ()) -> URL:
         raise ValueError("must start with http:// or https://")
     try:
         parts = urlsplit(text)
-        origin = _with_usable_host(URL(f"{parts.scheme}://{parts.netloc}"))
+        origin = _origin(parts.scheme, parts.netloc)
     except ValueError:
         raise ValueError("has no valid host and port; write it like https://example.com:8443/path") from None
     return URL.build(
@@ -34,6 +35,11 @@ def parse_url(text: str, query: Iterable[tuple[str, str]] = ()) -> URL:
         query_string="&".join(filter(None, (_encode(parts.query), urlencode(list(query), quote_via=quote)))),
         encoded=True,
     )
+
+
+@lru_cache(maxsize=256)
+def _origin(scheme: str, authority: str) -> URL:
+    return _with_usable_host(URL(f"{scheme}://{authority}"))
 
 
 def without_secrets(url: URL) -> str:

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator, WithJsonSchema
@@ -14,6 +15,7 @@ _LONGEST_DAYS = 36_500
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+@lru_cache(maxsize=1024)
 def parse_duration(text: str) -> int:
     if not re.fullmatch(PATTERN, text):
         raise ValueError(f"{text[:80]!r} is not a duration; write it like 500ms, 90s, 1h30m or 7d")
@@ -38,10 +40,12 @@ def to_datetime(milliseconds: int) -> datetime:
     return _EPOCH + timedelta(milliseconds=milliseconds)
 
 
+@lru_cache(maxsize=4096)
 def format_time(milliseconds: int, timespec: str = "milliseconds") -> str:
     return to_datetime(milliseconds).isoformat(timespec=timespec).replace("+00:00", "Z")
 
 
+@lru_cache(maxsize=1024)
 def parse_time(text: str) -> int:
     return (datetime.fromisoformat(text) - _EPOCH) // timedelta(milliseconds=1)
 

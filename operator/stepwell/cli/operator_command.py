@@ -1,5 +1,6 @@
 """`stepwell operator`."""
 
+import gc
 import logging
 import re
 from enum import StrEnum
@@ -172,6 +173,9 @@ def checked_database_url(given: str | None) -> str | None:
     return text or None
 
 
+_OBJECTS_PER_COLLECTION = 20_000
+
+
 def log_as_json(level: str) -> None:
     from stepwell.runtime.logs import JsonFormatter
 
@@ -179,6 +183,8 @@ def log_as_json(level: str) -> None:
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.captureWarnings(True)
+    # No line shows these, and finding them is a third of a line's cost.
+    logging._srcfile, logging.logThreads, logging.logProcesses, logging.logMultiprocessing = None, False, False, False
     logging.getLogger("stepwell").setLevel(level.upper())
 
 
@@ -191,6 +197,9 @@ def _operate(settings: "Settings", log_level: str) -> None:
     from stepwell.server.process import run_operator
 
     log_as_json(log_level)
+    # Modules never become garbage, and most other objects are freed as soon as their step has ended.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         uvloop.run(run_operator(settings))
     except (NoClusterError, CannotListenError, RegistryError) as error:

@@ -7,7 +7,7 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.api.values import Object, as_message, to_json, without_whole_decimals
+from stepwell.api.values import Json, Object, as_message, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan, split_item
 from stepwell.engine.state import ITEMS_LISTED, RunState
 from stepwell.engine.steering import describe
@@ -21,7 +21,12 @@ DETAIL_BYTES = 64 * limits.KIB
 _BRIEF_MESSAGE_LENGTH = 60
 
 
-def project(state: RunState, plan: Plan | None, run: Object) -> Object:
+Views = dict[str, tuple[StepState, Object, Json]]
+"""Each listed step, with its view and its output as they are shown."""
+
+
+def project(state: RunState, plan: Plan | None, run: Object, views: Views | None = None) -> Object:
+    """`views` saves making again what the last call made of the steps that have not changed. It is kept current."""
     start, end, created_at = state.start, state.end, parse_time(run["metadata"]["creationTimestamp"])
     reason, message = headline(state)
     status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
@@ -39,7 +44,7 @@ def project(state: RunState, plan: Plan | None, run: Object) -> Object:
             "replayOf": start.replay and start.replay.run,
             "version": start.version,
             "fingerprint": start.fingerprint,
-            "steps": _listed_steps(state, plan),
+            "steps": _listed_steps(state, plan, {} if views is None else views),
         }
     if end:
         status |= {
@@ -148,12 +153,15 @@ def _listed_calls(state: RunState) -> list[str]:
     return [*cause, *islice(failed, LATEST_LISTED), *state.open[:ALL_LISTED_UP_TO], *latest[:LATEST_LISTED]]
 
 
-def _listed_steps(state: RunState, plan: Plan | None) -> Object:
+def _listed_steps(state: RunState, plan: Plan | None, views: Views) -> Object:
     room = DETAIL_BYTES
     listed: Object = {}
     for name in dict.fromkeys(_listed_calls(state) if state.started.program else _listed_names(state, plan)):
         step = state.step(name)
-        listed[name] = view = step_view(step)
+        if (known := views.get(name)) is None or known[0] is not step:
+            output = without_whole_decimals(step.output) if step.output_size <= SHOWN_OUTPUT_BYTES else None
+            known = views[name] = step, step_view(step), output
+        listed[name] = view = known[1].copy()
         if fan := state.fans.get(name):
             view["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
         if step.message:
@@ -162,10 +170,12 @@ def _listed_steps(state: RunState, plan: Plan | None) -> Object:
             room -= size
         if step.output is not None:
             if step.output_size <= min(SHOWN_OUTPUT_BYTES, room):
-                view["output"] = without_whole_decimals(step.output)
+                view["output"] = known[2]
                 room -= step.output_size
             else:
                 view["outputOmitted"] = True
+    for name in views.keys() - listed.keys():
+        del views[name]
     return listed
 
 

@@ -16,6 +16,7 @@ from kubernetes.aio import client, config
 
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
+from stepwell.kube.echoes import Echoes
 from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
 
 logger = logging.getLogger("stepwell")
@@ -63,6 +64,7 @@ class Client:
         self.api = client.ApiClient(configuration)
         self.on_reply, self.namespace, self._reload = on_reply, namespace, reload
         self._reloading = asyncio.Lock()
+        self.echoes = Echoes()
 
     async def credentials(self) -> dict[str, str]:
         token = await self.configuration.get_api_key_with_prefix("BearerToken")

@@ -9,7 +9,7 @@ from typing import Any
 import aiohttp
 import kopf
 
-from stepwell.api.names import GROUP, Kind
+from stepwell.api.names import GROUP, RUN, Kind
 from stepwell.kube.client import Client
 
 _RECONNECT_SECONDS = 1
@@ -94,6 +94,8 @@ class KopfRunner:
             await self._client.reload_credentials()
             raise aiohttp.ClientConnectionError("the API server refused the token")
         self._on_response(response)
+        if response.ok and response.url.name == RUN.plural and "watch" in response.url.query:
+            self._client.echoes.filter(response)
         if response.status == 403:
             await asyncio.sleep(_FORBIDDEN_SECONDS)
         return response

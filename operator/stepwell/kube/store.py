@@ -59,7 +59,12 @@ class KubeStore:
         # PUT, because a merge patch would drop the nulls in users' data. The server ignores all but the status.
         ref = Ref.of(resource)
         body = _typed(kind, {"metadata": _identity(resource), "status": status})
-        return await self.client.call("PUT", path_of(kind, ref.namespace, ref.name, "status"), body)
+        self.client.echoes.expect(resource, status)
+        try:
+            return await self.client.call("PUT", path_of(kind, ref.namespace, ref.name, "status"), body)
+        except BaseException:
+            self.client.echoes.forget(resource, status)
+            raise
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
         return await self.patch(kind, resource, {"metadata": {"labels": labels}})

@@ -78,8 +78,8 @@ class Timetable(Protocol):
 class Calculator(Protocol):
     """Runs the engine's calls where a costly expression cannot harm other runs."""
 
-    async def run(self, namespace: str, definition: str, work: Callable[[], T]) -> T:
-        """No one namespace or definition can take up the whole calculator."""
+    async def run(self, namespace: str, definition: str, work: Callable[[], T], *, is_pure: bool = True) -> T:
+        """No one namespace or definition can take up the whole calculator. Pure work may be begun twice."""
 
     def evaluate(self, source: str, variables: Object) -> Json:
         """An Evaluator, for `work` to use."""

@@ -16,7 +16,7 @@ from stepwell.engine.facts import AnyFact, LogsFilled
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.signals import is_listening
-from stepwell.engine.status import project
+from stepwell.engine.status import Views, project
 from stepwell.engine.step_state import StepState
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
@@ -33,6 +33,7 @@ from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
 
 _ROOM_WAIT = parse_duration("5m")
+_NEEDED_STATUS = ("state", "phase", "reason", "fingerprint", "startedAt", "progress")
 _WIDE = 32
 _LONGEST_GATHERING = 200
 
@@ -79,6 +80,7 @@ class Reconciler:
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post = commons, commons.post
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
+        self._views: Views = {}
         self._context: Context | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
@@ -136,6 +138,17 @@ class Reconciler:
                 await asyncio.sleep(pause_after(failures))
                 self.is_stalled = False
         self.task = None
+        if not self.workers.busy and not self._closed:
+            self._slim()
+
+    def _slim(self) -> None:
+        """A run may wait for months, and needs nothing that is only for people to read."""
+        self._views.clear()
+        status = {key: value for key, value in (self.resource.get("status") or {}).items() if key in _NEEDED_STATUS}
+        metadata = {key: value for key, value in self.resource["metadata"].items() if key != "managedFields"}
+        if "state" in status:
+            status["state"] = self.ledger.text
+        self.resource = self._newest = self.resource | {"metadata": metadata, "status": status}
 
     async def _gather_reports(self) -> None:
         """A write costs in proportion to what is open, so a wide run writes less often, and more at a time."""
@@ -219,7 +232,10 @@ class Reconciler:
         mail = self._post.mail_for(self.ref, self.ledger)
         if state.start and context:
             decision = await services.calculator.run(
-                self.ref.namespace, context.plan.fingerprint, lambda: decide(context, state, run, reports, now, mail)
+                self.ref.namespace,
+                context.plan.fingerprint,
+                lambda: decide(context, state, run, reports, now, mail),
+                is_pure=context.decider is None,
             )
         else:
             opening = await open_run(services, self.resource, state, self.ticket)
@@ -247,7 +263,7 @@ class Reconciler:
             if decision.now < self._no_room_since + _ROOM_WAIT and (deadline is None or decision.now < deadline):
                 raise
             decision, ledger = await self._without_room(decision, error)
-        status = project(ledger.state, self._plan, self.resource) | {"state": ledger.text}
+        status = project(ledger.state, self._plan, self.resource, self._views) | {"state": ledger.text}
         write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
         self._confirm(await store.write_status(RUN, self.resource, status), write)
 

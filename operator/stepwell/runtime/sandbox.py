@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -24,7 +25,14 @@ _THREADS = 32
 _THREADS_PER_NAMESPACE = 8
 _THREADS_PER_DEFINITION = 2
 _DECISION_SECONDS = 20
+_QUICK_SECONDS, _QUICK_RUNS = 0.05, 3
+_RUNS_AFTER_A_SLOW_ONE = 200
+_REMEMBERED = 4096
 _REMEDY = "simplify it, or move the work into a Job"
+
+
+class _NeedsThreadError(BaseException):
+    """The event loop must not wait for a child. It is no Exception, so that nothing in the engine catches it."""
 
 
 class _Child:
@@ -64,16 +72,34 @@ class Sandbox:
         self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
         self._idle: list[_Child] = []
         self._decision = threading.local()
+        self._quick_runs: dict[str, int] = {}
+        """By definition, how many in a row were quick and asked no child."""
 
-    async def run(self, namespace: str, definition: str, work: Callable[[], T]) -> T:
-        def timed() -> T:
-            self._decision.seconds = 0
-            return work()
-
+    async def run(self, namespace: str, definition: str, work: Callable[[], T], *, is_pure: bool = True) -> T:
+        """The hop to a thread costs more than a plain decision, so a definition that has only those is spared it."""
+        if is_pure and self._quick_runs.get(definition, 0) >= _QUICK_RUNS:
+            with contextlib.suppress(_NeedsThreadError):
+                return self._timed(definition, work, may_wait=False)
         async with self._shares.take(f"{namespace}/{definition}", namespace):
-            return await asyncio.get_running_loop().run_in_executor(self._pool, timed)
+            return await asyncio.get_running_loop().run_in_executor(self._pool, self._timed, definition, work, True)
+
+    def _timed(self, definition: str, work: Callable[[], T], may_wait: bool) -> T:
+        decision, began = self._decision, time.thread_time()
+        decision.seconds, decision.may_wait, decision.has_evaluated = 0, may_wait, False
+        try:
+            return work()
+        finally:
+            if len(self._quick_runs) > _REMEMBERED:
+                self._quick_runs.clear()
+            count = self._quick_runs.get(definition, 0)
+            if time.thread_time() - began > _QUICK_SECONDS:
+                count = -_RUNS_AFTER_A_SLOW_ONE
+            self._quick_runs[definition] = min(count, 0) if decision.has_evaluated else count + 1
 
     def evaluate(self, source: str, variables: Object) -> Json:
+        self._decision.has_evaluated = True
+        if not self._decision.may_wait:
+            raise _NeedsThreadError
         if self._decision.seconds > _DECISION_SECONDS:
             raise CelError(
                 f"the expressions that are due together took over {_DECISION_SECONDS}s of CPU time; "
