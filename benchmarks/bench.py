@@ -1,0 +1,118 @@
+"""What every case needs: a fresh operator, the sides, and rounds taken in turn."""
+
+import asyncio
+import time
+from collections import Counter, defaultdict
+from contextlib import asynccontextmanager
+from statistics import median
+
+import aiohttp
+
+from benchmarks.client import RUN, Client
+from benchmarks.meter import Meter
+from benchmarks.operator_process import Operator
+from benchmarks.report import require
+from benchmarks.servers import FLOOR, WORK
+from benchmarks.sides import Floor, Stepwell
+
+
+async def timed(work):
+    began = time.monotonic()
+    await work
+    return time.monotonic() - began
+
+
+class Bench:
+    def __init__(self, site, options, report, api_session, session):
+        self.site, self.options, self.report, self._session = site, options, report, session
+        self.client, self.meter = Client(api_session), Meter(site)
+        self.operator = Operator(site, session, options.profile)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, site, options, report):
+        credentials = site.cluster.credentials
+        async with (
+            aiohttp.ClientSession(
+                site.cluster.server,
+                connector=aiohttp.TCPConnector(limit=0, ssl=credentials.client_tls()),
+                headers={"Authorization": f"Bearer {credentials.token('admin')}", "Accept-Encoding": "identity"},
+                timeout=aiohttp.ClientTimeout(),
+                read_bufsize=2**21,
+            ) as api_session,
+            aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0), raise_for_status=True) as session,
+        ):
+            yield cls(site, options, report, api_session, session)
+
+    def scaled(self, size, at_least=1):
+        return max(round(size * self.options.scale), at_least)
+
+    async def call(self, item):
+        async with self._session.get(f"{self.site.service_url}/items/{item}") as response:
+            return await response.json()
+
+    async def calls(self):
+        """The item and time of each call that the service got since this was last asked."""
+        async with self._session.get(f"{self.site.service_url}/calls") as response:
+            return await response.json()
+
+    async def require_calls(self, items, times=1):
+        called = Counter(item for item, _ in await self.calls())
+        require(called == dict.fromkeys(range(items), times), "The service was not called exactly once for each step.")
+
+    @asynccontextmanager
+    async def operating(self, *flags, crowd=False):
+        """A new operator, which inherits no memory and no runs from the case before."""
+        self.operator.stop()
+        for namespace in (WORK, FLOOR):
+            for kind in ("WorkflowSignal", "Job", RUN, "Workflow"):
+                await self.client.clear(kind, namespace)
+        await self.calls()
+        try:
+            self.operator.spawn(*flags, crowd=crowd)
+            await self.operator.wait_until_leader()
+            self.meter.processes["Operator"] = self.operator.process
+            await self.meter.settle(patience=300)
+            yield
+            self.operator.check()
+        finally:
+            self.meter.processes.pop("Operator", None)
+            await asyncio.to_thread(self.operator.stop)
+
+    @asynccontextmanager
+    async def stepwell(self, namespace=WORK):
+        async with self.client.watch(RUN, namespace) as watch:
+            yield Stepwell(self, namespace, watch)
+
+    @asynccontextmanager
+    async def floor(self):
+        async with self.client.watch(RUN, FLOOR) as watch:
+            yield Floor(self, FLOOR, watch)
+
+    async def in_turn(self, work, units, sides):
+        """Each side does a round of `units` of work, in turn. Return each side's results, but for the warm-up's."""
+        results, seconds, writes = defaultdict(list), defaultdict(Counter), Counter()
+        for play in sides.values():
+            await play()
+        await self.meter.settle()
+        for _ in range(self.options.rounds):
+            for side, play in sides.items():
+                written, used = await self.operator.writes(), self.meter.cpu_seconds()
+                began = time.process_time()
+                results[side].append(await play())
+                seconds[side]["Client"] += time.process_time() - began
+                await self.meter.settle()
+                seconds[side].update(self.meter.cpu_seconds())
+                seconds[side].subtract(used)
+                if side.startswith("Stepwell"):
+                    writes[side] += await self.operator.writes() - written
+        for side in sides:
+            self.report.cost(work, side, seconds[side], writes[side], units * self.options.rounds)
+        return results
+
+    async def medians_in_turn(self, work, units, sides):
+        """The same, for rounds that each give seconds for a unit of work. Return each side's median, in ms."""
+        results = await self.in_turn(work, units, sides)
+        for side, rounds in results.items():
+            self.report.rounds(f"{work} (ms)", side, [seconds * 1000 for seconds in rounds])
+        return {side: median(rounds) * 1000 for side, rounds in results.items()}

@@ -1,0 +1,60 @@
+"""CPU time and memory, of each process with its children."""
+
+import asyncio
+import time
+from collections import Counter
+from contextlib import suppress
+
+import psutil
+
+from stepwell.api.limits import MIB
+
+_GLANCE_SECONDS = 0.25
+_QUIET_CORES = 0.15
+
+
+def _family(process):
+    return [process, *process.children(recursive=True)]
+
+
+def _total(processes, read):
+    total = 0
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            total += read(process)
+    return total
+
+
+def _cpu_seconds(process):
+    """With those of its children that have ended."""
+    return sum(process.cpu_times()[:4])
+
+
+def resident_mib(process):
+    return _total(_family(process), lambda each: each.memory_info().rss) / MIB
+
+
+class Meter:
+    def __init__(self, site):
+        daemons = site.cluster.daemons
+        self.processes = {
+            "API server": daemons["kube-apiserver"].process,
+            "etcd": daemons["etcd"].process,
+            "Postgres": site.postgres.daemon.process,
+            "Controllers": daemons["kube-controller-manager"].process,
+            "Node": daemons["node"].process,
+            "Service": site.service.process,
+        }
+
+    def cpu_seconds(self):
+        return Counter({name: _total(_family(each), _cpu_seconds) for name, each in self.processes.items()})
+
+    async def settle(self, patience=20):
+        """Wait until the servers are quiet, so that what one round leaves to do does not slow the next."""
+        everyone = [member for process in self.processes.values() for member in _family(process)]
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            before = _total(everyone, _cpu_seconds)
+            await asyncio.sleep(_GLANCE_SECONDS)
+            if _total(everyone, _cpu_seconds) - before < _QUIET_CORES * _GLANCE_SECONDS:
+                return
