@@ -34,6 +34,20 @@ def test_bad_input_is_refused_by_the_version_that_the_run_asks_for(namespace):
     namespace.start("main", version="v1", input={"count": 3}).succeeded()
 
 
+def test_a_run_with_a_generated_name_and_a_copied_bucket_is_checked_and_labelled(namespace):
+    namespace.define("main", constant(), input={"count": {"type": "integer"}})
+
+    def create(count):
+        metadata = {"generateName": "copy-", "labels": {"stepwell.dev/bucket": "7"}}
+        run = typed("WorkflowRun", {"metadata": metadata, "spec": {"workflow": "main", "input": {"count": count}}})
+        return namespace.kubectl("create", "-f", "-", "-o", "name", stdin=json.dumps(run), check=False)
+
+    assert "InvalidInput" in create("three").stderr
+    name = create(3).stdout.strip().partition("/")[2]
+    namespace.kubectl("wait", f"swr/{name}", "--for=condition=Succeeded", "--timeout=60s")
+    assert namespace.get("WorkflowRun", name)["metadata"]["labels"]["stepwell.dev/run"] == name
+
+
 def test_a_run_is_accepted_while_the_operator_is_down_and_checked_later(namespace, operator):
     namespace.define("main", constant(), input={"count": {"type": "integer"}})
     operator.stop()

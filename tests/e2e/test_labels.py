@@ -1,3 +1,4 @@
+from stepwell.api.buckets import bucket_for
 from tests.e2e.steps import job
 
 
@@ -6,7 +7,8 @@ def test_runs_jobs_and_pods_are_labelled(namespace):
     run = namespace.start("report", "monday", labels={"tier": "silver"})
     run.succeeded()
     own = {"stepwell.dev/workflow": "report", "stepwell.dev/run": "monday"}
-    assert run.resource["metadata"]["labels"] == own | {"team": "books", "tier": "silver"}
+    bucket = {"stepwell.dev/bucket": bucket_for(namespace.name, "monday")}
+    assert run.resource["metadata"]["labels"] == own | bucket | {"team": "books", "tier": "silver"}
     (made,) = run.owned("Job")
     own["stepwell.dev/step"] = "Add_up"
     assert (own | {"team": "books"}).items() <= made["metadata"]["labels"].items()

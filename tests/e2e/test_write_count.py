@@ -4,7 +4,7 @@ from tests.e2e.steps import call, chain
 
 
 @pytest.mark.parametrize("count", [1, 30])
-def test_a_chain_costs_a_write_per_step_and_two_more(namespace, service, tables, count):
+def test_a_chain_costs_a_write_per_step_and_one_more(namespace, service, tables, count):
     endpoint = service.endpoint()
     steps = chain(*(call(f"call-{number}", endpoint) for number in range(count)))
     # Retention waits for the mirror, so a watch that sees the deletion has seen every write there will ever be.
@@ -13,6 +13,6 @@ def test_a_chain_costs_a_write_per_step_and_two_more(namespace, service, tables,
     watch = namespace.watch("WorkflowRun")
     run = namespace.start("chain")
     assert watch.wait("DELETED", run.name)["status"]["phase"] == "Succeeded"
-    assert count < len(watch.seen("MODIFIED")) <= count + 2
+    assert len(watch.seen("MODIFIED")) == count + 1
     assert len(endpoint.calls) == count
     assert tables.row(run)["phase"] == "Succeeded"

@@ -78,6 +78,10 @@ webhooks:
     timeoutSeconds: 5
     rules:
       - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflowruns], operations: [CREATE]}
+    matchConditions:
+      # stamp-run has checked a run that it gave a bucket, which saves this call.
+      - name: not-yet-passed
+        expression: "!object.metadata.?labels[?'stepwell.dev/bucket'].hasValue()"
 {{- /* An upgrade keeps the key that is in use. */}}
 {{- $key := randAlphaNum 64 | sha256sum }}
 {{- range (lookup "admissionregistration.k8s.io/v1" "MutatingWebhookConfiguration" "" (include "stepwell.globalName" .)).webhooks }}

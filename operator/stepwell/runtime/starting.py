@@ -54,7 +54,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
         ticket.leave()
-        return Opening(decision, _missing_labels(run, spec, labels or {}, decision.state))
+        return Opening(decision, missing_labels(run, spec, labels or {}, decision.state))
 
     if spec.cancel:
         return without_plan(decide.withdraw(state, run, services.clock()))
@@ -81,23 +81,26 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin, is_pure=not plan.program)
     if plan.spec.concurrency is None or decision.state.start is None:
         ticket.leave()
-        return Opening(decision, _missing_labels(run, spec, labels, decision.state), context)
+        return Opening(decision, missing_labels(run, spec, labels, decision.state), context)
     try:
         render_key = partial(run_key, context, decision.state)
         key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
-    missing = _missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
+    missing = missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
     instead = ticket.instead_of_starting(plan, key, state, services.clock())
     return Opening(instead, missing) if instead else Opening(decision, missing, context)
 
 
-def _missing_labels(run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState) -> dict[str, str]:
+def missing_labels(
+    run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState | None = None
+) -> dict[str, str]:
+    """The webhook sets most of them as the run is created, which saves a write."""
     present = run["metadata"].get("labels") or {}
-    slot = state.start.schedule if state.start else run["spec"].get("schedule")
+    slot = state.start.schedule if state and state.start else run["spec"].get("schedule")
     own = {
         WORKFLOW_LABEL: spec.workflow,
-        RUN_LABEL: run["metadata"]["name"],
+        RUN_LABEL: run["metadata"].get("name") or None,  # With generateName, the webhook sees none.
         TRIGGER_LABEL: slot and slot["trigger"],
         REPLAY_LABEL: spec.replay and spec.replay.run,
     }

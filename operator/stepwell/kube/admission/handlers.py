@@ -7,6 +7,7 @@ from typing import Any
 import kopf
 
 from stepwell.api.actors import SENT_BY, stamps
+from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
 from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
@@ -48,7 +49,9 @@ async def serve_webhooks(
 
     @kopf.on.validate(*selector(RUN), id=CHECK_RUN, registry=runner.registry)
     async def check_run(**review: Any) -> None:
-        _refuse(RUN.name, await reviewer.check_run(dict(review["body"]), review["userinfo"], review["warnings"]))
+        found = await reviewer.review_run(dict(review["body"]), review["userinfo"])
+        review["warnings"].extend(found.warnings)
+        _refuse(RUN.name, found.problems)
 
     @kopf.on.mutate(*selector(RUN), id=STAMP_RUN, registry=runner.registry)
     async def stamp_run(**review: Any) -> None:
@@ -56,6 +59,15 @@ async def serve_webhooks(
         for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
             if review["annotations"].get(deed) != stamp:
                 review["patch"].metadata.annotations[deed.value] = stamp
+        if old is not None:
+            return
+        found = await reviewer.review_run(dict(review["body"]), review["userinfo"])
+        if not found.problems:
+            review["warnings"].extend(found.warnings)
+            review["patch"].metadata.labels.update(found.labels)
+        # A run with no bucket goes on to check-run, which refuses it unless another webhook has mended it by then.
+        elif BUCKET_LABEL in review["labels"]:
+            review["patch"].metadata.labels[BUCKET_LABEL] = None
 
     @kopf.on.mutate(*selector(SIGNAL), id=STAMP_SIGNAL, registry=runner.registry)
     async def stamp_signal(**review: Any) -> None:

@@ -1,15 +1,21 @@
 """What the webhooks decide. Each check returns the reasons to refuse, all of them at once."""
 
 import asyncio
+import secrets
+from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from stepwell.api.names import Ref
+from stepwell.api import limits
+from stepwell.api.buckets import BUCKET_LABEL, bucket_for, bucket_of, move_to
+from stepwell.api.names import Ref, inherited_labels
 from stepwell.api.run import RunSpec
-from stepwell.api.values import Object
+from stepwell.api.values import BadValueError, Object, to_text
 from stepwell.engine.definition.problems import Code, Problem, field_problems, suggest
-from stepwell.engine.expressions.expression import Scope
-from stepwell.engine.inputs import input_problems
+from stepwell.engine.expressions.expression import ExpressionError, Scope
+from stepwell.engine.expressions.templates import render
+from stepwell.engine.inputs import InvalidInputError, input_problems, resolve_input
+from stepwell.engine.plan import Plan
 from stepwell.engine.rights import Right, required_rights
 from stepwell.engine.triggers import fixed_input
 from stepwell.engine.variables import start_variables
@@ -17,6 +23,15 @@ from stepwell.kube.kinds import ACCESS_REVIEW
 from stepwell.runtime.definitions import Definitions, NotFound
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Calculator, Clock, Store, StoreError
+from stepwell.runtime.starting import missing_labels
+
+
+@dataclass
+class RunReview:
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    """Those to set, if there are no problems."""
 
 
 class Reviewer:
@@ -38,25 +53,38 @@ class Reviewer:
             if right in lacking
         ]
 
-    async def check_run(self, run: Object, user: Object, warnings: list[str]) -> list[Problem]:
+    async def review_run(self, run: Object, user: Object) -> RunReview:
         """Whatever cannot be judged now is let through: the run is checked again when it starts."""
         try:
-            spec = RunSpec.model_validate(run["spec"])
+            spec = RunSpec.model_validate(run.get("spec"))
         except ValidationError as error:
-            return field_problems(RunSpec, error, ("spec",))
-        if spec.replay:
-            return []
+            return RunReview(field_problems(RunSpec, error, ("spec",)))
         ref = Ref(run["metadata"]["namespace"], run["metadata"].get("name", ""), run["metadata"].get("uid", ""))
+        bucket = bucket_of(run) if spec.parent else bucket_for(ref.namespace, ref.name or secrets.token_hex())
+        review = RunReview(labels=missing_labels(run, spec, {}) | {BUCKET_LABEL: bucket})
+        if not spec.replay:
+            review.problems = await self._compare_with_workflow(ref, run, spec, user, review)
+        return review
+
+    async def _compare_with_workflow(
+        self, ref: Ref, run: Object, spec: RunSpec, user: Object, review: RunReview
+    ) -> list[Problem]:
         try:
             found = await self._definitions.find(ref.namespace, spec)
         except (StoreError, UnreadableError):
             return []
         if isinstance(found, NotFound):
-            warnings.append(f"the run will wait up to five minutes: {found.message}")
+            review.warnings.append(f"the run will wait up to five minutes: {found.message}")
             return []
+        review.labels |= missing_labels(run, spec, inherited_labels(found.workflow))
         if (plan := found.compiled.plan) is None or found.compiled.problems:
-            warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
+            review.warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
             return []
+        variables = start_variables(ref, spec.workflow, self._clock(), user["username"], run["spec"].get("schedule"))
+        scope = Scope(variables, self._calculator.evaluate)
+        if plan.spec.concurrency:
+            key = await self._calculator.run(ref.namespace, plan.fingerprint, lambda: self._key(plan, spec, variables))
+            review.labels |= {} if key is None else move_to(run, bucket_for(ref.namespace, key))
         if spec.schedule:
             if (trigger := plan.triggers.get(spec.schedule.trigger)) is None:
                 message = f"the Workflow has no such trigger; {suggest(spec.schedule.trigger, plan.triggers)}"
@@ -64,9 +92,18 @@ class Reviewer:
             # Refusing a trigger's own run would hold the trigger up. It is better that the run fails.
             if spec.input == fixed_input(trigger):
                 return []
-        variables = start_variables(ref, spec.workflow, self._clock(), user["username"], run["spec"].get("schedule"))
-        scope = Scope(variables, self._calculator.evaluate)
         return await self._calculator.run(ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope))
+
+    def _key(self, plan: Plan, spec: RunSpec, variables: Object) -> str | None:
+        """The likely one. A run that is born in its key's bucket cannot be overtaken on its way there."""
+        evaluate = self._calculator.evaluate
+        try:
+            given = resolve_input(plan, spec, Scope(variables, evaluate))
+            return to_text(
+                render(plan.concurrency_key or "", Scope(variables | {"input": given}, evaluate), limits.KIB)
+            )
+        except (InvalidInputError, ExpressionError, BadValueError):
+            return None
 
     async def _lacking(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
         async def is_allowed(right: Right) -> bool:

@@ -1,0 +1,30 @@
+"""A label puts each run in one of a fixed number of buckets. Shards share those out, so no run is relabelled."""
+
+from stepwell.api.names import GROUP, digest
+from stepwell.api.values import Object
+
+BUCKET_LABEL = f"{GROUP}/bucket"
+PARENT_BUCKET_LABEL = f"{GROUP}/parent-bucket"
+"""On a child that has left its parent's bucket."""
+BUCKETS = tuple(map(str, range(256)))
+_VALID = frozenset(BUCKETS)
+
+
+def bucket_for(namespace: str, name_or_key: str) -> str:
+    return BUCKETS[int(digest(namespace, name_or_key)[:8], 16) % len(BUCKETS)]
+
+
+def as_bucket(text: str | None) -> str:
+    """What names no bucket is in the first."""
+    return text if text and text in _VALID else BUCKETS[0]
+
+
+def bucket_of(resource: Object, label: str = BUCKET_LABEL) -> str:
+    return as_bucket((resource["metadata"].get("labels") or {}).get(label))
+
+
+def move_to(run: Object, bucket: str) -> dict[str, str]:
+    """The labels that put a run there."""
+    is_first_move = bucket != bucket_of(run) and PARENT_BUCKET_LABEL not in (run["metadata"].get("labels") or {})
+    trail = {PARENT_BUCKET_LABEL: bucket_of(run)} if is_first_move and run["spec"].get("parent") else {}
+    return {BUCKET_LABEL: bucket, **trail}
