@@ -45,6 +45,8 @@ class KopfRunner:
         # kopf strips the finalizer of this name from whatever it watches.
         settings.persistence.finalizer = f"{GROUP}/never-set"
         settings.watching.chunk_size = 500
+        # Each object that has had an event keeps a task for this long.
+        settings.queueing.idle_timeout = 0.05
         # By default kopf exits after a minute without the API server.
         settings.networking.error_backoffs = itertools.repeat(_RECONNECT_SECONDS)
         kopf.on.login(registry=self.registry)(self._login)

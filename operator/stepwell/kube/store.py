@@ -10,6 +10,7 @@ from stepwell.runtime.ports import ConflictError, GoneError
 
 _PAGE_SIZE = "500"
 _METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
+_ITS_METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1"}
 
 
 class KubeStore:
@@ -59,12 +60,14 @@ class KubeStore:
         # PUT, because a merge patch would drop the nulls in users' data. The server ignores all but the status.
         ref = Ref.of(resource)
         body = _typed(kind, {"metadata": _identity(resource), "status": status})
+        path = path_of(kind, ref.namespace, ref.name, "status")
         self.client.echoes.expect(resource, status)
         try:
-            return await self.client.call("PUT", path_of(kind, ref.namespace, ref.name, "status"), body)
+            reply = await self.client.call("PUT", path, body, headers=_ITS_METADATA_ONLY)
         except BaseException:
             self.client.echoes.forget(resource, status)
             raise
+        return resource | {"metadata": reply["metadata"], "status": status}
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
         return await self.patch(kind, resource, {"metadata": {"labels": labels}})

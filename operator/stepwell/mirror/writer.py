@@ -20,7 +20,9 @@ from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell.mirror")
 
-_LINGER_SECONDS = 0.05
+_LINGER_SECONDS, _LINGERS = 0.05, 4
+_URGENT_FACTS = 16
+"""Until they are mirrored, they make each write of their run dearer."""
 _LONGEST_PAUSE_SECONDS = 5
 _REST_SECONDS = 15
 _READS_AT_ONCE = 2
@@ -41,7 +43,7 @@ class PostgresMirror:
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
         self._wake.set()
         self._reading = asyncio.Semaphore(_READS_AT_ONCE)
-        self.is_up = False
+        self.is_up = self._is_urgent = False
 
     @property
     def backlog(self) -> int:
@@ -56,6 +58,9 @@ class PostgresMirror:
         is_big = feed.cached is not None and feed.cached[1].state.size > _CACHED_STATE_BYTES
         if len(self._waiting) >= _CACHED_RUNS or (is_big and not self.is_up):
             feed.cached = None
+        self._is_urgent |= (
+            feed.cached is None or len(feed.cached[1].facts) >= _URGENT_FACTS or bool(feed.cached[1].backlog)
+        )
         self._waiting[feed.run.uid] = feed
         self._waiting_since.setdefault(feed.run.uid, self._clock())
         self._nudge()
@@ -85,7 +90,7 @@ class PostgresMirror:
         try:
             while True:
                 await self._wake.wait()
-                await asyncio.sleep(pause_after(failures, _LONGEST_PAUSE_SECONDS) if failures else _LINGER_SECONDS)
+                await (asyncio.sleep(pause_after(failures, _LONGEST_PAUSE_SECONDS)) if failures else self._linger())
                 self._wake.clear()
                 try:
                     await self._flush()
@@ -104,6 +109,14 @@ class PostgresMirror:
                     self._idle.set()
         finally:
             self._database.close()
+
+    async def _linger(self) -> None:
+        """A short run that ends meanwhile is written once."""
+        for _ in range(_LINGERS):
+            await asyncio.sleep(_LINGER_SECONDS)
+            if self._is_urgent:
+                break
+        self._is_urgent = False
 
     def _nudge(self) -> None:
         self._idle.clear()

@@ -19,6 +19,7 @@ from stepwell.engine.replay import Source
 from stepwell.runtime.blobs import ensure_blob, read_blob
 from stepwell.runtime.packing import UnreadableError, pack, unpack
 from stepwell.runtime.ports import Calculator, Clock, Store
+from stepwell.runtime.reads import WorkflowReads
 
 SWEEP_GRACE = parse_duration("1h")
 _PIN_TRUSTED_FOR = parse_duration("1m")
@@ -47,15 +48,17 @@ async def read_definition(store: Store, namespace: str, fingerprint: str) -> Obj
 class Definitions:
     def __init__(self, store: Store, catalog: Catalog, calculator: Calculator, clock: Clock) -> None:
         self._store, self._catalog, self._calculator, self._clock = store, catalog, calculator, clock
+        self._reads = WorkflowReads(store, clock)
         self._compiled: OrderedDict[str, Compiled] = OrderedDict()
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         # Both are keyed by namespace and fingerprint.
         self._pinned: dict[tuple[str, str], tuple[str, int]] = {}
         self._unused_since: dict[tuple[str, str], int] = {}
 
-    async def find(self, namespace: str, wanted: RunSpec) -> Found | NotFound:
+    async def find(self, namespace: str, wanted: RunSpec, at_least: int | None = None) -> Found | NotFound:
+        """`at_least` is the version that the Workflow had when the run was created, if that is known."""
         # Read afresh: the watch may not yet have shown an edit that was made before the run.
-        workflow = await self._store.get(WORKFLOW, namespace, wanted.workflow)
+        workflow = await self._reads.get(namespace, wanted.workflow, at_least)
         if workflow is None:
             return NotFound(f"there is no Workflow {wanted.workflow!r} in namespace {namespace!r}; apply it")
         if wanted.version in (None, workflow["spec"].get("version")):
