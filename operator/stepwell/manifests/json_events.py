@@ -11,7 +11,7 @@ import yaml
 
 from stepwell.manifests.scalars import STANDARD_TAG
 
-_SPACE = re.compile(r"[ \t\n]*")
+_SPACE = re.compile(r"[ \t\r\n]*")
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}\[\]\n]|[^\s{}\[\]",:]+')
 _EXPONENT = re.compile(r"[0-9][eE]")
 

@@ -37,9 +37,23 @@ class _Term:
         """Keys and values hold nothing that needs quoting."""
         path = f'$."{self.key}"'
         if self.order:
-            return f"({path}.double() {self.order[0]} {self.order[1]})"
+            sign, bound = self.order
+            if sign == ">":
+                return f'({path} like_regex "{_at_least(bound + 1)}")'
+            return f'({path} like_regex "^[0-9]+$" && !({path} like_regex "{_at_least(bound)}"))'
         test = " || ".join(f'{path} == "{value}"' for value in self.values) or f"exists({path})"
         return f"{'!' if self.negated else ''}({test})"
+
+
+def _at_least(bound: int) -> str:
+    """A pattern for whole numbers. Postgres's own `.double()` would take 1.5 and 1e3 too, and round long ones."""
+    digits = str(bound)
+    larger = (
+        f"{digits[:at]}[{int(digit) + 1}-9][0-9]{{{len(digits) - at - 1}}}"
+        for at, digit in enumerate(digits)
+        if digit != "9"
+    )
+    return f"^0*({'|'.join([digits, *larger])}|[1-9][0-9]{{{len(digits)},}})$"
 
 
 def as_jsonpath(selector: str) -> str | None:

@@ -87,6 +87,8 @@ def parse(source: str) -> bytes:
     """The syntax tree, as a protobuf message."""
     try:
         return bytes(_compile(source).serialize())
+    except UnicodeDecodeError as error:  # The library's message quotes only the first byte of a character.
+        raise CelError(_explain(error.object.decode(errors="replace"))) from None
     except RuntimeError as error:
         raise CelError(_explain(str(error))) from None
 
