@@ -14,8 +14,11 @@ image:
 # As in a Pod: [{name: registry-login}].
 imagePullSecrets: []
 
-# One leads. Every one serves the webhooks, without which no Workflow can be written.
+# For each shard. One leads. Every one serves the webhooks, without which no Workflow can be written.
 replicas: 2
+
+# How many leaders share the runs. Each has a Deployment of its own. It can be changed while runs are in flight.
+shards: 1
 
 # The namespaces to serve, which must exist. Empty for all. With a list, the operator gets Roles in place of a
 # ClusterRole, and the webhooks and policies apply only there.

@@ -62,7 +62,8 @@ def test_every_setting_of_the_operator_has_a_value():
         flags
     )
     # A Pod has a service account, and the URL is too secret for an argument.
-    assert {flag for flag, _ in flags} == OPTIONS.keys() - {"--kubeconfig", "--database-url"}
+    sharding = {"--shards", "--shard"}  # See test_shards.py.
+    assert {flag for flag, _ in flags} | sharding == OPTIONS.keys() - {"--kubeconfig", "--database-url"}
 
 
 def test_the_defaults_are_the_operators():

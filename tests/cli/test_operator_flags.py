@@ -10,6 +10,7 @@ import pytest
         ("--retention", "a week", "is not a duration"),
         ("--max-running-jobs", "0", "give at least 1"),
         ("--max-running-actions", "-1", "give at least 1"),
+        ("--shard", "1", "give from 0 to 0"),
         ("--worker-certs", "certs", "add --worker-listen"),
         ("--namespace", "team-*", "is not a name"),
     ],

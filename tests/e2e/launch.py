@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hack.node.variables import expand
 from hack.ports import LOOPBACK, free_port
+from hack.release import NAME
 
 STEPWELL = Path(sys.executable).with_name("stepwell")
 # The address of this machine at which the API server can reach it.
@@ -31,8 +32,8 @@ class Launch:
     scratch: Path
 
     @classmethod
-    def of(cls, release, directory):
-        pod = release.get("deployment")["spec"]["template"]["spec"]
+    def of(cls, release, directory, deployment=NAME):
+        pod = release.get("deployment", deployment)["spec"]["template"]["spec"]
         (container,) = pod["containers"]
         folders = _mount_volumes(release, pod, container, directory)
         variables = _resolve_variables(release, container)

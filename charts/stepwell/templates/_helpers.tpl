@@ -19,6 +19,11 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/component: operator
 {{- end -}}
 
+{{/* Ends the names of a shard's Deployment and Lease. Takes the shard's number. */}}
+{{- define "stepwell.shardSuffix" -}}
+{{ if . }}-shard-{{ . }}{{ end }}
+{{- end -}}
+
 {{- define "stepwell.postgresSelector" -}}
 {{ include "stepwell.selectorLabels" . }}
 app.kubernetes.io/component: postgres

@@ -31,3 +31,10 @@
 {{- fail "actions.existingConfigMap: set name and keys together, or neither" }}
 {{- end }}
 {{- end }}
+{{- range $cap := list "maxRunningJobs" "maxRunningActions" }}
+{{- with get $.Values.operator $cap }}
+{{- if lt (int .) (int $.Values.shards) }}
+{{- fail (printf "operator.%s is divided among the shards, and leaves one with none; give at least %d" $cap (int $.Values.shards)) }}
+{{- end }}
+{{- end }}
+{{- end }}

@@ -1,9 +1,15 @@
 {{- $fullname := include "stepwell.fullname" . }}
 {{- $preStopSeconds := 3 }}
+{{- range $shard := until (int (.Values.shards | default 1)) }}
+{{- with $ }}
+{{- /* A Deployment's selector cannot change, so the first shard's names no shard. */}}
+{{- $selector := include "stepwell.operatorSelector" . | fromYaml }}
+{{- $own := ternary (dict "stepwell.dev/shard" (toString $shard)) dict (gt (int .Values.shards) 1) }}
+---
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  {{- include "stepwell.metadata" (list . "") | nindent 2 }}
+  {{- include "stepwell.metadata" (list . (include "stepwell.shardSuffix" $shard)) | nindent 2 }}
 spec:
   replicas: {{ int .Values.replicas }}
   strategy:
@@ -12,11 +18,14 @@ spec:
   selector:
     matchLabels:
       {{- include "stepwell.operatorSelector" . | nindent 6 }}
+      {{- if $shard }}
+      {{- toYaml $own | nindent 6 }}
+      {{- end }}
   template:
     metadata:
       {{- $labels := include "stepwell.labels" . | fromYaml }}
       labels:
-        {{- merge (include "stepwell.operatorSelector" . | fromYaml) .Values.podLabels $labels | toYaml | nindent 8 }}
+        {{- merge $selector $own .Values.podLabels $labels | toYaml | nindent 8 }}
       {{- $annotations := deepCopy .Values.podAnnotations }}
       {{- with .Values.actions.files }}
       {{- /* The operator imports them once, so a change needs new Pods. */}}
@@ -74,6 +83,10 @@ spec:
             {{- end }}
             - {{ print "--lease-namespace=" $.Release.Namespace | quote }}
             - {{ print "--lease-name=" $fullname | quote }}
+            {{- if $own }}
+            - {{ print "--shards=" (int $.Values.shards) | quote }}
+            - {{ print "--shard=" $shard | quote }}
+            {{- end }}
             {{- range $.Values.namespaces }}
             - {{ print "--namespace=" . | quote }}
             {{- end }}
@@ -201,3 +214,5 @@ spec:
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
+{{- end }}
+{{- end }}

@@ -130,7 +130,33 @@ spec:
     # The client looks for the first three words.
     - expression: has(object.spec.answer)
       message: no operator answered; check that one is running, and that the API server can reach its webhooks
-{{- range list ".state" ".actors" ".senders" ".queries" }}
+{{- $policies := list ".state" ".actors" ".senders" ".queries" }}
+{{- if gt (int .Values.shards) 1 }}
+{{- $policies = append $policies ".buckets" }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  {{- include "stepwell.globalMetadata" (list . ".buckets") | nindent 2 }}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [stepwell.dev]
+        apiVersions: ["*"]
+        resources: [workflowruns]
+        operations: [UPDATE]
+  matchConditions:
+    - name: not-trusted
+      expression: {{ printf "!(request.userInfo.username in %s)" (prepend .Values.admission.trustedUsers $operator | toJson) | quote }}
+  validations:
+    {{- range list "bucket" "parent-bucket" }}
+    - expression: object.metadata.?labels[?'stepwell.dev/{{ . }}'] == oldObject.metadata.?labels[?'stepwell.dev/{{ . }}']
+      reason: Forbidden
+      message: the label stepwell.dev/{{ . }} says which shard follows the run, and Stepwell sets it; leave it as it is
+    {{- end }}
+{{- end }}
+{{- range $policies }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -36,6 +36,12 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, list, create, update, delete]
+  {{- if gt (int .Values.shards) 1 }}
+  # To learn that another shard has freed a slot.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [watch]
+  {{- end }}
   # To give a run its workspace.
   - apiGroups: [""]
     resources: [persistentvolumeclaims]
@@ -144,7 +150,10 @@ rules:
   # To take it, renew it and give it up.
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
-    resourceNames: [{{ quote $fullname }}]
+    resourceNames:
+      {{- range until (int (.Values.shards | default 1)) }}
+      - {{ print $fullname (include "stepwell.shardSuffix" .) | quote }}
+      {{- end }}
     verbs: [get, update]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

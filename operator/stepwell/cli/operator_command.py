@@ -70,6 +70,8 @@ def operator(
         str | None, flag("LEASE_NAMESPACE", "NAME", "Where the leader's Lease is. Default: the operator's own.")
     ] = None,
     lease_name: Annotated[str | None, flag("LEASE_NAME", "NAME", "Replicas that share it elect one leader.")] = None,
+    shards: Annotated[int, flag("SHARDS", "COUNT", "How many leaders share the runs.")] = 1,
+    shard: Annotated[int, flag("SHARD", "NUMBER", "Which of them this replica stands for, from 0.")] = 0,
     database_url: Annotated[str | None, flag("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
@@ -108,13 +110,20 @@ def operator(
 ) -> None:
     """Run the operator against the cluster in KUBECONFIG, or the one that it is in."""
     from stepwell.engine.decision import Policy
+    from stepwell.runtime.shard import MOST_SHARDS, Shard
     from stepwell.server.settings import Settings
 
+    if not 1 <= shards <= MOST_SHARDS:
+        raise UsageError(f"--shards is {shards}; give from 1 to {MOST_SHARDS}")
+    if not 0 <= shard < shards:
+        raise UsageError(f"--shard is {shard}, and with --shards={shards} there is none; give from 0 to {shards - 1}")
     if recovery_budget < 0:
         raise UsageError("--recovery-budget cannot be negative; 0 fails an attempt on the first crash")
     for option, cap in (("--max-running-jobs", max_running_jobs), ("--max-running-actions", max_running_actions)):
         if cap is not None and cap < 1:
             raise UsageError(f"{option} is {cap}, so no such step could run; give at least 1")
+        if cap is not None and cap < shards:
+            raise UsageError(f"{option} is {cap}, which leaves a shard with none; give at least {shards}")
     for option, value in (("--worker-certs", worker_certs), ("--worker-audience", worker_audience)):
         if value and not worker_listen:
             raise UsageError(f"{option} has no use while no workers are served; add --worker-listen")
@@ -138,6 +147,7 @@ def operator(
         worker_audience=worker_audience or None,
         lease_namespace=lease_namespace and _name("--lease-namespace", lease_namespace),
         lease_name=lease_name and _name("--lease-name", lease_name),
+        shard=Shard(shard, shards),
         database_url=checked_database_url(database_url),
         allow_addresses=addresses("--allow-address", allow),
         deny_addresses=addresses("--deny-address", deny),

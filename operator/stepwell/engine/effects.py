@@ -47,6 +47,8 @@ class Attempt:
     depth: int = 0
     secrets: frozenset[str] = frozenset()
     """The Secrets that nodes which it adds may read."""
+    bucket: str | None = None
+    """The run's, which its Jobs and children share."""
 
     @property
     def kind(self) -> str:

@@ -5,27 +5,40 @@ import contextlib
 import logging
 
 from stepwell.api.durations import format_time
-from stepwell.api.names import GROUP, LEASE
+from stepwell.api.names import LEASE
 from stepwell.api.values import Object
+from stepwell.kube.shard_leases import ADDRESS, LEASE_SECONDS, ShardLeases, annotations_of
 from stepwell.runtime.ports import Clock, ConflictError, Store, StoreError
+from stepwell.runtime.shard import Shard
 
 logger = logging.getLogger("stepwell")
 
-LEASE_SECONDS = 15
 ACT_SECONDS = 10
 """How long a renewal lets the leader act. The rest of the Lease is its time to stop."""
 _RENEW_SECONDS = 2
 _LOOK_SECONDS = 0.5
 _CALL_SECONDS = 3
-_ADDRESS = f"{GROUP}/worker-address"
 
 
 class Election:
-    def __init__(self, store: Store, clock: Clock, namespace: str, name: str, identity: str, address: str = "") -> None:
+    def __init__(
+        self,
+        store: Store,
+        clock: Clock,
+        namespace: str,
+        name: str,
+        identity: str,
+        address: str = "",
+        shard: Shard | None = None,
+    ) -> None:
         """`address` is where this replica serves workers, for the standbys to find while it leads."""
         self._address, self._seen_address = address, ""
         self._store, self._clock = store, clock
-        self._namespace, self._name, self.identity = namespace, name, identity
+        self._shard = shard or Shard()
+        self._leases = ShardLeases(store, namespace, name, self._shard)
+        self._namespace, self._name, self.identity = namespace, self._leases.name(self._shard.index), identity
+        self.is_outdated = False
+        """The installation has another number of shards than this replica was given, or is changing it."""
         self._seen: Object = {}
         self._seen_at = self._may_act_until = 0.0
         self.problem: str | None = "the Lease has not been read yet"
@@ -37,19 +50,25 @@ class Election:
         holder = self._seen.get("holderIdentity")
         return self._seen_address or None if holder and holder != self.identity else None
 
+    async def address_of(self, shard: int) -> str | None:
+        """Raises StoreError."""
+        return self.leaders_address if shard == self._shard.index else await self._leases.address_of(shard)
+
     async def win(self) -> None:
-        while not await self._try_to_claim():  # noqa: ASYNC110 - a Lease that runs out gives no event
+        while not await self._try_to_claim():
+            if not self._shard.is_first and self.is_outdated and self._seen.get("holderIdentity") == self.identity:
+                await self.resign()
             await asyncio.sleep(_LOOK_SECONDS)
 
     async def hold(self) -> None:
-        """Returns once this replica may no longer act."""
+        """Returns once this replica may no longer act, or is outdated and has a few seconds left to hand over."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout_at(self._may_act_until) as limit:
                 while True:
                     await asyncio.sleep(_RENEW_SECONDS)
                     if await self._try_to_claim():
                         limit.reschedule(self._may_act_until)
-                    elif self._seen.get("holderIdentity") != self.identity:
+                    elif self.is_outdated or self._seen.get("holderIdentity") != self.identity:
                         return
 
     async def resign(self) -> None:
@@ -83,20 +102,34 @@ class Election:
         if lease is not None and lease.get("spec", {}) != self._seen:
             self._seen, self._seen_at = lease.get("spec", {}), began
         metadata: Object = lease["metadata"] if lease else {"namespace": self._namespace, "name": self._name}
-        annotations = metadata.get("annotations") or {}
-        self._seen_address = annotations.get(_ADDRESS, "")
+        annotations = annotations_of(lease)
+        self._seen_address = annotations.get(ADDRESS, "")
         holder = self._seen.get("holderIdentity")
         is_held = holder and began < self._seen_at + self._seen.get("leaseDurationSeconds", LEASE_SECONDS)
         if is_held and holder != self.identity:
+            return False
+        if self._shard.is_first:
+            annotations = await self._leases.advance(annotations, is_renewal=holder == self.identity)
+        elif holder != self.identity and not self._note(await self._leases.is_in_force()):
             return False
         now = format_time(self._clock(), "microseconds")
         spec = self._seen | {"holderIdentity": self.identity, "leaseDurationSeconds": LEASE_SECONDS, "renewTime": now}
         if holder != self.identity:
             spec |= {"acquireTime": now, "leaseTransitions": self._seen.get("leaseTransitions", -1) + 1}
-        claimed = {"metadata": metadata | {"annotations": annotations | {_ADDRESS: self._address}}, "spec": spec}
+        claimed = {"metadata": metadata | {"annotations": annotations | {ADDRESS: self._address}}, "spec": spec}
         if lease is None:
             await self._store.create(LEASE, claimed)
         else:
             await self._store.replace(LEASE, lease | claimed)
-        self._seen, self._seen_at, self._may_act_until = spec, loop.time(), began + ACT_SECONDS
+        self._seen, self._seen_at = spec, loop.time()
+        is_first = self._shard.is_first
+        if not self._note(self._leases.names_own_count(annotations) if is_first else await self._leases.is_in_force()):
+            return False
+        self._may_act_until = began + ACT_SECONDS
         return True
+
+    def _note(self, is_in_force: bool) -> bool:
+        if not is_in_force and not self.is_outdated:
+            logger.info("waiting for the installation to have %d shard(s)", self._shard.count)
+        self.is_outdated = not is_in_force
+        return is_in_force

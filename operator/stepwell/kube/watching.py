@@ -8,40 +8,59 @@ from typing import Any
 import aiohttp
 import kopf
 
-from stepwell.api.names import RUN, SIGNAL, WORKFLOW, WORKFLOW_LABEL, Kind
+from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, WORKFLOW_LABEL, Kind
 from stepwell.api.values import Object
 from stepwell.kube.client import Client
 from stepwell.kube.cron_jobs import CronJobs, is_tick
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
 from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.runtime.shard import Shard
+from stepwell.runtime.slot_leases import SLOT_LABEL
 from stepwell.runtime.supervisor import Supervisor
 from stepwell.runtime.tasks import persistently
 
-WATCHED = (WORKFLOW, RUN, SIGNAL, JOB, POD, CRON_JOB)
+
+def _watch(runner: KopfRunner, kind: Kind, labels: str | None, handler: Callable[..., Any]) -> None:
+    kopf.on.event(*selector(kind), id=kind.plural, param=kind, registry=runner.registry)(handler)
+    if labels:
+        runner.settings.watching.label_selectors[selector(kind)] = labels
 
 
 class Watches:
     def __init__(
-        self, client: Client, namespaces: Sequence[str], supervisor: Supervisor, jobs: JobExecutor, cron_jobs: CronJobs
+        self,
+        client: Client,
+        namespaces: Sequence[str],
+        supervisor: Supervisor,
+        jobs: JobExecutor,
+        cron_jobs: CronJobs,
+        shard: Shard,
     ) -> None:
         self._namespaces, self._supervisor, self._jobs, self._cron_jobs = namespaces, supervisor, jobs, cron_jobs
-        self._streams: dict[str, aiohttp.ClientResponse] = {}
+        self._streams: dict[tuple[str, str], aiohttp.ClientResponse] = {}
         self._refused: dict[str, str] = {}
         self.had_gap = asyncio.Event()
         """Set when a watch has had to list again. The deletions that it missed are never reported."""
         self._kopf = KopfRunner(client, self._on_response)
-        for kind in WATCHED:
-            kopf.on.event(*selector(kind), id=kind.plural, param=kind, registry=self._kopf.registry)(self._on_event)
-        for kind in (JOB, POD, CRON_JOB):
-            self._kopf.settings.watching.label_selectors[selector(kind)] = WORKFLOW_LABEL
+        work = ",".join(filter(None, (WORKFLOW_LABEL, shard.selector)))
+        wanted = {WORKFLOW: None, RUN: shard.selector, SIGNAL: None, JOB: work, POD: work}
+        wanted |= {CRON_JOB: WORKFLOW_LABEL} if shard.is_first else {}
+        wanted |= {} if shard.is_alone else {LEASE: SLOT_LABEL}
+        for kind, labels in wanted.items():
+            _watch(self._kopf, kind, labels, self._on_event)
+        # One kopf has one selector for each kind.
+        self._children = None if shard.is_alone else KopfRunner(client, self._on_response)
+        if self._children:
+            _watch(self._children, RUN, shard.children_selector, self._on_child_event)
+        self._count = len(wanted) + bool(self._children)
 
     @property
     def are_connected(self) -> bool:
         """kopf does not say, so it is read from the responses that it streams."""
         served = set(self._namespaces or [""]) - self.refused_namespaces
         connected = Counter(_namespace_of(stream) for stream in self._streams.values() if not stream.closed)
-        return bool(served) and all(connected[namespace] >= len(WATCHED) for namespace in served)
+        return bool(served) and all(connected[namespace] >= self._count for namespace in served)
 
     @property
     def refused_namespaces(self) -> set[str]:
@@ -50,7 +69,12 @@ class Watches:
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
         await persistently("list signals", self._supervisor.post.load)
-        await self._kopf.run(self._namespaces, reclaim_signals)
+        async with asyncio.TaskGroup() as group:
+            for runner in filter(None, (self._kopf, self._children)):
+                group.create_task(runner.run(self._namespaces, reclaim_signals))
+
+    async def _on_child_event(self, event: kopf.RawEvent, **_: Any) -> None:
+        self._supervisor.observe_child(dict(event["object"]), event["type"] == "DELETED")
 
     async def _on_event(self, event: kopf.RawEvent, param: Kind | None = None, **_: Any) -> None:
         resource: Object = dict(event["object"])
@@ -71,9 +95,10 @@ class Watches:
             self._refused[response.url.path] = namespace
         elif response.ok and "watch" in response.url.query:
             self._refused.pop(response.url.path, None)
+        stream = response.url.path, response.url.query.get("labelSelector", "")
         if response.ok and "watch" in response.url.query:
-            self._streams[response.url.path] = response
-        elif response.ok and response.url.path in self._streams:
+            self._streams[stream] = response
+        elif response.ok and stream in self._streams:
             self.had_gap.set()
             self._jobs.note_gap()
 

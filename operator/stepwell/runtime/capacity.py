@@ -89,12 +89,13 @@ class Capacity:
     def __init__(self, services: Services, recovered: Callable[[], Awaitable[None]]) -> None:
         """`recovered` returns once the Jobs that an earlier operator left have been counted."""
         self._services, self._recovered, caps = services, recovered, services.caps
-        per_namespace = max(ACTIONS_AT_ONCE_PER_NAMESPACE, caps.actions * 3 // 4)
-        self._pools = {"action": Pool(caps.actions, per_namespace, ACTIONS_AT_ONCE_PER_RUN)}
+        share = services.shard.share
+        per_namespace = share(max(ACTIONS_AT_ONCE_PER_NAMESPACE, caps.actions * 3 // 4))
+        self._pools = {"action": Pool(share(caps.actions), per_namespace, ACTIONS_AT_ONCE_PER_RUN)}
         self._opening: asyncio.Task[None] | None = None
         self._is_closed = False
         if caps.jobs is not None:
-            self._pools["job"] = Pool(caps.jobs)
+            self._pools["job"] = Pool(share(caps.jobs))
             self._pools["job"].is_open = False
 
     def pool(self, kind: str) -> Pool | None:

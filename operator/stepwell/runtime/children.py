@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from stepwell.api.buckets import PARENT_BUCKET_LABEL, bucket_of
 from stepwell.api.durations import parse_time
 from stepwell.api.names import RUN, Ref
 from stepwell.api.run import RunPhase
@@ -25,16 +26,19 @@ from stepwell.runtime.lineage import (
     parent_of,
 )
 from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
+from stepwell.runtime.shard import Shard
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
+_RECHECK_SECONDS = 120
+"""For a child on another shard, whose deletion no sweep here would notice."""
 
 
 class Children:
     outlives_operator = True
 
-    def __init__(self, store: Store, tasks: Tasks) -> None:
-        self._store, self._tasks = store, tasks
+    def __init__(self, store: Store, tasks: Tasks, shard: Shard) -> None:
+        self._store, self._tasks, self._shard = store, tasks, shard
         self._followed: dict[Address, set[asyncio.Event]] = {}
         self._unfinished: dict[str, set[Ref]] = {}
         """By their parent's UID."""
@@ -101,10 +105,22 @@ class Children:
             self._unfinished.setdefault(parent["uid"], set()).add(ref)
             self._check_soon(ref, _ADOPTION_SECONDS)
 
-    def forget(self, run: Ref) -> None:
-        """It has finished, or is gone."""
+    def note_move(self, run: Object) -> None:
+        """It has gone to another shard. Its parent's goes on observing it."""
+        if PARENT_BUCKET_LABEL in run["metadata"].get("labels", {}) and self._shard.has(
+            bucket_of(run, PARENT_BUCKET_LABEL)
+        ):
+            self._wake_followers(Ref.of(run))
+        else:
+            self.forget(Ref.of(run))
+
+    def _wake_followers(self, run: Ref) -> None:
         for ended in self._followed.get((run.namespace, run.name), ()):
             ended.set()
+
+    def forget(self, run: Ref) -> None:
+        """It has finished, or is gone."""
+        self._wake_followers(run)
         if parent := self._parents.pop(run, None):
             self._unfinished[parent].discard(run)
             if not self._unfinished[parent]:
@@ -119,7 +135,9 @@ class Children:
     async def _ending(self, attempt: Attempt, name: str) -> Object | None:
         with self._following((attempt.run.namespace, name)) as ended:
             while (child := await find_child(self._store, attempt, name)) and not is_finished(child):
-                await ended.wait()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(None if self._shard.owns(child) else _RECHECK_SECONDS):
+                        await ended.wait()
                 ended.clear()
         return child
 

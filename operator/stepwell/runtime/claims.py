@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from stepwell.api import limits
+from stepwell.api.buckets import as_bucket
 from stepwell.api.names import RUN, digest, is_object_name
 from stepwell.engine.effects import Attempt
 from stepwell.engine.facts import Failure
@@ -52,8 +53,12 @@ class Claim:
 
 
 def new_token(attempt: Attempt) -> str:
-    """It names its run and step, so that an operator that does not know it can look it up."""
-    return f"{secrets.token_urlsafe(24)}:{attempt.run.name}:{attempt.step.name}"
+    """It names its bucket, run and step, so that an operator that does not know it can pass it on or look it up."""
+    return f"{as_bucket(attempt.bucket)}.{secrets.token_urlsafe(24)}:{attempt.run.name}:{attempt.step.name}"
+
+
+def bucket_of_token(token: str) -> str:
+    return as_bucket(token.partition(".")[0])
 
 
 class StoredClaims:

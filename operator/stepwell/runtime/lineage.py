@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from stepwell.api import limits
+from stepwell.api.buckets import BUCKET_LABEL, as_bucket
 from stepwell.api.names import PARENT_LABEL, RUN, RUN_LABEL, WORKFLOW_LABEL, generated_name
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.steps import ChildWorkflow
@@ -69,7 +70,12 @@ def _manifest(attempt: Attempt, name: str, wanted: ChildWorkflow, given: Object)
         "metadata": {
             "namespace": run.namespace,
             "name": name,
-            "labels": {PARENT_LABEL: run.name, WORKFLOW_LABEL: wanted.name, RUN_LABEL: name},
+            "labels": {
+                PARENT_LABEL: run.name,
+                WORKFLOW_LABEL: wanted.name,
+                RUN_LABEL: name,
+                BUCKET_LABEL: as_bucket(attempt.bucket),
+            },
             # A child that nobody waits for may outlive its parent.
             **({"ownerReferences": [run.as_owner(RUN)]} if wanted.wait else {}),
         },

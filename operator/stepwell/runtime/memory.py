@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import re
 import uuid
 from collections.abc import AsyncIterator, Callable, Collection
 
@@ -14,6 +15,20 @@ from stepwell.runtime.supervisor import Supervisor
 
 Watcher = Callable[[Kind, Object, bool], None]
 """Told the kind, the object, and whether it was deleted."""
+
+
+_TERM = re.compile(r"([^\s,=]+)(?:=([^,]*)| (in|notin) \(([^)]*)\))?")
+
+
+def matches(resource: Object, selector: str | None) -> bool:
+    labels = resource["metadata"].get("labels", {})
+    for term in _TERM.finditer(selector or ""):
+        key, exact, operator, listed = term.groups()
+        values = listed if operator else exact
+        is_in = key in labels and (values is None or labels[key] in values.split(","))
+        if is_in == (operator == "notin"):
+            return False
+    return True
 
 
 def _owners(resource: Object | None) -> list[str]:
@@ -35,6 +50,9 @@ class MemoryStore:
             if kind not in hidden:
                 supervisor.observe(kind, resource, deleted)
 
+        return self.watch(watcher)
+
+    def watch(self, watcher: Watcher) -> Watcher:
         for (kind, _, _), resource in list(self._objects.items()):
             watcher(kind, resource, False)
         self.watchers.append(watcher)
@@ -47,10 +65,8 @@ class MemoryStore:
         return self.peek(kind, namespace, name)
 
     async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
-        key, exact, value = (label or "").partition("=")
         for (its_kind, _, _), resource in list(self._objects.items()):
-            labels = resource["metadata"].get("labels", {})
-            if its_kind == kind and (not key or (labels.get(key) == value if exact else key in labels)):
+            if its_kind == kind and matches(resource, label):
                 yield {"metadata": resource["metadata"]} if metadata_only else resource
 
     async def create(self, kind: Kind, resource: Object) -> Object:

@@ -39,7 +39,7 @@ class Store(Protocol):
     async def get(self, kind: Kind, namespace: str, name: str) -> Object | None: ...
 
     def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
-        """Every object in the served namespaces. `label` is `KEY` or `KEY=VALUE`."""
+        """Every object in the served namespaces. `label` is a selector of `KEY`, `=`, `in` and `notin` terms."""
 
     async def create(self, kind: Kind, resource: Object) -> Object: ...
 

@@ -21,6 +21,8 @@ from stepwell.runtime.starting import created_at
 from stepwell.runtime.tasks import persistently
 
 RUN_WAIT = parse_duration("5m")
+_OTHER_SHARDS_WAIT = parse_duration("1s")
+"""Most signals for unknown runs are another shard's, and are settled by then, which saves a read."""
 
 
 def _in_order(signals: Iterable[Object]) -> list[Object]:
@@ -84,7 +86,7 @@ class PostOffice:
         if (key := key_address(signal)) and key != address:
             self._bound.add(uid)
             self._drop(key, uid)
-        elif key and uid in self._bound and not deleted and _is_pending(signal):
+        elif key and not deleted and _is_pending(signal) and (uid in self._bound or not self._binds(key)):
             return
         if deleted or not _is_pending(signal):
             if self._settled_while_listing is not None:
@@ -140,13 +142,17 @@ class PostOffice:
             if address in self._pending:
                 self._after(address, 0, partial(self._bind, address))
         elif not self._wake_run(address) and address in self._pending:
-            self._after(address, 0, partial(self._return_to_sender, address))
+            delay = 0 if self._services.shard.is_alone else _OTHER_SHARDS_WAIT
+            self._after(address, delay, partial(self._return_to_sender, address))
 
     def close(self) -> None:
         self._is_open = False
         self._pending.clear()
         while self._timers:
             self._timers.popitem()[1].cancel()
+
+    def _binds(self, key: KeyAddress) -> bool:
+        return self._services.shard.owns_key(key.namespace, key.key)
 
     async def _bind(self, key: KeyAddress) -> None:
         """The binding is stored before the run is offered the signal, so that no second run can ever take it."""
@@ -201,7 +207,7 @@ class PostOffice:
             for signal in filter(bound_run, signals):
                 self._judge(signal, None, _run_deleted(address[1]))
             self._give_up_on(address, signals, message, partial(self._return_to_sender, address))
-        elif (phase := run.get("status", {}).get("phase")) in FINAL_PHASES:
+        elif (phase := run.get("status", {}).get("phase")) in FINAL_PHASES and self._services.shard.owns(run):
             too_late = Failure(reason="RunFinished", message=f"run {address[1]!r} has already ended, as {phase}")
             ledger = await Ledger.load(self._services.store, run)
             for signal in signals:
@@ -249,7 +255,7 @@ class PostOffice:
         ref = Ref.of(signal)
         if deleted and (timer := self._timers.pop(ref.uid, None)):
             timer.cancel()
-        elif not deleted and signal["status"].get("reason") == "RunNotFound":
+        elif not deleted and signal["status"].get("reason") == "RunNotFound" and self._services.shard.is_first:
             delay = created_at(signal) + RUN_WAIT + self._services.retention - self._services.clock()
             self._after(ref.uid, delay, partial(self._services.store.delete, SIGNAL, ref.namespace, ref.name, ref.uid))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from stepwell.api.buckets import bucket_of
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
@@ -66,6 +67,7 @@ class Reconciler:
         resource: Object,
         on_finished: Callable[[Object, Ledger], None],
         on_gone: Callable[[Ref], None],
+        on_moved: Callable[[Object], None],
     ) -> None:
         self.ref = Ref.of(resource)
         self.resource = self._newest = resource
@@ -78,7 +80,7 @@ class Reconciler:
         self.is_stalled = False
         """It has failed to move on, and waits to try again."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
-        self._commons, self._post = commons, commons.post
+        self._commons, self._post, self._on_moved = commons, commons.post, on_moved
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
         self._views: Views = {}
         self._context: Context | None = None
@@ -160,6 +162,9 @@ class Reconciler:
         if not await self._catch_up():
             self._on_gone(self.ref)
             return
+        if not self._services.shard.owns(self.resource):
+            self._on_moved(self.resource)
+            return
         if not self.ledger.state.end:
             await self._decide()
         state = self.ledger.state
@@ -187,7 +192,7 @@ class Reconciler:
             current = await store.get(RUN, self.ref.namespace, self.ref.name)
             if current is None or Ref.of(current) != self.ref or "deletionTimestamp" in current["metadata"]:
                 return False
-            self._newest, self._must_reread = current, False
+            self._newest, self._must_reread = max(current, self._newest, key=revision), False
         resource = max(self.resource, self._newest, key=revision)
         if self._unconfirmed and state_text(resource) == self._unconfirmed.ledger.text:
             self._confirm(resource, self._unconfirmed)  # The write was made, and only its reply was lost.
@@ -310,7 +315,7 @@ class Reconciler:
             return []
         changed = tuple(name for name in state.open if name not in known or known[name][0] is not state.steps[name])
         derived = running_attempts(self.ref, self._plan, state.model_copy(update={"open": changed}))
-        fresh = {attempt.step.name: attempt for attempt in derived}
+        fresh = {attempt.step.name: replace(attempt, bucket=bucket_of(self.resource)) for attempt in derived}
         known.update((name, (state.steps[name], fresh.get(name))) for name in changed)
         self._derived = {name: known[name] for name in state.open}
         # A suspended run steps out of every line, or it would take a turn that it may not use.

@@ -69,7 +69,7 @@ class Roll:
     async def _list(self) -> None:
         gone = self._gone_while_listing = set()
         try:
-            runs = self._services.store.scan(RUN)
+            runs = self._services.store.scan(RUN, label=self._services.shard.selector)
             found = [run async for run in runs if not is_finished(run)]
         finally:
             self._gone_while_listing = None

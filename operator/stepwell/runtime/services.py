@@ -14,6 +14,7 @@ from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.feed import Feed, Mirror
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, Store, Timetable
+from stepwell.runtime.shard import Shard
 from stepwell.runtime.tasks import Tasks
 
 DEFAULT_RETENTION = "7d"
@@ -41,6 +42,7 @@ class Services:
     executors: Mapping[str, Executor] = field(default_factory=dict)
     """For the other kinds of attempt."""
     caps: Caps = field(default_factory=Caps)
+    shard: Shard = field(default_factory=Shard)
     clock: Clock = system_clock
     mirror: Mirror | None = None
     timetable: Timetable | None = None

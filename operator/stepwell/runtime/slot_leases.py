@@ -31,8 +31,12 @@ class Holder(NamedTuple):
 
 async def scan_leases(store: Store) -> AsyncIterator[tuple[Slot, Object]]:
     async for lease in store.scan(LEASE, label=SLOT_LABEL):
-        ref = Ref.of(lease)
-        yield Slot(ref.namespace, ref.name, _annotations(lease).get(_KEY, "")), lease
+        yield slot_of(lease), lease
+
+
+def slot_of(lease: Object) -> Slot:
+    ref = Ref.of(lease)
+    return Slot(ref.namespace, ref.name, _annotations(lease).get(_KEY, ""))
 
 
 def holders_in(lease: Object | None) -> list[Holder]:

@@ -56,6 +56,9 @@ class Line:
     task: asyncio.Task[None] | None = None
     is_dirty: bool = False
     must_reread: bool = False
+    elsewhere: set[str] = field(default_factory=set)
+    """The UIDs of holders that were found unfinished on another shard, which frees their slots."""
+    recheck: asyncio.TimerHandle | None = None
 
     def waiting(self, requests: Collection[Request]) -> list[Request]:
         """Those of `requests` that still wait, in the order of their turns."""

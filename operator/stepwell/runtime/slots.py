@@ -1,6 +1,7 @@
 """Hands out the slots of concurrency keys, to runs and to steps.
 
-A holder is in its key's Lease before it starts, and stays there until its ending is stored.
+A holder is in its key's Lease before it starts, and stays there until its ending is stored. Only a holder's own
+shard knows more of it than the Lease says.
 """
 
 import asyncio
@@ -16,13 +17,15 @@ from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
-from stepwell.runtime.slot_leases import Holder, Slot, holders_in, scan_leases, write_holders
+from stepwell.runtime.slot_leases import Holder, Slot, holders_in, scan_leases, slot_of, write_holders
 from stepwell.runtime.slot_line import Answer, Line, Request, Verdict
 from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
 _QUIET_FAILURES = 3
 _LONGEST_STOP_SECONDS = 300
+_GIVE_WAY_SECONDS = 0.1
+_RECHECK_SECONDS = 30
 
 
 class UnfinishedRun(Protocol):
@@ -98,6 +101,25 @@ class Slots:
                 self._free(line, holder)
                 self._stir(line)
 
+    def let_go(self, run: Ref) -> None:
+        """The run has gone to another shard, with the slots that it holds."""
+        self._replaced.discard(run.uid)
+        if request := self._own_request.pop(run.uid, None):
+            self.withdraw(request)
+
+    def observe_lease(self, lease: Object, deleted: bool) -> None:
+        """Shards watch the Leases, since others change them too."""
+        self.begin_loading()
+        slot = slot_of(lease)
+        if line := self._lines.get((slot.namespace, slot.key), {}).get(slot.lease):
+            is_news = (
+                line.lease is not None if deleted else line.lease is None or revision(lease) > revision(line.lease)
+            )
+            # During a turn, the line's own copy is about to change.
+            if is_news or (deleted and line.task):
+                line.must_reread = True
+                self._stir(line)
+
     def keep_until(self, run: Ref, step: str, stopped: asyncio.Task[None]) -> None:
         """A Pod takes a while to go, and the step's next holder must not overlap it."""
         if lines := [line for (holder, _), line in self._held.get(run.uid, {}).items() if holder.step == step]:
@@ -116,7 +138,9 @@ class Slots:
         """The earliest holder that is not being cancelled, or else one that is."""
         held = (holder for line in self._lines_at(address) for holder in line.holders)
         found = [each for each in held if not each.step and each.workflow == address.workflow]
-        holder = min((each for each in found if self._find_run(each.uid)), key=self._is_ending, default=None)
+        elsewhere = {uid for line in self._lines_at(address) for uid in line.elsewhere}
+        alive = (each for each in found if self._find_run(each.uid) or each.uid in elsewhere)
+        holder = min(alive, key=self._is_ending, default=None)
         return Ref(address.namespace, holder.run, holder.uid) if holder else None
 
     def is_awaited(self, address: KeyAddress) -> bool:
@@ -153,12 +177,15 @@ class Slots:
     def close(self) -> None:
         self._is_open = False
         for line in (line for lines in self._lines.values() for line in lines.values()):
-            if line.task:
-                line.task.cancel()
+            for pending in (line.task, line.recheck):
+                if pending:
+                    pending.cancel()
 
     async def _read_leases(self) -> None:
         async for slot, lease in scan_leases(self._services.store):
-            line = self._line(slot)
+            if not self._is_concerned(slot, lease):
+                continue
+            (line := self._line(slot)).elsewhere.clear()
             if not self.is_loaded:
                 self._take_in(line, lease)
             elif line.lease is None or revision(lease) > revision(line.lease):
@@ -166,8 +193,13 @@ class Slots:
             self._stir(line)
         self.is_loaded = True
 
+    def _is_concerned(self, slot: Slot, lease: Object) -> bool:
+        has_holder = any(self._find_run(holder.uid) for holder in holders_in(lease))
+        return has_holder or self._services.shard.owns_key(slot.namespace, slot.key)
+
     def _line(self, slot: Slot) -> Line:
-        return self._lines.setdefault((slot.namespace, slot.key), {}).setdefault(slot.lease, Line(slot))
+        fresh = Line(slot, must_reread=not self._services.shard.is_alone)
+        return self._lines.setdefault((slot.namespace, slot.key), {}).setdefault(slot.lease, fresh)
 
     def _lines_at(self, address: KeyAddress) -> list[Line]:
         return list(self._lines.get((address.namespace, address.key), {}).values())
@@ -193,10 +225,20 @@ class Slots:
                 self.on_change(KeyAddress(slot.namespace, workflow, slot.key))
             line.left_by.clear()
         line.task = None
+        if line.recheck:
+            line.recheck.cancel()
+        if line.elsewhere:
+            line.recheck = asyncio.get_running_loop().call_later(_RECHECK_SECONDS, self._recheck, line)
         if not line.holders and not line.requests:
             del (lines := self._lines[slot.namespace, slot.key])[slot.lease]
             if not lines:
                 del self._lines[slot.namespace, slot.key]
+
+    def _recheck(self, line: Line) -> None:
+        """Another shard's leader may have died between storing an ending and freeing the slot."""
+        line.elsewhere.clear()
+        line.must_reread = True
+        self._stir(line)
 
     def _complain(self, line: Line, error: StoreError) -> None:
         message = f"cannot hand out the concurrency key's slots (Lease {line.slot.lease}): {error}"
@@ -213,12 +255,11 @@ class Slots:
         early = set(line.requests)
         awaited = await self._roll.placed(slot.namespace) if early else set()
         requests = [each for each in line.requests.values() if each.holder in early or each.holder.uid in awaited]
-        if line.must_reread:
-            self._take_in(line, await store.get(LEASE, slot.namespace, slot.lease))
-            line.must_reread = False
-        for holder in list(line.holders):
-            if await self._has_ended(line, holder):
-                self._free(line, holder)
+        await self._refresh(line)
+        if self._must_give_way(line, requests):
+            line.lease = await write_holders(store, slot, line.lease, list(line.holders))
+            await asyncio.sleep(_GIVE_WAY_SECONDS)
+            await self._refresh(line)
         for holder, newcomer in line.replaced(line.waiting(requests), self._is_ending).items():
             await self._cancel(slot.namespace, holder, newcomer)
         # A replaced run must not start, but one that has started needs slots for its `finally` steps.
@@ -232,10 +273,29 @@ class Slots:
         has_room = bool(line.admissible(waiting := line.waiting(requests)))
         line.answer([] if has_room else waiting)
 
+    async def _refresh(self, line: Line) -> None:
+        if line.must_reread:
+            line.must_reread = False
+            self._take_in(line, await self._services.store.get(LEASE, line.slot.namespace, line.slot.lease))
+        for holder in list(line.holders):
+            if await self._has_ended(line, holder):
+                self._free(line, holder)
+        line.elsewhere &= {holder.uid for holder in line.holders}
+
+    def _must_give_way(self, line: Line, requests: list[Request]) -> bool:
+        """A shard that passed each slot straight to its own steps would starve those of the others."""
+        if self._services.shard.is_alone or not any(each.holder.step for each in line.waiting(requests)):
+            return False
+        return any(holder not in line.holders for holder in holders_in(line.lease))
+
     def _take_in(self, line: Line, lease: Object | None) -> None:
-        """Holders that are known stay, so that a Lease which somebody deleted is made again."""
-        line.lease = lease
-        for holder in holders_in(lease):
+        """This shard's holders stay, so that a Lease which somebody deleted is made again."""
+        line.lease, stored = lease, holders_in(lease)
+        if not self._services.shard.is_alone:
+            for holder in line.holders.keys() - stored:
+                if not self._find_run(holder.uid) and (holder.uid, holder.step) not in self._stopping:
+                    self._free(line, holder)
+        for holder in stored:
             self._hold(line, holder)
 
     def _hold(self, line: Line, holder: Holder) -> None:
@@ -258,9 +318,12 @@ class Slots:
     async def _has_ended(self, line: Line, holder: Holder) -> bool:
         if known := self._find_run(holder.uid):
             return self._is_done(line, holder, known)
-        if (holder.uid, holder.step) in self._stopping:
+        if (holder.uid, holder.step) in self._stopping or holder.uid in line.elsewhere:
             return False
-        return await self._read_unfinished(line.slot.namespace, holder) is None
+        run = await self._read_unfinished(line.slot.namespace, holder)
+        if run and not self._services.shard.owns(run):
+            line.elsewhere.add(holder.uid)
+        return run is None
 
     def _is_ending(self, holder: Holder) -> bool:
         run = self._find_run(holder.uid)

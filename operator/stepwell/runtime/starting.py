@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
+from stepwell.api.buckets import BUCKET_LABEL, bucket_for, move_to
 from stepwell.api.durations import format_duration, parse_duration, parse_time
 from stepwell.api.names import (
     KEY_LABEL,
@@ -88,6 +89,11 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
     missing = missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
+    if (bucket := bucket_for(ref.namespace, key)) != (run["metadata"].get("labels") or {}).get(BUCKET_LABEL):
+        missing |= move_to(run, bucket)
+    if not services.shard.has(bucket):  # One leader has a key's whole line.
+        ticket.leave()
+        return Opening(Decision(state, services.clock(), has_more=True), missing)
     instead = ticket.instead_of_starting(plan, key, state, services.clock())
     return Opening(instead, missing) if instead else Opening(decision, missing, context)
 

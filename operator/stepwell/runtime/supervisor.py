@@ -1,17 +1,22 @@
 """The runtime's front door: it is told what the store holds, and keeps one reconciler for each unfinished run."""
 
 import asyncio
+import contextlib
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import replace
+from functools import partial
 
-from stepwell.api.names import RUN, SIGNAL, WORKFLOW, Kind, Ref
+from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.values import Object
+from stepwell.engine.definition.workflow import Compiled
 from stepwell.runtime.addresses import Address
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.children import Children
+from stepwell.runtime.definitions import SWEEP_GRACE
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Executor
 from stepwell.runtime.post import PostOffice
 from stepwell.runtime.prelude import PreludeExecutor
@@ -20,14 +25,19 @@ from stepwell.runtime.retention import Retention
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
 from stepwell.runtime.slots import Slots
+from stepwell.runtime.tasks import persistently
 from stepwell.runtime.workflows import WorkflowKeeper
 
 _WRITE_SECONDS = 1
 
 
+def _definition_of(run: Object) -> tuple[str, str]:
+    return run["metadata"]["namespace"], (run.get("status") or {}).get("fingerprint", "")
+
+
 class Supervisor:
     def __init__(self, services: Services) -> None:
-        self._children = Children(services.store, services.tasks)
+        self._children = Children(services.store, services.tasks, services.shard)
         self._active: dict[str, Reconciler] = {}
         self._roll, self._cache = Roll(services, self.observe_run), Cache(services)
         self._slots = Slots(services, self._roll, self._active.get)
@@ -44,13 +54,16 @@ class Supervisor:
         self._by_name: dict[Address, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
         self._stopping = False
+        self._others_listed_at = 0
 
     def observe(self, kind: Kind, resource: Object, deleted: bool, listed: bool = False) -> None:
         """`listed` says that the news comes from a list, not from a change."""
         if kind == SIGNAL:
             self.post.observe(resource, deleted=deleted, listed=listed)
+        elif kind == LEASE:
+            self._slots.observe_lease(resource, deleted)
         elif kind == RUN and deleted:
-            self.forget_run(Ref.of(resource))
+            self._miss(Ref.of(resource))
         elif kind == RUN:
             if listed and not self._is_known(resource["metadata"]["uid"]):
                 self._roll.note_gap()
@@ -77,23 +90,55 @@ class Supervisor:
                 run.poke()
 
     def observe_run(self, resource: Object) -> None:
-        ref = Ref.of(resource)
-        self._children.observe(resource)
+        ref, is_own = Ref.of(resource), self._services.shard.owns(resource)
+        if is_own:
+            self._children.observe(resource)
         if "deletionTimestamp" in resource["metadata"]:
             self.forget_run(ref)
         elif ref.uid in self._active:
             self._active[ref.uid].observe(resource)
+        elif not is_own:
+            self._children.note_move(resource)
         elif self._stopping or ref.uid in self._retention.runs:
             return
         elif is_finished(resource):
             self._retention.add(resource)
             self.post.route((ref.namespace, ref.name))
         else:
-            run = Reconciler(self._services, self._commons, resource, self._on_finished, self.forget_run)
+            run = Reconciler(self._services, self._commons, resource, self._on_finished, self.forget_run, self._let_go)
             self._active[ref.uid] = self._by_name[ref.namespace, ref.name] = run
             self._maybe_pending.add(run)
             self._roll.add(ref)
             run.poke()
+
+    def observe_child(self, resource: Object, deleted: bool) -> None:
+        """Of a run of this shard's, but on another."""
+        if deleted or "deletionTimestamp" in resource["metadata"]:
+            self._children.forget(Ref.of(resource))
+        else:
+            self._children.observe(resource)
+
+    def _miss(self, ref: Ref) -> None:
+        """To a watch or a list with a selector, a run that has gone to another shard looks deleted."""
+        if self._services.shard.is_alone:
+            self.forget_run(ref)
+        else:
+            self._retention.forget(ref.uid)
+            what = f"look for run {ref.namespace}/{ref.name}"
+            self._services.tasks.spawn(persistently(what, partial(self._look_for, ref)))
+
+    async def _look_for(self, ref: Ref) -> None:
+        current = await self._services.store.get(RUN, ref.namespace, ref.name)
+        if current is None or Ref.of(current) != ref:
+            self.forget_run(ref)
+        else:
+            self.observe_run(current)
+
+    def _let_go(self, resource: Object) -> None:
+        ref = Ref.of(resource)
+        self._active[ref.uid].workers.let_go()
+        self._retire(ref.uid, has_moved=True)
+        self._children.note_move(resource)
 
     def forget_run(self, ref: Ref) -> None:
         """The run has been deleted: its work stops at once."""
@@ -111,26 +156,48 @@ class Supervisor:
         return self._active.values()
 
     async def sweep(self) -> set[str]:
-        """Catch the deletions that a broken watch missed, and drop what is unused. Returns the runs that exist."""
+        """Catch the deletions that a broken watch missed, and drop what is unused.
+
+        Returns the runs that exist: those of all shards if this is the first, and otherwise its own.
+        """
+        store, shard = self._services.store, self._services.shard
         # Only a run that was known before the list began can be judged by its absence.
         known = [run.ref for run in self._active.values()] + [run.ref for run in self._retention.runs.values()]
         listed = {
-            run["metadata"]["uid"]
-            async for run in self._services.store.scan(RUN, metadata_only=True)
+            run["metadata"]["uid"]: shard.owns(run)
+            async for run in store.scan(RUN, label=None if shard.is_first else shard.selector, metadata_only=True)
             if "deletionTimestamp" not in run["metadata"]
         }
         for ref in known:
-            if ref.uid not in listed:
-                self.forget_run(ref)
+            if not listed.get(ref.uid):
+                self._miss(ref)
         await self.workflows.sweep()
-        if listed <= self._active.keys() | self._retention.runs.keys():
-            used = {(run.ref.namespace, run.fingerprint or "") for run in self._retention.runs.values()}
-            for run in self._active.values():
-                used.add((run.ref.namespace, (run.resource.get("status") or {}).get("fingerprint", "")))
-            await self._services.definitions.sweep(used)
+        if all(self._is_known(uid) for uid, is_own in listed.items() if is_own):
+            await (self._sweep_definitions() if shard.is_first else self._pin_replays())
             await self._slots.sweep()
-        await self._cache.sweep()
-        return listed
+        if shard.is_first:
+            await self._cache.sweep()
+        return set(listed)
+
+    async def _sweep_definitions(self) -> None:
+        services, used = self._services, set()
+        if not services.shard.is_alone:
+            # Other shards' runs have to be read in full, so this is done seldom.
+            if (now := services.clock()) < self._others_listed_at + SWEEP_GRACE:
+                return
+            used = {_definition_of(run) async for run in services.store.scan(RUN, label=services.shard.others_selector)}
+            self._others_listed_at = now
+        used.update((run.ref.namespace, run.fingerprint or "") for run in self._retention.runs.values())
+        used.update(_definition_of(run.resource) for run in self._active.values())
+        await services.definitions.sweep(used)
+
+    async def _pin_replays(self) -> None:
+        """A replay can take up a long unused definition just as the first shard sweeps it away."""
+        definitions = self._services.definitions
+        for run in list(self._active.values()):
+            if "replay" in run.resource["spec"] and run.ledger.state.start:
+                with contextlib.suppress(UnreadableError):
+                    await definitions.pin(run.ref, Compiled(await definitions.plan(*_definition_of(run.resource)), []))
 
     async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
         """Record which actions are still this operator's, let another lead, and then give those time to end."""
@@ -175,12 +242,12 @@ class Supervisor:
         if not self._stopping:
             self._retention.add(resource, ledger)
 
-    def _retire(self, uid: str) -> Reconciler | None:
+    def _retire(self, uid: str, has_moved: bool = False) -> Reconciler | None:
         if run := self._active.pop(uid, None):
             self._maybe_pending.discard(run)
             run.close()
             self._roll.remove(run.ref)
-            self._slots.forget(run.ref)
+            (self._slots.let_go if has_moved else self._slots.forget)(run.ref)
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
                 del self._by_name[address]
                 self.post.route(address)

@@ -128,6 +128,14 @@ class Workers:
                 self._report(attempt, Released(until))
         return draining
 
+    def let_go(self) -> None:
+        """Another leader has the run. It takes up Jobs and children as they are, and enters actions again."""
+        while self._held:
+            _, work = self._held.popitem()
+            if work.task is not None:
+                work.task.cancel()
+            work.leave_place()
+
     def _drop(self, work: _Work) -> None:
         task = work.task
         if task is not None:

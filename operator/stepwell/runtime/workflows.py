@@ -97,11 +97,15 @@ class WorkflowKeeper:
         if known.timer is not None:
             known.timer.cancel()
         # No tick comes for a time that daylight saving skips, nor while the CronJob controller is down.
-        if (slot := next_slot(known.newest)) is not None and not known.newest["status"].get("errors"):
+        slot = next_slot(known.newest) if self._services.shard.is_first else None
+        if slot is not None and not known.newest["status"].get("errors"):
             delay = max(slot + _TICK_WAIT - self._services.clock(), 1000) / 1000
             known.timer = asyncio.get_running_loop().call_later(delay, self.look_at, ref.namespace, ref.name)
 
     async def _settle(self, known: KnownWorkflow) -> None:
+        if not self._services.shard.is_first:
+            await self._add_successes(known)
+            return
         count, now = len(known.edits), self._services.clock()
         # A stale status would fire a slot again, whose first run retention may have deleted.
         if (slot := next_slot(known.newest)) is not None and slot <= now and not await self._reread(known):
@@ -117,6 +121,19 @@ class WorkflowKeeper:
                 raise
         else:
             del known.edits[:count]
+
+    async def _add_successes(self, known: KnownWorkflow) -> None:
+        """All that a shard other than the first writes in a Workflow."""
+        count, workflow = len(known.edits), known.newest
+        earlier = list(trigger_statuses(workflow).values())
+        if (triggers := [self._with_success(known.ref, trigger) for trigger in earlier]) != earlier:
+            try:
+                status = workflow["status"] | {"triggers": triggers}
+                known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
+            except (ConflictError, GoneError):
+                if await self._reread(known) and known.newest is not workflow:
+                    return
+        del known.edits[:count]
 
     async def _reread(self, known: KnownWorkflow) -> bool:
         current = await self._services.store.get(WORKFLOW, known.ref.namespace, known.ref.name)

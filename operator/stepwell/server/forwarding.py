@@ -1,7 +1,7 @@
-"""Takes a worker's call from a standby to the leader, since the Service leads to every replica."""
+"""Takes a worker's call to another replica, since the Service leads to every replica."""
 
 import socket
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from ipaddress import ip_address
 
 import aiohttp
@@ -11,9 +11,14 @@ from stepwell.api.queues import LONGEST_WAIT_SECONDS
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import CannotListenError
 from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.ports import StoreError
 
 _FORWARDED = "Stepwell-Forwarded"
 _TIMEOUT = aiohttp.ClientTimeout(total=LONGEST_WAIT_SECONDS + 15, sock_connect=2)
+
+
+def is_forwarded(request: web.Request) -> bool:
+    return _FORWARDED in request.headers
 
 
 def own_address(listen: tuple[str, int]) -> str:
@@ -32,13 +37,20 @@ def own_address(listen: tuple[str, int]) -> str:
 
 class Forwarder:
     def __init__(
-        self, session: aiohttp.ClientSession, leader: Callable[[], str | None], certificate: Certificate | None
+        self,
+        session: aiohttp.ClientSession,
+        leader: Callable[[int], Awaitable[str | None]],
+        certificate: Certificate | None,
     ) -> None:
         self._session, self._leader, self._certificate = session, leader, certificate
         self._pin: aiohttp.Fingerprint | None = None
 
-    async def __call__(self, request: web.Request) -> web.Response:
-        if (address := self._leader()) is None or _FORWARDED in request.headers:
+    async def __call__(self, request: web.Request, shard: int, body: bytes) -> web.Response:
+        try:
+            address = None if is_forwarded(request) else await self._leader(shard)
+        except StoreError as error:
+            raise TryAgainError(f"cannot find the leader of shard {shard}: {error}") from None
+        if address is None:
             raise TryAgainError("no replica leads at the moment")
         url = f"{'https' if self._certificate else 'http'}://{address}{request.rel_url}"
         headers = {"Authorization": request.headers["Authorization"], _FORWARDED: "1"}
@@ -46,7 +58,7 @@ class Forwarder:
             async with self._session.request(
                 request.method,
                 url,
-                data=await request.read(),
+                data=body,
                 headers=headers,
                 ssl=self._trust(),
                 timeout=_TIMEOUT,

@@ -11,6 +11,7 @@ from stepwell.api.durations import parse_duration, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.shard import Shard
 from stepwell.runtime.starting import created_at
 from stepwell.runtime.supervisor import Supervisor
 from stepwell.runtime.triggers import trigger_statuses
@@ -25,22 +26,33 @@ Samples = Mapping[tuple[str, ...], float]
 
 class Gauges(Collector):
     def __init__(
-        self, metrics: Metrics, current_term: Callable[[], Term | None], stall_after: int, clock: Clock
+        self,
+        metrics: Metrics,
+        current_term: Callable[[], Term | None],
+        stall_after: int,
+        clock: Clock,
+        shard: Shard | None = None,
     ) -> None:
+        self._shard = shard or Shard()
         self._metrics, self._current_term, self._stall_after, self._clock = metrics, current_term, stall_after, clock
 
     def collect(self) -> Iterator[Metric]:
         term, now = self._current_term(), self._clock()
         known = term.supervisor.workflows.known if term else {}
         yield from self._metrics.by_workflow({labels: each.newest["spec"] for labels, each in known.items()})
-        yield _single("leader", "Whether this replica leads.", term is not None)
+        if self._shard.is_alone:
+            yield _single("leader", "Whether this replica leads.", term is not None)
+        else:
+            yield _gauge("leader", "Whether this replica leads.", ("shard",), {(str(self._shard.index),): bool(term)})
+        yield _single("shards", "How many shards this replica was told of.", self._shard.count)
         if term is None:
             return
         yield _single("watches_connected", "Whether every watch is connected.", term.watches.are_connected)
         refused = len(term.watches.refused_namespaces)
         yield _single("namespaces_refused", "Listed namespaces in which the operator has no rights.", refused)
         yield from self._runs(term.supervisor, now)
-        yield from _workflows(term.supervisor, now)
+        if self._shard.is_first:
+            yield from _workflows(term.supervisor, now)
         work: Samples = {
             (queue.namespace, queue.name, state): len(works)
             for queue, line in term.external.lines.items()

@@ -63,6 +63,7 @@ async def run_operator(settings: Settings) -> None:
             # No two live processes can share this, so a restarted one may take its Lease back at once.
             identity=f"{socket.gethostname()}_{settings.listen[0]}:{settings.listen[1]}",
             address=own_address(settings.worker_listen) if settings.worker_listen else "",
+            shard=settings.shard,
         )
         with contextlib.closing(Sandbox()) as sandbox:
             definitions = Definitions(store, settings.registry.catalog, sandbox, system_clock)
@@ -93,7 +94,9 @@ class _Process:
         self._webhooks = settings.webhook_certs and WebhookServer(
             settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, questions
         )
-        metrics.registry.register(Gauges(metrics, lambda: self._term, settings.stall_after, system_clock))
+        metrics.registry.register(
+            Gauges(metrics, lambda: self._term, settings.stall_after, system_clock, settings.shard)
+        )
 
     async def run(self) -> None:
         replica, settings = self._replica, self._replica.settings
@@ -152,8 +155,8 @@ class _Process:
 
             try:
                 await _first_of(tasks)
-                if self._stop.is_set():
-                    logger.info("stopping")
+                if self._stop.is_set() or self._election.is_outdated:
+                    logger.info("stopping" if self._stop.is_set() else "stepping down")
                     await term.hand_over(resign)
                 else:
                     logger.warning("no longer leading: %s", self._election.problem or "another replica has the Lease")

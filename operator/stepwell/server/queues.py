@@ -11,14 +11,16 @@ from stepwell.api import queues
 from stepwell.api.durations import format_time, parse_duration
 from stepwell.api.values import Object, as_message, format_path
 from stepwell.engine.reports import Awaiting, Deferral, Fault, Outcome, Success
-from stepwell.runtime.claims import Queue
+from stepwell.runtime.claims import Queue, bucket_of_token
 from stepwell.runtime.external import ExternalExecutor, Line, Work
+from stepwell.runtime.shard import Shard
 from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body
+from stepwell.server.forwarding import is_forwarded
+from stepwell.server.routing import LISTED, claim_from_any, list_all
 
 Body = TypeVar("Body", bound=queues.Request)
 
 _PATH = queues.queue_path(NAMESPACE, "{queue:[a-z0-9][a-z0-9.-]{0,62}}")
-_LISTED = 500
 
 
 class QueueApi:
@@ -26,10 +28,11 @@ class QueueApi:
         self,
         door: Door,
         executor: Callable[[], ExternalExecutor | None],
-        forward: Callable[[web.Request], Awaitable[web.Response]],
+        forward: Callable[[web.Request, int, bytes], Awaitable[web.Response]],
+        shard: Shard,
     ) -> None:
         """`executor` gives None on a standby."""
-        self._door, self._executor, self._forward = door, executor, forward
+        self._door, self._executor, self._forward, self._shard = door, executor, forward, shard
 
     def routes(self) -> list[web.RouteDef]:
         calls = _PATH + "/{call:claim|renew|release|complete|fail|defer|await}"
@@ -39,11 +42,27 @@ class QueueApi:
         queue = Queue(request.match_info["namespace"], request.match_info["queue"])
         call = request.match_info.get("call")
         user = await self._door.admit(request, "claim" if call else "get", "queues", queue.namespace, queue.name)
-        if (executor := self._executor()) is None:
-            return await self._forward(request)
+        shard, data = self._shard, await request.read()
+
+        async def ask(index: int, body: bytes) -> web.Response:
+            if index == shard.index and (executor := self._executor()):
+                return await self._carry_out(executor, queue, call, user, body)
+            return await self._forward(request, index, body)
+
+        if shard.is_alone or (is_forwarded(request) and call in (None, "claim")):
+            return await ask(shard.index, data)
+        if call is None:
+            return await list_all(ask, shard.count)
+        if call == "claim":
+            return await claim_from_any(ask, shard.count, _parse(queues.Claim, data))
+        token = body.get("token") if isinstance(body := parse_body(data), dict) else None
+        return await ask(shard.index_of(bucket_of_token(str(token))), data)
+
+    async def _carry_out(
+        self, executor: ExternalExecutor, queue: Queue, call: str | None, user: str, data: bytes
+    ) -> web.Response:
         if call is None:
             return web.json_response(_listing(executor.lines.get(queue) or Line()))
-        data = await request.read()
         if call == "claim":
             asked = _parse(queues.Claim, data)
             worker = f"{asked.worker} ({user})" if asked.worker else user
@@ -99,7 +118,7 @@ def _assignment(token: str, work: Work) -> Object:
 def _listing(line: Line) -> Object:
     items = [
         _identity(work) | {"claimedBy": work.claim and work.claim.worker, "since": format_time(work.since)}
-        for work in islice(chain(line.claimed.values(), line.waiting), _LISTED)
+        for work in islice(chain(line.claimed.values(), line.waiting), LISTED)
     ]
     return {"waiting": len(line.waiting), "claimed": len(line.claimed), "items": items}
 

@@ -1,11 +1,12 @@
 """What an installation chooses. Durations are in milliseconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from stepwell.actions.registry import Registry
 from stepwell.engine.decision import Policy
+from stepwell.runtime.shard import Shard
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class Settings:
     worker_audience: str | None
     lease_namespace: str | None
     lease_name: str | None
+    shard: Shard = field(default_factory=Shard)
     database_url: str | None
     allow_addresses: Sequence[str]
     deny_addresses: Sequence[str]

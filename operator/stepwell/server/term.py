@@ -62,6 +62,7 @@ class Term:
             jobs=jobs,
             executors={"external": self.external},
             caps=Caps(jobs=settings.max_running_jobs, actions=settings.max_running_actions),
+            shard=settings.shard,
             calculator=replica.sandbox,
             mirror=self.mirror,
             timetable=cron_jobs,
@@ -71,12 +72,13 @@ class Term:
             tasks=tasks,
         )
         self.supervisor = Supervisor(services)
-        self.watches = Watches(store.client, settings.namespaces, self.supervisor, jobs, cron_jobs)
+        self.watches = Watches(store.client, settings.namespaces, self.supervisor, jobs, cron_jobs, settings.shard)
 
     def loops(self, reclaim_signals: Callable[[], None]) -> list[Coroutine[Any, Any, None]]:
         """None of these ends, unless something is broken."""
         mirroring = [self.mirror.run()] if self.mirror else []
-        if (settings := self._replica.settings).database_url and (retention := settings.mirror_retention) is not None:
+        settings = self._replica.settings
+        if settings.shard.is_first and settings.database_url and (retention := settings.mirror_retention) is not None:
             mirroring.append(prune_for_ever(settings.database_url, retention, settings.namespaces, system_clock))
         return [self.watches.run(reclaim_signals), self._events.run(), self._sweep_for_ever(), *mirroring]
 
@@ -97,5 +99,5 @@ class Term:
         self._replica.guard.set_api_server(await api_server_addresses(self._replica.store))
         began_at = system_clock()
         listed = await self.supervisor.sweep()
-        if self.mirror:
+        if self.mirror and self._replica.settings.shard.is_first:
             self.mirror.mark_unlisted(listed, began_at, self._replica.settings.namespaces)

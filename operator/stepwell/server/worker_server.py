@@ -33,9 +33,11 @@ async def serving_workers(
     certificate = Certificate(settings.worker_certs, "--worker-certs") if settings.worker_certs else None
     async with contextlib.AsyncExitStack() as stack:
         session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
-        forward = Forwarder(session, lambda: election.leaders_address, certificate)
+        forward = Forwarder(session, election.address_of, certificate)
         door = Door(Callers(client, settings.worker_audience), settings.namespaces)
-        api = application([*QueueApi(door, executor, forward).routes(), *QueryApi(door, queries).routes()])
+        api = application(
+            [*QueueApi(door, executor, forward, settings.shard).routes(), *QueryApi(door, queries).routes()]
+        )
         tls = certificate.tls if certificate else None
         # A poll whose worker has gone must not take work.
         await stack.enter_async_context(

@@ -4,14 +4,26 @@ groups:
   - name: stepwell
     rules:
       - alert: StepwellDown
-        expr: absent(stepwell_leader{job="stepwell"} == 1 and stepwell_watches_connected{job="stepwell"} == 1)
+        expr: absent(stepwell_leader{job="stepwell"} == 1 and ignoring (shard) stepwell_watches_connected{job="stepwell"} == 1)
         for: 3m
         labels: {severity: critical}
         annotations:
           summary: Stepwell has no working leader, so no run starts or moves.
 
+      # With no leader at all this has no value, and StepwellDown fires.
+      - alert: StepwellShardDown
+        expr: |
+          max by (job) (stepwell_shards{job="stepwell"})
+            - count by (job) (group by (job, shard) (
+              stepwell_leader{job="stepwell"} == 1 and ignoring (shard) stepwell_watches_connected{job="stepwell"} == 1
+            )) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} shard(s) of Stepwell have no working leader, so their runs do not start or move."
+
       - alert: StepwellTwoLeaders
-        expr: sum by (job) (stepwell_leader{job="stepwell"}) > 1
+        expr: sum by (job, shard) (stepwell_leader{job="stepwell"}) > 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -133,7 +145,7 @@ groups:
             Trigger {{ $labels.trigger }} of {{ $labels.namespace }}/{{ $labels.workflow }} skipped slots that it had missed.
 
       - alert: StepwellMirrorDown
-        expr: max by (job) (stepwell_mirror_up{job="stepwell"}) == 0
+        expr: min by (job) (stepwell_mirror_up{job="stepwell"}) == 0
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -143,7 +155,7 @@ groups:
       - alert: StepwellMirrorBehind
         expr: |
           max by (job) (stepwell_mirror_backlog_oldest_seconds{job="stepwell"}) > 5 * 60
-            and max by (job) (stepwell_mirror_up{job="stepwell"}) == 1
+            and min by (job) (stepwell_mirror_up{job="stepwell"}) == 1
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -1,6 +1,7 @@
 """The Job for an attempt."""
 
 from stepwell.api import limits
+from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.job import CONTAINER_NAME, PodTemplate
 from stepwell.api.names import (
     ATTEMPT_LABEL,
@@ -38,6 +39,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         ATTEMPT_LABEL: str(attempt.number),
         **({TRIGGER_LABEL: attempt.trigger} if attempt.trigger else {}),
         **({PARENT_LABEL: attempt.parent} if attempt.parent else {}),
+        **({BUCKET_LABEL: attempt.bucket} if attempt.bucket else {}),
     }
     spec: Object = {
         # Retries are the engine's: a Job gets one Pod, ever.

@@ -1,0 +1,76 @@
+"""The Leases of an installation's shards, and how they keep leaders with different numbers of shards apart.
+
+The first shard's Lease says which number is in force. Its holder changes that in two writes, between which the other
+shards stop. Those write their own Lease before they read this one, so one side always sees the other.
+"""
+
+import asyncio
+
+from stepwell.api.names import GROUP, LEASE
+from stepwell.api.values import Object
+from stepwell.runtime.ports import Store
+from stepwell.runtime.shard import MOST_SHARDS, Shard
+
+LEASE_SECONDS = 15
+ADDRESS = f"{GROUP}/worker-address"
+_COUNT, _NEXT_COUNT = f"{GROUP}/shards", f"{GROUP}/next-shards"
+_ADDRESS_SECONDS = 1
+
+
+def annotations_of(lease: Object | None) -> dict[str, str]:
+    return dict(lease["metadata"].get("annotations") or {}) if lease else {}
+
+
+def _count_in(annotations: dict[str, str]) -> int:
+    text = annotations.get(_COUNT, "1")
+    return min(int(text), MOST_SHARDS) if text.isascii() and text.isdigit() else MOST_SHARDS
+
+
+def _is_held(lease: Object | None) -> bool:
+    return bool(lease and lease.get("spec", {}).get("holderIdentity"))
+
+
+class ShardLeases:
+    def __init__(self, store: Store, namespace: str, first_name: str, shard: Shard) -> None:
+        self._store, self._namespace, self._first_name, self.shard = store, namespace, first_name, shard
+        self._announced_at: float | None = None
+        self._addresses: dict[int, tuple[float, str | None]] = {}
+
+    def name(self, index: int) -> str:
+        return f"{self._first_name}-shard-{index}" if index else self._first_name
+
+    async def is_in_force(self) -> bool:
+        """For a shard other than the first."""
+        return self.names_own_count(annotations_of(await self._read(0)))
+
+    def names_own_count(self, annotations: dict[str, str]) -> bool:
+        return _count_in(annotations) == self.shard.count and _NEXT_COUNT not in annotations
+
+    async def advance(self, annotations: dict[str, str], is_renewal: bool) -> dict[str, str]:
+        """What the first shard's holder writes next, given what its Lease has."""
+        count, now = _count_in(annotations), asyncio.get_running_loop().time()
+        rest = {key: value for key, value in annotations.items() if key not in (_COUNT, _NEXT_COUNT)}
+        if count != self.shard.count:
+            is_announced = is_renewal and annotations.get(_NEXT_COUNT) == str(self.shard.count)
+            self._announced_at = (self._announced_at or now) if is_announced else None
+            has_run_out = self._announced_at is not None and now >= self._announced_at + LEASE_SECONDS
+            if count > 1 and not (is_announced and (has_run_out or await self._have_resigned(count))):
+                return annotations | {_NEXT_COUNT: str(self.shard.count)}
+        return rest if self.shard.is_alone else rest | {_COUNT: str(self.shard.count)}
+
+    async def address_of(self, index: int) -> str | None:
+        """Where another shard's leader serves workers. Raises StoreError."""
+        now = asyncio.get_running_loop().time()
+        if index not in self._addresses or now >= self._addresses[index][0]:
+            lease = await self._read(index)
+            address = annotations_of(lease).get(ADDRESS) if _is_held(lease) else None
+            self._addresses[index] = now + _ADDRESS_SECONDS, address or None
+        return self._addresses[index][1]
+
+    async def _have_resigned(self, count: int) -> bool:
+        # An upgrade to fewer shards takes away the right to read their Leases. Those are waited out.
+        leases = await asyncio.gather(*map(self._read, range(1, count)), return_exceptions=True)
+        return not any(isinstance(lease, BaseException) or _is_held(lease) for lease in leases)
+
+    async def _read(self, index: int) -> Object | None:
+        return await self._store.get(LEASE, self._namespace, self.name(index))

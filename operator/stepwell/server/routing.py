@@ -1,0 +1,54 @@
+"""Takes a worker's call to the leaders that it concerns: a report to one shard, a claim or a listing to all."""
+
+import asyncio
+import json
+import random
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+
+from stepwell.api import queues
+from stepwell.api.values import Object, to_json
+from stepwell.runtime.claims import TryAgainError
+
+LISTED = 500
+_TURN_SECONDS = 0.5
+
+Ask = Callable[[int, bytes], Awaitable[web.Response]]
+"""Puts the call, with that body, to the leader of that shard."""
+
+
+async def claim_from_any(ask: Ask, shards: int, asked: queues.Claim) -> web.Response:
+    """One shard is asked at a time, since two that were asked at once could both give work."""
+    loop, order = asyncio.get_running_loop(), random.sample(range(shards), shards)
+    until = loop.time() + asked.wait_seconds
+    while True:
+        refusals = []
+        for index in order:
+            wait = min(max(until - loop.time(), 0), _TURN_SECONDS) if index == order[-1] else 0
+            body = asked.model_dump(by_alias=True, exclude_none=True) | {"waitSeconds": wait}
+            try:
+                reply = await ask(index, to_json(body).encode())
+                if reply.status == web.HTTPServiceUnavailable.status_code:
+                    raise TryAgainError(f"the leader of shard {index} is changing")
+                if reply.status != web.HTTPNoContent.status_code:
+                    return reply
+            except TryAgainError as refusal:
+                refusals.append(refusal)
+        if len(refusals) == shards:
+            raise refusals[0]
+        if loop.time() >= until:
+            return web.Response(status=204)
+        order.append(order.pop(0))
+
+
+async def list_all(ask: Ask, shards: int) -> web.Response:
+    listings: list[Object] = []
+    for index in range(shards):
+        if (reply := await ask(index, b"")).status != web.HTTPOk.status_code:
+            return reply
+        listings.append(json.loads(reply.text or ""))
+    items = [item for listing in listings for item in listing["items"]]
+    items.sort(key=lambda item: (not item["claimedBy"], item["since"]))
+    counts = {state: sum(listing[state] for listing in listings) for state in ("waiting", "claimed")}
+    return web.json_response(counts | {"items": items[:LISTED]})
