@@ -12,7 +12,7 @@ from pathlib import Path
 
 import uvloop
 
-from benchmarks import chains
+from benchmarks import chains, crowd, fan_out, jobs, soak
 from benchmarks.bench import Bench
 from benchmarks.report import Report, WrongResultError, say
 from benchmarks.servers import Site
@@ -23,6 +23,12 @@ CASES = {
     "chain": chains.chain,
     "throughput": chains.throughput,
     "long-chain": chains.long_chain,
+    "fan-out": fan_out.fan_out,
+    "jobs": jobs.jobs,
+    "memory": crowd.memory,
+    "latency": crowd.latency,
+    "restart": crowd.restart,
+    "soak": soak.soak,
 }
 _PATIENCE_SECONDS = 3600
 

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter, defaultdict
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 from statistics import median
 
 import aiohttp
@@ -20,6 +21,13 @@ async def timed(work):
     began = time.monotonic()
     await work
     return time.monotonic() - began
+
+
+@dataclass
+class Cost:
+    seconds: Counter = field(default_factory=Counter)
+    """CPU time, by process."""
+    writes: float = 0
 
 
 class Bench:
@@ -73,11 +81,39 @@ class Bench:
             await self.operator.wait_until_leader()
             self.meter.processes["Operator"] = self.operator.process
             await self.meter.settle(patience=300)
-            yield
+            async with asyncio.TaskGroup() as tasks:
+                minding = tasks.create_task(self._mind_operator())
+                yield
+                minding.cancel()
             self.operator.check()
         finally:
-            self.meter.processes.pop("Operator", None)
-            await asyncio.to_thread(self.operator.stop)
+            await self.stop_operator()
+
+    async def _mind_operator(self):
+        """If it died, a case would wait for its runs in vain."""
+        while True:
+            await asyncio.sleep(1)
+            if "Operator" in self.meter.processes:
+                self.operator.require_running()
+
+    async def stop_operator(self):
+        self.meter.processes.pop("Operator", None)
+        await asyncio.to_thread(self.operator.stop)
+
+    @asynccontextmanager
+    async def costing(self):
+        """What the block costs, with what it leaves the servers to do, such as mirroring."""
+        cost, written, used = Cost(), await self._writes(), self.meter.cpu_seconds()
+        began = time.process_time()
+        yield cost
+        cost.seconds["Client"] = time.process_time() - began
+        await self.meter.settle()
+        cost.seconds.update(self.meter.cpu_seconds())
+        cost.seconds.subtract(used)
+        cost.writes = await self._writes() - written
+
+    async def _writes(self):
+        return await self.operator.writes() if "Operator" in self.meter.processes else 0
 
     @asynccontextmanager
     async def stepwell(self, namespace=WORK):
@@ -97,15 +133,11 @@ class Bench:
         await self.meter.settle()
         for _ in range(self.options.rounds):
             for side, play in sides.items():
-                written, used = await self.operator.writes(), self.meter.cpu_seconds()
-                began = time.process_time()
-                results[side].append(await play())
-                seconds[side]["Client"] += time.process_time() - began
-                await self.meter.settle()
-                seconds[side].update(self.meter.cpu_seconds())
-                seconds[side].subtract(used)
+                async with self.costing() as cost:
+                    results[side].append(await play())
+                seconds[side].update(cost.seconds)
                 if side.startswith("Stepwell"):
-                    writes[side] += await self.operator.writes() - written
+                    writes[side] += cost.writes
         for side in sides:
             self.report.cost(work, side, seconds[side], writes[side], units * self.options.rounds)
         return results

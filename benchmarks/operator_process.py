@@ -7,7 +7,7 @@ import aiohttp
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.report import require
+from benchmarks.report import WrongResultError, require
 from benchmarks.servers import CROWD
 from hack.daemon import Daemon, wait_until
 
@@ -39,7 +39,7 @@ class Operator:
 
     async def wait_until_leader(self):
         while True:
-            require(self._daemon.is_running, f"The operator exited:\n{self.log[-2000:]}")
+            self.require_running()
             with suppress(aiohttp.ClientError):
                 if any(sample.value for sample in await self._metric("stepwell_leader")):
                     await self._get("/readyz")
@@ -51,8 +51,12 @@ class Operator:
         samples = await self._metric("stepwell_api_requests_total")
         return sum(sample.value for sample in samples if sample.labels["method"] != "GET")
 
+    def require_running(self):
+        if not self._daemon.is_running:
+            raise WrongResultError(f"The operator exited:\n{self.log[-2000:]}")
+
     def check(self):
-        require(self._daemon.is_running, f"The operator exited:\n{self.log[-2000:]}")
+        self.require_running()
         for line in self.log.splitlines():
             require('"exception"' not in line and "Traceback" not in line, f"The operator logged an exception: {line}")
 
