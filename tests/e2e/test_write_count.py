@@ -1,5 +1,8 @@
+import json
+
 import pytest
 
+from tests.e2e.api import typed
 from tests.e2e.steps import call, chain
 
 
@@ -16,3 +19,16 @@ def test_a_chain_costs_a_write_per_step_and_one_more(namespace, service, tables,
     assert len(watch.seen("MODIFIED")) == count + 1
     assert len(endpoint.calls) == count
     assert tables.row(run)["phase"] == "Succeeded"
+
+
+def test_fields_are_tracked_only_for_a_run_that_is_applied_on_the_server(namespace, service):
+    namespace.define("one", call("call", service.endpoint()))
+    created = namespace.start("one")
+    created.succeeded()
+    assert "managedFields" not in created.resource["metadata"]
+    for name in (created.name, "applied"):
+        for note in ("first", "second"):
+            manifest = typed("WorkflowRun", {"metadata": {"name": name}, "spec": {"workflow": "one", "note": note}})
+            namespace.kubectl("apply", "--server-side", "-f", "-", stdin=json.dumps(manifest))
+        managers = namespace.get("WorkflowRun", name)["metadata"]["managedFields"]
+        assert "kubectl" in [each["manager"] for each in managers]

@@ -11,6 +11,7 @@ import pytest
 from stepwell.engine.expressions.cel import CelError
 from stepwell.runtime import sandbox_child
 from stepwell.runtime.sandbox import Sandbox
+from tests.e2e.waiting import eventually
 
 DOUBLING = "['x']" + ".map(s, s + s + s + s + s + s + s + s)" * 12
 SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
@@ -88,3 +89,16 @@ async def test_only_pure_work_that_has_been_plain_is_spared_the_thread():
         value, thread = await sandbox.run("shop", "plain", asks_a_child)
         assert (value, thread == here) == (2, False)
         assert await sandbox.run("shop", "plain", threading.get_ident) != here
+
+
+async def test_spare_children_are_stopped(monkeypatch):
+    monkeypatch.setattr("stepwell.runtime.sandbox._SPARE_SECONDS", 0)
+    before, together = set(psutil.Process().children()), threading.Barrier(3)
+
+    def work():
+        together.wait()
+        return sandbox.evaluate("1 + 1", {})
+
+    with contextlib.closing(Sandbox()) as sandbox:
+        assert await asyncio.gather(*(sandbox.run("shop", name, work) for name in "abc")) == [2, 2, 2]
+        await asyncio.to_thread(eventually, lambda: len(set(psutil.Process().children()) - before) == 1, "one child")

@@ -20,6 +20,8 @@ INDEX_LABEL = f"{GROUP}/index"
 PARENT_LABEL = f"{GROUP}/parent"
 REPLAY_LABEL = f"{GROUP}/replay-of"
 REQUEUE_ANNOTATION = f"{GROUP}/requeue"
+CHECKED_ANNOTATION = f"{GROUP}/checked-against"
+"""The resourceVersion that a run's Workflow had as the run was created."""
 BLOB_LABEL = f"{GROUP}/blob"
 KEY_LABEL = f"{GROUP}/key"
 

@@ -21,6 +21,7 @@ from stepwell.runtime.shares import Shares
 T = TypeVar("T")
 
 _CHILDREN = 4
+_SPARE_SECONDS = 30
 _THREADS = 32
 _THREADS_PER_NAMESPACE = 8
 _THREADS_PER_DEFINITION = 2
@@ -72,6 +73,7 @@ class Sandbox:
         self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
         self._idle: list[_Child] = []
         self._decision = threading.local()
+        self._thinning: asyncio.TimerHandle | None = None
         self._quick_runs: dict[str, int] = {}
         """By definition, how many in a row were quick and asked no child."""
 
@@ -80,8 +82,22 @@ class Sandbox:
         if is_pure and self._quick_runs.get(definition, 0) >= _QUICK_RUNS:
             with contextlib.suppress(_NeedsThreadError):
                 return self._timed(definition, work, may_wait=False)
+        loop = asyncio.get_running_loop()
         async with self._shares.take(f"{namespace}/{definition}", namespace):
-            return await asyncio.get_running_loop().run_in_executor(self._pool, self._timed, definition, work, True)
+            result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)
+        if len(self._idle) > 1 and self._thinning is None:
+            self._thinning = loop.call_later(_SPARE_SECONDS, self._thin)
+        return result
+
+    def _thin(self) -> None:
+        """A child takes 35 MiB, and a quiet operator needs only one."""
+        self._thinning = None
+        self._turns.submit(self._stop_children, 1)
+
+    def _stop_children(self, kept: int) -> None:
+        with contextlib.suppress(IndexError):
+            while len(self._idle) > kept:
+                self._idle.pop(0).stop()
 
     def _timed(self, definition: str, work: Callable[[], T], may_wait: bool) -> T:
         decision, began = self._decision, time.thread_time()
@@ -112,10 +128,11 @@ class Sandbox:
         return value
 
     def close(self) -> None:
+        if self._thinning:
+            self._thinning.cancel()
         self._turns.shutdown(cancel_futures=True)
         self._pool.shutdown(cancel_futures=True)
-        while self._idle:
-            self._idle.pop().stop()
+        self._stop_children(0)
 
     def _ask(self, request: bytes) -> tuple[str | None, Json, float]:
         """The error, the value, and the CPU time that it took: a busy machine must not fail sound expressions."""

@@ -6,6 +6,7 @@ from functools import partial
 from stepwell.api.buckets import BUCKET_LABEL, bucket_for, move_to
 from stepwell.api.durations import format_duration, parse_duration, parse_time
 from stepwell.api.names import (
+    CHECKED_ANNOTATION,
     KEY_LABEL,
     REPLAY_LABEL,
     RUN_LABEL,
@@ -65,7 +66,9 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error), run=run))
     if source and spec.version is None:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
-    elif isinstance(found := await services.definitions.find(ref.namespace, spec), NotFound):
+    elif isinstance(
+        found := await services.definitions.find(ref.namespace, spec, _checked_against(run, ticket)), NotFound
+    ):
         if (now := services.clock()) < gives_up_at(run, state, now):
             return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
         message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
@@ -96,6 +99,13 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         return Opening(Decision(state, services.clock(), has_more=True), missing)
     instead = ticket.instead_of_starting(plan, key, state, services.clock())
     return Opening(instead, missing) if instead else Opening(decision, missing, context)
+
+
+def _checked_against(run: Object, ticket: Ticket) -> int | None:
+    """A run that has had to wait takes the Workflow as it is now."""
+    noted = (run["metadata"].get("annotations") or {}).get(CHECKED_ANNOTATION, "")
+    is_new = not ticket.is_in_line and not run.get("status")
+    return int(noted) if is_new and noted.isascii() and noted.isdigit() and len(noted) < 20 else None
 
 
 def missing_labels(

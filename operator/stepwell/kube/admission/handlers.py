@@ -8,11 +8,11 @@ import kopf
 
 from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.buckets import BUCKET_LABEL
-from stepwell.api.names import RUN, SIGNAL, WORKFLOW
+from stepwell.api.names import CHECKED_ANNOTATION, RUN, SIGNAL, WORKFLOW
 from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
 from stepwell.kube.admission.questions import ANSWER_QUERY
-from stepwell.kube.admission.reviews import Reviewer
+from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client
 from stepwell.kube.kopf_runner import KopfRunner, selector
@@ -59,21 +59,29 @@ async def serve_webhooks(
         for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
             if review["annotations"].get(deed) != stamp:
                 review["patch"].metadata.annotations[deed.value] = stamp
-        if old is not None:
-            return
-        found = await reviewer.review_run(dict(review["body"]), review["userinfo"])
-        if not found.problems:
-            review["warnings"].extend(found.warnings)
-            review["patch"].metadata.labels.update(found.labels)
-        # A run with no bucket goes on to check-run, which refuses it unless another webhook has mended it by then.
-        elif BUCKET_LABEL in review["labels"]:
-            review["patch"].metadata.labels[BUCKET_LABEL] = None
+        if old is None:
+            _prepare_run(review, await reviewer.review_run(dict(review["body"]), review["userinfo"]))
 
     @kopf.on.mutate(*selector(SIGNAL), id=STAMP_SIGNAL, registry=runner.registry)
     async def stamp_signal(**review: Any) -> None:
         review["patch"].metadata.annotations[SENT_BY] = f"1:{review['userinfo']['username']}"
 
     await runner.run(namespaces, reclaim_signals)
+
+
+def _prepare_run(review: dict[str, Any], found: RunReview) -> None:
+    metadata = review["patch"].metadata
+    if review["annotations"].get(CHECKED_ANNOTATION) != found.checked_against:
+        metadata.annotations[CHECKED_ANNOTATION] = found.checked_against
+    # The API server then tracks no fields until someone applies on the server, which makes each write cheaper.
+    if (managers := review["meta"].get("managedFields")) and all(each["operation"] != "Apply" for each in managers):
+        metadata["managedFields"] = None
+    if not found.problems:
+        review["warnings"].extend(found.warnings)
+        metadata.labels.update(found.labels)
+    # A run with no bucket goes on to check-run, which refuses it unless another webhook has mended it by then.
+    elif BUCKET_LABEL in review["labels"]:
+        metadata.labels[BUCKET_LABEL] = None
 
 
 def _refuse(kind: str, problems: list[Problem]) -> None:

@@ -32,6 +32,7 @@ class RunReview:
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
     """Those to set, if there are no problems."""
+    checked_against: str | None = None
 
 
 class Reviewer:
@@ -76,6 +77,7 @@ class Reviewer:
         if isinstance(found, NotFound):
             review.warnings.append(f"the run will wait up to five minutes: {found.message}")
             return []
+        review.checked_against = found.workflow["metadata"]["resourceVersion"]
         review.labels |= missing_labels(run, spec, inherited_labels(found.workflow))
         if (plan := found.compiled.plan) is None or found.compiled.problems:
             review.warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
