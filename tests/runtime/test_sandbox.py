@@ -11,7 +11,7 @@ import pytest
 from stepwell.engine.expressions.cel import CelError
 from stepwell.runtime import sandbox_child
 from stepwell.runtime.sandbox import Sandbox
-from tests.e2e.waiting import eventually
+from tests.e2e.waiting import until
 
 DOUBLING = "['x']" + ".map(s, s + s + s + s + s + s + s + s)" * 12
 SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
@@ -101,4 +101,4 @@ async def test_spare_children_are_stopped(monkeypatch):
 
     with contextlib.closing(Sandbox()) as sandbox:
         assert await asyncio.gather(*(sandbox.run("shop", name, work) for name in "abc")) == [2, 2, 2]
-        await asyncio.to_thread(eventually, lambda: len(set(psutil.Process().children()) - before) == 1, "one child")
+        await asyncio.to_thread(until, lambda: len(set(psutil.Process().children()) - before) == 1, "one child")
