@@ -8,6 +8,7 @@ import urllib3
 from stepwell.runtime.shard import Shard
 from tests.e2e.api import RefusedError
 from tests.e2e.launch import Launch
+from tests.e2e.operator_process import Replica
 from tests.e2e.steps import call, chain, job, wait_for
 from tests.e2e.waiting import until
 
@@ -23,7 +24,16 @@ def on_each_shard(namespace, workflow, each=1):
     return runs
 
 
-def test_runs_divide_between_shards_and_outlast_changes_of_their_number(namespace, operator, service, tables, tmp_path):
+@pytest.fixture
+def second(tmp_path):
+    """Unlike the operator's own replicas, it goes on running through an upgrade."""
+    replica = Replica(None, tmp_path)
+    yield replica
+    replica.stop()
+    replica.check()
+
+
+def test_runs_divide_and_outlast_changes_of_shards(namespace, operator, service, tables, second, tmp_path):
     begun = service.endpoint()
     namespace.define("long", *chain(call("begin", begun), wait_for("one"), wait_for("two")))
     in_flight = [run for runs in on_each_shard(namespace, "long", 2) for run in runs]
@@ -31,7 +41,8 @@ def test_runs_divide_between_shards_and_outlast_changes_of_their_number(namespac
         run.step("one", phase="Waiting")
 
     operator.serve(shards=2)
-    second = operator.add_replica(arguments=Launch.of(operator.release, tmp_path, "stepwell-shard-1").arguments)
+    second.launch = Launch.of(operator.release, tmp_path, "stepwell-shard-1")
+    second.start()
     second.wait_until_leader()
     leaders = operator, second
     for run in in_flight:
@@ -53,6 +64,8 @@ def test_runs_divide_between_shards_and_outlast_changes_of_their_number(namespac
         namespace.patch("WorkflowRun", in_flight[0].name, {"metadata": {"labels": {"stepwell.dev/bucket": "x"}}})
 
     operator.serve()
+    assert not second.is_leader
+    assert second.logged(message="stepping down")
     for run in in_flight:
         run.send("two")
     for run in in_flight:
