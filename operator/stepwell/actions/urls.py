@@ -18,6 +18,12 @@ _ALLOWED_AS_TYPED = "%/?:@!$&'()*+,;="
 
 def parse_url(text: str, query: Iterable[tuple[str, str]] = ()) -> URL:
     """Raise ValueError unless `text` is an HTTP URL. The message never quotes it, since it may hold credentials."""
+    return _parsed(text, tuple(query))
+
+
+@lru_cache(maxsize=1)
+def _parsed(text: str, query: tuple[tuple[str, str], ...]) -> URL:
+    """A step's URL is checked twice, and then used."""
     text = text.strip()
     if _CONTROL.search(text):
         raise ValueError("holds a line break or another control character; write the URL on one line")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
@@ -76,8 +77,8 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
         last_fact,
         [json.dumps(row) for row in definitions],
         [json.dumps(_run(history) | reached)],
-        [json.dumps(row | {"run_uid": uid}) for row in steps],
-        [json.dumps(row | {"run_uid": uid, "seq": seq}) for seq, row in enumerate(events, position.event + 1)],
+        [to_json(row | {"run_uid": uid}).decode() for row in steps],
+        [to_json(row | {"run_uid": uid, "seq": seq}).decode() for seq, row in enumerate(events, position.event + 1)],
         [json.dumps(uid)] if has_continued else [],
         [json.dumps(row) for row in checkpoints],
     )

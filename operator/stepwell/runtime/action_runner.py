@@ -82,7 +82,7 @@ class ActionRunner:
         try:
             given = _parse_input(action.signature, attempt)
             offspring = AttemptOffspring(attempt, self._actions, self._store, redactor)
-            context = replace(self._context(attempt, action.signature, redactor, keep), offspring=offspring)
+            context = self._context(attempt, action.signature, redactor, keep, offspring)
             return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
@@ -98,7 +98,9 @@ class ActionRunner:
             keep(Line("error", crash.rstrip()))
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
 
-    def _context(self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines) -> ActionContext:
+    def _context(
+        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, offspring: AttemptOffspring
+    ) -> ActionContext:
         readable = signature.readable_secrets(attempt.input)
 
         async def read_secret(name: str, key: str) -> str:
@@ -117,6 +119,7 @@ class ActionRunner:
             idempotency_key=attempt.idempotency_key,
             deferrals=attempt.deferrals,
             read_secret=read_secret,
+            offspring=offspring,
             logger=RedactingLogger(STEP_LOGGER, redactor, keep),
         )
 

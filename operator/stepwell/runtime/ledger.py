@@ -23,6 +23,7 @@ from stepwell.runtime.ports import Store, StoreError
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
 """While blobs are refused, as by a quota. It leaves room to record a failure."""
+_BYTES_PER_OPEN_STEP, _WIDEST, _PACKED_BYTES = 1536, 128, 48 * limits.KIB
 BATCH_BYTES = 8 * limits.MIB
 _MERGED_BYTES = 4 * limits.MIB
 _MERGED_PAGES = 8
@@ -158,15 +159,19 @@ class Ledger:
             tuple(fact for fact in (*self.facts, *facts) if fact.seq > mirrored),
             refusals=self.refusals,
         )
-        if len(data := ledger._serialise()) > INLINE_BYTES:
+        text = pack(data := ledger._serialise())
+        # Items are alike, so they pack well, and a wide run would otherwise make two blobs with each write.
+        width = min(len(state.open), _WIDEST) if state.fans and len(text) < _PACKED_BYTES else 0
+        room = INLINE_BYTES + _BYTES_PER_OPEN_STEP * width
+        if len(data) > 2 * room - INLINE_BYTES:
             try:
-                spilled = await ledger._spill(store, run)
+                spilled = await ledger._spill(store, run, room)
             except StoreError as error:
-                if len(pack(data)) > LARGEST_INLINE_BYTES and not is_last_word:
+                if len(text) > LARGEST_INLINE_BYTES and not is_last_word:
                     raise NoRoomError(f"its state needs a WorkflowBlob, which cannot be stored: {error}") from None
             else:
-                ledger, data = spilled, data if spilled is ledger else spilled._serialise()
-        return replace(ledger, text=pack(data))
+                ledger, text = spilled, text if spilled is ledger else pack(spilled._serialise())
+        return replace(ledger, text=text)
 
     def _beyond(self, pages: Sequence[Page]) -> Object:
         """The parts of the state that have changed since these pages."""
@@ -187,11 +192,11 @@ class Ledger:
         )
         return envelope.model_dump_json(exclude_none=True).encode()
 
-    async def _spill(self, store: Store, run: Ref) -> "Ledger":
+    async def _spill(self, store: Store, run: Ref, room: int) -> "Ledger":
         ledger = self
-        if len(data := _FACTS.dump_json(self.facts, exclude_none=True)) > INLINE_BYTES:
+        if len(data := _FACTS.dump_json(self.facts, exclude_none=True)) > room:
             ledger = replace(ledger, backlog=await self._longer_backlog(store, run, data), facts=())
-        if len(data := self._page_after(self.pages)) > INLINE_BYTES:
+        if len(data := self._page_after(self.pages)) > room:
             kept, merged = _split(self.pages, len(data))
             # This visits every step, so a large run does it only with a write that is large as well.
             if merged or len(self.state.steps) * _BYTES_PER_VISIT <= len(data):

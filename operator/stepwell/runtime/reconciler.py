@@ -82,6 +82,8 @@ class Reconciler:
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post, self._on_moved = commons, commons.post, on_moved
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
+        self._gathered: tuple[int, asyncio.Event] | None = None
+        """How many reports end the wait for more."""
         self._views: Views = {}
         self._context: Context | None = None
         self._reports: list[Report] = []
@@ -113,6 +115,8 @@ class Reconciler:
 
     def _take(self, report: Report) -> None:
         self._reports.append(report)
+        if self._gathered and len(self._reports) >= self._gathered[0]:
+            self._gathered[1].set()
         self.poke()
 
     async def _work(self) -> None:
@@ -155,8 +159,12 @@ class Reconciler:
     async def _gather_reports(self) -> None:
         """A write costs in proportion to what is open, so a wide run writes less often, and more at a time."""
         if self._reports and len(self.ledger.state.open) >= _WIDE and (busy := self.workers.busy) >= _WIDE:
-            pause = min(busy // 2, _LONGEST_GATHERING)
-            await asyncio.sleep(min(self._written_at + pause - self._services.clock(), pause) / 1000)
+            pause, all_in = min(busy, _LONGEST_GATHERING), asyncio.Event()
+            self._gathered = len(self._reports) + busy, all_in
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(min(self._written_at + pause - self._services.clock(), pause) / 1000):
+                    await all_in.wait()
+            self._gathered = None
 
     async def _reconcile(self) -> None:
         if not await self._catch_up():
