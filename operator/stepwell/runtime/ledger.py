@@ -23,7 +23,7 @@ from stepwell.runtime.ports import Store, StoreError
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
 """While blobs are refused, as by a quota. It leaves room to record a failure."""
-_BYTES_PER_OPEN_STEP, _WIDEST, _PACKED_BYTES = 1536, 128, 48 * limits.KIB
+_BYTES_PER_OPEN_STEP, _WIDEST, _PACKED_BYTES = 1536, 128, 24 * limits.KIB
 BATCH_BYTES = 8 * limits.MIB
 _MERGED_BYTES = 4 * limits.MIB
 _MERGED_PAGES = 8
