@@ -5,9 +5,10 @@ import asyncio
 import pytest
 
 from stepwell.api.names import LEASE
-from stepwell.kube.election import Election
+from stepwell.kube.election import ACT_SECONDS, Election
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
+from stepwell.runtime.tasks import Tasks
 from tests.runtime.world import clock
 
 pytestmark = pytest.mark.looptime
@@ -92,6 +93,35 @@ async def test_a_leader_that_cannot_renew_stops_before_another_begins(pair, faul
     assert "cannot use the Lease" in first.election.problem
     first.link.fault = None
     assert await after(60, leaders) == ["b"]
+
+
+async def test_a_leader_that_wakes_past_its_lease_halts_before_its_work_goes_on():
+    link, tasks, done = Link(MemoryStore(clock)), Tasks(), []
+    election = Election(link, clock, "system", "stepwell", "a")
+    await election.win()
+
+    async def work():
+        try:
+            # A freeze makes both due in the same turn of the loop.
+            await asyncio.sleep(ACT_SECONDS - 0.01)  # The Lease's write took that long.
+            done.append("acted")
+        finally:
+            await asyncio.sleep(1)
+            done.append("unwound")
+
+    link.fault = "silent"
+    tasks.spawn(work())
+    await asyncio.create_task(election.hold_or_halt(tasks.interrupt))
+    await tasks.cancel()
+    assert done == ["unwound"]
+
+
+async def test_a_leader_that_renews_is_not_halted():
+    election, halts = Election(MemoryStore(clock), clock, "system", "stepwell", "a"), []
+    await election.win()
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(election.hold_or_halt(lambda: halts.append("halt")), 60)
+    assert await after(60, halts) == []
 
 
 async def test_a_restarted_replica_takes_its_own_lease_back_at_once(pair):

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+from collections.abc import Callable
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import LEASE
@@ -16,6 +17,8 @@ logger = logging.getLogger("stepwell")
 ACT_SECONDS = 10
 """How long a renewal lets the leader act. The rest of the Lease is its time to stop."""
 _RENEW_SECONDS = 2
+_TIMER_SLACK = 0.01
+"""A timer may fire a little early."""
 _LOOK_SECONDS = 0.5
 _CALL_SECONDS = 3
 
@@ -70,6 +73,30 @@ class Election:
                         limit.reschedule(self._may_act_until)
                     elif self.is_outdated or self._seen.get("holderIdentity") != self.identity:
                         return
+
+    async def hold_or_halt(self, halt: Callable[[], None]) -> None:
+        """As `hold`, but a timer calls `halt` the moment that the right to act runs out.
+
+        `hold` takes several turns of the loop to return. A leader that wakes from a freeze would use them to start
+        work that its successor has long finished.
+        """
+        loop, lapsed = asyncio.get_running_loop(), asyncio.timeout(None)
+
+        def look() -> None:
+            nonlocal timer
+            if loop.time() < self._may_act_until - _TIMER_SLACK:
+                timer = loop.call_at(self._may_act_until, look)
+            else:
+                halt()
+                lapsed.reschedule(0)
+
+        timer = loop.call_at(self._may_act_until, look)
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with lapsed:
+                    await self.hold()
+        finally:
+            timer.cancel()
 
     async def resign(self) -> None:
         """If this fails, the Lease simply runs out."""

@@ -32,6 +32,7 @@ async def persistently(what: str, work: Callable[[], Awaitable[T]]) -> T:
 class Tasks:
     def __init__(self) -> None:
         self._running: set[asyncio.Task[Any]] = set()
+        self._interrupted: set[asyncio.Task[Any]] = set()
 
     def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
@@ -39,9 +40,14 @@ class Tasks:
         task.add_done_callback(self._reap)
         return task
 
-    async def cancel(self) -> None:
-        for task in self._running:
+    def interrupt(self) -> None:
+        """Each is cancelled once, so that it can unwind in peace."""
+        for task in self._running - self._interrupted:
             task.cancel()
+        self._interrupted = set(self._running)
+
+    async def cancel(self) -> None:
+        self.interrupt()
         if self._running:
             await asyncio.wait(self._running, timeout=_UNWIND_SECONDS)
 

@@ -143,7 +143,8 @@ class _Process:
         logger.info("leading, as %s", self._election.identity)
         term = self._term = Term(self._replica)
         self._connected_at = asyncio.get_running_loop().time()
-        async with _running(self._election.hold(), self._stop.wait(), *term.loops(self._claim_signals)) as tasks:
+        holding = self._election.hold_or_halt(term.halt)
+        async with _running(holding, self._stop.wait(), *term.loops(self._claim_signals)) as tasks:
 
             async def resign() -> None:
                 tasks[0].cancel()

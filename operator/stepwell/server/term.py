@@ -49,6 +49,7 @@ class Replica:
 class Term:
     def __init__(self, replica: Replica) -> None:
         self._replica, settings, store, tasks = replica, replica.settings, replica.store, Tasks()
+        self.halt = tasks.interrupt
         self._events = EventPoster(store, system_clock)
         self.mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
         jobs = JobExecutor(store, system_clock, Grace(settings.job_error_grace, settings.job_pending_grace), tasks)
