@@ -61,7 +61,9 @@ def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -
     if failure and failure.get("reason") == "PodFailurePolicy":
         return Fault("Evicted", f"the Pod was evicted: {failure.get('message')}", retryable=True, disrupted=True)
     if failure or _condition(job, "Complete"):
-        return Fault("PodDeleted", "the Pod was deleted before its result was read; give the step `retry`", True)
+        # A drain also takes Pods that have exited with 0, and their Jobs keep no trace of that eviction.
+        message = "the Pod was deleted before its result was read; give the step `retry`"
+        return Fault("PodDeleted", message, retryable=True, disrupted=not failure)
     return Running() if job["spec"].get("suspend") else Starting(job)
 
 
