@@ -1,4 +1,4 @@
-"""The faults. Each returns once the part that it struck works again. A long one outlasts the leader's Lease."""
+"""The faults. Each returns when it struck, once that part works again. A long one outlasts the leader's Lease."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from stepwell.kube.election import LEASE_SECONDS
 EVICT = "Pod evicted"
 _SHORT_SECONDS = 3
 
-Fault = Callable[[Stage, bool], None]
+Fault = Callable[[Stage, bool], int]
 
 
 @dataclass(frozen=True)
@@ -25,36 +25,41 @@ class Strike:
     """Whose Pod was evicted."""
 
 
-def kill_leader(stage: Stage, is_long: bool) -> None:
+def kill_leader(stage: Stage, is_long: bool) -> int:
     """Started again at once, it takes its own Lease back."""
     leader, standby = stage.leader_and_standby()
+    began = stage.aim()
     leader.kill()
     if is_long:
         standby.wait_until_leader()
     leader.start()
+    return began
 
 
-def pause_leader(stage: Stage, is_long: bool) -> None:
+def pause_leader(stage: Stage, is_long: bool) -> int:
     """Always past its Lease. It wakes while its successor takes over, or once that is well ahead."""
     leader, standby = stage.leader_and_standby()
+    began = stage.aim()
     with leader.frozen():
         standby.wait_until_leader()
         time.sleep(_SHORT_SECONDS if is_long else 0)
     leader.wait_for_readiness(200)
+    return began
 
 
-def restart_api_server(stage: Stage, is_long: bool) -> None:
-    cluster = stage.cluster
+def restart_api_server(stage: Stage, is_long: bool) -> int:
+    cluster, began = stage.cluster, stage.aim()
     cluster.stop_component("kube-apiserver", kill=True)
     time.sleep(LEASE_SECONDS if is_long else 0)
     cluster.start_component("kube-apiserver")
     # Left alone, it would back off for many seconds before it watched again.
     cluster.stop_component("kube-controller-manager", kill=True)
     cluster.start_component("kube-controller-manager")
+    return began
 
 
-def kill_postgres(stage: Stage, is_long: bool) -> None:
-    postgres = stage.postgres
+def kill_postgres(stage: Stage, is_long: bool) -> int:
+    postgres, began = stage.postgres, stage.aim()
     postgres.freeze()  # So that it starts no process that would be missed.
     postmaster = postgres.daemon.process
     assert postmaster is not None
@@ -63,12 +68,15 @@ def kill_postgres(stage: Stage, is_long: bool) -> None:
             process.kill()
     time.sleep(LEASE_SECONDS if is_long else _SHORT_SECONDS)
     postgres.start()
+    return began
 
 
-def freeze_postgres(stage: Stage, is_long: bool) -> None:
+def freeze_postgres(stage: Stage, is_long: bool) -> int:
+    began = stage.aim()
     stage.postgres.freeze()
     time.sleep(LEASE_SECONDS if is_long else _SHORT_SECONDS)
     stage.postgres.thaw()
+    return began
 
 
 CONTROL: dict[str, Fault] = {

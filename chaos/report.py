@@ -19,6 +19,7 @@ def figures(evidence: Evidence) -> Iterator[str]:
     steps = sum(map(len, evidence.calls_by_run.values()))
     reentered = sum(len(run.facts("AttemptReentered")) for run in runs)
     yield f"{len(evidence.calls):,} calls by {steps:,} steps; {reentered:,} attempts were entered again"
+    yield f"{sum(call.was_held_up for call in evidence.calls)} calls were held up in a frozen leader"
     events = sum(len(run.events) for run in runs)
     yield f"{len(evidence.signals):,} signals, approvals and updates; {events:,} mirrored events"
     yield f"Most holders of a key, of {LIMIT} allowed: " + ", ".join(

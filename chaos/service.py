@@ -12,6 +12,9 @@ from typing import Any
 
 from hack.ports import LOOPBACK
 
+_STALE_MILLISECONDS = 8000
+"""Twice the time for which the operator would take an idle connection out of its pool."""
+
 
 def now() -> int:
     """As in a run's facts: milliseconds since 1970."""
@@ -28,6 +31,8 @@ class Call:
     """Only a Job knows its own."""
     began: int
     ended: int | None = None
+    was_held_up: bool = False
+    """Its caller had the connection in hand when it was frozen, so it began before it arrived."""
 
 
 class Service(ThreadingHTTPServer):
@@ -69,21 +74,23 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
+        self._idle_since = now()
         with suppress(ConnectionError):
             super().handle()
 
     def do_POST(self) -> None:
-        began, length = now(), int(self.headers["Content-Length"])
+        arrived, length = now(), int(self.headers["Content-Length"])
         if len(data := self.rfile.read(length)) < length:  # The caller was killed while it sent.
             return
         asked, attempt = json.loads(data), self.headers["Attempt"]
         key = self.headers["Idempotency-Key"]
-        call = Call(asked["run"], asked["label"], key, int(attempt) if attempt else None, began)
+        began = min(arrived, self._idle_since + _STALE_MILLISECONDS)
+        call = Call(asked["run"], asked["label"], key, int(attempt) if attempt else None, began, None, began < arrived)
         count = self.server.note(call)
         hang_up = select.poll()
         hang_up.register(self.connection, select.POLLIN)
         hang_up.poll(asked["hold"] * 1000)
-        call.ended = now()
+        call.ended = self._idle_since = now()
         body = json.dumps({"n": asked["n"] + 1}).encode()
         self.send_response(503 if count <= asked.get("refusals", 0) else 200)
         self.send_header("Content-Type", "application/json")

@@ -3,11 +3,12 @@
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from chaos.service import Service
+from chaos.service import Service, now
 from chaos.workflows import APPROVERS, workflows
 from hack import binaries
 from hack.cluster import PROGRAMS, Cluster
 from hack.commands import Commands
+from hack.daemon import wait_until
 from hack.postgres import Postgres
 from hack.release import Release
 from tests.conftest import ClusterUnderTest
@@ -17,6 +18,7 @@ from tests.e2e.operator_process import Operator, Replica
 from tests.e2e.tables import Tables
 from tests.e2e.waiting import until
 
+_AIM_SECONDS = 10
 _VALUES = {
     "operator": {"allowAddresses": ["loopback"]},
     "postgres": {"mode": "external", "external": {"secretName": "database"}},
@@ -53,6 +55,11 @@ class Stage:
 
         leader = until(find, "a leader")[0]
         return leader, next(replica for replica in self.replicas if replica is not leader)
+
+    def aim(self) -> int:
+        """Wait for an action to be in flight, and return the time."""
+        wait_until(self.service.has_action_in_flight, _AIM_SECONDS)
+        return now()
 
     def _kill_replicas(self) -> None:
         with ExitStack() as endings:

@@ -11,11 +11,9 @@ from chaos.faults import CONTROL, DATABASE, Fault, Strike
 from chaos.service import now
 from chaos.stage import Stage
 from chaos.users import Users
-from hack.daemon import wait_until
 
 _LENGTHS = (True, False, True)
 """Each kind of fault comes once for each of these, which says whether it is long."""
-_AIM_SECONDS = 10
 _QUIET_SECONDS = 90
 _ENDINGS = "SELECT count(*) FROM stepwell.events WHERE type = 'RunFinished'"
 
@@ -57,11 +55,7 @@ class Storm:
     def _strike(self, blow: Blow, delay: float) -> None:
         kind, fault, is_long = blow
         time.sleep(delay)
-        if kind in CONTROL:
-            self._stage.leader_and_standby()
-        wait_until(self._stage.service.has_action_in_flight, _AIM_SECONDS)
-        began = now()
-        fault(self._stage, is_long)
+        began = fault(self._stage, is_long)
         self.strikes.append(Strike(kind, began, now()))
 
     def _are_signals_settled(self) -> bool:
