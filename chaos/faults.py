@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import psutil
 
 from chaos.stage import Stage
-from stepwell.kube.election import LEASE_SECONDS
+from stepwell.kube.shard_leases import LEASE_SECONDS
 
 EVICT = "Pod evicted"
 _SHORT_SECONDS = 3

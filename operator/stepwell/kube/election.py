@@ -81,6 +81,7 @@ class Election:
         work that its successor has long finished.
         """
         loop, lapsed = asyncio.get_running_loop(), asyncio.timeout(None)
+        timer: asyncio.TimerHandle
 
         def look() -> None:
             nonlocal timer
