@@ -6,15 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 from stepwell.api.names import RUN, SIGNAL, Ref
-from stepwell.api.run import StepPhase
 from stepwell.api.signal import DELIVERED, PENDING, SignalSpec
-from stepwell.api.steps import Step
 from stepwell.api.values import Object
 from stepwell.cli.progress import ProgressDisplay, as_text
 from stepwell.cli.questions import ask, has_terminal
 from stepwell.cli.script import Script
+from stepwell.cli.standstill import flag_for, may_move_alone, spec_of
 from stepwell.engine.facts import SignalFact
-from stepwell.engine.lookup import planned
 from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import StepState
@@ -147,9 +145,6 @@ class Attendant:
     def _step(self, wait: Wait) -> StepState:
         return self._session.states[wait.run].step(wait.step)
 
-    def _spec(self, run: str, step: str) -> Step:
-        return planned(self._session.plan_of(run), self._session.states[run], step).spec
-
     def _waits(self) -> list[Wait]:
         return [
             Wait(run, name, step.attempts)
@@ -210,7 +205,7 @@ class Attendant:
             await self._send(self._script.votes.pop(wait.step))
         elif not has_votes_in_transit and wait not in self._decided and (event := self._script.decision_for(wait.step)):
             self._decided.add(wait)
-            if self._spec(run, wait.step).approval:
+            if spec_of(self._session, run, wait.step).approval:
                 voted = [vote.actor for vote in step.votes]
                 await self._send(deciding_votes(self._session.plan_of(run), run, wait.step, event, voted=voted))
 
@@ -248,52 +243,23 @@ class Attendant:
             await asyncio.gather(task, return_exceptions=True)
 
     async def _go_without(self, waits: list[Wait]) -> None:
+        session = self._session
         for wait in waits:
-            if (
-                kind := (
-                    self._session.workflow_of(wait.run),
-                    self._flag_for(wait) if self._step(wait).call else stem(wait.step),
-                )
-            ) not in self._explained:
+            flag = flag_for(session, wait.run, wait.step)
+            kind = session.workflow_of(wait.run), flag if self._step(wait).call else stem(wait.step)
+            if kind not in self._explained:
                 self._explained.add(kind)
-                self._display.tell(self._label(wait), f"nobody is here to answer; pass {self._flag_for(wait)}")
-        if any(self._may_move_alone(run, state) for run, state in self._states().items()):
+                self._display.tell(self._label(wait), f"nobody is here to answer; pass {flag}")
+        if any(may_move_alone(session, run) for run in session.unfinished):
             return
-        cause = f"nothing could end the wait of step {self._label(waits[0])!r}; pass {self._flag_for(waits[0])}"
+        first = waits[0]
+        flag = flag_for(session, first.run, first.step)
+        cause = f"nothing could end the wait of step {self._label(first)!r}; pass {flag}"
         if not await self._cancel(cause):
             raise StrandedError(f"stopped while cleaning up: {cause}")
 
-    def _may_move_alone(self, run: str, state: RunState) -> bool:
-        def may_move(name: str) -> bool:
-            step, deadline = state.step(name), self._spec(run, name).deadline
-            escalates = deadline and deadline.escalate and step.lateness_changes_at
-            times_out = step.deadline or (step.call and step.call.until)
-            return bool(self._is_working(run, name) or times_out or step.wake_at or escalates)
-
-        is_new = not self._session.histories[run]
-        return is_new or state.deadline is not None or any(map(may_move, state.open))
-
-    def _is_working(self, run: str, name: str) -> bool:
-        """Not if it only waits for its items, for its child, or for a slot."""
-        step, child = self._session.states[run].step(name), self._spec(run, name).workflow
-        if step.phase is not StepPhase.RUNNING or step.items is not None:
-            return False
-        if not step.attempts:
-            return not step.message
-        return not (child and child.wait and step.child in self._session.unfinished)
-
     def _label(self, wait: Wait) -> str:
         return self._display.label(wait.run, wait.step)
-
-    def _flag_for(self, wait: Wait) -> str:
-        spec, (step, index) = self._spec(wait.run, wait.step), split_item(wait.step)
-        if (call := self._step(wait).call) and call.signals is not None:
-            choices = (("--signal", call.signals), ("--update", call.updates))
-            return " or ".join(f"{flag} {'|'.join(names)}[=PAYLOAD]" for flag, names in choices if names)
-        if spec.approval:
-            return f"--approve {step} or --reject {step}"
-        event = f":{'|'.join(spec.events)}" if spec.events else ""
-        return f"--signal {item_name(self._step(wait).awaits or step, index)}{event}[=PAYLOAD]"
 
     async def _cancel(self, why: str) -> bool:
         """False if there is no run left that a cancel would change. What a run starts in order to clean up goes on."""

@@ -22,7 +22,7 @@ from stepwell.api.run import RunPhase
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Object, without_whole_decimals
 from stepwell.cli.attendant import Attendant, StrandedError
-from stepwell.cli.errors import UsageError
+from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.input_flags import gather_input
 from stepwell.cli.progress import ProgressDisplay
 from stepwell.cli.script import read_script
@@ -40,8 +40,6 @@ from stepwell.local.specs import has_custom_actions, has_programs
 from stepwell.runtime.action_runner import ActionRunner
 from stepwell.runtime.sandbox import Sandbox
 from stepwell.runtime.services import system_clock
-
-_INTERRUPTED = 130
 
 
 def run(
@@ -111,12 +109,12 @@ def run(
         return 1
     except (KeyboardInterrupt, asyncio.CancelledError):
         console.print("interrupted")
-        return _INTERRUPTED
+        return ExitCode.INTERRUPTED
     finally:
         logger.removeHandler(display)
     _print_result(finished := session.resource(RUN, name), session.states[name], output)
     if attendant.is_interrupted:
-        return _INTERRUPTED
+        return ExitCode.INTERRUPTED
     return 0 if finished["status"]["phase"] == RunPhase.SUCCEEDED else 1
 
 
