@@ -62,3 +62,15 @@ def test_a_tree_too_tall_for_the_screen_keeps_the_steps_at_work():
     lines = [line.plain for line in tree.run_lines(run | {"steps": steps, "stepCount": 50}, height=10)]
     assert [line.split()[1] for line in lines[-3:-1]] == ["step-0", "step-49"]
     assert (len(lines), lines[-1]) == (9, "48 more steps are not shown")
+
+
+def test_help_spells_arguments_and_choices_as_the_docs_do():
+    replay = invoke("replay", "--help").out
+    assert "[OPTIONS] RUN\n" in replay
+    assert "Start|Failure|Compensation" in replay
+    assert "[OPTIONS] RUN...\n" in invoke("cancel", "--help").out
+
+
+def test_a_step_shows_its_event_unless_it_failed():
+    assert tree.note_on({"phase": "Succeeded", "event": "refund"}) == "event refund"
+    assert tree.note_on({"phase": "Failed", "event": "error", "reason": "JobFailed"}) == "JobFailed"

@@ -175,14 +175,19 @@ def test_get_unfolds_child_runs(stepwell, shop, monkeypatch):
 
 
 def test_approvals_are_listed_and_decided(stepwell, shop):
-    run = shop.run(gate("legal", message="Sign\nhere \x1b]0;x\x07"), gate("money"))
+    run = shop.run(gate("legal", message="Sign\nhere \x1b]0;x\x07"), gate("money", quorum=2))
     run.until(lambda status: status.get("openApprovals") == 2, "both gates")
     assert re.search(r"legal +0/1 .* Sign here \\x1b]0;x\\x07\n", stepwell("approvals").out)
     assert "2 gates are open" in stepwell("approve", run.name).err
-    assert stepwell("approve", run.name, "legal").code == 0
+    assert stepwell("approve", run.name, "legal").out.endswith("step legal approved; the quorum is met\n")
     run.step("legal", phase="Succeeded")
-    assert stepwell("reject", run.name, "-m", "too dear", "-o", "json").data["step"] == "money"
+    assert stepwell("approve", run.name).out.endswith("step money approved; the quorum is not met yet (1 of 2)\n")
+    reason = "too dear" + ", and more" * 10
+    rejected = stepwell("reject", run.name, "-m", reason, "-o", "json").data
+    assert (rejected["step"], rejected["decision"]) == ("money", "rejected")
     run.finished()
+    assert reason in stepwell("list", "--phase=Failed").out
+    assert "ReceiptsDropped" not in stepwell("history", run.name).out
     assert "too dear" in stepwell("history", run.name, "money", "--payloads").out
     assert stepwell("approve", run.name).code == 1
 

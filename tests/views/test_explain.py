@@ -35,6 +35,15 @@ def test_a_join_names_what_it_waits_for_and_later_steps_are_left_out():
     assert told.commands == ["cancel order-1"]
 
 
+def test_the_heading_has_the_message_only_if_no_finding_does():
+    failing, cancelled = Run(step("a")), Run(step("a"))
+    assert Told(failing).data["heading"] == "run order-1 is Running"
+    failing.fail("a")
+    assert Told(failing).data["heading"] == "run order-1 is Failed (StepFailed)"
+    cancelled.edit(cancel=True, note="twice")
+    assert Told(cancelled).data["heading"].endswith("twice")
+
+
 def test_a_step_waits_for_the_nodes_that_an_action_added():
     run = Run(step("a"), step("b", after=["a"]))
     nodes = (Node(name="x", action="work"), Node(name="y", action="work", after=["x"]))
@@ -111,7 +120,7 @@ def test_a_gate_says_who_can_still_approve():
     run = Run(step("gate", approval={"approvers": approvers, "quorum": 2}, timeout="1d"))
     run.approve("gate", "ada")
     told = Told(run)
-    assert "it needs 1 of: bob, members of finance; ada approved already; it times out at" in told["AwaitsApproval"]
+    assert "it needs 1 more approval from bob or members of finance; ada approved already; it" in told["AwaitsApproval"]
     assert told.commands[:2] == ["approve order-1 gate", "reject order-1 gate"]
 
 

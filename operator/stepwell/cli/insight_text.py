@@ -14,7 +14,7 @@ def explanation_text(told: Object) -> str:
         f"- {each['step']}: {each['text']}" if "step" in each else f"- {each['text']}" for each in told["findings"]
     ]
     commands = [f"  # {each['why']}\n  {each['command']}" for each in told["commands"]]
-    parts = ([told["summary"]], findings, commands and ["What you can do:", *commands])
+    parts = ([told["heading"]], findings, commands and ["What you can do:", *commands])
     return printable("\n\n".join("\n".join(part) for part in parts if part))
 
 

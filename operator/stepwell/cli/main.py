@@ -10,12 +10,12 @@ from typing import Annotated
 import typer
 
 from stepwell.cli import completion, insight_commands, mcp_command, reading_commands, steering_commands, ui_command
-from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace
+from stepwell.cli.connection import Format, Kubeconfig, KubeContext, Namespace
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.operator_command import checked_database_url, flag, operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
 from stepwell.cli.terminal import remark
-from stepwell.cli.verbs import Verbs
+from stepwell.cli.verbs import Verb, Verbs
 from stepwell.cli.worker_command import worker
 from stepwell.local.errors import SetupError
 
@@ -27,17 +27,12 @@ class JobRunner(StrEnum):
     LOCAL = "local"
 
 
-class RunFormat(StrEnum):
-    JSON = "json"
-    YAML = "yaml"
-
-
 class FindingsFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
 
 
-Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="YAML or JSON files; - is standard input.")]
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="YAML or JSON files; - is standard input.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,7 +50,7 @@ def stepwell(
     """A durable workflow engine for Kubernetes."""
 
 
-@app.command()
+@app.command(cls=Verb)
 def validate(
     files: Files,
     output: Annotated[
@@ -97,7 +92,7 @@ def run(
         int | None,
         typer.Option(min=0, metavar="N", help="The forEach item that --signal, --approve and --reject are for."),
     ] = None,
-    output: Annotated[RunFormat | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
+    output: Annotated[Format | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
     modules: Modules = None,
@@ -130,13 +125,13 @@ def run(
     raise typer.Exit(code)
 
 
-app.command()(steering_commands.start)
-app.command("list")(reading_commands.list_runs)
+app.command(cls=Verb)(steering_commands.start)
+app.command("list", cls=Verb)(reading_commands.list_runs)
 for command in (*reading_commands.COMMANDS, *steering_commands.COMMANDS, *insight_commands.COMMANDS):
-    app.command()(command)
+    app.command(cls=Verb)(command)
 
 
-@app.command()
+@app.command(cls=Verb)
 def crds() -> None:
     """Print the CustomResourceDefinitions, for `kubectl apply -f -`."""
     from stepwell.api.crds import as_yaml
@@ -144,7 +139,7 @@ def crds() -> None:
     print("---\n".join(as_yaml().values()), end="")
 
 
-@app.command()
+@app.command(cls=Verb)
 def backfill(
     workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", autocompletion=completion.workflow_names)],
     first: Annotated[
@@ -180,9 +175,9 @@ def backfill(
     )
 
 
-@app.command()
+@app.command(cls=Verb)
 def check_replay(
-    runs: Annotated[list[str] | None, typer.Argument(metavar="[RUN]...", autocompletion=completion.run_names)] = None,
+    runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", autocompletion=completion.run_names)] = None,
     workflow: Annotated[
         str | None, typer.Option(metavar="NAME", help="Check all the unfinished runs of this Workflow.")
     ] = None,
@@ -216,10 +211,8 @@ def check_replay(
     raise typer.Exit(code)
 
 
-app.command()(ui_command.ui)
-app.command()(mcp_command.mcp)
-app.command()(operator)
-app.command()(worker)
+for server in (ui_command.ui, mcp_command.mcp, operator, worker):
+    app.command(cls=Verb)(server)
 
 
 def main(arguments: Sequence[str] | None = None, name: str = "stepwell") -> None:

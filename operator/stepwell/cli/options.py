@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import urlsplit
 
 import typer
-from typer.core import TyperCommand
 
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.durations import parse_duration
 from stepwell.cli.errors import UsageError
+from stepwell.cli.verbs import Verb
 
 if TYPE_CHECKING:
     from stepwell.actions.registry import Registry
@@ -58,7 +58,7 @@ Updates = Annotated[
 ]
 
 
-class OrderedCommand(TyperCommand):
+class OrderedCommand(Verb):
     """Puts each flag's parameter in `meta["order"]`, since the values of two flags arrive in separate lists."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 from collections.abc import AsyncIterator, Callable, Iterator
 from functools import partial
 
@@ -71,7 +72,8 @@ def _run_columns(*, all_namespaces: bool, wide: bool) -> dict[str, Callable[[Obj
     columns["AGE"] = lambda run: elapsed(run["createdAt"])
     if wide:
         columns |= {"VERSION": field("version"), "STARTED-BY": field("startedBy"), "PARENT": field("parent")}
-    return columns | {"MESSAGE": lambda run: tree.cause_of(run) if wide else _clipped(tree.cause_of(run))}
+    is_whole = wide or not sys.stdout.isatty()
+    return columns | {"MESSAGE": tree.cause_of if is_whole else lambda run: _clipped(tree.cause_of(run))}
 
 
 def _clipped(text: str, length: int = 80) -> str:
@@ -228,6 +230,7 @@ async def history(client: Client, run: str, step: str | None, payloads: bool, ou
     rows = [
         [*map(event.get, ("seq", "at", "type", "step", "text")), *([as_text(event["data"])] if payloads else [])]
         for event in events
+        if payloads or "text" in event
     ]
     Table("SEQ", "TIME", "EVENT", "STEP", "MESSAGE", *(["DATA"] if payloads else [])).print(rows)
 

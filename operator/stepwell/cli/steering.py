@@ -108,8 +108,19 @@ async def send(
     if output:
         print_data(sent, output)
     else:
-        subject = f"decision on step {sent['step']}" if "step" in sent else f"signal {sent['signal']}"
-        say(f"{qualified(sent['run'])}: {subject} {'sent' if sent['phase'] == 'Pending' else 'delivered'}")
+        say(f"{qualified(sent['run'])}: {_fate(sent)}")
+
+
+def _fate(sent: Object) -> str:
+    is_pending = sent["phase"] == "Pending"
+    if "step" not in sent:
+        return f"signal {sent['signal']} {'sent' if is_pending else 'delivered'}"
+    if is_pending:
+        return f"{'approval' if sent['decision'] == 'approved' else 'rejection'} of step {sent['step']} sent"
+    verdict = f"step {sent['step']} {sent['decision']}"
+    if "approvedBy" in sent:
+        return f"{verdict}; the quorum is not met yet ({len(sent['approvedBy'])} of {sent['quorum']})"
+    return f"{verdict}; the quorum is met" if sent.get("quorumMet") else verdict
 
 
 async def update(

@@ -20,7 +20,7 @@ class ReplayFrom(StrEnum):
     COMPENSATION = "Compensation"
 
 
-Runs = Annotated[list[str], typer.Argument(metavar="RUN...", help="Names, or WORKFLOW/KEY.", autocompletion=run_names)]
+Runs = Annotated[list[str], typer.Argument(metavar="RUN", help="Names, or WORKFLOW/KEY.", autocompletion=run_names)]
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 Payload = Annotated[
     str | None, typer.Argument(metavar="PAYLOAD", help="JSON; YAML if it starts with { or [; otherwise text.")
@@ -94,7 +94,8 @@ def start(
 def replay(
     run: Run,
     start_from: Annotated[
-        ReplayFrom, typer.Option("--from", case_sensitive=False, help="What to do again.")
+        ReplayFrom,
+        typer.Option("--from", case_sensitive=False, metavar="|".join(ReplayFrom), help="What to do again."),
     ] = ReplayFrom.START,
     allow_irreversible: Annotated[
         bool, typer.Option("--allow-irreversible", help="Even if an irreversible step is repeated.")
@@ -179,7 +180,7 @@ def update(
 def query(
     run: Run,
     name: Name,
-    pairs: Annotated[list[str] | None, typer.Argument(metavar="ARGUMENT=VALUE...")] = None,
+    pairs: Annotated[list[str] | None, typer.Argument(metavar="ARGUMENT=VALUE")] = None,
     output: Output = None,
     namespace: Namespace = None,
     context: KubeContext = None,

@@ -148,7 +148,8 @@ def note_on(step: Object) -> str:
     notes = (
         items and f"{items['succeeded']:,} of {items['total']:,} items succeeded",
         items and items["failed"] and f"{items['failed']:,} failed",
-        step.get("event") not in (None, "ok") and f"event {step['event']}",
+        # A failure's reason says more than its event.
+        step["phase"] != "Failed" and step.get("event") not in (None, "ok") and f"event {step['event']}",
         "run" in step and f"run {step['run']}",
         step.get("childOmitted"),
         "approvedBy" in step and f"approved by {', '.join(step['approvedBy'])}",

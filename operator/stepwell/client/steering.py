@@ -1,5 +1,6 @@
 """The client's calls that start runs, change them, and send them messages."""
 
+import contextlib
 import secrets
 from collections.abc import Mapping
 
@@ -21,6 +22,7 @@ from stepwell.api.names import (
     keyed_run_name,
     revision,
 )
+from stepwell.api.run import StepPhase
 from stepwell.api.signal import PENDING, REJECTED
 from stepwell.api.steps import checked_key
 from stepwell.api.triggers import Trigger
@@ -44,6 +46,7 @@ from stepwell.kube.client import path_of
 from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.services import system_clock
+from stepwell.views.record import RunRecord
 from stepwell.views.runs import open_gates, present, run_summary
 
 _PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
@@ -200,7 +203,13 @@ class Steering(Reading):
         groups = [group for group in user.get("groups", []) if group in gates[step]["approvers"]["groups"]]
         spec = {"name": name, "index": index, "event": event, "payload": comment}
         who = {"actor": user.get("username", UNKNOWN), "groups": groups or None}
-        return await self._send(record.ref.name, spec | who, None, wait) | {"step": step}
+        sent = await self._send(record.ref.name, spec | who, None, wait)
+        sent |= {"step": step, "decision": event, "quorum": gates[step]["quorum"]}
+        if wait and event == approvals.APPROVED:
+            # Others may have voted meanwhile. The approval stands even if the run cannot be read again.
+            with contextlib.suppress(ClientError):
+                sent |= _tally(await self.record(record.ref.name), step)
+        return sent
 
     async def _send(self, run: str, spec: Object, name: str | None, wait: bool) -> Object:
         _checked("payload", spec["payload"], limits.SIGNAL_PAYLOAD_BYTES)
@@ -263,6 +272,13 @@ class Steering(Reading):
         body = change | {"metadata": change.get("metadata", {}) | {"uid": ref.uid}}
         with translated():
             return run_summary(await self.cluster.connection.call("PATCH", path_of(RUN, ref.namespace, ref.name), body))
+
+
+def _tally(record: RunRecord, gate: str) -> Object:
+    step = record.state.step(gate)
+    if step.gate_opened_at is not None and not step.has_ended:
+        return {"quorumMet": False, "approvedBy": [vote.actor for vote in step.votes]}
+    return {"quorumMet": True} if step.phase is StepPhase.SUCCEEDED else {}
 
 
 def _fresh_name(prefix: str) -> str:

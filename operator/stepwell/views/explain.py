@@ -31,13 +31,16 @@ def explain(record: RunRecord, around: Surroundings, flags: Sequence[str] = ()) 
     if not (state.end or state.is_cleaning_up or record.resource["spec"].get("cancel")):
         commands.append(command("give up: stop the run, and let it clean up", "cancel", ref.name))
     reason, message = headline(state)
-    summary = f"run {ref.name} is {state.phase}" + (f" ({reason})" if reason not in (None, state.phase) else "")
+    standing = f"run {ref.name} is {state.phase}" + (f" ({reason})" if reason not in (None, state.phase) else "")
+    summary = standing + (f": {quoted(message)}" if message else "")
+    is_retold = any(each.code == reason for each in findings) if state.end else bool(findings)
     argvs = {(*each.words, "-n", ref.namespace, *flags): each.why for each in commands}
     return {
         "run": ref.name,
         "namespace": ref.namespace,
         "phase": state.phase.value,
-        "summary": summary + (f": {quoted(message)}" if message else ""),
+        "summary": summary,
+        "heading": standing if is_retold else summary,
         "findings": [present({"step": each.step, "code": each.code, "text": each.text}) for each in findings],
         "commands": [{"command": shlex.join(argv), "argv": list(argv), "why": why} for argv, why in argvs.items()],
     }

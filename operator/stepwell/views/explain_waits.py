@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from stepwell.api.run import Lateness, StepPhase
-from stepwell.api.steps import DEFAULT_PARALLELISM
+from stepwell.api.steps import DEFAULT_PARALLELISM, Approval
 from stepwell.engine.plan import split_item
 from stepwell.engine.step_state import StepState
 from stepwell.views.findings import (
@@ -67,14 +67,18 @@ def _approval(record: RunRecord, _: Surroundings, name: str) -> _Told:
     step, plan = record.state.step(name), record.planned(name)
     text = "waits for approval" + (f" ({quoted(step.message)})" if step.message else "")
     if plan and (gate := plan.spec.approval):
-        voters = [vote.actor for vote in step.votes]
-        who = [user for user in gate.approvers.users if user not in voters]
-        who += [f"members of {group}" for group in gate.approvers.groups]
-        is_open = not (gate.approvers.users or gate.approvers.groups)
-        anyone = "anyone who may create a WorkflowSignal here" if is_open else "nobody who is left"
-        text += f"; it needs {gate.quorum - len(voters)} of: {listed(who) or anyone}"
-        text += f"; {listed(voters)} approved already" if voters else ""
+        text += f"; {_votes_needed(gate, [vote.actor for vote in step.votes])}"
     return text, [command(f"{verb} {name}", verb, record.ref.name, name) for verb in ("approve", "reject")]
+
+
+def _votes_needed(gate: Approval, voters: list[str]) -> str:
+    users, groups, count = gate.approvers.users, gate.approvers.groups, gate.quorum - len(voters)
+    who = [*(user for user in users if user not in voters), *(f"members of {group}" for group in groups)]
+    if not (users or groups):
+        who = ["anyone who may create a WorkflowSignal here"]
+    needed = f"it needs {count}{' more' if voters else ''} approval{'' if count == 1 else 's'}"
+    needed += f" from {listed(who, last=' or ')}" if who else ", but no approver is left"
+    return needed + (f"; {listed(voters)} approved already" if voters else "")
 
 
 def _signal(record: RunRecord, around: Surroundings, name: str) -> _Told:
@@ -170,9 +174,8 @@ def _running(record: RunRecord, around: Surroundings, name: str) -> _Told:
     detail = f", as Job {step.job}" if step.job else f": {quoted(step.message)}" if step.message else ""
     follow = command(f"follow the logs of {name}", "logs", record.ref.name, name, "-f")
     plan = record.planned(name)
-    return f"attempt {step.attempts} is running{detail}", [follow] if plan and (
-        plan.spec.job or plan.spec.action
-    ) else []
+    has_logs = plan and (plan.spec.job or plan.spec.action)
+    return f"attempt {step.attempts} is running{detail}", [follow] if has_logs else []
 
 
 def _items(record: RunRecord, _: Surroundings, name: str) -> _Told:

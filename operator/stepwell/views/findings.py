@@ -52,9 +52,11 @@ def quoted(text: str | None) -> str:
     return as_message(" ".join((text or "").split()), _QUOTED_LENGTH)
 
 
-def listed(names: Sequence[str], show: Callable[[str], str] = quoted) -> str:
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return ", ".join(map(show, names[:_NAMED])) + more
+def listed(names: Sequence[str], show: Callable[[str], str] = quoted, *, last: str = ", ") -> str:
+    shown = [show(name) for name in names[:_NAMED]]
+    if len(names) > _NAMED:
+        return f"{', '.join(shown)} and {len(names) - _NAMED:,} more"
+    return f"{', '.join(shown[:-1])}{last}{shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def first_few(names: Sequence[str], describe: Callable[[str], Finding]) -> Iterator[Finding]:

@@ -12,6 +12,14 @@ from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 from stepwell.views.runs import present
 
+_UNLOGGED = {
+    facts.SuspensionLifted: "the suspension is lifted, so that the run can clean up",
+    facts.RequeueRequested: "requeue requested",
+    facts.StepRequeued: "is tried now, as the requeue asked",
+    facts.AttemptResumed: "looks again",
+    facts.SignalConsumed: "takes its signal",
+    facts.FinallyBegan: "the `finally` steps begin",
+}
 _ENDINGS = facts.RetryScheduled | facts.StepSucceeded | facts.StepFailed | facts.StepCancelled
 
 
@@ -22,13 +30,19 @@ def event_view(fact: facts.AnyFact, *, payloads: bool = False) -> Object:
 
 
 def _text(fact: facts.AnyFact) -> str | None:
-    """A log leaves these to the run's last line. A history must say who and why, also before the end."""
+    """A history says more than a log. Bookkeeping has no text."""
     match fact:
         case facts.CancelRequested():
             return describe("cancel requested", fact)
         case facts.RunHalted():
             return f"run is stopping ({fact.reason}): {fact.message}"
-    return narrate(fact)
+        case facts.AttemptQueued():
+            return fact.message
+        case facts.AttemptProgressed(job=str(job), reason=None):
+            return f"runs as Job {job}"
+        case facts.AttemptProgressed(message=str(message), reason=None, child=None):
+            return message
+    return narrate(fact) or _UNLOGGED.get(type(fact))
 
 
 def outline(state: RunState) -> list[facts.AnyFact]:

@@ -39,8 +39,9 @@ export function decide(gate, verb) {
     isDangerous: !isApproval,
     fields: [{ name: "note", label: "Comment" }],
     async submit({ note }) {
-      await send(verb, { ns: gate.namespace, run: gate.run, step: gate.step, note });
-      toast(`${isApproval ? "Approved" : "Rejected"} ${gate.step} of ${gate.run}`);
+      const sent = await send(verb, { ns: gate.namespace, run: gate.run, step: gate.step, note });
+      const tally = sent.approvedBy ? `; the quorum is not met yet (${sent.approvedBy.length} of ${sent.quorum})` : "";
+      toast(`${isApproval ? "Approved" : "Rejected"} ${gate.step} of ${gate.run}${tally}`);
     },
   });
 }

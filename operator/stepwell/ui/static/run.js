@@ -23,8 +23,8 @@ function explanation(run) {
       h("span.muted", null, why),
       h("div.row", null, h("code", null, command), copyButton(command, "the command")),
     );
-  const draw = ({ summary, findings, commands }) => [
-    h("p.summary", null, summary),
+  const draw = ({ heading, findings, commands }) => [
+    h("p.summary", null, heading),
     findings.length > 0 && h("ul.findings", null, findings.map(finding)),
     commands.length > 0 &&
       h("details", null, h("summary", null, "Commands that move it on"), h("ul.commands", null, commands.map(command))),
