@@ -7,7 +7,7 @@ import pytest
 
 from stepwell.api.names import RUN, SIGNAL
 from stepwell.runtime.ports import StoreError
-from tests.runtime.world import NAMESPACE, work
+from tests.runtime.world import NAMESPACE, World, work
 
 pytestmark = pytest.mark.looptime
 
@@ -217,3 +217,21 @@ async def test_a_waiting_run_has_no_task_and_makes_no_calls(world):
     world.store.calls.clear()
     await asyncio.sleep(30 * 86400)
     assert ((await world.status())["phase"], world.store.calls, asyncio.all_tasks()) == ("Waiting", {}, idle)
+
+
+@pytest.mark.parametrize("is_settled", [True, False])
+async def test_a_second_leader_whose_watch_of_signals_lags_takes_none_again(world, is_settled):
+    await begin(world, [*waits(2), work("later", after=["w0"], seconds=1), {"name": "nap", "sleep": "3s"}])
+    rival = World()
+    rival.store, rival.actions = world.store, world.actions
+    rival._build()
+    world.store.connect(rival.supervisor, hidden=[SIGNAL])
+    if not is_settled:
+        world.store.failing_kind, world.store.before = SIGNAL, [StoreError("away")] * 6
+    signal = await world.send("s", "tick", 1)
+    await asyncio.sleep(1.5)
+    await world.crash()
+    await asyncio.sleep(1)
+    rival.supervisor.observe(SIGNAL, signal, False)
+    assert (await taken(world), await world.verdict("s")) == ([1], "Delivered")
+    await rival.supervisor.abandon()

@@ -2,7 +2,9 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import RUN, SIGNAL, Ref, revision
@@ -23,6 +25,17 @@ from stepwell.runtime.tasks import persistently
 RUN_WAIT = parse_duration("5m")
 _OTHER_SHARDS_WAIT = parse_duration("1s")
 """Most signals for unknown runs are another shard's, and are settled by then, which saves a read."""
+_CLOCK_SKEW = parse_duration("1m")
+_READS_AT_ONCE = 16
+
+
+@dataclass(slots=True)
+class Doubt:
+    """A run's state came from another operator, whose watch of signals may have been ahead of this one's."""
+
+    since: int
+    has_checked_receipts: bool = False
+    still_pending: frozenset[str] = frozenset()
 
 
 def _in_order(signals: Iterable[Object]) -> list[Object]:
@@ -64,10 +77,18 @@ class PostOffice:
         # The runs that may have signals which only a list will show.
         self._incomplete: set[Address | KeyAddress] = set()
         self._settled_while_listing: set[str] | None = None
+        self._listing, self._listed_at = asyncio.Lock(), 0
         self._is_open = True
 
     async def load(self) -> None:
         """Before any run is looked at: a signal that came in time must be seen before a timeout is."""
+        async with self._listing:
+            await self._list()
+        while self._incomplete:
+            self.route(self._incomplete.pop())
+
+    async def _list(self) -> None:
+        began_at = self._services.clock()
         settled = self._settled_while_listing = set()
         try:
             found = [signal async for signal in self._services.store.scan(SIGNAL) if _is_pending(signal)]
@@ -76,8 +97,33 @@ class PostOffice:
         for signal in found:
             if signal["metadata"]["uid"] not in settled:
                 self.observe(signal)
-        while self._incomplete:
-            self.route(self._incomplete.pop())
+        self._listed_at = began_at
+
+    async def dispel(self, doubt: Doubt, run: Ref, ledger: Ledger) -> None:
+        """Before each decision. Otherwise a signal that the other operator took in could be taken again."""
+        address = run.namespace, run.name
+        # A receipt is dropped once its signal is not Pending here, so that signal must not be one that is yet to show.
+        may_be_newer = ledger.refusals or ledger.state.at + _CLOCK_SKEW >= self._listed_at
+        unknown = {*ledger.state.receipts, *ledger.refusals} - self._pending.get(address, {}).keys()
+        if unknown and may_be_newer and not doubt.has_checked_receipts and self._is_open:
+            async with self._listing:
+                if self._listed_at <= doubt.since:
+                    await self._list()
+        doubt.has_checked_receipts = True
+        # And one that is Pending here may have been settled there, and have lost its receipt.
+        while doubted := self._doubted(doubt, address, ledger):
+            reads = (self._services.store.get(SIGNAL, ref.namespace, ref.name) for ref in doubted)
+            for ref, current in zip(doubted, await asyncio.gather(*reads), strict=True):
+                if current and Ref.of(current) == ref and _is_pending(current):
+                    doubt.still_pending |= {ref.uid}
+                else:
+                    self._drop(address, ref.uid)
+
+    def _doubted(self, doubt: Doubt, address: Address, ledger: Ledger) -> list[Ref]:
+        known = (doubt.still_pending, self._judged, ledger.state.receipts, ledger.refusals)
+        new = (signal for uid, signal in self._pending.get(address, {}).items() if not any(uid in k for k in known))
+        old_enough = (Ref.of(signal) for signal in new if created_at(signal) <= doubt.since + _CLOCK_SKEW)
+        return list(islice(old_enough, _READS_AT_ONCE))
 
     def observe(self, signal: Object, *, deleted: bool = False, listed: bool = False) -> None:
         uid, address = signal["metadata"]["uid"], address_of(signal)

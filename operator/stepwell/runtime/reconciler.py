@@ -24,7 +24,7 @@ from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
-from stepwell.runtime.post import PostOffice
+from stepwell.runtime.post import Doubt, PostOffice
 from stepwell.runtime.queueing import Ticket
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
@@ -88,6 +88,7 @@ class Reconciler:
         self._context: Context | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
+        self._doubt: Doubt | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._mirrored = self._written_at = 0
         self._no_room_since: int | None = None
@@ -206,7 +207,7 @@ class Reconciler:
             self._confirm(resource, self._unconfirmed)  # The write was made, and only its reply was lost.
         elif state_text(resource) != self.ledger.text:
             self.ledger, self._unconfirmed = await Ledger.load(store, resource), None
-            self.resource = resource
+            self.resource, self._doubt = resource, Doubt(self._services.clock())
             self._offer()
         self.resource = resource
         start = self.ledger.state.start
@@ -237,6 +238,8 @@ class Reconciler:
         return bool(self._plan and self._plan.spec.concurrency) or any(p and p.slot is not None for p in preludes)
 
     async def _decide(self) -> None:
+        if self._doubt:
+            await self._post.dispel(self._doubt, self.ref, self.ledger)
         services, state, context = self._services, self.ledger.state, self._context
         run, now = self.resource, services.clock()
         # The write that stops an attempt may be the run's last.
