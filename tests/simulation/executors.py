@@ -1,0 +1,85 @@
+"""The outside world of one leader: the action `work`, and Jobs, which outlive it."""
+
+import asyncio
+import math
+
+from stepwell.actions.base import ActionError, Defer
+from stepwell.engine.reports import Fault, Progress, Report, Success
+from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.containers import job_name
+from stepwell.runtime.tasks import persistently
+from tests.simulation.behaviour import ending, output
+
+
+async def work(context, given):
+    how = ending(given, context.attempt)
+    await asyncio.sleep(math.inf if how == "hang" else given["seconds"])
+    if context.deferrals < given.get("deferrals", 0):
+        return Defer("1s")
+    if how == "raise":
+        raise ZeroDivisionError("on purpose")
+    if how == "error":
+        raise ActionError("Flaky", "not this time", retryable=True)
+    return output(given)
+
+
+class Actions(ActionRunner):
+    def __init__(self, leader, witness, *arguments):
+        super().__init__(*arguments)
+        self._leader, self._witness = leader, witness
+
+    async def run(self, attempt, show):
+        what = f"{attempt.run.name}/{attempt.step.name}#{attempt.number}"
+        await self._leader.may_die(f"before it enters {what}")
+        self._witness.on_effect(self._leader, attempt)
+        await self._leader.may_die(f"inside {what}")
+        outcome = await super().run(attempt, show)
+        await self._leader.may_die(f"after {what}")
+        return outcome
+
+
+class Jobs:
+    outlives_operator = True
+
+    def __init__(self, leader, witness, ends, clock):
+        """`ends` is the cluster's: when each Job ends, by name."""
+        self._leader, self._witness, self._ends, self._clock = leader, witness, ends, clock
+
+    async def run(self, attempt, show):
+        name = job_name(attempt.run, *attempt.key)
+
+        def create():
+            if name not in self._ends and not attempt.job:
+                self._witness.on_effect(self._leader, attempt)
+                hangs = ending(attempt.input, attempt.number) == "hang"
+                self._ends[name] = math.inf if hangs else self._clock() + round(attempt.input["seconds"] * 1000)
+
+        await persistently("create a Job", lambda: self._leader.call(f"create Job {name}", create, is_write=True))
+        show(Progress(job=name))
+        await asyncio.sleep((self._ends.get(name, 0) - self._clock()) / 1000)
+        await self._leader.may_die(f"after Job {name}")
+        return _outcome(attempt) if name in self._ends else Fault("JobDeleted", "it is gone", retryable=True)
+
+    async def recover(self, attempt):
+        end = self._ends.get(job_name(attempt.run, *attempt.key), math.inf)
+        if attempt.deadline and max(end, attempt.deadline) <= self._clock():
+            return Report(*attempt.key, end, _outcome(attempt))
+        return None
+
+    async def release(self, attempt):
+        name = job_name(attempt.run, *attempt.key)
+
+        def delete():
+            self._witness.on_job_deletion(attempt)
+            self._ends.pop(name, None)
+
+        if self._ends.get(name, 0) > self._clock():
+            await self._leader.call(f"delete Job {name}", delete, is_write=True)
+            await asyncio.sleep(1)
+
+
+def _outcome(attempt):
+    how = ending(attempt.input, attempt.number)
+    if how == "ok":
+        return Success(output(attempt.input))
+    return Fault("Evicted" if how == "evicted" else "JobFailed", how, retryable=True, disrupted=how == "evicted")

@@ -1,0 +1,148 @@
+"""One term of one operator, put together as `server/term.py` does. All that it does passes through `call`."""
+
+import asyncio
+import contextlib
+import math
+
+from stepwell.actions.base import Action
+from stepwell.actions.decorators import declaration_of
+from stepwell.api.names import RUN, SIGNAL, WORKFLOW
+from stepwell.engine.catalog import Catalog, Signature
+from stepwell.mirror.writer import PostgresMirror
+from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.ports import StoreError
+from stepwell.runtime.services import Caps, Services
+from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.tasks import persistently
+from tests.runtime.world import InlineCalculator
+from tests.simulation.cluster import Connection, Watch
+from tests.simulation.executors import Actions, Jobs, work
+from tests.simulation.postgres import Database
+from tests.simulation.program import follow_trees
+
+_ACTIONS = {"work": Action(Signature(), work)}
+_CATALOG = Catalog({"work": _ACTIONS["work"].signature}, {"tree": declaration_of(follow_trees).declared})
+_SWEEP_SECONDS = 300
+
+
+class Calculator(InlineCalculator):
+    async def run(self, namespace, definition, work, **_):
+        """The operator decides in a thread, so news can come before and after."""
+        await asyncio.sleep(0)
+        result = work()
+        await asyncio.sleep(0.001)
+        return result
+
+
+class Leader:
+    def __init__(self, world, number):
+        self._world, self._stage, self._number, self.weather = world, world.stage, number, world.weather
+        self.began_at, self.ended_at, self.cut_off_until = self._stage.clock(), math.inf, 0
+        self.had_gap = asyncio.Event()
+        clock, witness, calculator = self._stage.clock, world.witness, Calculator()
+        store = Connection(self, world.cluster, witness)
+        self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.weather.mirror else None
+        services = Services(
+            store=store,
+            definitions=Definitions(store, _CATALOG, calculator, clock),
+            actions=Actions(self, witness, _ACTIONS, store, clock),
+            jobs=Jobs(self, witness, world.jobs, clock),
+            calculator=calculator,
+            caps=Caps(jobs=1, actions=2) if self.weather.is_capped else Caps(),
+            clock=clock,
+            mirror=self._mirror,
+            observers=[witness],
+            retention=self.weather.retention,
+        )
+        self.supervisor = Supervisor(services)
+        self._watches = [Watch(self._stage, self, world.cluster, kind) for kind in (WORKFLOW, RUN, SIGNAL)]
+        loops = [self._watch(), self._sweep_for_ever(), *([self._mirror.run()] if self._mirror else [])]
+        self._loops = [world.spawn(loop) for loop in loops]
+        self._stage.note(f"{self} leads")
+
+    def __str__(self):
+        return f"operator{self._number}"
+
+    @property
+    def is_alive(self):
+        return self.ended_at == math.inf
+
+    def die(self):
+        if self.is_alive:
+            self._stage.note(f"{self} is gone")
+            self.ended_at = self._stage.clock()
+            for watch in self._watches:
+                with contextlib.suppress(ValueError):
+                    self._world.cluster.listeners.remove(watch.take)
+            for task in self._loops:
+                task.cancel()
+            self._world.spawn(self.supervisor.abandon())
+
+    async def may_die(self, where):
+        self._world.may_upset(self, where)
+        if not self.is_alive:
+            raise asyncio.CancelledError
+
+    async def call(self, what, serve, is_write=False):
+        """A request that has been sent is served, even if its sender has died or lost interest meanwhile."""
+        if is_write or not self.is_alive:
+            await self.may_die(f"before {what}")
+        reply = self._stage.loop.create_future()
+        self._stage.loop.call_later(self._latency(), self._arrive, what, serve, is_write, reply)
+        result, error = await reply
+        if not self.is_alive:
+            raise asyncio.CancelledError
+        if error:
+            raise error
+        return result
+
+    def _arrive(self, what, serve, is_write, reply):
+        stage, result, error = self._stage, None, None
+        if stage.happens(self.weather.errors):
+            error = StoreError("the request was lost")
+        else:
+            try:
+                result = serve()
+            except (StoreError, OSError) as refusal:
+                error = refusal
+            if stage.happens(self.weather.errors):
+                error = StoreError("the reply was lost")
+        stage.note(f"{self} {what}" + (f": {error}" if error else ""))
+        if is_write:
+            self._world.may_upset(self, f"after {what}")
+        stage.loop.call_later(self._latency(), lambda: reply.done() or reply.set_result((result, error)))
+
+    def _latency(self):
+        stage = self._stage
+        own = stage.chance.randint(1, 2000 if stage.happens(self.weather.slow_calls) else 5)
+        return (max(self.cut_off_until - stage.clock(), 0) + own) / 1000
+
+    async def travel(self):
+        await asyncio.sleep(self._latency())
+
+    def lag(self):
+        """When an event of this moment will come."""
+        stage = self._stage
+        return stage.clock() + stage.chance.randint(0, 5000 if stage.happens(self.weather.slow_events) else 8)
+
+    async def wait_until(self, time):
+        await asyncio.sleep((max(time, self.cut_off_until) - self._stage.clock()) / 1000)
+
+    async def _watch(self):
+        await persistently("list signals", self.supervisor.post.load)
+        self._world.cluster.listeners += [watch.take for watch in self._watches]
+        await asyncio.gather(*(watch.run() for watch in self._watches))
+
+    async def _sweep_for_ever(self):
+        while True:
+            await persistently("sweep", self._sweep)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_SWEEP_SECONDS):
+                    await self.had_gap.wait()
+            self.had_gap.clear()
+
+    async def _sweep(self):
+        began_at = self._stage.clock()
+        listed = await self.supervisor.sweep()
+        if self._mirror:
+            self._mirror.mark_unlisted(listed, began_at, ())

@@ -1,0 +1,76 @@
+"""Faults put into the runtime on purpose, to show that the simulation finds them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+from unittest.mock import patch
+
+from stepwell.engine import attempts
+from stepwell.engine.effects import running_attempts
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.post import PostOffice
+from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.retention import Retention
+from stepwell.runtime.slots import Slots
+
+
+class Sabotage(NamedTuple):
+    owner: object
+    attribute: str
+    broken: Callable
+    """It is given the original, and then the arguments."""
+    rule: str
+    """What the simulation says is broken."""
+    seed: int
+    """One that shows it. A change to the runtime may shift a seed's faults, so the test goes on to the next ones."""
+
+    def patch(self):
+        original = getattr(self.owner, self.attribute)
+        return patch.object(self.owner, self.attribute, lambda *given, **named: self.broken(original, *given, **named))
+
+
+async def _act_before_writing(store, run, decision, *rest):
+    if run._plan:
+        run.workers.match(running_attempts(run.ref, run._plan, decision.state))
+    await store(run, decision, *rest)
+
+
+def _write_without_fence(write_status, store, kind, resource, status):
+    newest = store.peek(kind, resource["metadata"]["namespace"], resource["metadata"]["name"])
+    is_same = newest and all(newest["metadata"][key] == resource["metadata"][key] for key in ("uid", "generation"))
+    return write_status(store, kind, newest if is_same else resource, status)
+
+
+def _drop_unmirrored_facts(extended, ledger, store, run, state, facts, _mirrored, **named):
+    return extended(ledger, store, run, state, facts, ledger.state.seq, **named)
+
+
+def _delete_before_mirroring(add, retention, resource, ledger=None):
+    services, retention._services = retention._services, replace(retention._services, mirror=None)
+    add(retention, resource, ledger)
+    retention._services = services
+
+
+def _forget_holders(_take_in, _slots, line, lease):
+    line.lease = lease
+
+
+def _forget_receipts(mail_for, post, run, ledger):
+    mail = mail_for(post, run, ledger)
+    return mail and replace(mail, unsettled=set())
+
+
+def _retry_too_little(retry_delay, turn, step, fault):
+    return retry_delay(turn, step, fault) if turn.state.step(step.name).attempts == 1 else None
+
+
+SABOTAGE = {
+    "act-before-writing": Sabotage(Reconciler, "_store", _act_before_writing, "2 write, then act", 0),
+    "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "2 the fence", 15),
+    "drop-unmirrored-facts": Sabotage(Ledger, "extended", _drop_unmirrored_facts, "3 fold", 3),
+    "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "10 deletion", 3),
+    "forget-slot-holders": Sabotage(Slots, "_take_in", _forget_holders, "8 slots", 0),
+    "forget-receipts": Sabotage(PostOffice, "mail_for", _forget_receipts, "signals", 38),
+    "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),
+}
