@@ -7,7 +7,7 @@ import pytest
 from stepwell.api.names import RUN, WORKFLOW, Ref
 from stepwell.runtime.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
 from stepwell.runtime.services import Caps
-from tests.runtime.world import NAMESPACE, clock, work
+from tests.runtime.world import NAMESPACE, World, clock, work
 
 pytestmark = pytest.mark.looptime
 
@@ -185,3 +185,16 @@ async def test_a_failing_run_starts_nothing_that_waited_for_its_turn(world, kind
 async def test_the_place_that_a_failure_frees_starts_nothing_more(world, steps):
     await world.restart(caps=Caps(actions=1))
     assert ((await world.run(steps))["phase"], len(world.calls)) == ("Failed", 1)
+
+
+async def test_an_attempt_that_a_second_leader_admitted_is_carried_out_once_that_has_died(world):
+    await world.restart(caps=Caps(actions=1))
+    await world.apply([work("first", seconds=10), work("second", seconds=10)])
+    await world.submit()
+    await asyncio.sleep(1)
+    rival = World()
+    rival.store, rival.actions = world.store, world.actions
+    rival.start()
+    await asyncio.sleep(1)
+    await rival.crash()
+    assert (await world.finished(within=30))["phase"] == "Succeeded"

@@ -45,6 +45,8 @@ class _Work:
     task: asyncio.Task[None] | None = None
     place: Place | None = None
     has_begun: bool = False
+    was_queued: bool = False
+    """It was stored so. Another leader may have admitted it since, and then died."""
     changed: asyncio.Event = field(default_factory=asyncio.Event)
 
     async def until_stored(self, is_so: Callable[[Attempt], bool]) -> Attempt:
@@ -97,6 +99,7 @@ class Workers:
         for key, attempt in attempts.items():
             work = self._held.get(key)
             if work is not None and work.attempt is not attempt:
+                work.was_queued |= work.attempt.queued
                 work.attempt = attempt
                 work.changed.set()
             if work is not None and work.task is not None:
@@ -189,8 +192,8 @@ class Workers:
                 self._report(attempt, Queued(_AT_JOB_CAP) if attempt.kind == "job" else Queued())
                 is_queued = True
                 await place.granted.wait()
-        if is_queued:
-            await work.until_stored(lambda stored: stored.queued)
+        if is_queued or work.attempt.queued:
+            await work.until_stored(lambda stored: stored.queued or work.was_queued)
             self._report(attempt, Admitted())
         if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
             self._report(attempt, Progress(claim=_COUNTED))
