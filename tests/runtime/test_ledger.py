@@ -7,9 +7,12 @@ import pytest
 
 from stepwell.actions.base import Action
 from stepwell.api.limits import KIB
-from stepwell.api.names import RUN
+from stepwell.api.names import BLOB, RUN
 from stepwell.engine.catalog import Signature
 from stepwell.engine.state import fold
+from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import ConflictError
 from tests.runtime.world import NAMESPACE, chain, work
 
 pytestmark = pytest.mark.looptime
@@ -145,3 +148,14 @@ async def test_state_that_has_no_room_fails_the_run_and_never_hangs_it(world, sp
     status = await world.finished(within=seconds)
     assert (status["reason"], "exceeded quota" in status["message"]) == ("StateNotStored", True)
     assert world.cancelled == ["slow"]
+
+
+async def test_a_page_that_went_after_its_run_was_read_is_a_conflict_and_no_damage(world):
+    await world.run([work("big", give="x" * 20 * KIB)])
+    run = await world.get(RUN, "run")
+    await world.store.delete(BLOB, NAMESPACE, (await world.blobs("state"))[0])
+    with pytest.raises(UnreadableError, match="is missing"):
+        await Ledger.load(world.store, run)
+    await world.store.delete(RUN, NAMESPACE, "run")
+    with pytest.raises(ConflictError):
+        await Ledger.load(world.store, run)

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 from pydantic import TypeAdapter, ValidationError
 
 from stepwell.api import limits
-from stepwell.api.names import Ref
+from stepwell.api.names import RUN, Ref
 from stepwell.api.values import Object
 from stepwell.engine.facts import AnyFact, Failure, Record
 from stepwell.engine.state import RunState
 from stepwell.engine.step_table import StepTable
 from stepwell.runtime.blobs import get_state, put_state
 from stepwell.runtime.packing import UnreadableError, pack, unpack
-from stepwell.runtime.ports import Store, StoreError
+from stepwell.runtime.ports import ConflictError, Store, StoreError
 
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
@@ -36,6 +36,10 @@ _FACTS = TypeAdapter(tuple[AnyFact, ...])
 
 class NoRoomError(StoreError):
     """The state is too big for the status, and blobs are refused."""
+
+
+class OvertakenError(UnreadableError, ConflictError):
+    """A page went, by a later write or with its run, after the run was read. Nothing is lost: read the run again."""
 
 
 class Page(Record):
@@ -88,6 +92,17 @@ def open_envelope(run: Object) -> Envelope:
         raise UnreadableError(f"status.state is not a run's state ({error.errors()[0]['msg']})") from None
 
 
+async def _read_page(store: Store, run: Object, page: Page) -> bytes:
+    ref = Ref.of(run)
+    try:
+        return await get_state(store, ref, page.blobs)
+    except UnreadableError:
+        current = await store.get(RUN, ref.namespace, ref.name)
+        if current is None or state_text(current) != state_text(run):
+            raise OvertakenError(f"run {ref.name!r} changed while it was read; try again") from None
+        raise
+
+
 def _joined(parts: Sequence[RunState]) -> Object:
     """The paged fields of the last part, which is the inline one. Pages may still hold what it has dropped."""
     kept = {name: next(filter(None, (getattr(part, name) for part in reversed(parts))), None) for name in _PAGED_FACTS}
@@ -117,7 +132,7 @@ class Ledger:
     @classmethod
     async def load(cls, store: Store, run: Object) -> "Ledger":
         envelope = open_envelope(run)
-        parts = [RunState.model_validate_json(await get_state(store, Ref.of(run), p.blobs)) for p in envelope.pages]
+        parts = [RunState.model_validate_json(await _read_page(store, run, page)) for page in envelope.pages]
         parts.append(envelope.state)
         state = envelope.state.model_copy(update=_joined(parts))
         return cls(state, envelope.pages, envelope.backlog, envelope.facts, state_text(run), envelope.refusals or {})
