@@ -32,6 +32,7 @@ def _hunt(seeds, arguments, sabotage=None, rule=None):
     passed, failed, began = 0, 0, time.monotonic()
     run = partial(run_seed, is_traced=arguments.seed is not None)
     gc.freeze()
+    gc.set_threshold(50_000)
     with contextlib.ExitStack() as stack:
         results = map(run, seeds)
         if arguments.jobs > 1:
