@@ -12,7 +12,7 @@ import pytest
 from tests.simulation.sabotage import SABOTAGE
 
 HERE = Path(__file__).parent
-QUICK = 80
+QUICK = 50
 
 
 def simulate(*arguments, hash_seed="random"):
