@@ -16,6 +16,8 @@ from stepwell.engine.reports import Success
 from stepwell.engine.state import RunState
 
 RECEIPTS_AT_ONCE = 100
+_BLANK = SignalSpec(name="blank")
+"""The API server has checked each signal, and a copy is much cheaper than `model_construct`."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def _is_last_chance(turn: Turn) -> bool:
 
 def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:
     """Its spec, when it was sent, and the fields of every fact about it."""
-    spec, sent_at = SignalSpec.model_construct(**signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
+    spec, sent_at = _BLANK.model_copy(update=signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
     sender = as_message(spec.actor) if spec.actor else actor(signal, SENT_BY)
     return spec, sent_at, {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
 

@@ -31,6 +31,7 @@ _MERGED_GROWTH = 4
 _BYTES_PER_VISIT = 16
 
 _PAGED_FACTS = ("start", "continued", "published", "returned")
+_BLANK = RunState()
 _FACTS = TypeAdapter(tuple[AnyFact, ...])
 
 
@@ -222,7 +223,7 @@ class Ledger:
         return ledger
 
     def _page_after(self, pages: Sequence[Page]) -> bytes:
-        return RunState.model_construct(**self._beyond(pages)).model_dump_json(exclude_none=True).encode()
+        return _BLANK.model_copy(update=self._beyond(pages)).model_dump_json(exclude_none=True).encode()
 
     async def _longer_backlog(self, store: Store, run: Ref, data: bytes) -> tuple[Page, ...]:
         kept, merged = _split(self.backlog, len(data))
