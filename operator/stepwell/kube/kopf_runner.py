@@ -3,17 +3,33 @@
 import asyncio
 import itertools
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import aiohttp
 import kopf
+from kopf._cogs.clients import watching
 
 from stepwell.api.names import GROUP, RUN, Kind
 from stepwell.kube.client import Client
 
 _RECONNECT_SECONDS = 1
 _FORBIDDEN_SECONDS = 5
+
+_streams: ContextVar[list[AsyncGenerator[object, None]]] = ContextVar("streams")
+_infinite_watch: Callable[..., Any] = watching.infinite_watch
+
+
+def _noted_watch(**arguments: Any) -> Any:
+    """kopf never closes a watch that is cancelled between two events. Left to the event loop, its nested generators
+    are closed in any order, and one of them fails. So the runner closes it, and only this can tell it which."""
+    stream = _infinite_watch(**arguments)
+    _streams.get([]).append(stream)
+    return stream
+
+
+watching.infinite_watch = _noted_watch
 
 
 class _NoDiffs(kopf.DiffBaseStorage):
@@ -55,6 +71,7 @@ class KopfRunner:
         """Runs until it is cancelled, or raises because a part of kopf has ended."""
         logging.getLogger("kopf").setLevel(logging.WARNING)
         stop = asyncio.Event()
+        _streams.set([])
         # kopf.operator() would, on its way out, cancel every task that was created after it began.
         tasks = await kopf.spawn_tasks(
             registry=self.registry,
@@ -74,6 +91,7 @@ class KopfRunner:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.gather(*(stream.aclose() for stream in _streams.get()), return_exceptions=True)
 
     async def _login(self, **_: Any) -> kopf.AiohttpSession:
         configuration = self._client.configuration

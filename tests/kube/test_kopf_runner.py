@@ -1,0 +1,50 @@
+import asyncio
+import sys
+
+import kopf
+from aiohttp import web
+from aiohttp.test_utils import TestServer
+from kubernetes.aio.client import Configuration
+
+from hack.ports import LOOPBACK
+from stepwell.api.names import GROUP, RUN
+from stepwell.kube.client import Client
+from stepwell.kube.kopf_runner import KopfRunner, selector
+
+VERSION = {"version": selector(RUN)[1]}
+RESOURCE = {"name": RUN.plural, "singularName": "", "kind": RUN.name, "namespaced": True, "verbs": ["list", "watch"]}
+RUNS = [{"metadata": {"namespace": "a", "name": f"r{n}", "uid": f"u{n}", "resourceVersion": "1"}} for n in range(200)]
+REPLIES = {
+    "/api": {"versions": ["v1"]},
+    "/api/v1": {"resources": [RESOURCE | {"name": "namespaces", "kind": "Namespace", "namespaced": False}]},
+    "/apis": {"groups": [{"name": GROUP, "preferredVersion": VERSION, "versions": [VERSION]}]},
+    f"/apis/{RUN.api_version}": {"resources": [RESOURCE]},
+    f"/apis/{RUN.api_version}/{RUN.plural}": {"metadata": {"resourceVersion": "1"}, "items": RUNS},
+}
+
+
+async def reply(request):
+    return web.json_response(REPLIES.get(request.path, {}))
+
+
+async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
+    begun, hooks = [], sys.get_asyncgen_hooks()
+    sys.set_asyncgen_hooks(lambda generator: (begun.append(generator), hooks.firstiter(generator)), hooks.finalizer)
+    (application := web.Application()).router.add_get("/{path:.*}", reply)
+    async with TestServer(application, host=LOOPBACK) as server:
+        client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
+        runner, seen = KopfRunner(client), asyncio.Event()
+
+        @kopf.on.event(*selector(RUN), registry=runner.registry)
+        async def see(**_):
+            seen.set()
+
+        async with client.api:
+            running = asyncio.create_task(runner.run([], lambda: None))
+            await asyncio.wait([running, asyncio.create_task(seen.wait())], return_when=asyncio.FIRST_COMPLETED)
+            running.cancel()
+            await asyncio.wait([running])
+    assert running.cancelled(), running.exception()
+    # The two fail if the event loop closes the inner one first.
+    left = {each.__name__: each.ag_frame for each in begun if each.__name__ in ("infinite_watch", "streaming_block")}
+    assert left == {"infinite_watch": None, "streaming_block": None}
