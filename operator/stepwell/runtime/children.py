@@ -25,6 +25,7 @@ from stepwell.runtime.lineage import (
     is_irreversible,
     parent_of,
 )
+from stepwell.runtime.lookups import cancel_run, read_unfinished
 from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
@@ -153,15 +154,9 @@ class Children:
                 del self._followed[address]
 
     async def _cancel(self, ref: Ref, parent: str) -> None:
-        while (run := await self._current(ref)) and not run["spec"].get("cancel"):
-            spec = run["spec"] | {"cancel": True, "note": f"its parent, run {parent}, stopped it"}
+        while True:
             with contextlib.suppress(ConflictError, GoneError):
-                await self._store.replace(RUN, run | {"spec": spec})
-                return
-
-    async def _current(self, ref: Ref) -> Object | None:
-        run = await self._store.get(RUN, ref.namespace, ref.name)
-        return run if run and Ref.of(run) == ref and not is_finished(run) else None
+                return await cancel_run(self._store, ref, f"its parent, run {parent}, stopped it")
 
     def _check_soon(self, child: Ref, seconds: float) -> None:
         async def check() -> None:
@@ -174,7 +169,7 @@ class Children:
         """Covers an operator that died before it could cancel, and a child whose creation was still on its way."""
         if ref not in self._parents or (ref.namespace, ref.name) in self._followed:
             return
-        if (child := await self._current(ref)) is None:
+        if (child := await read_unfinished(self._store, ref)) is None:
             return
         link = parent_of(child)
         parent = await self._store.get(RUN, ref.namespace, link["run"])

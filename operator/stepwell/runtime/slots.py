@@ -10,10 +10,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-from stepwell.api.names import LEASE, RUN, Ref, revision
+from stepwell.api.names import LEASE, Ref, revision
 from stepwell.api.values import Object
 from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.lookups import cancel_run, read_unfinished
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
@@ -320,7 +320,7 @@ class Slots:
             return self._is_done(line, holder, known)
         if (holder.uid, holder.step) in self._stopping or holder.uid in line.elsewhere:
             return False
-        run = await self._read_unfinished(line.slot.namespace, holder)
+        run = await read_unfinished(self._services.store, Ref(line.slot.namespace, holder.run, holder.uid))
         if run and not self._services.shard.owns(run):
             line.elsewhere.add(holder.uid)
         return run is None
@@ -330,15 +330,7 @@ class Slots:
         return holder.uid in self._replaced or bool(run and run.resource["spec"].get("cancel"))
 
     async def _cancel(self, namespace: str, holder: Holder, newcomer: Holder) -> None:
-        run = await self._read_unfinished(namespace, holder)
-        if run and not run["spec"].get("cancel"):
-            change = {"cancel": True, "note": f"replaced by {newcomer}, which has the same concurrency key"}
-            await self._services.store.replace(RUN, run | {"spec": run["spec"] | change})
+        note = f"replaced by {newcomer}, which has the same concurrency key"
+        await cancel_run(self._services.store, Ref(namespace, holder.run, holder.uid), note)
         if self._find_run(holder.uid):
             self._replaced.add(holder.uid)
-
-    async def _read_unfinished(self, namespace: str, holder: Holder) -> Object | None:
-        run = await self._services.store.get(RUN, namespace, holder.run)
-        if run is None or Ref.of(run).uid != holder.uid or "deletionTimestamp" in run["metadata"]:
-            return None
-        return None if is_finished(run) else run

@@ -1,0 +1,20 @@
+"""Reads a known run again, or cancels it. A later run of the same name is never taken for it."""
+
+from stepwell.api.names import RUN, Ref
+from stepwell.api.values import Object
+from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.ports import Store
+
+
+async def read_unfinished(store: Store, ref: Ref) -> Object | None:
+    run = await store.get(RUN, ref.namespace, ref.name)
+    if run is None or Ref.of(run) != ref or "deletionTimestamp" in run["metadata"]:
+        return None
+    return None if is_finished(run) else run
+
+
+async def cancel_run(store: Store, ref: Ref, note: str) -> None:
+    """Raises ConflictError or GoneError if the run changes meanwhile."""
+    run = await read_unfinished(store, ref)
+    if run and not run["spec"].get("cancel"):
+        await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})
