@@ -1,12 +1,10 @@
 """Tries a program's code on a stored history. It makes no call, and runs no side effect."""
 
-from functools import partial
-
 from stepwell.api.names import Ref
 from stepwell.api.values import Json, as_message, to_json
 from stepwell.engine.catalog import Program
 from stepwell.engine.state import RunState
-from stepwell.programs.decider import Life
+from stepwell.programs.decider import Life, ProgramDecider
 from stepwell.programs.execution import Continuation, Crash, Return
 from stepwell.programs.history import History, MismatchError
 
@@ -20,8 +18,9 @@ class _Closed(History):
 
 def difference(program: Program, run: Ref, state: RunState, continued_with: Json = None) -> str | None:
     """The first one, if any. `continued_with` is the input with which this history went on to continue as new."""
-    assert isinstance(program.new_decider, partial)
-    life = Life(program.new_decider.args[0], run, state)
+    decider = program.new_decider()
+    assert isinstance(decider, ProgramDecider)
+    life = Life(decider.code, run, state)
     if found := life.replay(state):
         return found
     if state.returned:

@@ -88,7 +88,7 @@ def _version(version: str | None) -> str:
 
 class ProgramDecider:
     def __init__(self, code: Code) -> None:
-        self._code = code
+        self.code = code
         self._life: Life | None = None
         self._follows: RunState | None = None
         self._difference: str | None = None
@@ -96,7 +96,7 @@ class ProgramDecider:
 
     def resume(self, turn: Turn, state: RunState) -> str | None:
         if state is not self._follows or self._life is None:
-            self._life = Life(self._code, turn.context.run, state)
+            self._life = Life(self.code, turn.context.run, state)
             self._difference = self._life.replay(state)
             for name in list(self._life.execution.compensations):
                 self._plan_compensation(turn, self._life, name)
@@ -206,4 +206,4 @@ class ProgramDecider:
                 risky = (name for name, step in state.steps.items() if step.irreversible)
                 irreversible = next(risky, state.continued.irreversible if state.continued else None)
                 turn.record(facts.ProgramContinued(input=given, calls=state.calls, irreversible=irreversible))
-                self._life = Life(self._code, turn.context.run, state)
+                self._life = Life(self.code, turn.context.run, state)
