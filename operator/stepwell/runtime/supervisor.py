@@ -1,22 +1,19 @@
 """The runtime's front door: it is told what the store holds, and keeps one reconciler for each unfinished run."""
 
 import asyncio
-import contextlib
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import replace
 from functools import partial
 
 from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.values import Object
-from stepwell.engine.definition.workflow import Compiled
 from stepwell.runtime.addresses import Address
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.children import Children
-from stepwell.runtime.definitions import SWEEP_GRACE
+from stepwell.runtime.definition_sweep import DefinitionSweep
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.lineage import is_finished
-from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Executor
 from stepwell.runtime.post import PostOffice
 from stepwell.runtime.prelude import PreludeExecutor
@@ -29,10 +26,6 @@ from stepwell.runtime.tasks import persistently
 from stepwell.runtime.workflows import WorkflowKeeper
 
 _WRITE_SECONDS = 1
-
-
-def _definition_of(run: Object) -> tuple[str, str]:
-    return run["metadata"]["namespace"], (run.get("status") or {}).get("fingerprint", "")
 
 
 class Supervisor:
@@ -54,7 +47,7 @@ class Supervisor:
         self._by_name: dict[Address, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
         self._stopping = False
-        self._others_listed_at = 0
+        self._definition_sweep = DefinitionSweep(services, self.unfinished, self._retention)
 
     def observe(self, kind: Kind, resource: Object, deleted: bool, listed: bool = False) -> None:
         """`listed` says that the news comes from a list, not from a change."""
@@ -173,31 +166,11 @@ class Supervisor:
                 self._miss(ref)
         await self.workflows.sweep()
         if all(self._is_known(uid) for uid, is_own in listed.items() if is_own):
-            await (self._sweep_definitions() if shard.is_first else self._pin_replays())
+            await self._definition_sweep.run()
             await self._slots.sweep()
         if shard.is_first:
             await self._cache.sweep()
         return set(listed)
-
-    async def _sweep_definitions(self) -> None:
-        services, used = self._services, set()
-        if not services.shard.is_alone:
-            # Other shards' runs have to be read in full, so this is done seldom.
-            if (now := services.clock()) < self._others_listed_at + SWEEP_GRACE:
-                return
-            used = {_definition_of(run) async for run in services.store.scan(RUN, label=services.shard.others_selector)}
-            self._others_listed_at = now
-        used.update((run.ref.namespace, run.fingerprint or "") for run in self._retention.runs.values())
-        used.update(_definition_of(run.resource) for run in self._active.values())
-        await services.definitions.sweep(used)
-
-    async def _pin_replays(self) -> None:
-        """A replay can take up a long unused definition just as the first shard sweeps it away."""
-        definitions = self._services.definitions
-        for run in list(self._active.values()):
-            if "replay" in run.resource["spec"] and run.ledger.state.start:
-                with contextlib.suppress(UnreadableError):
-                    await definitions.pin(run.ref, Compiled(await definitions.plan(*_definition_of(run.resource)), []))
 
     async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
         """Record which actions are still this operator's, let another lead, and then give those time to end."""
@@ -242,7 +215,7 @@ class Supervisor:
         if not self._stopping:
             self._retention.add(resource, ledger)
 
-    def _retire(self, uid: str, has_moved: bool = False) -> Reconciler | None:
+    def _retire(self, uid: str, has_moved: bool = False) -> None:
         if run := self._active.pop(uid, None):
             self._maybe_pending.discard(run)
             run.close()
@@ -251,7 +224,6 @@ class Supervisor:
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
                 del self._by_name[address]
                 self.post.route(address)
-        return run
 
     def _is_known(self, uid: str) -> bool:
         return uid in self._active or uid in self._retention.runs
