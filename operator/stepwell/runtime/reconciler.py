@@ -21,6 +21,7 @@ from stepwell.engine.status import Views, project
 from stepwell.engine.step_state import StepState
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
+from stepwell.runtime.gathering import WIDE, Gathering
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
@@ -35,8 +36,6 @@ from stepwell.runtime.workers import Workers
 
 _ROOM_WAIT = parse_duration("5m")
 _NEEDED_STATUS = ("state", "phase", "reason", "fingerprint", "startedAt", "progress")
-_WIDE = 32
-_LONGEST_GATHERING = 200
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,7 @@ class Reconciler:
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post, self._on_moved = commons, commons.post, on_moved
         self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
-        self._gathered: tuple[int, asyncio.Event] | None = None
-        """How many reports end the wait for more."""
+        self._gathering: Gathering | None = None
         self._views: Views = {}
         self._context: Context | None = None
         self._reports: list[Report] = []
@@ -116,8 +114,8 @@ class Reconciler:
 
     def _take(self, report: Report) -> None:
         self._reports.append(report)
-        if self._gathered and len(self._reports) >= self._gathered[0]:
-            self._gathered[1].set()
+        if self._gathering:
+            self._gathering.note_report()
         self.poke()
 
     async def _work(self) -> None:
@@ -158,14 +156,10 @@ class Reconciler:
         self.resource = self._newest = self.resource | {"metadata": metadata, "status": status}
 
     async def _gather_reports(self) -> None:
-        """A write costs in proportion to what is open, so a wide run writes less often, and more at a time."""
-        if self._reports and len(self.ledger.state.open) >= _WIDE and (busy := self.workers.busy) >= _WIDE:
-            pause, all_in = min(busy, _LONGEST_GATHERING), asyncio.Event()
-            self._gathered = len(self._reports) + busy, all_in
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(min(self._written_at + pause - self._services.clock(), pause) / 1000):
-                    await all_in.wait()
-            self._gathered = None
+        if self._reports and len(self.ledger.state.open) >= WIDE and (busy := self.workers.busy) >= WIDE:
+            self._gathering = Gathering(busy)
+            await self._gathering.wait(self._services.clock() - self._written_at)
+            self._gathering = None
 
     async def _reconcile(self) -> None:
         if not await self._catch_up():

@@ -8,6 +8,7 @@ from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Outcome, Report, Update
 from stepwell.kube.jobs.follower import Follower, Grace
+from stepwell.kube.jobs.pace import Pace
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting
 from stepwell.kube.jobs.strays import Strays
@@ -19,6 +20,7 @@ from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks
 
 _STOP_SLACK_SECONDS = 10
+_BETWEEN_EARLY_LOOKS = 500
 
 
 class JobExecutor:
@@ -26,11 +28,14 @@ class JobExecutor:
 
     def __init__(self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks) -> None:
         self._store, self._clock, self._grace = store, clock, grace
+        self._early_looks = Pace(clock, _BETWEEN_EARLY_LOOKS)
         self._sightings: dict[tuple[str, str], Sighting] = {}
         self._strays = Strays(store, tasks, lambda job: (job.namespace, job.name) in self._sightings)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        return await Follower(self._store, self._clock, self._grace, attempt, self._sighting(attempt), show).follow()
+        return await Follower(
+            self._store, self._clock, self._grace, self._early_looks, attempt, self._sighting(attempt), show
+        ).follow()
 
     async def recover(self, attempt: Attempt) -> Report | None:
         """A Job that ended in time while no operator watched must not be timed out now."""

@@ -11,6 +11,7 @@ from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault, Outcome, Progress
 from stepwell.kube.client import ApiError
 from stepwell.kube.jobs.manifest import job_manifest
+from stepwell.kube.jobs.pace import Pace
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.sighting import Sighting
 from stepwell.kube.jobs.verdicts import Exited, Running, Starting, Stuck, Verdict, judge, judge_events
@@ -25,6 +26,7 @@ logger = logging.getLogger("stepwell")
 
 _REFRESH_EVERY = parse_duration("2m")
 _FIRST_LOOK_AT_EVENTS = parse_duration("1s")
+_EARLY = parse_duration("15s")
 _LONGEST_BETWEEN_LOOKS = parse_duration("30s")
 
 
@@ -42,12 +44,14 @@ class Follower:
         store: KubeStore,
         clock: Clock,
         grace: Grace,
+        early_looks: Pace,
         attempt: Attempt,
         sighting: Sighting,
         show: Callable[[Progress], None],
     ) -> None:
         self._store, self._clock, self._grace = store, clock, grace
         self._attempt, self._sighting, self._show = attempt, sighting, show
+        self._early_looks = early_looks
         self._exists = attempt.job is not None
         self._began = clock()
         self._refresh_at = 0 if self._exists else self._began + _REFRESH_EVERY
@@ -113,6 +117,9 @@ class Follower:
 
     async def _explain(self, subject: Object) -> Stuck | None:
         uid, now = subject["metadata"]["uid"], self._clock()
+        # In a burst every Job is slow to start, and each look has the API server go through the namespace's Events.
+        if now >= self._events_at and now - self._began < _EARLY and not self._early_looks.take_turn():
+            self._events_at = self._next_events_look()
         if now >= self._events_at:
             fields = f"involvedObject.uid={uid},type=Warning"
             warnings = await self._store.select(EVENT, self._attempt.run.namespace, fields=fields)

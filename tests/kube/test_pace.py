@@ -1,0 +1,6 @@
+from stepwell.kube.jobs.pace import Pace
+
+
+def test_one_turn_is_given_in_each_interval():
+    pace = Pace(iter([1000, 1000, 1499, 1500, 1600]).__next__, 500)
+    assert [pace.take_turn() for _ in range(5)] == [True, False, False, True, False]
