@@ -1,19 +1,17 @@
 """Moves one unfinished run on: decide, store against the version decided from, and only then act."""
 
 import asyncio
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 from stepwell.api.buckets import bucket_of
-from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
-from stepwell.engine.decide import abort, decide, refuse
+from stepwell.engine.decide import decide
 from stepwell.engine.decision import Context, Decision
 from stepwell.engine.effects import Attempt, next_wake, running_attempts, stopped_jobs
-from stepwell.engine.facts import AnyFact, LogsFilled
+from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.signals import is_listening
@@ -28,13 +26,13 @@ from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.post import Doubt, PostOffice
 from stepwell.runtime.queueing import Ticket
 from stepwell.runtime.roll import Roll
+from stepwell.runtime.room import may_wait_for_room, without_room
 from stepwell.runtime.services import Services
 from stepwell.runtime.slots import Slots
 from stepwell.runtime.starting import gives_up_at, open_run
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.workers import Workers
 
-_ROOM_WAIT = parse_duration("5m")
 _NEEDED_STATUS = ("state", "phase", "reason", "fingerprint", "startedAt", "progress")
 
 
@@ -269,30 +267,14 @@ class Reconciler:
             self._no_room_since = None
         except NoRoomError as error:
             self._no_room_since = self._no_room_since or decision.now
-            deadline = state.deadline
-            if decision.now < self._no_room_since + _ROOM_WAIT and (deadline is None or decision.now < deadline):
+            if may_wait_for_room(decision, self._no_room_since):
                 raise
-            decision, ledger = await self._without_room(decision, error)
+            decision, ledger = await without_room(
+                store, self.ref, self._context, self.ledger, decision, self._mirrored, error
+            )
         status = project(ledger.state, self._plan, self.resource, self._views) | {"state": ledger.text}
         write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
         self._confirm(await store.write_status(RUN, self.resource, status), write)
-
-    async def _without_room(self, decision: Decision, error: NoRoomError) -> tuple[Decision, Ledger]:
-        """Give up the mirror's backlog, for which a snapshot will stand. Then the logs, and only then the run."""
-        extend = partial(self.ledger.extended, self._services.store, self.ref)
-        with contextlib.suppress(NoRoomError):
-            return decision, await extend(decision.state, decision.facts, decision.state.seq)
-        if decision.state.logs:
-            with contextlib.suppress(NoRoomError):
-                (bare := decision.state.fork()).drop_step_logs(bare.seq)
-                bare.logs_filled = bare.logs_filled or LogsFilled(seq=bare.seq, at=bare.at)
-                return decision, await extend(bare, decision.facts, bare.seq)
-        state, cause = self.ledger.state, ("StateNotStored", str(error))
-        if state.start and self._context:
-            decision = abort(self._context, state, decision.now, *cause)
-        else:
-            decision = refuse(state, decision.now, *cause, self._plan)
-        return decision, await extend(decision.state, decision.facts, self._mirrored, is_last_word=True)
 
     def _confirm(self, resource: Object, write: _Write) -> None:
         for name in self.ledger.blobs - write.ledger.blobs:
