@@ -10,13 +10,12 @@ from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.engine.decide import decide
 from stepwell.engine.decision import Context, Decision
-from stepwell.engine.effects import Attempt, next_wake, running_attempts, stopped_jobs
+from stepwell.engine.effects import Attempt, next_wake, stopped_jobs
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
 from stepwell.engine.signals import is_listening
 from stepwell.engine.status import Views, project
-from stepwell.engine.step_state import StepState
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.gathering import WIDE, Gathering
@@ -31,6 +30,7 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.slots import Slots
 from stepwell.runtime.starting import gives_up_at, open_run
 from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.wanted import Wanted
 from stepwell.runtime.workers import Workers
 
 _NEEDED_STATUS = ("state", "phase", "reason", "fingerprint", "startedAt", "progress")
@@ -78,7 +78,7 @@ class Reconciler:
         """It has failed to move on, and waits to try again."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post, self._on_moved = commons, commons.post, on_moved
-        self._derived: dict[str, tuple[StepState, Attempt | None]] = {}
+        self._wanted = Wanted()
         self._gathering: Gathering | None = None
         self._views: Views = {}
         self._context: Context | None = None
@@ -296,18 +296,8 @@ class Reconciler:
         self._mirrored = seq
 
     def _attempts(self) -> list[Attempt]:
-        """Only those of the steps that have changed are derived again."""
-        state, known = self.ledger.state, self._derived
-        if self._plan is None:
-            return []
-        changed = tuple(name for name in state.open if name not in known or known[name][0] is not state.steps[name])
-        derived = running_attempts(self.ref, self._plan, state.model_copy(update={"open": changed}))
-        fresh = {attempt.step.name: replace(attempt, bucket=bucket_of(self.resource)) for attempt in derived}
-        known.update((name, (state.steps[name], fresh.get(name))) for name in changed)
-        self._derived = {name: known[name] for name in state.open}
-        # A suspended run steps out of every line, or it would take a turn that it may not use.
-        is_paused = state.is_paused
-        return [attempt for step, attempt in self._derived.values() if attempt and not (is_paused and step.is_in_line)]
+        plan = self._plan
+        return self._wanted.attempts(self.ref, plan, self.ledger.state, bucket_of(self.resource)) if plan else []
 
     def _wake_at(self, time: int | None) -> None:
         if self._timer is not None:
