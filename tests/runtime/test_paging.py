@@ -2,11 +2,15 @@
 
 import json
 import random
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import pytest
 
 from stepwell.api.limits import KIB
 from stepwell.api.names import BLOB, RUN, Ref
+from stepwell.client.errors import ClientError
+from stepwell.client.records import Records
 from stepwell.engine import facts
 from stepwell.engine.state import fold
 from stepwell.runtime.feed import Feed
@@ -95,3 +99,33 @@ async def test_a_lost_page_of_the_backlog_costs_only_its_facts(writer):
     await writer.finish_steps(*[17 * KIB] * 10)
     history = await writer.feed().read(1)
     assert (history.facts, history.state) == (None, fold(writer.facts))
+
+
+async def test_a_feed_whose_run_went_with_its_pages_gives_nothing(writer):
+    await writer.finish_steps(17 * KIB)
+    feed = writer.feed()
+    await writer.store.delete(BLOB, "shop", writer.ledger.backlog[0].blobs[0])
+    await writer.store.delete(RUN, "shop", "run")
+    assert await feed.read(1) is None
+
+
+@pytest.fixture
+def records(writer):
+    records = Records(SimpleNamespace(store=writer.store), None)
+    records.plan = AsyncMock(return_value=None)
+    return records
+
+
+async def test_a_client_whose_pages_were_merged_meanwhile_reads_the_newer_run(writer, records):
+    await writer.finish_steps(17 * KIB)
+    stale = writer.resource
+    await writer.finish_steps(*[17 * KIB] * 10)
+    record = await records.of(stale)
+    assert (record.resource, record.state) == (writer.resource, fold(writer.facts))
+
+
+async def test_a_client_is_told_of_a_page_that_is_lost(writer, records):
+    await writer.finish_steps(17 * KIB)
+    await writer.store.delete(BLOB, "shop", writer.ledger.pages[0].blobs[0])
+    with pytest.raises(ClientError, match="is missing"):
+        await records.of(writer.resource)

@@ -13,9 +13,8 @@ from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan import Plan
 from stepwell.engine.status import project
 from stepwell.runtime.definitions import read_definition
-from stepwell.runtime.ledger import Ledger, state_text
+from stepwell.runtime.ledger import Ledger, OvertakenError, state_text
 from stepwell.runtime.lineage import is_finished
-from stepwell.runtime.packing import UnreadableError
 from stepwell.views.record import RunRecord
 
 _KEPT_RECORDS, _KEPT_PLANS = 4, 64
@@ -69,16 +68,12 @@ class Records:
         if (known := self._latest.get(uid)) and state_text(known.resource) == state_text(resource):
             return RunRecord(resource, known.state, known.plan)
         with translated():
-            while True:
-                try:
-                    state = (await Ledger.load(self._cluster.store, resource)).state
-                    break
-                except UnreadableError:
-                    # A later write may have merged a page away.
-                    newer = await self._cluster.store.get(RUN, namespace, name)
-                    if newer is None or state_text(newer) == state_text(resource):
-                        raise
-                    resource = newer
+            try:
+                state = (await Ledger.load(self._cluster.store, resource)).state
+            except OvertakenError:
+                if newer := await self._cluster.store.get(RUN, namespace, name):
+                    return await self.of(newer)
+                raise
         plan = await self.plan(namespace, state.start.fingerprint) if state.start else None
         return self._kept(RunRecord(resource, state, plan))
 

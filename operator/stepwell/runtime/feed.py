@@ -11,7 +11,7 @@ from stepwell.engine.facts import AnyFact
 from stepwell.engine.replay import Source
 from stepwell.engine.state import RunState
 from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.ledger import Ledger, state_text
+from stepwell.runtime.ledger import Ledger, OvertakenError
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Store
 
@@ -38,26 +38,23 @@ class Feed:
 
     async def read(self, after: int) -> History | None:
         """None if the run has been deleted."""
-        known, failed_on = self.cached, None
+        known = self.cached
         while True:
             resource = known[0] if known else await self.store.get(RUN, self.run.namespace, self.run.name)
             if resource is None or Ref.of(resource) != self.run:
                 return None
-            ledger = known[1] if known else None
-            try:
-                ledger = ledger or await Ledger.load(self.store, resource)
-                facts = await ledger.facts_after(self.store, self.run, after)
-            except UnreadableError:
-                # A later write may have merged the page away. It is lost only if the run still names it.
-                if (text := state_text(resource)) != failed_on:
-                    known, failed_on = None, text
-                    continue
-                if ledger is None:
-                    raise
-                facts = None
-            return await self._history(resource, ledger, facts, after)
+            with contextlib.suppress(OvertakenError):
+                ledger = known[1] if known else await Ledger.load(self.store, resource)
+                return await self._history(resource, ledger, after)
+            known = None
 
-    async def _history(self, resource: Object, ledger: Ledger, facts: list[AnyFact] | None, after: int) -> History:
+    async def _history(self, resource: Object, ledger: Ledger, after: int) -> History:
+        try:
+            facts = await ledger.facts_after(self.store, self.run, after)
+        except OvertakenError:
+            raise
+        except UnreadableError:
+            facts = None
         definition = None
         if (start := ledger.state.start) and start.seq > after:
             with contextlib.suppress(UnreadableError):

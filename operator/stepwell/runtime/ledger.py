@@ -93,14 +93,14 @@ def open_envelope(run: Object) -> Envelope:
         raise UnreadableError(f"status.state is not a run's state ({error.errors()[0]['msg']})") from None
 
 
-async def _read_page(store: Store, run: Object, page: Page) -> bytes:
-    ref = Ref.of(run)
+async def _read_page(store: Store, run: Ref, text: str | None, page: Page) -> bytes:
+    """`text` is the `status.state` that names the page. The page is lost only if the run still has that."""
     try:
-        return await get_state(store, ref, page.blobs)
+        return await get_state(store, run, page.blobs)
     except UnreadableError:
-        current = await store.get(RUN, ref.namespace, ref.name)
-        if current is None or state_text(current) != state_text(run):
-            raise OvertakenError(f"run {ref.name!r} changed while it was read; try again") from None
+        current = await store.get(RUN, run.namespace, run.name)
+        if current is None or state_text(current) != text:
+            raise OvertakenError(f"run {run.name!r} changed while it was read; try again") from None
         raise
 
 
@@ -132,11 +132,13 @@ class Ledger:
 
     @classmethod
     async def load(cls, store: Store, run: Object) -> "Ledger":
-        envelope = open_envelope(run)
-        parts = [RunState.model_validate_json(await _read_page(store, run, page)) for page in envelope.pages]
+        envelope, text = open_envelope(run), state_text(run)
+        parts = [
+            RunState.model_validate_json(await _read_page(store, Ref.of(run), text, page)) for page in envelope.pages
+        ]
         parts.append(envelope.state)
         state = envelope.state.model_copy(update=_joined(parts))
-        return cls(state, envelope.pages, envelope.backlog, envelope.facts, state_text(run), envelope.refusals or {})
+        return cls(state, envelope.pages, envelope.backlog, envelope.facts, text, envelope.refusals or {})
 
     @property
     def blobs(self) -> set[str]:
@@ -150,7 +152,7 @@ class Ledger:
         found: list[AnyFact] = []
         size = 0
         for page in (page for page in self.backlog if page.last > seq):
-            found += _FACTS.validate_json(data := await get_state(store, run, page.blobs))
+            found += _FACTS.validate_json(data := await _read_page(store, run, self.text, page))
             if (size := size + len(data)) >= BATCH_BYTES:
                 break
         else:
