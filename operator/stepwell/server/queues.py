@@ -55,8 +55,8 @@ class QueueApi:
             return await list_all(ask, shard.count)
         if call == "claim":
             return await claim_from_any(ask, shard.count, _parse(queues.Claim, data))
-        token = body.get("token") if isinstance(body := parse_body(data), dict) else None
-        return await ask(shard.index_of(bucket_of_token(str(token))), data)
+        token = str(parse_body(data).get("token"))
+        return await ask(shard.index_of(bucket_of_token(token)), data)
 
     async def _carry_out(
         self, executor: ExternalExecutor, queue: Queue, call: str | None, user: str, data: bytes
