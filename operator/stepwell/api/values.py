@@ -88,6 +88,10 @@ def without_whole_decimals(value: Json) -> Json:
     return value
 
 
+def present(fields: Object) -> Object:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
 def to_json(value: Json) -> str:
     """Compact JSON that is the same for equal values."""
     return json.dumps(without_whole_decimals(value), ensure_ascii=False, separators=(",", ":"), sort_keys=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stepwell.api.durations import format_time
 from stepwell.api.run import StepPhase
-from stepwell.api.values import Object
+from stepwell.api.values import Object, present
 from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError
 from stepwell.client.merging import Merger
 from stepwell.client.pod_logs import Pod, PodLogs
@@ -17,7 +17,6 @@ from stepwell.engine.plan import split_item
 from stepwell.engine.step_state import CACHED, REPLAYED
 from stepwell.runtime.containers import job_name
 from stepwell.views.record import RunRecord
-from stepwell.views.runs import present
 
 NOTICE = "notice"
 """The level of a line in which Stepwell says why a log is missing, or not whole."""

@@ -26,7 +26,7 @@ from stepwell.api.run import StepPhase
 from stepwell.api.signal import PENDING, REJECTED
 from stepwell.api.steps import checked_key
 from stepwell.api.triggers import Trigger
-from stepwell.api.values import BadValueError, Json, Object, check_value
+from stepwell.api.values import BadValueError, Json, Object, check_value, present
 from stepwell.client.archive import NoMirrorError
 from stepwell.client.errors import (
     ClientError,
@@ -47,7 +47,7 @@ from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.services import system_clock
 from stepwell.views.record import RunRecord
-from stepwell.views.runs import open_gates, present, run_summary
+from stepwell.views.runs import open_gates, run_summary
 
 _PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
 _REPLACE_TRIES = 5

@@ -7,7 +7,7 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.api.values import Json, Object, as_message, to_json, without_whole_decimals
+from stepwell.api.values import Json, Object, as_message, present, to_json, without_whole_decimals
 from stepwell.engine.plan import Plan, split_item
 from stepwell.engine.state import ITEMS_LISTED, RunState
 from stepwell.engine.steering import describe
@@ -59,7 +59,7 @@ def project(state: RunState, plan: Plan | None, run: Object, views: Views | None
         condition("Finished", end is not None, why, detail, since),
         condition("Succeeded", end.phase is RunPhase.SUCCEEDED if end else None, why, detail, since),
     ]
-    return _present(status)
+    return present(status)
 
 
 def headline(state: RunState) -> tuple[str | None, str | None]:
@@ -191,7 +191,7 @@ def _brief(message: str) -> str:
 
 def step_view(step: StepState) -> Object:
     """A step as users see it, without its output."""
-    return _present(
+    return present(
         {
             "phase": (StepPhase.PENDING if step.is_held else step.phase).value,
             "reason": step.reason,
@@ -209,7 +209,3 @@ def step_view(step: StepState) -> Object:
             "finishedAt": None if step.finished_at is None else format_time(step.finished_at),
         }
     )
-
-
-def _present(fields: Object) -> Object:
-    return {key: value for key, value in fields.items() if value is not None}

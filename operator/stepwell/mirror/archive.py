@@ -8,10 +8,9 @@ from stepwell.api import limits, query
 from stepwell.api.actors import Deed
 from stepwell.api.durations import format_duration, format_time, parse_time, to_datetime
 from stepwell.api.names import REPLAY_LABEL, RUN, key_label, keyed_run_name
-from stepwell.api.values import Object
+from stepwell.api.values import Object, present
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.selectors import as_jsonpath
-from stepwell.views.runs import present
 
 PAGE_BYTES = limits.MIB
 _MOST_RUNS, _MOST_EVENTS = 1000, 5000

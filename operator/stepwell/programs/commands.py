@@ -14,7 +14,7 @@ from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.job import Job
 from stepwell.api.names import digest, is_object_name
 from stepwell.api.steps import Step, checked_key
-from stepwell.api.values import BadValueError, Json, Object, check_value, to_json
+from stepwell.api.values import BadValueError, Json, Object, check_value, present, to_json
 from stepwell.engine.definition.actions import describe_fields
 from stepwell.engine.definition.problems import Problem, suggest, summarise
 from stepwell.engine.definition.programs import call_site
@@ -168,7 +168,7 @@ class Work:
         return self.command(kind, getattr(undo, kind), undo.input, {"retry": undo.retry, "timeout": undo.timeout})
 
     def _what(self, kind: str, target: str, details: Object) -> Object:
-        details = {key: value for key, value in details.items() if value is not None}
+        details = present(details)
         if kind == "job":
             job = self._jobs.get(target)
             return {"job": job.model_dump(by_alias=True, exclude_unset=True)} if job else {}
@@ -194,4 +194,4 @@ def _how(kind: str, options: Options) -> Object:
         "idempotencyKey": None if key is None else checked_key(key),
         "events": list(events) or None,
     }
-    return {field: value for field, value in spec.items() if value is not None}
+    return present(spec)

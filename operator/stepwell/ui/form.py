@@ -3,9 +3,8 @@
 import json
 from collections.abc import Mapping
 
-from stepwell.api.values import BadValueError, Json, Object, check_storable, format_path, parse_json
+from stepwell.api.values import BadValueError, Json, Object, check_storable, format_path, parse_json, present
 from stepwell.client import ClientError
-from stepwell.views.runs import present
 
 _RULES = {
     "minimum": "at least {}",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import GROUP, KEY_LABEL, WORKFLOW
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.api.values import Object
+from stepwell.api.values import Object, present
 from stepwell.engine.effects import next_wake
 from stepwell.engine.plan import compensation_of
 from stepwell.engine.state import RunState
@@ -18,7 +18,6 @@ from stepwell.views.explain_replays import replays
 from stepwell.views.explain_waits import waits
 from stepwell.views.findings import Command, Finding, Surroundings, command, held_by, listed, quoted
 from stepwell.views.record import RunRecord
-from stepwell.views.runs import present
 
 _OPERATOR_PATIENCE = parse_duration("1m")
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import END, STEP_KINDS
-from stepwell.api.values import Object
+from stepwell.api.values import Object, present
 from stepwell.engine.flow import is_behind
 from stepwell.engine.plan import (
     OK,
@@ -23,7 +23,7 @@ from stepwell.engine.state import ITEMS_LISTED, RunState
 from stepwell.engine.step_state import NOT_SELECTED, RECORDED, StepState
 from stepwell.views.record import RunRecord
 from stepwell.views.routes import routes_taken
-from stepwell.views.runs import STEPS_AT_ONCE, present, step_summary
+from stepwell.views.runs import STEPS_AT_ONCE, step_summary
 
 CHOSEN, SKIPPED, PENDING, BLOCKED = "chosen", "skipped", "pending", "blocked"
 _COMPANIONS = {"compensate": compensation_of, "notify": notification_of}

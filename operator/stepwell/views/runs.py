@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from stepwell.api.durations import format_time
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import STEP_KINDS
-from stepwell.api.values import Object, without_whole_decimals
+from stepwell.api.values import Object, present, without_whole_decimals
 from stepwell.engine.plan import item_of, split_item
 from stepwell.engine.status import step_view
 from stepwell.views.record import RunRecord
@@ -15,10 +15,6 @@ _FROM_STATUS = (
     *("reason", "message", "progress", "startedBy", "startedAt", "finishedAt", "duration"),
     *("version", "fingerprint", "program", "parent", "replayOf"),
 )
-
-
-def present(fields: Object) -> Object:
-    return {key: value for key, value in fields.items() if value is not None}
 
 
 def run_summary(resource: Object, *, archived: bool = False, payloads: bool = False) -> Object:
