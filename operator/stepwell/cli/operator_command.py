@@ -208,6 +208,7 @@ def _operate(settings: "Settings", log_level: str) -> None:
 
     log_as_json(log_level)
     # Modules never become garbage, and most other objects are freed as soon as their step has ended.
+    gc.collect()
     gc.freeze()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:

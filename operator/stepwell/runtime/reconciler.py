@@ -154,7 +154,10 @@ class Reconciler:
         self.resource = self._newest = self.resource | {"metadata": metadata, "status": status}
 
     async def _gather_reports(self) -> None:
-        if self._reports and len(self.ledger.state.open) >= WIDE and (busy := self.workers.busy) >= WIDE:
+        if not self._reports or len(self.ledger.state.open) < WIDE:
+            return
+        await asyncio.sleep(0)  # The attempts that the last write called for have yet to begin, and so to count.
+        if (busy := self.workers.busy) >= WIDE:
             self._gathering = Gathering(busy)
             await self._gathering.wait(self._services.clock() - self._written_at)
             self._gathering = None
