@@ -49,7 +49,7 @@ async def test_a_read_only_server_validates_with_no_cluster(tmp_path):
 
 def test_without_the_extra_the_command_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
-    with pytest.raises(UsageError, match=r"stepwell\[mcp\]"):
+    with pytest.raises(UsageError, match=r"pip install .\.\[mcp\]"):
         mcp()
 
 
