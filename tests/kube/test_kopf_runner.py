@@ -1,5 +1,6 @@
 import asyncio
 import sys
+from unittest import mock
 
 import kopf
 from aiohttp import web
@@ -48,3 +49,28 @@ async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
     # The two fail if the event loop closes the inner one first.
     left = {each.__name__: each.ag_frame for each in begun if each.__name__ in ("infinite_watch", "streaming_block")}
     assert left == {"infinite_watch": None, "streaming_block": None}
+
+
+async def test_it_stops_even_if_a_watch_loses_the_cancel():
+    is_watching, lost = asyncio.Event(), []
+
+    async def watch_on(**_):
+        is_watching.set()
+        try:
+            await asyncio.Future()
+        except asyncio.CancelledError as cancel:
+            lost.append(cancel)
+        yield await asyncio.Future()
+
+    (application := web.Application()).router.add_get("/{path:.*}", reply)
+    async with TestServer(application, host=LOOPBACK) as server:
+        client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
+        runner = KopfRunner(client)
+        kopf.on.event(*selector(RUN), registry=runner.registry)(lambda **_: None)
+        with mock.patch("stepwell.kube.kopf_runner._infinite_watch", watch_on):
+            async with client.api:
+                running = asyncio.create_task(runner.run([], lambda: None))
+                await is_watching.wait()
+                running.cancel()
+                await asyncio.wait([running])
+    assert (running.cancelled(), len(lost)) == (True, 1)

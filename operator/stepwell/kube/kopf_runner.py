@@ -16,8 +16,9 @@ from stepwell.kube.client import Client
 
 _RECONNECT_SECONDS = 1
 _FORBIDDEN_SECONDS = 5
+_STOP_SECONDS = 0.25
 
-_streams: ContextVar[list[AsyncGenerator[object, None]]] = ContextVar("streams")
+_streams: ContextVar[dict[asyncio.Task[Any], AsyncGenerator[object, None]]] = ContextVar("streams")
 _infinite_watch: Callable[..., Any] = watching.infinite_watch
 
 
@@ -25,7 +26,8 @@ def _noted_watch(**arguments: Any) -> Any:
     """kopf never closes a watch that is cancelled between two events. Left to the event loop, its nested generators
     are closed in any order, and one of them fails. So the runner closes it, and only this can tell it which."""
     stream = _infinite_watch(**arguments)
-    _streams.get([]).append(stream)
+    if watcher := asyncio.current_task():
+        _streams.get({})[watcher] = stream
     return stream
 
 
@@ -71,7 +73,7 @@ class KopfRunner:
         """Runs until it is cancelled, or raises because a part of kopf has ended."""
         logging.getLogger("kopf").setLevel(logging.WARNING)
         stop = asyncio.Event()
-        _streams.set([])
+        _streams.set({})
         # kopf.operator() would, on its way out, cancel every task that was created after it began.
         tasks = await kopf.spawn_tasks(
             registry=self.registry,
@@ -90,8 +92,12 @@ class KopfRunner:
             stop.set()
             for task in tasks:
                 task.cancel()
+            # A cancel that meets a timeout, as after a freeze, can come out as that timeout, and kopf then watches on.
+            while (await asyncio.wait(tasks, timeout=_STOP_SECONDS))[1]:
+                for watcher in _streams.get():
+                    watcher.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-            await asyncio.gather(*(stream.aclose() for stream in _streams.get()), return_exceptions=True)
+            await asyncio.gather(*(stream.aclose() for stream in _streams.get().values()), return_exceptions=True)
 
     async def _login(self, **_: Any) -> kopf.AiohttpSession:
         configuration = self._client.configuration

@@ -93,7 +93,8 @@ class Term:
         while True:
             await persistently("sweep", self._sweep)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self.watches.had_gap.wait(), _SWEEP_SECONDS)
+                async with asyncio.timeout(_SWEEP_SECONDS):
+                    await self.watches.had_gap.wait()
             self.watches.had_gap.clear()
 
     async def _sweep(self) -> None:
