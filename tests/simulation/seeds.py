@@ -61,7 +61,8 @@ def run_seed(seed, is_traced=False):
     loop.set_task_factory(lambda loop, coroutine, **options: _Task(coroutine, loop=loop, **options))
     loop.set_exception_handler(lambda _, context: _fail(stage, context["message"], context.get("exception")))
     with contextlib.ExitStack() as stack, contextlib.closing(loop):
-        for hashed in (_Task, asyncio.Event, Reconciler):
+        stack.enter_context(patch.object(Reconciler, "__hash__", lambda run: hash(run.ref.uid)))
+        for hashed in (_Task, asyncio.Event):
             stack.enter_context(patch.object(hashed, "__hash__", in_order))
         stack.enter_context(patch.multiple(logging.getLogger("stepwell"), handlers=[_Errors(stage)], propagate=False))
         world = World(stage, seed)

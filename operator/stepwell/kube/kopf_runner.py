@@ -10,6 +10,7 @@ from typing import Any
 import aiohttp
 import kopf
 from kopf._cogs.clients import watching
+from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 
 from stepwell.api.names import GROUP, RUN, Kind
 from stepwell.kube.client import Client
@@ -47,6 +48,14 @@ class _NoDiffs(kopf.DiffBaseStorage):
         return None
 
 
+class _NoMemories(ResourceMemories):
+    """Our handlers keep nothing in kopf, which would hold a kilobyte for every object."""
+
+    async def recall(self, raw_body: kopf.RawBody, **options: Any) -> ResourceMemory:
+        options["ephemeral"] = True
+        return await super().recall(raw_body, **options)
+
+
 def selector(kind: Kind) -> tuple[str, str, str]:
     group, _, version = kind.api_version.rpartition("/")
     return group, version, kind.plural
@@ -78,6 +87,7 @@ class KopfRunner:
         tasks = await kopf.spawn_tasks(
             registry=self.registry,
             settings=self.settings,
+            memories=_NoMemories(),
             standalone=True,
             clusterwide=not namespaces,
             namespaces=namespaces,

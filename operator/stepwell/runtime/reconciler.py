@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pydantic_core import from_json, to_json
+
 from stepwell.api.buckets import bucket_of
 from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
@@ -33,7 +35,7 @@ from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.wanted import Wanted
 from stepwell.runtime.workers import Workers
 
-_NEEDED_STATUS = ("state", "phase", "reason", "fingerprint", "startedAt", "progress")
+_NEEDED_STATUS = ("phase", "reason", "fingerprint", "startedAt", "progress")
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ class Commons:
 
 class Reconciler:
     """Has a task only while there is something to decide, so a waiting run costs one timer."""
+
+    __slots__ = (
+        "_closed", "_commons", "_context", "_dirty", "_doubt", "_gathering", "_mirrored", "_must_reread", "_newest",
+        "_no_room_since", "_on_finished", "_on_gone", "_on_moved", "_post", "_recovered", "_reports", "_services",
+        "_timer", "_unconfirmed", "_views", "_wanted", "_written_at", "is_stalled", "ledger", "ref", "resource",
+        "task", "ticket", "waiting_since", "workers",
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -149,9 +158,11 @@ class Reconciler:
         self._views.clear()
         status = {key: value for key, value in (self.resource.get("status") or {}).items() if key in _NEEDED_STATUS}
         metadata = {key: value for key, value in self.resource["metadata"].items() if key != "managedFields"}
-        if "state" in status:
-            status["state"] = self.ledger.text
-        self.resource = self._newest = self.resource | {"metadata": metadata, "status": status}
+        # This parser shares short strings between all that it has read.
+        slim = from_json(to_json(self.resource | {"metadata": metadata, "status": status}), cache_strings=True)
+        if self.ledger.text is not None:
+            slim["status"]["state"] = self.ledger.text
+        self.resource = self._newest = slim
 
     async def _gather_reports(self) -> None:
         if not self._reports or len(self.ledger.state.open) < WIDE:
@@ -297,6 +308,8 @@ class Reconciler:
 
     def _note_mirrored(self, seq: int) -> None:
         self._mirrored = seq
+        if self.task is None and seq >= self.ledger.state.seq:
+            self.ledger = replace(self.ledger, facts=())
 
     def _attempts(self) -> list[Attempt]:
         plan = self._plan
