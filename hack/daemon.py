@@ -41,12 +41,8 @@ class Daemon:
         try:
             number, birth = self.pid_file.read_text().split()
             pid = int(number)
-            if pid in _children and _children[pid].poll() is not None:
-                del _children[pid]
             process = psutil.Process(pid)
-            # A zombie's other threads may still hold its ports and locks.
-            is_dead = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
-            return process if not is_dead and _birth(pid) == birth else None
+            return process if not _has_ended(process) and _birth(pid) == birth else None
         except (OSError, ValueError, psutil.Error):
             return None
 
@@ -105,6 +101,17 @@ class Daemon:
     def _failure(self, what: str) -> SetupError:
         ending = "\n".join(self.log.read_text(errors="replace").splitlines()[-20:])
         return SetupError(f"{self.name} {what}. The end of {self.log}:\n{ending}")
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    """Our own child has ended only once we have reaped it, so that none is left as a zombie."""
+    if child := _children.get(process.pid):
+        if child.poll() is None:
+            return False
+        del _children[process.pid]
+        return True
+    # A zombie's other threads may still hold its ports and locks.
+    return process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
 
 
 def _birth(pid: int) -> str:

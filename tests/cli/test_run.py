@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from hack.daemon import wait_until
 from tests.cli.conftest import STEPWELL
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -128,7 +129,14 @@ def test_progress_is_live_and_an_interrupt_ends_the_processes(workflow_file, tmp
         sleeper = psutil.Process(int(next(line for line in process.stderr if "| pid" in line).split()[-1]))
         process.send_signal(number)
         assert (said in process.stderr.read(), process.wait()) == (True, 130)
-    assert not sleeper.is_running() or sleeper.status() == psutil.STATUS_ZOMBIE
+    assert wait_until(lambda: _is_dead(sleeper), 10)
+
+
+def _is_dead(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def test_without_docker_jobs_run_locally_only_when_asked(stepwell, tmp_path):

@@ -1,6 +1,9 @@
+import os
+import subprocess
+
 import pytest
 
-from hack.daemon import Daemon
+from hack.daemon import Daemon, wait_until
 from hack.errors import SetupError
 
 
@@ -34,6 +37,23 @@ def test_one_that_ignores_sigterm_is_killed(daemon):
     daemon.wait_until_ready(lambda: "ready" in daemon.log.read_text())
     process = daemon.process
     daemon.stop(grace_seconds=0.1)
+    assert not process.is_running()
+
+
+def test_a_child_that_dies_while_it_is_looked_at_is_left_as_no_zombie(daemon, monkeypatch):
+    daemon.start(["sleep", "600"])
+    process = daemon.process
+    poll = subprocess.Popen.poll
+
+    def die_just_after(child):
+        code = poll(child)
+        if code is None:
+            process.kill()
+            os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)
+        return code
+
+    monkeypatch.setattr(subprocess.Popen, "poll", die_just_after)
+    assert wait_until(lambda: not daemon.is_running, 30)
     assert not process.is_running()
 
 

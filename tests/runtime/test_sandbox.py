@@ -48,7 +48,8 @@ async def test_a_slow_expression_is_stopped_and_does_not_hold_up_others(evaluate
 
 async def test_a_child_that_was_killed_is_replaced_without_failing_the_expression(evaluate):
     assert await evaluate("1") == 1
-    (child,) = (each for each in psutil.Process().children() if sandbox_child.__name__ in each.cmdline())
+    command_lines = {each: each.as_dict(["cmdline"], ad_value=[])["cmdline"] for each in psutil.Process().children()}
+    (child,) = (each for each, words in command_lines.items() if sandbox_child.__name__ in words)
     child.kill()
     assert await evaluate("2") == 2
 
