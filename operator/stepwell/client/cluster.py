@@ -10,6 +10,7 @@ from stepwell.client.errors import translated
 from stepwell.kube.client import ApiError, path_of
 from stepwell.kube.client import Client as Connection
 from stepwell.kube.store import KubeStore
+from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.tasks import pause_after
 
@@ -21,7 +22,7 @@ _METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=met
 
 
 class Cluster:
-    """Its calls raise ClientError."""
+    """Its calls raise ClientError, except for `watch`."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection, self.store = connection, KubeStore(connection, ())
@@ -62,7 +63,7 @@ class Cluster:
         while True:
             with translated():
                 try:
-                    async for resource in self._watch(kind, ref):
+                    async for resource in self._now_and_later(kind, ref):
                         if resource is None or Ref.of(resource) != ref:
                             return
                         failures = 0
@@ -73,19 +74,19 @@ class Cluster:
                         raise
                     await asyncio.sleep(pause_after(failures))
 
-    async def _watch(self, kind: Kind, ref: Ref) -> AsyncIterator[Object | None]:
+    async def watch(self, path: str, version: str, query: dict[str, str]) -> AsyncIterator[Object]:
+        """The events after that version, until the API server ends the watch. It raises StoreError."""
+        query = query | {"watch": "1", "resourceVersion": version, "timeoutSeconds": _WATCH_SECONDS}
+        splitter = LineSplitter()
+        async for chunk in self.connection.stream(path, query):
+            for line in splitter.feed(chunk):
+                yield json.loads(line)
+
+    async def _now_and_later(self, kind: Kind, ref: Ref) -> AsyncIterator[Object | None]:
         path, query = path_of(kind, ref.namespace), {"fieldSelector": f"metadata.name={ref.name}"}
         listed = await self.connection.call("GET", path, query=query)
         yield next(iter(listed["items"] or []), None)
-        query |= {
-            "watch": "1",
-            "resourceVersion": listed["metadata"]["resourceVersion"],
-            "timeoutSeconds": _WATCH_SECONDS,
-        }
-        pending = b""
-        async for chunk in self.connection.stream(path, query):
-            *lines, pending = (pending + chunk).split(b"\n")
-            for event in map(json.loads, lines):
-                if event["type"] == "ERROR":
-                    return
-                yield None if event["type"] == "DELETED" else event["object"]
+        async for event in self.watch(path, listed["metadata"]["resourceVersion"], query):
+            if event["type"] == "ERROR":
+                return
+            yield None if event["type"] == "DELETED" else event["object"]

@@ -1,6 +1,7 @@
 """The logs of a run's Pods, read with the caller's own rights."""
 
 import asyncio
+import codecs
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from stepwell.client.errors import translated
 from stepwell.kube.client import path_of
 from stepwell.kube.jobs.sighting import JOB_NAME_LABEL
 from stepwell.kube.kinds import POD
+from stepwell.runtime.lines import LineSplitter
 
 _LONGEST_LINE_BYTES = 64 * 1024
 _LOOK_SECONDS = 1
@@ -71,16 +73,16 @@ class PodLogs:
     async def lines(self, pod: Pod, *, follow: bool, tail: int | None) -> AsyncIterator[str]:
         """A very long line comes in pieces."""
         query = {"container": pod.container or CONTAINER_NAME} | ({} if tail is None else {"tailLines": str(tail)})
-        pending = b""
+        splitter, decoder = LineSplitter(), codecs.getincrementaldecoder("utf-8")(errors="replace")
         with translated():
             async for chunk in self._chunks(path_of(POD, self._run.namespace, pod.name, "log"), query, follow):
-                *lines, pending = (pending + chunk).split(b"\n")
-                if len(pending) > _LONGEST_LINE_BYTES:
-                    lines, pending = [*lines, pending], b""
-                for line in lines:
-                    yield line.removesuffix(b"\r").decode(errors="replace")
-        if pending:
-            yield pending.decode(errors="replace")
+                for line in splitter.feed(chunk):
+                    yield decoder.decode(line.removesuffix(b"\r"), final=True)
+                if len(splitter.rest) > _LONGEST_LINE_BYTES:
+                    # A piece may end within a character, which the decoder then keeps for the next.
+                    yield decoder.decode(splitter.take_rest())
+        if last := decoder.decode(splitter.rest, final=True):
+            yield last
 
     def _chunks(self, path: str, query: dict[str, str], follow: bool) -> AsyncIterator[bytes]:
         connection = self._cluster.connection

@@ -18,6 +18,7 @@ from stepwell.local.environment import CannotStartError, expand, resolve_variabl
 from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.local.workspaces import mount_for, relocated
 from stepwell.runtime import containers
+from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.ports import Store
 
 logger = logging.getLogger("stepwell.steps")
@@ -120,13 +121,15 @@ async def _execute(command: Command) -> tuple[int, str, Outcome]:
 
 
 async def _shown(log: asyncio.StreamReader, tail: bytearray) -> AsyncIterator[bytes]:
-    partial = b""
-    while True:
-        chunk = await log.read(_CHUNK)
-        *lines, partial = (partial[:_SHOWN_LINE_BYTES] + (chunk or (b"\n" if partial else b""))).split(b"\n")
-        for line in lines:
-            logger.info("%s", line[:_SHOWN_LINE_BYTES].decode(errors="replace").rstrip())
-        if not chunk:
-            return
+    splitter = LineSplitter(_SHOWN_LINE_BYTES)
+    while chunk := await log.read(_CHUNK):
+        for line in splitter.feed(chunk):
+            _show(line)
         tail[:] = (tail + chunk)[-containers.LOG_TAIL_BYTES :]
         yield chunk
+    if splitter.rest:
+        _show(splitter.rest)
+
+
+def _show(line: bytes) -> None:
+    logger.info("%s", line.decode(errors="replace").rstrip())

@@ -9,6 +9,7 @@ from stepwell.api.values import BadValueError, Object, parse_json, to_json
 from stepwell.engine.effects import Attempt
 from stepwell.engine.expressions.joiners import escape_dollars
 from stepwell.engine.reports import Fault, Outcome, Success
+from stepwell.runtime.lines import LineSplitter
 
 OUTPUT_MARKER = b"::output::"
 LOG_TAIL_LINES = 20
@@ -46,13 +47,12 @@ def output_from_file(text: str, capacity: int = limits.JOB_OUTPUT_FILE_BYTES) ->
 
 async def output_from_log(chunks: AsyncIterable[bytes]) -> Outcome:
     """The last marked line. Memory stays bounded however long the log or its lines are."""
-    longest = len(OUTPUT_MARKER) + limits.STEP_OUTPUT_BYTES + len(b"\r!")
-    line = marked = b""
+    splitter, marked = LineSplitter(len(OUTPUT_MARKER) + limits.STEP_OUTPUT_BYTES + len(b"\r!")), b""
     async for chunk in chunks:
-        *whole, line = (line + chunk).split(b"\n")
-        marked = next((each for each in reversed(whole) if each.startswith(OUTPUT_MARKER)), marked)[:longest]
-        line = line[:longest]
-    payload = (line if line.startswith(OUTPUT_MARKER) else marked).removeprefix(OUTPUT_MARKER).removesuffix(b"\r")
+        marked = next((line for line in reversed(splitter.feed(chunk)) if line.startswith(OUTPUT_MARKER)), marked)
+    if splitter.rest.startswith(OUTPUT_MARKER):
+        marked = splitter.rest
+    payload = marked.removeprefix(OUTPUT_MARKER).removesuffix(b"\r")
     if len(payload) > limits.STEP_OUTPUT_BYTES:
         limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
         return Fault("InvalidOutput", f"the ::output:: line is over the limit of {limit}; store the data elsewhere")

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 
@@ -17,7 +16,6 @@ from stepwell.views.runs import run_summary
 
 _KEPT_INDEXES = 4
 _PATIENCE_SECONDS = 1
-_WATCH = {"watch": "1", "allowWatchBookmarks": "true", "timeoutSeconds": "25"}
 
 
 class RunIndex:
@@ -74,18 +72,15 @@ class RunIndex:
     async def _watch(self, version: str) -> str | None:
         """The version to go on from, or None if that is too old."""
         assert self._runs is not None
-        pending = b""
-        async for chunk in self._cluster.connection.stream(self._path, _WATCH | {"resourceVersion": version}):
-            *lines, pending = (pending + chunk).split(b"\n")
-            for event in map(json.loads, lines):
-                if event["type"] == "ERROR":
-                    return None
-                metadata = event["object"]["metadata"]
-                version, self._sorted = metadata["resourceVersion"], None
-                if event["type"] == "DELETED":
-                    self._runs.pop(metadata["uid"], None)
-                elif event["type"] != "BOOKMARK":
-                    self._runs[metadata["uid"]] = run_summary(event["object"])
+        async for event in self._cluster.watch(self._path, version, {"allowWatchBookmarks": "true"}):
+            if event["type"] == "ERROR":
+                return None
+            metadata = event["object"]["metadata"]
+            version, self._sorted = metadata["resourceVersion"], None
+            if event["type"] == "DELETED":
+                self._runs.pop(metadata["uid"], None)
+            elif event["type"] != "BOOKMARK":
+                self._runs[metadata["uid"]] = run_summary(event["object"])
         return version
 
 
