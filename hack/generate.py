@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
+from hack.files import CHECKOUT
 from stepwell.api import crds
 
-ROOT = Path(__file__).parent.parent
 # Helm reads no file outside a chart, so the chart has copies.
-CRD_FOLDERS = (ROOT / "crds", ROOT / "charts" / "stepwell" / "files" / "crds")
+CRD_FOLDERS = (CHECKOUT / "crds", CHECKOUT / "charts" / "stepwell" / "files" / "crds")
 HEADER = "# Generated from operator/stepwell/api by `make generate`. Do not edit.\n"
 
 
@@ -26,7 +26,7 @@ def main() -> int:
     stale += [path for folder in CRD_FOLDERS for path in folder.glob("*") if path not in wanted]
     for path in stale:
         if check:
-            print(f"{path.relative_to(ROOT)} is out of date; run `make generate`", file=sys.stderr)
+            print(f"{path.relative_to(CHECKOUT)} is out of date; run `make generate`", file=sys.stderr)
         elif path in wanted:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(wanted[path])

@@ -5,20 +5,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
-from stepwell.api import limits
 from stepwell.api.actors import SENT_BY, Deed
 from stepwell.api.base import Model
-from stepwell.api.names import API_VERSION, WORKFLOW, is_object_name
+from stepwell.api.names import API_VERSION, WORKFLOW, checked_name
 from stepwell.api.values import Json, Object
 
 SAVED_MARKS = ("uid", "resourceVersion")
 """The fields of `metadata` that show a file to be a copy of what a cluster holds."""
 RUNTIME_OWNED: dict[tuple[str, ...], str] = {
     ("status",): "the operator writes `status`, and a file cannot set it; remove it",
-    (
-        "spec",
-        "parent",
-    ): "the operator sets `parent` on a child run; remove it, and start the run from a `workflow` step",
+    ("spec", "parent"): (
+        "the operator sets `parent` on a child run; remove it, and start the run from a `workflow` step"
+    ),
     **{
         ("metadata", "annotations", str(name)): "the operator records who did this, and a file cannot; remove it"
         for name in (*Deed, SENT_BY)
@@ -26,20 +24,12 @@ RUNTIME_OWNED: dict[tuple[str, ...], str] = {
 }
 
 
-def _name(text: str) -> str:
-    if not is_object_name(text) or len(text) > limits.NAME_LENGTH:
-        raise ValueError(
-            f"{text!r} is not a name; use up to {limits.NAME_LENGTH} lower-case letters, digits, `-` and `.`"
-        )
-    return text
-
-
 class Metadata(Model):
     model_config = ConfigDict(extra="ignore")
 
-    name: Annotated[str, AfterValidator(_name)] | None = None
+    name: Annotated[str, AfterValidator(checked_name)] | None = None
     generate_name: str | None = None
-    namespace: Annotated[str, AfterValidator(_name)] | None = None
+    namespace: Annotated[str, AfterValidator(checked_name)] | None = None
     labels: dict[str, str] = Field(default_factory=dict)
     annotations: dict[str, str] = Field(default_factory=dict)
 

@@ -77,6 +77,14 @@ def is_object_name(text: str) -> bool:
     return re.fullmatch(OBJECT_NAME_PATTERN, text) is not None
 
 
+def checked_name(text: str) -> str:
+    """The name of one of our resources, which must also fit in a label."""
+    if not is_object_name(text) or len(text) > limits.NAME_LENGTH:
+        remedy = f"use up to {limits.NAME_LENGTH} lower-case letters, digits, `-` and `.`"
+        raise ValueError(f"{text[:80]!r} is not a name; {remedy}")
+    return text
+
+
 def digest(*parts: str | int) -> str:
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()
 

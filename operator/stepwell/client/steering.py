@@ -17,7 +17,7 @@ from stepwell.api.names import (
     WORKFLOW_LABEL,
     Kind,
     Ref,
-    is_object_name,
+    checked_name,
     key_label,
     keyed_run_name,
     revision,
@@ -250,8 +250,10 @@ class Steering(Reading):
         return None
 
     async def _create(self, kind: Kind, metadata: Object, spec: Object) -> tuple[Object, bool]:
-        if not is_object_name(name := metadata["name"]) or len(name) > limits.NAME_LENGTH:
-            raise ClientError(f"{name[:80]!r} is not a name; use up to 63 lower-case letters, digits, `-` and `.`")
+        try:
+            name = checked_name(metadata["name"])
+        except ValueError as error:
+            raise ClientError(str(error)) from None
         resource = {"metadata": metadata | {"namespace": self.namespace}, "spec": spec}
         with translated():
             try:

@@ -12,7 +12,7 @@ from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, check_storable
 from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import field_problems, suggest, summarise
-from stepwell.engine.plan import Plan, split_item
+from stepwell.engine.plan import Plan, item_of, split_item
 from stepwell.local.errors import SetupError
 
 M = TypeVar("M", bound=BaseModel)
@@ -55,7 +55,7 @@ def check_gate(known: Collection[str], step: str, subject: str) -> None:
 
 
 def item_name(step: str, index: int | None) -> str:
-    return step if index is None else f"{step}[{index}]"
+    return step if index is None else item_of(step, index)
 
 
 def deciding_votes(

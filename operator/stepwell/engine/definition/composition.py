@@ -1,7 +1,7 @@
 """Checks what is particular to `forEach`, child runs and the cache."""
 
 from stepwell.api import limits
-from stepwell.api.names import is_object_name
+from stepwell.api.names import checked_name
 from stepwell.api.steps import Step
 from stepwell.api.values import Json, Path
 from stepwell.engine.definition.problems import Code
@@ -46,9 +46,11 @@ def check_child(step: Step, path: Path, site: Site) -> None:
         site.report(
             (*where, "name"), Code.TEMPLATE_NOT_ALLOWED, "a Workflow's name cannot be a template; choose it with routes"
         )
-    elif not is_object_name(child.name) or len(child.name) > limits.NAME_LENGTH:
-        remedy = f"use up to {limits.NAME_LENGTH} lower-case letters, digits, `-` and `.`"
-        site.report((*where, "name"), Code.INVALID_FIELD, f"{child.name[:80]!r} is not a name; {remedy}")
+        return
+    try:
+        checked_name(child.name)
+    except ValueError as error:
+        site.report((*where, "name"), Code.INVALID_FIELD, str(error))
 
 
 def check_cache(step: Step, path: Path, site: Site) -> None:

@@ -117,6 +117,14 @@ def compile_schema(source: Object | None, path: Path, site: Site) -> Schema | No
         return None
 
 
+def written_mismatches(schema: Schema, value: Json, name: str) -> list[str]:
+    """How a value in the definition itself would fail its schema, once its defaults are filled in."""
+    try:
+        return schema.mismatches(schema.complete(value), (name,))
+    except BadValueError as error:
+        return [error.describe(name)]
+
+
 def _text(text: str | None, parse: Callable[[str], object], path: Path, site: Site) -> Json:
     """A template that gives text. Fixed text is checked at once."""
     if text is not None and "{{" not in text:

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from stepwell.api.triggers import Trigger
-from stepwell.api.values import BadValueError, Object, Path
+from stepwell.api.values import Object, Path
 from stepwell.engine.cron import Schedule, parse_zone
 from stepwell.engine.definition.problems import Code, suggest
 from stepwell.engine.definition.sites import Site
+from stepwell.engine.definition.steps import written_mismatches
 from stepwell.engine.expressions.templates import has_templates
 from stepwell.engine.plan import PlannedInput, PlannedTrigger
 
@@ -50,10 +51,5 @@ def _check_input(given: Object, inputs: Mapping[str, PlannedInput], path: Path, 
                 (*path, name), Code.UNKNOWN_INPUT, f"{name!r} is not in spec.input; {suggest(name, site.inputs)}"
             )
         elif name in inputs and value is not None and not has_templates(value):
-            schema = inputs[name].schema
-            try:
-                mismatches = schema.mismatches(schema.complete(value), (name,))
-            except BadValueError as error:
-                mismatches = [error.describe(name)]
-            for mismatch in mismatches:
+            for mismatch in written_mismatches(inputs[name].schema, value, name):
                 site.report((*path, name), Code.INVALID_INPUT, f"{mismatch}; change the value or spec.input")

@@ -7,19 +7,18 @@ from pydantic import ValidationError
 
 from stepwell.api import limits
 from stepwell.api.names import digest, is_object_name
-from stepwell.api.values import BadValueError, Json, Object, check_value, to_json
+from stepwell.api.values import BadValueError, Object, check_value, to_json
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.programs import find_program
 from stepwell.engine.definition.sites import Site
-from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions
+from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions, written_mismatches
 from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.expressions.templates import Template, join_text
 from stepwell.engine.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
 from stepwell.engine.rights import required_rights
-from stepwell.engine.schemas import Schema
 from stepwell.engine.variables import START_VARIABLES
 
 _LEVELS_ABOVE_WITH = 3
@@ -123,14 +122,7 @@ def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
         if (schema := compile_schema(source, path, site)) is None:
             continue
         if default is not None and not isinstance(default, Template):
-            for mismatch in _default_mismatches(schema, default):
+            for mismatch in written_mismatches(schema, default, "default"):
                 site.report((*path, "default"), Code.INVALID_SCHEMA, f"{mismatch}; change the default or the schema")
         inputs[name] = PlannedInput(schema, "default" not in source and not source.get("optional"), default)
     return inputs
-
-
-def _default_mismatches(schema: Schema, default: Json) -> list[str]:
-    try:
-        return schema.mismatches(schema.complete(default), ("default",))
-    except BadValueError as error:
-        return [error.describe("default")]
