@@ -81,3 +81,17 @@ def test_what_is_not_a_workflow_is_refused(stepwell, text, said):
     done = stepwell("validate", "-", stdin=text)
     assert done.returncode != 0
     assert said in done.stdout + done.stderr
+
+
+def test_the_api_servers_rules_across_fields_are_applied(stepwell):
+    specs = [
+        ("WorkflowSignal", {"name": "paid"}),
+        ("WorkflowSignal", {"name": "paid", "run": "a", "workflow": "main"}),
+        ("WorkflowSignal", {"name": "paid", "run": "a", "key": ""}),
+        ("WorkflowRun", {"workflow": "main", "replay": {"run": "a"}, "input": {}}),
+    ]
+    head = {"apiVersion": "stepwell.dev/v1alpha1", "metadata": {"name": "it"}}
+    text = "\n---\n".join(json.dumps(head | {"kind": kind, "spec": spec}) for kind, spec in specs)
+    done = stepwell("validate", "-", stdin=text)
+    assert (done.returncode, [place[1:] for place in places(done)]) == (1, [["spec", "InvalidField"]] * 4)
+    assert (done.stdout.count("either `run`, or `workflow`"), done.stdout.count("a replay takes the input")) == (3, 1)

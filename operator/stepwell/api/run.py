@@ -12,6 +12,7 @@ from stepwell.api.names import OBJECT_NAME_PATTERN
 from stepwell.api.triggers import Slot
 from stepwell.api.values import Object
 
+REPLAY_HAS_NO_INPUT = "a replay takes the input and the schedule of its source; leave them out"
 _IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
@@ -69,7 +70,7 @@ _CANCEL_IS_FINAL: Object = {
 
 _REPLAY_TAKES_INPUT: Object = {
     "rule": "!has(self.replay) || (!has(self.input) && !has(self.schedule))",
-    "message": "a replay takes the input and the schedule of its source; leave them out",
+    "message": REPLAY_HAS_NO_INPUT,
 }
 
 

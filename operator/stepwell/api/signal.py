@@ -10,6 +10,7 @@ from stepwell.api.names import OBJECT_NAME_PATTERN
 from stepwell.api.steps import Name, SignalName
 
 PENDING, DELIVERED, REJECTED = "Pending", "Delivered", "Rejected"
+NEEDS_ONE_ADDRESS = "a signal needs either `run`, or `workflow` with its concurrency `key`"
 
 
 class SignalSpec(Model):
@@ -19,7 +20,7 @@ class SignalSpec(Model):
                 {"rule": "self == oldSelf", "message": "a signal is immutable; send another under a new name"},
                 {
                     "rule": "has(self.run) ? !has(self.workflow) && !has(self.key) : has(self.workflow)",
-                    "message": "a signal needs either `run`, or `workflow` with its concurrency `key`",
+                    "message": NEEDS_ONE_ADDRESS,
                 },
             ]
         }

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 from stepwell.api.manifest import RUNTIME_OWNED, Manifest, runtime_owned_in
 from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
-from stepwell.api.run import RunSpec
-from stepwell.api.signal import SignalSpec
+from stepwell.api.run import REPLAY_HAS_NO_INPUT, RunSpec
+from stepwell.api.signal import NEEDS_ONE_ADDRESS, SignalSpec
 from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import Code, Problem, field_problems
@@ -124,20 +124,36 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog, overlooked: Colle
         bundle.report(document, Problem(("metadata", "name"), Code.INVALID_FIELD, "this field is required; add it"))
     for path in runtime_owned_in(value):
         bundle.report(document, Problem(path, Code.INVALID_FIELD, RUNTIME_OWNED[path], is_about_key=True))
-    if manifest.kind == RUN.name:
+    if broken := _broken_rule(manifest):
+        bundle.report(document, Problem(("spec",), Code.INVALID_FIELD, broken))
+    if manifest.kind == WORKFLOW.name:
+        _add_workflow(bundle, document, manifest, catalog, overlooked)
+    elif manifest.kind == RUN.name:
         if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
             bundle.runs.append(RunFile(manifest, spec, document))
-        return
-    if manifest.kind == SIGNAL.name:
-        if signal := bundle.parse(document, SignalSpec, manifest.spec, ("spec",)):
-            bundle.signals.append(signal)
-        return
+    elif signal := bundle.parse(document, SignalSpec, manifest.spec, ("spec",)):
+        bundle.signals.append(signal)
+
+
+def _add_workflow(
+    bundle: Bundle, document: Document, manifest: Manifest, catalog: Catalog, overlooked: Collection[Code]
+) -> None:
     compiled = compile_workflow(manifest.spec, catalog)
     problems = [problem for problem in compiled.problems if problem.code not in overlooked]
     for problem in problems:
         bundle.report(document, problem)
     if compiled.plan and not problems:
         bundle.workflows[manifest.metadata.name or "workflow"] = WorkflowFile(manifest, compiled.plan)
+
+
+def _broken_rule(manifest: Manifest) -> str | None:
+    """The rules across fields, which the CRDs have in CEL and the models therefore do not check."""
+    given = manifest.spec.keys()
+    if manifest.kind == SIGNAL.name and (given & {"workflow", "key"} if "run" in given else "workflow" not in given):
+        return NEEDS_ONE_ADDRESS
+    if manifest.kind == RUN.name and "replay" in given and given & {"input", "schedule"}:
+        return REPLAY_HAS_NO_INPUT
+    return None
 
 
 def _belongs_to_others(value: Object) -> bool:
