@@ -125,3 +125,10 @@ def test_priority_orders_the_queue():
     with Simulation(workflow("main", {"name": "nap", "sleep": "1h"}, concurrency={})) as simulation:
         runs = [simulation.start(), simulation.start(), simulation.start(priority=5)]
         assert [run.finish().elapsed // timedelta(hours=1) for run in runs] == [1, 3, 2]
+
+
+def test_until_takes_a_step_that_waits_for_its_slot_as_pending():
+    with Simulation(workflow("main", {"name": "nap", "sleep": "1h", "concurrency": {"key": "bed"}})) as simulation:
+        _, second = simulation.start(), simulation.start()
+        assert second.until("nap", "Pending").elapsed == timedelta(0)
+        assert (second.until("nap").steps["nap"].phase, second.elapsed) == ("Waiting", timedelta(hours=1))

@@ -30,6 +30,10 @@ class Call:
     """The action, Job, queue or Workflow that a program named."""
 
 
+def shown_phase(step: StepState) -> StepPhase:
+    return StepPhase.PENDING if step.is_held else step.phase
+
+
 @dataclass(frozen=True, kw_only=True)
 class StepResult:
     phase: str
@@ -49,7 +53,7 @@ class StepResult:
     @classmethod
     def of(cls, step: StepState) -> "StepResult":
         return cls(
-            phase=(StepPhase.PENDING if step.is_held else step.phase).value,
+            phase=shown_phase(step).value,
             reason=step.reason,
             message=step.message,
             event=step.event,

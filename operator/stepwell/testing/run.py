@@ -24,7 +24,7 @@ from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has
 from stepwell.programs.queries import Publication, prepare
 from stepwell.testing.errors import StuckError, UpdateError
 from stepwell.testing.executors import Cast
-from stepwell.testing.results import Call, Delivery, StepResult
+from stepwell.testing.results import Call, Delivery, StepResult, shown_phase
 from stepwell.testing.timeline import Work, duration, instant
 
 TESTER = "tester"
@@ -70,7 +70,7 @@ class Run:
 
         def has_come() -> bool:
             calls = [name for name in self._state.steps if stem(name) == step] if self._plan.spec.program else []
-            return any(self._state.step(name).phase in wanted for name in calls or [step])
+            return any(shown_phase(self._state.step(name)) in wanted for name in calls or [step])
 
         return self._wait(has_come, goal, within)
 
@@ -191,9 +191,10 @@ class Run:
         """Those of a `forEach` step, in order. There are none until it starts."""
         if step not in self._plan.steps:
             raise SetupError(f"items: there is no step {step!r}; {suggest(step, self._plan.steps)}")
-        if self._plan.steps[step.removeprefix("compensate:").removeprefix("notify:")].for_each is None:
+        declared = step.removeprefix("compensate:").removeprefix("notify:")
+        if self._plan.steps[declared].for_each is None:
             raise SetupError(f"items: step {step!r} has no forEach; read steps[{step!r}] instead")
-        fan = self._state.fans.get(step.removeprefix("compensate:").removeprefix("notify:"))
+        fan = self._state.fans.get(declared)
         return [StepResult.of(self._state.step(item_name(step, index))) for index in range(fan.total if fan else 0)]
 
     @property
