@@ -11,7 +11,6 @@ LOOPBACK = "127.0.0.1"
 
 # Below the ports of outgoing connections, one of which could otherwise take the port of a server while it restarts.
 _CANDIDATES = range(12000, 30000)
-_chosen: set[int] = set()
 
 
 def is_free(port: int) -> bool:
@@ -24,10 +23,23 @@ def is_free(port: int) -> bool:
     return True
 
 
+def _reserve(port: int) -> bool:
+    """Until its server listens, and while that restarts, a port looks free to the other test processes.
+
+    So whoever chose it holds the UDP port of that number, which no server here needs, for as long as it lives.
+    """
+    with socket.socket(type=socket.SOCK_DGRAM) as token:
+        try:
+            token.bind((LOOPBACK, port))
+        except OSError:
+            return False
+        token.detach()
+    return True
+
+
 def free_port() -> int:
     for port in random.SystemRandom().sample(_CANDIDATES, 200):
-        if port not in _chosen and is_free(port):
-            _chosen.add(port)
+        if is_free(port) and _reserve(port):
             return port
     raise SetupError(f"Found no free port on {LOOPBACK}.")
 

@@ -150,7 +150,9 @@ class Postgres:
         self._annex.unlink()
 
     def _signal_all(self, number: signal.Signals) -> None:
-        if postmaster := self.daemon.process:
+        if (postmaster := self.daemon.process) is None:
+            return
+        with suppress(psutil.NoSuchProcess):
             # The postmaster goes first, so that a frozen one starts no child that we would miss.
             postmaster.send_signal(number)
             for child in postmaster.children(recursive=True):

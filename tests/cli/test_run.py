@@ -5,11 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
-from hack.daemon import wait_until
 from tests.cli.conftest import STEPWELL
+from tests.e2e.waiting import has_ended, until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AWKWARD = 'a $(STEPWELL_RUN) $$ `id` {{ 1 + 1 }} "é" \'=\nnext'
@@ -126,17 +125,10 @@ def test_progress_is_live_and_an_interrupt_ends_the_processes(workflow_file, tmp
     file = workflow_file([job("slow", "sleep 600 & echo pid $!; wait")])
     command = [STEPWELL, "run", file, "--jobs", "local"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
-        sleeper = psutil.Process(int(next(line for line in process.stderr if "| pid" in line).split()[-1]))
+        sleeper = int(next(line for line in process.stderr if "| pid" in line).split()[-1])
         process.send_signal(number)
         assert (said in process.stderr.read(), process.wait()) == (True, 130)
-    assert wait_until(lambda: _is_dead(sleeper), 10)
-
-
-def _is_dead(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+    until(lambda: has_ended(sleeper), "the Job's background process to end")
 
 
 def test_without_docker_jobs_run_locally_only_when_asked(stepwell, tmp_path):

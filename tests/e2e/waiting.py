@@ -2,6 +2,8 @@
 
 import time
 
+import psutil
+
 LIMIT_SECONDS = 60
 
 
@@ -14,3 +16,11 @@ def until(condition, what):
         time.sleep(pause)
         pause = min(pause * 1.5, 0.2)
     return value
+
+
+def has_ended(pid):
+    """A zombie has: whoever inherits it may never reap it."""
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

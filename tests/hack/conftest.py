@@ -1,21 +1,15 @@
 import json
 import secrets
-import time
 from http.client import HTTPSConnection
 from urllib.parse import urlencode, urlsplit
 
-import psutil
 import pytest
 
-SECONDS = 30
+from tests.e2e.waiting import LIMIT_SECONDS, until
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + SECONDS
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"still false after {SECONDS} s: {condition}"
-        time.sleep(0.02)
-    return result
+    return until(condition, condition)
 
 
 class Refused(Exception):
@@ -42,7 +36,7 @@ class Namespace:
             "Connection": "close",
         }
         address = urlsplit(self.cluster.server).netloc
-        connection = HTTPSConnection(address, context=credentials.client_tls(), timeout=SECONDS)
+        connection = HTTPSConnection(address, context=credentials.client_tls(), timeout=LIMIT_SECONDS)
         connection.request(method, path, body and json.dumps(body), headers)
         response = connection.getresponse()
         if response.status >= 400:
@@ -90,7 +84,7 @@ class Pod:
             return self
         version = self.latest["metadata"]["resourceVersion"]
         query = {"watch": "true", "fieldSelector": f"metadata.name={self.name}", "resourceVersion": version}
-        with self.namespace.open("GET", f"pods?{urlencode(query)}&timeoutSeconds={SECONDS - 5}") as events:
+        with self.namespace.open("GET", f"pods?{urlencode(query)}&timeoutSeconds={LIMIT_SECONDS - 5}") as events:
             for line in events:
                 self.latest = json.loads(line)["object"]
                 if condition(self):
@@ -159,17 +153,6 @@ def namespace(local_cluster):
 @pytest.fixture
 def eventually():
     return wait_for
-
-
-@pytest.fixture
-def has_ended():
-    def check(pid):
-        try:
-            return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return check
 
 
 @pytest.fixture

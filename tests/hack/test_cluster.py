@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from hack.cluster import Cluster
+from tests.e2e.waiting import has_ended
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_pods_outlast_a_restart_of_the_api_server(own_cluster, new_namespace, ga
 
 
 @pytest.mark.parametrize("kill", [False, True])
-def test_containers_end_with_the_node_and_never_run_twice(own_cluster, new_namespace, eventually, has_ended, kill):
+def test_containers_end_with_the_node_and_never_run_twice(own_cluster, new_namespace, eventually, kill):
     pod = new_namespace(own_cluster).run("sleep 600 & echo $!; wait").printed("\n")
     pid = int(pod.log())
     assert os.getpgid(pid) != pid

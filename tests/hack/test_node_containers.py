@@ -2,6 +2,8 @@ import base64
 
 import pytest
 
+from tests.e2e.waiting import has_ended
+
 
 def encoded(text):
     return base64.b64encode(text.encode()).decode()
@@ -106,7 +108,7 @@ def test_a_failure_falls_back_to_the_log(namespace, script, message):
     assert pod.state("terminated").get("message") == message
 
 
-def test_what_a_container_left_running_ends_with_it(namespace, eventually, has_ended):
+def test_what_a_container_left_running_ends_with_it(namespace, eventually):
     pid = int(namespace.run("sleep 600 & echo $!").finished().log())
     assert eventually(lambda: has_ended(pid))
 

@@ -1,3 +1,5 @@
+from tests.e2e.waiting import has_ended
+
 POLITE = "trap 'echo bye; exit 5' TERM; echo ready; sleep 600 & wait"
 STUBBORN = "trap '' TERM; echo ready; sleep 600"
 
@@ -51,7 +53,7 @@ def test_sigkill_follows_the_shortest_grace_period(namespace):
     pod.gone()
 
 
-def test_a_forced_deletion_leaves_nothing_behind(namespace, eventually, has_ended):
+def test_a_forced_deletion_leaves_nothing_behind(namespace, eventually):
     pod = namespace.run("echo $$$$; sleep 600").printed("\n")
     pid, folder = int(pod.log()), namespace.cluster.directory / "node" / "pods" / pod.latest["metadata"]["uid"]
     assert folder.exists()
