@@ -7,14 +7,15 @@ from ipaddress import ip_address
 import aiohttp
 from aiohttp import web
 
-from stepwell.api.queues import LONGEST_WAIT_SECONDS
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import CannotListenError
 from stepwell.runtime.claims import TryAgainError
 from stepwell.runtime.ports import StoreError
 
 _FORWARDED = "Stepwell-Forwarded"
-_TIMEOUT = aiohttp.ClientTimeout(total=LONGEST_WAIT_SECONDS + 15, sock_connect=2)
+_CONNECT_SECONDS = 2
+_ANSWER_SECONDS = 15
+"""Beyond any wait that the call asks for. A leader that is frozen for this long has lost its Lease."""
 
 
 def is_forwarded(request: web.Request) -> bool:
@@ -45,7 +46,7 @@ class Forwarder:
         self._session, self._leader, self._certificate = session, leader, certificate
         self._pin: aiohttp.Fingerprint | None = None
 
-    async def __call__(self, request: web.Request, shard: int, body: bytes) -> web.Response:
+    async def __call__(self, request: web.Request, shard: int, body: bytes, wait_seconds: float) -> web.Response:
         try:
             address = None if is_forwarded(request) else await self._leader(shard)
         except StoreError as error:
@@ -61,7 +62,7 @@ class Forwarder:
                 data=body,
                 headers=headers,
                 ssl=self._trust(),
-                timeout=_TIMEOUT,
+                timeout=aiohttp.ClientTimeout(total=wait_seconds + _ANSWER_SECONDS, sock_connect=_CONNECT_SECONDS),
                 allow_redirects=False,
             ) as reply:
                 kept = {name: reply.headers[name] for name in ("Content-Type", "Retry-After") if name in reply.headers}

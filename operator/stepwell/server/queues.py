@@ -28,7 +28,7 @@ class QueueApi:
         self,
         door: Door,
         executor: Callable[[], ExternalExecutor | None],
-        forward: Callable[[web.Request, int, bytes], Awaitable[web.Response]],
+        forward: Callable[[web.Request, int, bytes, float], Awaitable[web.Response]],
         shard: Shard,
     ) -> None:
         """`executor` gives None on a standby."""
@@ -47,7 +47,8 @@ class QueueApi:
         async def ask(index: int, body: bytes) -> web.Response:
             if index == shard.index and (executor := self._executor()):
                 return await self._carry_out(executor, queue, call, user, body)
-            return await self._forward(request, index, body)
+            wait_seconds = _parse(queues.Claim, body).wait_seconds if call == "claim" else 0
+            return await self._forward(request, index, body, wait_seconds)
 
         if shard.is_alone or (is_forwarded(request) and call in (None, "claim")):
             return await ask(shard.index, data)
