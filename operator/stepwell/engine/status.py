@@ -193,7 +193,7 @@ def step_view(step: StepState) -> Object:
     """A step as users see it, without its output."""
     return present(
         {
-            "phase": (StepPhase.PENDING if step.is_held else step.phase).value,
+            "phase": step.shown_phase.value,
             "reason": step.reason,
             "message": step.message,
             "event": step.event,

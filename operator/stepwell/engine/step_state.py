@@ -123,6 +123,11 @@ class StepState(Record):
         return self.phase is _RUNNING and self.prelude is not None and not self.attempts
 
     @property
+    def shown_phase(self) -> StepPhase:
+        """To users, a step that waits for its slot or its cache has not begun."""
+        return _PENDING if self.is_held else self.phase
+
+    @property
     def is_in_line(self) -> bool:
         """It waits for a key's slot or for a place under a cap, and none of its work is under way."""
         return self.is_held or (self.queued and not (self.job or self.child or self.claim or self.crashes))

@@ -28,8 +28,8 @@ async def read_run(database: Database, namespace: str, name: str) -> Source | No
 
 
 async def read_publication(database: Database, namespace: str, name: str) -> Publication | None:
-    with _reading(database, f"read run {name!r} from"):
-        found = await database.fetch("latest_publication", namespace, name)
+    """On a connection of the pool, which stays open."""
+    found = await database.fetch("latest_publication", namespace, name)
     if not found:
         return None
     return Publication(found[0]["has_started"], found[0]["program"], json.loads(found[0]["published"] or "null"))

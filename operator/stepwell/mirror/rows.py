@@ -11,7 +11,6 @@ from pydantic_core import to_json
 from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
-from stepwell.api.run import StepPhase
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import split_item
@@ -148,7 +147,7 @@ def _step(name: str, step: StepState) -> Object:
     times = {"started_at": step.started_at, "finished_at": step.finished_at}
     return {
         "name": name,
-        "phase": StepPhase.PENDING if step.is_held else step.phase,
+        "phase": step.shown_phase,
         **{column: getattr(step, column) for column in ("reason", "message", "event", "attempts")},
         "output": without_whole_decimals(step.output),
         **{column: format_time(time) for column, time in times.items() if time is not None},

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from stepwell.api.durations import to_datetime
-from stepwell.api.run import StepPhase
 from stepwell.api.signal import DELIVERED, PENDING
 from stepwell.api.values import Json, Object
 from stepwell.engine.step_state import StepState
@@ -30,10 +29,6 @@ class Call:
     """The action, Job, queue or Workflow that a program named."""
 
 
-def shown_phase(step: StepState) -> StepPhase:
-    return StepPhase.PENDING if step.is_held else step.phase
-
-
 @dataclass(frozen=True, kw_only=True)
 class StepResult:
     phase: str
@@ -53,7 +48,7 @@ class StepResult:
     @classmethod
     def of(cls, step: StepState) -> "StepResult":
         return cls(
-            phase=shown_phase(step).value,
+            phase=step.shown_phase.value,
             reason=step.reason,
             message=step.message,
             event=step.event,

@@ -24,7 +24,7 @@ from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has
 from stepwell.programs.queries import Publication, prepare
 from stepwell.testing.errors import StuckError, UpdateError
 from stepwell.testing.executors import Cast
-from stepwell.testing.results import Call, Delivery, StepResult, shown_phase
+from stepwell.testing.results import Call, Delivery, StepResult
 from stepwell.testing.timeline import Work, duration, instant
 
 TESTER = "tester"
@@ -70,7 +70,7 @@ class Run:
 
         def has_come() -> bool:
             calls = [name for name in self._state.steps if stem(name) == step] if self._plan.spec.program else []
-            return any(shown_phase(self._state.step(name)) in wanted for name in calls or [step])
+            return any(self._state.step(name).shown_phase in wanted for name in calls or [step])
 
         return self._wait(has_come, goal, within)
 

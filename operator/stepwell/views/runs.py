@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from stepwell.api.durations import format_time
-from stepwell.api.run import StepPhase
 from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import Object, present, without_whole_decimals
 from stepwell.engine.plan import item_of, split_item
@@ -83,14 +82,9 @@ def step_summary(record: RunRecord, name: str, *, payloads: bool = False) -> Obj
 def step_page(
     record: RunRecord, of: str | None, phase: str | None, offset: int, limit: int, *, payloads: bool = False
 ) -> Object:
-    names = [name for name in step_names(record, of) if phase in (None, _phase(record, name))]
+    names = [name for name in step_names(record, of) if phase in (None, record.state.step(name).shown_phase)]
     items = [step_summary(record, name, payloads=payloads) for name in names[offset : offset + limit]]
     return {"items": items, "total": len(names), "offset": offset}
-
-
-def _phase(record: RunRecord, name: str) -> StepPhase:
-    step = record.state.step(name)
-    return StepPhase.PENDING if step.is_held else step.phase
 
 
 def open_gates(record: RunRecord) -> Iterator[Object]:
