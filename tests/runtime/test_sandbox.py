@@ -54,6 +54,19 @@ async def test_a_child_that_was_killed_is_replaced_without_failing_the_expressio
     assert await evaluate("2") == 2
 
 
+async def test_work_that_has_queued_is_refreshed_only_when_its_turn_comes():
+    release, order = threading.Event(), []
+    with contextlib.closing(Sandbox()) as sandbox:
+        ahead = [asyncio.create_task(sandbox.run("shop", "flow", release.wait)) for _ in range(2)]
+        queued = sandbox.run("shop", "flow", lambda: order.append("work"), refresh=lambda: order.append("refresh"))
+        last = asyncio.create_task(queued)
+        await sandbox.run("shop", "another", lambda: None)
+        order.append("release")
+        release.set()
+        await asyncio.gather(*ahead, last)
+    assert order == ["release", "refresh", "work"]
+
+
 async def test_a_huge_result_is_refused(evaluate):
     with pytest.raises(CelError, match="1 MiB"):
         await evaluate("text + text", text="x" * 600_000)

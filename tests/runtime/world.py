@@ -46,7 +46,7 @@ def chain(length, **given):
 class InlineCalculator:
     evaluate = staticmethod(cel.evaluate)
 
-    async def run(self, namespace, definition, work, is_pure=True):
+    async def run(self, namespace, definition, work, **_):
         return work()
 
 

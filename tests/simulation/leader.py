@@ -26,8 +26,11 @@ _SWEEP_SECONDS = 300
 
 
 class Calculator(InlineCalculator):
-    async def run(self, namespace, definition, work, **_):
+    async def run(self, namespace, definition, work, refresh=None, **_):
         """The operator decides in a thread, so news can come before and after."""
+        await asyncio.sleep(0)
+        if refresh:
+            refresh()
         await asyncio.sleep(0)
         result = work()
         await asyncio.sleep(0.001)

@@ -78,8 +78,19 @@ class Timetable(Protocol):
 class Calculator(Protocol):
     """Runs the engine's calls where a costly expression cannot harm other runs."""
 
-    async def run(self, namespace: str, definition: str, work: Callable[[], T], *, is_pure: bool = True) -> T:
-        """No one namespace or definition can take up the whole calculator. Pure work may be begun twice."""
+    async def run(
+        self,
+        namespace: str,
+        definition: str,
+        work: Callable[[], T],
+        *,
+        is_pure: bool = True,
+        refresh: Callable[[], None] | None = None,
+    ) -> T:
+        """No one namespace or definition can take up the whole calculator. Pure work may be begun twice.
+
+        Work that has had to queue gets `refresh` called on the event loop when its turn comes.
+        """
 
     def evaluate(self, source: str, variables: Object) -> Json:
         """An Evaluator, for `work` to use."""

@@ -16,7 +16,7 @@ from stepwell.engine.effects import Attempt, next_wake, stopped_jobs
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
-from stepwell.engine.signals import is_listening
+from stepwell.engine.signals import Mail, is_listening
 from stepwell.engine.status import Views, project
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
@@ -62,8 +62,8 @@ class Reconciler:
     __slots__ = (
         "_closed", "_commons", "_context", "_dirty", "_doubt", "_gathering", "_mirrored", "_must_reread", "_newest",
         "_no_room_since", "_on_finished", "_on_gone", "_on_moved", "_post", "_recovered", "_reports", "_services",
-        "_timer", "_unconfirmed", "_views", "_wanted", "_written_at", "is_stalled", "ledger", "ref", "resource",
-        "task", "ticket", "waiting_since", "workers",
+        "_slimmed", "_timer", "_unconfirmed", "_views", "_wanted", "_written_at", "is_stalled", "ledger", "ref",
+        "resource", "task", "ticket", "waiting_since", "workers",
     )  # fmt: skip
 
     def __init__(
@@ -94,6 +94,7 @@ class Reconciler:
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
         self._doubt: Doubt | None = None
+        self._slimmed: Object | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._mirrored = self._written_at = 0
         self._no_room_since: int | None = None
@@ -150,7 +151,7 @@ class Reconciler:
                 await asyncio.sleep(pause_after(failures))
                 self.is_stalled = False
         self.task = None
-        if not self.workers.busy and not self._closed:
+        if not self.workers.has_work and not self._closed and self.resource is not self._slimmed:
             self._slim()
 
     def _slim(self) -> None:
@@ -162,7 +163,7 @@ class Reconciler:
         slim = from_json(to_json(self.resource | {"metadata": metadata, "status": status}), cache_strings=True)
         if self.ledger.text is not None:
             slim["status"]["state"] = self.ledger.text
-        self.resource = self._newest = slim
+        self.resource = self._newest = self._slimmed = slim
 
     async def _gather_reports(self) -> None:
         if not self._reports or len(self.ledger.state.open) < WIDE:
@@ -246,18 +247,21 @@ class Reconciler:
     async def _decide(self) -> None:
         if self._doubt:
             await self._post.dispel(self._doubt, self.ref, self.ledger)
-        services, state, context = self._services, self.ledger.state, self._context
-        run, now = self.resource, services.clock()
-        # The write that stops an attempt may be the run's last.
-        self.workers.logs.flush(None if run["spec"].get("cancel") and not state.cancel else now)
-        reports = list(self._reports)
-        mail = self._post.mail_for(self.ref, self.ledger)
+        services, state, context, run = self._services, self.ledger.state, self._context, self.resource
+        reports, now, mail = self._news()
+
+        def refresh() -> None:
+            # With the time from before a long wait, an attempt would begin with its deadline behind it.
+            nonlocal reports, now, mail
+            reports, now, mail = self._news()
+
         if state.start and context:
             decision = await services.calculator.run(
                 self.ref.namespace,
                 context.plan.fingerprint,
                 lambda: decide(context, state, run, reports, now, mail),
                 is_pure=context.decider is None,
+                refresh=refresh,
             )
         else:
             opening = await open_run(services, self.resource, state, self.ticket)
@@ -272,6 +276,16 @@ class Reconciler:
             await self._store(decision, replace(self.ledger, refusals=unsettled | decision.refused), len(reports))
         else:
             del self._reports[: len(reports)]
+
+    def _news(self) -> tuple[list[Report], int, Mail | None]:
+        """Taken at one instant, so that no timeout passes over a result or a signal that came in time."""
+        now, is_cancelling = (
+            self._services.clock(),
+            self.resource["spec"].get("cancel") and not self.ledger.state.cancel,
+        )
+        # The write that stops an attempt may be the run's last.
+        self.workers.logs.flush(None if is_cancelling else now)
+        return list(self._reports), now, self._post.mail_for(self.ref, self.ledger)
 
     async def _store(self, decision: Decision, before: Ledger, reports_used: int) -> None:
         store, state = self._services.store, decision.state

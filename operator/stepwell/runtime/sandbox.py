@@ -77,13 +77,23 @@ class Sandbox:
         self._quick_runs: dict[str, int] = {}
         """By definition, how many in a row were quick and asked no child."""
 
-    async def run(self, namespace: str, definition: str, work: Callable[[], T], *, is_pure: bool = True) -> T:
+    async def run(
+        self,
+        namespace: str,
+        definition: str,
+        work: Callable[[], T],
+        *,
+        is_pure: bool = True,
+        refresh: Callable[[], None] | None = None,
+    ) -> T:
         """The hop to a thread costs more than a plain decision, so a definition that has only those is spared it."""
         if is_pure and self._quick_runs.get(definition, 0) >= _QUICK_RUNS:
             with contextlib.suppress(_NeedsThreadError):
                 return self._timed(definition, work, may_wait=False)
         loop = asyncio.get_running_loop()
         async with self._shares.take(f"{namespace}/{definition}", namespace):
+            if refresh:
+                refresh()
             result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)
         if len(self._idle) > 1 and self._thinning is None:
             self._thinning = loop.call_later(_SPARE_SECONDS, self._thin)

@@ -81,8 +81,12 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     await services.definitions.pin(holder, compiled)
     source = source and await with_relatives(services, source, plan)
     context = services.context(ref, plan)
-    begin = partial(decide.begin, context, state, run, labels, services.clock(), source)
-    decision = await services.calculator.run(ref.namespace, plan.fingerprint, begin, is_pure=not plan.program)
+    decision = await services.calculator.run(
+        ref.namespace,
+        plan.fingerprint,
+        lambda: decide.begin(context, state, run, labels, services.clock(), source),
+        is_pure=not plan.program,
+    )
     if plan.spec.concurrency is None or decision.state.start is None:
         ticket.leave()
         return Opening(decision, missing_labels(run, spec, labels, decision.state), context)

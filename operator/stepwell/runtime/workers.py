@@ -84,6 +84,12 @@ class Workers:
         begun = (work for work in self._held.values() if work.has_begun and work.attempt.number)
         return sum(work.task is not None and not work.task.done() for work in begun)
 
+    @property
+    def has_work(self) -> bool:
+        """An attempt is being carried out, or is just about to be."""
+        due = (work for work in self._held.values() if work.attempt.number and not work.attempt.queued)
+        return any(work.task is not None and not work.task.done() for work in due)
+
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
         for attempt in attempts:

@@ -31,7 +31,7 @@ class _InlineCalculator:
 
     evaluate = staticmethod(cel.evaluate)
 
-    async def run(self, namespace: str, definition: str, work: Callable[[], T], *, is_pure: bool = True) -> T:
+    async def run(self, namespace: str, definition: str, work: Callable[[], T], **_: object) -> T:
         return work()
 
 

@@ -1,0 +1,29 @@
+"""A run that waits long for its turn to be decided loses no time of its attempts by that."""
+
+import asyncio
+
+import pytest
+
+from tests.runtime.world import InlineCalculator, chain, work
+
+pytestmark = pytest.mark.looptime
+
+
+@pytest.fixture(autouse=True)
+def _backlog(monkeypatch):
+    async def run(_, namespace, definition, work, refresh=lambda: None, **named):
+        await asyncio.sleep(600)
+        refresh()
+        return work()
+
+    monkeypatch.setattr(InlineCalculator, "run", run)
+
+
+async def test_an_attempts_time_counts_from_the_decision_that_starts_it(world):
+    assert (await world.run(chain(3, timeout="1m", seconds=30)))["phase"] == "Succeeded"
+    assert world.steps_called == ["s0", "s1", "s2"]
+
+
+async def test_a_result_that_came_in_time_during_the_wait_counts(world):
+    status = await world.run([work("first", seconds=1), work("second", seconds=30, timeout="1m")])
+    assert status["phase"] == "Succeeded"
