@@ -13,6 +13,7 @@ from tests.simulation.scenario import ACCOUNT
 from tests.simulation.stage import NAMESPACE, at_once
 
 _INLINE_BYTES = 40 * 1024
+_BYTES_PER_ITEM = 4 * 1024
 _STATUS_BYTES = 400 * 1024
 _RECOVERIES = 3
 
@@ -137,7 +138,9 @@ class Witness:
 
     def _check_size(self, run, ledger):
         size = len(unpack(ledger.text))
-        is_small = size <= _INLINE_BYTES or self.blobs_were_refused
+        open_items = sum("[" in name for name in ledger.state.open)
+        room = _INLINE_BYTES + (_BYTES_PER_ITEM * open_items if len(ledger.text) <= _INLINE_BYTES else 0)
+        is_small = size <= room or self.blobs_were_refused
         is_small &= len(to_json(run.resource["status"])) <= _STATUS_BYTES
         self._require(is_small, "9 small status", f"{run.name} has {size} bytes of state inline")
         for name in ledger.blobs:

@@ -23,7 +23,7 @@ from stepwell.runtime.ports import ConflictError, Store, StoreError
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
 """While blobs are refused, as by a quota. It leaves room to record a failure."""
-_BYTES_PER_OPEN_STEP, _WIDEST, _PACKED_BYTES = 1536, 128, 24 * limits.KIB
+_BYTES_PER_ITEM, _WIDEST, _PACKED_BYTES = 1536, 128, 24 * limits.KIB
 BATCH_BYTES = 8 * limits.MIB
 _MERGED_BYTES = 4 * limits.MIB
 _MERGED_PAGES = 8
@@ -179,8 +179,8 @@ class Ledger:
         )
         text = pack(data := ledger._serialise())
         # Items are alike, so they pack well, and a wide run would otherwise make two blobs with each write.
-        width = min(len(state.open), _WIDEST) if state.fans and len(text) < _PACKED_BYTES else 0
-        room = INLINE_BYTES + _BYTES_PER_OPEN_STEP * width
+        width = min(sum(fan.running for fan in state.fans.values()), _WIDEST) if len(text) < _PACKED_BYTES else 0
+        room = INLINE_BYTES + _BYTES_PER_ITEM * width
         if len(data) > 2 * room - INLINE_BYTES:
             try:
                 spilled = await ledger._spill(store, run, room)
