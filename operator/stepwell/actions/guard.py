@@ -67,7 +67,8 @@ class AddressGuard:
 
     def check_name(self, host: str) -> None:
         """Refuse a denied name before it is looked up. `check` must still follow."""
-        self._check_denied(_Target(_plain_name(host)), host)
+        if self._deny:
+            self._check_denied(_Target(_plain_name(host)), host)
 
     def check(self, host: str, ip: str, port: int) -> None:
         """Raise AddressRefusedError unless `ip`, which `host` resolved to, may be connected to."""

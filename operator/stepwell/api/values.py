@@ -15,6 +15,9 @@ Path: TypeAlias = tuple[str | int, ...]
 _INT64 = range(-(2**63), 2**63)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _PLAIN_KEY = re.compile(r"[\w$-]+")
+_NEVER_DECIMAL = frozenset({str, int, bool, type(None)})
+_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+_compact_and_sorted = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), sort_keys=True).encode
 
 
 class BadValueError(ValueError):
@@ -40,7 +43,7 @@ def format_path(path: Path) -> str:
 def check_value(value: Json, max_bytes: int, nesting: int = limits.NESTING) -> int:
     """Return the size of `value` as JSON, or raise BadValueError."""
     check_storable(value, (), nesting)
-    size = len(json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode())
+    size = len(_compact(value).encode())
     if size > max_bytes:
         raise oversize(max_bytes)
     return size
@@ -55,10 +58,13 @@ def check_storable(value: Json, path: Path = (), nesting: int = limits.NESTING) 
     if isinstance(value, dict | list):
         if len(path) >= nesting:
             raise BadValueError(f"is nested deeper than the limit of {limits.NESTING} levels; flatten it", path)
+        is_map = isinstance(value, dict)
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            if isinstance(value, dict) and (not isinstance(key, str) or _UNSTORABLE.search(key)):
+            if is_map and (not isinstance(key, str) or _UNSTORABLE.search(key)):
                 raise BadValueError(f"has the key {key!r}; keys must be text, without NUL characters", path)
-            check_storable(item, (*path, key), nesting)
+            # Most items are these, and need no call.
+            if not (item in _INT64 if type(item) is int else type(item) is str and not _UNSTORABLE.search(item)):
+                check_storable(item, (*path, key), nesting)
     elif problem := _scalar_problem(value):
         raise BadValueError(problem, path)
 
@@ -79,6 +85,8 @@ def _scalar_problem(value: Json) -> str | None:
 
 def without_whole_decimals(value: Json) -> Json:
     """Turn 5.0 into 5 throughout, as the API server does."""
+    if type(value) in _NEVER_DECIMAL:
+        return value
     if isinstance(value, float) and value.is_integer() and int(value) in _INT64:
         return int(value)
     if isinstance(value, dict):
@@ -94,7 +102,7 @@ def present(fields: Object) -> Object:
 
 def to_json(value: Json) -> str:
     """Compact JSON that is the same for equal values."""
-    return json.dumps(without_whole_decimals(value), ensure_ascii=False, separators=(",", ":"), sort_keys=True)
+    return str(value) if type(value) is int else _compact_and_sorted(without_whole_decimals(value))
 
 
 def to_text(value: Json) -> str:

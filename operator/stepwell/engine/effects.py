@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from stepwell.api.names import Ref, digest
 from stepwell.api.run import StepPhase
@@ -50,7 +51,7 @@ class Attempt:
     bucket: str | None = None
     """The run's, which its Jobs and children share."""
 
-    @property
+    @cached_property
     def kind(self) -> str:
         """Which executor carries it out."""
         if self.number == 0:
@@ -66,10 +67,10 @@ def idempotency_key(run: Ref, name: str, step: StepState) -> str:
     return step.key or digest(run.uid, name)[:32]
 
 
-def running_attempts(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
+def running_attempts(run: Ref, plan: Plan, state: RunState, bucket: str | None = None) -> Iterator[Attempt]:
     for name in state.open:
         if state.steps[name].phase is StepPhase.RUNNING and name not in state.fans:
-            yield _attempt(run, plan, state, name)
+            yield _attempt(run, plan, state, name, bucket)
 
 
 def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
@@ -80,7 +81,7 @@ def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
             yield attempt
 
 
-def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
+def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | None = None) -> Attempt:
     step, its_plan = state.steps[name], planned(plan, state, name)
     return Attempt(
         run=run,
@@ -107,6 +108,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str) -> Attempt:
         parent=state.started.parent,
         depth=state.started.depth,
         secrets=plan.secrets,
+        bucket=bucket,
     )
 
 

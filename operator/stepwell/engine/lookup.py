@@ -23,11 +23,7 @@ def planned(plan: Plan, state: RunState, name: str) -> PlannedStep:
         return _call(plan, name, known.call, known.input or {})
     declared, index = split_item(name)
     step = plan.steps[declared]
-    if index is None:
-        return step
-    # The condition, the deadline and the routes belong to the step as a whole.
-    spec = step.spec.model_copy(update={"name": name, "deadline": None})
-    return replace(step, spec=spec, when=None, routes=(), for_each=None)
+    return step if index is None else step.item(name)
 
 
 def _call(plan: Plan, name: str, call: Call, given: Object) -> PlannedStep:

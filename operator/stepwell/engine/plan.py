@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 from stepwell.api.steps import Route, Step
 from stepwell.api.triggers import Trigger
@@ -40,6 +41,7 @@ def item_of(step: str, index: int) -> str:
     return f"{step}[{index}]"
 
 
+@lru_cache(maxsize=1024)
 def split_item(name: str) -> tuple[str, int | None]:
     """The name that the plan knows, and the item's index if it is one."""
     declared, bracket, index = name.partition("[")
@@ -104,6 +106,14 @@ class PlannedStep:
     @property
     def name(self) -> str:
         return self.spec.name
+
+    def item(self, name: str) -> "PlannedStep":
+        """The condition, the deadline and the routes belong to the step as a whole."""
+        spec = self.spec.model_copy(update={"name": name, "deadline": None})
+        # This is asked three times for each item, and `replace` takes five times as long.
+        item = object.__new__(PlannedStep)
+        vars(item).update(vars(self), spec=spec, when=None, routes=(), for_each=None)
+        return item
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,8 @@ class Fan(Record):
 
 class RunState(Record):
     model_config = ConfigDict(frozen=False)
+    # Each fact sets several fields, and pydantic's own way takes ten times as long.
+    __setattr__ = object.__setattr__
 
     seq: int = 0
     at: int = 0

@@ -7,6 +7,8 @@ import aiohttp
 from pydantic_core import from_json
 
 from stepwell.api.values import Object
+from stepwell.runtime.lineage import parent_of
+from stepwell.runtime.lines import LineSplitter
 
 
 class Echoes:
@@ -16,8 +18,8 @@ class Echoes:
         self._expected: set[tuple[str, int]] = set()
 
     def expect(self, run: Object, status: Object) -> None:
-        # Others besides its reconciler wait for a run's end.
-        if "state" in status and "finishedAt" not in status:
+        # A parent follows its children by their events, so the last of those must come.
+        if "state" in status and not ("finishedAt" in status and parent_of(run)):
             self._expected.add(_key(run, status))
 
     def forget(self, run: Object, status: Object) -> None:
@@ -53,9 +55,8 @@ class _Filtered:
         return getattr(self._content, name)
 
     async def iter_chunked(self, size: int) -> AsyncIterator[bytes]:
-        partial = b""
+        splitter = LineSplitter()
         async for chunk in self._content.iter_chunked(size):
-            *lines, partial = (partial + chunk).split(b"\n")
-            if news := [line + b"\n" for line in lines if not self._echoes.take(line)]:
+            if news := [line + b"\n" for line in splitter.feed(chunk) if not self._echoes.take(line)]:
                 yield b"".join(news)
-        yield partial
+        yield splitter.rest

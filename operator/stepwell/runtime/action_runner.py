@@ -6,7 +6,6 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -26,6 +25,7 @@ from stepwell.api.values import BadValueError, check_storable
 from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.actions import describe_disabled, describe_fields
 from stepwell.engine.effects import Attempt
+from stepwell.engine.plan import OK
 from stepwell.engine.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
 from stepwell.runtime.offspring import AttemptOffspring
 from stepwell.runtime.ports import Clock, Store, StoreError
@@ -151,6 +151,6 @@ def _as_outcome(result: object, batches: tuple[Batch, ...]) -> Outcome:
         if batches:
             raise InvalidActionError("nodes join the run with a success; add them in a call that returns an output")
         return result.as_outcome()
-    success = Success(result.output, result.name) if isinstance(result, Event) else Success(result)
-    check_storable(success.output)
-    return replace(success, batches=batches)
+    output, event = (result.output, result.name) if isinstance(result, Event) else (result, OK)
+    check_storable(output)
+    return Success(output, event, batches=batches)

@@ -38,6 +38,8 @@ class Redactor:
         return secret
 
     def clean(self, outcome: Outcome) -> Outcome:
+        if not self._forms:
+            return outcome
         if isinstance(outcome, Success):
             return replace(outcome, output=self.value(outcome.output))
         if isinstance(outcome, Fault | Deferral) and outcome.message:

@@ -212,6 +212,7 @@ class Supervisor:
 
     def _on_finished(self, resource: Object, ledger: Ledger) -> None:
         self._retire(resource["metadata"]["uid"])
+        self._children.observe(resource)
         if not self._stopping:
             self._retention.add(resource, ledger)
 

@@ -1,7 +1,5 @@
 """The attempts that a run's state calls for. A wide run has many, so only those of changed steps are derived again."""
 
-from dataclasses import replace
-
 from stepwell.api.names import Ref
 from stepwell.engine.effects import Attempt, running_attempts
 from stepwell.engine.plan import Plan
@@ -18,8 +16,8 @@ class Wanted:
     def attempts(self, run: Ref, plan: Plan, state: RunState, bucket: str) -> list[Attempt]:
         known = self._derived
         changed = tuple(name for name in state.open if name not in known or known[name][0] is not state.steps[name])
-        derived = running_attempts(run, plan, state.model_copy(update={"open": changed}))
-        fresh = {attempt.step.name: replace(attempt, bucket=bucket) for attempt in derived}
+        derived = running_attempts(run, plan, state.model_copy(update={"open": changed}), bucket)
+        fresh = {attempt.step.name: attempt for attempt in derived}
         known.update((name, (state.steps[name], fresh.get(name))) for name in changed)
         self._derived = {name: known[name] for name in state.open}
         # A suspended run steps out of every line, or it would take a turn that it may not use.

@@ -88,33 +88,37 @@ def _find_closing(text: str, start: int) -> int | None:
 
 def render(tree: Json, scope: Scope, max_bytes: int) -> Json:
     """Replace each Template in `tree` by its value. Stops early once the values pass `max_bytes`."""
-    remaining = max_bytes
+    return _Renderer(scope, max_bytes).visit(tree)
 
-    def evaluate(expression: Expression) -> tuple[Json, str]:
-        nonlocal remaining
-        value = expression.evaluate(scope)
-        text = to_text(value)
-        remaining -= len(text)
-        if remaining < 0:
-            raise oversize(max_bytes)
-        return value, text
 
-    def fill(template: Template) -> Json:
-        if template.join is None and len(template.parts) == 1 and isinstance(template.parts[0], Expression):
-            return evaluate(template.parts[0])[0]
-        pieces = [Piece(p, False) if isinstance(p, str) else Piece(evaluate(p)[1], True) for p in template.parts]
-        return (template.join or join_text)(pieces)
+class _Renderer:
+    """A recursive closure would be a cycle, and keep the run's state in memory until the next collection."""
 
-    def visit(node: Json) -> Json:
+    def __init__(self, scope: Scope, max_bytes: int) -> None:
+        self._scope, self._max_bytes, self._remaining = scope, max_bytes, max_bytes
+
+    def visit(self, node: Json) -> Json:
         if isinstance(node, dict):
-            return {key: visit(item) for key, item in node.items()}
+            return {key: self.visit(item) for key, item in node.items()}
         if isinstance(node, list):
-            return [visit(item) for item in node]
+            return [self.visit(item) for item in node]
         if not isinstance(node, Template):
             return node
         try:
-            return fill(node)
+            return self._fill(node)
         except ExpressionError as error:
             raise ExpressionError(f"{format_path(node.path)}: {error}") from None
 
-    return visit(tree)
+    def _fill(self, template: Template) -> Json:
+        if template.join is None and len(template.parts) == 1 and isinstance(template.parts[0], Expression):
+            return self._evaluate(template.parts[0])[0]
+        pieces = [Piece(p, False) if isinstance(p, str) else Piece(self._evaluate(p)[1], True) for p in template.parts]
+        return (template.join or join_text)(pieces)
+
+    def _evaluate(self, expression: Expression) -> tuple[Json, str]:
+        value = expression.evaluate(self._scope)
+        text = to_text(value)
+        self._remaining -= len(text)
+        if self._remaining < 0:
+            raise oversize(self._max_bytes)
+        return value, text

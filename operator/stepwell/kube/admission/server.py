@@ -36,10 +36,7 @@ class WebhookServer:
         async def answer(request: web.Request) -> web.Response:
             webhook = request.path[1:]
             try:
-                body = await request.json()
-                # kopf would remember each UID for ever: it forgets one only on a watch's word.
-                body["request"]["object"]["metadata"].pop("uid", None)
-                reply = await review(body, webhook=webhook)
+                reply = await review(await request.json(), webhook=webhook)
             except Exception as error:  # noqa: BLE001 - kopf's errors for a malformed review are private
                 raise web.HTTPBadRequest(text=f"this is not a review for {webhook}: {error!r}") from None
             self._on_review(webhook, reply["response"]["allowed"])
