@@ -51,6 +51,25 @@ async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
     assert left == {"infinite_watch": None, "streaming_block": None}
 
 
+async def test_handlers_see_only_the_listed_objects_that_were_not_taken():
+    (application := web.Application()).router.add_get("/{path:.*}", reply)
+    async with TestServer(application, host=LOOPBACK) as server:
+        client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
+        runner, seen = KopfRunner(client), asyncio.Queue()
+        runner.takers[RUN.plural] = lambda run: run["metadata"]["name"] != "r199"
+
+        @kopf.on.event(*selector(RUN), registry=runner.registry)
+        async def see(name, **_):
+            seen.put_nowait(name)
+
+        async with client.api:
+            running = asyncio.create_task(runner.run([], lambda: None))
+            first = await seen.get()
+            running.cancel()
+            await asyncio.wait([running])
+    assert first == "r199"
+
+
 async def test_it_stops_even_if_a_watch_loses_the_cancel():
     is_watching, lost = asyncio.Event(), []
 

@@ -1,6 +1,7 @@
 """Runs a set of kopf handlers inside our own event loop, on our own credentials."""
 
 import asyncio
+import contextlib
 import itertools
 import logging
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
@@ -13,12 +14,15 @@ from kopf._cogs.clients import watching
 from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 
 from stepwell.api.names import GROUP, RUN, Kind
+from stepwell.api.values import Object
 from stepwell.kube.client import Client
 
 _RECONNECT_SECONDS = 1
 _FORBIDDEN_SECONDS = 5
 _STOP_SECONDS = 0.25
 
+Taker = Callable[[Object], bool]
+_takers: ContextVar[dict[str, Taker]] = ContextVar("takers")
 _streams: ContextVar[dict[asyncio.Task[Any], AsyncGenerator[object, None]]] = ContextVar("streams")
 _infinite_watch: Callable[..., Any] = watching.infinite_watch
 
@@ -27,9 +31,18 @@ def _noted_watch(**arguments: Any) -> Any:
     """kopf never closes a watch that is cancelled between two events. Left to the event loop, its nested generators
     are closed in any order, and one of them fails. So the runner closes it, and only this can tell it which."""
     stream = _infinite_watch(**arguments)
+    if take := _takers.get({}).get(arguments["resource"].plural):
+        stream = _without_taken(stream, take)
     if watcher := asyncio.current_task():
         _streams.get({})[watcher] = stream
     return stream
+
+
+async def _without_taken(stream: AsyncGenerator[Any, None], take: Taker) -> AsyncGenerator[object, None]:
+    async with contextlib.aclosing(stream):
+        async for event in stream:
+            if not (isinstance(event, dict) and event["type"] is None and take(event["object"])):
+                yield event
 
 
 watching.infinite_watch = _noted_watch
@@ -65,6 +78,8 @@ class KopfRunner:
     def __init__(self, client: Client, on_response: Callable[[aiohttp.ClientResponse], None] = lambda _: None) -> None:
         self._client, self._on_response = client, on_response
         self.registry = kopf.OperatorRegistry()
+        self.takers: dict[str, Taker] = {}
+        """By plural, what is offered each listed object first. One that it takes costs no task and no handler."""
         settings = self.settings = kopf.OperatorSettings()
         settings.scanning.disabled = True
         settings.posting.enabled = False
@@ -83,6 +98,7 @@ class KopfRunner:
         logging.getLogger("kopf").setLevel(logging.WARNING)
         stop = asyncio.Event()
         _streams.set({})
+        _takers.set(self.takers)
         # kopf.operator() would, on its way out, cancel every task that was created after it began.
         tasks = await kopf.spawn_tasks(
             registry=self.registry,

@@ -15,6 +15,7 @@ from stepwell.kube.cron_jobs import CronJobs, is_tick
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
 from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.slot_leases import SLOT_LABEL
 from stepwell.runtime.supervisor import Supervisor
@@ -40,6 +41,7 @@ class Watches:
         self._namespaces, self._supervisor, self._jobs, self._cron_jobs = namespaces, supervisor, jobs, cron_jobs
         self._streams: dict[tuple[str, str], aiohttp.ClientResponse] = {}
         self._refused: dict[str, str] = {}
+        self._has_listed_again = False
         self.had_gap = asyncio.Event()
         """Set when a watch has had to list again. The deletions that it missed are never reported."""
         self._kopf = KopfRunner(client, self._on_response)
@@ -49,6 +51,7 @@ class Watches:
         wanted |= {} if shard.is_alone else {LEASE: SLOT_LABEL}
         for kind, labels in wanted.items():
             _watch(self._kopf, kind, labels, self._on_event)
+        self._kopf.takers[RUN.plural] = self._take_if_finished
         # One kopf has one selector for each kind.
         self._children = None if shard.is_alone else KopfRunner(client, self._on_response)
         if self._children:
@@ -72,6 +75,17 @@ class Watches:
         async with asyncio.TaskGroup() as group:
             for runner in filter(None, (self._kopf, self._children)):
                 group.create_task(runner.run(self._namespaces, reclaim_signals))
+
+    def _take_if_finished(self, run: Object) -> bool:
+        """Most listed runs are, and kopf's work on them would be a quarter of a restart."""
+        # After a gap, kopf may still hold earlier events of the run, which must come first.
+        if self._has_listed_again or not is_finished(run):
+            return False
+        try:
+            self._supervisor.observe(RUN, run, deleted=False, listed=True)
+        except Exception:  # noqa: BLE001 - it would end the watch; in a handler it is only logged
+            return False
+        return True
 
     async def _on_child_event(self, event: kopf.RawEvent, **_: Any) -> None:
         self._supervisor.observe_child(dict(event["object"]), event["type"] == "DELETED")
@@ -99,6 +113,7 @@ class Watches:
         if response.ok and "watch" in response.url.query:
             self._streams[stream] = response
         elif response.ok and stream in self._streams:
+            self._has_listed_again = True
             self.had_gap.set()
             self._jobs.note_gap()
 
