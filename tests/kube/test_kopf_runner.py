@@ -25,6 +25,8 @@ REPLIES = {
 
 
 async def reply(request):
+    if "watch" in request.query:
+        return web.Response()
     return web.json_response(REPLIES.get(request.path, {}))
 
 
