@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from stepwell import Stop, Update
 from stepwell.actions.base import Action
 from stepwell.api.limits import KIB
 from stepwell.api.names import BLOB, RUN
@@ -13,6 +14,7 @@ from stepwell.engine.state import fold
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import ConflictError
+from tests.programs.harness import catalog_of
 from tests.runtime.world import NAMESPACE, chain, work
 
 pytestmark = pytest.mark.looptime
@@ -148,6 +150,25 @@ async def test_state_that_has_no_room_fails_the_run_and_never_hangs_it(world, sp
     status = await world.finished(within=seconds)
     assert (status["reason"], "exceeded quota" in status["message"]) == ("StateNotStored", True)
     assert world.cancelled == ["slow"]
+
+
+async def test_an_update_stays_refused_when_the_backlog_is_given_up_for_room(world):
+    async def main(ctx, given):
+        updates = {"pay": lambda *_: True, "ship": Update(lambda paid, _: Stop(paid), lambda paid, _: paid)}
+        await ctx.receive(False, updates=updates)
+
+    world.programs = catalog_of(main).programs
+    await world.restart(mirror=ListMirror())
+    await world.apply(None, program="main")
+    await world.submit()
+    await asyncio.sleep(1)
+    world.store.refuses_blobs = True
+    await world.send("early", "ship", update=True)
+    await world.send("large", "pay", noise(120 * KIB), update=True)
+    await asyncio.sleep(200)
+    assert await world.verdict("large") == "Pending"
+    await asyncio.sleep(200)
+    assert [await world.verdict(title) for title in ("early", "large")] == ["InvalidUpdate", "Delivered"]
 
 
 async def test_a_page_that_went_after_its_run_was_read_is_a_conflict_and_no_damage(world):

@@ -1,6 +1,7 @@
 """What a run gives up when its state is too big for the status and blobs are refused, as by a quota."""
 
 import contextlib
+from dataclasses import replace
 from functools import partial
 
 from stepwell.api.durations import parse_duration
@@ -29,7 +30,7 @@ async def without_room(
     error: NoRoomError,
 ) -> tuple[Decision, Ledger]:
     """Give up the mirror's backlog, for which a snapshot will stand. Then the logs, and only then the run."""
-    extend = partial(stored.extended, store, run)
+    extend = partial(replace(stored, refusals={**stored.refusals, **decision.refused}).extended, store, run)
     with contextlib.suppress(NoRoomError):
         return decision, await extend(decision.state, decision.facts, decision.state.seq)
     if decision.state.logs:
@@ -42,4 +43,4 @@ async def without_room(
         decision = abort(context, state, decision.now, *cause)
     else:
         decision = refuse(state, decision.now, *cause, context.plan if context else None)
-    return decision, await extend(decision.state, decision.facts, mirrored, is_last_word=True)
+    return decision, await stored.extended(store, run, decision.state, decision.facts, mirrored, is_last_word=True)
