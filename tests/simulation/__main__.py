@@ -22,7 +22,11 @@ def _arguments():
     parser.add_argument("--seed", type=int, help="run only this seed, and print its trace")
     parser.add_argument("--digests", action="store_true", help="print a hash of each seed's trace")
     parser.add_argument("--sabotage", metavar="NAME", help="put in a fault of sabotage.py; `all` tries each in turn")
-    return parser, parser.parse_args()
+    arguments = parser.parse_args()
+    for name in ("seeds", "jobs", "failures"):
+        if getattr(arguments, name) < 1:
+            parser.error(f"--{name} must be at least 1")
+    return parser, arguments
 
 
 def _hunt(seeds, arguments, sabotage=None, rule=None):

@@ -56,6 +56,12 @@ def test_the_printed_command_repeats_the_failure_with_a_trace(sabotaged):
     assert re.search(r"operator0 leads.*VIOLATION.*" + re.escape(failure), again.stdout, re.DOTALL)
 
 
+@pytest.mark.parametrize("flag", ["--seeds", "--jobs", "--failures"])
+def test_a_count_below_one_is_refused(flag):
+    done = simulate(flag, 0)
+    assert (done.returncode, f"{flag} must be at least 1" in done.stderr) == (2, True)
+
+
 def test_the_model_imports_nothing_of_the_product():
     own = ["model", "scenario", "behaviour"]
     nodes = [node for name in own for node in ast.walk(ast.parse((HERE / f"{name}.py").read_text()))]
