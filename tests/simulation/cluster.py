@@ -5,6 +5,7 @@ import uuid
 from collections import deque
 
 from stepwell.api.names import BLOB, RUN, SIGNAL
+from stepwell.runtime.lineage import is_finished, parent_of
 from stepwell.runtime.memory import MemoryStore
 from stepwell.runtime.ports import StoreError
 from tests.simulation.stage import at_once
@@ -99,7 +100,7 @@ class Watch:
 
     def take(self, kind, resource, deleted):
         is_echo = self._cluster.writer is self._leader and self._cluster.verb == "write_status" and kind == RUN
-        if is_echo and self._leader.weather.drops_echoes and "finishedAt" not in resource["status"]:
+        if is_echo and self._leader.weather.drops_echoes and not (is_finished(resource) and parent_of(resource)):
             return
         if kind == self._kind:
             self._events.append((self._leader.lag(), resource, deleted))
