@@ -119,6 +119,10 @@ class PostOffice:
                 else:
                     self._drop(address, ref.uid)
 
+    def has_doubts(self, doubt: Doubt, run: Ref, ledger: Ledger) -> bool:
+        """A signal has come since `dispel`, and the other operator may have taken it."""
+        return bool(self._doubted(doubt, (run.namespace, run.name), ledger))
+
     def _doubted(self, doubt: Doubt, address: Address, ledger: Ledger) -> list[Ref]:
         known = (doubt.still_pending, self._judged, ledger.state.receipts, ledger.refusals)
         new = (signal for uid, signal in self._pending.get(address, {}).items() if not any(uid in k for k in known))

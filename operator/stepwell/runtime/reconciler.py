@@ -254,6 +254,8 @@ class Reconciler:
             # With the time from before a long wait, an attempt would begin with its deadline behind it.
             nonlocal reports, now, mail
             reports, now, mail = self._news()
+            if self._doubt and self._post.has_doubts(self._doubt, self.ref, self.ledger):
+                mail, self._dirty = None, True
 
         if state.start and context:
             decision = await services.calculator.run(
