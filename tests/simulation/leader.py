@@ -26,9 +26,12 @@ _SWEEP_SECONDS = 300
 
 
 class Calculator(InlineCalculator):
+    def __init__(self, wait_for_turn):
+        self._wait_for_turn = wait_for_turn
+
     async def run(self, namespace, definition, work, refresh=None, **_):
         """The operator decides in a thread, so news can come before and after."""
-        await asyncio.sleep(0)
+        await self._wait_for_turn()
         if refresh:
             refresh()
         await asyncio.sleep(0)
@@ -42,7 +45,7 @@ class Leader:
         self._world, self._stage, self._number, self.weather = world, world.stage, number, world.weather
         self.began_at, self.ended_at, self.cut_off_until = self._stage.clock(), math.inf, 0
         self.had_gap = asyncio.Event()
-        clock, witness, calculator = self._stage.clock, world.witness, Calculator()
+        clock, witness, calculator = self._stage.clock, world.witness, Calculator(self.travel)
         store = Connection(self, world.cluster, witness)
         self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.weather.mirror else None
         services = Services(

@@ -152,6 +152,8 @@ def _step(chance, name, kind):
     if chance.random() < 0.15:
         length = chance.choice([0, 2, 2, 3, 3, 3, 4, 10])
         step |= {"forEach": list(range(length)), "parallelism": chance.choice([1, 2, 100])}
+        if length == 10 and chance.random() < 0.15:  # Wide enough for its reports to be gathered.
+            step |= {"forEach": list(range(40)), "parallelism": 100}
         step["with"]["item"] = "{{ item }}"
     return step
 
