@@ -235,3 +235,17 @@ async def test_a_second_leader_whose_watch_of_signals_lags_takes_none_again(worl
     rival.supervisor.observe(SIGNAL, signal, False)
     assert (await taken(world), await world.verdict("s")) == ([1], "Delivered")
     await rival.supervisor.abandon()
+
+
+async def test_a_signal_is_rejected_if_its_run_is_deleted_before_any_watch_has_shown_it(world):
+    await world.crash()
+    await world.apply([{"name": "wait", "signal": {}}])
+    await world.submit()
+    await world.send("early", "wait")
+    world._build()
+    await world.supervisor.post.load()
+    await asyncio.sleep(1)
+    await world.store.delete(RUN, NAMESPACE, "run")
+    await world.reconnect()
+    await asyncio.sleep(3600)
+    assert await world.verdict("early") == "RunNotFound"

@@ -262,6 +262,9 @@ class PostOffice:
             ledger = await Ledger.load(self._services.store, run)
             for signal in signals:
                 self._judge(signal, Ref.of(run), _verdict(ledger, signal["metadata"]["uid"]) or rejection(too_late))
+        elif address not in self._timers:
+            # A run that is deleted before a watch has shown it is never heard of.
+            self._after(address, RUN_WAIT, partial(self._return_to_sender, address))
 
     def _judge(self, signal: Object, run: Ref | None, status: Object) -> None:
         ref = Ref.of(signal)
