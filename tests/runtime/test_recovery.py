@@ -117,3 +117,19 @@ async def test_a_run_whose_definition_is_missing_goes_on_once_it_is_back(world):
     assert "is missing" in str(world.troubles[0])
     await world.store.create(BLOB, blob)
     assert list((await world.finished())["steps"]) == ["nap"]
+
+
+async def test_late_events_do_not_bring_back_a_run_that_is_known_to_be_deleted(world):
+    versions = []
+    world.store.watchers.append(lambda kind, resource, *_: kind == RUN and versions.append(resource))
+    await world.apply([work("slow", seconds=60)])
+    await world.submit()
+    await asyncio.sleep(1)
+    await world.store.delete(RUN, NAMESPACE, "run")
+    await asyncio.sleep(1)
+    for stale in list(versions):
+        world.supervisor.observe(RUN, stale, False)
+        assert not world.supervisor.unfinished
+    # An etcd that is restored from a backup does bring it back, and then the watch lists it.
+    world.supervisor.observe(RUN, versions[-1], False, listed=True)
+    assert len(world.supervisor.unfinished) == 1

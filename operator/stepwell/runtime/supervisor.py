@@ -26,6 +26,7 @@ from stepwell.runtime.tasks import persistently
 from stepwell.runtime.workflows import WorkflowKeeper
 
 _WRITE_SECONDS = 1
+_DELETED_KEPT = 1024
 
 
 class Supervisor:
@@ -46,6 +47,8 @@ class Supervisor:
         self._editions: dict[Address, tuple[str, int]] = {}
         self._by_name: dict[Address, Reconciler] = {}
         self._maybe_pending: set[Reconciler] = set()
+        # A read can show that a run is gone while the watch has yet to show its earlier versions.
+        self._deleted: dict[str, None] = {}
         self._stopping = False
         self._definition_sweep = DefinitionSweep(services, self.unfinished, self._retention)
 
@@ -59,6 +62,7 @@ class Supervisor:
             self._miss(Ref.of(resource))
         elif kind == RUN:
             if listed and not self._is_known(resource["metadata"]["uid"]):
+                self._deleted.pop(resource["metadata"]["uid"], None)  # As after etcd is restored.
                 self._roll.note_gap()
             self.observe_run(resource)
         elif kind == WORKFLOW and deleted:
@@ -84,6 +88,8 @@ class Supervisor:
 
     def observe_run(self, resource: Object) -> None:
         ref, is_own = Ref.of(resource), self._services.shard.owns(resource)
+        if ref.uid in self._deleted:
+            return
         if is_own:
             self._children.observe(resource)
         if "deletionTimestamp" in resource["metadata"]:
@@ -137,6 +143,9 @@ class Supervisor:
         """The run has been deleted: its work stops at once."""
         if run := self._active.get(ref.uid):
             run.workers.match([])
+            self._deleted[ref.uid] = None
+            if len(self._deleted) > _DELETED_KEPT:
+                del self._deleted[next(iter(self._deleted))]
         self._retire(ref.uid)
         self._children.forget(ref)
         self._roll.remove(ref)
