@@ -17,6 +17,14 @@ DOUBLING = "['x']" + ".map(s, s + s + s + s + s + s + s + s)" * 12
 SLOW = "lists.range(9000).map(n, text.matches('(a|b)*c' + string(n))).size()"
 
 
+def children():
+    found = []
+    for each in psutil.Process().children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            found += [each] if sandbox_child.__name__ in each.cmdline() else []
+    return found
+
+
 @pytest.fixture
 def evaluate():
     with contextlib.closing(Sandbox()) as sandbox:
@@ -48,8 +56,7 @@ async def test_a_slow_expression_is_stopped_and_does_not_hold_up_others(evaluate
 
 async def test_a_child_that_was_killed_is_replaced_without_failing_the_expression(evaluate):
     assert await evaluate("1") == 1
-    command_lines = {each: each.as_dict(["cmdline"], ad_value=[])["cmdline"] for each in psutil.Process().children()}
-    (child,) = (each for each, words in command_lines.items() if sandbox_child.__name__ in words)
+    (child,) = children()
     child.kill()
     assert await evaluate("2") == 2
 
@@ -65,6 +72,13 @@ async def test_work_that_has_queued_is_refreshed_only_when_its_turn_comes():
         release.set()
         await asyncio.gather(*ahead, last)
     assert order == ["release", "refresh", "work"]
+
+
+async def test_quick_expressions_that_come_together_share_one_child(evaluate, monkeypatch):
+    monkeypatch.setattr("stepwell.runtime.sandbox._PATIENCE_SECONDS", 60)
+    assert await evaluate("0") == 0
+    assert await asyncio.gather(*(evaluate(f"{n} + 0") for n in range(50))) == list(range(50))
+    assert len(children()) == 1
 
 
 async def test_a_huge_result_is_refused(evaluate):

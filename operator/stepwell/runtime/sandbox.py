@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import queue
 import signal
 import subprocess
 import sys
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 _CHILDREN = 4
 _SPARE_SECONDS = 30
+_PATIENCE_SECONDS = 0.25
 _THREADS = 32
 _THREADS_PER_NAMESPACE = 8
 _THREADS_PER_DEFINITION = 2
@@ -71,7 +73,8 @@ class Sandbox:
         self._pool = ThreadPoolExecutor(_THREADS, "decide")
         self._shares = Shares(_THREADS_PER_DEFINITION, _THREADS_PER_NAMESPACE)
         self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
-        self._idle: list[_Child] = []
+        self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()
+        self._has_had_child = False
         self._decision = threading.local()
         self._thinning: asyncio.TimerHandle | None = None
         self._quick_runs: dict[str, int] = {}
@@ -95,7 +98,7 @@ class Sandbox:
             if refresh:
                 refresh()
             result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)
-        if len(self._idle) > 1 and self._thinning is None:
+        if self._idle.qsize() > 1 and self._thinning is None:
             self._thinning = loop.call_later(_SPARE_SECONDS, self._thin)
         return result
 
@@ -105,9 +108,9 @@ class Sandbox:
         self._turns.submit(self._stop_children, 1)
 
     def _stop_children(self, kept: int) -> None:
-        with contextlib.suppress(IndexError):
-            while len(self._idle) > kept:
-                self._idle.pop(0).stop()
+        with contextlib.suppress(queue.Empty):
+            while self._idle.qsize() > kept:
+                self._idle.get_nowait().stop()
 
     def _timed(self, definition: str, work: Callable[[], T], may_wait: bool) -> T:
         decision, began = self._decision, time.thread_time()
@@ -153,7 +156,7 @@ class Sandbox:
         for find_child in (self._any_child, _Child):
             child = find_child()
             if reply := child.ask(request):
-                self._idle.append(child)
+                self._idle.put(child)
                 error, value, seconds = json.loads(reply)
                 break
             if child.stop() == -signal.SIGPROF:
@@ -162,7 +165,9 @@ class Sandbox:
         return error, value, seconds
 
     def _any_child(self) -> _Child:
+        """Most expressions take a thousandth of the time that a child takes to start, so a busy one is waited for."""
         try:
-            return self._idle.pop()
-        except IndexError:
+            return self._idle.get(self._has_had_child, _PATIENCE_SECONDS)
+        except queue.Empty:
+            self._has_had_child = True
             return _Child()
