@@ -110,7 +110,7 @@ class PlannedStep:
     def item(self, name: str) -> "PlannedStep":
         """The condition, the deadline and the routes belong to the step as a whole."""
         spec = self.spec.model_copy(update={"name": name, "deadline": None})
-        # This is asked three times for each item, and `replace` takes five times as long.
+        # This is asked three times for each item, and `replace` stood out in the profile.
         item = object.__new__(PlannedStep)
         vars(item).update(vars(self), spec=spec, when=None, routes=(), for_each=None)
         return item

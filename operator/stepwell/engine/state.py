@@ -59,7 +59,7 @@ class Fan(Record):
 
 class RunState(Record):
     model_config = ConfigDict(frozen=False)
-    # Each fact sets several fields, and pydantic's own way takes ten times as long.
+    # Each fact sets several fields, and pydantic's own way is slower.
     __setattr__ = object.__setattr__
 
     seq: int = 0

@@ -77,7 +77,7 @@ class Watches:
                 group.create_task(runner.run(self._namespaces, reclaim_signals))
 
     def _take_if_finished(self, run: Object) -> bool:
-        """Most listed runs are, and kopf's work on them would be a quarter of a restart."""
+        """Most listed runs are, and kopf's work on them would slow a restart."""
         # After a gap, kopf may still hold earlier events of the run, which must come first.
         if self._has_listed_again or not is_finished(run):
             return False

@@ -165,7 +165,7 @@ class Sandbox:
         return error, value, seconds
 
     def _any_child(self) -> _Child:
-        """Most expressions take a thousandth of the time that a child takes to start, so a busy one is waited for."""
+        """Most expressions take far less time than starting a child, so a busy one is waited for."""
         try:
             return self._idle.get(self._has_had_child, _PATIENCE_SECONDS)
         except queue.Empty:
