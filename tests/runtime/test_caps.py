@@ -5,7 +5,10 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN, WORKFLOW, Ref
+from stepwell.engine.decision import Decision
+from stepwell.engine.facts import AttemptQueued
 from stepwell.runtime.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
+from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.services import Caps
 from tests.runtime.world import NAMESPACE, World, clock, work
 
@@ -198,3 +201,18 @@ async def test_an_attempt_that_a_second_leader_admitted_is_carried_out_once_that
     await asyncio.sleep(1)
     await rival.crash()
     assert (await world.finished(within=30))["phase"] == "Succeeded"
+
+
+@pytest.mark.parametrize("kind", ["action", "job"])
+async def test_an_attempt_that_a_second_leader_queued_while_it_ran_still_times_out(world, kind):
+    await world.apply(jobs(1, 9000, timeout="1m") if kind == "job" else [work("j0", seconds=9000, timeout="1m")])
+    await world.submit()
+    await asyncio.sleep(1)
+    run = await world.get(RUN, "run")
+    ledger = await Ledger.load(world.store, run)
+    (queued := Decision(ledger.state.fork(), clock())).record(AttemptQueued(step="j0", message="waiting"))
+    ledger = await ledger.extended(world.store, Ref.of(run), queued.state, queued.facts, 0)
+    await world.store.write_status(RUN, run, run["status"] | {"state": ledger.text})
+    status = await world.finished(within=70)
+    assert (status["steps"]["j0"]["reason"], len(world.calls) + len(world.jobs.ends)) == ("Timeout", 1)
+    assert "AttemptAdmitted" in [fact.type for fact in world.facts]

@@ -44,6 +44,7 @@ class _Work:
     """As it was last stored."""
     task: asyncio.Task[None] | None = None
     place: Place | None = None
+    has_turn: bool = False
     has_begun: bool = False
     was_queued: bool = False
     """It was stored so. Another leader may have admitted it since, and then died."""
@@ -108,6 +109,8 @@ class Workers:
                 work.was_queued |= work.attempt.queued
                 work.attempt = attempt
                 work.changed.set()
+                if work.has_turn and attempt.queued:  # By another leader. What is queued has no deadline.
+                    self._report(attempt, Admitted())
             if work is not None and work.task is not None:
                 continue
             if self._accepting:
@@ -201,6 +204,7 @@ class Workers:
         if is_queued or work.attempt.queued:
             await work.until_stored(lambda stored: stored.queued or work.was_queued)
             self._report(attempt, Admitted())
+        work.has_turn = True
         if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
             self._report(attempt, Progress(claim=_COUNTED))
             return await work.until_stored(lambda stored: stored.claim is not None)
