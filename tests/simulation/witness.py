@@ -32,6 +32,8 @@ class Record:
     closed: dict = field(default_factory=dict)
     """Those that a later state no longer called for, with the leader who stored that."""
     entered: set = field(default_factory=set)
+    recovered: set = field(default_factory=set)
+    """Each leader, with each attempt against which it has counted a crash."""
     taken: Counter = field(default_factory=Counter)
     """How often each signal has been taken in."""
 
@@ -165,6 +167,10 @@ class Witness:
         run.begun |= running
         crashes = max((state.steps[name].crashes for name in state.open), default=0)
         self._require(crashes <= _RECOVERIES, "5 recovery budget", f"{run.name} entered an attempt {crashes + 1} times")
+        for key in (key for key in running if state.steps[key[0]].crashes > earlier.step(key[0]).crashes):
+            counted = self._cluster.writer, key
+            self._require(counted not in run.recovered, "5 recovery budget", f"{run.name} had one crash counted twice")
+            run.recovered.add(counted)
         for uid in state.receipts.keys() - earlier.receipts.keys():
             run.taken[uid] += 1
             name = self.signals[uid]["metadata"]["name"]

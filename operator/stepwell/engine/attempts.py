@@ -164,9 +164,11 @@ def _change_hands(turn: Turn, step: PlannedStep, report: Report) -> None:
             turn.record(facts.AttemptReleased(step=step.name, until=until))
         case TakenOver() if is_released:
             turn.record(facts.AttemptReentered(step=step.name, after_crash=False))
-        case Orphaned() if not is_released and state.crashes < turn.context.policy.recovery_budget:
+        case Orphaned(counted) if is_released or counted != state.crashes:
+            pass
+        case Orphaned() if state.crashes < turn.context.policy.recovery_budget:
             turn.record(facts.AttemptReentered(step=step.name, after_crash=True))
-        case Orphaned() if not is_released:
+        case Orphaned():
             message = (
                 f"the operator died {state.crashes + 1} times during this attempt; "
                 "check whether the action crashes it or uses up its memory"

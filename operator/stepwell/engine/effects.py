@@ -41,6 +41,7 @@ class Attempt:
     """The Job that is known to have been created for it."""
     child: str | None = None
     """The same for a child run."""
+    crashes: int = 0
     claim: str | None = None
     prelude: Prelude | None = None
     workspace: Workspace | None = None
@@ -102,6 +103,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | Non
         released_until=step.released_until,
         job=step.job,
         child=step.child,
+        crashes=step.crashes,
         claim=step.claim,
         prelude=step.prelude,
         workspace=plan.spec.workspace,

@@ -97,6 +97,9 @@ class Admitted:
 class Orphaned:
     """The attempt was running in a process that is gone."""
 
+    crashes: int
+    """How many had been counted when that was found. If more have been since, so has this one."""
+
 
 @dataclass(frozen=True)
 class Released:
@@ -128,6 +131,7 @@ class Logged:
 
 Outcome = Success | Fault | Deferral | Awaiting | Cached | Cleared
 Update = Progress | Queued | Admitted | Line
+News = Outcome | Update | Orphaned | Released | TakenOver | Logged
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,6 @@ class Report:
     step: str
     attempt: int
     at: int
-    news: Outcome | Update | Orphaned | Released | TakenOver | Logged
+    news: News
     deferrals: int = 0
     """Tells apart the looks of one attempt."""

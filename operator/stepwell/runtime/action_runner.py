@@ -67,7 +67,7 @@ class ActionRunner:
             keep.is_open = False
 
     async def recover(self, attempt: Attempt) -> Report:
-        return Report(attempt.step.name, attempt.number, self._clock(), Orphaned())
+        return Report(attempt.step.name, attempt.number, self._clock(), Orphaned(attempt.crashes))
 
     async def release(self, attempt: Attempt) -> None:
         """A cancelled coroutine leaves nothing behind."""
