@@ -119,6 +119,8 @@ class Reconciler:
         self._wake_at(None)
         if self.task is not None and self.task is not asyncio.current_task():
             self.task.cancel()
+        # Both refer back to it, and a cycle would keep the run's state until a full collection, which is rare.
+        del self.workers, self.ticket
 
     def _take(self, report: Report) -> None:
         self._reports.append(report)
@@ -151,7 +153,7 @@ class Reconciler:
                 await asyncio.sleep(pause_after(failures))
                 self.is_stalled = False
         self.task = None
-        if not self.workers.has_work and not self._closed and self.resource is not self._slimmed:
+        if not self._closed and not self.workers.busy and self.resource is not self._slimmed:
             self._slim()
 
     def _slim(self) -> None:
@@ -166,10 +168,7 @@ class Reconciler:
         self.resource = self._newest = self._slimmed = slim
 
     async def _gather_reports(self) -> None:
-        if not self._reports or len(self.ledger.state.open) < WIDE:
-            return
-        await asyncio.sleep(0)  # The attempts that the last write called for have yet to begin, and so to count.
-        if (busy := self.workers.busy) >= WIDE:
+        if self._reports and len(self.ledger.state.open) >= WIDE and (busy := self.workers.busy) >= WIDE:
             self._gathering = Gathering(busy)
             await self._gathering.wait(self._services.clock() - self._written_at)
             self._gathering = None

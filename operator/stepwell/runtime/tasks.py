@@ -1,6 +1,7 @@
 """Background work that is never lost track of, and how it waits after a failure."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
@@ -53,5 +54,7 @@ class Tasks:
 
     def _reap(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
-        if not task.cancelled() and (error := task.exception()):
-            logger.error("a background task failed", exc_info=error)
+        # Asking a cancelled task makes it let go of its frames, which refer back to it and may hold a whole run.
+        with contextlib.suppress(asyncio.CancelledError):
+            if error := task.exception():
+                logger.error("a background task failed", exc_info=error)

@@ -11,8 +11,7 @@ from stepwell.engine.reports import (
     Admitted,
     Fault,
     Line,
-    Logged,
-    Outcome,
+    News,
     Progress,
     Queued,
     Released,
@@ -23,6 +22,7 @@ from stepwell.engine.reports import (
 from stepwell.runtime.capacity import Capacity, Place
 from stepwell.runtime.log_buffer import LogBuffer
 from stepwell.runtime.logs import log_fields
+from stepwell.runtime.ports import Clock
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import persistently
 
@@ -38,6 +38,10 @@ def _key(attempt: Attempt) -> tuple[str, int, int]:
     return *attempt.key, attempt.deferrals
 
 
+def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, news: News) -> None:
+    deliver(Report(attempt.step.name, attempt.number, clock(), news, attempt.deferrals))
+
+
 @dataclass(slots=True)
 class _Work:
     attempt: Attempt
@@ -50,11 +54,19 @@ class _Work:
     """It was stored so. Another leader may have admitted it since, and then died."""
     changed: asyncio.Event = field(default_factory=asyncio.Event)
 
+    @property
+    def is_under_way(self) -> bool:
+        return self.task is not None and not self.task.done()
+
     async def until_stored(self, is_so: Callable[[Attempt], bool]) -> Attempt:
         while not is_so(self.attempt):
             self.changed.clear()
             await self.changed.wait()
         return self.attempt
+
+    def cancel(self) -> None:
+        if self.task is not None:
+            self.task.cancel()
 
     def leave_place(self) -> None:
         if self.place is not None:
@@ -72,7 +84,8 @@ class Workers:
     ) -> None:
         """`on_stopping` is given a step, and a task that ends once its Job or action has stopped."""
         self._on_stopping = on_stopping
-        self._services, self._capacity, self._deliver = services, capacity, deliver
+        self._services, self._capacity = services, capacity
+        self._report = partial(_report, deliver, services.clock)
         # An entry outlasts its task, until the outcome is stored: that is what keeps it from being started again.
         self._held: dict[tuple[str, int, int], _Work] = {}
         self._releases: set[asyncio.Task[None]] = set()
@@ -81,15 +94,9 @@ class Workers:
 
     @property
     def busy(self) -> int:
-        """How many attempts are being carried out, and so have news to come."""
-        begun = (work for work in self._held.values() if work.has_begun and work.attempt.number)
-        return sum(work.task is not None and not work.task.done() for work in begun)
-
-    @property
-    def has_work(self) -> bool:
-        """An attempt is being carried out, or is just about to be."""
+        """How many attempts are being carried out, or are just about to be, and so have news to come."""
         due = (work for work in self._held.values() if work.attempt.number and not work.attempt.queued)
-        return any(work.task is not None and not work.task.done() for work in due)
+        return sum(work.is_under_way for work in due)
 
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
@@ -129,9 +136,7 @@ class Workers:
         for key, work in list(self._held.items()):
             attempt, task = work.attempt, work.task
             if self._services.executor(attempt).outlives_operator or attempt.released_until is not None:
-                del self._held[key]
-                if task is not None:
-                    task.cancel()
+                self._held.pop(key).cancel()
             elif task is not None and not work.has_begun:
                 task.cancel()
                 self._report(attempt, Released(self._services.clock()))
@@ -144,21 +149,18 @@ class Workers:
         """Another leader has the run. It takes up Jobs and children as they are, and enters actions again."""
         while self._held:
             _, work = self._held.popitem()
-            if work.task is not None:
-                work.task.cancel()
+            work.cancel()
             work.leave_place()
 
     def _drop(self, work: _Work) -> None:
-        task = work.task
-        if task is not None:
-            task.cancel()
+        work.cancel()
         if work.place is not None and not work.place.granted.is_set():
             work.leave_place()
         attempt = work.attempt
         # Releasing a Job that was never made could delete the one that is made on resuming.
         if attempt.queued and attempt.kind == "job" and not (attempt.job or attempt.claim):
             work.leave_place()
-        elif self._services.executor(attempt).outlives_operator or (task is not None and not task.done()):
+        elif self._services.executor(attempt).outlives_operator or work.is_under_way:
             self._releases.add(release := self._services.tasks.spawn(self._release(work)))
             release.add_done_callback(self._releases.discard)
             if attempt.kind in ("job", "action"):
@@ -228,6 +230,3 @@ class Workers:
         if attempt.claim == _COUNTED and isinstance(update, Progress):
             update = replace(update, claim=_COUNTED)
         self._report(attempt, update)
-
-    def _report(self, attempt: Attempt, news: Outcome | Update | Released | TakenOver | Logged) -> None:
-        self._deliver(Report(attempt.step.name, attempt.number, self._services.clock(), news, attempt.deferrals))
