@@ -122,3 +122,19 @@ async def test_a_replay_keeps_the_items_of_a_run_that_only_postgres_has(world):
     state = await world.state(replay)
     assert [state.step(f"a[{n}]").reason for n in range(3)] == ["Replayed"] * 3
     assert state.step("a").output == [{"v": value} for value in values]
+
+
+async def test_the_list_is_not_sent_again_with_news_of_items_alone(world):
+    run = over(["x", "y", "z"])
+    await write(world, run)
+    known = run.state.seq
+    run.ok("a[0]")
+    assert not {"input", "spec"} & json.loads(rows_of(run, known).runs[0]).keys()
+    await write(world, run, known)
+    known = run.state.seq
+    (row,) = await world.select("SELECT input, spec FROM stepwell.runs")
+    assert row["input"] == row["spec"]["input"] == {"list": ["x", "y", "z"]}
+    run.edit(suspend=True)
+    await write(world, run, known)
+    (row,) = await world.select("SELECT spec FROM stepwell.runs")
+    assert row["spec"]["suspend"] is True

@@ -12,7 +12,7 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
-from stepwell.engine.facts import AnyFact
+from stepwell.engine.facts import AnyFact, StepFact
 from stepwell.engine.plan import split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.status import headline
@@ -75,7 +75,7 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
     return Rows(
         last_fact,
         [json.dumps(row) for row in definitions],
-        [json.dumps(_run(history) | reached)],
+        [json.dumps(_run(history) | _request(history) | reached)],
         [to_json(row | {"run_uid": uid}).decode() for row in steps],
         [to_json(row | {"run_uid": uid, "seq": seq}).decode() for seq, row in enumerate(events, position.event + 1)],
         [json.dumps(uid)] if has_continued else [],
@@ -117,7 +117,6 @@ def _run(history: History) -> Object:
         "phase": state.phase,
         "reason": reason,
         "message": message,
-        "input": without_whole_decimals(start.input) if start else _if_storable(spec.get("input", {})),
         "output": end and without_whole_decimals(end.output),
         "program": start and start.program,
         "published": state.published and without_whole_decimals(state.published.value),
@@ -127,10 +126,20 @@ def _run(history: History) -> Object:
         "parent_uid": parent.get("uid"),
         "parent_name": parent.get("run"),
         "parent_step": parent.get("step"),
-        # The input of a run that has started was checked then, and may be large.
-        "spec": {key: value for key, value in spec.items() if (start and key == "input") or _if_storable({key: value})},
         "progress": (history.resource.get("status") or {}).get("progress"),
         "started_by": start.by if start else actor(history.resource, Deed.STARTED),
+    }
+
+
+def _request(history: History) -> Object:
+    """What the run was asked to do. It may be large, so it is not sent again with news of steps alone."""
+    if history.facts and all(isinstance(fact, StepFact) for fact in history.facts):
+        return {}
+    spec, start = history.resource["spec"], history.state.start
+    return {
+        "input": without_whole_decimals(start.input) if start else _if_storable(spec.get("input", {})),
+        # The input of a run that has started was checked then.
+        "spec": {key: value for key, value in spec.items() if (start and key == "input") or _if_storable({key: value})},
     }
 
 

@@ -7,12 +7,14 @@ WITH new_definitions AS (
     INSERT INTO stepwell.runs
     SELECT * FROM jsonb_populate_recordset(NULL::stepwell.runs, $2)
     ON CONFLICT (uid) DO UPDATE
-    SET (version, fingerprint, labels, phase, reason, message, input, output, started_at, finished_at, mirrored_at,
-         last_fact, last_event, program, published, spec, progress, started_by)
+    SET (version, fingerprint, labels, phase, reason, message, output, started_at, finished_at, mirrored_at,
+         last_fact, last_event, program, published, progress, started_by)
       = (excluded.version, excluded.fingerprint, excluded.labels, excluded.phase, excluded.reason, excluded.message,
-         excluded.input, excluded.output, excluded.started_at, excluded.finished_at, excluded.mirrored_at,
-         excluded.last_fact, excluded.last_event, excluded.program, excluded.published, excluded.spec,
-         excluded.progress, excluded.started_by)
+         excluded.output, excluded.started_at, excluded.finished_at, excluded.mirrored_at,
+         excluded.last_fact, excluded.last_event, excluded.program, excluded.published, excluded.progress,
+         excluded.started_by),
+        input = coalesce(excluded.input, runs.input),
+        spec = coalesce(excluded.spec, runs.spec)
 ), earlier_steps AS (
     -- It does not see the rows that this statement adds, and no name comes back in a later history.
     DELETE FROM stepwell.steps WHERE run_uid = ANY (ARRAY(SELECT jsonb_array_elements_text($5)))
