@@ -35,6 +35,11 @@ def _hunt(seeds, arguments, sabotage=None, rule=None):
 
     passed, failed, began = 0, 0, time.monotonic()
     run = partial(run_seed, is_traced=arguments.seed is not None)
+
+    def sum_up():
+        rate = (passed + failed) / (time.monotonic() - began)
+        print(f"{passed} seeds passed and {failed} failed, at {rate:.1f} a second")
+
     gc.freeze()
     gc.set_threshold(50_000)
     with contextlib.ExitStack() as stack:
@@ -43,21 +48,18 @@ def _hunt(seeds, arguments, sabotage=None, rule=None):
             ignore_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
             pool = stack.enter_context(multiprocessing.get_context("fork").Pool(arguments.jobs, ignore_interrupts))
             results = pool.imap(run, seeds, 10)
-        with contextlib.suppress(KeyboardInterrupt):
-            for seed, violation, digest in results:
-                passed, failed = passed + (not violation), failed + bool(violation)
-                if (passed + failed) % 1000 == 0:
-                    print(f"{passed + failed} of {len(seeds)} seeds are done", file=sys.stderr)
-                if arguments.digests:
-                    print(f"seed {seed} has digest {digest}")
-                if violation:
-                    again = f"{COMMAND} --seed {seed}" + (f" --sabotage {sabotage}" if sabotage else "")
-                    print(f"seed {seed} breaks {violation}\n  to see its trace: {again}", flush=True)
-                if failed >= arguments.failures or (rule and violation and violation.startswith(rule)):
-                    break
-    print(
-        f"{passed} seeds passed and {failed} failed, at {(passed + failed) / (time.monotonic() - began):.1f} a second"
-    )
+        stack.callback(sum_up)
+        for seed, violation, digest in results:
+            passed, failed = passed + (not violation), failed + bool(violation)
+            if (passed + failed) % 1000 == 0:
+                print(f"{passed + failed} of {len(seeds)} seeds are done", file=sys.stderr)
+            if arguments.digests:
+                print(f"seed {seed} has digest {digest}")
+            if violation:
+                again = f"{COMMAND} --seed {seed}" + (f" --sabotage {sabotage}" if sabotage else "")
+                print(f"seed {seed} breaks {violation}\n  to see its trace: {again}", flush=True)
+            if failed >= arguments.failures or (rule and violation and violation.startswith(rule)):
+                break
     return failed
 
 
@@ -82,4 +84,7 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit("Interrupted, so not every seed was run.")

@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -60,6 +61,16 @@ def test_the_printed_command_repeats_the_failure_with_a_trace(sabotaged):
 def test_a_count_below_one_is_refused(flag):
     done = simulate(flag, 0)
     assert (done.returncode, f"{flag} must be at least 1" in done.stderr) == (2, True)
+
+
+def test_an_interrupted_set_does_not_pass():
+    command = [sys.executable, "-u", "-m", "tests.simulation", "--seeds", "100000", "--digests", "--jobs", "2"]
+    with subprocess.Popen(command, cwd=HERE.parents[1], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as hunt:
+        hunt.stdout.readline()
+        hunt.send_signal(signal.SIGINT)
+        output, errors = hunt.communicate()
+    assert (hunt.returncode, errors) == (1, b"Interrupted, so not every seed was run.\n")
+    assert b"seeds passed and 0 failed" in output
 
 
 def test_the_model_imports_nothing_of_the_product():
