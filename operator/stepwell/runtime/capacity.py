@@ -33,9 +33,6 @@ class Pool:
 
     def ask(self, run: Ref) -> Place:
         place = Place(self, run)
-        if not self._waiting and self._has_room_for(run):
-            self._grant(place)
-            return place
         self._waiting.setdefault(run.namespace, {}).setdefault(run, {})[place] = None
         self.fill()
         return place
@@ -64,10 +61,6 @@ class Pool:
                 self._waiting[place.run.namespace] = runs
                 if places := runs.pop(place.run, None):
                     runs[place.run] = places
-
-    def _has_room_for(self, run: Ref) -> bool:
-        is_in_share = self._running[run.namespace] < self._per_namespace and self._running[run] < self._per_run
-        return self.is_open and len(self._taken) < self._total and is_in_share
 
     def _next(self) -> Place | None:
         """From the namespace that has the least running."""
