@@ -210,3 +210,11 @@ class Step(FinalStep):
     """How to undo the step, if it succeeded and the run then fails or is cancelled."""
     irreversible: bool = False
     """Refuse a replay that would repeat this step, unless it is allowed to. Excludes `compensate`."""
+
+
+_BLANK = Step(name="blank")
+
+
+def unchecked_step(**fields: Any) -> Step:
+    """For a name that no user could give. `model_construct` would inspect each default factory, every time."""
+    return _BLANK.model_copy(update=fields)

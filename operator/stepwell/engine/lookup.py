@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.nodes import Node
-from stepwell.api.steps import Step
+from stepwell.api.steps import Step, unchecked_step
 from stepwell.api.values import Object
 from stepwell.engine.definition.programs import compile_job
 from stepwell.engine.expressions.expression import parse_expression
@@ -17,7 +17,7 @@ def planned(plan: Plan, state: RunState, name: str) -> PlannedStep:
     known = state.step(name)
     if known.node:
         node = Node.model_validate(known.node.spec)
-        spec = Step.model_construct(name=name, action=node.action, retry=node.retry, timeout=node.timeout)
+        spec = unchecked_step(name=name, action=node.action, retry=node.retry, timeout=node.timeout)
         return _unlisted(plan, spec, Role.GRAPH, node.input)
     if known.call:
         return _call(plan, name, known.call, known.input or {})

@@ -42,7 +42,8 @@ class _Selector(selectors.DefaultSelector):
             raise StuckError(f"a thread has run for {_THREAD_SECONDS}s of real time; fake the step that started it")
         if timeout is None:
             self._on_idle()
-        return super().select(0)
+        # The loop's own pipe serves only to wake it, and it is awake.
+        return super().select(0) if len(self.get_map()) > 1 else []
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):

@@ -8,7 +8,7 @@ from stepwell.actions.loading import RegistryError
 from stepwell.actions.registry import Registry
 from stepwell.api.names import Ref
 from stepwell.api.queues import Assignment
-from stepwell.api.steps import Step
+from stepwell.api.steps import unchecked_step
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Outcome
@@ -47,7 +47,7 @@ class Performer:
         attempt = Attempt(
             run=Ref(work.namespace, work.run, work.run_uid),
             workflow=work.workflow,
-            step=Step.model_construct(name=work.step, action=self._name),
+            step=unchecked_step(name=work.step, action=self._name),
             number=work.attempt,
             deferrals=work.deferrals,
             idempotency_key=work.idempotency_key,

@@ -6,7 +6,7 @@ from typing import Any
 
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
-from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key
+from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key, unchecked_step
 from stepwell.api.values import BadValueError, Json, Object, Path
 from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
@@ -51,7 +51,7 @@ def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path
 
 
 def as_step(part: Model, **more: Any) -> Step:
-    return Step.model_construct(**dict(part), **more)
+    return unchecked_step(**dict(part), **more)
 
 
 def _for_items(step: Step, site: Site) -> Site:
