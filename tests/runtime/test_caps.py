@@ -5,10 +5,8 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN, WORKFLOW, Ref
-from stepwell.engine.decision import Decision
-from stepwell.engine.facts import AttemptQueued
 from stepwell.runtime.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
-from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Caps
 from tests.runtime.world import NAMESPACE, World, clock, work
 
@@ -203,16 +201,18 @@ async def test_an_attempt_that_a_second_leader_admitted_is_carried_out_once_that
     assert (await world.finished(within=30))["phase"] == "Succeeded"
 
 
-@pytest.mark.parametrize("kind", ["action", "job"])
-async def test_an_attempt_that_a_second_leader_queued_while_it_ran_still_times_out(world, kind):
-    await world.apply(jobs(1, 9000, timeout="1m") if kind == "job" else [work("j0", seconds=9000, timeout="1m")])
+async def test_a_turn_that_came_with_a_suspension_is_taken_though_a_reply_was_lost(world):
+    await world.restart(caps=Caps(actions=1))
+    await world.apply([work("first", seconds=10), work("second", seconds=1)])
     await world.submit()
     await asyncio.sleep(1)
-    run = await world.get(RUN, "run")
-    ledger = await Ledger.load(world.store, run)
-    (queued := Decision(ledger.state.fork(), clock())).record(AttemptQueued(step="j0", message="waiting"))
-    ledger = await ledger.extended(world.store, Ref.of(run), queued.state, queued.facts, 0)
-    await world.store.write_status(RUN, run, run["status"] | {"state": ledger.text})
-    status = await world.finished(within=70)
-    assert (status["steps"]["j0"]["reason"], len(world.calls) + len(world.jobs.ends)) == ("Timeout", 1)
-    assert "AttemptAdmitted" in [fact.type for fact in world.facts]
+    troubles = asyncio.Queue()
+    world.troubled = lambda _, error: troubles.put_nowait(error)
+    world.store.before.append(StoreError("away"))
+    await troubles.get()
+    await world.edit(suspend=True)
+    world.store.after.append(StoreError("the reply was lost"))
+    await troubles.get()
+    assert (await world.state()).is_paused
+    await world.edit(suspend=False)
+    assert (await world.finished(within=5))["phase"] == "Succeeded"

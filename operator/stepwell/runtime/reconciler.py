@@ -153,7 +153,7 @@ class Reconciler:
                 await asyncio.sleep(pause_after(failures))
                 self.is_stalled = False
         self.task = None
-        if not self._closed and not self.workers.busy and self.resource is not self._slimmed:
+        if not self._closed and not self.workers.has_work and self.resource is not self._slimmed:
             self._slim()
 
     def _slim(self) -> None:
@@ -168,7 +168,10 @@ class Reconciler:
         self.resource = self._newest = self._slimmed = slim
 
     async def _gather_reports(self) -> None:
-        if self._reports and len(self.ledger.state.open) >= WIDE and (busy := self.workers.busy) >= WIDE:
+        if not self._reports or len(self.ledger.state.open) < WIDE:
+            return
+        await asyncio.sleep(0)  # The attempts that the last write called for have yet to begin, and so to count.
+        if (busy := self.workers.busy) >= WIDE:
             self._gathering = Gathering(busy)
             await self._gathering.wait(self._services.clock() - self._written_at)
             self._gathering = None
@@ -211,6 +214,7 @@ class Reconciler:
         resource = max(self.resource, self._newest, key=revision)
         if self._unconfirmed and state_text(resource) == self._unconfirmed.ledger.text:
             self._confirm(resource, self._unconfirmed)  # The write was made, and only its reply was lost.
+            self._wanted = Wanted()  # The workers may never be shown that state, so they look at all anew.
         elif state_text(resource) != self.ledger.text:
             self.ledger, self._unconfirmed = await Ledger.load(store, resource), None
             self.resource, self._doubt = resource, Doubt(self._services.clock())

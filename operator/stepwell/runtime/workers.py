@@ -50,6 +50,8 @@ class _Work:
     place: Place | None = None
     has_turn: bool = False
     has_begun: bool = False
+    progress: Progress | None = None
+    """The last that was reported."""
     was_queued: bool = False
     """It was stored so. Another leader may have admitted it since, and then died."""
     changed: asyncio.Event = field(default_factory=asyncio.Event)
@@ -94,9 +96,13 @@ class Workers:
 
     @property
     def busy(self) -> int:
-        """How many attempts are being carried out, or are just about to be, and so have news to come."""
-        due = (work for work in self._held.values() if work.attempt.number and not work.attempt.queued)
-        return sum(work.is_under_way for work in due)
+        """How many attempts are being carried out, and so have news to come."""
+        return sum(work.has_begun and work.is_under_way for work in self._held.values() if work.attempt.number)
+
+    @property
+    def has_work(self) -> bool:
+        """Unlike `busy`, it counts an attempt that is just about to begin."""
+        return any(work.is_under_way for work in self._held.values() if work.attempt.number and not work.attempt.queued)
 
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
@@ -116,8 +122,7 @@ class Workers:
                 work.was_queued |= work.attempt.queued
                 work.attempt = attempt
                 work.changed.set()
-                if work.has_turn and attempt.queued:  # By another leader. What is queued has no deadline.
-                    self._report(attempt, Admitted())
+                self._put_right(work)
             if work is not None and work.task is not None:
                 continue
             if self._accepting:
@@ -127,6 +132,17 @@ class Workers:
             elif work is None and not self._services.executor(attempt).outlives_operator:
                 self._held[key] = _Work(attempt)
                 self._report(attempt, Released(self._services.clock()))
+
+    def _put_right(self, work: _Work) -> None:
+        """A late write of another leader's, or a report that a suspension voided, can misstate work under way."""
+        stored, shown = work.attempt, work.progress
+        if work.has_turn and stored.queued:
+            self._report(stored, Admitted())
+        if work.has_begun and self._accepting and stored.released_until is not None:
+            self._report(stored, TakenOver())
+        # Only what was erased, or two leaders would overwrite each other without end.
+        if shown and any(getattr(shown, name) and not getattr(stored, name) for name in ("job", "child", "claim")):
+            self._report(stored, shown)
 
     def hand_over(self, until: int) -> list[asyncio.Task[None]]:
         """Start nothing more, and leave Jobs to the next operator. Returns the actions, which have until `until`."""
@@ -178,7 +194,7 @@ class Workers:
         attempt = await self._await_turn(work)
         executor, work.has_begun = self._services.executor(attempt), True
         try:
-            outcome = await executor.run(attempt, partial(self._show, attempt))
+            outcome = await executor.run(attempt, partial(self._show, work, attempt))
         except Exception as error:
             logger.exception("the executor failed")
             outcome = Fault("InternalError", f"{type(error).__name__}: {error}; see the operator's log", retryable=True)
@@ -208,7 +224,7 @@ class Workers:
             self._report(attempt, Admitted())
         work.has_turn = True
         if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
-            self._report(attempt, Progress(claim=_COUNTED))
+            self._show(work, attempt, Progress(claim=_COUNTED))
             return await work.until_stored(lambda stored: stored.claim is not None)
         # What is stored as queued counts as not begun: a failing run cancels it, and no crash is held against it.
         return await work.until_stored(lambda stored: not stored.queued)
@@ -223,10 +239,10 @@ class Workers:
         finally:
             work.leave_place()
 
-    def _show(self, attempt: Attempt, update: Update) -> None:
+    def _show(self, work: _Work, attempt: Attempt, update: Update) -> None:
         if isinstance(update, Line):
             self.logs.add(attempt, update)
             return
-        if attempt.claim == _COUNTED and isinstance(update, Progress):
-            update = replace(update, claim=_COUNTED)
+        if isinstance(update, Progress):
+            update = work.progress = replace(update, claim=_COUNTED) if attempt.claim == _COUNTED else update
         self._report(attempt, update)
