@@ -42,8 +42,7 @@ class _Selector(selectors.DefaultSelector):
             raise StuckError(f"a thread has run for {_THREAD_SECONDS}s of real time; fake the step that started it")
         if timeout is None:
             self._on_idle()
-        # The loop's own pipe serves only to wake it, and it is awake.
-        return super().select(0) if len(self.get_map()) > 1 else []
+        return super().select(0)
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
