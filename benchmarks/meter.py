@@ -31,7 +31,13 @@ def _cpu_seconds(process):
 
 
 def resident_mib(process):
-    return _total(_family(process), lambda each: each.memory_info().rss) / MIB
+    """A child maps only libraries that its parent does too, so the pages of files count once."""
+    own, files = 0, 0
+    for member in _family(process):
+        with suppress(psutil.NoSuchProcess):
+            memory = member.memory_info()
+            own, files = own + memory.rss - memory.shared, max(files, memory.shared)
+    return (own + files) / MIB
 
 
 class Meter:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import subprocess
 import sys
 import threading
 
@@ -29,6 +30,13 @@ def children():
 def evaluate():
     with contextlib.closing(Sandbox()) as sandbox:
         yield lambda source, **variables: sandbox.run("shop", source, lambda: sandbox.evaluate(source, variables))
+
+
+def test_a_child_loads_no_library_that_it_does_not_need():
+    script = (
+        f"import sys, {sandbox_child.__name__}; print({{'pydantic_core', 'aiohttp', 'asyncio'}} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
 async def test_values_keep_their_types(evaluate):

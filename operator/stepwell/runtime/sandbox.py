@@ -103,7 +103,7 @@ class Sandbox:
         return result
 
     def _thin(self) -> None:
-        """A child takes 35 MiB, and a quiet operator needs only one."""
+        """A child takes memory, and a quiet operator needs only one."""
         self._thinning = None
         self._turns.submit(self._stop_children, 1)
 
