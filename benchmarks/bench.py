@@ -85,7 +85,7 @@ class Bench:
                 minding = tasks.create_task(self._mind_operator())
                 yield
                 minding.cancel()
-            self.operator.check()
+            self.operator.require_running()
         finally:
             await self.stop_operator()
 
@@ -99,6 +99,7 @@ class Bench:
     async def stop_operator(self):
         self.meter.processes.pop("Operator", None)
         await asyncio.to_thread(self.operator.stop)
+        self.operator.check_log()
 
     @asynccontextmanager
     async def costing(self):

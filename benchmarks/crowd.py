@@ -35,7 +35,7 @@ async def _among_the_crowd(bench):
                 await in_parallel(lambda _: stepwell.park(waits), range(more_waiting), _AT_ONCE)
                 await in_parallel(lambda _: stepwell.run(ends), range(more_finished), _AT_ONCE)
             await bench.meter.settle(patience=300)
-            await bench.calls()
+            await bench.require_calls(min(more_finished, 1), more_finished)
         yield f"{waiting + more_waiting:,} waiting and {finished + more_finished:,} finished runs"
 
 

@@ -55,8 +55,7 @@ class Operator:
         if not self._daemon.is_running:
             raise WrongResultError(f"The operator exited:\n{self.log[-2000:]}")
 
-    def check(self):
-        self.require_running()
+    def check_log(self):
         for line in self.log.splitlines():
             require('"exception"' not in line and "Traceback" not in line, f"The operator logged an exception: {line}")
 

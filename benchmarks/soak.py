@@ -19,15 +19,17 @@ async def soak(bench):
     minutes, rate = bench.options.soak_minutes, bench.scaled(_RUNS_A_SECOND)
     retention = max(round(min(30, minutes * 60 / 10)), 1)
     async with bench.operating(f"--retention={retention}s"), bench.stepwell() as stepwell:
-        kinds = itertools.cycle(await _kinds(stepwell))
+        kinds, calls, due = itertools.cycle(await _kinds(stepwell)), 0, 0
         async with bench.costing() as cost, asyncio.TaskGroup() as tasks:
             sampling, began, runs = tasks.create_task(_sample(bench, minutes)), time.monotonic(), 0
             while not sampling.done():
-                tasks.create_task(next(kinds)())
-                runs += 1
+                run, its_calls = next(kinds)
+                tasks.create_task(run())
+                runs, due = runs + 1, due + its_calls
                 await asyncio.sleep(began + runs / rate - time.monotonic())
                 if runs % 1000 == 0:
-                    await bench.calls()
+                    calls += len(await bench.calls())
+        require(calls + len(await bench.calls()) == due, "The service was not called exactly once for each step.")
         left = sum([1 async for _ in bench.client.scan(RUN, WORK)])
         require(left <= 2 * rate * (retention + 1), f"There was no steady state: {left:,} of {runs:,} runs are left.")
 
@@ -43,6 +45,7 @@ async def soak(bench):
 
 
 async def _kinds(stepwell):
+    """Each way to make a run, and how often that run calls the service."""
     chain = await stepwell.define_chain(3)
     fan = await stepwell.define([{"forEach": "{{ [0, 1, 2].map(id, id * 2) }}", **stepwell.http("{{ item }}")}])
     waits = await stepwell.define([{"signal": {}}, stepwell.http(0)])
@@ -50,7 +53,7 @@ async def _kinds(stepwell):
     async def signalled():
         await stepwell.signal(await stepwell.park(waits))
 
-    return [lambda: stepwell.run(chain), lambda: stepwell.run(fan), signalled]
+    return [(lambda: stepwell.run(chain), 3), (lambda: stepwell.run(fan), 3), (signalled, 1)]
 
 
 async def _sample(bench, minutes):
