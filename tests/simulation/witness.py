@@ -142,6 +142,7 @@ class Witness:
         size = len(unpack(ledger.text))
         open_items = sum("[" in name for name in ledger.state.open)
         room = _INLINE_BYTES + (_BYTES_PER_ITEM * open_items if len(ledger.text) <= _INLINE_BYTES else 0)
+        room += len(to_json(ledger.state.end.output)) if ledger.state.end else 0  # The status shows it anyway.
         is_small = size <= room or self.blobs_were_refused
         is_small &= len(to_json(run.resource["status"])) <= _STATUS_BYTES
         self._require(is_small, "9 small status", f"{run.name} has {size} bytes of state inline")
