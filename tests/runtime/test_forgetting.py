@@ -2,6 +2,8 @@
 
 import asyncio
 import gc
+import subprocess
+import sys
 import weakref
 
 import pytest
@@ -37,3 +39,19 @@ async def test_its_state_is_freed_without_the_collector(world, ending):
     await asyncio.sleep(60)
     world.facts.clear()
     assert started() is None
+
+
+def test_freed_memory_goes_back_to_the_system():
+    script = """
+import asyncio, psutil
+from stepwell.server import trimming
+trimming._SECONDS = 0
+kept = [b"x" * size for size in [50_000] * 2000][49::50]
+before = psutil.Process().memory_info().rss
+async def main():
+    task = asyncio.create_task(trimming.trim_for_ever())
+    while psutil.Process().memory_info().rss > before - 50_000_000:
+        await asyncio.sleep(0)
+asyncio.run(main())
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=60, check=False).returncode == 0

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import logging
 import os
@@ -23,6 +24,8 @@ logger = logging.getLogger("stepwell")
 
 _OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _CONNECTIONS = 64
+_CALLS_PER_CLOSING = 200
+"""The pool uses its connections in turn, so steady work would keep all that a burst opened, with their buffers."""
 _TIMEOUT = aiohttp.ClientTimeout(total=30)
 _STREAM_TIMEOUT = aiohttp.ClientTimeout(total=600, sock_connect=30, sock_read=30)
 
@@ -64,6 +67,7 @@ class Client:
         self.api = client.ApiClient(configuration)
         self.on_reply, self.namespace, self._reload = on_reply, namespace, reload
         self._reloading = asyncio.Lock()
+        self._calls = itertools.count(1)
         self.echoes = Echoes()
 
     async def credentials(self) -> dict[str, str]:
@@ -116,6 +120,7 @@ class Client:
             sent = {
                 "User-Agent": "stepwell",
                 "Content-Type": content_type,
+                **({} if next(self._calls) % _CALLS_PER_CLOSING else {"Connection": "close"}),
                 **await self.credentials(),
                 **(headers or {}),
             }

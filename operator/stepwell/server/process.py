@@ -34,6 +34,7 @@ from stepwell.server.metrics import Metrics
 from stepwell.server.queries import Queries
 from stepwell.server.settings import Settings
 from stepwell.server.term import Replica, Term
+from stepwell.server.trimming import trim_for_ever
 from stepwell.server.worker_server import serving_workers
 
 logger = logging.getLogger("stepwell")
@@ -115,7 +116,7 @@ class _Process:
         ):
             if self._pool:
                 stack.callback(self._pool.close)
-            work = [self._take_turns()]
+            work = [self._take_turns(), trim_for_ever()]
             if self._webhooks:
                 reviewer = Reviewer(replica.store, replica.definitions, replica.sandbox, system_clock)
                 client = replica.store.client
