@@ -69,13 +69,14 @@ class Database:
     async def _bounded(self, work: Coroutine[Any, Any, T], seconds: float) -> T:
         """A frozen server never answers asyncpg's request to cancel, so the socket is closed under it instead."""
         task = asyncio.create_task(work)
+        # After a timeout or a cancel, nobody else asks for its error.
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
         try:
             await asyncio.wait([task], timeout=seconds)
         finally:
             if is_late := not task.done():
                 self.close()
                 task.cancel()
-                task.add_done_callback(lambda done: done.cancelled() or done.exception())
         if is_late:
             raise TimeoutError(f"Postgres did not answer within {seconds:g}s")
         return task.result()
