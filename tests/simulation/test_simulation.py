@@ -65,7 +65,13 @@ def test_a_count_below_one_is_refused(flag):
 
 def test_an_interrupted_set_does_not_pass():
     command = [sys.executable, "-u", "-m", "tests.simulation", "--seeds", "100000", "--digests", "--jobs", "2"]
-    with subprocess.Popen(command, cwd=HERE.parents[1], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as hunt:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+    def heed_interrupts():
+        """A shell's background job inherits that they are ignored."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, cwd=HERE.parents[1], preexec_fn=heed_interrupts, **pipes) as hunt:
         hunt.stdout.readline()
         hunt.send_signal(signal.SIGINT)
         output, errors = hunt.communicate()

@@ -39,6 +39,7 @@ def _key(attempt: Attempt) -> tuple[str, int, int]:
 
 
 def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, news: News) -> None:
+    """Not a method: the log buffer holds it, and would then be in a cycle with Workers."""
     deliver(Report(attempt.step.name, attempt.number, clock(), news, attempt.deferrals))
 
 
