@@ -1,6 +1,7 @@
 """Reads the mirror as a user with psql would."""
 
 import asyncio
+import contextlib
 import json
 
 import asyncpg
@@ -28,6 +29,17 @@ class Tables:
 
     def select(self, statement, *arguments):
         return asyncio.run(select(self.url, statement, *arguments))
+
+    @contextlib.contextmanager
+    def unwritable(self):
+        """Meanwhile the mirror can be read, but falls behind."""
+        with asyncio.Runner() as runner:
+            connection = runner.run(asyncpg.connect(self.url))
+            try:
+                runner.run(connection.execute("BEGIN; LOCK TABLE stepwell.runs IN EXCLUSIVE MODE"))
+                yield
+            finally:
+                runner.run(connection.close())
 
     def row(self, run, having="finished_at"):
         """The run's row, once that column is set."""

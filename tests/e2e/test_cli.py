@@ -14,6 +14,7 @@ import pytest
 import yaml
 
 from stepwell.cli import waiting
+from stepwell.runtime.ledger import open_envelope
 from tests.e2e import tally
 from tests.e2e.api import typed
 from tests.e2e.command_line import invoke
@@ -304,6 +305,14 @@ def test_waits_end_at_the_timeout_or_when_the_operator_is_down(stepwell, shop, o
     run = waiting_run(shop, "patient")
     done = stepwell("watch", run.name, "--timeout=300ms")
     assert (done.code, done.err) == (6, "error: waited 300ms for run 'patient' to end. The run goes on.\n")
+
+    def has_shed_its_first_facts():
+        """A run does so with its next write after the mirror has taken them."""
+        run.change(suspend=not run.resource["spec"].get("suspend"))
+        return all(fact.seq > 1 for fact in open_envelope(run.resource).facts)
+
+    until(has_shed_its_first_facts, "the run to need the mirror for its history")
+    run.change(suspend=False)
     operator.stop()
     for arguments in (["watch", run.name], ["signal", run.name, "pay"], ["start", "paid", "--wait"]):
         done = stepwell(*arguments)

@@ -9,10 +9,11 @@ import urllib3
 
 from stepwell.client import connect
 from stepwell.client.errors import NotFoundError, RejectedError, UnavailableError
+from stepwell.runtime.ledger import open_envelope
 from stepwell.views import runs
 from tests.e2e import tally
 from tests.e2e.api import RefusedError
-from tests.e2e.steps import action, constant
+from tests.e2e.steps import action, call, chain, constant, retry, wait_for
 from tests.e2e.test_mirror_outage import outage
 from tests.e2e.waiting import until
 from tests.mirror.test_pruning import ROWS
@@ -94,6 +95,39 @@ def test_an_archived_run_reads_as_it_did_live(shop, use, tables):
         use(lambda client: client.query("program", "other"))
     with pytest.raises(NotFoundError):
         use(lambda client: client.record("missing"))
+
+
+def test_a_history_is_whole_while_the_mirror_lags(shop, use, tables, service):
+    bulk = action("bulk", "set", {"text": "x" * 20_000}, forEach=list(range(6)))
+    flaky = call("flaky", service.endpoint(statuses=[503]), retry=retry(3))
+    shop.define("lagging", *chain(wait_for("go"), bulk, flaky))
+    shop.define("short", constant())
+    begun = shop.start("lagging", "begun")
+    begun.step("go", phase="Waiting")
+    tables.row(begun, "started_at")
+
+    async def read(client):
+        return {
+            "begun": [event async for event in client.history("begun", payloads=True)],
+            "new": [event async for event in client.history("new", payloads=True)],
+            "of a step": [event async for event in client.history("begun", step="go")],
+            "attempts": (await client.step("begun", "flaky"))["history"],
+        }
+
+    with tables.unwritable():
+        begun.send("go")
+        new = shop.start("short", "new")
+        assert begun.failed()
+        assert new.succeeded()
+        lagging = use(read)
+        assert open_envelope(begun.resource).backlog
+        assert len(tables.events(begun)) < begun.state.seq
+        assert not tables.events(new)
+    for run in (begun, new):
+        tables.assert_whole(run)
+        assert [event["seq"] for event in lagging[run.name]] == list(range(1, run.state.seq + 1))
+    assert [attempt["attempt"] for attempt in lagging["attempts"]] == [1, 2, 3]
+    assert use(read) == lagging
 
 
 def test_a_deleted_run_is_found_by_its_key(shop, use, tables):

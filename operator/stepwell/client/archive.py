@@ -7,7 +7,7 @@ whatever the kind of credentials, and nobody needs the operator's address or the
 import asyncio
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 
 from stepwell.api.names import API_VERSION, QUERY, Ref
@@ -27,7 +27,7 @@ from stepwell.engine.state import RunState
 from stepwell.kube.client import path_of
 from stepwell.mirror.rows import SNAPSHOT, as_fact, fold_events
 from stepwell.runtime.ports import StoreError
-from stepwell.views.history import outline
+from stepwell.views.history import is_about, outline
 
 _ERRORS = {
     "BadRequest": ClientError,
@@ -35,7 +35,7 @@ _ERRORS = {
     "Forbidden": ForbiddenError,
     "Unavailable": UnavailableError,
 }
-_EVENTS_AT_ONCE = 5000
+_EVENTS_AT_ONCE, _FACTS_AT_ONCE = 5000, 500
 _REFUSED_UNANSWERED = "no operator answered"
 """Words of the chart's admission policy."""
 
@@ -89,11 +89,19 @@ class Archive:
         found: list[AnyFact] = []
         while True:
             page = await self._events(run, after, limit - len(found), step)
-            found += (fact for fact in _facts_in(page) if step in (None, getattr(fact, "step", None)))
+            found += (fact for fact in _facts_in(page) if is_about(fact, step))
             # A step's events may lie far apart.
             if page["after"] is None or len(found) >= limit or (found and step is None):
                 return found, page["after"]
             after = page["after"]
+
+    async def each_fact(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
+        """As `facts`, through every page."""
+        after: int | None = 0
+        while after is not None:
+            page, after = await self.facts(run, after, _FACTS_AT_ONCE, step)
+            for fact in page:
+                yield fact
 
     async def query(self, namespace: str, run: str, name: str, arguments: Object) -> Json:
         return await self._ask(namespace, "Query", {"run": run, "name": name, "arguments": arguments})

@@ -26,7 +26,6 @@ from stepwell.views.record import RunRecord
 _OPEN_PHASES = (RunPhase.WAITING, RunPhase.RUNNING, RunPhase.SUSPENDED)
 _BAD_CURSOR = ("invalid continue token", "cursor: ")
 """How the API server and the operator begin that refusal."""
-_EVENTS_AT_ONCE = 500
 _EVENTS_OF_A_STEP = 5000
 
 
@@ -137,39 +136,38 @@ class Reading:
         return runs.step_page(record, of, phase, offset, limit, payloads=payloads)
 
     async def step(self, run: str, name: str, *, payloads: bool = True) -> Object:
-        """With `history`, its attempts. Only the mirror knows those before the latest."""
+        """With `history`, its attempts. The run's state knows only the latest."""
         record, past = await self.record(run), list[AnyFact]()
         require_step(record, name)
         if record.state.step(name).attempts > 1:
             with contextlib.suppress(ClientError):
-                past, _ = await self.archive.facts(record.ref, 0, _EVENTS_OF_A_STEP, name)
+                async for fact in self.facts(record.ref, name):
+                    past.append(fact)
+                    if len(past) == _EVENTS_OF_A_STEP:
+                        break
         attempts = history.attempts_of(record.state.step(name), past)
         return runs.step_summary(record, name, payloads=payloads) | {"history": attempts}
 
     async def history(self, run: str, *, step: str | None = None, payloads: bool = False) -> AsyncIterator[Object]:
-        """Every event, from the mirror. Without that, an outline from the run's state, whose events say `outline`."""
+        """Every event so far. Without the mirror, an outline from the run's state, whose events say `outline`."""
         record = await self.record(run)
         if step is not None and not record.state.continued:
             require_step(record, step)
-        is_mirrored = False
+        has_events = False
         try:
             async for fact in self.facts(record.ref, step):
-                is_mirrored = True
+                has_events = True
                 yield history.event_view(fact, payloads=payloads)
         except (UnavailableError, NotFoundError):
-            if is_mirrored:
+            if has_events:
                 raise
-        for fact in () if is_mirrored else history.outline(record.state):
-            if step in (None, getattr(fact, "step", None)):
+        for fact in () if has_events else history.outline(record.state):
+            if history.is_about(fact, step):
                 yield history.event_view(fact, payloads=payloads) | {"outline": True}
 
-    async def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
-        """The mirror's events, as the engine knows them."""
-        after: int | None = 0
-        while after is not None:
-            page, after = await self.archive.facts(run, after, _EVENTS_AT_ONCE, step)
-            for fact in page:
-                yield fact
+    def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
+        """The events, as the engine knows them."""
+        return self.records.facts(run, step)
 
     async def follow(self, run: str) -> AsyncIterator[RunRecord]:
         """The run now and as it changes, until it has ended. A slow reader passes over versions."""

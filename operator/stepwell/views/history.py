@@ -28,6 +28,11 @@ def event_view(fact: facts.AnyFact, *, payloads: bool = False) -> Object:
     return present(view | {"text": _text(fact), "data": without_whole_decimals(data)})
 
 
+def is_about(fact: facts.AnyFact, step: str | None) -> bool:
+    """No step stands for the whole run."""
+    return step in (None, getattr(fact, "step", None))
+
+
 def _text(fact: facts.AnyFact) -> str | None:
     """A history says more than a log. Bookkeeping has no text."""
     match fact:
