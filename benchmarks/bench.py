@@ -64,8 +64,11 @@ class Bench:
         async with self._session.get(f"{self.site.service_url}/calls") as response:
             return await response.json()
 
+    async def count_calls(self):
+        return Counter(item for item, _ in await self.calls())
+
     async def require_calls(self, items, times=1):
-        called = Counter(item for item, _ in await self.calls())
+        called = await self.count_calls()
         require(called == dict.fromkeys(range(items), times), "The service was not called exactly once for each step.")
 
     @asynccontextmanager

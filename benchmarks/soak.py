@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import time
+from collections import Counter
 from statistics import linear_regression, median
 
 from benchmarks.client import RUN
@@ -19,17 +20,18 @@ async def soak(bench):
     minutes, rate = bench.options.soak_minutes, bench.scaled(_RUNS_A_SECOND)
     retention = max(round(min(30, minutes * 60 / 10)), 1)
     async with bench.operating(f"--retention={retention}s"), bench.stepwell() as stepwell:
-        kinds, calls, due = itertools.cycle(await _kinds(stepwell)), 0, 0
+        kinds, calls, due = itertools.cycle(await _kinds(stepwell)), Counter(), Counter()
         async with bench.costing() as cost, asyncio.TaskGroup() as tasks:
             sampling, began, runs = tasks.create_task(_sample(bench, minutes)), time.monotonic(), 0
             while not sampling.done():
                 run, its_calls = next(kinds)
                 tasks.create_task(run())
-                runs, due = runs + 1, due + its_calls
+                due.update(its_calls)
+                runs += 1
                 await asyncio.sleep(began + runs / rate - time.monotonic())
                 if runs % 1000 == 0:
-                    calls += len(await bench.calls())
-        require(calls + len(await bench.calls()) == due, "The service was not called exactly once for each step.")
+                    calls += await bench.count_calls()
+        require(calls + await bench.count_calls() == due, "A step was not called as often as it was run.")
         left = sum([1 async for _ in bench.client.scan(RUN, WORK)])
         require(left <= 2 * rate * (retention + 1), f"There was no steady state: {left:,} of {runs:,} runs are left.")
 
@@ -45,15 +47,15 @@ async def soak(bench):
 
 
 async def _kinds(stepwell):
-    """Each way to make a run, and how often that run calls the service."""
+    """Each way to make a run, and the items that such a run asks the service for."""
     chain = await stepwell.define_chain(3)
-    fan = await stepwell.define([{"forEach": "{{ [0, 1, 2].map(id, id * 2) }}", **stepwell.http("{{ item }}")}])
-    waits = await stepwell.define([{"signal": {}}, stepwell.http(0)])
+    fan = await stepwell.define([{"forEach": "{{ [2, 3, 4].map(id, id * 2) }}", **stepwell.http("{{ item }}")}])
+    waits = await stepwell.define([{"signal": {}}, stepwell.http(3)])
 
     async def signalled():
         await stepwell.signal(await stepwell.park(waits))
 
-    return [(lambda: stepwell.run(chain), 3), (lambda: stepwell.run(fan), 3), (signalled, 1)]
+    return [(lambda: stepwell.run(chain), (0, 1, 2)), (lambda: stepwell.run(fan), (4, 6, 8)), (signalled, (3,))]
 
 
 async def _sample(bench, minutes):
