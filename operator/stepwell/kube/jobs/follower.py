@@ -96,6 +96,7 @@ class Follower:
                 "JobRejected", f"Kubernetes refused the Job: {error}", error.status != 403 or "quota" in str(error)
             )
         self._exists = True
+        self._tell(Progress(self._sighting.name))  # The first look may find that it has ended.
         return await self._look()
 
     async def _look(self) -> Verdict:
@@ -147,14 +148,16 @@ class Follower:
         ):
             self._stuck = verdict, self._clock() + self._grace_for(verdict)
         job = self._sighting.name if self._exists else None
-        progress = Progress(job, self._stuck[0].reason, self._stuck[0].message) if self._stuck else Progress(job)
-        if progress != self._shown:
-            self._shown = progress
-            self._show(progress)
+        self._tell(Progress(job, self._stuck[0].reason, self._stuck[0].message) if self._stuck else Progress(job))
         if self._stuck is None or self._clock() < self._stuck[1]:
             return None
         stuck = self._stuck[0]
         return Fault(stuck.reason, f"gave up after {format_duration(self._grace_for(stuck))}: {stuck.message}", True)
+
+    def _tell(self, progress: Progress) -> None:
+        if progress != self._shown:
+            self._shown = progress
+            self._show(progress)
 
     def _grace_for(self, stuck: Stuck) -> int:
         return self._grace.room if stuck.waits_for_room else self._grace.error
