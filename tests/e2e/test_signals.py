@@ -1,5 +1,7 @@
 """Signals, from `kubectl create` to the step that consumes them."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.e2e.api import RefusedError
@@ -22,6 +24,19 @@ def test_early_signals_are_consumed_once_each_in_the_order_of_sending(module_nam
     tables.assert_whole(run)
     counted = {"namespace": module_namespace.name, "workflow": "queue", "phase": "Delivered"}
     assert operator.metric("stepwell_signals_total", **counted) == 7
+
+
+def test_a_burst_keeps_each_senders_order(module_namespace):
+    """This rests on kopf handing on the events of different signals in the order of the watch."""
+    run, names = module_namespace.run(wait_for("go")), [f"sender-{number}" for number in range(8)]
+    run.step("go", phase="Waiting")
+    with ThreadPoolExecutor(len(names)) as senders:
+        sent = list(senders.map(lambda name: [run.send(name, payload=number) for number in range(10)], names))
+    assert {signal.verdict() for signals in sent for signal in signals} == {"Delivered"}
+    state = run.state
+    queued = [state.signals[seq] for seq in state.inbox]
+    for name in names:
+        assert [signal.payload for signal in queued if signal.name == name] == list(range(10))
 
 
 def test_a_delivered_signal_belongs_to_its_run_and_goes_with_it(module_namespace):
