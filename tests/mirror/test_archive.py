@@ -155,11 +155,8 @@ def run():
 
 
 async def every_fact(archive, run, limit, step=None):
-    found, after = [], 0
-    while after is not None:
-        page, after = await archive.facts(Ref("shop", "order-1", run.ref.uid), after, limit, step)
-        found += page
-    return found
+    pages = archive.facts(Ref("shop", "order-1", run.ref.uid), step, limit)
+    return [fact async for page, _ in pages for fact in page]
 
 
 async def test_events_and_checkpoints_larger_than_a_page_arrive_whole(archive, database, run, monkeypatch):
@@ -170,8 +167,8 @@ async def test_events_and_checkpoints_larger_than_a_page_arrive_whole(archive, d
     assert await archive.state_of(found) == run.state
     assert await every_fact(archive, run, 3) == list(run.facts)
     step = next(iter(run.state.steps))
-    page, after = await archive.facts(Ref.of(found.resource), 0, 100, step)
-    assert (page, after) == ([fact for fact in run.facts if getattr(fact, "step", None) == step], None)
+    wanted = [fact for fact in run.facts if getattr(fact, "step", None) == step]
+    assert await every_fact(archive, run, 100, step) == wanted
 
 
 @pytest.mark.parametrize("limit", [1, 100])
@@ -190,11 +187,11 @@ async def test_a_uid_opens_only_the_run_that_was_named(archive, database, run):
     await write(database, run, Position(), run.facts, run.state)
     for ref in (Ref("other", "order-1", run.ref.uid), Ref("shop", "order-2", run.ref.uid)):
         with pytest.raises(NotFoundError):
-            await archive.facts(ref, 0, 10)
+            await anext(archive.facts(ref))
         with pytest.raises(NotFoundError):
             await archive._large(ref, 1)
     secret = Ref("secret", "order-1", run.ref.uid)
-    for read in (archive.facts(secret, 0, 10), archive._large(secret, 1)):
+    for read in (anext(archive.facts(secret)), archive._large(secret, 1)):
         with pytest.raises(ForbiddenError, match="ann may not get"):
             await read
 

@@ -223,7 +223,7 @@ def _print_in_stream(value: Object, output: str) -> None:
 async def history(client: Client, run: str, step: str | None, payloads: bool, output: str | None) -> None:
     events = [event async for event in client.history(run, step=step, payloads=payloads)]
     if any("outline" in event for event in events):
-        remark("The mirror does not have this history, so this is an outline from the run's state.")
+        remark("The mirror cannot give all of this history, so the rest is an outline from the run's state.")
     if output:
         print_data({"items": events}, output)
         return

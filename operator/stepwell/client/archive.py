@@ -35,7 +35,7 @@ _ERRORS = {
     "Forbidden": ForbiddenError,
     "Unavailable": UnavailableError,
 }
-_EVENTS_AT_ONCE, _FACTS_AT_ONCE = 5000, 500
+_EVENTS_AT_ONCE = 5000
 _REFUSED_UNANSWERED = "no operator answered"
 """Words of the chart's admission policy."""
 
@@ -80,28 +80,19 @@ class Archive:
         return state
 
     async def facts(
-        self, run: Ref, after: int, limit: int, step: str | None = None
-    ) -> tuple[list[AnyFact], int | None]:
-        """A page of its events, and the `after` of the next if there may be one.
+        self, run: Ref, step: str | None = None, at_once: int = 500
+    ) -> AsyncIterator[tuple[list[AnyFact], int]]:
+        """Its events in pages, each with the number of the fact up to which the mirror has now been read.
 
         Where the mirror has only a snapshot, the facts that it still shows stand in for those that are lost.
         """
-        found: list[AnyFact] = []
-        while True:
-            page = await self._events(run, after, limit - len(found), step)
-            found += (fact for fact in _facts_in(page) if is_about(fact, step))
-            # A step's events may lie far apart.
-            if page["after"] is None or len(found) >= limit or (found and step is None):
-                return found, page["after"]
-            after = page["after"]
-
-    async def each_fact(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
-        """As `facts`, through every page."""
         after: int | None = 0
         while after is not None:
-            page, after = await self.facts(run, after, _FACTS_AT_ONCE, step)
-            for fact in page:
-                yield fact
+            page = await self._events(run, after, at_once, step)
+            found, after = list(_facts_in(page)), page["after"]
+            # An earlier operator gives no `lastFact`.
+            reached = max([page.get("lastFact", 0) if after is None else 0, *(fact.seq for fact in found)])
+            yield [fact for fact in found if is_about(fact, step)], reached
 
     async def query(self, namespace: str, run: str, name: str, arguments: Object) -> Json:
         return await self._ask(namespace, "Query", {"run": run, "name": name, "arguments": arguments})

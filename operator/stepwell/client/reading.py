@@ -13,6 +13,7 @@ from stepwell.client.archive import Archive
 from stepwell.client.children import unfolded
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import ClientError, NotFoundError, UnavailableError, translated
+from stepwell.client.facts import GapError, each_fact
 from stepwell.client.records import Records
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.facts import AnyFact
@@ -149,25 +150,25 @@ class Reading:
         return runs.step_summary(record, name, payloads=payloads) | {"history": attempts}
 
     async def history(self, run: str, *, step: str | None = None, payloads: bool = False) -> AsyncIterator[Object]:
-        """Every event so far. Without the mirror, an outline from the run's state, whose events say `outline`."""
-        record = await self.record(run)
+        """Every event so far. For those that the mirror cannot give, an outline from the run's state, whose events
+        say `outline`."""
+        record, reached = await self.record(run), 0
         if step is not None and not record.state.continued:
             require_step(record, step)
-        has_events = False
         try:
             async for fact in self.facts(record.ref, step):
-                has_events = True
+                reached = max(reached, fact.seq)
                 yield history.event_view(fact, payloads=payloads)
-        except (UnavailableError, NotFoundError):
-            if has_events:
+        except (UnavailableError, NotFoundError) as error:
+            if reached and not isinstance(error, GapError):
                 raise
-        for fact in () if has_events else history.outline(record.state):
-            if history.is_about(fact, step):
-                yield history.event_view(fact, payloads=payloads) | {"outline": True}
+            for fact in history.outline(record.state):
+                if fact.seq > reached and history.is_about(fact, step):
+                    yield history.event_view(fact, payloads=payloads) | {"outline": True}
 
     def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
         """The events, as the engine knows them."""
-        return self.records.facts(run, step)
+        return each_fact(self.cluster.store, self.archive, run, step)
 
     async def follow(self, run: str) -> AsyncIterator[RunRecord]:
         """The run now and as it changes, until it has ended. A slow reader passes over versions."""

@@ -2,23 +2,19 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator
 
 from stepwell.actions.builtin import SIGNATURES
-from stepwell.api.names import GROUP, KEY_LABEL, RUN, WORKFLOW_LABEL, Ref, is_object_name, key_label, keyed_run_name
+from stepwell.api.names import GROUP, KEY_LABEL, RUN, WORKFLOW_LABEL, is_object_name, key_label, keyed_run_name
 from stepwell.api.values import Object
 from stepwell.client.archive import Archive, NoMirrorError
 from stepwell.client.cluster import Cluster
-from stepwell.client.errors import ClientError, NotFoundError, UnavailableError, translated
+from stepwell.client.errors import ClientError, NotFoundError, translated
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.status import project
 from stepwell.runtime.definitions import read_definition
-from stepwell.runtime.ledger import Ledger, OvertakenError, state_text, unconfirmed_facts
+from stepwell.runtime.ledger import Ledger, OvertakenError, state_text
 from stepwell.runtime.lineage import is_finished
-from stepwell.runtime.packing import UnreadableError
-from stepwell.views.history import is_about
 from stepwell.views.record import RunRecord
 
 _KEPT_RECORDS, _KEPT_PLANS = 4, 64
@@ -80,33 +76,6 @@ class Records:
                 raise
         plan = await self.plan(namespace, state.start.fingerprint) if state.start else None
         return self._kept(RunRecord(resource, state, plan))
-
-    async def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
-        """The mirror's facts, and then those that it has yet to get, from the run itself."""
-        # In this order, none can pass from the run to the mirror unseen.
-        latest, reached = await self._unconfirmed(run), 0
-        try:
-            async for fact in self._archive.each_fact(run, step):
-                reached = max(reached, fact.seq)
-                yield fact
-        except (UnavailableError, NotFoundError):
-            if not latest or latest[0].seq > reached + 1:
-                raise
-        for fact in latest:
-            if fact.seq > reached and is_about(fact, step):
-                yield fact
-
-    async def _unconfirmed(self, run: Ref) -> list[AnyFact]:
-        store = self._cluster.store
-        with translated():
-            while (resource := await store.get(RUN, run.namespace, run.name)) and Ref.of(resource) == run:
-                try:
-                    return await unconfirmed_facts(store, resource)
-                except OvertakenError:
-                    continue
-                except UnreadableError:  # A page is lost, and the mirror will stand a snapshot in for it.
-                    break
-        return []
 
     async def plan(self, namespace: str, fingerprint: str) -> Plan | None:
         if fingerprint not in self._plans:

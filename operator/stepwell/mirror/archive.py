@@ -72,6 +72,7 @@ class MirrorArchive:
                 for row in rows
             ],
             "lead": found[0]["lead"] or 0,
+            "lastFact": found[0]["last_fact"],
             "after": reached if reached < found[0]["last_event"] else None,
         }
 

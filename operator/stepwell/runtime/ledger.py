@@ -104,13 +104,6 @@ async def _read_page(store: Store, run: Ref, text: str | None, page: Page) -> by
         raise
 
 
-async def unconfirmed_facts(store: Store, run: Object) -> list[AnyFact]:
-    """The run's latest facts, with no gap. The mirror has confirmed those before them."""
-    envelope = open_envelope(run)
-    pages = [await _read_page(store, Ref.of(run), state_text(run), page) for page in envelope.backlog]
-    return [*(fact for page in pages for fact in _FACTS.validate_json(page)), *envelope.facts]
-
-
 def _joined(parts: Sequence[RunState]) -> Object:
     """The paged fields of the last part, which is the inline one. Pages may still hold what it has dropped."""
     kept = {name: next(filter(None, (getattr(part, name) for part in reversed(parts))), None) for name in _PAGED_FACTS}

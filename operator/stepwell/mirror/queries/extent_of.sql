@@ -1,5 +1,5 @@
 -- `lead` is how far the facts' numbers are ahead of the events' just after event $4. Only a Snapshot changes that.
-SELECT last_event,
+SELECT last_event, last_fact,
        CASE WHEN last_fact <> last_event THEN (
            SELECT (data ->> 'seq')::bigint - seq FROM stepwell.events
            WHERE run_uid = uid AND seq <= $4 AND type = 'Snapshot'

@@ -1,0 +1,58 @@
+"""All of a run's facts: the mirror's, and then those that it has yet to get, from the run itself."""
+
+from collections.abc import AsyncIterator
+
+from stepwell.api.names import RUN, Ref
+from stepwell.client.archive import Archive
+from stepwell.client.errors import NotFoundError, UnavailableError, translated
+from stepwell.engine.facts import AnyFact
+from stepwell.runtime.ledger import Ledger, OvertakenError, open_envelope, state_text
+from stepwell.runtime.packing import UnreadableError
+from stepwell.runtime.ports import Store
+from stepwell.views.history import is_about
+
+
+class GapError(UnavailableError):
+    """Neither has the next facts, as after Postgres was restored. The mirror is about to get a snapshot instead."""
+
+
+async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) -> AsyncIterator[AnyFact]:
+    reached = 0
+    while True:
+        # With the run read first, no fact can pass from it to the mirror unseen.
+        held, given = await _held(store, run), reached
+        obstacle: Exception = GapError(f"the mirror lacks a part of the history of run {run.name!r}; try again")
+        try:
+            async for page, through in archive.facts(run, step):
+                reached = max(reached, through)
+                for fact in (fact for fact in page if fact.seq > given):
+                    yield fact
+        except (UnavailableError, NotFoundError) as error:
+            if held is None:
+                raise
+            obstacle = error
+        while held is not None and reached < held.state.seq:
+            with translated():
+                try:
+                    latest = await held.facts_after(store, run, reached)
+                except OvertakenError:
+                    break  # The mirror may have taken them meanwhile, so both are read again.
+                except UnreadableError:
+                    latest = None
+            if latest is None:
+                raise obstacle
+            reached = latest[-1].seq
+            for fact in (fact for fact in latest if is_about(fact, step)):
+                yield fact
+        else:
+            return
+
+
+async def _held(store: Store, run: Ref) -> Ledger | None:
+    """Without the pages of its state, which its facts do not need."""
+    with translated():
+        resource = await store.get(RUN, run.namespace, run.name)
+        if resource is None or Ref.of(resource) != run:
+            return None
+        envelope = open_envelope(resource)
+    return Ledger(envelope.state, backlog=envelope.backlog, facts=envelope.facts, text=state_text(resource))
