@@ -3,8 +3,11 @@
 import pytest
 
 from hack.node import faults
+from stepwell.api.durations import parse_time
+from stepwell.runtime.services import system_clock
 from tests.e2e.api import path_of
 from tests.e2e.steps import FOR_EVER, container, job, retry
+from tests.e2e.waiting import until
 
 FIRST_HANGS = f'if [ "$STEPWELL_ATTEMPT" = 1 ]; then {FOR_EVER}; fi; echo done > "$STEPWELL_OUTPUT"'
 
@@ -52,6 +55,21 @@ def test_a_deleted_pod_is_no_success_though_it_exits_with_0(module_namespace, op
     run = module_namespace.run(job(FOR_EVER))
     module_namespace.delete("Pod", run.pod("Running")["metadata"]["name"], **options)
     assert run.step("work", phase="Failed")["reason"] == "PodDeleted"
+
+
+def test_a_second_pod_that_the_job_controller_takes_back_does_no_harm(module_namespace):
+    """The controller makes one if it loses the reply to its first, and deletes it once it sees both."""
+    run = module_namespace.run(job(FOR_EVER))
+    first = run.pod("Running")
+    made_at = parse_time(first["metadata"]["creationTimestamp"])
+    until(lambda: system_clock() >= made_at + 1000, "a second Pod to count as newer")
+    metadata = {key: first["metadata"][key] for key in ("labels", "annotations", "ownerReferences")}
+    spec = first["spec"] | {"nodeName": None, "schedulingGates": [{"name": "example.com/hold"}]}
+    module_namespace.create("Pod", "twin", metadata=metadata | {"name": "twin"}, spec=spec)
+    module_namespace.wait_until_gone("Pod", "twin")
+    evict(run, 1)
+    assert run.step("work", attempts=2)["phase"] == "Running"
+    run.delete()
 
 
 @pytest.mark.parametrize("policy", ["Background", "Foreground"])

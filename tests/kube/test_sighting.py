@@ -1,5 +1,7 @@
 """Orders of Pod and Job events that a cluster gives only now and then."""
 
+import pytest
+
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref
 from stepwell.kube.jobs.sighting import Sighting
@@ -63,3 +65,14 @@ def test_a_shortened_grace_shortens_the_wait():
     asked, forced = pod(2, RUNNING, **deleted(by=40, grace=30)), pod(3, RUNNING, **deleted(by=12, grace=0))
     assert isinstance(verdict_after(asked, second=20), Running)
     assert verdict_after(asked, forced, second=20).reason == "PodDeleted"
+
+
+@pytest.mark.parametrize("made_at", [0, 1])
+def test_a_surplus_pod_that_the_job_controller_deletes_does_not_end_the_attempt(made_at):
+    twin = pod(3, exited(11), uid="twin", creationTimestamp=at(made_at), **deleted(by=10, grace=0))
+    assert verdict_after(twin, pod(2, RUNNING)) == verdict_after(pod(2, RUNNING), twin) == Running()
+    assert isinstance(verdict_after(twin, pod(4, exited(12))), Exited)
+
+
+def test_of_two_pods_the_one_that_ends_gives_the_result():
+    assert isinstance(verdict_after(pod(3, RUNNING, uid="twin", creationTimestamp=at(1)), pod(4, exited(5))), Exited)

@@ -42,7 +42,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         **({BUCKET_LABEL: attempt.bucket} if attempt.bucket else {}),
     }
     spec: Object = {
-        # Retries are the engine's: a Job gets one Pod, ever.
+        # Retries are the engine's: a Pod that fails is never replaced.
         "backoffLimit": 0,
         "podReplacementPolicy": "Failed",
         "podFailurePolicy": {"rules": [{"action": "FailJob", "onPodConditions": [{"type": "DisruptionTarget"}]}]},

@@ -6,7 +6,7 @@ import contextlib
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
 from stepwell.api.values import Object
-from stepwell.kube.jobs.verdicts import deletion_asked_at, has_work_left
+from stepwell.kube.jobs.verdicts import deletion_asked_at, has_work_left, standing
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 
@@ -45,7 +45,7 @@ class Sighting:
         """It stays known after it is deleted, since its last state says why. Labels can be copied; owners count."""
         job_uid = self._job["metadata"]["uid"] if self._job else ""
         own = [pod for pod in self._pods.values() if is_owned_by(pod, job_uid)]
-        return max(own, key=lambda pod: pod["metadata"]["creationTimestamp"], default=None)
+        return max(own, key=lambda pod: standing(pod, pod["metadata"]["uid"] in self._gone), default=None)
 
     @property
     def pod_is_gone(self) -> bool:

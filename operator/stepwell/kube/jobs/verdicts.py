@@ -56,15 +56,23 @@ def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -
     failure = _condition(job, "Failed") or _condition(job, "FailureTarget")
     if failure and failure.get("reason") == "DeadlineExceeded":
         return Fault("Timeout", "the Job ran past its deadline; raise `timeout` if it needs longer", retryable=True)
-    if pod is not None:
+    if pod is not None and not (pod_is_gone and _is_undisturbed(pod) and has_work_left(pod)):
         return _judge_interruption(pod, pod_is_gone, now) or _judge_start(pod)
+    # Nobody saw how a Pod ended, whether or not it was seen before. Only its Job can tell.
     if failure and failure.get("reason") == "PodFailurePolicy":
         return Fault("Evicted", f"the Pod was evicted: {failure.get('message')}", retryable=True, disrupted=True)
     if failure or _condition(job, "Complete"):
         # A drain also takes Pods that have exited with 0, and their Jobs keep no trace of that eviction.
         message = "the Pod was deleted before its result was read; give the step `retry`"
         return Fault("PodDeleted", message, retryable=True, disrupted=not failure)
-    return Running() if job["spec"].get("suspend") else Starting(job)
+    return Running() if pod or job["spec"].get("suspend") else Starting(job)
+
+
+def standing(pod: Object, is_gone: bool) -> tuple[bool, bool, bool, str]:
+    """Of a Job's Pods, the highest counts. A controller that loses a reply makes two, and later deletes one."""
+    is_alive = not is_gone and _is_undisturbed(pod)
+    is_disrupted = bool(_condition(pod, "DisruptionTarget"))
+    return bool(_exit_of(pod)), is_alive, is_disrupted, pod["metadata"]["creationTimestamp"]
 
 
 def judge_events(subject: Object, warnings: list[Object]) -> Stuck | None:
@@ -119,6 +127,10 @@ def _exit_of(pod: Object) -> Exited | None:
         if name == CONTAINER_NAME or (is_init and terminated["exitCode"]):
             return Exited(name, terminated)
     return None
+
+
+def _is_undisturbed(pod: Object) -> bool:
+    return "deletionTimestamp" not in pod["metadata"] and not _condition(pod, "DisruptionTarget")
 
 
 def _was_stopped(pod: Object, terminated: Object) -> bool:
