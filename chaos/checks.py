@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from chaos.cases import Case
 from chaos.evidence import Evidence, Run
-from chaos.faults import CONTROL, DATABASE, KINDS, Strike
+from chaos.faults import API_RESTART, CONTROL, DATABASE, KINDS, Strike
 from chaos.service import Call
 from chaos.workflows import LIMIT
 from stepwell.engine.state import RunState
@@ -15,6 +15,7 @@ from stepwell.engine.step_state import IllegalFactError
 from tests.e2e.tables import fold
 
 _OUTCOMES = ("StepSucceeded", "StepFailed", "StepCancelled")
+_POD_START_MILLISECONDS = 5000
 _ENTRIES = ("AttemptStarted", "AttemptReentered")
 KEYED = {"run-key": "RunFinished", "step-key": "StepSucceeded"}
 """The Workflows that have a concurrency key, each with the fact that frees its slot."""
@@ -44,8 +45,20 @@ def _path(case: Case, calls: dict[str, list[Call]]) -> Iterator[str]:
         yield f"{case.name}: slept for less than {case.least_seconds} s"
 
 
+def second_pods(evidence: Evidence) -> Iterator[Call]:
+    """The Job controller makes a Pod again if the API server died before it answered. No engine can prevent that."""
+    restarts = [strike for strike in evidence.strikes if strike.kind == API_RESTART]
+    seen = set()
+    for call in evidence.calls:
+        if call.job in seen and any(s.began <= call.began <= s.ended + _POD_START_MILLISECONDS for s in restarts):
+            yield call
+        elif call.job:
+            seen.add(call.job)
+
+
 def repeats(evidence: Evidence) -> Iterator[str]:
     owners: dict[str, tuple[str, str]] = {}
+    excused = list(second_pods(evidence))
     for name, by_label in evidence.calls_by_run.items():
         for label, calls in by_label.items():
             if len({call.key for call in calls}) > 1:
@@ -56,7 +69,8 @@ def repeats(evidence: Evidence) -> Iterator[str]:
             if run is None or len(steps := run.steps_labelled(label)) != 1:
                 yield f"{name}, {label}: the history does not have exactly one step for this call"
             else:
-                yield from (f"{name}, {label}: {fault}" for fault in _unlawful(run, steps.pop(), calls))
+                ours = [call for call in calls if call not in excused]
+                yield from (f"{name}, {label}: {fault}" for fault in _unlawful(run, steps.pop(), ours))
 
 
 def _unlawful(run: Run, step: str, calls: list[Call]) -> Iterator[str]:

@@ -10,7 +10,7 @@ import psutil
 from chaos.stage import Stage
 from stepwell.kube.shard_leases import LEASE_SECONDS
 
-EVICT = "Pod evicted"
+EVICT, API_RESTART = "Pod evicted", "API server restarted"
 _SHORT_SECONDS = 3
 
 Fault = Callable[[Stage, bool], int]
@@ -82,7 +82,7 @@ def freeze_postgres(stage: Stage, is_long: bool) -> int:
 CONTROL: dict[str, Fault] = {
     "Leader killed": kill_leader,
     "Leader paused": pause_leader,
-    "API server restarted": restart_api_server,
+    API_RESTART: restart_api_server,
 }
 DATABASE: dict[str, Fault] = {"Postgres killed": kill_postgres, "Postgres frozen": freeze_postgres}
 KINDS = (*CONTROL, *DATABASE, EVICT)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from chaos.checks import KEYED, hits, most_at_once
+from chaos.checks import KEYED, hits, most_at_once, second_pods
 from chaos.evidence import Evidence
 from chaos.faults import CONTROL, DATABASE, KINDS
 from chaos.workflows import LIMIT
@@ -20,6 +20,7 @@ def figures(evidence: Evidence) -> Iterator[str]:
     reentered = sum(len(run.facts("AttemptReentered")) for run in runs)
     yield f"{len(evidence.calls):,} calls by {steps:,} steps; {reentered:,} attempts were entered again"
     yield f"{sum(call.was_held_up for call in evidence.calls)} calls were held up in a frozen leader"
+    yield f"{len(list(second_pods(evidence)))} calls came from a second Pod that the Job controller made"
     events = sum(len(run.events) for run in runs)
     yield f"{len(evidence.signals):,} signals, approvals and updates; {events:,} mirrored events"
     yield f"Most holders of a key, of {LIMIT} allowed: " + ", ".join(

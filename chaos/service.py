@@ -33,6 +33,8 @@ class Call:
     ended: int | None = None
     was_held_up: bool = False
     """Its caller had the connection in hand when it was frozen, so it began before it arrived."""
+    job: str | None = None
+    """The UID of the Job that called."""
 
 
 class Service(ThreadingHTTPServer):
@@ -86,6 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
         key = self.headers["Idempotency-Key"]
         began = min(arrived, self._idle_since + _STALE_MILLISECONDS)
         call = Call(asked["run"], asked["label"], key, int(attempt) if attempt else None, began, None, began < arrived)
+        call.job = self.headers["Job"]
         count = self.server.note(call)
         hang_up = select.poll()
         hang_up.register(self.connection, select.POLLIN)

@@ -12,7 +12,7 @@ APPROVERS = ("first-approver", "second-approver")
 
 _JOB_SCRIPT = """curl --fail --silent --show-error --noproxy '*' --data "$STEPWELL_INPUT" \
   --header "Idempotency-Key: $STEPWELL_IDEMPOTENCY_KEY" --header "Attempt: $STEPWELL_ATTEMPT" \
-  "$URL" > "$STEPWELL_OUTPUT"
+  --header "Job: $JOB" "$URL" > "$STEPWELL_OUTPUT"
 """
 
 
@@ -43,7 +43,9 @@ def workflows(url: str) -> dict[str, Object]:
         return {"steps": chain(*done, last), "finally": [call("tidy")]}
 
     each = call("each", "item", label="each-{{ index }}") | {"forEach": "{{ input.items }}", "parallelism": 4}
-    work = job(_JOB_SCRIPT, env=[{"name": "URL", "value": url}]) | {"with": _body("work", _result("a"), hold=3)}
+    job_uid = {"fieldRef": {"fieldPath": "metadata.labels['batch.kubernetes.io/controller-uid']"}}
+    env = [{"name": "URL", "value": url}, {"name": "JOB", "valueFrom": job_uid}]
+    work = job(_JOB_SCRIPT, env=env) | {"with": _body("work", _result("a"), hold=3)}
     review = gate(approvers={"users": APPROVERS}, quorum=len(APPROVERS), notify=unnamed(call("ask")))
     child = {"name": "child", "workflow": {"name": "chain"}, "with": {"n": "{{ input.n }}", "hold": "{{ input.hold }}"}}
     payloads = "[steps.first.output, steps.second.output, steps.third.output]"

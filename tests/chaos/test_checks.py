@@ -9,7 +9,7 @@ import pytest
 from chaos import checks
 from chaos.cases import Case, Send, mix
 from chaos.evidence import Evidence, Run
-from chaos.faults import CONTROL, DATABASE, EVICT, Strike
+from chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Strike
 from chaos.service import Call
 from chaos.workflows import workflows
 from stepwell.engine.status import project
@@ -59,6 +59,16 @@ def evidence():
 
 def test_a_sound_record_passes_with_its_lawful_repeats(evidence):
     assert [line for check in checks.CHECKS.values() for line in check(evidence)] == []
+
+
+@pytest.mark.parametrize(
+    ("job", "restart_at", "is_excused"), [("first", 1030, True), ("other", 1030, False), ("first", 1040, False)]
+)
+def test_only_a_second_pod_of_one_job_in_a_restart_is_excused(evidence, job, restart_at, is_excused):
+    evidence.strikes[:] = [Strike(API_RESTART, restart_at, restart_at + 10)]
+    evidence.calls[2].job = "first"
+    evidence.calls.insert(3, replace(evidence.calls[2], job=job, began=1033))
+    assert any("ran 2 times" in line for line in checks.repeats(evidence)) != is_excused
 
 
 def expect(**fields):
