@@ -2,11 +2,12 @@
 
 from collections.abc import AsyncIterator
 
-from stepwell.api.names import RUN, Ref
+from stepwell.api.names import Ref
 from stepwell.client.archive import Archive
 from stepwell.client.errors import NotFoundError, UnavailableError, translated
 from stepwell.engine.facts import AnyFact
-from stepwell.runtime.ledger import Ledger, OvertakenError, open_envelope, state_text
+from stepwell.runtime.ledger import Ledger, OvertakenError
+from stepwell.runtime.lookups import read_again
 from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Store
 from stepwell.views.history import is_about
@@ -49,10 +50,6 @@ async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) 
 
 
 async def _held(store: Store, run: Ref) -> Ledger | None:
-    """Without the pages of its state, which its facts do not need."""
     with translated():
-        resource = await store.get(RUN, run.namespace, run.name)
-        if resource is None or Ref.of(resource) != run:
-            return None
-        envelope = open_envelope(resource)
-    return Ledger(envelope.state, backlog=envelope.backlog, facts=envelope.facts, text=state_text(resource))
+        resource = await read_again(store, run)
+        return None if resource is None else Ledger.inline(resource)

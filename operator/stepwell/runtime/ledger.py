@@ -131,14 +131,19 @@ class Ledger:
     """The updates that were turned away and do not say so yet. Storing that keeps another leader from taking one."""
 
     @classmethod
-    async def load(cls, store: Store, run: Object) -> "Ledger":
+    def inline(cls, run: Object) -> "Ledger":
+        """Its state lacks what is in pages. That is enough to read its facts."""
         envelope, text = open_envelope(run), state_text(run)
+        return cls(envelope.state, envelope.pages, envelope.backlog, envelope.facts, text, envelope.refusals or {})
+
+    @classmethod
+    async def load(cls, store: Store, run: Object) -> "Ledger":
+        inline = cls.inline(run)
         parts = [
-            RunState.model_validate_json(await _read_page(store, Ref.of(run), text, page)) for page in envelope.pages
+            RunState.model_validate_json(await _read_page(store, Ref.of(run), inline.text, page))
+            for page in inline.pages
         ]
-        parts.append(envelope.state)
-        state = envelope.state.model_copy(update=_joined(parts))
-        return cls(state, envelope.pages, envelope.backlog, envelope.facts, text, envelope.refusals or {})
+        return replace(inline, state=inline.state.model_copy(update=_joined([*parts, inline.state])))
 
     @property
     def blobs(self) -> set[str]:

@@ -6,9 +6,14 @@ from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import Store
 
 
-async def read_unfinished(store: Store, ref: Ref) -> Object | None:
+async def read_again(store: Store, ref: Ref) -> Object | None:
     run = await store.get(RUN, ref.namespace, ref.name)
-    if run is None or Ref.of(run) != ref or "deletionTimestamp" in run["metadata"]:
+    return run if run is not None and Ref.of(run) == ref else None
+
+
+async def read_unfinished(store: Store, ref: Ref) -> Object | None:
+    run = await read_again(store, ref)
+    if run is None or "deletionTimestamp" in run["metadata"]:
         return None
     return None if is_finished(run) else run
 

@@ -23,6 +23,7 @@ from stepwell.runtime.capacity import Capacity
 from stepwell.runtime.gathering import WIDE, Gathering
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
+from stepwell.runtime.lookups import read_again
 from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.post import Doubt, PostOffice
 from stepwell.runtime.queueing import Ticket
@@ -207,8 +208,8 @@ class Reconciler:
         """Take in the newest known version of the run. False if the run is gone."""
         store = self._services.store
         if self._must_reread:
-            current = await store.get(RUN, self.ref.namespace, self.ref.name)
-            if current is None or Ref.of(current) != self.ref or "deletionTimestamp" in current["metadata"]:
+            current = await read_again(store, self.ref)
+            if current is None or "deletionTimestamp" in current["metadata"]:
                 return False
             self._newest, self._must_reread = max(current, self._newest, key=revision), False
         resource = max(self.resource, self._newest, key=revision)
