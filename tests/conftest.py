@@ -70,3 +70,11 @@ def postgres(tmp_path_factory):
     yield server
     server.stop()
     remove_tree(server.directory / "data")
+
+
+@pytest.fixture
+def user_without_name(monkeypatch):
+    """As in a container whose uid is not in its image's /etc/passwd."""
+    for variable in ("LOGNAME", "USER", "LNAME", "USERNAME", "PGUSER"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)

@@ -3,6 +3,7 @@ import sys
 from unittest import mock
 
 import kopf
+import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 from kubernetes.aio.client import Configuration
@@ -53,6 +54,7 @@ async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
     assert left == {"infinite_watch": None, "streaming_block": None}
 
 
+@pytest.mark.usefixtures("user_without_name")
 async def test_handlers_see_only_the_listed_objects_that_were_not_taken():
     (application := web.Application()).router.add_get("/{path:.*}", reply)
     async with TestServer(application, host=LOOPBACK) as server:
@@ -66,6 +68,7 @@ async def test_handlers_see_only_the_listed_objects_that_were_not_taken():
 
         async with client.api:
             running = asyncio.create_task(runner.run([], lambda: None))
+            running.add_done_callback(seen.put_nowait)
             first = await seen.get()
             running.cancel()
             await asyncio.wait([running])

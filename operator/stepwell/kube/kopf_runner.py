@@ -6,7 +6,7 @@ import itertools
 import logging
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, cast
 
 import aiohttp
 import kopf
@@ -105,6 +105,8 @@ class KopfRunner:
             settings=self.settings,
             memories=_NoMemories(),
             standalone=True,
+            # Only peering uses it. kopf would make one from the user's name, which a container's uid may not have.
+            identity=cast(Any, "stepwell"),
             clusterwide=not namespaces,
             namespaces=namespaces,
             stop_flag=stop,

@@ -86,6 +86,9 @@ async def _open(url: str) -> "asyncpg.Connection[asyncpg.Record]":
     try:
         # Unnamed statements work through a pooler in transaction mode.
         return await asyncpg.connect(url, statement_cache_size=0, server_settings={"application_name": "stepwell"})
+    except KeyError:
+        # asyncpg falls back on the name of the process's user, which a container's uid may not have.
+        raise ValueError("--database-url names no user; write postgresql://USER:PASSWORD@HOST:5432/DATABASE") from None
     except ValueError as error:
         if isinstance(error, asyncpg.InterfaceError | OSError):
             raise
