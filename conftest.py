@@ -1,14 +1,22 @@
 """Splits the suite between two processes. The end-to-end tests mostly wait, and share one cluster and operator."""
 
 import signal
+from pathlib import Path
 
 import pytest
+
+_CLUSTER_TESTS = Path(__file__).resolve().parent / "tests" / "cluster"
 
 
 def pytest_configure():
     # A shell has what it starts in the background ignore Ctrl-C, and the commands under test would inherit that.
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_ignore_collect(collection_path):
+    # They install into whatever cluster KUBECONFIG names. pytest does not ask about a path that it was given.
+    return collection_path.resolve() == _CLUSTER_TESTS or None
 
 
 @pytest.hookimpl(tryfirst=True)
