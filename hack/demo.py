@@ -25,8 +25,8 @@ PATIENCE_SECONDS = 60
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if absent := binaries.missing():
-            _entertain_while_building(absent)
+        if work := binaries.pending_work():
+            _prepare_control_plane(work)
         with _throwaway_environment() as variables:
             _show_a_run(variables)
     except (SetupError, subprocess.SubprocessError) as error:
@@ -36,14 +36,12 @@ def main() -> None:
     _heading("Done. `make up` leaves a cluster like this one running.")
 
 
-def _entertain_while_building(absent: list[str]) -> None:
-    _heading(
-        f"The control plane must be built first, once: about {binaries.build_minutes(absent)} min on two cores. "
-        "Meanwhile, here is the example with no cluster."
-    )
+def _prepare_control_plane(work: str) -> None:
+    _heading(f"The cluster's programs are not here yet. Getting them, once, means {work}.")
+    _heading("First, here is the example with no cluster.")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     _show(["stepwell", "run", EXAMPLE, "--jobs", "local"], {**os.environ, "PATH": path})
-    _heading("Now the build.")
+    _heading("Now the cluster's programs.")
     binaries.ensure()
 
 

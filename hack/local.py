@@ -16,6 +16,8 @@ from hack.ports import SavedPort
 from hack.probe import http_status
 
 _BUSY = "Waiting for another `up` or `down` to finish."
+# The source build of the release that kept no record.
+_UNRECORDED_VERSION = "1.37"
 
 
 class Environment:
@@ -35,17 +37,30 @@ class Environment:
         self._webhook_certificates = self.directory / "webhook"
         self._operator_kubeconfig = self.directory / "operator.kubeconfig"
         self._tools = self.directory / "bin"
+        self._version_file = self.directory / "kubernetes.version"
 
     @property
     def variables(self) -> dict[str, str]:
         """What to add to a process's environment, after `up`."""
         return self._settings() | {"PATH": f"{self._tools}{os.pathsep}{os.environ.get('PATH', os.defpath)}"}
 
+    @property
+    def kubernetes_version(self) -> str | None:
+        """The minor version that made the cluster's data, if there is any."""
+        if not (self.cluster.directory / "etcd").exists():
+            return None
+        if self._version_file.exists():
+            return self._version_file.read_text()
+        has_own_programs = os.environ.get(binaries.READY_FOLDER_VARIABLE)
+        return binaries.minor_version() if has_own_programs else _UNRECORDED_VERSION
+
     def up(self, operator: bool = True) -> None:
         """Start whatever is not running. With `operator=False`, stop the operator if it runs."""
-        programs = binaries.ensure()
         self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with locked(self.directory, _BUSY):
+        with locked(self.directory, _BUSY), binaries.preferring(self.kubernetes_version):
+            self._refuse_another_version()
+            programs = binaries.ensure()
+            write_private(self._version_file, binaries.minor_version())
             self.cluster.start()
             self.postgres.start()
             plugins = self._stepwell.parent.glob("kubectl*-stepwell")
@@ -71,6 +86,18 @@ class Environment:
             self.cluster.stop()
             self.postgres.stop()
             remove_tree(self.directory)
+
+    def _refuse_another_version(self) -> None:
+        """An API server drops the fields that it does not know, and components must be close in version."""
+        made_by, chosen = self.kubernetes_version, binaries.minor_version()
+        if made_by in (None, chosen):
+            return
+        remedy = "Run `make down`, which deletes it"
+        if made_by in binaries.minor_versions().values():
+            remedy += f", or keep it by unsetting {binaries.ORIGIN_VARIABLE} and {binaries.READY_FOLDER_VARIABLE}"
+        raise SetupError(
+            f"The cluster in {self.directory} was made by Kubernetes {made_by}, and cannot run on {chosen}. {remedy}."
+        )
 
     def _settings(self) -> dict[str, str]:
         return {
@@ -137,7 +164,7 @@ def main() -> None:
         environment.up(operator=not arguments.no_operator)
     except SetupError as error:
         sys.exit(str(error))
-    print(f"Kubernetes  {environment.cluster.server}")
+    print(f"Kubernetes  {environment.cluster.server} (version {environment.kubernetes_version})")
     print(f"Operator    {'not running' if arguments.no_operator else environment.variables['STEPWELL_URL']}")
     print(f"To use it:  . {shlex.quote(os.path.relpath(environment.shell_file))}")
 

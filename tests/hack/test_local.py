@@ -1,3 +1,4 @@
+import os
 import shlex
 import signal
 import subprocess
@@ -6,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from hack import binaries
 from hack.commands import Commands
+from hack.errors import SetupError
 from hack.local import Environment
 from hack.probe import http_status
 from hack.release import SERVICE_ACCOUNT, Release
@@ -99,6 +102,41 @@ def test_the_operator_can_be_left_out_and_brought_back(environment):
     assert http_status(ready) is None
     environment.up(operator=True)
     assert http_status(ready) == 200
+
+
+def other_origin(environment):
+    versions = binaries.minor_versions()
+    return next(origin for origin in versions if versions[origin] != environment.kubernetes_version)
+
+
+def test_a_cluster_is_never_started_by_another_version(environment, monkeypatch):
+    before = processes(environment)
+    monkeypatch.delenv("STEPWELL_BIN_DIR", raising=False)
+    monkeypatch.setenv("STEPWELL_KUBERNETES", other_origin(environment))
+    with pytest.raises(SetupError, match=f"made by Kubernetes {environment.kubernetes_version}, .* `make down`"):
+        environment.up()
+    assert processes(environment) == before
+
+
+@pytest.mark.parametrize(("record", "origin"), [("1.34", "conda"), ("1.37", "source"), (None, "source")])
+def test_a_cluster_keeps_its_version_when_the_user_has_not_chosen(tmp_path, monkeypatch, record, origin):
+    """The released version kept no record."""
+    (tmp_path / "cluster" / "etcd").mkdir(parents=True)
+    if record:
+        (tmp_path / "kubernetes.version").write_text(record)
+    monkeypatch.delenv("STEPWELL_BIN_DIR", raising=False)
+    monkeypatch.setenv("STEPWELL_KUBERNETES", origin)
+    expected = binaries.folder()
+    monkeypatch.delenv("STEPWELL_KUBERNETES")
+
+    def stop_at_the_programs():
+        raise SetupError(binaries.folder())
+
+    monkeypatch.setattr(binaries, "ensure", stop_at_the_programs)
+    with pytest.raises(SetupError) as stopped:
+        Environment(tmp_path).up()
+    assert stopped.value.args == (expected,)
+    assert "STEPWELL_KUBERNETES" not in os.environ
 
 
 def test_down_leaves_nothing_and_can_be_repeated(environment):
