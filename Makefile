@@ -7,17 +7,23 @@ OPERATOR ?= 1
 # Arguments for the command, as in: make test ARGS='tests/engine -k retry', make kind ARGS='--values mine.yaml'
 ARGS ?=
 
-.PHONY: help demo test bench chaos simulate lint up down kind generate lock format
+.PHONY: help demo test node-test cluster-test bench chaos simulate lint up down kind generate lock format
 
 help: ## List these commands
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1\t\2/p' Makefile | expand -t 16
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1\t\2/p' Makefile | expand -t 20
 
 demo: $(READY) ## Run an example on a throwaway cluster
 	@$(BIN)/python -m hack.demo
 
-test: $(READY) ## Run every test
+test: $(READY) ## Run every test that needs no real node
 	@hack/system-packages.sh
-	$(BIN)/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadgroup)
+	$(BIN)/python -m pytest --ignore tests/cluster --ignore tests/realnode $(or $(ARGS),--numprocesses 2 --dist loadgroup)
+
+node-test: $(READY) ## Build the image, and test it on a throwaway real node (needs root)
+	@$(BIN)/python -m hack.realnode run -- $(BIN)/python -m pytest -o testpaths=tests/cluster $(ARGS)
+
+cluster-test: $(READY) ## Test the chart and the image on the cluster that KUBECONFIG names
+	$(BIN)/python -m pytest -o testpaths=tests/cluster $(ARGS)
 
 bench: $(READY) $(PEER) ## Measure speed and memory beside their baselines
 	@$(BIN)/python -m benchmarks $(ARGS)
@@ -34,7 +40,7 @@ lint: $(READY) $(BIN)/actionlint ## Check style, types, layers, generated files,
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m hack.generate --check
-	$(BIN)/shellcheck .ci/run hack/*.sh
+	$(BIN)/shellcheck .ci/run hack/*.sh hack/realnode/standins/*.sh
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/actionlint -shellcheck $(BIN)/shellcheck .github/workflows/*.yaml
 

@@ -5,6 +5,7 @@ import csv
 import ipaddress
 import secrets
 import ssl
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -22,8 +23,13 @@ _AUTHORITY = "stepwell-local-ca"
 
 
 class Credentials:
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, *, addresses: Sequence[str] = (), names: Sequence[str] = ()) -> None:
+        """The serving certificate is for loopback, and for the given addresses and DNS names."""
         self._directory = directory
+        self._subjects = [
+            *(x509.IPAddress(ipaddress.ip_address(address)) for address in (LOOPBACK, *addresses)),
+            *(x509.DNSName(name) for name in ("localhost", *names)),
+        ]
         self.authority = directory / "ca.crt"
         self.serving_certificate = directory / "serving.crt"
         self.serving_key = directory / "serving.key"
@@ -45,10 +51,9 @@ class Credentials:
             .add_extension(_certificate_signing(), critical=True)
         )
         _sign(authority, signer, self.authority)
-        names = [x509.IPAddress(ipaddress.ip_address(LOOPBACK)), x509.DNSName("localhost")]
         serving = (
             _draft(LOOPBACK, _new_key(self.serving_key), signer)
-            .add_extension(x509.SubjectAlternativeName(names), critical=False)
+            .add_extension(x509.SubjectAlternativeName(self._subjects), critical=False)
             .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
         )
         _sign(serving, signer, self.serving_certificate)
