@@ -11,6 +11,7 @@ from hack.ports import LOOPBACK, free_port
 from hack.release import NAME
 
 STEPWELL = Path(sys.executable).with_name("stepwell")
+_WITHOUT_USER_NAME = Path(__file__).with_name("nameless")
 # The address of this machine at which the API server can reach it.
 WEBHOOK_HOST = os.environ.get("STEPWELL_TEST_WEBHOOK_HOST") or LOOPBACK
 
@@ -53,6 +54,7 @@ class Launch:
     def environment(self):
         # Little is inherited, so that the developer's own cluster and database are out of its reach.
         own = {"PATH": os.environ["PATH"], "HOME": self.scratch, "TMPDIR": self.scratch, "KUBECONFIG": self.kubeconfig}
+        own["PYTHONPATH"] = _WITHOUT_USER_NAME
         return {name: str(value) for name, value in own.items() if value} | self.variables
 
 
