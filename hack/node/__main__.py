@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import logging
+import os
 import resource
 import signal
 import ssl
@@ -55,9 +56,10 @@ async def serve(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    # Each running container holds a pipe open, and the usual limit is below the node's capacity.
+    # Each running container holds two pipes open, and the usual limit is below the node's capacity.
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(_OPEN_FILES, hard)), hard))
+    os.umask(0o022)  # A kubelet's, and so each container's.
     asyncio.run(serve(parse_arguments()))
 
 

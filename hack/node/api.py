@@ -37,6 +37,11 @@ def pod_path(pod: Json) -> str:
     return f"/api/v1/namespaces/{pod['metadata']['namespace']}/pods/{pod['metadata']['name']}"
 
 
+def describe_pod(pod: Json) -> str:
+    """As a kubelet names it in a message."""
+    return "{name}_{namespace}({uid})".format_map(pod["metadata"])
+
+
 class Api:
     def __init__(self, kubeconfig: Path) -> None:
         config = yaml.safe_load(kubeconfig.read_text())

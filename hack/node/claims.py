@@ -15,6 +15,16 @@ def folder_of(directory: Path, claim: Json) -> Path:
     return directory / "claims" / str(claim["metadata"]["uid"])
 
 
+def group_file(folder: Path) -> Path:
+    """Holds the last `fsGroup` that a claim's folder was given to, since only root can really give it away."""
+    return folder.with_suffix(".group")
+
+
+def _remove(folder: Path) -> None:
+    group_file(folder).unlink(missing_ok=True)
+    remove_tree(folder)
+
+
 class Claims:
     def __init__(self, api: Api, directory: Path) -> None:
         self._api, self._directory = api, directory
@@ -38,15 +48,15 @@ class Claims:
             listing = await self._api.request("GET", _CLAIMS)
             self._known = {_address(claim): claim for claim in listing["items"]}
             in_use = {folder_of(self._directory, claim) for claim in listing["items"]}
-            for folder in set(self._directory.glob("claims/*")) - in_use:
-                remove_tree(folder)
+            for folder in {path.with_suffix("") for path in self._directory.glob("claims/*")} - in_use:
+                _remove(folder)
             for claim in listing["items"]:
                 await self._bind(claim)
             on_change()
             async for change, claim in self._api.watch(_CLAIMS, listing["metadata"]["resourceVersion"]):
                 if change == "DELETED":
                     self._known.pop(_address(claim), None)
-                    remove_tree(folder_of(self._directory, claim))
+                    _remove(folder_of(self._directory, claim))
                 else:
                     self._known[_address(claim)] = claim
                     await self._bind(claim)

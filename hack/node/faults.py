@@ -22,6 +22,7 @@ class Fault(StrEnum):
     OOM = "oom"
     UNSCHEDULABLE = "unschedulable"
     LOST = "lost"
+    COLLECTED = "collected"
 
 
 def has_fault(pod: Json, fault: Fault) -> bool:

@@ -71,20 +71,24 @@ class Kubelet:
         listing = await self._api.request("GET", _PODS)
         for uid in self._known - {pod["metadata"]["uid"] for pod in listing["items"]}:
             self._remove(uid)
-        # Bound Pods first, so that their requests are counted before any other Pod is placed.
-        for pod in sorted(listing["items"], key=lambda pod: "nodeName" not in pod["spec"]):
+        # Started and then bound Pods first, so that their requests are counted before any other is admitted or placed.
+        for pod in sorted(
+            listing["items"], key=lambda pod: ("startTime" not in pod["status"], "nodeName" not in pod["spec"])
+        ):
             self._update(pod)
         return str(listing["metadata"]["resourceVersion"])
 
     def _update(self, pod: Json) -> None:
         uid = pod["metadata"]["uid"]
         self._known.add(uid)
-        self._scheduler.update(pod)
         if uid in self._workers:
             self._workers[uid].update(pod)
         elif pod["spec"].get("nodeName") == NODE_NAME:
-            self._workers[uid] = PodWorker(self._api, self._runtime, self._tasks, pod, self._folder / uid)
-            self._tasks.start(self._workers[uid].run())
+            worker = self._workers[uid] = PodWorker(self._api, self._runtime, self._tasks, pod, self._folder / uid)
+            worker.rejection = self._scheduler.rejection(pod)
+            self._tasks.start(worker.run())
+        if uid not in self._workers or not self._workers[uid].rejection:
+            self._scheduler.update(pod)
 
     def _remove(self, uid: str) -> None:
         self._known.discard(uid)

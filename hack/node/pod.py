@@ -3,18 +3,18 @@
 import asyncio
 import signal
 import time
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 from hack.files import remove_tree
-from hack.node import volumes
-from hack.node.api import Api, ApiError, Json, now
-from hack.node.container import RETRY_SECONDS, Container, Sandbox
+from hack.node import eviction, volumes
+from hack.node.api import Api, Json, now
+from hack.node.container import RETRY_SECONDS, SHORTEST_GRACE_SECONDS, Container, Sandbox
+from hack.node.events import Events
 from hack.node.faults import Fault, has_fault
 from hack.node.resources import is_sidecar
 from hack.node.runtime import Runtime
-from hack.node.scheduler import has_finished
+from hack.node.scheduler import Rejection, has_finished
 from hack.node.sources import ConfigError
 from hack.node.status import Conditions, node_loss_conditions
 from hack.node.tasks import Tasks
@@ -31,12 +31,13 @@ class PodWorker:
     def __init__(self, api: Api, runtime: Runtime, tasks: Tasks, pod: Json, folder: Path) -> None:
         self._api = api
         self._tasks = tasks
+        self._events = Events(api, pod)
         self._directory = runtime.directory
         self._changed = asyncio.Event()
         self._stopping = asyncio.Event()
         self._deleting = asyncio.Event()
         self._gone = asyncio.Event()
-        self._sandbox = Sandbox(api, runtime, pod, folder, self._changed.set)
+        self._sandbox = Sandbox(api, runtime, tasks, self._events, pod, folder, self._changed.set)
         self._init: list[Container] = []
         self._sidecars: list[Container] = []
         policy = pod["spec"]["restartPolicy"]
@@ -51,6 +52,7 @@ class PodWorker:
         ]
         self.containers = {container.name: container for container in self._init + self._main}
         self.is_lost = has_fault(pod, Fault.LOST) and pod["status"].get("phase") == "Running"
+        self.rejection: Rejection | None = None
         self._runs: dict[Container, asyncio.Task[None]] = {}
         self._conditions = Conditions(pod)
         known_start = pod["status"].get("startTime")
@@ -58,6 +60,7 @@ class PodWorker:
         self._started = datetime.fromisoformat(known_start).timestamp() if known_start else time.time()
         self._has_volumes = False
         self._has_expired = False
+        self._eviction_message = ""
         self._outcome: Json = {}
         self._deadline: asyncio.TimerHandle | None = None
         self._kill_timers: list[asyncio.TimerHandle] = []
@@ -84,7 +87,9 @@ class PodWorker:
         self._stop(0)
 
     async def run(self) -> None:
-        if not has_finished(self.pod) and not self.is_lost:
+        if self.rejection:
+            await self._reject(self.rejection)
+        elif not has_finished(self.pod) and not self.is_lost:
             reporter = self._tasks.start(self._report())
             await self._live()
             await reporter
@@ -99,9 +104,17 @@ class PodWorker:
             timer.cancel()
         remove_tree(self._sandbox.folder)
 
+    async def _reject(self, rejection: Rejection) -> None:
+        await self._events.record(rejection.reason, rejection.message)
+        status = {"phase": "Failed", "reason": rejection.reason, "message": f"Pod was rejected: {rejection.message}"}
+        await self._api.patch_status(self.pod, status | {"startTime": self._start_time, "conditions": None})
+
     async def _live(self) -> None:
         startup = self._tasks.start(self._run_containers())
         startup.add_done_callback(lambda _: self._stop(self.pod["spec"]["terminationGracePeriodSeconds"]))
+        if limits := eviction.limits_of(self.pod, self._sandbox.folder):
+            watcher = self._tasks.start(self._evict_past(limits))
+            startup.add_done_callback(lambda _: watcher.cancel())
         await self._stopping.wait()
         was_interrupted = not startup.done()
         startup.cancel()
@@ -116,7 +129,19 @@ class PodWorker:
         self._outcome = (
             _DEADLINE_EXCEEDED if self._has_expired else {"phase": "Succeeded" if has_succeeded else "Failed"}
         )
+        if self._eviction_message:
+            # A kubelet lets a success stand, even if the container was only obeying its SIGTERM.
+            if not has_succeeded:
+                self._outcome = {"phase": "Failed", "reason": "Evicted", "message": self._eviction_message}
+            for container in self.containers.values():
+                container.is_removed = True
         self._changed.set()
+
+    async def _evict_past(self, limits: list[eviction.Limit]) -> None:
+        message = (await eviction.first_exceeded(limits)).message
+        await self._events.record("Evicted", message)
+        self._eviction_message = message
+        self._stop(0)
 
     async def _run_containers(self) -> None:
         """Cancelling this starts nothing more, and leaves alone what is running."""
@@ -129,7 +154,11 @@ class PodWorker:
             await asyncio.wait([run])
             if not container.has_succeeded:
                 return
-        await asyncio.wait([self._start(container) for container in self._main])
+        for container in self._main:
+            self._start(container)
+            if container.post_start_hook:
+                await container.has_run.wait()
+        await asyncio.wait([self._runs[container] for container in self._main])
 
     def _start(self, container: Container) -> asyncio.Task[None]:
         self._runs[container] = self._tasks.start(container.run())
@@ -150,25 +179,11 @@ class PodWorker:
                     if str(error) != last_problem:
                         last_problem = str(error)
                         self._changed.set()
-                        await self._warn("FailedMount", f'MountVolume.SetUp failed for volume "{name}" : {error}')
+                        await self._events.record(
+                            "FailedMount", f'MountVolume.SetUp failed for volume "{name}" : {error}'
+                        )
                     await asyncio.sleep(RETRY_SECONDS)
         self._has_volumes = True
-
-    async def _warn(self, reason: str, message: str) -> None:
-        subject = {key: self.pod["metadata"][key] for key in ("name", "namespace", "uid")}
-        event = {
-            "metadata": {"generateName": f"{subject['name']}-"},
-            "involvedObject": {"apiVersion": "v1", "kind": "Pod", **subject},
-            "type": "Warning",
-            "reason": reason,
-            "message": message,
-            "source": {"component": "kubelet"},
-            "firstTimestamp": now(),
-            "lastTimestamp": now(),
-        }
-        # A namespace that is being deleted takes no more Events.
-        with suppress(ApiError):
-            await self._api.request("POST", f"/api/v1/namespaces/{subject['namespace']}/events", event)
 
     def _expire(self) -> None:
         if not self._stopping.is_set():
@@ -176,9 +191,11 @@ class PodWorker:
             self._stop(self.pod["spec"]["terminationGracePeriodSeconds"])
 
     def _stop(self, grace_seconds: int) -> None:
-        """Of several calls, the one whose grace period ends first counts. A kubelet grants at least a second."""
+        """Of several calls, the one whose grace period ends first counts."""
         self._stopping.set()
-        self._kill_timers.append(asyncio.get_running_loop().call_later(max(grace_seconds, 1), self._kill))
+        self._kill_timers.append(
+            asyncio.get_running_loop().call_later(max(grace_seconds, SHORTEST_GRACE_SECONDS), self._kill)
+        )
 
     def _kill(self) -> None:
         for container in self.containers.values():
@@ -215,13 +232,13 @@ class PodWorker:
         ]
 
     def _status(self) -> Json:
-        have_run = all(container.has_started.is_set() or "terminated" in container.state for container in self._main)
+        have_run = all(container.has_run.is_set() or "terminated" in container.state for container in self._main)
         phase = self._outcome.get("phase", "Running" if have_run else "Pending")
         conditions = self._conditions.derive(
             phase,
-            has_volumes=self._has_volumes,
+            has_sandbox=self._has_volumes,
             uninitialized=self._uninitialized(),
-            unready=[container.name for container in self._sidecars + self._main if "running" not in container.state],
+            unready=[container.name for container in self._sidecars + self._main if not container.is_ready],
         )
         return {
             **self._outcome,

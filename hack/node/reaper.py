@@ -1,24 +1,23 @@
 """Kills the containers when the node ends, even by SIGKILL.
 
-It runs beside the node and reads `+GROUP` and `-GROUP` lines. The end of its input means that the node is gone.
+It runs beside the node and reads `+PID` and `-PID` lines. The end of its input means that the node is gone.
 """
 
-import os
-import signal
 import sys
-from contextlib import suppress
+
+from hack.node import processes
 
 
 def main() -> None:
-    groups: set[int] = set()
+    leaders: set[int] = set()
     for line in sys.stdin:
         if line.startswith("+"):
-            groups.add(int(line[1:]))
+            leaders.add(int(line[1:]))
         else:
-            groups.discard(int(line[1:]))
-    for group in groups:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(group, signal.SIGKILL)
+            leaders.discard(int(line[1:]))
+    for leader in leaders:
+        for pid in [*processes.tree(leader), -leader]:
+            processes.kill(pid)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from decimal import Decimal
 from hack.node.api import Json
 
 # Fixed, and larger than the machine, so that the same Pods fit everywhere.
-CAPACITY = {"cpu": "64", "memory": "256Gi", "ephemeral-storage": "1Ti", "pods": "1000"}
+CAPACITY = {"pods": "1000", "cpu": "64", "memory": "256Gi", "ephemeral-storage": "1Ti"}
 
 _SCALES = {
     **{suffix: Decimal(1000) ** power for power, suffix in enumerate(["n", "u", "m", "", *"kMGTPE"], start=-3)},
@@ -21,24 +21,43 @@ def thousandths(quantity: str) -> int:
     return int(Decimal(number) * _SCALES[quantity.removeprefix(number)] * 1000)
 
 
+def whole(quantity: str) -> int:
+    return thousandths(quantity) // 1000
+
+
+def quantity(amount: int) -> str:
+    """The shortest way to write a whole number."""
+    return min(
+        (f"{amount // int(scale)}{suffix}" for suffix, scale in _SCALES.items() if scale >= 1 and amount % scale == 0),
+        key=len,
+    )
+
+
+def limit(container: Json, resource: str) -> str:
+    """Zero stands for none."""
+    return str(container.get("resources", {}).get("limits", {}).get(resource, "0"))
+
+
 def is_sidecar(init_container: Json) -> bool:
     return init_container.get("restartPolicy") == "Always"
 
 
 def requests(pod: Json) -> Counter[str]:
-    """The most that the Pod needs at any one time, in thousandths."""
+    return total(pod, "requests") | Counter(pods=1000)
+
+
+def total(pod: Json, bound: str) -> Counter[str]:
+    """The most that the Pod's requests or limits add up to at any one time, in thousandths."""
+
+    def amounts(holder: Json) -> Counter[str]:
+        return Counter({name: thousandths(value) for name, value in holder.get("resources", {}).get(bound, {}).items()})
+
     sidecars: Counter[str] = Counter()
     init_peak: Counter[str] = Counter()
     for container in pod["spec"].get("initContainers", []):
         if is_sidecar(container):
-            sidecars += _requests_of(container)
+            sidecars += amounts(container)
         else:
-            init_peak |= sidecars + _requests_of(container)
-    running = sum(map(_requests_of, pod["spec"]["containers"]), sidecars)
-    return running | init_peak | _requests_of(pod["spec"]) | Counter(pods=1000)
-
-
-def _requests_of(holder: Json) -> Counter[str]:
-    return Counter(
-        {name: thousandths(value) for name, value in holder.get("resources", {}).get("requests", {}).items()}
-    )
+            init_peak |= sidecars + amounts(container)
+    running = sum(map(amounts, pod["spec"]["containers"]), sidecars)
+    return running | init_peak | amounts(pod["spec"])

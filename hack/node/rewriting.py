@@ -1,11 +1,12 @@
 """Gives a container its own paths where there are no mount namespaces, by replacing them wherever they are named."""
 
+import dataclasses
 import os
 import re
 import shlex
 from pathlib import Path
 
-from hack.node.launch import Launch
+from hack.node.launch import Launch, Mount
 
 
 def plain_alias(directory: Path) -> Path:
@@ -25,9 +26,10 @@ def rewrite(launch: Launch) -> Launch:
     def replace(text: str) -> str:
         return paths.sub(lambda found: sources[found[0]], text)
 
-    return Launch(
+    return dataclasses.replace(
+        launch,
         command=[replace(word) for word in launch.command],
         environment={name: replace(value) for name, value in launch.environment.items()},
         working_directory=replace(launch.working_directory),
-        mounts=[],
+        mounts=[Mount(str(mount.source), mount.source) for mount in launch.mounts],
     )

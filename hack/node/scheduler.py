@@ -2,6 +2,7 @@
 
 import platform
 from collections import Counter
+from dataclasses import dataclass
 
 from hack.node import resources
 from hack.node.api import Api, Json, now
@@ -17,8 +18,21 @@ NODE_LABELS = {
 }
 
 
+_SELECTOR_MISMATCH = "node(s) didn't match Pod's node affinity/selector"
+
+
+@dataclass(frozen=True)
+class Rejection:
+    reason: str
+    message: str
+
+
 def has_finished(pod: Json) -> bool:
     return pod["status"].get("phase") in {"Succeeded", "Failed"}
+
+
+def _selects_this_node(pod: Json) -> bool:
+    return bool(pod["spec"].get("nodeSelector", {}).items() <= NODE_LABELS.items())
 
 
 class Scheduler:
@@ -42,6 +56,23 @@ class Scheduler:
             uid not in self._placed and not spec.get("schedulingGates") and spec["schedulerName"] == "default-scheduler"
         ):
             self._schedule(pod)
+
+    def rejection(self, pod: Json) -> Rejection | None:
+        """Why a kubelet would not admit a Pod that came to it without the scheduler."""
+        if pod["metadata"]["uid"] in self._placed or "startTime" in pod["status"]:
+            return None
+        requested = resources.requests(pod)
+        for name, quantity in resources.CAPACITY.items():
+            if requested[name] > max(self._free[name], 0):
+                capacity, unit = resources.thousandths(quantity), 1 if name == "cpu" else 1000
+                return Rejection(
+                    f"OutOf{name}",
+                    f"Node didn't have enough resource: {name}, requested: {requested[name] // unit}, "
+                    f"used: {(capacity - self._free[name]) // unit}, capacity: {capacity // unit}",
+                )
+        if not _selects_this_node(pod):
+            return Rejection("NodeAffinity", f"Predicate NodeAffinity failed: {_SELECTOR_MISMATCH}")
+        return None
 
     def remove(self, uid: str) -> None:
         self._waiting.pop(uid, None)
@@ -71,8 +102,8 @@ class Scheduler:
     def _obstacles(self, pod: Json) -> list[str]:
         if has_fault(pod, Fault.UNSCHEDULABLE):
             return ["node(s) were unschedulable"]
-        if not pod["spec"].get("nodeSelector", {}).items() <= NODE_LABELS.items():
-            return ["node(s) didn't match Pod's node affinity/selector"]
+        if not _selects_this_node(pod):
+            return [_SELECTOR_MISMATCH]
         scarce = sorted(name for name, amount in resources.requests(pod).items() if amount > self._free[name])
         return ["Too many pods" if name == "pods" else f"Insufficient {name}" for name in scarce]
 

@@ -5,11 +5,13 @@ from contextlib import aclosing, suppress
 
 from aiohttp import web
 
+from hack.node.container import Container
 from hack.node.kubelet import Kubelet
 from hack.node.logs import Log
 from hack.ports import LOOPBACK
 
 _UNSUPPORTED_OPTIONS = ("timestamps", "sinceSeconds", "sinceTime")
+_WAITING = {"ErrImagePull": "image can't be pulled", "ImagePullBackOff": "trying and failing to pull image"}
 
 
 class Server:
@@ -34,7 +36,10 @@ class Server:
         query = request.query
         if unsupported := [option for option in _UNSUPPORTED_OPTIONS if option in query]:
             raise web.HTTPBadRequest(text=f"the local node does not support {', '.join(unsupported)}")
-        log = self._find_log(request)
+        container, log = self._find_log(request)
+        if container.is_removed:
+            # A kubelet has sent its 200 by the time that it finds out.
+            return web.Response(text=f"unable to retrieve container logs for {container.id}")
         tail_lines = int(query["tailLines"]) if "tailLines" in query else None
         remaining = int(query["limitBytes"]) if "limitBytes" in query else None
         response = web.StreamResponse(headers={"Content-Type": "text/plain"})
@@ -47,7 +52,7 @@ class Server:
                         break
         return response
 
-    def _find_log(self, request: web.Request) -> Log:
+    def _find_log(self, request: web.Request) -> tuple[Container, Log]:
         pod, name = request.match_info["pod"], request.match_info["container"]
         worker = self._kubelet.find(request.match_info["namespace"], pod)
         if worker is None or name not in worker.containers:
@@ -55,12 +60,17 @@ class Server:
         if worker.is_lost:
             raise web.HTTPServiceUnavailable(text="the node is unreachable")
         container = worker.containers[name]
+        subject = f'container "{name}" in pod "{pod}"'
+        if worker.rejection:
+            raise web.HTTPBadRequest(text=f"{subject} is not available")
         if request.query.get("previous") == "true":
-            log, problem = container.previous_log, "has no previous terminated container"
-        elif waiting := container.state.get("waiting"):
-            log, problem = container.log, f"is waiting to start: {waiting['reason']}"
-        else:
-            log, problem = container.log, "is terminated"
+            if not container.previous_log.path.exists():
+                raise web.HTTPBadRequest(text=f"previous terminated {subject} not found")
+            return container, container.previous_log
+        if (waiting := container.state.get("waiting")) and not container.has_run.is_set():
+            reason = _WAITING.get(waiting["reason"], waiting["reason"])
+            raise web.HTTPBadRequest(text=f"{subject} is waiting to start: {reason}")
+        log = container.previous_log if waiting else container.log
         if not log.path.exists():
-            raise web.HTTPBadRequest(text=f'container "{name}" in pod "{pod}" {problem}')
-        return log
+            raise web.HTTPBadRequest(text=f"{subject} is terminated")
+        return container, log

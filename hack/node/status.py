@@ -12,18 +12,23 @@ class Conditions:
         self._latest: dict[str, Json] = {entry["type"]: entry for entry in pod["status"].get("conditions", [])}
 
     def derive(
-        self, phase: str, *, has_volumes: bool, uninitialized: Sequence[str], unready: Sequence[str]
+        self, phase: str, *, has_sandbox: bool, uninitialized: Sequence[str], unready: Sequence[str]
     ) -> list[Json]:
         final_reason = {"Succeeded": "PodCompleted", "Failed": "PodFailed"}.get(phase)
-        readiness = (
-            not unready and not final_reason,
-            final_reason or "ContainersNotReady",
-            None if final_reason else f"containers with unready status: [{' '.join(unready)}]",
-        )
+        readiness: tuple[bool, str | None, str | None] = (True, None, None)
+        if final_reason:
+            readiness = (False, final_reason, None)
+        elif unready:
+            readiness = (False, "ContainersNotReady", f"containers with unready status: [{' '.join(unready)}]")
         incomplete = f"containers with incomplete status: [{' '.join(uninitialized)}]"
+        initialization = (
+            ("ContainersNotInitialized", incomplete)
+            if uninitialized
+            else ("PodCompleted" if phase == "Succeeded" else None, None)
+        )
         return [
-            self._condition("PodReadyToStartContainers", has_volumes and not final_reason),
-            self._condition("Initialized", not uninitialized, "ContainersNotInitialized", incomplete),
+            self._condition("PodReadyToStartContainers", has_sandbox and not final_reason),
+            self._condition("Initialized", not uninitialized, *initialization),
             self._condition("Ready", *readiness),
             self._condition("ContainersReady", *readiness),
             self._condition("PodScheduled", True),
@@ -37,8 +42,8 @@ class Conditions:
             "type": kind,
             "status": str(holds),
             "lastTransitionTime": since or now(),
-            "reason": None if holds else reason,
-            "message": None if holds else message,
+            "reason": reason,
+            "message": message,
         }
         return self._latest[kind]
 

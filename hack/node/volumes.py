@@ -1,11 +1,13 @@
 """Turns a Pod's volumes into folders. Each is filled once, before the first container starts."""
 
+import stat
 from dataclasses import dataclass
 from pathlib import Path
 
 from hack.node.api import Api, ApiError, Json
-from hack.node.claims import folder_of
+from hack.node.claims import folder_of, group_file
 from hack.node.sources import ConfigError, read_data, read_field, read_resource
+from hack.node.users import User, give_to_group
 
 _PROJECTED_KINDS = ("secret", "configMap", "downwardAPI", "projected")
 
@@ -14,6 +16,13 @@ _PROJECTED_KINDS = ("secret", "configMap", "downwardAPI", "projected")
 class Volume:
     folder: Path
     read_only: bool
+
+    def is_writable_by(self, user: User) -> bool:
+        """What the kernel would say of the top folder, if root owned it and `fsGroup` had taken effect."""
+        if user.uid == 0 or self.folder.stat().st_mode & stat.S_IWOTH:
+            return True
+        group = group_file(self.folder)
+        return group.is_file() and int(group.read_text()) in user.groups
 
 
 @dataclass(frozen=True)
@@ -26,8 +35,12 @@ class _File:
 async def set_up(api: Api, pod: Json, volume: Json, folder: Path, directory: Path) -> Volume:
     """`folder` is the Pod's own, and `directory` the node's."""
     kind = next(key for key in volume if key != "name")
+    group = pod["spec"].get("securityContext", {}).get("fsGroup")
     if kind == "emptyDir":
         folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o777)
+        if group is not None:
+            give_to_group(folder, group)
         return Volume(folder, read_only=False)
     if kind == "persistentVolumeClaim":
         return await _claimed(api, pod, volume[kind], directory)
@@ -42,6 +55,8 @@ async def set_up(api: Api, pod: Json, volume: Json, folder: Path, directory: Pat
         path.unlink(missing_ok=True)
         path.write_bytes(file.content)
         path.chmod(volume[kind].get("defaultMode", 0o644) if file.mode is None else file.mode)
+    if group is not None:
+        give_to_group(folder, group, read_only=True)
     return Volume(folder, read_only=True)
 
 
@@ -51,7 +66,12 @@ async def _claimed(api: Api, pod: Json, source: Json, directory: Path) -> Volume
         raise ConfigError(f'persistentvolumeclaim "{source["claimName"]}" is not bound')
     folder = folder_of(directory, claim)
     folder.mkdir(parents=True, exist_ok=True)
-    return Volume(folder, read_only=source.get("readOnly", False))
+    context, read_only = pod["spec"].get("securityContext", {}), source.get("readOnly", False)
+    if "fsGroup" in context and not read_only:
+        is_lazy = context.get("fsGroupChangePolicy") == "OnRootMismatch"
+        give_to_group(folder, context["fsGroup"], only_on_root_mismatch=is_lazy)
+        group_file(folder).write_text(str(context["fsGroup"]))
+    return Volume(folder, read_only)
 
 
 async def _project(api: Api, pod: Json, source: Json) -> list[_File]:

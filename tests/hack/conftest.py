@@ -5,6 +5,7 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
+from hack.cluster import Cluster
 from tests.e2e.waiting import LIMIT_SECONDS, until
 
 
@@ -123,9 +124,16 @@ class Pod:
     def phase(self):
         return self.status["phase"]
 
-    def state(self, kind, container="main"):
+    def container_status(self, container="main"):
         statuses = self.status.get("initContainerStatuses", []) + self.status.get("containerStatuses", [])
-        return next((entry["state"].get(kind, {}) for entry in statuses if entry["name"] == container), {})
+        return next((entry for entry in statuses if entry["name"] == container), {})
+
+    def state(self, kind, container="main"):
+        return self.container_status(container).get("state", {}).get(kind, {})
+
+    def event(self, reason):
+        query = urlencode({"fieldSelector": f"involvedObject.name={self.name},reason={reason}"})
+        return wait_for(lambda: self.namespace.call("GET", f"events?{query}")["items"])[0]
 
     def condition(self, kind):
         return next((entry for entry in self.status.get("conditions", []) if entry["type"] == kind), {})
@@ -148,6 +156,26 @@ def namespace(local_cluster):
     fresh = Namespace(local_cluster)
     yield fresh
     fresh.call("DELETE", "pods?gracePeriodSeconds=0")
+
+
+@pytest.fixture(scope="module")
+def mount_namespaces(local_cluster):
+    if "by mount namespaces" not in local_cluster.daemons["node"].log.read_text():
+        pytest.skip("this machine allows no mount namespaces")
+
+
+@pytest.fixture(scope="module", params=["mount namespaces", "rewriting"])
+def mode(request, local_cluster):
+    """Runs a test with each of the node's two ways to give a Pod its paths."""
+    if request.param == "mount namespaces":
+        request.getfixturevalue("mount_namespaces")
+        yield request.param
+        return
+    local_cluster.stop_component("node")
+    Cluster(local_cluster.directory, mount_namespaces=False).start_component("node")
+    yield request.param
+    local_cluster.stop_component("node")
+    local_cluster.start_component("node")
 
 
 @pytest.fixture

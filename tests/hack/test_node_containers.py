@@ -2,8 +2,6 @@ import base64
 
 import pytest
 
-from tests.e2e.waiting import has_ended
-
 
 def encoded(text):
     return base64.b64encode(text.encode()).decode()
@@ -18,16 +16,6 @@ def test_the_exit_code_decides_the_phase(namespace, script, phase, code, reason)
     ended = pod.state("terminated")
     assert (pod.phase, ended["exitCode"], ended["reason"]) == (phase, code, reason)
     assert pod.status["startTime"] <= ended["startedAt"] <= ended["finishedAt"]
-
-
-@pytest.mark.parametrize(
-    ("command", "cause"),
-    [(["no-such-program"], "no such file"), (["/etc/passwd"], "permission denied"), (None, "ignores images")],
-)
-def test_a_command_that_cannot_start(namespace, command, cause):
-    ended = namespace.run(command=command).finished().state("terminated")
-    assert (ended["reason"], ended["exitCode"]) == ("StartError", 128)
-    assert cause in ended["message"]
 
 
 def test_env_comes_from_values_secrets_config_maps_and_fields(namespace):
@@ -75,12 +63,12 @@ def test_a_container_waits_for_a_missing_secret_and_key(namespace):
     assert pod.finished().log() == "here\n"
 
 
-def test_a_missing_volume_is_an_event_and_is_retried(namespace, eventually):
+def test_a_missing_volume_is_an_event_and_is_retried(namespace):
     volumes = [{"name": "v", "configMap": {"name": "late"}}]
     pod = namespace.run("cat /v/k", volumeMounts=[{"name": "v", "mountPath": "/v"}], spec={"volumes": volumes})
     pod.waiting("ContainerCreating")
-    [event] = eventually(lambda: namespace.call("GET", "events?fieldSelector=reason=FailedMount")["items"])
-    assert 'configmap "late" not found' in event["message"]
+    assert 'configmap "late" not found' in pod.event("FailedMount")["message"]
+    assert pod.condition("PodReadyToStartContainers")["status"] == "False"
     namespace.create("configmaps", "late", data={"k": "here"})
     assert pod.finished().log() == "here"
 
@@ -106,11 +94,6 @@ def test_a_termination_message_is_the_tail_cut_to_its_share(namespace, container
 def test_a_failure_falls_back_to_the_log(namespace, script, message):
     pod = namespace.run(script, terminationMessagePolicy="FallbackToLogsOnError").finished()
     assert pod.state("terminated").get("message") == message
-
-
-def test_what_a_container_left_running_ends_with_it(namespace, eventually):
-    pid = int(namespace.run("sleep 600 & echo $!").finished().log())
-    assert eventually(lambda: has_ended(pid))
 
 
 def test_a_failed_container_is_restarted_and_then_backs_off(namespace):

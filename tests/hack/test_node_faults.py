@@ -70,7 +70,7 @@ def test_a_lost_pod_stays_terminating_until_it_is_forced(namespace, script):
     pod = namespace.run(script, metadata=fault("lost"), spec={"terminationGracePeriodSeconds": 1})
     pod.until(lambda pod: "deletionTimestamp" in pod.latest["metadata"])
     # Long enough for the grace period to run out.
-    namespace.run("sleep 600", spec={"activeDeadlineSeconds": 1}).finished()
+    namespace.run("sleep 600", spec={"activeDeadlineSeconds": 1, "terminationGracePeriodSeconds": 1}).finished()
     assert pod.refresh().condition("DisruptionTarget")["reason"] == "DeletionByTaintManager"
     assert (pod.phase, pod.condition("Ready")["status"]) == ("Running", "False")
     assert pod.state("running")

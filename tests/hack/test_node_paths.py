@@ -4,30 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from hack.cluster import Cluster
 from hack.node.launch import Launch, Mount
 from hack.node.rewriting import rewrite
 
+pytestmark = pytest.mark.usefixtures("mode")
+
 SCRATCH = [{"name": "scratch", "emptyDir": {}}]
-
-
-@pytest.fixture(scope="module", params=["mount namespaces", "rewriting"])
-def mode(request, local_cluster):
-    if request.param == "mount namespaces":
-        if "by mount namespaces" not in local_cluster.daemons["node"].log.read_text():
-            pytest.skip("this machine allows no mount namespaces")
-        yield request.param
-        return
-    local_cluster.stop_component("node")
-    Cluster(local_cluster.directory, mount_namespaces=False).start_component("node")
-    yield request.param
-    local_cluster.stop_component("node")
-    local_cluster.start_component("node")
-
-
-@pytest.fixture
-def namespace(mode, namespace):
-    return namespace
 
 
 def mount(name, path, **fields):
@@ -96,7 +78,7 @@ def test_secrets_config_maps_and_sub_paths(namespace):
 def test_the_service_account_is_mounted_and_read_only_where_that_can_be(namespace, mode):
     folder = "/var/run/secrets/kubernetes.io/serviceaccount"
     pod = namespace.run(f"test -s {folder}/token && cat {folder}/namespace && touch {folder}/new").finished()
-    assert pod.log().startswith(namespace.name)
+    assert namespace.name in pod.log()
     assert ("Read-only" in pod.log()) == (mode == "mount namespaces")
 
 

@@ -28,12 +28,12 @@ def test_a_failed_init_container_fails_the_pod(namespace):
 
 def test_a_native_sidecar_is_stopped_and_does_not_count(namespace):
     sidecar = namespace.container("sleep 600", "proxy", restartPolicy="Always")
-    pod = namespace.run(spec={"initContainers": [sidecar]}).finished()
+    pod = namespace.run(spec={"initContainers": [sidecar], "shareProcessNamespace": True}).finished()
     assert (pod.phase, pod.state("terminated", "proxy")["exitCode"]) == ("Succeeded", 143)
 
 
 def test_the_active_deadline(namespace):
-    pod = namespace.run("sleep 600", spec={"activeDeadlineSeconds": 1}).finished()
+    pod = namespace.run("sleep 600", spec={"activeDeadlineSeconds": 1, "shareProcessNamespace": True}).finished()
     assert (pod.phase, pod.status["reason"]) == ("Failed", "DeadlineExceeded")
 
 
@@ -62,7 +62,7 @@ def test_a_forced_deletion_leaves_nothing_behind(namespace, eventually):
 
 
 def test_an_eviction_keeps_its_condition(namespace):
-    pod = namespace.run("sleep 600").running()
+    pod = namespace.run("sleep 600", spec={"shareProcessNamespace": True}).running()
     eviction = {"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": pod.name}}
     namespace.call("POST", f"{pod.path}/eviction", eviction)
     assert pod.finished().condition("DisruptionTarget")["reason"] == "EvictionByEvictionAPI"
