@@ -25,7 +25,6 @@ OUTPUTS = {
     "nothing": (job("echo only a log"), None),
     "largest-file": (job(f'{letters(4095)} > "$STEPWELL_OUTPUT"'), "x" * 4095),
     "log": (job("echo ::output::first; echo '::output::{\"a\": 1}'; echo after", outputFrom="Log"), {"a": 1}),
-    "log-unmarked": (job("echo plain", outputFrom="Log"), None),
     "log-long": (job(f"printf ::output::; {letters(900_000)}; echo", outputFrom="Log"), "x" * 900_000),
     "shebang": (job('#!/bin/sh\nfalse\necho carried on > "$STEPWELL_OUTPUT"'), "carried on"),
     "args": (job('printf "%s|" "$@" > "$STEPWELL_OUTPUT"', args=["a b", "{{ 1 + 1 }}"]), "a b|2|"),

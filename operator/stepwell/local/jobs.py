@@ -39,6 +39,7 @@ class LocalJobs:
         self._launcher, self._store, self._workspaces = launcher, store, workspaces
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        job = containers.job_of(attempt)
         with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
             try:
                 container = await self._prepare(attempt, Path(private) / "step")
@@ -48,13 +49,14 @@ class LocalJobs:
             try:
                 code, tail, logged = await _execute(command)
             except (OSError, ValueError) as error:
-                return containers.start_fault(128, str(error))
+                return containers.interpreter_fault(job, 128, str(error)) or containers.start_fault(128, str(error))
             except asyncio.CancelledError:
                 await self._launcher.kill(container)
                 raise
             if code:
-                return containers.exit_fault(code if code > 0 else 128 - code, tail)
-            if containers.job_of(attempt).output_from == "Log":
+                code = code if code > 0 else 128 - code
+                return containers.interpreter_fault(job, code, tail) or containers.exit_fault(code, tail)
+            if job.output_from == "Log":
                 return logged
             with contextlib.suppress(FileNotFoundError), (container.folder / "output").open("rb") as file:
                 return containers.output_from_file(file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace"))

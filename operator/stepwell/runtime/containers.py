@@ -1,5 +1,6 @@
 """The contract between Stepwell and a Job step's container, whatever runs it: what goes in, and what comes out."""
 
+import re
 from collections.abc import AsyncIterable
 
 from stepwell.api import limits
@@ -9,12 +10,13 @@ from stepwell.api.values import BadValueError, Object, parse_json, to_json
 from stepwell.engine.effects import Attempt
 from stepwell.engine.expressions.joiners import escape_dollars
 from stepwell.engine.reports import Fault, Outcome, Success
-from stepwell.runtime.lines import LineSplitter
+from stepwell.runtime.marked_line import MarkedLine, find_marked_line
 
-OUTPUT_MARKER = b"::output::"
 LOG_TAIL_LINES = 20
 LOG_TAIL_CHARACTERS = 1200
 LOG_TAIL_BYTES = 4 * LOG_TAIL_CHARACTERS
+# As runc, crun and Python put it.
+_NO_INTERPRETER = re.compile(r"^exec .*/script\W+no such file|^\[Errno 2\] .*/script'$", re.IGNORECASE)
 
 
 def job_of(attempt: Attempt) -> Job:
@@ -46,13 +48,18 @@ def output_from_file(text: str, capacity: int = limits.JOB_OUTPUT_FILE_BYTES) ->
 
 
 async def output_from_log(chunks: AsyncIterable[bytes]) -> Outcome:
-    """The last marked line. Memory stays bounded however long the log or its lines are."""
-    splitter, marked = LineSplitter(len(OUTPUT_MARKER) + limits.STEP_OUTPUT_BYTES + len(b"\r!")), b""
-    async for chunk in chunks:
-        marked = next((line for line in reversed(splitter.feed(chunk)) if line.startswith(OUTPUT_MARKER)), marked)
-    if splitter.rest.startswith(OUTPUT_MARKER):
-        marked = splitter.rest
-    payload = marked.removeprefix(OUTPUT_MARKER).removesuffix(b"\r")
+    return output_from_line(await find_marked_line(chunks))
+
+
+def output_from_line(line: MarkedLine | None) -> Outcome:
+    """A log with no marked line cannot be told from one that the node has rotated or removed."""
+    if line is None:
+        message = (
+            "the Job succeeded, but its log has no line that starts with ::output::; print one, and print it last, "
+            "since a node keeps only the end of a long log, and none once it has removed the container"
+        )
+        return Fault("OutputLost", message, retryable=True)
+    payload = line.payload
     if len(payload) > limits.STEP_OUTPUT_BYTES:
         limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
         return Fault("InvalidOutput", f"the ::output:: line is over the limit of {limit}; store the data elsewhere")
@@ -71,6 +78,29 @@ def _parse(text: str) -> Outcome:
         return Fault("InvalidOutput", f"the output starts with {text[0]}, so it must be JSON, but it {error.problem}")
 
 
+def interpreter_fault(job: Job, exit_code: int, said: str) -> Fault | None:
+    """If that is why the script did not start. The kernel blames the script itself, which is there."""
+    if job.script is None or len(said.strip().splitlines()) != 1:
+        return None
+    if not job.script.startswith("#!"):
+        if not re.search(r"""["'`]sh["'`].* not found in \$PATH""", said):
+            return None
+        missing, remedy = "sh", "use an image with a shell, or `command` in place of `script`"
+    else:
+        # The kernel splits only at spaces and tabs, so a carriage return is a part of the name.
+        missing, *arguments = re.split(r"[ \t]+", job.script[2:].partition("\n")[0].strip(" \t"))
+        if missing.endswith("/env") and exit_code == 127 and re.match(r"\S*env: ", said):
+            missing = next((word for word in arguments if word[0] != "-" and "=" not in word), missing)
+            if missing.strip() not in said:
+                return None
+        elif not _NO_INTERPRETER.search(said):
+            return None
+        is_from_windows = missing.endswith("\r")
+        remedy = "end its lines with LF, not CRLF" if is_from_windows else "use an image that has it, or change `#!`"
+    message = f"the container could not start: the script's interpreter {missing!r} is missing; {remedy}"
+    return Fault("JobFailed", message, retryable=True, exit_code=exit_code)
+
+
 def start_fault(exit_code: int, cause: str) -> Fault:
     return Fault("JobFailed", f"the container could not start (exit code {exit_code}): {cause}", True, exit_code)
 
@@ -79,7 +109,8 @@ def exit_fault(exit_code: int, log: str, *, out_of_memory: bool = False, subject
     tail = "\n".join(log.strip().splitlines()[-LOG_TAIL_LINES:])[-LOG_TAIL_CHARACTERS:]
     ending = f"; its log ends: {tail}" if tail else "; its log is empty"
     if out_of_memory:
-        message = f"{subject} ran out of memory (exit code {exit_code}); raise resources.limits.memory{ending}"
+        cause = f"exit code {exit_code}" if exit_code else "a process was killed, though the exit code was 0"
+        message = f"{subject} ran out of memory ({cause}); raise resources.limits.memory{ending}"
         return Fault("OOMKilled", message, retryable=True, exit_code=exit_code)
     return Fault(
         "JobFailed", f"{subject} ended with exit code {exit_code}{ending}", retryable=True, exit_code=exit_code

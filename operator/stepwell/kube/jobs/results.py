@@ -10,6 +10,7 @@ from stepwell.api.names import Ref
 from stepwell.api.values import Object
 from stepwell.engine.reports import Fault, Outcome
 from stepwell.kube.client import Client, path_of
+from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.verdicts import Exited, output_capacity
 from stepwell.kube.kinds import POD
 from stepwell.runtime import containers
@@ -18,36 +19,42 @@ from stepwell.runtime.tasks import pause_after, persistently
 
 _TAIL_SECONDS = 5
 _LOG_READS = 10
+_START_ERRORS = ("StartError", "ContainerCannotRun")
+_NO_LOG = b"unable to retrieve container logs for "
+"""The kubelet answers 200 before it opens a log, so its error comes as the text."""
 
 
 async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> Outcome:
     terminated = exited.terminated
     code, message = terminated["exitCode"], terminated.get("message", "")
-    if terminated.get("reason") in ("StartError", "ContainerCannotRun"):
-        return containers.start_fault(code, message)
-    if code:
-        subject = "the container" if exited.container == CONTAINER_NAME else f"init container {exited.container!r}"
-        log = await _tail(client, pod, exited.container) or message
-        return containers.exit_fault(code, log, out_of_memory=terminated.get("reason") == "OOMKilled", subject=subject)
+    is_step, could_not_start = exited.container == CONTAINER_NAME, terminated.get("reason") in _START_ERRORS
+    if could_not_start or exited.has_failed:
+        said = message if could_not_start else await _tail(client, pod, exited.container) or message
+        if is_step and (fault := containers.interpreter_fault(job, code, said)):
+            return fault
+        if could_not_start:
+            return containers.start_fault(code, message)
+        subject = "the container" if is_step else f"init container {exited.container!r}"
+        return containers.exit_fault(code, said, out_of_memory=exited.is_out_of_memory, subject=subject)
     if job.output_from == "File":
         return containers.output_from_file(message, output_capacity(pod))
-    return await _logged_output(client, pod)
+    return await _logged_output(client, pod, terminated.get("containerID", ""))
 
 
 async def _tail(client: Client, pod: Object, container: str) -> str:
     tail = b""
     with contextlib.suppress(StoreError, TimeoutError):
         async with asyncio.timeout(_TAIL_SECONDS):
-            async for chunk in _log(client, pod, container=container, tailLines=str(containers.LOG_TAIL_LINES)):
+            async for chunk in _log(client, pod, container, containers.LOG_TAIL_LINES):
                 tail = (tail + chunk)[-containers.LOG_TAIL_BYTES :]
-    return tail.decode(errors="replace")
+    return "" if tail.startswith(_NO_LOG) else tail.decode(errors="replace")
 
 
-async def _logged_output(client: Client, pod: Object) -> Outcome:
+async def _logged_output(client: Client, pod: Object, container_id: str) -> Outcome:
     failures = 0
     while True:
         try:
-            return await containers.output_from_log(_log(client, pod, container=CONTAINER_NAME))
+            return await read_logged_output(partial(_log, client, pod, CONTAINER_NAME), container_id)
         except StoreError as error:
             # A node that does not answer counts against the step. An API server that does not is waited for.
             await persistently("reach the API server", partial(client.call, "GET", "/version"))
@@ -58,6 +65,6 @@ async def _logged_output(client: Client, pod: Object) -> Outcome:
             await asyncio.sleep(pause_after(failures))
 
 
-def _log(client: Client, pod: Object, **query: str) -> AsyncIterator[bytes]:
-    ref = Ref.of(pod)
+def _log(client: Client, pod: Object, container: str, entries: int | None) -> AsyncIterator[bytes]:
+    ref, query = Ref.of(pod), {"container": container, **({"tailLines": str(entries)} if entries else {})}
     return client.stream(path_of(POD, ref.namespace, ref.name, "log"), query)

@@ -6,13 +6,21 @@ from typing import TypeAlias
 from stepwell.api import limits
 from stepwell.api.durations import parse_time
 from stepwell.api.job import CONTAINER_NAME
+from stepwell.api.names import revision
 from stepwell.api.values import Object
 from stepwell.engine.reports import Fault
 
 _PULL_ERRORS = ("ErrImagePull", "ImagePullBackOff", "ErrImageNeverPull", "ImageInspectError", "RegistryUnavailable")
 _ON_THE_WAY = (None, "ContainerCreating", "PodInitializing")
 _NODE_LOSS = ("DeletionByPodGC", "DeletionByTaintManager")
+_SETUP_WARNINGS = (
+    "FailedAttachVolume", "FailedMount", "FailedMapVolume", "FailedPrepareDynamicResources", "NetworkNotReady",
+    "FailedCreatePodContainer", "FailedCreatePodSandBox",
+)  # fmt: skip
+_CONTAINER_EVENTS = ("Pulling", "Pulled", "Created", "Started")
 _SHUTDOWN_SLACK = 5000
+_SLOW_SIDECAR_SECONDS = 120
+"""A startup probe that allows longer than this gets the longer grace."""
 _MESSAGE_BYTES_PER_POD = 12 * limits.KIB
 
 
@@ -22,6 +30,15 @@ class Exited:
 
     container: str
     terminated: Object
+
+    @property
+    def is_out_of_memory(self) -> bool:
+        """On cgroup v1 only one process is killed, so a script may go on without it, and exit with 0."""
+        return self.terminated.get("reason") == "OOMKilled"
+
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.terminated["exitCode"]) or self.is_out_of_memory
 
 
 @dataclass(frozen=True)
@@ -75,18 +92,19 @@ def standing(pod: Object, is_gone: bool) -> tuple[bool, bool, bool, str]:
     return bool(_exit_of(pod)), is_alive, is_disrupted, pod["metadata"]["creationTimestamp"]
 
 
-def judge_events(subject: Object, warnings: list[Object]) -> Stuck | None:
+def judge_events(subject: Object, events: list[Object], is_overdue: bool = False) -> Stuck | None:
     """Why a Job has no Pod, or why a Pod's containers have not been created."""
-    latest = max(warnings, key=lambda event: int(event["metadata"]["resourceVersion"]), default={})
-    message = latest.get("message", "")
+    events = sorted(events, key=revision, reverse=True)
     if "template" in subject["spec"]:
-        return (
-            Stuck("PodNotCreated", message, "exceeded quota" in message)
-            if latest.get("reason") == "FailedCreate"
-            else None
-        )
-    if latest.get("reason") in ("FailedMount", "FailedAttachVolume", "FailedCreatePodSandBox"):
-        return Stuck("PodNotStarted", f"{latest['reason']}: {message}", waits_for_room=True)
+        message = next((event.get("message", "") for event in events if event.get("reason") == "FailedCreate"), None)
+        return None if message is None else Stuck("PodNotCreated", message, "exceeded quota" in message)
+    # The kubelet tries again after a warning, and turns to the containers only once that has worked.
+    latest = next((event for event in events if event.get("reason") in (*_SETUP_WARNINGS, *_CONTAINER_EVENTS)), {})
+    if latest.get("reason") in _SETUP_WARNINGS:
+        return Stuck("PodNotStarted", f"{latest['reason']}: {latest.get('message', '')}", waits_for_room=True)
+    if is_overdue and subject["spec"].get("nodeName") and latest.get("reason") != "Pulling":
+        message = f"node {subject['spec']['nodeName']} has not started the step; check it, and any postStart hook"
+        return Stuck("PodNotStarted", message, waits_for_room=True)
     return None
 
 
@@ -97,6 +115,21 @@ def has_work_left(pod: Object | None) -> bool:
     ended = {status["name"] for status in _statuses(pod) if "terminated" in status.get("state", {})}
     is_over = pod["status"].get("phase") in ("Succeeded", "Failed")
     return not is_over and any(container["name"] not in ended for container in pod["spec"]["containers"])
+
+
+def given_up_at(pod: Object) -> int | None:
+    """When to stop waiting for a Pod to stop. None for one that may be at work on a node that is not known as lost."""
+    is_lost = (_condition(pod, "DisruptionTarget") or {}).get("reason") in _NODE_LOSS
+    is_at_work = any(
+        "running" in each.get("state", {}) for each in _statuses(pod) if each["name"] not in _sidecars(pod)
+    )
+    if "deletionTimestamp" not in pod["metadata"] or (is_at_work and not is_lost):
+        return None
+    return parse_time(pod["metadata"]["deletionTimestamp"]) + _SHUTDOWN_SLACK
+
+
+def may_be_running(pod: Object, now: int) -> bool:
+    return has_work_left(pod) and ((until := given_up_at(pod)) is None or now < until)
 
 
 def is_finished(job: Object) -> bool:
@@ -118,14 +151,15 @@ def output_capacity(pod: Object) -> int:
 
 def _exit_of(pod: Object) -> Exited | None:
     status = pod["status"]
-    sidecars = {each["name"] for each in pod["spec"].get("initContainers", []) if each.get("restartPolicy") == "Always"}
+    sidecars = _sidecars(pod)
     for container in _statuses(pod):
         terminated, name = container.get("state", {}).get("terminated"), container["name"]
         if not terminated or _was_stopped(pod, terminated):
             continue
         is_init = container in status.get("initContainerStatuses", []) and name not in sidecars
-        if name == CONTAINER_NAME or (is_init and terminated["exitCode"]):
-            return Exited(name, terminated)
+        exited = Exited(name, terminated)
+        if name == CONTAINER_NAME or (is_init and exited.has_failed):
+            return exited
     return None
 
 
@@ -157,14 +191,21 @@ def _judge_interruption(pod: Object, is_gone: bool, now: int) -> Verdict | None:
         return Fault(reason, message, retryable=True, disrupted=True)
     if deleted_by or is_gone:
         return Fault("PodDeleted", "the Pod was deleted before it ended; give the step `retry` to outlast that", True)
-    reason = {"Evicted": "Evicted", "DeadlineExceeded": "Timeout"}.get(status.get("reason"), "JobFailed")
-    return Fault(reason, f"the Pod failed ({status.get('reason')}): {status.get('message')}", retryable=True)
+    cause = f"({status.get('reason')}): {status.get('message')}"
+    if status.get("reason") in (None, "DeadlineExceeded"):
+        return Fault("Timeout" if status.get("reason") else "JobFailed", f"the Pod failed {cause}", retryable=True)
+    # The kubelet sets no condition when it rejects a Pod, or evicts one for its ephemeral storage.
+    return Fault("Evicted", f"the node turned the Pod away {cause}", retryable=True, disrupted=True)
 
 
 def _judge_start(pod: Object) -> Verdict:
     states = {container["name"]: container.get("state", {}) for container in _statuses(pod)}
     if "running" in states.get(CONTAINER_NAME, {}):
         return Running()
+    sidecars = _sidecars(pod)
+    for status in _statuses(pod):
+        if status["name"] in sidecars and (stuck := _judge_sidecar(sidecars[status["name"]], status)):
+            return stuck
     for name, state in states.items():
         reason = state.get("waiting", {}).get("reason")
         if reason not in _ON_THE_WAY:
@@ -174,7 +215,27 @@ def _judge_start(pod: Object) -> Verdict:
             return Stuck("ImagePullFailed" if reason in _PULL_ERRORS else "PodNotStarted", message)
     if unscheduled := _condition(pod, "PodScheduled", "False"):
         return Stuck("Unschedulable", unscheduled.get("message", "no node fits the Pod"), waits_for_room=True)
-    return Running() if any("running" in state for state in states.values()) else Starting(pod)
+    preparing = (each for each in pod["status"].get("initContainerStatuses", []) if each["name"] not in sidecars)
+    return Running() if any("running" in each.get("state", {}) for each in preparing) else Starting(pod)
+
+
+def _judge_sidecar(spec: Object, status: Object) -> Stuck | None:
+    """The step waits for it. One that keeps restarting counts in each state, or its grace would begin again."""
+    name, state, probe = spec["name"], status.get("state", {}), spec.get("startupProbe")
+    has_run = "running" in state or "terminated" in state or status.get("restartCount")
+    if status.get("started") or not has_run or ("running" in state and not probe):
+        return None
+    if not probe:
+        return Stuck("PodNotStarted", f"sidecar {name!r} has exited before the step could start; see its log")
+    seconds = probe.get("initialDelaySeconds", 0) + probe.get("periodSeconds", 10) * probe.get("failureThreshold", 3)
+    message = f"sidecar {name!r} has not passed its startup probe; see its log, and the Pod's Events"
+    return Stuck("PodNotStarted", message, waits_for_room=seconds > _SLOW_SIDECAR_SECONDS)
+
+
+def _sidecars(pod: Object) -> dict[str, Object]:
+    return {
+        each["name"]: each for each in pod["spec"].get("initContainers", []) if each.get("restartPolicy") == "Always"
+    }
 
 
 def _statuses(pod: Object) -> list[Object]:
