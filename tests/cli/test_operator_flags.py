@@ -7,6 +7,7 @@ import pytest
         ("--database-url", "postgresql://me:hunter/2@db/runs", "percent-encode"),
         ("--database-url", "host=db password=hunter", "is not a Postgres URL"),
         ("--listen", "8080", "is not HOST:PORT"),
+        ("--workspace-group", "users", "or `none`"),
         ("--retention", "a week", "is not a duration"),
         ("--max-running-jobs", "0", "give at least 1"),
         ("--max-running-actions", "-1", "give at least 1"),

@@ -5,11 +5,13 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN, RUN_LABEL, Ref
+from stepwell.kube.jobs.executor import JobExecutor
+from stepwell.kube.jobs.follower import Grace
 from stepwell.kube.jobs.strays import Strays
 from stepwell.kube.kinds import JOB
 from stepwell.runtime.containers import job_name
 from stepwell.runtime.tasks import Tasks
-from tests.runtime.world import NAMESPACE, World
+from tests.runtime.world import NAMESPACE, World, clock
 
 pytestmark = pytest.mark.looptime
 
@@ -35,3 +37,22 @@ async def test_a_list_of_jobs_reads_their_run_once_and_stops_only_the_unwanted()
     await asyncio.sleep(10)
     assert [job["metadata"]["name"] async for job in world.store.scan(JOB)] == names[1:]
     assert world.store.calls["get", RUN] == 1
+
+
+async def test_a_job_that_is_created_after_its_attempt_was_stopped_is_deleted():
+    world = World()
+    world.start()
+    await world.apply([{"name": "a", "job": {"image": "x"}, "with": {"seconds": 60}, "timeout": "1s"}])
+    run = Ref.of(await world.submit())
+    await world.finished()
+    await world.crash()
+
+    async def no_pods(*_, **__):
+        return []
+
+    world.store.select = no_pods
+    metadata = {"namespace": NAMESPACE, "labels": {RUN_LABEL: run.name}, "ownerReferences": [run.as_owner(RUN)]}
+    late = await world.store.create(JOB, {"metadata": metadata | {"name": job_name(run, "a", 1)}})
+    JobExecutor(world.store, clock, Grace(1, 1), Tasks()).observe_job(late, deleted=False, listed=False, added=True)
+    await asyncio.sleep(0.1)
+    assert [job async for job in world.store.scan(JOB)] == []

@@ -13,6 +13,7 @@ from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.expressions import cel
 from stepwell.engine.reports import Progress, Success
 from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.containers import job_name
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.ledger import Ledger
 from stepwell.runtime.memory import MemoryStore
@@ -122,16 +123,19 @@ class FlakyStore(MemoryStore):
 
 
 class FakeJobs:
-    """Jobs outlive the operator. Each runs for `with.seconds`."""
+    """Jobs outlive the operator. Each runs for `with.seconds`, and its Pod takes `seconds_to_stop` if it is stopped."""
 
     outlives_operator = True
 
     def __init__(self):
         self.ends, self.released = {}, []
         self.seconds_to_stop = 0
+        self.began, self.stops_at, self._runs = {}, {}, {}
 
     async def run(self, attempt, show):
         end = self.ends.setdefault((attempt.run.name, *attempt.key), clock() + attempt.input.get("seconds", 0) * 1000)
+        self.began.setdefault(key := (attempt.run.name, *attempt.key), clock())
+        self._runs[key] = attempt.run
         show(Progress(job="job"))
         await asyncio.sleep((end - clock()) / 1000)
         return Success("from the job")
@@ -140,9 +144,17 @@ class FakeJobs:
         return None
 
     async def release(self, attempt):
-        if self.seconds_to_stop:
-            await asyncio.sleep(self.seconds_to_stop)
-        self.released.append((attempt.run.name, *attempt.key))
+        key = attempt.run.name, *attempt.key
+        if self.seconds_to_stop and key in self.ends:
+            await asyncio.sleep((self.stop(key) - clock()) / 1000)
+        self.released.append(key)
+
+    def stop(self, key):
+        return self.stops_at.setdefault(key, clock() + self.seconds_to_stop * 1000)
+
+    async def running_jobs(self, namespace, name):
+        running = (key for key in self.ends if key[0] == name and clock() < self.stops_at.get(key, self.ends[key]))
+        return {job_name(self._runs[key], *key[1:]): self._runs[key].uid for key in running}
 
 
 class World:
@@ -179,6 +191,7 @@ class World:
             definitions=Definitions(self.store, catalog, InlineCalculator(), clock),
             actions=ActionRunner(self.actions, self.store, clock),
             jobs=self.jobs,
+            running_jobs=self.jobs.running_jobs,
             calculator=InlineCalculator(),
             clock=clock,
             observers=[self],

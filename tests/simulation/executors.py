@@ -44,6 +44,7 @@ class Jobs:
     def __init__(self, leader, witness, ends, clock):
         """`ends` is the cluster's: when each Job ends, by name."""
         self._leader, self._witness, self._ends, self._clock = leader, witness, ends, clock
+        self._pods = witness.pods
 
     async def run(self, attempt, show):
         name = job_name(attempt.run, *attempt.key)
@@ -53,6 +54,7 @@ class Jobs:
                 self._witness.on_effect(self._leader, attempt)
                 hangs = ending(attempt.input, attempt.number) == "hang"
                 self._ends[name] = math.inf if hangs else self._clock() + round(attempt.input["seconds"] * 1000)
+                self._witness.on_pod(name, attempt, self._ends[name])
 
         await persistently("create a Job", lambda: self._leader.call(f"create Job {name}", create, is_write=True))
         show(Progress(job=name))
@@ -72,10 +74,19 @@ class Jobs:
         def delete():
             self._witness.on_job_deletion(attempt)
             self._ends.pop(name, None)
+            if pod := self._pods.get(name):
+                pod.stops_at = min(pod.stops_at, self._clock() + (30_000 if ord(name[-1]) % 2 else 1000))
 
         if self._ends.get(name, 0) > self._clock():
             await self._leader.call(f"delete Job {name}", delete, is_write=True)
-            await asyncio.sleep(1)
+        if pod := self._pods.get(name):
+            await asyncio.sleep((pod.stops_at - self._clock()) / 1000)
+
+    async def running_jobs(self, namespace, run):
+        def find():
+            return {name: pod.attempt.run.uid for name, pod in self._witness.live_pods() if pod.attempt.run.name == run}
+
+        return await self._leader.call(f"list the Pods of {run}", find)
 
 
 def _outcome(attempt):

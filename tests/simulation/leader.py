@@ -48,11 +48,13 @@ class Leader:
         clock, witness, calculator = self._stage.clock, world.witness, Calculator(self.travel)
         store = Connection(self, world.cluster, witness)
         self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.weather.mirror else None
+        jobs = Jobs(self, witness, world.jobs, clock)
         services = Services(
             store=store,
             definitions=Definitions(store, _CATALOG, calculator, clock),
             actions=Actions(self, witness, _ACTIONS, store, clock),
-            jobs=Jobs(self, witness, world.jobs, clock),
+            jobs=jobs,
+            running_jobs=jobs.running_jobs,
             calculator=calculator,
             caps=Caps(jobs=1, actions=2) if self.weather.is_capped else Caps(),
             clock=clock,

@@ -65,6 +65,10 @@ def _retry_too_little(retry_delay, turn, step, fault):
     return retry_delay(turn, step, fault) if turn.state.step(step.name).attempts == 1 else None
 
 
+async def _forget_stopped_jobs(_still_stopping, _run):
+    return []
+
+
 SABOTAGE = {
     "act-before-writing": Sabotage(Reconciler, "_store", _act_before_writing, "2 write, then act", 0),
     "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "2 the fence", 15),
@@ -72,5 +76,6 @@ SABOTAGE = {
     "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "10 deletion", 3),
     "forget-slot-holders": Sabotage(Slots, "_take_in", _forget_holders, "8 slots", 0),
     "forget-receipts": Sabotage(PostOffice, "mail_for", _forget_receipts, "signals", 38),
+    "forget-stopped-jobs": Sabotage(Reconciler, "_still_stopping", _forget_stopped_jobs, "stopping", 0),
     "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),
 }

@@ -42,12 +42,18 @@ class Record:
         return self.resource["metadata"]["name"]
 
 
+@dataclass
+class Pod:
+    attempt: object
+    stops_at: float
+
+
 class Witness:
     def __init__(self, stage, cluster, postgres, workflows):
         """`postgres` is None if there is no mirror."""
         self._stage, self._cluster, self._postgres, self._workflows = stage, cluster, postgres, workflows
         self._require = stage.require
-        self.runs, self.signals = {}, {}
+        self.runs, self.signals, self.pods = {}, {}, {}
         self.blobs_were_refused = False
         self._keys, self._steps, self._entries, self._children = {}, {}, set(), {}
         cluster.listeners.append(self._on_change)
@@ -79,9 +85,21 @@ class Witness:
             is_its_own = (attempt.run.namespace, attempt.service_account) == (NAMESPACE, ACCOUNT)
             self._require(is_its_own, "12 no lent rights", f"{what} as {attempt.service_account}")
         run.entered.add(key)
+        for name, pod in self.live_pods() if closer is None else ():
+            is_awaited = attempt.is_cleanup or pod.attempt.step.name == attempt.step.name
+            self._require(not (is_awaited and pod.attempt.run == attempt.run), "stopping", f"{what} beside {name}")
         step, given = (attempt.run.uid, attempt.step.name), attempt.idempotency_key
         self._require(self._keys.setdefault(step, given) == given, "5 stable key", f"{what} with another key")
         self._require(self._steps.setdefault(given, step) == step, "6 keyed by UID", f"{what} with another step's key")
+
+    def on_pod(self, name, attempt, stops_at):
+        """One whose creation arrives after its attempt's end is left to the Job executor, which is not here."""
+        run = self.runs[attempt.run.uid]
+        if not run.is_gone and (*attempt.key, 0) not in run.closed:
+            self.pods[name] = Pod(attempt, stops_at)
+
+    def live_pods(self):
+        return [(name, pod) for name, pod in self.pods.items() if pod.stops_at > self._stage.clock()]
 
     def on_job_deletion(self, attempt):
         run = self.runs[attempt.run.uid]
@@ -181,6 +199,8 @@ class Witness:
         state = run.state
         is_cancelled = run.resource["spec"].get("cancel")
         self._require(state.cancel or state.end or not is_cancelled, "7 cancel first", f"{run.name} passed it over")
+        for name, pod in self.live_pods() if state.end else ():
+            self._require(pod.attempt.run != Ref.of(run.resource), "stopping", f"{run.name} ended before {name}")
         is_late = state.start and state.start.deadline and state.at >= state.start.deadline
         is_held = run.resource["spec"].get("suspend") and not is_cancelled
         for name in state.open:

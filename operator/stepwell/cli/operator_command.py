@@ -97,6 +97,9 @@ def operator(
     job_pending_grace: Annotated[
         str, flag("JOB_PENDING_GRACE", "DURATION", "How long a Job may wait for quota, a node or a volume.")
     ] = "10m",
+    workspace_group: Annotated[
+        str, flag("WORKSPACE_GROUP", "GID", "The fsGroup of Pods with a workspace. `none` leaves it to the cluster.")
+    ] = "65532",
     recovery_budget: Annotated[
         int, flag("RECOVERY_BUDGET", "COUNT", "How often an attempt is entered again after a crash.")
     ] = 3,
@@ -159,6 +162,7 @@ def operator(
         mirror_retention=kept,
         job_error_grace=duration("--job-error-grace", job_error_grace),
         job_pending_grace=duration("--job-pending-grace", job_pending_grace),
+        workspace_group=_group(workspace_group),
         shutdown_grace=duration("--shutdown-grace", shutdown_grace),
         stall_after=duration("--stall-after", stall_after),
     )
@@ -171,6 +175,14 @@ def _name(option: str, text: str) -> str:
     if not is_object_name(text):
         raise UsageError(f"{option} {text!r} is not a name; write it in full, in lower-case letters, digits and `-`")
     return text
+
+
+def _group(text: str) -> int | None:
+    if text == "none":
+        return None
+    if not re.fullmatch(r"[0-9]{1,10}", text) or int(text) >= 2**31:
+        raise UsageError(f"--workspace-group {text!r} is not a group's number; give one such as 65532, or `none`")
+    return int(text)
 
 
 def checked_database_url(given: str | None) -> str | None:

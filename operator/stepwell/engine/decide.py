@@ -106,12 +106,14 @@ def decide(
     reports: Sequence[Report],
     now: int,
     mail: signals.Mail | None = signals.NO_MAIL,
+    may_end: bool = True,
 ) -> Decision:
     """All that follows from the run's spec, from `mail` and `reports`, and from the time being `now`.
 
-    `mail` is None while it is not known which signals have been sent.
+    `mail` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child run
+    may still be at work: the run's steps can end then, and the run ends in a later decision.
     """
-    turn = Turn(state.fork(), now, context=context)
+    turn = Turn(state.fork(), now, context=context, may_end=may_end)
     if state.end:
         return turn
     _check_program(turn, state)

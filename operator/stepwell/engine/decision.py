@@ -84,6 +84,7 @@ class Turn(Decision):
     context: Context
     ready: list[str] = field(default_factory=list)
     """Steps of the graph that may now be able to start."""
+    may_end: bool = True
 
     @property
     def plan(self) -> Plan:

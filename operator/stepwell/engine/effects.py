@@ -1,7 +1,7 @@
 """What a state calls for. Effects are derived, never remembered, so recovery is the ordinary path."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from stepwell.api.names import Ref, digest
@@ -11,7 +11,7 @@ from stepwell.api.values import Object
 from stepwell.api.workflow import Workspace
 from stepwell.engine.facts import Prelude
 from stepwell.engine.lookup import planned
-from stepwell.engine.plan import Plan, Role
+from stepwell.engine.plan import Plan, Role, notification_of, split_item
 from stepwell.engine.state import RunState
 from stepwell.engine.step_state import StepState
 
@@ -77,9 +77,31 @@ def running_attempts(run: Ref, plan: Plan, state: RunState, bucket: str | None =
 def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
     """Attempts that are over, and whose Pods or child runs may not be."""
     for name, step in state.steps.items():
-        is_stopped = step.phase in (StepPhase.CANCELLED, StepPhase.FAILED) and step.attempts
-        if is_stopped and (attempt := _attempt(run, plan, state, name)).kind in ("job", "workflow"):
+        last = step.attempts - (step.phase is StepPhase.RUNNING)
+        if last < 1 or step.phase is StepPhase.SUCCEEDED:
+            continue
+        attempt = replace(_attempt(run, plan, state, name), queued=False)
+        if attempt.kind == "job":
+            # An attempt that ends while it waits for the one before has never had a Pod.
+            yield from (replace(attempt, number=number) for number in range(max(last - 1, 1), last + 1))
+        elif attempt.kind == "workflow" and step.has_ended and step.reason != "ChildFailed":
             yield attempt
+
+
+def follows(plan: Plan, later: str, earlier: str) -> bool:
+    """Whether a step is meant to begin only after another has ended. A program's calls may depend on any."""
+    if plan.spec.program:
+        return True
+    target, source = split_item(later.removeprefix(notification_of("")))[0], split_item(earlier)[0]
+    if target == source:
+        return plan.steps[source].spec.parallelism is not None
+    reached: set[str] = set()
+    unvisited = [source]
+    while unvisited:
+        found = set(plan.graph.successors.get(unvisited.pop(), ())) - reached
+        reached |= found
+        unvisited += found
+    return target in reached
 
 
 def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | None = None) -> Attempt:

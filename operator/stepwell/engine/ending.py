@@ -49,6 +49,8 @@ def conclude(turn: Turn) -> None:
             flow.start(turn, turn.step(name))
         if state.open:
             return
+    if not turn.may_end:
+        return
     ending = _outcome(turn)
     is_whole = ending.phase is RunPhase.SUCCEEDED and not _only_compensates(turn)
     finish(turn, plan, _with_output(turn) if is_whole else ending)

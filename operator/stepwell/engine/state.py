@@ -168,6 +168,11 @@ class RunState(Record):
         """It has a program, which has yet to end."""
         return bool(self.start and self.start.program) and not (self.halt or self.returned)
 
+    @property
+    def awaits_stop(self) -> bool:
+        """It has nothing left to do, and ends once its stopped Jobs and child runs have."""
+        return self.start is not None and not (self.end or self.open or self.is_paused or self.is_in_program)
+
     def step(self, name: str) -> StepState:
         return self.steps.find(name) or UNSTARTED
 

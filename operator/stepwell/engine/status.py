@@ -14,6 +14,7 @@ from stepwell.engine.steering import describe
 from stepwell.engine.step_state import StepState
 
 MIGRATION_REQUIRED = "MigrationRequired"
+AWAITING_STOP = "waiting for the steps that were stopped to end"
 ALL_LISTED_UP_TO = 100
 LATEST_LISTED = 10
 SHOWN_OUTPUT_BYTES = 8 * limits.KIB
@@ -64,6 +65,10 @@ def project(state: RunState, plan: Plan | None, run: Object, views: Views | None
 
 def headline(state: RunState) -> tuple[str | None, str | None]:
     """The run's reason and message. The message is one line, since kubectl's table shows no more."""
+    if state.awaits_stop and state.halt:
+        return state.halt.reason, " ".join(f"{state.halt.message}; {AWAITING_STOP}".split())
+    if state.awaits_stop:
+        return None, AWAITING_STOP
     if cause := state.end or (None if state.finalizing and state.open else state.halt) or state.held:
         return cause.reason, cause.message and " ".join(cause.message.split())
     if state.mismatch and state.needs_migration:

@@ -100,7 +100,7 @@ class Watches:
         elif param is not JOB and param is not None:
             self._supervisor.observe(param, resource, deleted, listed)
         elif not is_tick(resource):
-            self._jobs.observe_job(resource, deleted=deleted, listed=listed)
+            self._jobs.observe_job(resource, deleted=deleted, listed=listed, added=event["type"] == "ADDED")
         elif not deleted:
             self._cron_jobs.observe_tick(resource, look_at)
 

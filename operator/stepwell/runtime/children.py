@@ -26,8 +26,9 @@ from stepwell.runtime.lineage import (
     parent_of,
 )
 from stepwell.runtime.lookups import cancel_run, read_unfinished
-from stepwell.runtime.ports import ConflictError, GoneError, Store, StoreError
+from stepwell.runtime.ports import ConflictError, GoneError, RunningJobs, Store, StoreError
 from stepwell.runtime.shard import Shard
+from stepwell.runtime.stopping import LOOK_FOR_PODS_SECONDS
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
@@ -38,8 +39,8 @@ _RECHECK_SECONDS = 120
 class Children:
     outlives_operator = True
 
-    def __init__(self, store: Store, tasks: Tasks, shard: Shard) -> None:
-        self._store, self._tasks, self._shard = store, tasks, shard
+    def __init__(self, store: Store, tasks: Tasks, shard: Shard, running_jobs: RunningJobs) -> None:
+        self._store, self._tasks, self._shard, self._running_jobs = store, tasks, shard, running_jobs
         self._followed: dict[Address, set[asyncio.Event]] = {}
         self._unfinished: dict[str, set[Ref]] = {}
         """By their parent's UID."""
@@ -128,10 +129,13 @@ class Children:
                 del self._unfinished[parent]
 
     async def _stop(self, attempt: Attempt, name: str) -> Object | None:
-        if (child := await find_child(self._store, attempt, name)) is None or is_finished(child):
-            return child
-        await self._cancel(Ref.of(child), attempt.run.name)
-        return await self._ending(attempt, name)
+        if (child := await find_child(self._store, attempt, name)) and not is_finished(child):
+            await self._cancel(Ref.of(child), attempt.run.name)
+            child = await self._ending(attempt, name)
+        # A child ends only once its Pods have stopped, but one that is deleted goes before them.
+        while child is None and await self._running_jobs(attempt.run.namespace, name):  # noqa: ASYNC110
+            await asyncio.sleep(LOOK_FOR_PODS_SECONDS)
+        return child
 
     async def _ending(self, attempt: Attempt, name: str) -> Object | None:
         with self._following((attempt.run.namespace, name)) as ended:

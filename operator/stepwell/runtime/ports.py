@@ -1,6 +1,6 @@
 """What the runtime needs from the world. Kubernetes gives one set of these; `stepwell run` and tests give another."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
 from stepwell.api.names import Kind, Ref
@@ -68,6 +68,14 @@ class Executor(Protocol):
 
     async def release(self, attempt: Attempt) -> None:
         """Stop whatever is left of an attempt. Called once its ending is stored, or its run is deleted."""
+
+
+class RunningJobs(Protocol):
+    async def __call__(self, namespace: str, run: str) -> Mapping[str, str | None]:
+        """The Jobs whose Pods may still run, of any run of that name, each with its run's UID if the Pod says it.
+
+        It asks the cluster, so it knows of what another operator stopped, and of runs that are gone.
+        """
 
 
 class Timetable(Protocol):

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from pydantic_core import from_json, to_json
 
@@ -12,7 +11,7 @@ from stepwell.api.names import BLOB, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.engine.decide import decide
 from stepwell.engine.decision import Context, Decision
-from stepwell.engine.effects import Attempt, next_wake, stopped_jobs
+from stepwell.engine.effects import Attempt, follows, next_wake, stopped_jobs
 from stepwell.engine.facts import AnyFact
 from stepwell.engine.plan import Plan
 from stepwell.engine.reports import Report
@@ -20,6 +19,7 @@ from stepwell.engine.signals import Mail, is_listening
 from stepwell.engine.status import Views, project
 from stepwell.runtime.cache import Cache
 from stepwell.runtime.capacity import Capacity
+from stepwell.runtime.containers import job_name
 from stepwell.runtime.gathering import WIDE, Gathering
 from stepwell.runtime.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.logs import log_fields
@@ -32,6 +32,7 @@ from stepwell.runtime.room import may_wait_for_room, without_room
 from stepwell.runtime.services import Services
 from stepwell.runtime.slots import Slots
 from stepwell.runtime.starting import gives_up_at, open_run
+from stepwell.runtime.stopping import Stop, Stopping
 from stepwell.runtime.tasks import pause_after
 from stepwell.runtime.wanted import Wanted
 from stepwell.runtime.workers import Workers
@@ -79,7 +80,7 @@ class Reconciler:
         self.ref = Ref.of(resource)
         self.resource = self._newest = resource
         self.ledger = Ledger()
-        self.workers = Workers(services, commons.capacity, self._take, partial(commons.slots.keep_until, self.ref))
+        self.workers = Workers(services, commons.capacity, self._take, Stopping(self._follows, self._on_stopped))
         self.ticket = Ticket(commons.slots, resource, self.poke)
         self.task: asyncio.Task[None] | None = None
         self.waiting_since: int | None = None
@@ -122,6 +123,18 @@ class Reconciler:
             self.task.cancel()
         # Both refer back to it, and a cycle would keep the run's state until a full collection, which is rare.
         del self.workers, self.ticket
+
+    def is_busy_with(self, step: str) -> bool:
+        return not self._recovered or self.workers.is_busy_with(step)
+
+    def _follows(self, later: str, earlier: str) -> bool:
+        return self._plan is not None and follows(self._plan, later, earlier)
+
+    def _on_stopped(self, stop: Stop) -> None:
+        if not self._closed:
+            self._commons.slots.settle(self.ref)
+            if stop.was_cut_short:
+                self.poke()
 
     def _take(self, report: Report) -> None:
         self._reports.append(report)
@@ -199,10 +212,10 @@ class Reconciler:
         else:
             wake = next_wake(state)
             # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.
-            is_held = (
-                not self._post.knows_mail_of(self.ref) and is_listening(state) and (wake or 0) <= self._services.clock()
-            )
-            self._wake_at(None if is_held else wake)
+            # Nor does it change a run that only waits for its work to stop.
+            is_stopping = not state.open and not self.workers.may_end_run
+            is_held = is_stopping or (not self._post.knows_mail_of(self.ref) and is_listening(state))
+            self._wake_at(None if is_held and (wake or 0) <= self._services.clock() else wake)
 
     async def _catch_up(self) -> bool:
         """Take in the newest known version of the run. False if the run is gone."""
@@ -229,6 +242,7 @@ class Reconciler:
             inherited = self._attempts()
             self.workers.adopt(inherited)
             self._commons.roll.note_recovered(self.ref)
+            stopped = await self._still_stopping()
             known = [
                 replace(report, deferrals=attempt.deferrals)
                 for attempt in inherited
@@ -236,12 +250,19 @@ class Reconciler:
                 and (report := await self._services.executor(attempt).recover(attempt))
             ]
             self._reports += sorted(known, key=lambda report: report.at)
-            if self._plan and any(attempt.is_cleanup for attempt in inherited):
-                self.workers.adopt(stopped_jobs(self.ref, self._plan, self.ledger.state))
+            self.workers.adopt(stopped)
             if self._may_hold_slots():
                 self._commons.slots.begin_loading()
             self._recovered = True
         return True
+
+    async def _still_stopping(self) -> list[Attempt]:
+        """An earlier operator may have gone between storing an ending and seeing the work stop."""
+        stopped = list(stopped_jobs(self.ref, self._plan, self.ledger.state)) if self._plan else []
+        if not any(attempt.kind == "job" for attempt in stopped):
+            return stopped
+        running = await self._services.running_jobs(self.ref.namespace, self.ref.name)
+        return [each for each in stopped if each.kind != "job" or job_name(self.ref, *each.key) in running]
 
     def _may_hold_slots(self) -> bool:
         state = self.ledger.state
@@ -252,12 +273,12 @@ class Reconciler:
         if self._doubt:
             await self._post.dispel(self._doubt, self.ref, self.ledger)
         services, state, context, run = self._services, self.ledger.state, self._context, self.resource
-        reports, now, mail = self._news()
+        reports, now, mail, may_end = self._news()
 
         def refresh() -> None:
             # With the time from before a long wait, an attempt would begin with its deadline behind it.
-            nonlocal reports, now, mail
-            reports, now, mail = self._news()
+            nonlocal reports, now, mail, may_end
+            reports, now, mail, may_end = self._news()
             if self._doubt and self._post.has_doubts(self._doubt, self.ref, self.ledger):
                 mail, self._dirty = None, True
 
@@ -265,7 +286,7 @@ class Reconciler:
             decision = await services.calculator.run(
                 self.ref.namespace,
                 context.plan.fingerprint,
-                lambda: decide(context, state, run, reports, now, mail),
+                lambda: decide(context, state, run, reports, now, mail, may_end),
                 is_pure=context.decider is None,
                 refresh=refresh,
             )
@@ -283,7 +304,7 @@ class Reconciler:
         else:
             del self._reports[: len(reports)]
 
-    def _news(self) -> tuple[list[Report], int, Mail | None]:
+    def _news(self) -> tuple[list[Report], int, Mail | None, bool]:
         """Taken at one instant, so that no timeout passes over a result or a signal that came in time."""
         now, is_cancelling = (
             self._services.clock(),
@@ -291,7 +312,7 @@ class Reconciler:
         )
         # The write that stops an attempt may be the run's last.
         self.workers.logs.flush(None if is_cancelling else now)
-        return list(self._reports), now, self._post.mail_for(self.ref, self.ledger)
+        return list(self._reports), now, self._post.mail_for(self.ref, self.ledger), self.workers.may_end_run
 
     async def _store(self, decision: Decision, before: Ledger, reports_used: int) -> None:
         store, state = self._services.store, decision.state

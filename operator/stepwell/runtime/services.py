@@ -13,7 +13,7 @@ from stepwell.engine.plan import Plan
 from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.feed import Feed, Mirror
 from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, Store, Timetable
+from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, RunningJobs, Store, Timetable
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.tasks import Tasks
 
@@ -22,6 +22,11 @@ DEFAULT_RETENTION = "7d"
 
 def system_clock() -> int:
     return time.time_ns() // 1_000_000
+
+
+async def _no_running_jobs(namespace: str, run: str) -> Mapping[str, str | None]:
+    """Where Jobs are not Pods, none outlasts the process that stops it."""
+    return {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +46,7 @@ class Services:
     calculator: Calculator
     executors: Mapping[str, Executor] = field(default_factory=dict)
     """For the other kinds of attempt."""
+    running_jobs: RunningJobs = _no_running_jobs
     caps: Caps = field(default_factory=Caps)
     shard: Shard = field(default_factory=Shard)
     clock: Clock = system_clock

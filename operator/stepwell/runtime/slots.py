@@ -1,13 +1,12 @@
 """Hands out the slots of concurrency keys, to runs and to steps.
 
-A holder is in its key's Lease before it starts, and stays there until its ending is stored. Only a holder's own
-shard knows more of it than the Lease says.
+A holder is in its key's Lease before it starts, and stays there until its ending is stored and its work has stopped.
+Only a holder's own shard knows more of it than the Lease says.
 """
 
 import asyncio
 import logging
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from stepwell.api.names import LEASE, Ref, revision
@@ -19,11 +18,11 @@ from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
 from stepwell.runtime.slot_leases import Holder, Slot, holders_in, scan_leases, slot_of, write_holders
 from stepwell.runtime.slot_line import Answer, Line, Request, Verdict
+from stepwell.runtime.stopping import LOOK_FOR_PODS_SECONDS
 from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
 _QUIET_FAILURES = 3
-_LONGEST_STOP_SECONDS = 300
 _GIVE_WAY_SECONDS = 0.1
 _RECHECK_SECONDS = 30
 
@@ -31,6 +30,8 @@ _RECHECK_SECONDS = 30
 class UnfinishedRun(Protocol):
     resource: Object
     ledger: Ledger
+
+    def is_busy_with(self, step: str) -> bool: ...
 
 
 class KeyAddress(NamedTuple):
@@ -56,8 +57,8 @@ class Slots:
         self._held: dict[str, dict[tuple[Holder, Slot], Line]] = {}
         self._own_request: dict[str, Request | None] = {}
         self._replaced: set[str] = set()
-        self._stopping: Counter[tuple[str, str]] = Counter()
-        """By a run's UID and a step."""
+        self._stopping: set[Holder] = set()
+        """Their runs have ended or are gone, and their work has yet to stop."""
 
     def ask(self, request: Request) -> None:
         line = self._line(request.slot)
@@ -91,13 +92,15 @@ class Slots:
                 self._free(line, holder)
                 self._stir(line)
 
-    def forget(self, run: Ref) -> None:
-        """The run has ended, or is deleted."""
+    def forget(self, run: Ref, stops: Mapping[asyncio.Task[None], str]) -> None:
+        """The run has ended, or is deleted. Each of `stops` ends once that step's work has stopped."""
         self._replaced.discard(run.uid)
         if request := self._own_request.pop(run.uid, None):
             self.withdraw(request)
         for (holder, _), line in list(self._held.get(run.uid, {}).items()):
-            if (holder.uid, holder.step) not in self._stopping:
+            if awaited := [task for task, step in stops.items() if holder.step in ("", step)]:
+                self._keep(line, holder, awaited)
+            elif holder not in self._stopping:
                 self._free(line, holder)
                 self._stir(line)
 
@@ -120,19 +123,16 @@ class Slots:
                 line.must_reread = True
                 self._stir(line)
 
-    def keep_until(self, run: Ref, step: str, stopped: asyncio.Task[None]) -> None:
-        """A Pod takes a while to go, and the step's next holder must not overlap it."""
-        if lines := [line for (holder, _), line in self._held.get(run.uid, {}).items() if holder.step == step]:
-            self._stopping[run.uid, step] += 1
-            self._services.tasks.spawn(self._outlast(stopped, (run.uid, step), lines))
+    def _keep(self, line: Line, holder: Holder, until: Collection[asyncio.Task[None]]) -> None:
+        """A Pod takes a while to go, and the next holder must not overlap it."""
 
-    async def _outlast(self, stopped: asyncio.Task[None], step: tuple[str, str], lines: list[Line]) -> None:
-        await asyncio.wait([stopped], timeout=_LONGEST_STOP_SECONDS)
-        self._stopping[step] -= 1
-        if not self._stopping[step]:
-            del self._stopping[step]
-        for line in lines:
+        async def look_again() -> None:
+            await asyncio.wait(until)
+            self._stopping.discard(holder)
             self._stir(self._line(line.slot))
+
+        self._stopping.add(holder)
+        self._services.tasks.spawn(look_again())
 
     def holder_at(self, address: KeyAddress) -> Ref | None:
         """The earliest holder that is not being cancelled, or else one that is."""
@@ -293,7 +293,7 @@ class Slots:
         line.lease, stored = lease, holders_in(lease)
         if not self._services.shard.is_alone:
             for holder in line.holders.keys() - stored:
-                if not self._find_run(holder.uid) and (holder.uid, holder.step) not in self._stopping:
+                if not self._find_run(holder.uid) and holder not in self._stopping:
                     self._free(line, holder)
         for holder in stored:
             self._hold(line, holder)
@@ -310,7 +310,7 @@ class Slots:
 
     def _is_done(self, line: Line, holder: Holder, run: UnfinishedRun) -> bool:
         if holder.step:
-            return run.ledger.state.step(holder.step).has_ended and (holder.uid, holder.step) not in self._stopping
+            return run.ledger.state.step(holder.step).has_ended and not run.is_busy_with(holder.step)
         # It was granted this slot, but its Workflow changed before it could start.
         request = self._own_request.get(holder.uid)
         return holder.uid in self._own_request and (request is None or request.slot != line.slot)
@@ -318,16 +318,22 @@ class Slots:
     async def _has_ended(self, line: Line, holder: Holder) -> bool:
         if known := self._find_run(holder.uid):
             return self._is_done(line, holder, known)
-        if (holder.uid, holder.step) in self._stopping or holder.uid in line.elsewhere:
+        if holder in self._stopping or holder.uid in line.elsewhere:
             return False
-        run = await read_unfinished(self._services.store, Ref(line.slot.namespace, holder.run, holder.uid))
-        if run and not self._services.shard.owns(run):
-            line.elsewhere.add(holder.uid)
-        return run is None
+        if run := await read_unfinished(self._services.store, Ref(line.slot.namespace, holder.run, holder.uid)):
+            if not self._services.shard.owns(run):
+                line.elsewhere.add(holder.uid)
+            return False
+        # It may have been deleted on another shard, or while no operator led.
+        if holder.uid in (await self._services.running_jobs(line.slot.namespace, holder.run)).values():
+            self._keep(line, holder, [self._services.tasks.spawn(asyncio.sleep(LOOK_FOR_PODS_SECONDS))])
+            return False
+        return True
 
     def _is_ending(self, holder: Holder) -> bool:
         run = self._find_run(holder.uid)
-        return holder.uid in self._replaced or bool(run and run.resource["spec"].get("cancel"))
+        is_cancelled = holder.uid in self._replaced or bool(run and run.resource["spec"].get("cancel"))
+        return is_cancelled or holder in self._stopping
 
     async def _cancel(self, namespace: str, holder: Holder, newcomer: Holder) -> None:
         note = f"replaced by {newcomer}, which has the same concurrency key"

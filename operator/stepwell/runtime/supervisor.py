@@ -31,7 +31,7 @@ _DELETED_KEPT = 1024
 
 class Supervisor:
     def __init__(self, services: Services) -> None:
-        self._children = Children(services.store, services.tasks, services.shard)
+        self._children = Children(services.store, services.tasks, services.shard, services.running_jobs)
         self._active: dict[str, Reconciler] = {}
         self._roll, self._cache = Roll(services, self.observe_run), Cache(services)
         self._slots = Slots(services, self._roll, self._active.get)
@@ -228,9 +228,13 @@ class Supervisor:
     def _retire(self, uid: str, has_moved: bool = False) -> None:
         if run := self._active.pop(uid, None):
             self._maybe_pending.discard(run)
+            stops = run.workers.stopping.steps
             run.close()
             self._roll.remove(run.ref)
-            (self._slots.let_go if has_moved else self._slots.forget)(run.ref)
+            if has_moved:
+                self._slots.let_go(run.ref)
+            else:
+                self._slots.forget(run.ref, stops)
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
                 del self._by_name[address]
                 self.post.route(address)

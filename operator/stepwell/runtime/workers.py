@@ -1,6 +1,7 @@
 """The attempts that this process is carrying out for one run, kept in step with what its stored state calls for."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from stepwell.engine.reports import (
     Fault,
     Line,
     News,
+    Outcome,
     Progress,
     Queued,
     Released,
@@ -19,16 +21,19 @@ from stepwell.engine.reports import (
     TakenOver,
     Update,
 )
+from stepwell.engine.status import AWAITING_STOP
 from stepwell.runtime.capacity import Capacity, Place
 from stepwell.runtime.log_buffer import LogBuffer
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.services import Services
+from stepwell.runtime.stopping import Stop, Stopping
 from stepwell.runtime.tasks import persistently
 
 logger = logging.getLogger("stepwell")
 _BRIEF_SECONDS = 0.2
-_LONGEST_WAIT_SECONDS = 300
+_LONGEST_STOP_SECONDS = 300
+"""For an action or a child run. A Pod is waited for until it has stopped, or its node is lost."""
 _AT_JOB_CAP = "waiting for a free slot: the installation is at its cap on running Jobs"
 _COUNTED = "counted"
 """The claim of a Job that has its place under the cap. It is stored before the Job is created."""
@@ -53,6 +58,7 @@ class _Work:
     has_begun: bool = False
     progress: Progress | None = None
     """The last that was reported."""
+    outcome: Outcome | None = None
     was_queued: bool = False
     """It was stored so. Another leader may have admitted it since, and then died."""
     changed: asyncio.Event = field(default_factory=asyncio.Event)
@@ -60,6 +66,22 @@ class _Work:
     @property
     def is_under_way(self) -> bool:
         return self.task is not None and not self.task.done()
+
+    @property
+    def is_unmade_job(self) -> bool:
+        attempt = self.attempt
+        return attempt.queued and attempt.kind == "job" and not (attempt.job or attempt.claim)
+
+    @property
+    def may_work_on(self) -> bool:
+        """Whether a Job or a child run would still be at work if this attempt ended now."""
+        attempt, outcome = self.attempt, self.outcome
+        if attempt.kind != "job":
+            return attempt.kind == "workflow" and outcome is None
+        if isinstance(outcome, Fault):
+            has_not_started = self.progress is not None and self.progress.reason is not None
+            return outcome.exit_code is None and not has_not_started
+        return outcome is None and not self.is_unmade_job
 
     async def until_stored(self, is_so: Callable[[Attempt], bool]) -> Attempt:
         while not is_so(self.attempt):
@@ -83,16 +105,15 @@ class Workers:
         services: Services,
         capacity: Capacity,
         deliver: Callable[[Report], None],
-        on_stopping: Callable[[str, asyncio.Task[None]], None],
+        stopping: Stopping,
     ) -> None:
-        """`on_stopping` is given a step, and a task that ends once its Job or action has stopped."""
-        self._on_stopping = on_stopping
-        self._services, self._capacity = services, capacity
+        self._services, self._capacity, self.stopping = services, capacity, stopping
         self._report = partial(_report, deliver, services.clock)
         # An entry outlasts its task, until the outcome is stored: that is what keeps it from being started again.
         self._held: dict[tuple[str, int, int], _Work] = {}
-        self._releases: set[asyncio.Task[None]] = set()
         self._accepting = True
+        self._has_left_work = False
+        """Jobs or child runs are the next operator's."""
         self.logs = LogBuffer(services.clock, self._report)
 
     @property
@@ -104,6 +125,18 @@ class Workers:
     def has_work(self) -> bool:
         """Unlike `busy`, it counts an attempt that is just about to begin."""
         return any(work.is_under_way for work in self._held.values() if work.attempt.number and not work.attempt.queued)
+
+    @property
+    def may_end_run(self) -> bool:
+        """A run is over only once its Jobs and child runs have stopped, so whatever waits for it waits for them."""
+        if self._has_left_work or self.stopping.has_work_cut_short:
+            return False
+        return not any(work.may_work_on for work in self._held.values())
+
+    def is_busy_with(self, step: str) -> bool:
+        """Whether anything of the step may still run, whatever the state says."""
+        attempts = [*(work.attempt for work in self._held.values()), *self.stopping.attempts]
+        return self._has_left_work or any(attempt.number and attempt.step.name == step for attempt in attempts)
 
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
@@ -133,6 +166,8 @@ class Workers:
             elif work is None and not self._services.executor(attempt).outlives_operator:
                 self._held[key] = _Work(attempt)
                 self._report(attempt, Released(self._services.clock()))
+            elif work is None:
+                self._has_left_work |= _Work(attempt).may_work_on
 
     def _put_right(self, work: _Work) -> None:
         """A late write of another leader's, or a report that a suspension voided, can misstate work under way."""
@@ -153,6 +188,7 @@ class Workers:
         for key, work in list(self._held.items()):
             attempt, task = work.attempt, work.task
             if self._services.executor(attempt).outlives_operator or attempt.released_until is not None:
+                self._has_left_work |= work.may_work_on
                 self._held.pop(key).cancel()
             elif task is not None and not work.has_begun:
                 task.cancel()
@@ -173,15 +209,11 @@ class Workers:
         work.cancel()
         if work.place is not None and not work.place.granted.is_set():
             work.leave_place()
-        attempt = work.attempt
         # Releasing a Job that was never made could delete the one that is made on resuming.
-        if attempt.queued and attempt.kind == "job" and not (attempt.job or attempt.claim):
+        if work.is_unmade_job:
             work.leave_place()
-        elif self._services.executor(attempt).outlives_operator or work.is_under_way:
-            self._releases.add(release := self._services.tasks.spawn(self._release(work)))
-            release.add_done_callback(self._releases.discard)
-            if attempt.kind in ("job", "action"):
-                self._on_stopping(attempt.step.name, release)
+        elif self._services.executor(work.attempt).outlives_operator or work.is_under_way or work.may_work_on:
+            self.stopping.add(self._services.tasks.spawn(self._release(work)), Stop(work.attempt, work.may_work_on))
         else:
             work.leave_place()
 
@@ -204,16 +236,19 @@ class Workers:
         # A Job counts until it is released: one that has failed may still have a Pod.
         if not executor.outlives_operator:
             work.leave_place()
+        if attempt.kind in ("job", "workflow"):
+            work.outcome = outcome
         self._report(attempt, outcome)
 
     async def _await_turn(self, work: _Work) -> Attempt:
-        """Undoing must not overlap the work that was stopped: a Pod takes a while to go."""
+        """An attempt must not overlap the stopped work that it follows: a Pod takes a while to go."""
         attempt = work.attempt
         is_queued = attempt.queued
-        if attempt.is_cleanup and self._releases and (await asyncio.wait(self._releases, timeout=_BRIEF_SECONDS))[1]:
-            self._report(attempt, Queued("waiting for the steps that were stopped to end"))
+        stops = list(self.stopping.awaited_by(attempt))
+        if stops and (await asyncio.wait(stops, timeout=_BRIEF_SECONDS))[1]:
+            self._report(attempt, Queued(AWAITING_STOP))
             is_queued = True
-            await asyncio.wait(self._releases, timeout=_LONGEST_WAIT_SECONDS)
+            await asyncio.wait(stops)
         if work.place is None and (pool := self._capacity.pool(attempt.kind)):
             place = work.place = pool.ask(attempt.run)
             if not place.granted.is_set():
@@ -233,12 +268,17 @@ class Workers:
     async def _release(self, work: _Work) -> None:
         attempt = work.attempt
         try:
-            if work.task is not None:
-                await asyncio.wait([work.task])
-            release = partial(self._services.executor(attempt).release, attempt)
-            await persistently(f"stop step {attempt.step.name}", release)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None if attempt.kind == "job" else _LONGEST_STOP_SECONDS):
+                    if work.task is not None:
+                        await asyncio.wait([work.task])
+                    release = partial(self._services.executor(attempt).release, attempt)
+                    await persistently(f"stop step {attempt.step.name}", release)
         finally:
-            work.leave_place()
+            if work.task is not None and work.is_under_way:
+                work.task.add_done_callback(lambda _: work.leave_place())
+            else:
+                work.leave_place()
 
     def _show(self, work: _Work, attempt: Attempt, update: Update) -> None:
         if isinstance(update, Line):

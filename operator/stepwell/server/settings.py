@@ -35,5 +35,6 @@ class Settings:
     mirror_retention: int | None
     job_error_grace: int
     job_pending_grace: int
+    workspace_group: int | None = None
     shutdown_grace: int
     stall_after: int

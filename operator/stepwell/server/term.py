@@ -52,7 +52,8 @@ class Term:
         self.halt = tasks.interrupt
         self._events = EventPoster(store, system_clock)
         self.mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
-        jobs = JobExecutor(store, system_clock, Grace(settings.job_error_grace, settings.job_pending_grace), tasks)
+        grace = Grace(settings.job_error_grace, settings.job_pending_grace)
+        jobs = JobExecutor(store, system_clock, grace, tasks, settings.workspace_group)
         cron_jobs = CronJobs(store, system_clock, tasks)
         obstacle = None if settings.worker_listen else "none can come until the operator is given --worker-listen"
         self.external = ExternalExecutor(store, system_clock, obstacle)
@@ -61,6 +62,7 @@ class Term:
             definitions=replica.definitions,
             actions=ActionRunner(replica.actions, store, system_clock),
             jobs=jobs,
+            running_jobs=jobs.running_jobs,
             executors={"external": self.external},
             caps=Caps(jobs=settings.max_running_jobs, actions=settings.max_running_actions),
             shard=settings.shard,

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from stepwell.api.durations import parse_duration
-from stepwell.api.names import GROUP, KEY_LABEL, WORKFLOW
+from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, present
 from stepwell.engine.effects import next_wake
 from stepwell.engine.plan import compensation_of
 from stepwell.engine.state import RunState
-from stepwell.engine.status import MIGRATION_REQUIRED, headline
+from stepwell.engine.status import AWAITING_STOP, MIGRATION_REQUIRED, headline
 from stepwell.engine.steering import describe
 from stepwell.views.explain_flow import choices, failures, joins
 from stepwell.views.explain_replays import replays
@@ -51,6 +51,7 @@ def _findings(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
         yield from _unattended(record, around)
         yield from _holds(record, around)
         yield from waits(record, around)
+        yield from _awaited_stop(record)
     yield from _stopping(state)
     if plan and state.start:
         yield from joins(plan, state)
@@ -71,7 +72,9 @@ def _unattended(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
         sign = "the operator has not acted on its cancel yet"
     elif state.start and bool(spec.get("suspend")) != state.is_suspended:
         sign = f"the operator has not {'suspended' if spec.get('suspend') else 'resumed'} it yet"
-    elif state.start and (wake := next_wake(state)) and wake < around.now - _OPERATOR_PATIENCE:
+    elif (
+        state.start and not state.awaits_stop and (wake := next_wake(state)) and wake < around.now - _OPERATOR_PATIENCE
+    ):
         sign = f"the operator should have acted at {around.moment(wake)}"
     else:
         return
@@ -111,10 +114,19 @@ def _rivals(record: RunRecord) -> list[Command]:
     return [command("see the runs that have the same key", "list", "-l", f"{KEY_LABEL}={key}")] if key else []
 
 
+def _awaited_stop(record: RunRecord) -> Iterator[Finding]:
+    state = record.state
+    if state.awaits_stop or any(state.step(name).message == AWAITING_STOP for name in state.open):
+        pods = Command(("kubectl", "get", "pods", "-l", f"{RUN_LABEL}={record.ref.name}"), "see which Pods are left")
+        text = f"it is {AWAITING_STOP}; if a Pod stays Terminating, check its node, and force-delete it if that is off"
+        yield Finding("AwaitsStop", text, None, [pods])
+
+
 def _stopping(state: RunState) -> Iterator[Finding]:
     halt = state.halt
     if halt and not state.end:
-        rest = "" if state.is_cleaning_up else "; nothing new starts, and it cleans up once its open steps end"
+        is_over = state.is_cleaning_up or state.awaits_stop
+        rest = "" if is_over else "; nothing new starts, and it cleans up once its open steps end"
         yield Finding("Stopping", f"it is to end as {halt.outcome} ({halt.reason}): {quoted(halt.message)}{rest}")
     if state.undoing:
         prefix = compensation_of("")

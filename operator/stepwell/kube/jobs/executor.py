@@ -2,39 +2,44 @@
 
 from collections.abc import Callable
 
-from stepwell.api.durations import parse_time
-from stepwell.api.names import Ref
+from stepwell.api.durations import parse_duration, parse_time
+from stepwell.api.names import RUN_LABEL, Ref
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Outcome, Report, Update
 from stepwell.kube.jobs.follower import Follower, Grace
+from stepwell.kube.jobs.manifest import RUN_UID_ANNOTATION
 from stepwell.kube.jobs.pace import Pace
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting
 from stepwell.kube.jobs.strays import Strays
-from stepwell.kube.jobs.verdicts import Exited, has_work_left, is_finished, judge
-from stepwell.kube.kinds import JOB
+from stepwell.kube.jobs.verdicts import Exited, given_up_at, has_work_left, is_finished, judge, may_be_running
+from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.containers import job_name, job_of
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks
 
-_STOP_SLACK_SECONDS = 10
+_REFRESH_EVERY = parse_duration("30s")
+_NOT_ENDED = "status.phase!=Succeeded,status.phase!=Failed"
 _BETWEEN_EARLY_LOOKS = 500
 
 
 class JobExecutor:
     outlives_operator = True
 
-    def __init__(self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks) -> None:
-        self._store, self._clock, self._grace = store, clock, grace
+    def __init__(
+        self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks, workspace_group: int | None = None
+    ) -> None:
+        self._store, self._clock, self._grace, self._workspace_group = store, clock, grace, workspace_group
         self._early_looks = Pace(clock, _BETWEEN_EARLY_LOOKS)
         self._sightings: dict[tuple[str, str], Sighting] = {}
         self._strays = Strays(store, tasks, lambda job: (job.namespace, job.name) in self._sightings)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        sighting = self._sighting(attempt)
         return await Follower(
-            self._store, self._clock, self._grace, self._early_looks, attempt, self._sighting(attempt), show
+            self._store, self._clock, self._grace, self._early_looks, attempt, sighting, show, self._workspace_group
         ).follow()
 
     async def recover(self, attempt: Attempt) -> Report | None:
@@ -53,24 +58,38 @@ class JobExecutor:
         sighting = self._sighting(attempt)
         if sighting.pod is None:  # As when an earlier operator started it.
             await sighting.refresh()
-        if has_work_left(sighting.pod):
+        if has_work_left(sighting.pod) or sighting.working_pods:
             await self._store.delete(JOB, attempt.run.namespace, sighting.name)
             await self._await_stop(sighting)
         del self._sightings[attempt.run.namespace, sighting.name]
 
     async def _await_stop(self, sighting: Sighting) -> None:
-        """A lost node never says that its Pod has stopped, so the wait ends soon after the Pod's grace period."""
-        grace = max((pod["spec"].get("terminationGracePeriodSeconds", 0) for pod in sighting.working_pods), default=0)
-        ends_at = self._clock() + (grace + _STOP_SLACK_SECONDS) * 1000
-        while sighting.working_pods and self._clock() < ends_at:
-            await sighting.change((ends_at - self._clock()) / 1000)
+        gaps, refresh_at = sighting.gaps, 0  # A Pod may have been made just before its Job was deleted.
+        while True:
+            if self._clock() >= refresh_at or sighting.gaps > gaps:
+                gaps, refresh_at = sighting.gaps, self._clock() + _REFRESH_EVERY
+                await sighting.refresh()
+            if not (pods := [pod for pod in sighting.working_pods if may_be_running(pod, self._clock())]):
+                return
+            look_at = min([refresh_at, *filter(None, map(given_up_at, pods))])
+            await sighting.change((look_at - self._clock()) / 1000)
 
-    def observe_job(self, job: Object, *, deleted: bool, listed: bool) -> None:
+    async def running_jobs(self, namespace: str, run: str) -> dict[str, str | None]:
+        pods = await self._store.select(POD, namespace, labels=f"{RUN_LABEL}={run}", fields=_NOT_ENDED)
+        return {
+            owner["name"]: pod["metadata"].get("annotations", {}).get(RUN_UID_ANNOTATION)
+            for pod in pods
+            for owner in pod["metadata"].get("ownerReferences", [])
+            if owner["kind"] == JOB.name and may_be_running(pod, self._clock())
+        }
+
+    def observe_job(self, job: Object, *, deleted: bool, listed: bool, added: bool = False) -> None:
         ref = Ref.of(job)
         if sighting := self._sightings.get((ref.namespace, ref.name)):
             sighting.see_job(job, deleted)
-        elif listed and not is_finished(job):
-            self._strays.suspect(job)
+        elif (listed or added) and not is_finished(job):
+            # The request to create it can reach the API server after its attempt has been stopped.
+            self._strays.suspect(job, at_once=added)
 
     def observe_pod(self, pod: Object, *, deleted: bool) -> None:
         metadata = pod["metadata"]

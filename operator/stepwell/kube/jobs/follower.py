@@ -48,12 +48,13 @@ class Follower:
         attempt: Attempt,
         sighting: Sighting,
         show: Callable[[Progress], None],
+        workspace_group: int | None,
     ) -> None:
         self._store, self._clock, self._grace = store, clock, grace
         self._attempt, self._sighting, self._show = attempt, sighting, show
-        self._early_looks = early_looks
+        self._early_looks, self._workspace_group = early_looks, workspace_group
         self._exists = attempt.job is not None
-        self._began = clock()
+        self._began = self._starting_since = clock()
         self._refresh_at = 0 if self._exists else self._began + _REFRESH_EVERY
         self._gaps_covered = 0
         self._events_at = self._began + _FIRST_LOOK_AT_EVENTS
@@ -82,8 +83,9 @@ class Follower:
         if self._attempt.workspace and (obstacle := await ensure_claim(self._store, self._attempt)):
             self._events_at = self._next_events_look()
             return obstacle
+        manifest = job_manifest(self._attempt, self._clock(), self._workspace_group)
         try:
-            self._sighting.see_job(await self._store.create(JOB, job_manifest(self._attempt, self._clock())))
+            self._sighting.see_job(await self._store.create(JOB, manifest))
         except ConflictError:
             await self._sighting.refresh()
             if self._sighting.job is None:
@@ -108,7 +110,10 @@ class Follower:
             self._refresh_at, self._gaps_covered = self._clock() + _REFRESH_EVERY, gaps
         verdict = self._judge()
         if isinstance(verdict, Starting):
+            self._starting_since = self._starting_since or self._clock()
             verdict = await self._explain(verdict.subject) or verdict
+        elif isinstance(verdict, Running):
+            self._starting_since, self._from_events = 0, ("", None)
         if self._attempt.workspace and isinstance(verdict, Stuck) and verdict.reason == "Unschedulable":
             return await explain_unscheduled(self._store, self._attempt.run, verdict)
         return verdict
@@ -122,9 +127,9 @@ class Follower:
         if now >= self._events_at and now - self._began < _EARLY and not self._early_looks.take_turn():
             self._events_at = self._next_events_look()
         if now >= self._events_at:
-            fields = f"involvedObject.uid={uid},type=Warning"
-            warnings = await self._store.select(EVENT, self._attempt.run.namespace, fields=fields)
-            self._from_events, self._events_at = (uid, judge_events(subject, warnings)), self._next_events_look()
+            events = await self._store.select(EVENT, self._attempt.run.namespace, fields=f"involvedObject.uid={uid}")
+            stuck = judge_events(subject, events, now - self._starting_since >= _LONGEST_BETWEEN_LOOKS)
+            self._from_events, self._events_at = (uid, stuck), self._next_events_look()
         if self._from_events[0] == uid and self._from_events[1]:
             return self._from_events[1]
         pod = self._sighting.pod

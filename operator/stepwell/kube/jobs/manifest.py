@@ -18,10 +18,12 @@ from stepwell.api.names import (
 from stepwell.api.values import Object
 from stepwell.engine.effects import Attempt
 from stepwell.engine.plan import split_item
-from stepwell.kube.jobs.workspace import claim_name
+from stepwell.kube.jobs.workspace import claim_name, security_context
 from stepwell.runtime.containers import container_spec, job_name, job_of
 
 OUTPUT_PATH = "/dev/termination-log"
+RUN_UID_ANNOTATION = f"{GROUP}/run-uid"
+"""On a Pod, which can outlast its Job and its run, and then meet a new run of the same name."""
 _SCRIPT_FOLDER = "/stepwell"
 _SCRIPT_VOLUME = "stepwell-script"
 _WORKSPACE_VOLUME = "stepwell-workspace"
@@ -29,7 +31,7 @@ _SCRIPT_ANNOTATION = f"{GROUP}/script"
 _DEADLINE_SLACK_SECONDS = 10
 
 
-def job_manifest(attempt: Attempt, now: int) -> Object:
+def job_manifest(attempt: Attempt, now: int, workspace_group: int | None = None) -> Object:
     step, index = split_item(attempt.step.name)
     labels = {
         WORKFLOW_LABEL: attempt.workflow,
@@ -46,7 +48,7 @@ def job_manifest(attempt: Attempt, now: int) -> Object:
         "backoffLimit": 0,
         "podReplacementPolicy": "Failed",
         "podFailurePolicy": {"rules": [{"action": "FailJob", "onPodConditions": [{"type": "DisruptionTarget"}]}]},
-        "template": _pod(attempt, labels),
+        "template": _pod(attempt, labels, workspace_group),
     }
     if attempt.deadline is not None:
         # The engine enforces the timeout. This stops the Pod if the operator is down by then.
@@ -66,7 +68,7 @@ def _as_label(step: str) -> str:
     return label if len(label) <= limits.NAME_LENGTH else generated_name(label, step)
 
 
-def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:
+def _pod(attempt: Attempt, labels: dict[str, str], workspace_group: int | None) -> Object:
     job = job_of(attempt)
     template = job.pod_template or PodTemplate()
     given = template.spec.get("containers", [])
@@ -77,14 +79,17 @@ def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:
         "terminationMessagePath": OUTPUT_PATH,
         "terminationMessagePolicy": "FallbackToLogsOnError",
     }
-    account = attempt.service_account
+    account, is_windows = attempt.service_account, template.spec.get("os") == {"name": "windows"}
     spec = {
         **({"serviceAccountName": account} if account else {"automountServiceAccountToken": False}),
+        # PID 1 ignores SIGTERM unless it has a handler, so it would work on after a cancel. This makes it `pause`.
+        **({} if is_windows or template.spec.get("hostPID") else {"shareProcessNamespace": True}),
         **template.spec,
         "restartPolicy": "Never",
         "containers": [container, *(each for each in given if each["name"] != CONTAINER_NAME)],
     }
     annotations = {"kubectl.kubernetes.io/default-container": CONTAINER_NAME, **template.metadata.annotations}
+    annotations[RUN_UID_ANNOTATION] = attempt.run.uid
     if job.script is not None:
         # Projected from an annotation, a script needs no quoting, no writable disk, and no shell for its shebang.
         annotations[_SCRIPT_ANNOTATION] = job.script
@@ -97,6 +102,8 @@ def _pod(attempt: Attempt, labels: dict[str, str]) -> Object:
         mount = {"name": _SCRIPT_VOLUME, "mountPath": _SCRIPT_FOLDER, "readOnly": True}
         container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
     if attempt.workspace:
+        if workspace_group is not None and not is_windows:
+            spec["securityContext"] = security_context(template.spec, workspace_group)
         volume = {"name": _WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim_name(attempt.run)}}
         spec["volumes"] = [*spec.get("volumes", []), volume]
         mount = {"name": _WORKSPACE_VOLUME, "mountPath": attempt.workspace.mount_path}

@@ -1,4 +1,4 @@
-"""Stops the Jobs that an earlier operator left: it may have died between storing an ending and stopping the Job."""
+"""Stops the Jobs that no attempt wants: an operator may have died before it could, or the Job was created late."""
 
 import asyncio
 from collections.abc import Callable
@@ -25,14 +25,14 @@ class Strays:
         self._store, self._tasks, self._is_followed = store, tasks, is_followed
         self._suspects: dict[tuple[str, str], list[Object]] = {}
 
-    def suspect(self, job: Object) -> None:
+    def suspect(self, job: Object, at_once: bool = False) -> None:
         address = job["metadata"]["namespace"], job["metadata"]["labels"].get(RUN_LABEL, "")
         if address not in self._suspects:
-            self._tasks.spawn(self._check_soon(*address))
+            self._tasks.spawn(self._check_after(0 if at_once else _GATHER_SECONDS, *address))
         self._suspects.setdefault(address, []).append(job)
 
-    async def _check_soon(self, namespace: str, run: str) -> None:
-        await asyncio.sleep(_GATHER_SECONDS)
+    async def _check_after(self, seconds: float, namespace: str, run: str) -> None:
+        await asyncio.sleep(seconds)
         if jobs := [job for job in self._suspects.pop((namespace, run)) if not self._is_followed(Ref.of(job))]:
             await persistently(f"check the Jobs of run {namespace}/{run}", partial(self._check, namespace, run, jobs))
 

@@ -1,7 +1,9 @@
 """The volume that the Jobs of one run share: one PersistentVolumeClaim, which the run owns."""
 
+import re
+
 from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name
-from stepwell.api.values import Object
+from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.effects import Attempt
 from stepwell.engine.reports import Fault
 from stepwell.kube.client import ApiError
@@ -13,10 +15,33 @@ from stepwell.runtime.ports import ConflictError
 
 CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
 _REJECTED = "WorkspaceRejected"
+_PROJECTED_VOLUMES = ("secret", "configMap", "downwardAPI", "projected")
+_UNAFFECTED_VOLUMES = ("emptyDir", "ephemeral", "hostPath", "image", "nfs")
+"""They are the Pod's own, or the kubelet leaves their owner alone."""
 
 
 def claim_name(run: Ref) -> str:
     return generated_name(f"{run.name[:36]}-workspace", run.uid)
+
+
+def security_context(pod_spec: Object, group: int) -> Json:
+    """A new volume belongs to root. `fsGroup` has the kubelet give it to a group that every container is in."""
+    given = pod_spec.get("securityContext") or {}
+    if not isinstance(given, dict) or "fsGroup" in given:
+        return given
+    if any(map(_would_be_changed, pod_spec.get("volumes", []))):
+        # The group is enough once any other step's Pod has used the workspace.
+        groups = given.get("supplementalGroups") or []
+        return given | {"supplementalGroups": [*groups, group]} if isinstance(groups, list) else given
+    return {"fsGroup": group, "fsGroupChangePolicy": "OnRootMismatch", **given}
+
+
+def _would_be_changed(volume: Object) -> bool:
+    """`fsGroup` applies to all of a Pod's volumes: it would take over others' data, and widen a mode such as 0400."""
+    kind, source = next(((key, value) for key, value in volume.items() if key != "name"), ("emptyDir", None))
+    if kind in _PROJECTED_VOLUMES:
+        return re.search(r'"(defaultMode|mode)":', to_json(source)) is not None
+    return kind not in _UNAFFECTED_VOLUMES and not (isinstance(source, dict) and source.get("readOnly"))
 
 
 async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | None:
