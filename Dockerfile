@@ -4,7 +4,11 @@ ARG PYTHON_VERSION=3.11
 FROM python:${PYTHON_VERSION}-slim AS build
 # The root is read-only at run time, so bytecode must be there already, and stay valid whatever the files' dates.
 ENV UV_COMPILE_BYTECODE=1 PYC_INVALIDATION_MODE=UNCHECKED_HASH UV_PYTHON_DOWNLOADS=never
+# hack/slim.py edits installed files, which must not be links into uv's cache.
+ENV UV_LINK_MODE=copy
 WORKDIR /build
+# hadolint ignore=DL3008,DL3009
+RUN apt-get update && apt-get install --yes --no-install-recommends binutils
 COPY pyproject.toml requirements.lock ./
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir --target /build/tools "$(grep -o '^uv==[0-9.]*' requirements.lock)"
@@ -14,7 +18,8 @@ RUN tools/bin/uv venv --python python3 /opt/stepwell \
         --requirements pyproject.toml --extra mcp --constraints requirements.lock
 COPY README.md LICENSE ./
 COPY operator operator
-RUN tools/bin/uv pip install --python /opt/stepwell --no-deps .
+COPY hack/slim.py ./
+RUN tools/bin/uv pip install --python /opt/stepwell --no-deps . && /opt/stepwell/bin/python -I slim.py
 
 FROM python:${PYTHON_VERSION}-slim
 LABEL org.opencontainers.image.title="Stepwell" org.opencontainers.image.licenses="Apache-2.0"
@@ -22,7 +27,8 @@ LABEL org.opencontainers.image.title="Stepwell" org.opencontainers.image.license
 RUN python3 -m compileall -q -x '/(site-packages|tests?)/' \
     "$(python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
 COPY --from=build /opt/stepwell /opt/stepwell
-ENV PATH=/opt/stepwell/bin:$PATH
+# The uid, ours or one that the cluster picks, is not in /etc/passwd. Libraries ask for its name and its home.
+ENV PATH=/opt/stepwell/bin:$PATH USER=stepwell HOME=/tmp
 # A number, so that a kubelet can verify runAsNonRoot.
 USER 65532:65532
 ENTRYPOINT ["stepwell"]

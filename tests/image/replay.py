@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from hack.files import CHECKOUT
+from tests.system_packages import require_program
 
 _UV = Path(sys.executable).with_name("uv")
 
@@ -23,13 +24,17 @@ def inside(root, text):
     return re.sub(r"(?<![\w/.])/(?=(build|opt)\b)", f"{root}/", text)
 
 
+def settings(text):
+    return dict(pair.split("=", 1) for pair in text.split())
+
+
 def build(root, python):
     """Run the first stage, with this Python for the base image's."""
-    variables = os.environ | {"PATH": f"{_base_programs(root, python)}:{os.environ['PATH']}", "UV_LINK_MODE": "copy"}
+    variables = os.environ | {"PATH": f"{_base_programs(root, python)}:{os.environ['PATH']}"}
     folder = root
     for keyword, rest in stages()[0]:
         if keyword == "ENV":
-            variables |= dict(pair.split("=", 1) for pair in rest.split())
+            variables |= settings(rest)
         elif keyword == "WORKDIR":
             folder = Path(inside(root, rest))
             folder.mkdir()
@@ -49,7 +54,10 @@ def build(root, python):
 def _base_programs(root, python):
     folder = root / "base"
     folder.mkdir()
-    for name, command in {"python3": python, "pip": f"{_UV} tool run --python {python} pip"}.items():
+    # This machine's strip stands for the one that the build installs.
+    require_program("strip")
+    commands = {"python3": python, "pip": f"{_UV} tool run --python {python} pip", "apt-get": "true"}
+    for name, command in commands.items():
         (folder / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
         (folder / name).chmod(0o755)
     return folder
