@@ -142,7 +142,7 @@ class Run:
         """The engine's state, from the status and its blobs."""
         return asyncio.run(Ledger.load(_Blobs(self.namespace), self.resource)).state
 
-    def until(self, condition, what):
+    def until(self, condition, what, **limit):
         """The first status that meets the condition. A run that ends without meeting it fails the test at once."""
 
         def look():
@@ -152,7 +152,7 @@ class Run:
             assert "finishedAt" not in status, f"{self.name} ended before {what}: {status.get('message')}"
             return None
 
-        return until(look, f"{what} in run {self.name}")
+        return until(look, f"{what} in run {self.name}", **limit)
 
     def finished(self):
         return self.until(lambda status: "finishedAt" in status, "the end")

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 IMAGE = "busybox:1.37"
-# PID 1 ignores SIGTERM unless it has a handler. Exiting with 0 also checks that a stopped Job is no success.
+# Exiting with 0 checks that a stopped Job is no success.
 FOR_EVER = "trap 'exit 0' TERM; sleep 600 & wait"
 
 

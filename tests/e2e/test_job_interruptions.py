@@ -35,6 +35,12 @@ def test_running_out_of_memory_is_retried(local_cluster, module_namespace, lost)
     assert "resources.limits.memory" in step["message"]
 
 
+def test_an_output_whose_container_has_been_removed_is_lost(local_cluster, module_namespace):
+    template = {"metadata": {"annotations": {faults.ANNOTATION: "collected"}}}
+    run = module_namespace.run(job("echo ::output::42", outputFrom="Log", podTemplate=template))
+    assert run.step("work", phase="Failed")["reason"] == "OutputLost"
+
+
 def test_an_eviction_is_outlasted_with_no_retry_policy(module_namespace):
     run = module_namespace.run(job(FIRST_HANGS))
     evict(run, 1)

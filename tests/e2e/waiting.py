@@ -7,12 +7,12 @@ import psutil
 LIMIT_SECONDS = 60
 
 
-def until(condition, what):
+def until(condition, what, seconds=LIMIT_SECONDS):
     """Return the first true value of `condition()`."""
-    deadline, pause = time.monotonic() + LIMIT_SECONDS, 0.02
+    deadline, pause = time.monotonic() + seconds, 0.02
     while not (value := condition()):
         if time.monotonic() > deadline:
-            raise AssertionError(f"waited {LIMIT_SECONDS} s for {what}")
+            raise AssertionError(f"waited {seconds} s for {what}")
         time.sleep(pause)
         pause = min(pause * 1.5, 0.2)
     return value

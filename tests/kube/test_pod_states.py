@@ -38,6 +38,22 @@ def test_a_pod_that_the_kubelet_turns_away_gets_a_free_attempt(reason, step):
     assert (fault.reason, fault.disrupted, f"({reason}): why" in fault.message) == ("Evicted", True, True)
 
 
+@pytest.mark.parametrize("code", [0, 143])
+def test_a_container_that_the_kubelet_stopped_is_judged_once_the_cause_has_come(code):
+    stopped = {"terminated": {"exitCode": code, "finishedAt": at(1)}}
+    sandbox = {"type": "PodReadyToStartContainers", "status": "False"}
+    cause = {
+        "type": "DisruptionTarget",
+        "status": "True",
+        "reason": "TerminationByKubelet",
+        "lastTransitionTime": at(2),
+    }
+    assert isinstance(verdict(pod(stopped, phase="Running", conditions=[sandbox | {"status": "True"}])), Exited)
+    assert verdict(pod(stopped, phase="Running", conditions=[sandbox])) == Running()
+    fault = verdict(pod(stopped, phase="Failed" if code else "Succeeded", conditions=[sandbox, cause]))
+    assert (fault.reason, fault.disrupted) == ("Evicted", True)
+
+
 def test_a_pods_own_deadline_is_no_eviction():
     fault = verdict(pod(phase="Failed", reason="DeadlineExceeded"))
     assert (fault.reason, fault.disrupted) == ("Timeout", False)

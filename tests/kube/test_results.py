@@ -26,7 +26,7 @@ class Server:
 
 
 def read(server):
-    pod = {"metadata": {"namespace": "shop", "name": "pod", "uid": "1"}}
+    pod = {"metadata": {"namespace": "shop", "name": "pod", "uid": "1"}, "spec": {"containers": []}}
     return read_result(server, Job(image="i", outputFrom="Log"), pod, Exited("step", {"exitCode": 0}))
 
 

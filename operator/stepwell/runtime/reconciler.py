@@ -62,10 +62,10 @@ class Reconciler:
     """Has a task only while there is something to decide, so a waiting run costs one timer."""
 
     __slots__ = (
-        "_closed", "_commons", "_context", "_dirty", "_doubt", "_gathering", "_mirrored", "_must_reread", "_newest",
-        "_no_room_since", "_on_finished", "_on_gone", "_on_moved", "_post", "_recovered", "_reports", "_services",
-        "_slimmed", "_timer", "_unconfirmed", "_views", "_wanted", "_written_at", "is_stalled", "ledger", "ref",
-        "resource", "task", "ticket", "waiting_since", "workers",
+        "_closed", "_commons", "_context", "_dirty", "_doubt", "_gathering", "_mirrored", "_must_adopt", "_must_reread",
+        "_newest", "_no_room_since", "_on_finished", "_on_gone", "_on_moved", "_post", "_recovered", "_reports",
+        "_services", "_slimmed", "_timer", "_unconfirmed", "_views", "_wanted", "_written_at", "is_stalled", "ledger",
+        "ref", "resource", "task", "ticket", "waiting_since", "workers",
     )  # fmt: skip
 
     def __init__(
@@ -100,7 +100,7 @@ class Reconciler:
         self._timer: asyncio.TimerHandle | None = None
         self._mirrored = self._written_at = 0
         self._no_room_since: int | None = None
-        self._dirty = self._must_reread = self._recovered = self._closed = False
+        self._dirty = self._must_reread = self._must_adopt = self._recovered = self._closed = False
 
     def observe(self, resource: Object) -> None:
         if revision(resource) > max(revision(self._newest), revision(self.resource)):
@@ -125,7 +125,7 @@ class Reconciler:
         del self.workers, self.ticket
 
     def is_busy_with(self, step: str) -> bool:
-        return not self._recovered or self.workers.is_busy_with(step)
+        return self._must_adopt or not self._recovered or self.workers.is_busy_with(step)
 
     def _follows(self, later: str, earlier: str) -> bool:
         return self._plan is not None and follows(self._plan, later, earlier)
@@ -231,18 +231,21 @@ class Reconciler:
             self._wanted = Wanted()  # The workers may never be shown that state, so they look at all anew.
         elif state_text(resource) != self.ledger.text:
             self.ledger, self._unconfirmed = await Ledger.load(store, resource), None
-            self.resource, self._doubt = resource, Doubt(self._services.clock())
+            self.resource, self._doubt, self._must_adopt = resource, Doubt(self._services.clock()), True
             self._offer()
         self.resource = resource
         start = self.ledger.state.start
         if start and (self._plan is None or self._plan.fingerprint != start.fingerprint):
             plan = await self._services.definitions.plan(self.ref.namespace, start.fingerprint)
             self._context = self._services.context(self.ref, plan)
+        if self._must_adopt:
+            self.workers.adopt(self._attempts())
+            self._commons.roll.note_recovered(self.ref)
+            self.workers.adopt(await self._still_stopping())
+            self._must_adopt = False
         if not self._recovered:
             inherited = self._attempts()
-            self.workers.adopt(inherited)
             self._commons.roll.note_recovered(self.ref)
-            stopped = await self._still_stopping()
             known = [
                 replace(report, deferrals=attempt.deferrals)
                 for attempt in inherited
@@ -250,15 +253,16 @@ class Reconciler:
                 and (report := await self._services.executor(attempt).recover(attempt))
             ]
             self._reports += sorted(known, key=lambda report: report.at)
-            self.workers.adopt(stopped)
             if self._may_hold_slots():
                 self._commons.slots.begin_loading()
             self._recovered = True
         return True
 
     async def _still_stopping(self) -> list[Attempt]:
-        """An earlier operator may have gone between storing an ending and seeing the work stop."""
-        stopped = list(stopped_jobs(self.ref, self._plan, self.ledger.state)) if self._plan else []
+        """Another operator may have gone between storing an ending and seeing the work stop."""
+        known = {attempt.key for attempt in self.workers.stopping.attempts}
+        over = stopped_jobs(self.ref, self._plan, self.ledger.state) if self._plan else ()
+        stopped = [attempt for attempt in over if attempt.key not in known]
         if not any(attempt.kind == "job" for attempt in stopped):
             return stopped
         running = await self._services.running_jobs(self.ref.namespace, self.ref.name)

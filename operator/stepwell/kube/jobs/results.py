@@ -11,8 +11,8 @@ from stepwell.api.values import Object
 from stepwell.engine.reports import Fault, Outcome
 from stepwell.kube.client import Client, path_of
 from stepwell.kube.jobs.logged_output import read_logged_output
-from stepwell.kube.jobs.verdicts import Exited, output_capacity
-from stepwell.kube.kinds import POD
+from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_eviction, output_capacity
+from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime import containers
 from stepwell.runtime.ports import GoneError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
@@ -36,9 +36,18 @@ async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> 
             return containers.start_fault(code, message)
         subject = "the container" if is_step else f"init container {exited.container!r}"
         return containers.exit_fault(code, said, out_of_memory=exited.is_out_of_memory, subject=subject)
+    if may_hide_eviction(pod) and (fault := await persistently("read Events", partial(_eviction, client, pod))):
+        return fault
     if job.output_from == "File":
         return containers.output_from_file(message, output_capacity(pod))
     return await _logged_output(client, pod, terminated.get("containerID", ""))
+
+
+async def _eviction(client: Client, pod: Object) -> Fault | None:
+    ref = Ref.of(pod)
+    query = {"fieldSelector": f"involvedObject.uid={ref.uid},reason=Evicted"}
+    events = (await client.call("GET", path_of(EVENT, ref.namespace), query=query))["items"]
+    return eviction_fault("Evicted", events[0].get("message")) if events else None
 
 
 async def _tail(client: Client, pod: Object, container: str) -> str:

@@ -67,7 +67,7 @@ Verdict: TypeAlias = Exited | Fault | Stuck | Starting | Running
 def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -> Verdict:
     """The Pod comes first: the Job controller reports an ending about a second later."""
     if pod is not None and (exited := _exit_of(pod)):
-        return exited
+        return Running() if not pod_is_gone and _awaits_phase(pod) else exited
     if job is None or "deletionTimestamp" in job["metadata"]:
         return Fault("JobDeleted", "the Job was deleted before it ended; give the step `retry` to outlast that", True)
     failure = _condition(job, "Failed") or _condition(job, "FailureTarget")
@@ -143,6 +143,19 @@ def deletion_asked_at(pod: Object) -> int | None:
     return parse_time(metadata["deletionTimestamp"]) - 1000 * int(metadata.get("deletionGracePeriodSeconds", 0))
 
 
+def may_hide_eviction(pod: Object) -> bool:
+    """Evicted for its storage, a Pod that then exits with 0 is shown as a success. Only an Event says otherwise."""
+    spec = pod["spec"]
+    containers = [*spec.get("initContainers", []), *spec["containers"]]
+    has_limit = any("ephemeral-storage" in each.get("resources", {}).get("limits", {}) for each in containers)
+    has_limit |= any("sizeLimit" in volume.get("emptyDir", {}) for volume in spec.get("volumes", []))
+    return has_limit and not _condition(pod, "PodReadyToStartContainers")
+
+
+def eviction_fault(reason: str, message: str | None) -> Fault:
+    return Fault("Evicted", f"the node turned the Pod away ({reason}): {message}", retryable=True, disrupted=True)
+
+
 def output_capacity(pod: Object) -> int:
     """The kubelet shares a fixed room for termination messages among a Pod's containers."""
     count = sum(len(pod["spec"].get(name, [])) for name in ("containers", "initContainers", "ephemeralContainers"))
@@ -163,6 +176,13 @@ def _exit_of(pod: Object) -> Exited | None:
     return None
 
 
+def _awaits_phase(pod: Object) -> bool:
+    """A container that ends by itself is reported while the sandbox is still up. One that the kubelet has stopped is
+    reported after that is down, and the cause follows a moment later, with the Pod's phase."""
+    is_over = pod["status"].get("phase") in ("Succeeded", "Failed") or "deletionTimestamp" in pod["metadata"]
+    return not is_over and bool(_condition(pod, "PodReadyToStartContainers", "False"))
+
+
 def _is_undisturbed(pod: Object) -> bool:
     return "deletionTimestamp" not in pod["metadata"] and not _condition(pod, "DisruptionTarget")
 
@@ -172,7 +192,8 @@ def _was_stopped(pod: Object, terminated: Object) -> bool:
     times = [] if (asked_at := deletion_asked_at(pod)) is None else [asked_at]
     if disruption := _condition(pod, "DisruptionTarget"):
         times.append(parse_time(disruption["lastTransitionTime"]))
-    if pod["status"].get("reason"):
+    # The kubelet dates its own condition to after the containers have stopped.
+    if pod["status"].get("reason") or (disruption or {}).get("reason") == "TerminationByKubelet":
         return True
     return bool(times) and (not terminated.get("finishedAt") or parse_time(terminated["finishedAt"]) >= min(times))
 
@@ -191,11 +212,10 @@ def _judge_interruption(pod: Object, is_gone: bool, now: int) -> Verdict | None:
         return Fault(reason, message, retryable=True, disrupted=True)
     if deleted_by or is_gone:
         return Fault("PodDeleted", "the Pod was deleted before it ended; give the step `retry` to outlast that", True)
-    cause = f"({status.get('reason')}): {status.get('message')}"
-    if status.get("reason") in (None, "DeadlineExceeded"):
-        return Fault("Timeout" if status.get("reason") else "JobFailed", f"the Pod failed {cause}", retryable=True)
+    if (cause := status.get("reason")) in (None, "DeadlineExceeded"):
+        return Fault("Timeout" if cause else "JobFailed", f"the Pod failed ({cause}): {status.get('message')}", True)
     # The kubelet sets no condition when it rejects a Pod, or evicts one for its ephemeral storage.
-    return Fault("Evicted", f"the node turned the Pod away {cause}", retryable=True, disrupted=True)
+    return eviction_fault(cause, status.get("message"))
 
 
 def _judge_start(pod: Object) -> Verdict:

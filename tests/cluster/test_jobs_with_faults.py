@@ -1,0 +1,33 @@
+"""The tests of tests/e2e/test_job_node_faults.py on this cluster's kubelet, and a log that it has removed."""
+
+import pytest
+
+from stepwell.api.durations import parse_time
+from stepwell.runtime.services import system_clock
+from tests.e2e.steps import gated_job
+from tests.e2e.test_job_node_faults import *  # noqa: F403
+from tests.e2e.waiting import until
+
+
+@pytest.fixture(scope="module")
+def module_namespace(installation, new_namespace):
+    installation.upgrade({"operator": {"jobErrorGrace": "10s"}})
+    return new_namespace()
+
+
+def test_an_output_whose_container_has_been_removed_is_lost(installation, module_namespace):
+    step = gated_job("echo ::output::42")
+    run = module_namespace.run(step | {"job": step["job"] | {"outputFrom": "Log"}})
+    name = run.pod()["metadata"]["name"]
+    with installation.stopped():
+        run.ungate()
+        ended = run.pod("Succeeded")["status"]["containerStatuses"][0]["state"]["terminated"]["finishedAt"]
+        until(lambda: system_clock() > parse_time(ended) + 2000, "a deletion to count as later than the end")
+        # The kubelet removes the containers of a deleted Pod, which a finalizer keeps in the API.
+        module_namespace.patch("Pod", name, {"metadata": {"finalizers": ["example.com/keep"]}})
+        module_namespace.delete("Pod", name)
+        until(lambda: "::output::" not in module_namespace.kubectl("logs", name, check=False).stdout, "the log to go")
+    try:
+        assert run.failed()["steps"]["work"]["reason"] == "OutputLost"
+    finally:
+        module_namespace.patch("Pod", name, {"metadata": {"finalizers": None}})
