@@ -41,6 +41,9 @@ operator:
   jobErrorGrace: 2m
   # How long a Job may wait for quota, a node or a volume.
   jobPendingGrace: 10m
+  # The fsGroup of Job Pods that have a workspace, so that non-root images can write to it. Empty for 65532. Use `none`
+  # where the cluster assigns one, as OpenShift does.
+  workspaceGroup: ""
   # How long running actions get to end after SIGTERM. The Pod's termination grace period follows it.
   shutdownGrace: 10s
   # What `http` steps may call although the address guard refuses it, and what they may not. See docs/actions.md.
@@ -106,6 +109,9 @@ webhook:
     # cert-manager: issued and renewed by cert-manager.
     # secret:       your own. With `helm template` or Argo CD, `helm` would make a new one at every render.
     source: helm
+    # For helm. Raise it to replace the certificate, which takes three upgrades: to trust the new one, to serve it, and
+    # to stop trusting the old one. See docs/install.md.
+    generation: 1
     # For cert-manager, as in {kind: ClusterIssuer, name: internal}. Empty for a self-signed authority.
     issuerRef: {}
     # For secret: a Secret with tls.crt and tls.key for <fullname>-webhook.<namespace>.svc, and its authority in PEM.

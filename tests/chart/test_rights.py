@@ -40,6 +40,7 @@ REVIEWING = {
     ("tokenreviews.authentication.k8s.io", "create"),
     ("subjectaccessreviews.authorization.k8s.io", "create"),
     (f"mutatingwebhookconfigurations.admissionregistration.k8s.io:{NAME}.{NAMESPACE}", "get"),
+    (f"validatingwebhookconfigurations.admissionregistration.k8s.io:{NAME}.{NAMESPACE}", "get"),
 }
 LEADING = spelled_out({"leases.coordination.k8s.io": "create", f"leases.coordination.k8s.io:{NAME}": "get update"})
 GUARDING = {("endpointslices.discovery.k8s.io:kubernetes", "get")}

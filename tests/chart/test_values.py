@@ -43,6 +43,7 @@ def test_every_setting_of_the_operator_has_a_value():
         "jobErrorGrace": ("--job-error-grace", "4h"),
         "jobPendingGrace": ("--job-pending-grace", "5h"),
         "shutdownGrace": ("--shutdown-grace", "6h"),
+        "workspaceGroup": ("--workspace-group", 1_000_680_000),
         "logLevel": ("--log-level", "debug"),
     }
     others = {"allowAddresses": ["*.example.com"], "denyAddresses": ["fd00::/8"], "bindAddress": "::"}
@@ -73,6 +74,12 @@ def test_the_defaults_are_the_operators():
     assert flags == {flag: str(OPTIONS[flag].default) for flag in flags}
 
 
+@pytest.mark.parametrize(("group", "passed"), [("", None), (None, None), ("none", "none"), (0, "0"), ("2000", "2000")])
+def test_the_workspace_group_is_passed_only_if_it_is_set(group, passed):
+    (container,) = pod_of(render(QUICK | {"operator": {"workspaceGroup": group}}))["spec"]["containers"]
+    assert dict(argument.split("=", 1) for argument in container["args"][1:]).get("--workspace-group") == passed
+
+
 @pytest.mark.parametrize(("grace", "seconds"), [("500ms", 1), ("1.5m", 90), ("1d1h1m1s", 90_061)])
 def test_the_pod_outlasts_the_shutdown_grace(grace, seconds):
     pod = pod_of(render(QUICK | {"operator": {"shutdownGrace": grace}}))["spec"]
@@ -101,6 +108,9 @@ def test_unknown_keys_are_refused_at_every_level():
     ("values", "words"),
     [
         ({"operator": {"retention": "a week"}}, "/operator/retention"),
+        ({"operator": {"workspaceGroup": "staff"}}, "/operator/workspaceGroup"),
+        ({"operator": {"workspaceGroup": -1}}, "/operator/workspaceGroup"),
+        ({"webhook": {"certificate": {"source": "cert-manager", "generation": 2}}}, "generation needs"),
         ({"webhook": {"url": "http://127.0.0.1:9443"}}, "/webhook/url"),
         ({"podLabels": {"app.kubernetes.io/name": "other"}}, "app.kubernetes.io/name"),
         ({"webhook": {"queryKey": "short"}}, "/webhook/queryKey"),
@@ -173,7 +183,7 @@ def test_values_stay_text():
     assert {each["metadata"].get("namespace") for each in resources} == {None, "123", "true", "456", "default"}
     assert {each["metadata"]["labels"]["no"] for each in resources} == {"010"}
     assert pod["metadata"]["labels"]["app.kubernetes.io/instance"] == "007"
-    assert pod["metadata"]["annotations"] == of_kind(resources, "ServiceAccount")[0]["metadata"]["annotations"]
+    assert of_kind(resources, "ServiceAccount")[0]["metadata"]["annotations"] == {"note": text}
     assert (container["image"], pod["spec"]["priorityClassName"]) == ("stepwell:1.10", "null")
     assert container["env"][0]["valueFrom"]["secretKeyRef"] == {"name": "1e3", "key": "on"}
     assert container["env"][1]["value"] == pod["metadata"]["annotations"]["note"] == text

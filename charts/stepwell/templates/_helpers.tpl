@@ -91,13 +91,6 @@ matchExpressions:
 {{- .Values.postgres.bundled.passwordSecretName | default (printf "%s-postgres" (include "stepwell.fullname" .)) -}}
 {{- end -}}
 
-{{/* Each source has its own name, so that a switch never meets a Secret that the other one owns. */}}
-{{- define "stepwell.webhookSecret" -}}
-{{- $certificate := .Values.webhook.certificate -}}
-{{- $suffix := ternary "webhook-issued" "webhook" (eq $certificate.source "cert-manager") -}}
-{{- $certificate.secretName | default (printf "%s-%s" (include "stepwell.fullname" .) $suffix) -}}
-{{- end -}}
-
 {{/* The name or address by which the API server calls the webhooks. */}}
 {{- define "stepwell.webhookHost" -}}
 {{- if .Values.webhook.url -}}

@@ -7,6 +7,9 @@
 {{- if and $certificate.issuerRef (ne $certificate.source "cert-manager") }}
 {{- fail "webhook.certificate.issuerRef needs webhook.certificate.source=cert-manager" }}
 {{- end }}
+{{- if and (gt (int $certificate.generation) 1) (ne $certificate.source "helm") }}
+{{- fail "webhook.certificate.generation needs webhook.certificate.source=helm; set it to 1" }}
+{{- end }}
 {{- if eq (eq (toString .Values.postgres.mode) "external") (empty .Values.postgres.external.secretName) }}
 {{- fail "postgres: set mode=external and external.secretName together, or neither" }}
 {{- end }}

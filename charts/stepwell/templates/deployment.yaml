@@ -1,5 +1,6 @@
 {{- $fullname := include "stepwell.fullname" . }}
 {{- $preStopSeconds := 3 }}
+{{- include "stepwell.decideCertificate" . }}
 {{- range $shard := until (int (.Values.shards | default 1)) }}
 {{- with $ }}
 {{- /* A Deployment's selector cannot change, so the first shard's names no shard. */}}
@@ -30,6 +31,10 @@ spec:
       {{- with .Values.actions.files }}
       {{- /* The operator imports them once, so a change needs new Pods. */}}
       {{- $_ := set $annotations "checksum/actions" (toJson . | sha256sum) }}
+      {{- end }}
+      {{- with .certificate.checksum }}
+      {{- /* New Pods are how a later upgrade knows that none serves under the old authority. */}}
+      {{- $_ := set $annotations "checksum/webhook-authority" . }}
       {{- end }}
       {{- with $annotations }}
       annotations:
@@ -105,6 +110,10 @@ spec:
             - {{ print "--stall-after=" .stallAfter | quote }}
             - {{ print "--job-error-grace=" .jobErrorGrace | quote }}
             - {{ print "--job-pending-grace=" .jobPendingGrace | quote }}
+            {{- /* Group 0 is a value too. */}}
+            {{- if not (has .workspaceGroup (list nil "")) }}
+            - {{ print "--workspace-group=" (ternary .workspaceGroup (int64 .workspaceGroup) (kindIs "string" .workspaceGroup)) | quote }}
+            {{- end }}
             - {{ print "--shutdown-grace=" .shutdownGrace | quote }}
             {{- range .allowAddresses }}
             - {{ print "--allow-address=" . | quote }}

@@ -125,9 +125,9 @@ rules:
   - apiGroups: [authorization.k8s.io]
     resources: [subjectaccessreviews]
     verbs: [create]
-  # To learn the key by which the API server shows that a WorkflowQuery comes from it.
+  # To learn which certificates the API server trusts, and the key by which it shows that a WorkflowQuery comes from it.
   - apiGroups: [admissionregistration.k8s.io]
-    resources: [mutatingwebhookconfigurations]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
     resourceNames: [{{ quote $globalName }}]
     verbs: [get]
 ---

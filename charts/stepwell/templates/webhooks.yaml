@@ -29,33 +29,8 @@ annotations:
 {{- end }}
 {{- end -}}
 
-{{- $authority := b64enc .Values.webhook.certificate.caBundle }}
-
-{{- /* The Secret is in this file because a new certificate is random, and the webhooks need the same one. */}}
-{{- if eq .Values.webhook.certificate.source "helm" }}
-{{- $host := include "stepwell.webhookHost" . }}
-{{- $existing := lookup "v1" "Secret" .Release.Namespace (include "stepwell.webhookSecret" .) }}
-{{- $data := $existing.data }}
-{{- if ne (dig "metadata" "annotations" "stepwell.dev/host" "" $existing) $host }}
-{{- $isAddress := include "stepwell.webhookHostIsAddress" . | empty | not }}
-{{- $addresses := ternary (list $host) list $isAddress }}
-{{- $names := ternary list (list $host) $isAddress }}
-{{- $signer := genCA "stepwell-webhook-ca" 3650 }}
-{{- $signed := genSignedCert "stepwell-webhook" $addresses $names 3650 $signer }}
-{{- $data = dict "ca.crt" (b64enc $signer.Cert) "tls.crt" (b64enc $signed.Cert) "tls.key" (b64enc $signed.Key) }}
-{{- end }}
-{{- $authority = get $data "ca.crt" }}
-apiVersion: v1
-kind: Secret
-metadata:
-  {{- include "stepwell.metadata" (list . "-webhook") | nindent 2 }}
-  annotations:
-    # An upgrade makes a new certificate only if this changes.
-    stepwell.dev/host: {{ quote $host }}
-type: kubernetes.io/tls
-data:
-  {{- toYaml $data | nindent 2 }}
-{{- end }}
+{{- include "stepwell.decideCertificate" . }}
+{{- $authority := b64enc .certificate.bundle }}
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import re
 import ssl
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from stepwell.kube.listening import CannotListenError
@@ -12,6 +13,9 @@ from stepwell.kube.listening import CannotListenError
 logger = logging.getLogger("stepwell")
 _RELOAD_SECONDS = 5
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
+
+Objection = Callable[[ssl.SSLContext], Awaitable[str | None]]
+"""Says why a certificate must not be served, if it must not."""
 
 
 class Certificate:
@@ -29,17 +33,31 @@ class Certificate:
         first = _PEM.findall(self._loaded[0].decode(errors="replace"))[0]
         return hashlib.sha256(ssl.PEM_cert_to_DER_cert(first)).digest()
 
-    async def keep_fresh(self) -> None:
+    async def keep_fresh(self, objection: Objection | None = None) -> None:
+        """A new certificate is taken up once there is no objection to it."""
         while True:
             await asyncio.sleep(_RELOAD_SECONDS)
             try:
-                self._load()
+                if (contents := self._read()) == self._loaded:
+                    continue
+                if objection and (problem := await objection(self._try_files())):
+                    logger.warning("keeping the old certificate of %s: %s", self._flag, problem)
+                elif self._read() == contents:
+                    self._load()
             except OSError as error:
                 logger.warning("keeping the old certificate of %s: %s", self._flag, error)
 
+    def _read(self) -> list[bytes]:
+        return [file.read_bytes() for file in self._files]
+
+    def _try_files(self) -> ssl.SSLContext:
+        tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        tls.load_cert_chain(*self._files)
+        return tls
+
     def _load(self) -> None:
-        if (contents := [file.read_bytes() for file in self._files]) != self._loaded:
-            # Tried apart first: a pair that does not match would leave the live context without a key.
-            ssl.create_default_context(ssl.Purpose.CLIENT_AUTH).load_cert_chain(*self._files)
-            self.tls.load_cert_chain(*self._files)
-            self._loaded = contents
+        contents = self._read()
+        # Tried apart first: a pair that does not match would leave the live context without a key.
+        self._try_files()
+        self.tls.load_cert_chain(*self._files)
+        self._loaded = contents

@@ -14,6 +14,7 @@ from stepwell.kube.admission.handlers import HANDLED, serve_webhooks
 from stepwell.kube.admission.questions import Questions
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
+from stepwell.kube.admission.trust import Trust
 from stepwell.kube.callers import Callers
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
@@ -92,8 +93,9 @@ class _Process:
         self._queries = Queries(store, settings.registry.catalog.programs, self._pool)
         answers = Answers(Callers(store.client, None), self._queries, self._pool, settings.namespaces)
         questions = Questions(store, name, answers) if (name := settings.webhook_configuration) else None
+        trust = Trust(store, name) if name else None
         self._webhooks = settings.webhook_certs and WebhookServer(
-            settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, questions
+            settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, questions, trust
         )
         metrics.registry.register(
             Gauges(metrics, lambda: self._term, settings.stall_after, system_clock, settings.shard)
@@ -175,8 +177,8 @@ class _Process:
     def _why_not_ready(self) -> str | None:
         if self._stop.is_set():
             return "stopping"
-        if self._webhooks and not self._webhooks.is_serving:
-            return "the webhooks are not served yet"
+        if self._webhooks and self._webhooks.problem:
+            return self._webhooks.problem
         if self._term is None:
             return self._election.problem
         return None if self._term.watches.are_connected else "the watches are not connected"

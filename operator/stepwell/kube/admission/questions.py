@@ -11,14 +11,11 @@ import json
 import math
 from collections.abc import Awaitable, Callable
 
-from stepwell.api.names import Kind
 from stepwell.api.values import Object
+from stepwell.kube.admission.trust import MUTATING
 from stepwell.runtime.ports import Store
 
 ANSWER_QUERY = "answer-query"
-_CONFIGURATION = Kind(
-    "admissionregistration.k8s.io/v1", "MutatingWebhookConfiguration", "mutatingwebhookconfigurations"
-)
 # A replaced key soon stops working, and wrong ones cause few reads.
 _RIGHT_SECONDS, _WRONG_SECONDS = 10, 1
 
@@ -36,7 +33,7 @@ class Questions:
         now = asyncio.get_running_loop().time
         async with self._reading:
             if now() - self._read_at > (_RIGHT_SECONDS if self._matches(key) else _WRONG_SECONDS):
-                self._key = _key_in(await self._store.get(_CONFIGURATION, "", self._configuration) or {})
+                self._key = _key_in(await self._store.get(MUTATING, "", self._configuration) or {})
                 self._read_at = now()
         return self._matches(key)
 

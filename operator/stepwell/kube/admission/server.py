@@ -1,6 +1,8 @@
 """The webhooks' HTTPS server. kopf's own refuses bodies over 1 MiB, and allows whatever comes by a wrong path."""
 
+import asyncio
 import logging
+import ssl
 from collections.abc import AsyncIterator, Callable, Collection
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from aiohttp import web
 
 from stepwell.api import limits
 from stepwell.kube.admission.questions import ANSWER_QUERY, Questions
+from stepwell.kube.admission.trust import Trust
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import listen
 from stepwell.runtime.ports import StoreError
@@ -16,6 +19,9 @@ from stepwell.runtime.ports import StoreError
 logger = logging.getLogger("stepwell")
 
 _LARGEST_REVIEW = 8 * limits.MIB
+_RECHECK_SECONDS = 2
+_SETTLE_SECONDS = 1
+"""The API server applies a new bundle a moment after storing it."""
 
 
 class WebhookServer:
@@ -26,11 +32,13 @@ class WebhookServer:
         paths: Collection[str],
         on_review: Callable[[str, bool], None],
         questions: Questions | None,
+        trust: Trust | None = None,
     ) -> None:
-        self._questions = questions
+        self._questions, self._trust = questions, trust
         self._address, self._paths, self._on_review = address, paths, on_review
         self._certificate = Certificate(certificates, "--webhook-certs")
-        self.is_serving = False
+        self.problem: str | None = "the webhooks are not served yet"
+        """Why the API server should not be sent here."""
 
     async def serve(self, review: kopf.WebhookFn) -> AsyncIterator[kopf.WebhookClientConfig]:
         async def answer(request: web.Request) -> web.Response:
@@ -46,9 +54,26 @@ class WebhookServer:
         application.add_routes(web.post(f"/{path}", answer) for path in self._paths)
         application.add_routes([web.post(f"/{ANSWER_QUERY}/{{key:[0-9a-z]+}}", self._answer_query)])
         async with listen(application, self._address, "--webhook-listen", self._certificate.tls):
-            self.is_serving = True
             yield {}
-            await self._certificate.keep_fresh()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._certificate.keep_fresh(self._objection_to_new))
+                await self._wait_until_trusted()
+
+    async def _wait_until_trusted(self) -> None:
+        """A Pod that is not ready gets no calls, and a rolling update keeps the old Pods until it is."""
+        while self._trust and (problem := await self._trust.objection(self._certificate.tls)):
+            if problem != self.problem:
+                logger.warning("not ready: %s", problem)
+            self.problem = problem
+            await asyncio.sleep(_RECHECK_SECONDS)
+        self.problem = None
+
+    async def _objection_to_new(self, tls: ssl.SSLContext) -> str | None:
+        if self._trust is None:
+            return None
+        problem = await self._trust.objection(tls)
+        await asyncio.sleep(_SETTLE_SECONDS)
+        return problem
 
     async def _answer_query(self, request: web.Request) -> web.Response:
         try:

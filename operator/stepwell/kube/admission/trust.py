@@ -1,0 +1,67 @@
+"""Whether the API server would accept a certificate from the webhooks. If it does not, no Workflow can be written."""
+
+import base64
+import contextlib
+import ssl
+
+from stepwell.api.names import Kind
+from stepwell.kube.client import ApiError
+from stepwell.runtime.ports import Store, StoreError
+
+_VERSION = "admissionregistration.k8s.io/v1"
+MUTATING = Kind(_VERSION, "MutatingWebhookConfiguration", "mutatingwebhookconfigurations")
+_VALIDATING = Kind(_VERSION, "ValidatingWebhookConfiguration", "validatingwebhookconfigurations")
+
+
+class Trust:
+    def __init__(self, store: Store, configuration: str) -> None:
+        self._store, self._configuration = store, configuration
+
+    async def objection(self, tls: ssl.SSLContext) -> str | None:
+        for kind in (MUTATING, _VALIDATING):
+            what = f"{kind.name} {self._configuration}"
+            try:
+                expectations = await self._expectations(kind)
+            except StoreError as error:
+                return f"cannot read {what} ({error})"
+            for host, bundle in expectations:
+                try:
+                    _shake_hands(tls, host, bundle)
+                except (ssl.SSLError, ValueError) as error:
+                    cause = getattr(error, "verify_message", error)
+                    return (
+                        f"the caBundle of {what} does not trust the certificate for {host} ({cause}); "
+                        "add its authority to the bundle, or give a certificate that it trusts"
+                    )
+        return None
+
+    async def _expectations(self, kind: Kind) -> set[tuple[str, str]]:
+        """Host names and bundles, where we can tell. At a URL, a proxy may show a certificate of its own."""
+        try:
+            configuration = await self._store.get(kind, "", self._configuration) or {}
+        except ApiError as error:
+            if error.status != 403:
+                raise
+            return set()
+        clients = (webhook["clientConfig"] for webhook in configuration.get("webhooks", []))
+        return {
+            ("{name}.{namespace}.svc".format_map(client["service"]), client["caBundle"])
+            for client in clients
+            if "service" in client and client.get("caBundle")
+        }
+
+
+def _shake_hands(tls: ssl.SSLContext, host: str, bundle: str) -> None:
+    """In memory, as the API server would over the network."""
+    caller = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    caller.load_verify_locations(cadata=base64.b64decode(bundle).decode("ascii", errors="ignore"))
+    # As in Go, any certificate of the bundle can end a chain, and a common name is no host name.
+    caller.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    caller.hostname_checks_common_name = False
+    to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
+    client = caller.wrap_bio(to_client, to_server, server_hostname=host)
+    server = tls.wrap_bio(to_server, to_client, server_side=True)
+    # The client has judged the certificate by its third turn, even after a retried hello.
+    for side in (client, server, client, server, client):
+        with contextlib.suppress(ssl.SSLWantReadError):
+            side.do_handshake()
