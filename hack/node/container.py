@@ -81,6 +81,10 @@ class Container:
         return bool(self.state.get("terminated", {}).get("exitCode") == 0)
 
     @property
+    def is_executing(self) -> bool:
+        return self._process is not None and not self._process.exit_code.done()
+
+    @property
     def is_ready(self) -> bool:
         return "running" in self.state and self._is_started
 
@@ -96,7 +100,7 @@ class Container:
 
     @property
     def previous_log(self) -> Log:
-        is_between_attempts = "waiting" in self.state and self.log.path.exists() and not self._is_executing
+        is_between_attempts = "waiting" in self.state and self.log.path.exists() and not self.is_executing
         return self.log if is_between_attempts else Log(self._folder(self._attempt - 1) / "log")
 
     def status(self) -> Json:
@@ -118,18 +122,14 @@ class Container:
         if "terminated" not in self.state:
             await self._run_once()
         while not self._stopping.is_set() and self._should_restart:
-            self._last_state = self.state
+            ended = self.state
             # A kubelet restarts once at once, and then waits 10 s, doubling up to five minutes.
             if self._attempt:
-                delay = min(10 * 2 ** (self._attempt - 1), 300)
-                pod = describe_pod(self._sandbox.pod)
-                await self._record("BackOff", f"Back-off restarting failed container {self.name} in pod {pod}")
-                duration = f"{delay // 60}m{delay % 60}s".removeprefix("0m")
-                message = f"back-off {duration} restarting failed container={self.name} pod={pod}"
-                await self._wait("CrashLoopBackOff", message, delay)
+                await self._back_off(min(10 * 2 ** (self._attempt - 1), 300))
             if self._stopping.is_set():
-                self.state, self._last_state = self._last_state, {}
+                self.state, self._last_state = ended, {}
                 return
+            self._last_state = ended
             self._attempt += 1
             self.log = Log(self._folder(self._attempt) / "log")
             await self._run_once()
@@ -151,15 +151,25 @@ class Container:
         return spec
 
     @property
-    def _is_executing(self) -> bool:
-        return self._process is not None and not self._process.exit_code.done()
-
-    @property
     def _should_restart(self) -> bool:
         return self._restart_policy == "Always" or (self._restart_policy == "OnFailure" and not self.has_succeeded)
 
     def _folder(self, attempt: int) -> Path:
         return self._sandbox.folder / "containers" / self.name / str(attempt)
+
+    async def _back_off(self, seconds: int) -> None:
+        pod = describe_pod(self._sandbox.pod)
+        await self._record("BackOff", f"Back-off restarting failed container {self.name} in pod {pod}")
+        if self._group == "initContainers" and self._sandbox.pod["spec"]["restartPolicy"] == "Never":
+            # Kubelet 1.34 goes by the Pod's policy here, so such a sidecar only shows as terminated.
+            self._last_state = {}
+            self._sandbox.on_change()
+        else:
+            self._last_state = self.state
+            duration = f"{seconds // 60}m{seconds % 60}s".removeprefix("0m")
+            message = f"back-off {duration} restarting failed container={self.name} pod={pod}"
+            self._set_state("waiting", {"reason": "CrashLoopBackOff", "message": message})
+        await self._pause(seconds)
 
     async def _run_once(self) -> None:
         prepared = await self._prepare()
@@ -299,8 +309,11 @@ class Container:
                     await self._wait("CreateContainerConfigError", str(error))
         return None
 
-    async def _wait(self, reason: str, message: str, seconds: float = RETRY_SECONDS) -> None:
+    async def _wait(self, reason: str, message: str) -> None:
         self._set_state("waiting", {"reason": reason, "message": message})
+        await self._pause(RETRY_SECONDS)
+
+    async def _pause(self, seconds: float) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stopping.wait(), seconds)
 

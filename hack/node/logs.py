@@ -19,6 +19,8 @@ ROTATION_BYTES = 10 << 20
 _DELAY_SECONDS = 0.1
 _LONG_LINE_DELAY_SECONDS = 0.5
 _DELAYED_BYTES = 1 << 20
+_SECOND_ROTATION_SECONDS = 1
+_ROTATED_FILES = 4
 _CHUNK_BYTES = 1 << 16
 _ENTRY = re.compile(rb"[^ ]+ [^ ]+ (?:F (.*\n)|P (.*)\n)")
 
@@ -68,11 +70,11 @@ class Log:
 
     async def read(self, tail_entries: int | None, *, follow: bool) -> AsyncGenerator[bytes, None]:
         """Only the newest file is served, but a follower goes on from it to the next."""
+        rotations = self._rotations
         while True:
-            rotations = self._rotations
-            with self.path.open("rb") as file:
+            with (path := self._file(rotations)).open("rb") as file:
                 file.seek(0 if tail_entries is None else _start_of_last(file, tail_entries))
-                end = self.path.stat().st_size
+                end = path.stat().st_size
                 while follow or file.tell() < end:
                     if stored := file.read(_CHUNK_BYTES) + file.readline():
                         yield _text(stored)
@@ -82,7 +84,10 @@ class Log:
                         break
             if not follow or rotations == self._rotations:
                 return
-            tail_entries = None
+            tail_entries, rotations = None, max(rotations + 1, self._rotations - _ROTATED_FILES)
+
+    def _file(self, rotations: int) -> Path:
+        return self.path if rotations == self._rotations else self.path.with_suffix(f".{rotations}")
 
     def _split(self, stream: str, chunk: bytes) -> Iterator[_Entries]:
         prefix = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime())}.{time.time_ns() % 10**9:09}Z {stream} ".encode()
@@ -114,16 +119,23 @@ class Log:
             _interleave(delayed)
             with self.path.open("ab") as file:
                 file.writelines(entries.stored for entries in delayed)
-            # A kubelet looks only every 10 s, but that may be just now.
-            if self._is_open and self.path.stat().st_size >= ROTATION_BYTES:
+            if self.path.stat().st_size >= ROTATION_BYTES:
+                # A kubelet looks every 10 s. That may be just now, or later, when it takes away what follows too.
                 self._rotate()
-        self._changed.set()
-        self._changed = asyncio.Event()
+                asyncio.get_running_loop().call_later(_SECOND_ROTATION_SECONDS, self._rotate)
+        self._wake_followers()
 
     def _rotate(self) -> None:
-        self.path.replace(self.path.with_suffix(".rotated"))
-        self.path.touch()
-        self._rotations += 1
+        if self._is_open:
+            self._rotations += 1
+            self.path.replace(self._file(self._rotations - 1))
+            self.path.touch()
+            self._file(self._rotations - 1 - _ROTATED_FILES).unlink(missing_ok=True)
+            self._wake_followers()
+
+    def _wake_followers(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
 
 
 def _joined(stream: str, prefix: bytes, lines: list[bytes]) -> Iterator[_Entries]:

@@ -234,9 +234,12 @@ class PodWorker:
     def _status(self) -> Json:
         have_run = all(container.has_run.is_set() or "terminated" in container.state for container in self._main)
         phase = self._outcome.get("phase", "Running" if have_run else "Pending")
+        # A kubelet reports nothing while a hook runs, so the first container's hook also hides the sandbox.
+        first = next(iter(self.containers.values()))
+        is_in_first_hook = first.post_start_hook and first.is_executing and not first.has_run.is_set()
         conditions = self._conditions.derive(
             phase,
-            has_sandbox=self._has_volumes,
+            has_sandbox=self._has_volumes and not is_in_first_hook,
             uninitialized=self._uninitialized(),
             unready=[container.name for container in self._sidecars + self._main if not container.is_ready],
         )

@@ -3,7 +3,7 @@ import ssl
 import pytest
 
 from hack.node import faults
-from hack.node.logs import ENTRY_BYTES, Log
+from hack.node.logs import ENTRY_BYTES, ROTATION_BYTES, Log
 from hack.probe import http_status
 
 
@@ -71,8 +71,15 @@ def test_only_the_newest_file_of_a_rotated_log_is_served_but_a_follower_gets_all
         everything = stream.read().decode()
     assert everything.split() == [str(number) for number in range(1, 300001)]
     newest = pod.finished().log()
-    assert 0 < len(newest) < len(everything) / 2
+    assert len(newest) < len(everything) / 2
     assert everything.endswith(newest)
+
+
+def test_rotation_also_takes_what_a_running_container_wrote_just_after_the_limit(namespace, eventually):
+    pod = namespace.run(f"head -c {ROTATION_BYTES + (2 << 20)} /dev/zero; echo; echo last; sleep 600").running()
+    with pod.open_log(follow="true") as stream:
+        assert b"last\n" in stream
+    assert eventually(lambda: pod.log() == "")
 
 
 def test_the_log_of_a_collected_container_is_an_error_with_status_200(namespace):

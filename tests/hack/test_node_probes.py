@@ -5,9 +5,9 @@ import pytest
 from hack.ports import LOOPBACK, free_port
 
 
-def behind_sidecar(namespace, script="exec sleep 600", **fields):
+def behind_sidecar(namespace, script="exec sleep 600", policy="Never", **fields):
     sidecar = namespace.container(script, "proxy", restartPolicy="Always", **fields)
-    return namespace.run(spec={"initContainers": [sidecar], "shareProcessNamespace": True})
+    return namespace.run(spec={"initContainers": [sidecar], "shareProcessNamespace": True, "restartPolicy": policy})
 
 
 def probe(failures=600, **action):
@@ -33,13 +33,21 @@ def test_a_sidecar_holds_back_what_follows_until_its_probe_passes(namespace, tmp
 
 
 def test_a_sidecar_that_never_starts_is_restarted_and_backs_off(namespace):
-    pod = behind_sidecar(namespace, startupProbe=probe(1, exec=shell("sleep 600")))
+    pod = behind_sidecar(namespace, policy="OnFailure", startupProbe=probe(1, exec=shell("sleep 600")))
     pod.until(lambda pod: pod.state("waiting", "proxy").get("reason") == "CrashLoopBackOff")
     proxy = pod.container_status("proxy")
     assert (pod.phase, proxy["restartCount"], proxy["lastState"]["terminated"]["exitCode"]) == ("Pending", 1, 143)
     assert "timed out after 1s" in pod.event("Unhealthy")["message"]
     assert pod.event("Killing")["message"] == "Init container proxy failed startup probe"
     assert pod.event("BackOff")["involvedObject"]["fieldPath"] == "spec.initContainers{proxy}"
+
+
+def test_a_sidecar_of_a_pod_that_never_restarts_backs_off_as_terminated(namespace):
+    pod = behind_sidecar(namespace, startupProbe=probe(1, exec=shell("false")))
+    pod.event("BackOff")
+    pod.until(lambda pod: pod.container_status("proxy").get("restartCount") and pod.state("terminated", "proxy"))
+    pod.until(lambda pod: not pod.container_status("proxy")["lastState"])
+    assert (pod.phase, pod.state("terminated", "proxy")["exitCode"]) == ("Pending", 143)
 
 
 @pytest.mark.parametrize("kind", ["tcpSocket", "httpGet"])
@@ -68,7 +76,7 @@ def test_a_container_is_waiting_while_its_hook_runs(namespace, gate, tmp_path, e
     pod = namespace.run(f"touch '{tmp_path}/running'; sleep 600", lifecycle=hook)
     eventually((tmp_path / "running").exists)
     pod.waiting("ContainerCreating")
-    assert pod.refresh().phase == "Pending"
+    assert (pod.refresh().phase, pod.condition("PodReadyToStartContainers")["status"]) == ("Pending", "False")
     gate.open()
     assert pod.running().state("running")
 
