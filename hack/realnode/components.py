@@ -99,15 +99,22 @@ def _kubelet_config(plane: ControlPlane) -> Path:
 
 def _corefile(plane: ControlPlane) -> Path:
     config = f"""
-        .:53 {{
+        cluster.local {{
             bind {network.ADDRESS}
             errors
             ready 127.0.0.1:10253
-            kubernetes cluster.local in-addr.arpa {{
+            kubernetes {{
                 kubeconfig "{plane.kubeconfig}"
                 ttl 30
             }}
             cache 30
+        }}
+        # There is no other server to ask.
+        . {{
+            bind {network.ADDRESS}
+            template ANY ANY {{
+                rcode NXDOMAIN
+            }}
         }}
     """
     return _write(plane.directory / "Corefile", config)
