@@ -17,10 +17,11 @@ demo: $(READY) ## Run an example on a throwaway cluster
 
 test: $(READY) ## Run every test that needs no real node
 	@hack/system-packages.sh
-	$(BIN)/python -m pytest --ignore tests/cluster --ignore tests/realnode $(or $(ARGS),--numprocesses 2 --dist loadgroup)
+	$(BIN)/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadgroup)
 
 node-test: $(READY) ## Build the image, and test it on a throwaway real node (needs root)
-	@$(BIN)/python -m hack.realnode run -- $(BIN)/python -m pytest -o testpaths=tests/cluster $(ARGS)
+	@exec $(BIN)/python -m hack.realnode run -- $(BIN)/python -m pytest -o 'testpaths=tests/realnode/inside tests/cluster' $(ARGS)
+	$(if $(ARGS),,$(BIN)/python -m pytest tests/realnode/outside)
 
 cluster-test: $(READY) ## Test the chart and the image on the cluster that KUBECONFIG names
 	$(BIN)/python -m pytest -o testpaths=tests/cluster $(ARGS)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-_CLUSTER_TESTS = Path(__file__).resolve().parent / "tests" / "cluster"
+_TESTS = Path(__file__).resolve().parent / "tests"
 
 
 def pytest_configure():
@@ -15,8 +15,8 @@ def pytest_configure():
 
 
 def pytest_ignore_collect(collection_path):
-    # They install into whatever cluster KUBECONFIG names. pytest does not ask about a path that it was given.
-    return collection_path.resolve() == _CLUSTER_TESTS or None
+    # They install into whatever cluster KUBECONFIG names, or need root. pytest does not ask about a path it was given.
+    return collection_path.resolve() in (_TESTS / "cluster", _TESTS / "realnode") or None
 
 
 @pytest.hookimpl(tryfirst=True)

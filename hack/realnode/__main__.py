@@ -96,14 +96,9 @@ def main() -> None:
         if name in ("run", "exec"):
             subparser.add_argument("command", nargs="+", metavar="COMMAND", help="put -- before it")
     arguments = vars(parser.parse_args())
-    signals.raise_on_first()
-    try:
+    with signals.exiting_plainly():
         machine.check_caller()
         arguments.pop("action")(**arguments)
-    except SetupError as error:
-        sys.exit(str(error))
-    except signals.Interrupted as interruption:
-        sys.exit(128 + interruption.signal)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from hack.commands import Commands
@@ -33,9 +34,13 @@ def _start(directory: Path, archives: list[str]) -> list[Daemon]:
     volumes.create(commands)
     list(loading)
     for name, url in components.HEALTH_URLS.items():
-        daemons[name].wait_until_ready(lambda: http_status(url) == 200)  # noqa: B023
+        daemons[name].wait_until_ready(partial(_answers, url))
     daemons["kubelet"].wait_until_ready(lambda: _takes_pods(commands))
     return [containerd, *(plane.daemons[name] for name in plane.NAMES), *daemons.values()]
+
+
+def _answers(url: str) -> bool:
+    return http_status(url) == 200
 
 
 def _takes_pods(commands: Commands) -> bool:

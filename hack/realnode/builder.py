@@ -76,8 +76,8 @@ class Builder:
     def run_isolated(self, *command: str | Path, task: str) -> str:
         """Its mounts and its processes end with it, and it ends with this process."""
         unshare = ["unshare", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-        # Wherever its store is, buildah keeps a cache in /var/lib/containers.
-        cover = ["sh", "-c", 'mount -t tmpfs tmpfs /var/lib && exec "$@"', "sh"]
+        # Whatever it is told, buildah keeps a cache in /var/lib/containers, and large drafts in /var/tmp.
+        cover = ["sh", "-c", 'mount -t tmpfs tmpfs /var/lib && mount --bind "$TMPDIR" /var/tmp && exec "$@"', "sh"]
         settings = {"TMPDIR": str(self.scratch), "CONTAINERS_CONF": str(self.scratch / "containers.conf")}
         return run(
             "setpriv", "--pdeathsig=KILL", *unshare, *cover, *command, task=task, environment=os.environ | settings

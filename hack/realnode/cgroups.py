@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,9 @@ def hierarchies(proc: Path = Path("/proc/self")) -> list[Hierarchy]:
 
 
 def is_v2(found: list[Hierarchy]) -> bool:
-    return [hierarchy.controllers for hierarchy in found if "name=systemd" not in hierarchy.controllers] == [()]
+    """A machine with cgroup v1 often mounts v2 as well, with no controllers."""
+    named = [hierarchy.controllers for hierarchy in found]
+    return () in named and not any(_V1_CONTROLLERS.intersection(controllers) for controllers in named)
 
 
 def check(found: list[Hierarchy]) -> None:
@@ -105,20 +108,26 @@ class Cgroups:
             raise SetupError(f"Could not make the node's cgroups: {error}") from None
 
     def join(self) -> None:
-        for folder in self.folders:
-            (folder / "cgroup.procs").write_text(str(os.getpid()))
+        for folder in self._file.read_text().splitlines():
+            Path(folder, "cgroup.procs").write_text(str(os.getpid()))
 
     def remove(self) -> None:
-        """Return once they are gone, and so is every process that was in them."""
-        if not wait_until(lambda: all([_try_to_remove(folder) for folder in self.folders]), 120):  # noqa: C419
-            busy = ", ".join(str(folder) for folder in self.folders if folder.exists())
-            raise SetupError(f"Processes are still in {busy}. Try again once they have ended.")
+        """Kill whatever is still in them, and return once they are gone."""
+        if not wait_until(lambda: not self._remove_some(), 120):
+            raise SetupError(f"Processes in {self._remove_some()[0]} survived SIGKILL. Try again once they have ended.")
         self._file.unlink(missing_ok=True)
+
+    def _remove_some(self) -> list[Path]:
+        """Return those that are left."""
+        return [folder for folder in self.folders if not _try_to_remove(folder)]
 
 
 def _try_to_remove(folder: Path) -> bool:
     for group, _, files in os.walk(folder, topdown=False):
         with suppress(OSError):
+            # A process that this one cannot see is listed as 0, which would mean our own process group.
+            for pid in _words(Path(group, "cgroup.procs")) - {"0"}:
+                os.kill(int(pid), signal.SIGKILL)
             # runc freezes a container for a moment as it updates it, and a frozen process outlives SIGKILL.
             if "freezer.state" in files:
                 Path(group, "freezer.state").write_text("THAWED")

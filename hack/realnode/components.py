@@ -7,10 +7,11 @@ from pathlib import Path
 import yaml
 
 from hack import conda
+from hack.binaries import CONDA_KUBERNETES
 from hack.realnode import network
 from hack.realnode.control_plane import VOLUME_PLUGINS, ControlPlane
 
-PACKAGES = ("kubernetes-node=1.34", "kubernetes-server=1.34", "coredns=1.8")
+PACKAGES = (f"kubernetes-node=={CONDA_KUBERNETES}", f"kubernetes-server=={CONDA_KUBERNETES}", "coredns=1.8")
 PAUSE_IMAGE = "docker.io/library/stepwell-pause:1"
 IMPORT_IMAGE = ("ctr", "--namespace=k8s.io", "images", "import")
 HEALTH_URLS = {

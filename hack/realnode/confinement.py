@@ -11,8 +11,6 @@ from hack.errors import SetupError
 from hack.realnode import network
 from hack.realnode.shell import run
 
-COVERED = (Path("/run"), Path("/var/lib"), Path("/var/log"))
-
 # The kubelet exits unless these have its values, or it can write them. It is shown files that have them.
 _KERNEL_SETTINGS = {
     "kernel/keys/root_maxbytes": 25_000_000,

@@ -10,13 +10,14 @@ from hack import binaries, conda
 from hack.errors import SetupError
 from hack.files import CHECKOUT
 from hack.realnode import base_images, cgroups, components
-from hack.realnode.confinement import COVERED
 from hack.realnode.shell import run
 
 INSIDE_VARIABLE = "STEPWELL_INSIDE_NODE"
 
 _ELSEWHERE = "Or run the tests on kind, as docs/real-node.md says."
 _FREE_GIB = 8
+# While the node or buildah runs.
+_COVERED = ("/run", "/var/lib", "/var/log", "/var/tmp")
 
 
 def check_caller() -> None:
@@ -35,7 +36,7 @@ def check() -> None:
     if not shutil.which("apt-get"):
         raise SetupError(f"A real node gets containerd with apt-get, which is not here. Use Debian. {_ELSEWHERE}")
     for needed in (CHECKOUT, conda.cache_folder(), Path(sys.executable)):
-        for covered in COVERED:
+        for covered in _COVERED:
             if needed.resolve().is_relative_to(covered):
                 raise SetupError(f"A node has a {covered} of its own, so it cannot see {needed}. Move that elsewhere.")
     if (free := shutil.disk_usage(CHECKOUT).free / 2**30) < _FREE_GIB:

@@ -39,13 +39,16 @@ class Sandbox:
         # Under a systemd unit, the components would report to it.
         environment.pop("NOTIFY_SOCKET", None)
         self.cgroups.create()
-        self._init.start([*launch, *confine, *command], environment=environment)
+        # No signal may come between the start and the note of its pid. `env` gives the node its signals back.
+        with signals.postponed():
+            self._init.start(["env", "--default-signal", *launch, *confine, *command], environment=environment)
         if not wait_until(lambda: self.is_ready or not self._init.is_running, _START_SECONDS):
             raise self._failure(f"was not ready after {_START_SECONDS} s")
         self.check_running()
 
-    def check_running(self) -> None:
-        if not self._init.is_running:
+    def check_running(self, seconds: float = 0) -> None:
+        """Raise an error that says why, if it has stopped or stops within that time."""
+        if wait_until(lambda: not self._init.is_running, seconds):
             raise self._failure("has stopped")
 
     def enter(self, command: Sequence[str | Path]) -> list[str]:
@@ -54,9 +57,9 @@ class Sandbox:
         if not (first := unshare and unshare.children()):
             raise self._failure("has stopped")
         nsenter = ["nsenter", f"--target={first[0].pid}", "--cgroup", *NAMESPACES]
-        # What Ctrl-C means is up to the command, so nsenter must outlast it.
-        inner = ["env", "--default-signal=INT", f"--chdir={Path.cwd()}", "--", *map(str, command)]
-        return ["env", "--ignore-signal=INT", *nsenter, *inner]
+        # nsenter passes no signal on. So it ignores Ctrl-C, and the command gets SIGTERM if nsenter ends.
+        inner = ["setpriv", "--pdeathsig=TERM", "env", "--default-signal=INT,PIPE,XFSZ", f"--chdir={Path.cwd()}"]
+        return ["env", "--ignore-signal=INT", *nsenter, *inner, *map(str, command)]
 
     def remove(self, *, keep_logs: bool = False) -> None:
         """The end of PID 1 ends every process inside, and the mounts and the network go with the last of them."""

@@ -1,9 +1,12 @@
 """Turns the signals that end a command into an exception, and keeps them from cutting its cleanup short."""
 
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+from hack.errors import SetupError
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -13,7 +16,19 @@ class Interrupted(BaseException):
         self.signal = signal.Signals(number)
 
 
-def raise_on_first() -> None:
+@contextmanager
+def exiting_plainly() -> Iterator[None]:
+    """Around a whole command: a signal or a SetupError unwinds it, and it exits with no traceback."""
+    _raise_on_first()
+    try:
+        yield
+    except SetupError as error:
+        sys.exit(str(error))
+    except Interrupted as interruption:
+        sys.exit(128 + interruption.signal)
+
+
+def _raise_on_first() -> None:
     def interrupt(number: int, _: FrameType | None) -> None:
         for ending in _ENDING:
             signal.signal(ending, lambda *_: None)

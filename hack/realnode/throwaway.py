@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from signal import SIGINT
+from signal import SIGINT, SIGKILL
 
 from hack.files import locked
 from hack.realnode.sandbox import Sandbox
@@ -16,7 +16,7 @@ from hack.realnode.signals import Interrupted
 
 _PREFIX = "run-"
 _BUSY = "Waiting for another command to remove what a node left behind."
-_SUMMARY_SECONDS = 10
+_GRACE_SECONDS = 10
 
 
 def run(state: Path, boot: Sequence[str | Path], command: Sequence[str], environment: Mapping[str, str]) -> int:
@@ -27,7 +27,8 @@ def run(state: Path, boot: Sequence[str | Path], command: Sequence[str], environ
         try:
             sandbox.start([*boot, directory])
             code = _wait(sandbox.enter(command), {**environment, "KUBECONFIG": str(directory / "kubeconfig")})
-            sandbox.check_running()
+            # A node that stops kills the command first.
+            sandbox.check_running(_GRACE_SECONDS if code == -SIGKILL else 0)
             has_failed = code != 0
             return code if code >= 0 else 128 - code
         except Interrupted:
@@ -55,7 +56,7 @@ def _wait(command: Sequence[str], environment: Mapping[str, str]) -> int:
         # A terminal sends Ctrl-C to the command too, and pytest then says what has failed so far.
         if interruption.signal is SIGINT:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(_SUMMARY_SECONDS)
+                process.wait(_GRACE_SECONDS)
         raise
 
 
@@ -70,6 +71,7 @@ def _locked_folder(state: Path) -> Iterator[Path]:
 
 @contextmanager
 def _lock(directory: Path) -> Iterator[None]:
+    """Unlike `locked`, it does not wait."""
     descriptor = os.open(directory, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,4 +1,4 @@
-"""How `make test` gets Prometheus and Chromium, and what the tests do without them."""
+"""How `make test` and `make node-test` get Debian's packages, and what the tests do without them."""
 
 import pytest
 
@@ -20,7 +20,7 @@ def commands(tmp_path):
     commands.add("id", "echo 1000")
     commands.add("sudo", 'shift; "$@"')
     commands.add("apt-get", APT_GET)
-    for name in ("true", "service", "update-rc.d"):
+    for name in ("true", "service", "update-rc.d", "deb-systemd-helper"):
         commands.add(name)
     return commands
 
@@ -31,9 +31,9 @@ def policy(tmp_path):
     return tmp_path / "usr" / "sbin" / "policy-rc.d"
 
 
-def install(commands, policy):
-    done = commands.run(CHECKOUT / "hack" / "system-packages.sh", DPKG_ROOT=policy.parents[2])
-    assert done.returncode == 0, done.stderr
+def install(commands, policy, *arguments, exit_code=0):
+    done = commands.run(CHECKOUT / "hack" / "system-packages.sh", *arguments, DPKG_ROOT=policy.parents[2])
+    assert done.returncode == exit_code, done.stderr
     return done.stderr
 
 
@@ -70,6 +70,36 @@ def test_it_does_nothing_when_all_is_there(commands, policy):
     for name in ("prometheus", "promtool", "chromium"):
         commands.add(name)
     install(commands, policy)
+    assert not commands.calls()
+
+
+def test_a_nodes_packages_come_without_their_services(commands, policy):
+    install(commands, policy, "node")
+    (call,) = commands.calls("apt-get install")
+    assert {"--no-remove", "buildah", "containerd", "containernetworking-plugins"} <= set(call.split())
+    assert not commands.calls("service")
+    assert commands.calls("deb-systemd-helper") == [
+        "deb-systemd-helper disable containerd.service",
+        "deb-systemd-helper disable cni-dhcp.service cni-dhcp.socket",
+    ]
+    assert not policy.exists()
+
+
+def test_a_containerd_that_is_there_is_neither_replaced_nor_disabled(commands, policy):
+    commands.add("containerd")
+    install(commands, policy, "node")
+    assert "containerd" not in commands.calls("apt-get install")[0].split()
+    assert not commands.calls("deb-systemd-helper disable containerd")
+
+
+def test_a_failure_to_install_a_nodes_packages_is_a_failure(commands, policy):
+    commands.add("apt-get", "exit 100")
+    assert "apt-get failed" in install(commands, policy, "node", exit_code=1)
+    assert not policy.exists()
+
+
+def test_an_unknown_argument_installs_nothing(commands, policy):
+    assert "Usage" in install(commands, policy, "nodes", exit_code=2)
     assert not commands.calls()
 
 
