@@ -23,6 +23,11 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or usual).absolute() / "stepwell"
 
 
+def say(message: str) -> None:
+    """In one write, since a download and a build report from two threads."""
+    sys.stderr.write(f"{message}\n")
+
+
 def is_available() -> bool:
     return shutil.which("micromamba") is not None
 
@@ -46,7 +51,7 @@ def ensure(*specs: str, relocate: str | Path | None = None) -> Path:
     target.parent.mkdir(parents=True, exist_ok=True)
     with locked(target.parent, "Waiting for another install from conda-forge to finish."):
         if not target.exists():
-            print(f"Installing {', '.join(specs)} from conda-forge, once.", file=sys.stderr, flush=True)
+            say(f"Installing {', '.join(specs)} from conda-forge, once.")
             _install(specs, target, relocate or target)
     return target
 
