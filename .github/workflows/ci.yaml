@@ -17,44 +17,56 @@ env:
 
 # The runner comes with Docker, Go, Helm and kubectl.
 jobs:
+  # Not .ci/run, whose `make node-test` needs Debian. The job on kind runs the same tests.
   checks:
-    name: Lint and tests
+    name: Lint and tests, on Kubernetes ${{ matrix.version }}
     runs-on: ubuntu-24.04
     timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {version: "1.34", origin: conda}
+          - {version: "1.37", origin: source}
+    env:
+      STEPWELL_KUBERNETES: ${{ matrix.origin }}
     steps:
       - uses: actions/checkout@v5
         with: {persist-credentials: false}
       - uses: actions/setup-python@v6
         with: {python-version: "3.11"}
-      - name: Keep the control plane's programs
+      - uses: mamba-org/setup-micromamba@v2
+        if: matrix.origin == 'conda'
+        with: {init-shell: none}
+      - name: Keep the programs that are built from source
         uses: actions/cache@v4
         with:
-          path: ~/.cache/stepwell/controlplane-*
-          key: controlplane-${{ runner.arch }}-${{ hashFiles('hack/controlplane/go.sum') }}
-      - run: .ci/run
+          path: |
+            ~/.cache/stepwell/controlplane-*
+            !~/.cache/stepwell/controlplane-*-conda-*
+          key: controlplane-${{ matrix.origin }}-${{ runner.arch }}-${{ hashFiles('hack/controlplane/go.sum') }}
+      - run: make lint
+      - run: make test
 
-  examples:
-    name: Examples, with the image on kind
+  cluster:
+    name: The chart and the image, on kind
     runs-on: ubuntu-24.04
-    timeout-minutes: 20
+    timeout-minutes: 35
     steps:
       - uses: actions/checkout@v5
         with: {persist-credentials: false}
+      - uses: actions/setup-python@v6
+        with: {python-version: "3.11"}
+      # The tests take their Helm from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with: {init-shell: none}
       - name: Install kind
         run: |
           GOBIN="$RUNNER_TEMP/bin" go install "$KIND"
           echo "$RUNNER_TEMP/bin" >> "$GITHUB_PATH"
-      - run: make kind
-      - name: Run the examples
-        run: |
-          kubectl apply --filename examples
-          kubectl wait workflowruns --all --for=condition=Succeeded --timeout=5m
-      - name: Show what went wrong
-        if: failure()
-        run: |
-          kubectl describe workflowruns || true
-          kubectl --namespace stepwell describe pods
-          kubectl --namespace stepwell logs deployment/stepwell --all-pods
+          echo "KUBECONFIG=$RUNNER_TEMP/kubeconfig" >> "$GITHUB_ENV"
+      - run: STEPWELL_TEST_IMAGES=1 make kind
+      - run: make cluster-test
 
   # On a cluster of its own, since the tests start their own operator, and install their own release.
   end-to-end:

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from hack.files import CHECKOUT
+from tests.chart.rendering import QUICK, pod_of, render
 from tests.conftest import ensure_programs
 from tests.image.stand_ins import StandIns
 
@@ -22,8 +23,8 @@ def commands(tmp_path):
     return commands
 
 
-def make_kind(commands, *arguments, clusters="stepwell-other"):
-    return commands.run(shutil.which("make"), "-C", CHECKOUT, "kind", *arguments, CLUSTERS=clusters)
+def make_kind(commands, *arguments, clusters="stepwell-other", **variables):
+    return commands.run(shutil.which("make"), "-C", CHECKOUT, "kind", *arguments, CLUSTERS=clusters, **variables)
 
 
 def test_it_builds_creates_loads_installs_and_says_what_is_next(commands):
@@ -59,6 +60,27 @@ def test_with_the_arguments_that_helm_gets_the_chart_runs_the_loaded_image(comma
     (deployment,) = (each for each in yaml.safe_load_all(rendered) if each and each["kind"] == "Deployment")
     (container,) = deployment["spec"]["template"]["spec"]["containers"]
     assert (container["image"], container["imagePullPolicy"]) == (IMAGE, "Never")
+
+
+def test_for_the_tests_it_loads_their_images_and_installs_nothing(commands):
+    commands.remove("helm")
+    done = make_kind(commands, STEPWELL_TEST_IMAGES="1")
+    assert done.returncode == 0, done.stderr
+    default, folder = pod_of(render(QUICK))["spec"]["containers"][0]["image"], "tests/cluster/images"
+    assert commands.calls() == [
+        "docker info",
+        f"docker build --tag {default} .",
+        f"docker build --tag stepwell-test-nonroot:1 --file {folder}/nonroot.Dockerfile {folder}",
+        f"docker build --tag stepwell-test-noshell:1 --file {folder}/noshell.Dockerfile {folder}",
+        "kind get clusters",
+        "kind create cluster --config kind-config.yaml --wait 3m",
+        f"kind load docker-image {default} stepwell-test-nonroot:1 stepwell-test-noshell:1 --name stepwell",
+    ]
+
+
+def test_an_unclear_wish_for_the_tests_images_is_refused(commands):
+    assert "must be 1 or 0" in make_kind(commands, STEPWELL_TEST_IMAGES="yes").stderr
+    assert not commands.calls()
 
 
 @pytest.mark.parametrize("missing", ["docker", "kind", "helm"])
