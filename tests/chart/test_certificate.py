@@ -1,33 +1,19 @@
 """Replacing the webhooks' certificate. tests/cluster does so under a stream of writes."""
 
 import base64
-import re
 import shutil
 import ssl
 
 import pytest
 
 from hack.release import CHART, NAME, NAMESPACE
-from tests.chart.rendering import of_kind, render
+from tests.chart.certificates import certificates, new_certificate, own, trusted_by
 from tests.e2e.api import path_of
 from tests.e2e.launch import Launch
 from tests.e2e.operator_process import Replica
 from tests.e2e.waiting import until
 
 SECRET = f"{NAME}-webhook"
-
-
-def certificates(text):
-    return set(re.findall(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", text, re.DOTALL))
-
-
-def new_certificate():
-    (secret,) = of_kind(render({"crds": {"install": False}}, NAME, NAMESPACE), "Secret")
-    return {key: base64.b64decode(value).decode() for key, value in secret["data"].items()}
-
-
-def own(authority):
-    return {"source": "secret", "secretName": "own", "caBundle": authority}
 
 
 class Stage:
@@ -61,9 +47,7 @@ class Stage:
 
     @property
     def trusted(self):
-        both = self.release.commands.get("validatingwebhookconfigurations,mutatingwebhookconfigurations")["items"]
-        (bundle,) = {webhook["clientConfig"].get("caBundle", "") for each in both for webhook in each["webhooks"]}
-        return certificates(base64.b64decode(bundle).decode())
+        return trusted_by(self.release)
 
 
 class UnreadyReplica(Replica):

@@ -18,8 +18,25 @@ from tests.conftest import ClusterUnderTest, ensure_programs
 from tests.e2e.api import Api
 from tests.e2e.namespace import Namespace
 
+# The first needs a fresh install. A change of values costs a rollout, so modules that share theirs are together.
+_FIRST = (
+    "test_install",
+    "test_leader",
+    "test_jobs",
+    "test_examples",
+    "test_confinement",
+    "test_postgres",
+    "test_upgrade",
+)
 _WATCHED = pytest.StashKey[tuple[Api, OperatorPods]]()
 _NAMESPACES = pytest.StashKey[list[Namespace]]()
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        return next((index for index, name in enumerate(_FIRST) if item.path.name.startswith(name)), len(_FIRST))
+
+    items.sort(key=place)
 
 
 @pytest.fixture(scope="session")

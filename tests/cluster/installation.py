@@ -10,6 +10,7 @@ from tests.e2e.api import RefusedError, path_of, typed
 from tests.e2e.steps import action
 from tests.e2e.waiting import until
 
+_RESTRICTED = "pod-security.kubernetes.io/enforce=restricted"
 _ROLLOUT = "--timeout=150s"
 
 
@@ -19,11 +20,11 @@ class Installation:
         self._values, self._is_rolled_out = None, False
 
     def install(self):
-        """As the README does. It does not wait for the Pods."""
+        """As the README does. It does not wait for the Pods. Later ones must meet the restricted level."""
         try:
             self.release.helm("install", NAME, str(CHART), "--create-namespace", f"--labels={MARK}")
         finally:
-            self._api.kubectl("label", "namespace", NAMESPACE, MARK, check=False)
+            self._api.kubectl("label", "namespace", NAMESPACE, MARK, _RESTRICTED, check=False)
         self._values = {}
 
     def upgrade(self, values, again=False):
