@@ -5,7 +5,6 @@ import pytest
 from stepwell.api.durations import parse_time
 from stepwell.runtime.services import system_clock
 from tests.e2e.steps import gated_job
-from tests.e2e.test_job_node_faults import *  # noqa: F403
 from tests.e2e.waiting import until
 
 
@@ -15,7 +14,12 @@ def module_namespace(installation, new_namespace):
     return new_namespace()
 
 
+@pytest.mark.timeout(300)
+@pytest.mark.usefixtures("runs")
 def test_an_output_whose_container_has_been_removed_is_lost(installation, module_namespace):
+    def is_log_gone():
+        return "::output::" not in module_namespace.kubectl("logs", name, check=False).stdout
+
     step = gated_job("echo ::output::42")
     run = module_namespace.run(step | {"job": step["job"] | {"outputFrom": "Log"}})
     name = run.pod()["metadata"]["name"]
@@ -23,11 +27,15 @@ def test_an_output_whose_container_has_been_removed_is_lost(installation, module
         run.ungate()
         ended = run.pod("Succeeded")["status"]["containerStatuses"][0]["state"]["terminated"]["finishedAt"]
         until(lambda: system_clock() > parse_time(ended) + 2000, "a deletion to count as later than the end")
-        # The kubelet removes the containers of a deleted Pod, which a finalizer keeps in the API.
+        # The kubelet removes the containers of a deleted Pod, which a finalizer keeps in the API, once a minute.
         module_namespace.patch("Pod", name, {"metadata": {"finalizers": ["example.com/keep"]}})
         module_namespace.delete("Pod", name)
-        until(lambda: "::output::" not in module_namespace.kubectl("logs", name, check=False).stdout, "the log to go")
+        until(is_log_gone, "the log to go", seconds=150)
     try:
         assert run.failed()["steps"]["work"]["reason"] == "OutputLost"
     finally:
         module_namespace.patch("Pod", name, {"metadata": {"finalizers": None}})
+
+
+# Last, so that the test above and these wait for the kubelet's slow rounds together.
+from tests.e2e.test_job_node_faults import *  # noqa: E402, F403

@@ -57,6 +57,14 @@ async def test_a_silent_step_is_stalled_unless_it_is_a_sleep_or_has_a_timeout(wo
     assert value("runs_stalled", **MAIN) == 1
 
 
+async def test_a_run_whose_pod_never_stops_is_stalled(world, value):
+    world.jobs.seconds_to_stop = 90_000
+    await world.apply([{"name": "job", "job": {"image": "i"}, "with": {"seconds": 90_000}, "timeout": "1s"}])
+    await world.submit()
+    await asyncio.sleep(4000)
+    assert value("runs_stalled", **MAIN) == 1
+
+
 async def test_a_run_that_cannot_be_written_shows_in_the_queue(world, value):
     world.store.before = [StoreError("away")] * 100
     await world.apply([work("step")])

@@ -35,6 +35,15 @@ def test_a_join_names_what_it_waits_for_and_later_steps_are_left_out():
     assert told.commands == ["cancel order-1"]
 
 
+def test_a_run_that_waits_for_its_pods_to_stop_says_where_to_look():
+    run = Run(job("a"), timeout="1m")
+    run.now += 3_600_000
+    run.state = decide.decide(run._context, run.state, run.resource, [], run.now, may_end=False).state
+    told = Told(run)
+    assert told.codes[:2] == ["AwaitsStop", "Stopping"]
+    assert f"kubectl get pods -l stepwell.dev/run={run.ref.name}" in told.commands
+
+
 def test_the_heading_has_the_message_only_if_no_finding_does():
     failing, cancelled = Run(step("a")), Run(step("a"))
     assert Told(failing).data["heading"] == "run order-1 is Running"

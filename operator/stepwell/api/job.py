@@ -135,4 +135,4 @@ class Job(Model):
     """The rest of the Pod: volumes, node selectors, security context and so on. No templates."""
     output_from: Literal["File", "Log"] = "File"
     """`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`: its last log line that starts
-    with `::output::`, up to 1 MiB."""
+    with `::output::`, up to 1 MiB. There must be one."""

@@ -105,7 +105,7 @@ class Gauges(Collector):
         steps = (step for name in state.open if (step := state.steps[name]).attempts and not step.child)
         is_executing = any(step.phase is StepPhase.RUNNING and step.deadline is None for step in steps)
         is_unstored = run.waiting_since is not None and now - run.waiting_since > _UNSTORED_FOR_TOO_LONG
-        return is_unstored or (is_executing and now - state.at > self._stall_after)
+        return is_unstored or ((is_executing or state.awaits_stop) and now - state.at > self._stall_after)
 
 
 def _workflows(supervisor: Supervisor, now: int) -> Iterator[Metric]:

@@ -281,7 +281,7 @@ spec:
                             No templates.'
                         outputFrom:
                           description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
-                            its last log line that starts with `::output::`, up to 1 MiB.'
+                            its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
                           enum:
                           - File
                           - Log
@@ -766,7 +766,7 @@ spec:
                                 on. No templates.'
                             outputFrom:
                               description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
-                                its last log line that starts with `::output::`, up to 1 MiB.'
+                                its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
                               enum:
                               - File
                               - Log
@@ -1077,7 +1077,7 @@ spec:
                             No templates.'
                         outputFrom:
                           description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
-                            its last log line that starts with `::output::`, up to 1 MiB.'
+                            its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
                           enum:
                           - File
                           - Log
