@@ -214,6 +214,8 @@ class PodWorker:
             self._changed.clear()
             if self._gone.is_set():
                 return
+            if self._eviction_message and not self._outcome:
+                continue  # A kubelet reports the end of the containers together with its cause.
             status = self._status()
             await self._api.patch_status(self.pod, status)
             if status["phase"] in {"Succeeded", "Failed"}:

@@ -60,7 +60,8 @@ def with_scratch(**empty_dir):
     ids=["sizeLimit", "limits"],
 )
 def test_a_pod_past_its_storage_is_evicted(namespace, options, message):
-    pod = namespace.run(f"{FILL} /scratch/file; sleep 600", **options).finished()
+    pod = namespace.run(f"{FILL} /scratch/file; sleep 600", **options)
+    pod.until(lambda pod: pod.state("terminated"))
     assert (pod.phase, pod.status["reason"], pod.status["message"]) == ("Failed", "Evicted", message)
     assert not pod.condition("DisruptionTarget")
     assert pod.event("Evicted")["message"] == message
