@@ -4,7 +4,7 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.runtime.services import system_clock
-from tests.e2e.steps import gated_job
+from tests.e2e.steps import container, job
 from tests.e2e.waiting import until
 
 
@@ -20,14 +20,18 @@ def test_an_output_whose_container_has_been_removed_is_lost(installation, module
     def is_log_gone():
         return "::output::" not in module_namespace.kubectl("logs", name, check=False).stdout
 
-    step = gated_job("echo ::output::42")
-    run = module_namespace.run(step | {"job": step["job"] | {"outputFrom": "Log"}})
+    def step_ending():
+        statuses = run.pod()["status"].get("containerStatuses", [])
+        return next((each["state"].get("terminated") for each in statuses if each["name"] == "step"), None)
+
+    spec = {"containers": [container("stays", "sleep 600")], "schedulingGates": [{"name": "stepwell.dev/test"}]}
+    run = module_namespace.run(job("echo ::output::42", outputFrom="Log", podTemplate={"spec": spec}))
     name = run.pod()["metadata"]["name"]
     with installation.stopped():
         run.ungate()
-        ended = run.pod("Succeeded")["status"]["containerStatuses"][0]["state"]["terminated"]["finishedAt"]
+        ended = until(step_ending, "the step's container to end")["finishedAt"]
         until(lambda: system_clock() > parse_time(ended) + 2000, "a deletion to count as later than the end")
-        # The kubelet removes the containers of a deleted Pod, which a finalizer keeps in the API, once a minute.
+        # Within a minute the kubelet removes the containers of a Pod that was deleted while it ran.
         module_namespace.patch("Pod", name, {"metadata": {"finalizers": ["example.com/keep"]}})
         module_namespace.delete("Pod", name)
         until(is_log_gone, "the log to go", seconds=150)
