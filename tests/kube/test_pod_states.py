@@ -68,6 +68,11 @@ def test_a_sidecar_that_is_not_ready_holds_the_step_up_in_each_state(state, prob
     assert (stuck.reason, stuck.waits_for_room, "'first'" in stuck.message) == ("PodNotStarted", is_slow, True)
 
 
+def test_each_sidecar_has_a_grace_of_its_own():
+    sidecar = {"restartPolicy": "Always", "startupProbe": {"periodSeconds": 10}, "state": RUNNING}
+    assert verdict(pod(first=sidecar)).cause != verdict(pod(first=sidecar | {"name": "second"})).cause
+
+
 def test_only_an_ordinary_init_container_counts_as_work():
     assert verdict(pod(first={"state": RUNNING})) == Running()
     assert isinstance(verdict(pod(first={"restartPolicy": "Always", "state": RUNNING, "started": True})), Starting)
@@ -80,7 +85,8 @@ def test_only_an_ordinary_init_container_counts_as_work():
         (["FailedMount", "Pulling"], True, None),
         (["Pulled", "Started"], False, None),
         (["Pulled", "Started"], True, "postStart"),
-        ([], True, "node n1"),
+        (["Scheduled"], True, "node n1"),
+        ([], True, None),
     ],
 )
 def test_only_the_latest_event_says_why_a_pod_has_not_started(reasons, is_overdue, words):

@@ -11,9 +11,14 @@ from stepwell.kube.jobs.strays import Strays
 from stepwell.kube.kinds import JOB
 from stepwell.runtime.containers import job_name
 from stepwell.runtime.tasks import Tasks
+from tests.engine.harness import Run, job
 from tests.runtime.world import NAMESPACE, World, clock
 
 pytestmark = pytest.mark.looptime
+
+
+async def no_pods(*_, **__):
+    return []
 
 
 async def test_a_list_of_jobs_reads_their_run_once_and_stops_only_the_unwanted():
@@ -25,9 +30,6 @@ async def test_a_list_of_jobs_reads_their_run_once_and_stops_only_the_unwanted()
     await asyncio.sleep(10)
     await world.crash()
 
-    async def no_pods(*_, **__):
-        return []
-
     world.store.select = no_pods
     world.store.calls.clear()
     strays, names = Strays(world.store, tasks, lambda _: False), [job_name(run, f"each[{n}]", 1) for n in range(50)]
@@ -35,7 +37,7 @@ async def test_a_list_of_jobs_reads_their_run_once_and_stops_only_the_unwanted()
     for name in names:
         strays.suspect(await world.store.create(JOB, {"metadata": metadata | {"name": name}}))
     await asyncio.sleep(10)
-    assert [job["metadata"]["name"] async for job in world.store.scan(JOB)] == names[1:]
+    assert [each["metadata"]["name"] async for each in world.store.scan(JOB)] == names[1:]
     assert world.store.calls["get", RUN] == 1
 
 
@@ -47,12 +49,17 @@ async def test_a_job_that_is_created_after_its_attempt_was_stopped_is_deleted():
     await world.finished()
     await world.crash()
 
-    async def no_pods(*_, **__):
-        return []
-
     world.store.select = no_pods
     metadata = {"namespace": NAMESPACE, "labels": {RUN_LABEL: run.name}, "ownerReferences": [run.as_owner(RUN)]}
     late = await world.store.create(JOB, {"metadata": metadata | {"name": job_name(run, "a", 1)}})
     JobExecutor(world.store, clock, Grace(1, 1), Tasks()).observe_job(late, deleted=False, listed=False, added=True)
     await asyncio.sleep(0.1)
-    assert [job async for job in world.store.scan(JOB)] == []
+    assert [each async for each in world.store.scan(JOB)] == []
+
+
+async def test_anothers_job_of_the_same_name_is_not_deleted():
+    world, attempt = World(), Run(job("a")).running["a"]
+    world.store.select = no_pods
+    await world.store.create(JOB, {"metadata": {"namespace": NAMESPACE, "name": job_name(attempt.run, *attempt.key)}})
+    await JobExecutor(world.store, clock, Grace(1, 1), Tasks()).release(attempt)
+    assert len([each async for each in world.store.scan(JOB)]) == 1

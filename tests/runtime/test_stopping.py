@@ -141,7 +141,6 @@ async def test_the_next_holder_of_a_slot(world, upset, holder, ending):
 
 @pytest.mark.parametrize("ending", ["cancel", "delete"])
 async def test_a_parents_cleanup_and_its_childs_pod(world, upset, ending):
-    world.jobs.seconds_to_stop = 100
     await world.apply([job()], name="child")
     await world.apply([{"name": "call", "workflow": {"name": "child"}}], **{"finally": [job("last", 1)]})
     await world.submit()
@@ -153,3 +152,37 @@ async def test_a_parents_cleanup_and_its_childs_pod(world, upset, ending):
         await world.edit(cancel=True)
     await upset()
     assert await seconds_after_the_stop(world, ("run", "last", 1), key) in (0, 1)
+
+
+@pytest.mark.parametrize(("pause", "is_cancelled"), [("1h", True), ("1ms", True), ("1ms", False)])
+async def test_a_parents_cleanup_and_the_pod_of_an_earlier_attempts_child(world, upset, pause, is_cancelled):
+    retry = {"maxAttempts": 2, "backoff": {"initial": pause}}
+    call = {"name": "call", "workflow": {"name": "child"}, "timeout": "9s", "retry": retry}
+    await world.apply([job()], name="child")
+    await world.apply([call], **{"finally": [job("last", 1)]})
+    await world.submit()
+    await upset()
+    await asyncio.sleep(1)
+    (key,) = world.jobs.began
+    await world.edit(cancel=is_cancelled)
+    assert await seconds_after_the_stop(world, ("run", "last", 1), key) in (0, 1)
+
+
+@pytest.mark.parametrize("ending", ["succeeded", "deleted"])
+async def test_a_run_that_is_over_makes_a_newcomer_wait_and_not_skip(world, ending):
+    world.jobs.seconds_to_stop = GRACE
+    await world.apply([job(seconds=1 if ending == "succeeded" else 86400)], concurrency={"policy": "Skip"})
+    await world.submit()
+    await asyncio.sleep(2)
+    if ending == "deleted":
+        await world.store.delete(RUN, NAMESPACE, "run")
+    await world.submit("new")
+    assert await seconds_after_the_stop(world, ("new", "a", 1)) == 0
+
+
+async def test_items_that_wait_for_many_stops_each_wait_on_few(world, monkeypatch):
+    world.jobs.seconds_to_stop, waited_on, wait = 30, [], asyncio.wait
+    monkeypatch.setattr(asyncio, "wait", lambda tasks, **limit: waited_on.append(len(tasks)) or wait(tasks, **limit))
+    await world.run([job(forEach=list(range(200)), parallelism=100, timeout="20s", continueOnError=True)])
+    assert len(world.jobs.began) == 200
+    assert sum(waited_on) < 5 * 200

@@ -77,15 +77,14 @@ def running_attempts(run: Ref, plan: Plan, state: RunState, bucket: str | None =
 def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
     """Attempts that are over, and whose Pods or child runs may not be."""
     for name, step in state.steps.items():
-        last = step.attempts - (step.phase is StepPhase.RUNNING)
-        if last < 1 or step.phase is StepPhase.SUCCEEDED:
+        is_open = step.phase is StepPhase.RUNNING
+        # An attempt gets its Job or child only once the earlier ones have stopped.
+        is_clear = step.job or step.child if is_open else step.phase is StepPhase.SUCCEEDED
+        if is_clear or step.attempts <= is_open or step.reason == "ChildFailed":
             continue
         attempt = replace(_attempt(run, plan, state, name), queued=False)
-        if attempt.kind == "job":
-            # An attempt that ends while it waits for the one before has never had a Pod.
-            yield from (replace(attempt, number=number) for number in range(max(last - 1, 1), last + 1))
-        elif attempt.kind == "workflow" and step.has_ended and step.reason != "ChildFailed":
-            yield attempt
+        if attempt.kind in ("job", "workflow"):
+            yield from (replace(attempt, number=number + 1) for number in range(step.attempts - is_open))
 
 
 def follows(plan: Plan, later: str, earlier: str) -> bool:

@@ -28,7 +28,7 @@ from stepwell.runtime.lineage import (
 from stepwell.runtime.lookups import cancel_run, read_unfinished
 from stepwell.runtime.ports import ConflictError, GoneError, RunningJobs, Store, StoreError
 from stepwell.runtime.shard import Shard
-from stepwell.runtime.stopping import LOOK_FOR_PODS_SECONDS
+from stepwell.runtime.stopping import LONGEST_STOP_SECONDS, LOOK_FOR_PODS_SECONDS
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
@@ -94,7 +94,13 @@ class Children:
 
     async def release(self, attempt: Attempt) -> None:
         if attempt.step.workflow and attempt.step.workflow.wait:
-            await self._stop(attempt, _name(attempt, attempt.number))
+            name = _name(attempt, attempt.number)
+            try:
+                # Its cleanup may take any time, or need a slot that its parent holds.
+                async with asyncio.timeout(LONGEST_STOP_SECONDS):
+                    await self._stop(attempt, name)
+            except TimeoutError:
+                await self._until_no_pods(attempt.run.namespace, name)
 
     def observe(self, run: Object) -> None:
         ref, parent = Ref.of(run), parent_of(run)
@@ -132,10 +138,13 @@ class Children:
         if (child := await find_child(self._store, attempt, name)) and not is_finished(child):
             await self._cancel(Ref.of(child), attempt.run.name)
             child = await self._ending(attempt, name)
-        # A child ends only once its Pods have stopped, but one that is deleted goes before them.
-        while child is None and await self._running_jobs(attempt.run.namespace, name):  # noqa: ASYNC110
-            await asyncio.sleep(LOOK_FOR_PODS_SECONDS)
+        if child is None:  # One that ends has waited for its Pods, but one that is deleted goes before them.
+            await self._until_no_pods(attempt.run.namespace, name)
         return child
+
+    async def _until_no_pods(self, namespace: str, run: str) -> None:
+        while await self._running_jobs(namespace, run):  # noqa: ASYNC110 - only the cluster knows
+            await asyncio.sleep(LOOK_FOR_PODS_SECONDS)
 
     async def _ending(self, attempt: Attempt, name: str) -> Object | None:
         with self._following((attempt.run.namespace, name)) as ended:

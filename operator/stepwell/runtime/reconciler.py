@@ -197,6 +197,7 @@ class Reconciler:
         if not self._services.shard.owns(self.resource):
             self._on_moved(self.resource)
             return
+        began_at = self._services.clock()
         if not self.ledger.state.end:
             await self._decide()
         state = self.ledger.state
@@ -212,10 +213,12 @@ class Reconciler:
         else:
             wake = next_wake(state)
             # A time that has passed waits for the mail: the post office wakes the run, or the next operator does.
-            # Nor does it change a run that only waits for its work to stop.
-            is_stopping = not state.open and not self.workers.may_end_run
-            is_held = is_stopping or (not self._post.knows_mail_of(self.ref) and is_listening(state))
-            self._wake_at(None if is_held and (wake or 0) <= self._services.clock() else wake)
+            is_held = (
+                not self._post.knows_mail_of(self.ref) and is_listening(state) and (wake or 0) <= self._services.clock()
+            )
+            # Nor does one that this decision has seen change a run that only waits for its work to stop.
+            is_held |= not state.open and not self.workers.may_end_run and (wake or 0) <= began_at
+            self._wake_at(None if is_held else wake)
 
     async def _catch_up(self) -> bool:
         """Take in the newest known version of the run. False if the run is gone."""

@@ -6,7 +6,7 @@ Only a holder's own shard knows more of it than the Lease says.
 
 import asyncio
 import logging
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from stepwell.api.names import LEASE, Ref, revision
@@ -18,7 +18,7 @@ from stepwell.runtime.roll import Roll
 from stepwell.runtime.services import Services
 from stepwell.runtime.slot_leases import Holder, Slot, holders_in, scan_leases, slot_of, write_holders
 from stepwell.runtime.slot_line import Answer, Line, Request, Verdict
-from stepwell.runtime.stopping import LOOK_FOR_PODS_SECONDS
+from stepwell.runtime.stopping import LOOK_FOR_PODS_SECONDS, until_stopped
 from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
@@ -57,8 +57,8 @@ class Slots:
         self._held: dict[str, dict[tuple[Holder, Slot], Line]] = {}
         self._own_request: dict[str, Request | None] = {}
         self._replaced: set[str] = set()
-        self._stopping: set[Holder] = set()
-        """Their runs have ended or are gone, and their work has yet to stop."""
+        self._stopping: dict[Holder, asyncio.Task[None]] = {}
+        """Their runs have ended or are gone, and their work has yet to stop. Each is looked at when its task ends."""
 
     def ask(self, request: Request) -> None:
         line = self._line(request.slot)
@@ -99,7 +99,7 @@ class Slots:
             self.withdraw(request)
         for (holder, _), line in list(self._held.get(run.uid, {}).items()):
             if awaited := [task for task, step in stops.items() if holder.step in ("", step)]:
-                self._keep(line, holder, awaited)
+                self._keep(line, holder, until_stopped(awaited))
             elif holder not in self._stopping:
                 self._free(line, holder)
                 self._stir(line)
@@ -123,16 +123,10 @@ class Slots:
                 line.must_reread = True
                 self._stir(line)
 
-    def _keep(self, line: Line, holder: Holder, until: Collection[asyncio.Task[None]]) -> None:
+    def _keep(self, line: Line, holder: Holder, until: Coroutine[None, None, None]) -> None:
         """A Pod takes a while to go, and the next holder must not overlap it."""
-
-        async def look_again() -> None:
-            await asyncio.wait(until)
-            self._stopping.discard(holder)
-            self._stir(self._line(line.slot))
-
-        self._stopping.add(holder)
-        self._services.tasks.spawn(look_again())
+        self._stopping[holder] = task = self._services.tasks.spawn(until)
+        task.add_done_callback(lambda _: self._stir(self._line(line.slot)))
 
     def holder_at(self, address: KeyAddress) -> Ref | None:
         """The earliest holder that is not being cancelled, or else one that is."""
@@ -271,6 +265,8 @@ class Slots:
             line.is_dirty |= holder not in line.requests
         # After a change during the write, the next turn has a truer answer for those who wait.
         has_room = bool(line.admissible(waiting := line.waiting(requests)))
+        if any(holder in self._stopping for holder in line.holders):
+            waiting = [each for each in waiting if each.policy != "Skip"]  # A run that is over is no reason to skip.
         line.answer([] if has_room else waiting)
 
     async def _refresh(self, line: Line) -> None:
@@ -304,6 +300,7 @@ class Slots:
 
     def _free(self, line: Line, holder: Holder) -> None:
         if holder in line.holders:
+            self._stopping.pop(holder, None)
             del line.holders[holder], self._held[holder.uid][holder, line.slot]
             if not self._held[holder.uid]:
                 del self._held[holder.uid]
@@ -318,15 +315,16 @@ class Slots:
     async def _has_ended(self, line: Line, holder: Holder) -> bool:
         if known := self._find_run(holder.uid):
             return self._is_done(line, holder, known)
-        if holder in self._stopping or holder.uid in line.elsewhere:
+        if (holder in self._stopping and not self._stopping[holder].done()) or holder.uid in line.elsewhere:
             return False
         if run := await read_unfinished(self._services.store, Ref(line.slot.namespace, holder.run, holder.uid)):
             if not self._services.shard.owns(run):
                 line.elsewhere.add(holder.uid)
             return False
         # It may have been deleted on another shard, or while no operator led.
-        if holder.uid in (await self._services.running_jobs(line.slot.namespace, holder.run)).values():
-            self._keep(line, holder, [self._services.tasks.spawn(asyncio.sleep(LOOK_FOR_PODS_SECONDS))])
+        owners = (await self._services.running_jobs(line.slot.namespace, holder.run)).values()
+        if holder.uid in owners or None in owners:
+            self._keep(line, holder, asyncio.sleep(LOOK_FOR_PODS_SECONDS))
             return False
         return True
 

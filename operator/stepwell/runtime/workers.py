@@ -1,7 +1,6 @@
 """The attempts that this process is carrying out for one run, kept in step with what its stored state calls for."""
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -27,13 +26,11 @@ from stepwell.runtime.log_buffer import LogBuffer
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.services import Services
-from stepwell.runtime.stopping import Stop, Stopping
+from stepwell.runtime.stopping import LONGEST_STOP_SECONDS, Stop, Stopping, until_stopped
 from stepwell.runtime.tasks import persistently
 
 logger = logging.getLogger("stepwell")
 _BRIEF_SECONDS = 0.2
-_LONGEST_STOP_SECONDS = 300
-"""For an action or a child run. A Pod is waited for until it has stopped, or its node is lost."""
 _AT_JOB_CAP = "waiting for a free slot: the installation is at its cap on running Jobs"
 _COUNTED = "counted"
 """The claim of a Job that has its place under the cap. It is stored before the Job is created."""
@@ -244,11 +241,14 @@ class Workers:
         """An attempt must not overlap the stopped work that it follows: a Pod takes a while to go."""
         attempt = work.attempt
         is_queued = attempt.queued
-        stops = list(self.stopping.awaited_by(attempt))
-        if stops and (await asyncio.wait(stops, timeout=_BRIEF_SECONDS))[1]:
-            self._report(attempt, Queued(AWAITING_STOP))
-            is_queued = True
-            await asyncio.wait(stops)
+        if stops := self.stopping.awaited_by(attempt):
+            try:
+                async with asyncio.timeout(_BRIEF_SECONDS):
+                    await until_stopped(stops)
+            except TimeoutError:
+                self._report(attempt, Queued(AWAITING_STOP))
+                is_queued = True
+                await until_stopped(stops)
         if work.place is None and (pool := self._capacity.pool(attempt.kind)):
             place = work.place = pool.ask(attempt.run)
             if not place.granted.is_set():
@@ -268,12 +268,10 @@ class Workers:
     async def _release(self, work: _Work) -> None:
         attempt = work.attempt
         try:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(None if attempt.kind == "job" else _LONGEST_STOP_SECONDS):
-                    if work.task is not None:
-                        await asyncio.wait([work.task])
-                    release = partial(self._services.executor(attempt).release, attempt)
-                    await persistently(f"stop step {attempt.step.name}", release)
+            if work.task is not None:
+                await asyncio.wait([work.task], timeout=LONGEST_STOP_SECONDS)
+            release = partial(self._services.executor(attempt).release, attempt)
+            await persistently(f"stop step {attempt.step.name}", release)
         finally:
             if work.task is not None and work.is_under_way:
                 work.task.add_done_callback(lambda _: work.leave_place())

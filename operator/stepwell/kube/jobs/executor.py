@@ -59,9 +59,10 @@ class JobExecutor:
         if sighting.pod is None:  # As when an earlier operator started it.
             await sighting.refresh()
         if has_work_left(sighting.pod) or sighting.working_pods:
-            await self._store.delete(JOB, attempt.run.namespace, sighting.name)
+            if sighting.job is not None:
+                await self._store.delete(JOB, attempt.run.namespace, sighting.name, sighting.job["metadata"]["uid"])
             await self._await_stop(sighting)
-        del self._sightings[attempt.run.namespace, sighting.name]
+        self._sightings.pop((attempt.run.namespace, sighting.name), None)
 
     async def _await_stop(self, sighting: Sighting) -> None:
         gaps, refresh_at = sighting.gaps, 0  # A Pod may have been made just before its Job was deleted.

@@ -147,10 +147,7 @@ class Follower:
         """Show at once why the Job is stuck, and give up once it has been so for too long."""
         if not isinstance(verdict, Stuck):
             self._stuck = None
-        elif self._stuck is None or (self._stuck[0].reason, self._stuck[0].waits_for_room) != (
-            verdict.reason,
-            verdict.waits_for_room,
-        ):
+        elif self._stuck is None or self._stuck[0].cause != verdict.cause:
             self._stuck = verdict, self._clock() + self._grace_for(verdict)
         job = self._sighting.name if self._exists else None
         self._tell(Progress(job, self._stuck[0].reason, self._stuck[0].message) if self._stuck else Progress(job))

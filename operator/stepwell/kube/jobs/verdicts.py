@@ -47,6 +47,12 @@ class Stuck:
     message: str
     waits_for_room: bool = False
     """Quota and nodes come free by themselves, so they get the longer grace."""
+    sidecar: str | None = None
+
+    @property
+    def cause(self) -> tuple[str, bool, str | None]:
+        """The grace begins again when this changes."""
+        return self.reason, self.waits_for_room, self.sidecar
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,9 @@ def judge_events(subject: Object, events: list[Object], is_overdue: bool = False
     latest = next((event for event in events if event.get("reason") in (*_SETUP_WARNINGS, *_CONTAINER_EVENTS)), {})
     if latest.get("reason") in _SETUP_WARNINGS:
         return Stuck("PodNotStarted", f"{latest['reason']}: {latest.get('message', '')}", waits_for_room=True)
-    if is_overdue and subject["spec"].get("nodeName") and latest.get("reason") != "Pulling":
+    # Events expire, so a Pod that its node has taken and that has none left may be at a very long pull.
+    may_be_pulling = latest.get("reason") == "Pulling" or (not events and _statuses(subject))
+    if is_overdue and subject["spec"].get("nodeName") and not may_be_pulling:
         message = f"node {subject['spec']['nodeName']} has not started the step; check it, and any postStart hook"
         return Stuck("PodNotStarted", message, waits_for_room=True)
     return None
@@ -246,10 +254,12 @@ def _judge_sidecar(spec: Object, status: Object) -> Stuck | None:
     if status.get("started") or not has_run or ("running" in state and not probe):
         return None
     if not probe:
-        return Stuck("PodNotStarted", f"sidecar {name!r} has exited before the step could start; see its log")
+        return Stuck(
+            "PodNotStarted", f"sidecar {name!r} has exited before the step could start; see its log", False, name
+        )
     seconds = probe.get("initialDelaySeconds", 0) + probe.get("periodSeconds", 10) * probe.get("failureThreshold", 3)
     message = f"sidecar {name!r} has not passed its startup probe; see its log, and the Pod's Events"
-    return Stuck("PodNotStarted", message, waits_for_room=seconds > _SLOW_SIDECAR_SECONDS)
+    return Stuck("PodNotStarted", message, seconds > _SLOW_SIDECAR_SECONDS, name)
 
 
 def _sidecars(pod: Object) -> dict[str, Object]:
