@@ -8,6 +8,7 @@ from tests.cluster.history import archive_run, archived_output
 from tests.cluster.in_flight import InFlight
 from tests.cluster.values import FULL
 from tests.cluster.writing import no_write_refused
+from tests.e2e.operator_process import merged
 from tests.e2e.steps import chain, job, wait_for
 
 # Each has several rollouts.
@@ -25,7 +26,7 @@ def test_an_upgrade_and_its_rollback_lose_nothing_and_refuse_no_write(installati
     database = installation.release.get("pod", f"{NAME}-postgres-0")["metadata"]["uid"]
     work, first = InFlight(namespace), pods_of(installation)
     with no_write_refused(namespace):
-        installation.upgrade(FULL | {"operator": {"retention": "6d"}})
+        installation.upgrade(merged(FULL, {"operator": {"retention": "6d"}}))
         second = pods_of(installation)
         assert archived_output(namespace, "earlier") == {"name": "earlier"}
         installation.roll_back()

@@ -12,6 +12,8 @@ _MODULES = [
 ANY_USER = {"runAsUser": 1_000_680_000, "runAsGroup": 0, "fsGroup": 1_000_680_000}
 FULL = {
     "actions": {"files": {path.name: path.read_text() for path in _MODULES}},
+    # A Pod that is replaced waits this long for an action that a test holds.
+    "operator": {"shutdownGrace": "2s"},
     "podSecurityContext": ANY_USER,
     "postgres": {"mode": "bundled"},
 }

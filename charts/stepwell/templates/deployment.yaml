@@ -13,6 +13,8 @@ metadata:
   {{- include "stepwell.metadata" (list . (include "stepwell.shardSuffix" $shard)) | nindent 2 }}
 spec:
   replicas: {{ int .Values.replicas }}
+  # The Service leads to a Pod only a moment after it is ready. `helm --wait` and a rolling update must wait for that.
+  minReadySeconds: 3
   strategy:
     # No Workflow can be written while no replica is ready.
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
