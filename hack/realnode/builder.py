@@ -50,19 +50,20 @@ class Builder:
         # Downloads trust what the machine trusts. The file does not stay in the image.
         if trusted := ssl.get_default_verify_paths().cafile:
             flags.append(f"--volume={Path(trusted).resolve()}:{_TRUST_STORE}:ro")
-        flags += [f"--tag={full_name(name)}" for name in names]
+        flags += [f"--tag={name}" for name in names]
         self._buildah("build", *flags, f"--file={dockerfile}", context, task=f"Building {names[0]} from {dockerfile}")
         return id_file.read_text().strip().removeprefix("sha256:")
 
     def pull(self, name: str) -> str:
-        output = self._buildah("pull", "--quiet", "--policy=missing", full_name(name), task=f"Pulling {name}")
+        # With a transport, here and for an archive, buildah completes a short name as a kubelet does.
+        output = self._buildah("pull", "--quiet", "--policy=missing", f"docker://{name}", task=f"Pulling {name}")
         return output.split()[-1]
 
     def archive(self, image_id: str, name: str) -> Path:
-        archive = self.folder / "archives" / full_name(name).replace("/", "_").replace(":", "_") / f"{image_id}.tar"
+        archive = self.folder / "archives" / name.replace("/", "_").replace(":", "_") / f"{image_id}.tar"
         if not archive.exists():
             draft = self.scratch / "archive.tar"
-            self._buildah("push", image_id, f"docker-archive:{draft}:{full_name(name)}", task=f"Saving {name}")
+            self._buildah("push", image_id, f"docker-archive:{draft}:{name}", task=f"Saving {name}")
             archive.parent.mkdir(parents=True, exist_ok=True)
             draft.replace(archive)
         archive.touch()
@@ -76,8 +77,9 @@ class Builder:
     def run_isolated(self, *command: str | Path, task: str) -> str:
         """Its mounts and its processes end with it, and it ends with this process."""
         unshare = ["unshare", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-        # Whatever it is told, buildah keeps a cache in /var/lib/containers, and large drafts in /var/tmp.
-        cover = ["sh", "-c", 'mount -t tmpfs tmpfs /var/lib && mount --bind "$TMPDIR" /var/tmp && exec "$@"', "sh"]
+        # Whatever it is told, buildah keeps a cache in /var/lib, a lock in /var/cache, and large drafts in /var/tmp.
+        mounts = 'mount -t tmpfs tmpfs /var/lib; mount -t tmpfs tmpfs /var/cache; mount --bind "$TMPDIR" /var/tmp'
+        cover = ["sh", "-ec", f'{mounts}; exec "$@"', "sh"]
         settings = {"TMPDIR": str(self.scratch), "CONTAINERS_CONF": str(self.scratch / "containers.conf")}
         return run(
             "setpriv", "--pdeathsig=KILL", *unshare, *cover, *command, task=task, environment=os.environ | settings
@@ -86,11 +88,3 @@ class Builder:
     def _buildah(self, *arguments: str | Path, task: str) -> str:
         store = [f"--root={self.folder / 'store'}", f"--runroot={self.scratch / 'run'}", "--storage-driver=overlay"]
         return self.run_isolated("buildah", *store, *arguments, task=task)
-
-
-def full_name(name: str) -> str:
-    """The name under which a kubelet looks for an image."""
-    first, slash, _ = name.partition("/")
-    if not slash:
-        return f"docker.io/library/{name}"
-    return name if first == "localhost" or {".", ":"} & set(first) else f"docker.io/{name}"

@@ -12,7 +12,7 @@ from hack.realnode import network
 from hack.realnode.control_plane import VOLUME_PLUGINS, ControlPlane
 
 PACKAGES = (f"kubernetes-node=={CONDA_KUBERNETES}", f"kubernetes-server=={CONDA_KUBERNETES}", "coredns=1.8")
-PAUSE_IMAGE = "docker.io/library/stepwell-pause:1"
+PAUSE_IMAGE = "stepwell-pause:1"
 IMPORT_IMAGE = ("ctr", "--namespace=k8s.io", "images", "import")
 HEALTH_URLS = {
     "kubelet": "http://127.0.0.1:10248/healthz",

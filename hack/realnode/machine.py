@@ -17,7 +17,7 @@ INSIDE_VARIABLE = "STEPWELL_INSIDE_NODE"
 _ELSEWHERE = "Or run the tests on kind, as docs/real-node.md says."
 _FREE_GIB = 8
 # While the node or buildah runs.
-_COVERED = ("/run", "/var/lib", "/var/log", "/var/tmp")
+_COVERED = ("/run", "/var/cache", "/var/lib", "/var/log", "/var/tmp")
 
 
 def check_caller() -> None:

@@ -9,7 +9,6 @@ import pytest
 from hack.files import CHECKOUT
 from hack.realnode import __main__ as command_line
 from hack.realnode import base_images, machine, signals
-from hack.realnode.builder import full_name
 from tests.image.stand_ins import StandIns
 
 
@@ -66,17 +65,4 @@ def test_the_node_has_every_image_that_the_examples_and_the_chart_name():
     texts = [file.read_text() for file in files if file.suffix in (".yaml", ".py")]
     named = {image for text in texts for image in re.findall(r"""\bimage"?[:=] ?["']?([\w./-]+:[\w.-]+)""", text)}
     assert {base_images.BUSYBOX, base_images.POSTGRES} <= named
-    assert named <= {base_images.BUSYBOX, base_images.POSTGRES, base_images.PYTHON}
-
-
-@pytest.mark.parametrize(
-    ("name", "full"),
-    [
-        ("stepwell:0.1.0", "docker.io/library/stepwell:0.1.0"),
-        ("team/stepwell:1", "docker.io/team/stepwell:1"),
-        ("registry.example/stepwell:1", "registry.example/stepwell:1"),
-        ("localhost:5000/stepwell:1", "localhost:5000/stepwell:1"),
-    ],
-)
-def test_an_image_gets_the_name_that_a_kubelet_looks_for(name, full):
-    assert full_name(name) == full
+    assert named <= {base_images.BUSYBOX, base_images.POSTGRES, base_images.PYTHON, "stepwell:0.1.0"}

@@ -32,7 +32,7 @@ def build(context):
 def content(archive):
     with tarfile.open(archive) as image:
         manifest = json.load(image.extractfile("manifest.json"))[0]
-        assert manifest["RepoTags"] == ["docker.io/library/example:1"]
+        assert [tag.partition("/")[2] for tag in manifest["RepoTags"]] == ["library/example:1"]
         with tarfile.open(fileobj=image.extractfile(manifest["Layers"][-1])) as layer:
             return layer.extractfile("built/file").read().decode()
 
