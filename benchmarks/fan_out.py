@@ -12,7 +12,7 @@ from benchmarks.report import Table, figure, require
 from benchmarks.servers import WORK
 from stepwell.api.limits import KIB
 from stepwell.api.values import to_json
-from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.storage.ledger import Ledger
 from tests.e2e.tables import fold, select
 
 _AT_ONCE = 100

@@ -9,9 +9,9 @@ from chaos.evidence import Evidence, Run
 from chaos.faults import API_RESTART, CONTROL, DATABASE, KINDS, Strike
 from chaos.service import Call
 from chaos.workflows import LIMIT
-from stepwell.engine.state import RunState
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import IllegalFactError
 from stepwell.engine.status import project
-from stepwell.engine.step_state import IllegalFactError
 from tests.e2e.tables import fold
 
 _OUTCOMES = ("StepSucceeded", "StepFailed", "StepCancelled")

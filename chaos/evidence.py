@@ -9,7 +9,7 @@ from chaos.faults import Strike
 from chaos.service import Call
 from chaos.stage import Stage
 from stepwell.api.values import Object
-from stepwell.engine.state import RunState
+from stepwell.engine.state.run import RunState
 from tests.e2e import namespace
 
 _EVENTS = "SELECT *, round(extract(epoch FROM at) * 1000)::bigint AS time FROM stepwell.events ORDER BY run_uid, seq"

@@ -6,7 +6,7 @@ import pytest
 from pydantic import BaseModel
 
 import stepwell
-from stepwell.engine.reports import Awaiting, Deferral
+from stepwell.engine.state.reports import Awaiting, Deferral
 
 
 class Order(BaseModel):

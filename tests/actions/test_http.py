@@ -13,7 +13,7 @@ from aiohttp.test_utils import RawTestServer
 
 from stepwell.actions.base import ActionError
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http_response import retry_after_ms
+from stepwell.actions.http.response import retry_after_ms
 
 MIB = 1024 * 1024
 TOKEN = {"X-Token": {"name": "api", "key": "token"}}

@@ -123,6 +123,6 @@ async def test_a_call_can_be_cancelled(act):
 
 
 async def test_a_missing_package_is_named(act, monkeypatch):
-    monkeypatch.delitem(sys.modules, "stepwell.actions.mcp_call", raising=False)
+    monkeypatch.delitem(sys.modules, "stepwell.actions.mcp.call", raising=False)
     monkeypatch.setitem(sys.modules, "mcp", None)
     assert "pip install '.[mcp]'" in (await failure_of(act("mcp", url="http://127.0.0.1/mcp", tool="add"))).message

@@ -8,8 +8,8 @@ import asyncpg
 import pytest
 
 import stepwell
-from stepwell.actions.sql import SqlClient
-from stepwell.actions.sql_dsn import parse_dsn
+from stepwell.actions.sql.action import SqlClient
+from stepwell.actions.sql.dsn import parse_dsn
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 import stepwell
-from stepwell.actions.sql import SqlClient
+from stepwell.actions.sql.action import SqlClient
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import sys
 import pytest
 
 from stepwell.agent.bounds import RESULT_BYTES, bounded, size_of
+from stepwell.cli.commands.mcp import mcp
 from stepwell.cli.errors import UsageError
-from stepwell.cli.mcp_command import mcp
 from tests.agent.session import agent_with
 
 MODULE = """

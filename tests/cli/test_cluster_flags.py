@@ -6,7 +6,7 @@ import sys
 import pytest
 from rich.text import Text
 
-from stepwell.cli import tree
+from stepwell.cli.output import tree
 from tests.e2e.command_line import invoke
 
 HEAD = "apiVersion: stepwell.dev/v1alpha1\nkind: Workflow\nmetadata: {name: main, namespace: one}\n"

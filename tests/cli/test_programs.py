@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from stepwell.cli.backfill import _choose
+from stepwell.cli.commands.backfill import _choose
 from tests.cli.conftest import STEPWELL
 from tests.cli.test_waits import read_until, resource
 

@@ -10,7 +10,7 @@ import pytest
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.cli.errors import UsageError
-from stepwell.cli.script import read_script
+from stepwell.cli.local_run.script import read_script
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.local.errors import SetupError
 from tests.cli.conftest import STEPWELL

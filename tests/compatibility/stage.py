@@ -10,7 +10,7 @@ import looptime
 from stepwell.actions import decorators
 from stepwell.actions.base import Action
 from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
-from stepwell.engine.catalog import Signature
+from stepwell.engine.plan.catalog import Signature
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
 from tests.runtime.world import World, clock

@@ -7,7 +7,7 @@ import json
 from functools import partial
 
 from hack.release import APPROVER_ROLE
-from stepwell.runtime.ledger import Ledger
+from stepwell.runtime.storage.ledger import Ledger
 from tests.e2e.api import RefusedError, path_of, typed
 from tests.e2e.waiting import until
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from stepwell.cli import waiting
-from stepwell.runtime.ledger import open_envelope
+from stepwell.cli.commands import waiting
+from stepwell.runtime.storage.ledger import open_envelope
 from tests.e2e import tally
 from tests.e2e.api import typed
 from tests.e2e.command_line import invoke

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from stepwell.api.durations import parse_time
-from stepwell.engine.cron import Schedule, parse_zone
+from stepwell.engine.plan.cron import Schedule, parse_zone
 from tests.e2e.api import RefusedError, path_of, typed
 from tests.e2e.launch import STEPWELL
 from tests.e2e.namespace import Run

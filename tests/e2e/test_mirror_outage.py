@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from stepwell.runtime.ledger import open_envelope
+from stepwell.runtime.storage.ledger import open_envelope
 from tests.e2e.steps import call, chain, constant, job
 from tests.e2e.waiting import until
 

@@ -9,7 +9,7 @@ import urllib3
 
 from stepwell.client import connect
 from stepwell.client.errors import NotFoundError, RejectedError, UnavailableError
-from stepwell.runtime.ledger import open_envelope
+from stepwell.runtime.storage.ledger import open_envelope
 from stepwell.views import runs
 from tests.e2e import tally
 from tests.e2e.api import RefusedError

@@ -1,6 +1,6 @@
 """Steps with `forEach`, and ways to drive their items."""
 
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.harness import Run, step
 
 LIST = {"list": {}}

@@ -17,16 +17,16 @@ from stepwell.api.names import REQUEUE_ANNOTATION, Ref
 from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import format_path
 from stepwell.engine import decide
-from stepwell.engine.catalog import Catalog, Signature
-from stepwell.engine.decision import Context, Policy
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.effects import next_wake, running_attempts
 from stepwell.engine.expressions import cel
-from stepwell.engine.facts import AnyFact
-from stepwell.engine.replay import Source
-from stepwell.engine.reports import Fault, Report, Success
-from stepwell.engine.signals import Mail
-from stepwell.engine.state import RunState, fold
+from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.rules.decision import Context, Policy
+from stepwell.engine.rules.effects import next_wake, running_attempts
+from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.signals import Mail
+from stepwell.engine.state.facts import AnyFact
+from stepwell.engine.state.reports import Fault, Report, Success
+from stepwell.engine.state.run import RunState, fold
 from stepwell.engine.status import project
 
 START = parse_time("2030-01-02T03:04:05Z")

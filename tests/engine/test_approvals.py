@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.engine.reports import Awaiting, Deferral, Fault
+from stepwell.engine.state.reports import Awaiting, Deferral, Fault
 from tests.engine.harness import Run, route, step
 
 TWICE = {"maxAttempts": 2}

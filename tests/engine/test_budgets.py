@@ -1,7 +1,7 @@
 """Evictions and crashes of the operator are not the step's fault, but cannot go on for ever."""
 
-from stepwell.engine.decision import Policy
-from stepwell.engine.reports import Orphaned, Released, TakenOver
+from stepwell.engine.rules.decision import Policy
+from stepwell.engine.state.reports import Orphaned, Released, TakenOver
 from tests.engine.harness import Run, job, step
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.harness import Run, step
 
 ESCALATING = {"within": "1h", "escalate": "page"}

@@ -1,6 +1,6 @@
 """What a failing run does with work that is on a queue."""
 
-from stepwell.engine.reports import Progress
+from stepwell.engine.state.reports import Progress
 from tests.engine.harness import Run, step
 
 

@@ -1,4 +1,4 @@
-from stepwell.engine.reports import Fault, Success
+from stepwell.engine.state.reports import Fault, Success
 from tests.engine.harness import Run, route, step
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stepwell.api.values import to_json
-from stepwell.engine.reports import Deferral, Fault
+from stepwell.engine.state.reports import Deferral, Fault
 from tests.engine.fans import counts, each, finish, items, over, succeed_running
 from tests.engine.harness import route, step
 

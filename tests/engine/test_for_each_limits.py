@@ -6,7 +6,7 @@ from stepwell.api.limits import KIB, MIB
 from stepwell.api.values import to_json
 from stepwell.engine.expressions import cel
 from stepwell.engine.expressions.expression import ExpressionError, Scope, parse_expression
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.fans import counts, each, finish, items, over, succeed_running
 from tests.engine.harness import Run, mistakes, nested, problems, step
 from tests.engine.test_limits import of_size

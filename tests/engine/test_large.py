@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.harness import Run, job, mistakes, nested, problems, route, step
 
 NAMES = [f"s{n}" for n in range(1000)]

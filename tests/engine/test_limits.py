@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stepwell.api.limits import KIB, MIB
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.harness import Run, evaluated, evaluation_error, job, nested, problems, step
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from stepwell.api.nodes import Node
 from stepwell.engine.definition.nodes import InvalidNodesError, in_order
-from stepwell.engine.reports import Batch, Success
+from stepwell.engine.state.reports import Batch, Success
 from tests.engine.fans import each, finish, over
 from tests.engine.harness import CATALOG, Run, nested, step
 

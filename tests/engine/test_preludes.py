@@ -2,8 +2,8 @@
 
 import pytest
 
-from stepwell.engine.facts import Prelude
-from stepwell.engine.reports import Cached, Cleared, Progress
+from stepwell.engine.state.facts import Prelude
+from stepwell.engine.state.reports import Cached, Cleared, Progress
 from tests.engine.fans import counts, each, finish, items, over
 from tests.engine.harness import Run, route, step, undoable
 

@@ -5,7 +5,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stepwell.engine.reports import Deferral, Fault, Success
+from stepwell.engine.state.reports import Deferral, Fault, Success
 from tests.engine.harness import Run, route, step
 
 

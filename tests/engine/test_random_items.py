@@ -5,8 +5,8 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stepwell.engine.plan import split_item
-from stepwell.engine.reports import Cached, Cleared, Deferral, Fault, Success
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.reports import Cached, Cleared, Deferral, Fault, Success
 from tests.engine.fans import finish
 from tests.engine.harness import Run, step
 from tests.engine.test_random_graphs import model, routed_to, sagas, workflows

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from stepwell.engine.replay import Source, UnsafeReplayError, check_source
+from stepwell.engine.rules.replay import Source, UnsafeReplayError, check_source
 from tests.engine.harness import Run, route, step, undoable
 
 UNSAFE = "Failed UnsafeReplay"

@@ -1,6 +1,6 @@
 """Reports that come twice, late, or about an attempt that has been replaced."""
 
-from stepwell.engine.reports import Fault, Progress, Success
+from stepwell.engine.state.reports import Fault, Progress, Success
 from tests.engine.harness import Run, job, route, step
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from stepwell.api.steps import Backoff
-from stepwell.engine.retries import backoff
+from stepwell.engine.rules.retries import backoff
 from tests.engine.harness import Run, step
 
 

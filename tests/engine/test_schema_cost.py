@@ -1,4 +1,4 @@
-from stepwell.engine.schemas import Schema
+from stepwell.engine.plan.schemas import Schema
 
 
 def test_a_check_that_would_hold_the_operator_is_refused_by_name():

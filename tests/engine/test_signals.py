@@ -4,7 +4,7 @@ import pytest
 
 from stepwell.api import limits
 from stepwell.api.actors import SENT_BY
-from stepwell.engine.signals import RECEIPTS_AT_ONCE
+from stepwell.engine.rules.signals import RECEIPTS_AT_ONCE
 from tests.engine.harness import Run, nested, route, step
 
 

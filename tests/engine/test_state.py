@@ -1,7 +1,7 @@
 import pytest
 
-from stepwell.engine import facts
-from stepwell.engine.state import IllegalFactError, fold
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import IllegalFactError, fold
 from tests.engine.harness import Run, step
 
 

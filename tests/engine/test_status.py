@@ -6,8 +6,8 @@ from stepwell.api.limits import KIB
 from stepwell.api.run import RunStatus
 from stepwell.engine import decide
 from stepwell.engine.narration import narrate
-from stepwell.engine.reports import Fault, Progress, Success
-from stepwell.engine.state import RunState
+from stepwell.engine.state.reports import Fault, Progress, Success
+from stepwell.engine.state.run import RunState
 from stepwell.engine.status import project
 from tests.engine.harness import START, Run, job, step
 

@@ -1,6 +1,6 @@
 """Suspend, resume and cancel, and who is recorded as having done them."""
 
-from stepwell.engine.reports import Fault, Success
+from stepwell.engine.state.reports import Fault, Success
 from tests.engine.harness import Run, route, step
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.engine.reports import Awaiting, Deferral, Success
+from stepwell.engine.state.reports import Awaiting, Deferral, Success
 from tests.engine.harness import Run, step, undoable
 
 BEFORE_CLEANUP = {

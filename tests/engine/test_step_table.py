@@ -1,8 +1,8 @@
 import random
 
 from stepwell.api.run import StepPhase
-from stepwell.engine.step_state import StepState
-from stepwell.engine.step_table import StepTable
+from stepwell.engine.state.step import StepState
+from stepwell.engine.state.step_table import StepTable
 
 
 def test_it_orders_as_a_dict_would_and_a_copy_never_changes_its_source():

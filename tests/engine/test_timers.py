@@ -1,6 +1,6 @@
 import pytest
 
-from stepwell.engine.reports import Progress
+from stepwell.engine.state.reports import Progress
 from tests.engine.harness import START, Run, job, route, step
 
 

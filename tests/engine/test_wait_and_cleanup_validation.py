@@ -3,7 +3,7 @@
 import pytest
 
 from stepwell.api.values import format_path
-from stepwell.engine.rights import required_rights
+from stepwell.engine.definition.rights import required_rights
 from tests.engine.harness import Run, job, mistakes, route, step, undoable
 
 NAME = "{{ run.name }}"

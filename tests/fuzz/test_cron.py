@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice
 from zoneinfo import ZoneInfo
 
-from stepwell.engine.cron import Schedule
+from stepwell.engine.plan.cron import Schedule
 from tests.fuzz.cases import fuzz, mutate
 
 RANGES = [(0, 59), (0, 23), (1, 31), (1, 12), (0, 6)]

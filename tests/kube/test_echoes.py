@@ -1,7 +1,7 @@
 import json
 from types import SimpleNamespace
 
-from stepwell.kube.echoes import Echoes
+from stepwell.kube.own_writes import Echoes
 
 RUN = {"metadata": {"uid": "u"}, "spec": {}}
 

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from stepwell.engine.reports import Progress, Success
+from stepwell.engine.state.reports import Progress, Success
 from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.follower import Grace
-from stepwell.runtime.containers import job_name
+from stepwell.kube.jobs.tracker import Grace
+from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.tasks import Tasks
 from tests.engine.harness import Run, job

@@ -6,7 +6,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.server import forwarding
 
 CALL = SimpleNamespace(method="POST", rel_url="/claim", headers={"Authorization": "Bearer token"})

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from stepwell.kube.jobs.logged_output import read_logged_output
 
 PIECE = 16384

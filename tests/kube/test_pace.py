@@ -1,4 +1,4 @@
-from stepwell.kube.jobs.pace import Pace
+from stepwell.kube.jobs.rate_limit import Pace
 
 
 def test_one_turn_is_given_in_each_interval():

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.kube.election import Election
-from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.shard import Shard
 from tests.kube.test_election import Link
 from tests.runtime.world import clock

@@ -1,7 +1,7 @@
 import pytest
 
 from stepwell.api.job import Job
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.verdicts import Exited
 from stepwell.runtime.ports import StoreError

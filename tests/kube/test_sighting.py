@@ -4,7 +4,7 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref
-from stepwell.kube.jobs.sighting import Sighting
+from stepwell.kube.jobs.observed import Sighting
 from stepwell.kube.jobs.verdicts import Exited, Running, judge
 
 RUNNING = {"running": {}}

@@ -6,10 +6,10 @@ import pytest
 
 from stepwell.api.names import RUN, RUN_LABEL, Ref
 from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.follower import Grace
-from stepwell.kube.jobs.strays import Strays
+from stepwell.kube.jobs.orphans import Strays
+from stepwell.kube.jobs.tracker import Grace
 from stepwell.kube.kinds import JOB
-from stepwell.runtime.containers import job_name
+from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.tasks import Tasks
 from tests.engine.harness import Run, job
 from tests.runtime.world import NAMESPACE, World, clock

@@ -11,13 +11,13 @@ from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, WORKFLOW
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.action_runner import ActionRunner
-from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.memory import MemoryStore
-from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.memory_store import MemoryStore
+from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Services, system_clock
-from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.storage.definitions import Definitions
+from stepwell.runtime.storage.ledger import Ledger
 from tests.e2e.tables import fold, select
 
 STATEMENT_SECONDS = 1

@@ -10,7 +10,7 @@ import pytest
 from stepwell.api.names import Ref, key_label, keyed_run_name
 from stepwell.client.archive import Archive, NoMirrorError
 from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError, UnavailableError
-from stepwell.engine.state import fold
+from stepwell.engine.state.run import fold
 from stepwell.kube.client import ApiError
 from stepwell.mirror import archive as paging
 from stepwell.mirror.database import Database

@@ -5,12 +5,12 @@ from contextlib import closing
 
 from stepwell.api.names import RUN, WORKFLOW
 from stepwell.api.nodes import Node
-from stepwell.engine import facts
-from stepwell.engine.reports import Batch, Success
-from stepwell.engine.state import fold
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Batch, Success
+from stepwell.engine.state.run import fold
 from stepwell.mirror.database import Database
 from stepwell.mirror.rows import Position, rows_for
-from stepwell.runtime.feed import History
+from stepwell.runtime.storage.mirror_feed import History
 from tests.engine.fans import each, over, succeed_running
 from tests.engine.harness import Run, step
 

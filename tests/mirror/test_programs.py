@@ -4,13 +4,13 @@ from contextlib import closing
 
 import pytest
 
-from stepwell.engine.state import fold
+from stepwell.engine.state.run import fold
 from stepwell.mirror.database import Database
 from stepwell.mirror.reader import read_earlier_history, read_publication, read_run
 from stepwell.mirror.rows import Position, rows_for
 from stepwell.programs.queries import Publication
-from stepwell.runtime.feed import History
 from stepwell.runtime.ports import StoreError
+from stepwell.runtime.storage.mirror_feed import History
 from tests.e2e.tables import select
 from tests.programs.harness import Program
 

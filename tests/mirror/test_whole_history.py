@@ -7,12 +7,12 @@ import pytest
 
 from stepwell.api.names import BLOB, RUN, Ref
 from stepwell.client.reading import Reading
-from stepwell.engine.state import fold
+from stepwell.engine.state.run import fold
 from stepwell.mirror.database import Database
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.rows import Position
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.memory_store import MemoryStore
+from stepwell.runtime.storage.ledger import Ledger
 from stepwell.views.record import RunRecord
 from tests.engine.harness import Run, step
 from tests.mirror.test_archive import archive_on

@@ -6,10 +6,10 @@ from dataclasses import replace
 import stepwell
 from stepwell.actions.decorators import declaration_of
 from stepwell.engine import decide
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.signals import Mail
-from stepwell.engine.updates import verdict
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.rules.signals import Mail
+from stepwell.engine.rules.updates import verdict
 from tests.engine.harness import CATALOG, Run
 
 

@@ -7,7 +7,7 @@ import pytest
 from stepwell import Event, StepError, Undo
 from stepwell.api import limits
 from stepwell.api.durations import to_datetime
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.engine.harness import START, step
 from tests.programs.harness import Program
 

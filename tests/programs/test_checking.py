@@ -1,6 +1,6 @@
 import pytest
 
-from stepwell.engine.state import fold
+from stepwell.engine.state.run import fold
 from stepwell.programs.checking import difference
 from tests.programs.harness import Program, catalog_of
 

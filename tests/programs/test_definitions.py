@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import stepwell
+from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.rights import required_rights
 from stepwell.programs import guard
 from tests.engine.harness import step
 from tests.programs.harness import Program, catalog_of

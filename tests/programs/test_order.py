@@ -5,8 +5,8 @@ import random
 import pytest
 
 from stepwell import Stop
-from stepwell.engine import decision, signals
-from stepwell.engine.reports import Success
+from stepwell.engine.rules import decision, signals
+from stepwell.engine.state.reports import Success
 from tests.programs.harness import Program
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from stepwell.programs import guard
 from stepwell.programs.queries import Publication, QueryError, prepare
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.server import queries as served
 from tests.programs.harness import catalog_of
 

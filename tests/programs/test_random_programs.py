@@ -6,7 +6,7 @@ import random
 import pytest
 
 from stepwell import Concurrently, StepError, Stop, Undo
-from stepwell.engine.reports import Success
+from stepwell.engine.state.reports import Success
 from tests.programs.harness import Program
 
 LEAVES = ("action", "undoable", "set", "sleep", "signal", "draw", "effect", "patch", "publish")

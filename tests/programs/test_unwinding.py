@@ -7,8 +7,8 @@ import pytest
 
 from stepwell import Concurrently, Stop, Undo, Update
 from stepwell.api import limits
-from stepwell.engine import decision
-from stepwell.engine.reports import Success
+from stepwell.engine.rules import decision
+from stepwell.engine.state.reports import Success
 from tests.programs.harness import Program
 
 

@@ -2,7 +2,7 @@
 
 from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.names import LEASE, RUN
-from stepwell.runtime.memory import matches
+from stepwell.runtime.memory_store import matches
 from stepwell.runtime.shard import Shard
 from tests.runtime.world import NAMESPACE, World
 

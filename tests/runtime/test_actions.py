@@ -9,7 +9,7 @@ import pytest
 from stepwell.actions.base import Action, ActionError
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.names import SECRET
-from stepwell.engine.catalog import Signature
+from stepwell.engine.plan.catalog import Signature
 from tests.runtime.world import NAMESPACE, work
 
 pytestmark = pytest.mark.looptime

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN, WORKFLOW, Ref
-from stepwell.runtime.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
+from stepwell.runtime.concurrency.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Caps
 from tests.runtime.world import NAMESPACE, World, clock, work

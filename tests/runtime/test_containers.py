@@ -4,8 +4,8 @@ import pytest
 
 from stepwell.api.job import Job
 from stepwell.api.limits import MIB
-from stepwell.engine.reports import Success
-from stepwell.runtime.containers import exit_fault, interpreter_fault, output_from_file, output_from_log
+from stepwell.engine.state.reports import Success
+from stepwell.runtime.executors.containers import exit_fault, interpreter_fault, output_from_file, output_from_log
 
 
 async def from_log(data, size):

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import REQUEUE_ANNOTATION, RUN
-from stepwell.engine.reports import Deferral, Success
+from stepwell.engine.state.reports import Deferral, Success
 from tests.runtime.world import work
 
 pytestmark = pytest.mark.looptime

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from stepwell.api.names import RUN
-from stepwell.engine.reports import Awaiting, Deferral, Fault, Success
-from stepwell.runtime.claims import ClaimLostError, Queue, Receipt, TryAgainError
-from stepwell.runtime.external import ExternalExecutor
+from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Success
+from stepwell.runtime.executors.claims import ClaimLostError, Queue, Receipt, TryAgainError
+from stepwell.runtime.executors.external import ExternalExecutor
 from stepwell.runtime.ports import StoreError
 from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics

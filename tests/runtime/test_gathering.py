@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from stepwell.runtime.gathering import Gathering
+from stepwell.runtime.runs.write_batching import Gathering
 
 pytestmark = pytest.mark.looptime
 

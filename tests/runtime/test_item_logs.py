@@ -3,7 +3,7 @@
 import asyncio
 import logging
 
-from stepwell.engine.reports import Fault
+from stepwell.engine.state.reports import Fault
 from stepwell.kube.events import EventPoster
 from stepwell.runtime.logs import FactLog
 from stepwell.runtime.ports import ConflictError

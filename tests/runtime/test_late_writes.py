@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN, Ref
-from stepwell.engine import facts
-from stepwell.engine.decision import Decision
-from stepwell.runtime.ledger import Ledger
+from stepwell.engine.rules.decision import Decision
+from stepwell.engine.state import facts
+from stepwell.runtime.storage.ledger import Ledger
 from tests.runtime.test_external import QUEUE, begin, restart
 from tests.runtime.world import clock, work
 

@@ -9,11 +9,11 @@ from stepwell import Stop, Update
 from stepwell.actions.base import Action
 from stepwell.api.limits import KIB
 from stepwell.api.names import BLOB, RUN
-from stepwell.engine.catalog import Signature
-from stepwell.engine.state import fold
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.packing import UnreadableError
+from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.state.run import fold
 from stepwell.runtime.ports import ConflictError
+from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.storage.packing import UnreadableError
 from tests.programs.harness import catalog_of
 from tests.runtime.world import NAMESPACE, chain, work
 

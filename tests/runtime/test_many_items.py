@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.limits import KIB
-from stepwell.engine.state import fold
+from stepwell.engine.state.run import fold
 from tests.runtime.test_ledger import ListMirror
 from tests.runtime.world import work
 

@@ -6,7 +6,7 @@ import pytest
 
 from stepwell import Node, RetryableError
 from stepwell.actions.base import Action
-from stepwell.engine.catalog import Signature
+from stepwell.engine.plan.catalog import Signature
 from stepwell.runtime.ports import StoreError
 from tests.runtime.test_children import RETRY, children, endings, lose_first_reply
 from tests.runtime.world import work

@@ -11,12 +11,12 @@ from stepwell.api.limits import KIB
 from stepwell.api.names import BLOB, RUN, Ref
 from stepwell.client.errors import ClientError
 from stepwell.client.records import Records
-from stepwell.engine import facts
-from stepwell.engine.state import fold
-from stepwell.runtime.feed import Feed
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.memory import MemoryStore
-from stepwell.runtime.packing import pack, unpack
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import fold
+from stepwell.runtime.memory_store import MemoryStore
+from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.storage.mirror_feed import Feed
+from stepwell.runtime.storage.packing import pack, unpack
 
 
 class Writer:

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import WORKFLOW, revision
-from stepwell.runtime.reads import WorkflowReads
+from stepwell.runtime.storage.workflow_cache import WorkflowReads
 from tests.runtime.world import NAMESPACE, FlakyStore, clock
 
 pytestmark = pytest.mark.looptime

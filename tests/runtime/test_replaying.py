@@ -6,7 +6,7 @@ import random
 import pytest
 
 from stepwell.api.names import BLOB, REPLAY_LABEL, RUN, WORKFLOW, Ref
-from stepwell.engine.replay import Source
+from stepwell.engine.rules.replay import Source
 from stepwell.runtime.ports import StoreError
 from tests.runtime.world import NAMESPACE, work
 

@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 
 from stepwell.api.queues import Claim
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.server.routing import LISTED, claim_from_any, list_all
 
 

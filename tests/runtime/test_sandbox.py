@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from stepwell.engine.expressions.cel import CelError
-from stepwell.runtime import sandbox_child
-from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.sandbox import child
+from stepwell.runtime.sandbox.pool import Sandbox
 from tests.e2e.waiting import until
 
 DOUBLING = "['x']" + ".map(s, s + s + s + s + s + s + s + s)" * 12
@@ -22,7 +22,7 @@ def children():
     found = []
     for each in psutil.Process().children():
         with contextlib.suppress(psutil.NoSuchProcess):
-            found += [each] if sandbox_child.__name__ in each.cmdline() else []
+            found += [each] if child.__name__ in each.cmdline() else []
     return found
 
 
@@ -33,9 +33,7 @@ def evaluate():
 
 
 def test_a_child_loads_no_library_that_it_does_not_need():
-    script = (
-        f"import sys, {sandbox_child.__name__}; print({{'pydantic_core', 'aiohttp', 'asyncio'}} & set(sys.modules))"
-    )
+    script = f"import sys, {child.__name__}; print({{'pydantic_core', 'aiohttp', 'asyncio'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
@@ -83,7 +81,7 @@ async def test_work_that_has_queued_is_refreshed_only_when_its_turn_comes():
 
 
 async def test_quick_expressions_that_come_together_share_one_child(evaluate, monkeypatch):
-    monkeypatch.setattr("stepwell.runtime.sandbox._PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("stepwell.runtime.sandbox.pool._PATIENCE_SECONDS", 60)
     assert await evaluate("0") == 0
     assert await asyncio.gather(*(evaluate(f"{n} + 0") for n in range(50))) == list(range(50))
     assert len(children()) == 1
@@ -106,7 +104,7 @@ async def test_long_decisions_of_several_definitions_do_not_hold_up_a_plain_one(
 
 
 async def test_each_decision_has_its_own_budget_of_cpu_time(monkeypatch):
-    monkeypatch.setattr("stepwell.runtime.sandbox._DECISION_SECONDS", 0)
+    monkeypatch.setattr("stepwell.runtime.sandbox.pool._DECISION_SECONDS", 0)
     with contextlib.closing(Sandbox()) as sandbox:
         with pytest.raises(CelError, match="due together took over 0s of CPU time"):
             await sandbox.run("shop", "flow", lambda: [sandbox.evaluate("1", {}) for _ in range(1000)])
@@ -128,7 +126,7 @@ async def test_only_pure_work_that_has_been_plain_is_spared_the_thread():
 
 
 async def test_spare_children_are_stopped(monkeypatch):
-    monkeypatch.setattr("stepwell.runtime.sandbox._SPARE_SECONDS", 0)
+    monkeypatch.setattr("stepwell.runtime.sandbox.pool._SPARE_SECONDS", 0)
     before, together = set(psutil.Process().children()), threading.Barrier(3)
 
     def work():

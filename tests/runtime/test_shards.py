@@ -7,7 +7,7 @@ import pytest
 
 from stepwell.api.buckets import BUCKET_LABEL, BUCKETS
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
-from stepwell.runtime.memory import matches
+from stepwell.runtime.memory_store import matches
 from stepwell.runtime.services import Caps
 from stepwell.runtime.shard import Shard
 from tests.runtime.fleet import Fleet

@@ -7,10 +7,10 @@ import pytest
 
 from stepwell.actions.base import Action
 from stepwell.api.names import RUN, SECRET
-from stepwell.engine import step_logs
-from stepwell.engine.catalog import Signature
-from stepwell.engine.log_tail import PROGRAM, TAIL_BYTES
-from stepwell.engine.state import fold
+from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.rules import step_logs
+from stepwell.engine.state.log_tail import PROGRAM, TAIL_BYTES
+from stepwell.engine.state.run import fold
 from stepwell.runtime.ports import StoreError
 from tests.runtime.test_programs import begin
 from tests.runtime.world import NAMESPACE
@@ -131,7 +131,7 @@ async def test_items_leave_room_for_failures_and_later_steps(world):
 
 
 async def test_logs_are_given_up_before_a_run_fails_for_want_of_room(world, monkeypatch):
-    monkeypatch.setattr("stepwell.runtime.ledger.LARGEST_INLINE_BYTES", 4096)
+    monkeypatch.setattr("stepwell.runtime.storage.ledger.LARGEST_INLINE_BYTES", 4096)
 
     async def noise(ctx, given):
         world.store.refuses_blobs = True

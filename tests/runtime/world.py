@@ -9,17 +9,17 @@ from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.durations import parse_time
 from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
-from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.expressions import cel
-from stepwell.engine.reports import Progress, Success
-from stepwell.runtime.action_runner import ActionRunner
-from stepwell.runtime.containers import job_name
-from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.memory import MemoryStore
+from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.state.reports import Progress, Success
+from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.containers import job_name
+from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Services
-from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.storage.definitions import Definitions
+from stepwell.runtime.storage.ledger import Ledger
 
 EPOCH = parse_time("2030-01-01T00:00:00Z")
 NAMESPACE = "shop"

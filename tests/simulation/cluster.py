@@ -5,9 +5,9 @@ import uuid
 from collections import deque
 
 from stepwell.api.names import BLOB, RUN, SIGNAL
-from stepwell.runtime.lineage import is_finished, parent_of
-from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.ports import StoreError
+from stepwell.runtime.storage.child_runs import is_finished, parent_of
 from tests.simulation.stage import at_once
 
 

@@ -4,9 +4,9 @@ import asyncio
 import math
 
 from stepwell.actions.base import ActionError, Defer
-from stepwell.engine.reports import Fault, Progress, Report, Success
-from stepwell.runtime.action_runner import ActionRunner
-from stepwell.runtime.containers import job_name
+from stepwell.engine.state.reports import Fault, Progress, Report, Success
+from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.tasks import persistently
 from tests.simulation.behaviour import ending, output
 

@@ -7,12 +7,12 @@ import math
 from stepwell.actions.base import Action
 from stepwell.actions.decorators import declaration_of
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
-from stepwell.engine.catalog import Catalog, Signature
+from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.definitions import Definitions
+from stepwell.runtime.manager import Supervisor
 from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Caps, Services
-from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.tasks import persistently
 from tests.runtime.world import InlineCalculator
 from tests.simulation.cluster import Connection, Watch

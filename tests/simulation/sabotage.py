@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 from unittest.mock import patch
 
-from stepwell.engine import attempts
-from stepwell.engine.effects import running_attempts
-from stepwell.runtime.ledger import Ledger
-from stepwell.runtime.memory import MemoryStore
-from stepwell.runtime.post import PostOffice
-from stepwell.runtime.reconciler import Reconciler
-from stepwell.runtime.retention import Retention
-from stepwell.runtime.slots import Slots
+from stepwell.engine.rules import attempts
+from stepwell.engine.rules.effects import running_attempts
+from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.memory_store import MemoryStore
+from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.retention import Retention
+from stepwell.runtime.signals.router import PostOffice
+from stepwell.runtime.storage.ledger import Ledger
 
 
 class Sabotage(NamedTuple):

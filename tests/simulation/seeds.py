@@ -13,7 +13,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from stepwell.runtime.ports import StoreError
-from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import Reconciler
 from stepwell.testing.errors import StuckError
 from tests.simulation.stage import Stage
 from tests.simulation.world import World

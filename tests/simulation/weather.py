@@ -12,7 +12,7 @@ class Weather:
     broken_watches: float
     repeated_events: float
     drops_echoes: bool
-    """As `kube/echoes.py` does with most of a leader's own writes."""
+    """As `kube/own_writes.py` does with most of a leader's own writes."""
     upsets: float
     """That the leader changes, at each moment before or after a write or an effect."""
     changes: list

@@ -1,6 +1,6 @@
 import pytest
 
-from stepwell.cli.insight_text import diff_text
+from stepwell.cli.output.insight_text import diff_text
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.views.diff import diff
 from tests.engine.harness import CATALOG, job, route, step

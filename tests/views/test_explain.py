@@ -7,10 +7,11 @@ import pytest
 from stepwell import Reply, Stop
 from stepwell.api.names import KEY_LABEL
 from stepwell.api.nodes import Node
-from stepwell.engine import concurrency, decide
-from stepwell.engine.replay import Source
-from stepwell.engine.reports import Batch, Deferral, Progress, Queued, Success
-from stepwell.engine.state import RunState
+from stepwell.engine import decide
+from stepwell.engine.rules import concurrency
+from stepwell.engine.rules.replay import Source
+from stepwell.engine.state.reports import Batch, Deferral, Progress, Queued, Success
+from stepwell.engine.state.run import RunState
 from tests.engine.fans import each, over
 from tests.engine.harness import Run, job, route, step, undoable
 from tests.programs.harness import Program

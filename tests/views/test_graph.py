@@ -2,7 +2,7 @@ import json
 import re
 
 from stepwell.api.nodes import Node
-from stepwell.engine.reports import Batch, Progress, Success
+from stepwell.engine.state.reports import Batch, Progress, Success
 from stepwell.views import graph
 from stepwell.views.graph import definition_graph, run_graph
 from stepwell.views.graph_text import as_dot, as_mermaid

@@ -1,7 +1,7 @@
 """What a run's history says of its events."""
 
 from stepwell.api.run import RunPhase
-from stepwell.engine import facts
+from stepwell.engine.state import facts
 from stepwell.views.history import event_view
 
 

@@ -15,9 +15,9 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.nodes import Node
 from stepwell.api.steps import Name, SignalName
 from stepwell.api.values import Json, Object
-from stepwell.engine.catalog import Signature
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.reports import Awaiting, Deferral
+from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.state.reports import Awaiting, Deferral
 
 Output = TypeVar("Output", covariant=True)
 Span: TypeAlias = str | timedelta

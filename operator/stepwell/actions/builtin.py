@@ -8,13 +8,13 @@ from typing import Literal, NoReturn
 from stepwell.actions.base import Action, ActionContext, ActionError, SecretKey
 from stepwell.actions.decorators import Opener
 from stepwell.actions.guard import AddressGuard
-from stepwell.actions.http_input import HttpInput
-from stepwell.actions.mcp_input import McpInput
+from stepwell.actions.http.input import HttpInput
+from stepwell.actions.mcp.input import McpInput
 from stepwell.actions.ports import Http, Mcp, Sql
-from stepwell.actions.sql_input import SqlInput
+from stepwell.actions.sql.input import SqlInput
 from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, as_message, to_text
-from stepwell.engine.catalog import EVERY, Catalog, Signature
+from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
 
 
 class LogInput(Model):
@@ -79,7 +79,7 @@ async def _read_headers(context: ActionContext, headers: Mapping[str, SecretKey]
 
 @asynccontextmanager
 async def _open_http(guard: AddressGuard) -> AsyncIterator[Http]:
-    from stepwell.actions.http import HttpClient
+    from stepwell.actions.http.action import HttpClient
 
     async with HttpClient(guard) as client:
         yield client
@@ -87,15 +87,15 @@ async def _open_http(guard: AddressGuard) -> AsyncIterator[Http]:
 
 @asynccontextmanager
 async def _open_sql(guard: AddressGuard) -> AsyncIterator[Sql]:
-    from stepwell.actions.sql import SqlClient
+    from stepwell.actions.sql.action import SqlClient
 
     yield SqlClient(guard)
 
 
 @asynccontextmanager
 async def _open_mcp(guard: AddressGuard) -> AsyncIterator[Mcp]:
-    from stepwell.actions.http import guarded_session
-    from stepwell.actions.mcp import McpClient
+    from stepwell.actions.http.action import guarded_session
+    from stepwell.actions.mcp.action import McpClient
 
     async with guarded_session(guard) as session:
         yield McpClient(session)

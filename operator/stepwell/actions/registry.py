@@ -9,8 +9,8 @@ from stepwell.actions.base import Action
 from stepwell.actions.decorators import Declaration, Opener
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.loading import RegistryError, Source, declarations_in, describe_failure, installed_declarations
-from stepwell.engine.catalog import Catalog, Program, Signature
 from stepwell.engine.definition.problems import suggest
+from stepwell.engine.plan.catalog import Catalog, Program, Signature
 
 
 class Registry:

@@ -17,8 +17,8 @@ from stepwell.agent.bounds import bounded
 from stepwell.agent.tools import Tools
 from stepwell.api.values import Object, as_message
 from stepwell.client import Client, ClientError, connect
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import suggest
+from stepwell.engine.plan.catalog import Catalog
 
 _INSTRUCTIONS = """\
 Stepwell runs durable workflows on Kubernetes. A Workflow is a definition, and a run is one execution of it.

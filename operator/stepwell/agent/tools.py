@@ -13,10 +13,10 @@ from pydantic import Field
 from stepwell.agent.bounds import RESULT_BYTES, size_of
 from stepwell.api.values import Object
 from stepwell.client import Client, ClientError, UnavailableError
-from stepwell.engine.catalog import Catalog
+from stepwell.engine.plan.catalog import Catalog
 from stepwell.local.bundle import check_run_inputs, read_sources
 from stepwell.manifests import parse_documents
-from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.views.runs import run_summary
 
 Run = Annotated[str, Field(description="The run's name, or WORKFLOW/KEY for a run that has a business key.")]

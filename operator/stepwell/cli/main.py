@@ -9,14 +9,15 @@ from typing import Annotated
 
 import typer
 
-from stepwell.cli import completion, insight_commands, mcp_command, reading_commands, steering_commands, ui_command
+from stepwell.cli import completion
+from stepwell.cli.commands import control_flags, insight, mcp, read_flags, ui
+from stepwell.cli.commands.operator import checked_database_url, flag, operator
+from stepwell.cli.commands.worker import worker
 from stepwell.cli.connection import Format, Kubeconfig, KubeContext, Namespace
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
-from stepwell.cli.operator_command import checked_database_url, flag, operator
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
-from stepwell.cli.terminal import remark
+from stepwell.cli.output.terminal import remark
 from stepwell.cli.verbs import Verb, Verbs
-from stepwell.cli.worker_command import worker
 from stepwell.local.errors import SetupError
 
 app = typer.Typer(cls=Verbs, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -60,7 +61,7 @@ def validate(
     disabled: Disabled = None,
 ) -> None:
     """Check Workflows and WorkflowRuns, and list every mistake with its file, line and column."""
-    from stepwell.cli.validate import validate
+    from stepwell.cli.commands.validate import validate
 
     raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is FindingsFormat.JSON))
 
@@ -103,7 +104,7 @@ def run(
     The files may also hold the Secrets and ConfigMaps that it uses, a WorkflowRun to take input from, and
     WorkflowSignals to send. Ctrl-C cancels the run, which then cleans up; a second one stops at once.
     """
-    from stepwell.cli.run import run
+    from stepwell.cli.local_run.run import run
 
     code = run(
         files,
@@ -125,9 +126,9 @@ def run(
     raise typer.Exit(code)
 
 
-app.command(cls=Verb)(steering_commands.start)
-app.command("list", cls=Verb)(reading_commands.list_runs)
-for command in (*reading_commands.COMMANDS, *steering_commands.COMMANDS, *insight_commands.COMMANDS):
+app.command(cls=Verb)(control_flags.start)
+app.command("list", cls=Verb)(read_flags.list_runs)
+for command in (*read_flags.COMMANDS, *control_flags.COMMANDS, *insight.COMMANDS):
     app.command(cls=Verb)(command)
 
 
@@ -159,7 +160,7 @@ def backfill(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the slots.")] = False,
 ) -> None:
     """Start a run for each past slot of a trigger that has none in the cluster."""
-    from stepwell.cli.backfill import backfill
+    from stepwell.cli.commands.backfill import backfill
 
     backfill(
         workflow,
@@ -196,7 +197,7 @@ def check_replay(
 
     Exits with 0 if all match, 1 if any differs, and otherwise 2 if any cannot be checked.
     """
-    from stepwell.cli.check_replay import check_replay
+    from stepwell.cli.commands.check_replay import check_replay
 
     code = check_replay(
         runs or [],
@@ -211,7 +212,7 @@ def check_replay(
     raise typer.Exit(code)
 
 
-for server in (ui_command.ui, mcp_command.mcp, operator, worker):
+for server in (ui.ui, mcp.mcp, operator, worker):
     app.command(cls=Verb)(server)
 
 

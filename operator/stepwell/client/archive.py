@@ -22,8 +22,8 @@ from stepwell.client.errors import (
     UnavailableError,
     translated,
 )
-from stepwell.engine.facts import AnyFact, AttemptStarted
-from stepwell.engine.state import RunState
+from stepwell.engine.state.facts import AnyFact, AttemptStarted
+from stepwell.engine.state.run import RunState
 from stepwell.kube.client import path_of
 from stepwell.mirror.rows import SNAPSHOT, as_fact, fold_events
 from stepwell.runtime.ports import StoreError

@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator
 from stepwell.api.names import Ref
 from stepwell.client.archive import Archive
 from stepwell.client.errors import NotFoundError, UnavailableError, translated
-from stepwell.engine.facts import AnyFact
-from stepwell.runtime.ledger import Ledger, OvertakenError
-from stepwell.runtime.lookups import read_again
-from stepwell.runtime.packing import UnreadableError
+from stepwell.engine.state.facts import AnyFact
 from stepwell.runtime.ports import Store
+from stepwell.runtime.storage.ledger import Ledger, OvertakenError
+from stepwell.runtime.storage.lookups import read_again
+from stepwell.runtime.storage.packing import UnreadableError
 from stepwell.views.history import is_about
 
 

@@ -11,15 +11,15 @@ from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_lab
 from stepwell.api.values import Object
 from stepwell.client.errors import ClientError, NotFoundError
 from stepwell.client.reading import Reading
-from stepwell.engine.concurrency import slot_name
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.plan import Plan
-from stepwell.engine.replay import Source
-from stepwell.runtime.replays import gather_relatives
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.concurrency import slot_name
+from stepwell.engine.rules.replay import Source
+from stepwell.runtime.concurrency.leases import SLOT_LABEL, holders_in
+from stepwell.runtime.runs.replays import gather_relatives
+from stepwell.runtime.runs.starting import gives_up_at
 from stepwell.runtime.services import system_clock
-from stepwell.runtime.slot_leases import SLOT_LABEL, holders_in
-from stepwell.runtime.starting import gives_up_at
 from stepwell.views.explain import explain
 from stepwell.views.findings import Surroundings
 from stepwell.views.graph import definition_graph, run_graph

@@ -12,10 +12,10 @@ from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError
 from stepwell.client.merging import Merger
 from stepwell.client.pod_logs import Pod, PodLogs
 from stepwell.client.reading import Reading, require_step
-from stepwell.engine.log_tail import PROGRAM
-from stepwell.engine.plan import split_item
-from stepwell.engine.step_state import CACHED, REPLAYED
-from stepwell.runtime.containers import job_name
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.log_tail import PROGRAM
+from stepwell.engine.state.step import CACHED, REPLAYED
+from stepwell.runtime.executors.containers import job_name
 from stepwell.views.record import RunRecord
 
 NOTICE = "notice"

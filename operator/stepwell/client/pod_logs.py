@@ -13,7 +13,7 @@ from stepwell.api.values import Object
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import translated
 from stepwell.kube.client import path_of
-from stepwell.kube.jobs.sighting import JOB_NAME_LABEL
+from stepwell.kube.jobs.observed import JOB_NAME_LABEL
 from stepwell.kube.kinds import POD
 from stepwell.runtime.lines import LineSplitter
 

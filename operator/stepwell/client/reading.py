@@ -16,11 +16,11 @@ from stepwell.client.errors import ClientError, NotFoundError, UnavailableError,
 from stepwell.client.facts import GapError, each_fact
 from stepwell.client.records import Records
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.facts import AnyFact
-from stepwell.engine.plan import split_item
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.facts import AnyFact
 from stepwell.mirror.selectors import BadSelectorError, as_test
-from stepwell.runtime.definitions import read_definition
-from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.storage.definitions import read_definition
 from stepwell.views import history, runs
 from stepwell.views.record import RunRecord
 

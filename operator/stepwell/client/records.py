@@ -10,11 +10,11 @@ from stepwell.client.archive import Archive, NoMirrorError
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import ClientError, NotFoundError, translated
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan.plan import Plan
 from stepwell.engine.status import project
-from stepwell.runtime.definitions import read_definition
-from stepwell.runtime.ledger import Ledger, OvertakenError, state_text
-from stepwell.runtime.lineage import is_finished
+from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.storage.definitions import read_definition
+from stepwell.runtime.storage.ledger import Ledger, OvertakenError, state_text
 from stepwell.views.record import RunRecord
 
 _KEPT_RECORDS, _KEPT_PLANS = 4, 64

@@ -37,15 +37,15 @@ from stepwell.client.errors import (
     translated,
 )
 from stepwell.client.reading import Reading
-from stepwell.engine import approvals
-from stepwell.engine.cron import Schedule, parse_zone
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan import REJECTED as REFUSED
-from stepwell.engine.plan import split_item
+from stepwell.engine.plan.cron import Schedule, parse_zone
+from stepwell.engine.plan.plan import REJECTED as REFUSED
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.rules import approvals
 from stepwell.kube.client import path_of
-from stepwell.runtime.lineage import is_finished
 from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.services import system_clock
+from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import open_gates, run_summary
 

@@ -7,19 +7,20 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
-from stepwell.engine import attempts, ending, facts, fans, flow, signals, steering
-from stepwell.engine.deadlines import note_lateness
-from stepwell.engine.decision import Context, Decision, Turn
-from stepwell.engine.ending import Ending
 from stepwell.engine.expressions.expression import Scope
-from stepwell.engine.inputs import InvalidInputError, resolve_input
-from stepwell.engine.plan import Plan, split_item
-from stepwell.engine.replay import Source, UnsafeReplayError, inherit, inherited_input
-from stepwell.engine.reports import Logged, Report
-from stepwell.engine.state import RunState
-from stepwell.engine.step_logs import keep_lines
-from stepwell.engine.timers import check_timers
-from stepwell.engine.variables import start_variables
+from stepwell.engine.plan.plan import Plan, split_item
+from stepwell.engine.rules import attempts, cleanup, flow, for_each, signals, steering
+from stepwell.engine.rules.cleanup import Ending
+from stepwell.engine.rules.deadlines import note_lateness
+from stepwell.engine.rules.decision import Context, Decision, Turn
+from stepwell.engine.rules.inputs import InvalidInputError, resolve_input
+from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit, inherited_input
+from stepwell.engine.rules.step_logs import keep_lines
+from stepwell.engine.rules.timers import check_timers
+from stepwell.engine.rules.variables import start_variables
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Logged, Report
+from stepwell.engine.state.run import RunState
 
 CANCELLED, UNSAFE_REPLAY = "Cancelled", "UnsafeReplay"
 
@@ -37,7 +38,7 @@ def refuse(
 ) -> Decision:
     """Fail a run that never started."""
     decision = Decision(state.fork(), now)
-    ending.finish(decision, plan, Ending(RunPhase.FAILED, reason, message), actor(run, Deed.STARTED) if run else None)
+    cleanup.finish(decision, plan, Ending(RunPhase.FAILED, reason, message), actor(run, Deed.STARTED) if run else None)
     return decision
 
 
@@ -47,7 +48,7 @@ def withdraw(state: RunState, run: Object, now: int) -> Decision:
     steering.follow_spec(decision, run)
     assert decision.state.cancel is not None
     message = steering.describe("cancelled", decision.state.cancel)
-    ending.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, Deed.STARTED))
+    cleanup.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, Deed.STARTED))
     return decision
 
 
@@ -150,8 +151,8 @@ def abort(context: Context, state: RunState, now: int, reason: str, message: str
     turn = Turn(state.fork(), now, context=replace(context, decider=None))
     flow.halt(turn, reason, message)
     _stop(turn, reason, "the run was stopped")
-    ending.skip_unstarted(turn)
-    ending.finish(turn, turn.plan, Ending(RunPhase.FAILED, reason, message))
+    cleanup.skip_unstarted(turn)
+    cleanup.finish(turn, turn.plan, Ending(RunPhase.FAILED, reason, message))
     return turn
 
 
@@ -180,7 +181,7 @@ def _settled(turn: Turn) -> Turn:
         flow.advance(turn)
         signals.deliver(turn)
         if not turn.ready:
-            ending.conclude(turn)
+            cleanup.conclude(turn)
     return turn
 
 
@@ -198,8 +199,8 @@ def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) 
     assert source.halt is not None
     turn.record(source.halt)
     for name in turn.state.fans:
-        fans.close_if_done(turn, turn.plan.steps[name])
-    ending.skip_unstarted(turn)
+        for_each.close_if_done(turn, turn.plan.steps[name])
+    cleanup.skip_unstarted(turn)
     turn.record(facts.CompensationBegan())
 
 
@@ -229,7 +230,7 @@ def _must_stay_queued(turn: Turn, name: str) -> bool:
     step = turn.state.step(name)
     if not (step.queued and step.is_in_line):
         return False
-    return turn.state.is_paused or not turn.may_retry or fans.is_given_up(turn, name)
+    return turn.state.is_paused or not turn.may_retry or for_each.is_given_up(turn, name)
 
 
 def _check_run_timeout(turn: Turn) -> None:

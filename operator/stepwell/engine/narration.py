@@ -1,9 +1,9 @@
 """Says in a line what a fact means, for logs, Events and the terminal alike."""
 
 from stepwell.api.durations import format_duration
-from stepwell.engine import facts
-from stepwell.engine.plan import OK
-from stepwell.engine.steering import describe
+from stepwell.engine.plan.plan import OK
+from stepwell.engine.rules.steering import describe
+from stepwell.engine.state import facts
 
 
 def narrate(fact: facts.AnyFact) -> str | None:

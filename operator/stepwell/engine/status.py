@@ -8,10 +8,10 @@ from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object, as_message, present, to_json, without_whole_decimals
-from stepwell.engine.plan import Plan, split_item
-from stepwell.engine.state import ITEMS_LISTED, RunState
-from stepwell.engine.steering import describe
-from stepwell.engine.step_state import StepState
+from stepwell.engine.plan.plan import Plan, split_item
+from stepwell.engine.rules.steering import describe
+from stepwell.engine.state.run import ITEMS_LISTED, RunState
+from stepwell.engine.state.step import StepState
 
 MIGRATION_REQUIRED = "MigrationRequired"
 AWAITING_STOP = "waiting for the steps that were stopped to end"

@@ -8,7 +8,7 @@ from stepwell.api.durations import format_time, parse_duration, parse_time, to_d
 from stepwell.api.names import RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, generated_name, inherited_labels
 from stepwell.api.values import Object
 from stepwell.engine.expressions.templates import has_templates
-from stepwell.engine.plan import PlannedTrigger
+from stepwell.engine.plan.plan import PlannedTrigger
 
 ON_TIME = parse_duration("30s")
 """A slot that is met later than this was missed. It is longer than a change of leader takes."""

@@ -8,10 +8,10 @@ from stepwell.api.durations import format_time
 from stepwell.api.names import RUN, Ref, generated_name
 from stepwell.api.run import Lateness, RunPhase
 from stepwell.api.values import as_message
-from stepwell.engine import facts
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan import split_item
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import RunState
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.ports import Clock, ConflictError, StoreError

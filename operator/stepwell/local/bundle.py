@@ -12,13 +12,13 @@ from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW,
 from stepwell.api.run import REPLAY_HAS_NO_INPUT, RunSpec
 from stepwell.api.signal import NEEDS_ONE_ADDRESS, SignalSpec
 from stepwell.api.values import Json, Object, Path, format_path
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.expressions.expression import Evaluator, Scope
-from stepwell.engine.inputs import input_problems
-from stepwell.engine.plan import Plan
-from stepwell.engine.variables import start_variables
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.inputs import input_problems
+from stepwell.engine.rules.variables import start_variables
 from stepwell.manifests import Document, ManifestError, load_documents
 from stepwell.runtime.services import system_clock
 

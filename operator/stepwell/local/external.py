@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from stepwell.engine.catalog import Catalog
-from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Outcome, Update
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Fault, Outcome, Update
 from stepwell.runtime.ports import Executor
 
 

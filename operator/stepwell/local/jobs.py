@@ -12,12 +12,12 @@ from pathlib import Path
 
 from stepwell.api import limits
 from stepwell.api.job import Job
-from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault, Outcome, Update
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Fault, Outcome, Update
 from stepwell.local.environment import CannotStartError, expand, resolve_variables
 from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.local.workspaces import mount_for, relocated
-from stepwell.runtime import containers
+from stepwell.runtime.executors import containers
 from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.ports import Store
 

@@ -8,7 +8,7 @@ from stepwell.api.names import CONFIG_MAP, SECRET, WORKFLOW, Kind
 from stepwell.api.steps import Step
 from stepwell.api.values import Object
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan import Plan
+from stepwell.engine.plan.plan import Plan
 from stepwell.local.bundle import Bundle
 from stepwell.local.errors import SetupError
 from stepwell.manifests import Document

@@ -12,22 +12,22 @@ from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.names import REQUEUE_ANNOTATION, RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Object
-from stepwell.engine.catalog import Catalog
-from stepwell.engine.effects import Attempt
 from stepwell.engine.expressions import cel
 from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.facts import AnyFact
-from stepwell.engine.plan import Plan
-from stepwell.engine.state import RunState
-from stepwell.engine.variables import run_variables
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.rules.variables import run_variables
+from stepwell.engine.state.facts import AnyFact
+from stepwell.engine.state.run import RunState
 from stepwell.local.errors import SetupError
 from stepwell.local.selection import Selection
-from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.ports import Calculator, Clock, Executor, Observer
 from stepwell.runtime.services import Services
-from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.storage.definitions import Definitions
 
 
 class _KeepingStore(MemoryStore):

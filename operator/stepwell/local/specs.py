@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from stepwell.actions.builtin import ACTIONS
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, check_storable
-from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import field_problems, suggest, summarise
-from stepwell.engine.plan import Plan, item_of, split_item
+from stepwell.engine.plan.plan import Plan, item_of, split_item
+from stepwell.engine.rules.approvals import APPROVED
 from stepwell.local.errors import SetupError
 
 M = TypeVar("M", bound=BaseModel)

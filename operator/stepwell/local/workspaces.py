@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stepwell.api.values import Json
-from stepwell.engine.effects import Attempt
-from stepwell.runtime.containers import job_of
+from stepwell.engine.rules.effects import Attempt
+from stepwell.runtime.executors.containers import job_of
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import asyncpg
 
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.replay import Source
-from stepwell.engine.state import RunState
+from stepwell.engine.rules.replay import Source
+from stepwell.engine.state.run import RunState
 from stepwell.mirror.database import Database
 from stepwell.mirror.rows import fold_events
 from stepwell.programs.queries import Publication

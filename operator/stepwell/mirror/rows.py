@@ -12,12 +12,12 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
-from stepwell.engine.facts import AnyFact, StepFact
-from stepwell.engine.plan import split_item
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.facts import AnyFact, StepFact
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
 from stepwell.engine.status import headline
-from stepwell.engine.step_state import StepState
-from stepwell.runtime.feed import History
+from stepwell.runtime.storage.mirror_feed import History
 
 SNAPSHOT = "Snapshot"
 _FACT: TypeAdapter[AnyFact] = TypeAdapter(AnyFact)

@@ -9,13 +9,13 @@ import asyncpg
 
 from stepwell.api import limits
 from stepwell.api.durations import to_datetime
-from stepwell.engine.replay import Source
+from stepwell.engine.rules.replay import Source
 from stepwell.mirror.database import Database
 from stepwell.mirror.reader import read_replays, read_run
 from stepwell.mirror.rows import Position, Rows, rows_for
-from stepwell.runtime.feed import Feed
-from stepwell.runtime.ledger import BATCH_BYTES
 from stepwell.runtime.ports import Clock
+from stepwell.runtime.storage.ledger import BATCH_BYTES
+from stepwell.runtime.storage.mirror_feed import Feed
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell.mirror")

@@ -2,8 +2,8 @@
 
 from stepwell.api.names import Ref
 from stepwell.api.values import Json, as_message, to_json
-from stepwell.engine.catalog import Program
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.catalog import Program
+from stepwell.engine.state.run import RunState
 from stepwell.programs.decider import Life, ProgramDecider
 from stepwell.programs.execution import Continuation, Crash, Return
 from stepwell.programs.history import History, MismatchError

@@ -18,8 +18,8 @@ from stepwell.api.values import BadValueError, Json, Object, check_value, presen
 from stepwell.engine.definition.actions import describe_fields
 from stepwell.engine.definition.problems import Problem, suggest, summarise
 from stepwell.engine.definition.programs import call_site
-from stepwell.engine.facts import Call, Failure
-from stepwell.engine.reports import Fault, Success
+from stepwell.engine.state.facts import Call, Failure
+from stepwell.engine.state.reports import Fault, Success
 
 _LABEL_LENGTH = 48
 

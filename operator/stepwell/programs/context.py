@@ -15,8 +15,8 @@ from stepwell.api.durations import to_datetime
 from stepwell.api.job import Job
 from stepwell.api.names import Ref, digest
 from stepwell.api.values import Json, Object
-from stepwell.engine.facts import RunStarted, StatePublished
-from stepwell.engine.reports import Fault, Success
+from stepwell.engine.state.facts import RunStarted, StatePublished
+from stepwell.engine.state.reports import Fault, Success
 from stepwell.programs.commands import Options, Work, as_duration, as_json, as_object, checked_spec, command
 from stepwell.programs.execution import Continuation, Execution
 from stepwell.programs.history import DEPRECATED_PATCH, PATCH

@@ -12,12 +12,13 @@ from stepwell.api.job import Job
 from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, to_json
-from stepwell.engine import calls, facts, flow
-from stepwell.engine.decision import Turn
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.state import RunState
-from stepwell.engine.step_state import StepState
-from stepwell.engine.updates import NotNowError, failure
+from stepwell.engine.rules import calls, flow
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.updates import NotNowError, failure
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
 from stepwell.programs.context import ProgramContext
 from stepwell.programs.execution import Continuation, Crash, Execution, Outbox, Return, own_copy
 from stepwell.programs.history import MismatchError, is_marker

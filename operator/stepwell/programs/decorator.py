@@ -11,10 +11,10 @@ from stepwell.actions.base import InvalidActionError
 from stepwell.actions.decorators import check_name, checked_secrets, checked_version, declare
 from stepwell.api.job import Job
 from stepwell.api.values import Json, Object
-from stepwell.engine.catalog import Program
 from stepwell.engine.definition.actions import describe_fields
 from stepwell.engine.definition.problems import Problem, summarise
 from stepwell.engine.definition.programs import compile_job
+from stepwell.engine.plan.catalog import Program
 from stepwell.programs.decider import Code, Function, ProgramDecider
 
 ProgramFunction = TypeVar("ProgramFunction", bound=Function)

@@ -10,11 +10,11 @@ from stepwell.actions.loading import describe_failure
 from stepwell.api import limits
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object
-from stepwell.engine.facts import Failure, StatePublished, UpdateAnswered
-from stepwell.engine.log_tail import NO_LINES, Tail, log_line
-from stepwell.engine.reports import Fault, Success
-from stepwell.engine.state import RunState
-from stepwell.engine.step_state import StepState
+from stepwell.engine.state.facts import Failure, StatePublished, UpdateAnswered
+from stepwell.engine.state.log_tail import NO_LINES, Tail, log_line
+from stepwell.engine.state.reports import Fault, Success
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
 from stepwell.programs.commands import Command, StepError, as_json
 from stepwell.programs.guard import guarded
 from stepwell.programs.history import History, MismatchError

@@ -3,8 +3,8 @@
 from collections import deque
 
 from stepwell.api.values import Json, as_message, to_json
-from stepwell.engine.facts import Call
-from stepwell.engine.state import RunState
+from stepwell.engine.state.facts import Call
+from stepwell.engine.state.run import RunState
 from stepwell.programs.commands import Command
 from stepwell.programs.scheduler import Interruption
 

@@ -11,8 +11,8 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 from stepwell.actions.loading import describe_failure
 from stepwell.api import limits
 from stepwell.api.values import Json
-from stepwell.engine.facts import Failure, UpdateAnswered
-from stepwell.engine.updates import failure
+from stepwell.engine.rules.updates import failure
+from stepwell.engine.state.facts import Failure, UpdateAnswered
 from stepwell.programs.commands import as_json, checked_spec, command
 from stepwell.programs.execution import Execution, own_copy
 from stepwell.programs.scheduler import MisuseError, Promise

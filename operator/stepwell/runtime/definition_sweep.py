@@ -6,11 +6,11 @@ from collections.abc import Collection
 from stepwell.api.names import RUN
 from stepwell.api.values import Object
 from stepwell.engine.definition.workflow import Compiled
-from stepwell.runtime.definitions import SWEEP_GRACE
-from stepwell.runtime.packing import UnreadableError
-from stepwell.runtime.reconciler import Reconciler
-from stepwell.runtime.retention import Retention
+from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.retention import Retention
 from stepwell.runtime.services import Services
+from stepwell.runtime.storage.definitions import SWEEP_GRACE
+from stepwell.runtime.storage.packing import UnreadableError
 
 
 def _definition_of(run: Object) -> tuple[str, str]:

@@ -11,12 +11,12 @@ from typing import Any
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
-from stepwell.engine.facts import AnyFact, RetryScheduled, StepFailed
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan import split_item
-from stepwell.engine.state import RunState
-from stepwell.runtime.packing import UnreadableError
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.facts import AnyFact, RetryScheduled, StepFailed
+from stepwell.engine.state.run import RunState
 from stepwell.runtime.ports import StoreError
+from stepwell.runtime.storage.packing import UnreadableError
 
 logger = logging.getLogger("stepwell")
 log_fields: ContextVar[Mapping[str, object]] = ContextVar("log_fields", default=MappingProxyType({}))

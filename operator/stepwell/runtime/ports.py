@@ -6,10 +6,10 @@ from typing import Protocol, TypeAlias, TypeVar
 from stepwell.api.names import Kind, Ref
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object
-from stepwell.engine.effects import Attempt
-from stepwell.engine.facts import AnyFact
-from stepwell.engine.reports import Outcome, Report, Update
-from stepwell.engine.state import RunState
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.facts import AnyFact
+from stepwell.engine.state.reports import Outcome, Report, Update
+from stepwell.engine.state.run import RunState
 
 T = TypeVar("T")
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.decision import Context, Policy
-from stepwell.engine.effects import Attempt
-from stepwell.engine.plan import Plan
-from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.feed import Feed, Mirror
-from stepwell.runtime.ledger import Ledger
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.decision import Context, Policy
+from stepwell.engine.rules.effects import Attempt
 from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, RunningJobs, Store, Timetable
 from stepwell.runtime.shard import Shard
+from stepwell.runtime.storage.definitions import Definitions
+from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.storage.mirror_feed import Feed, Mirror
 from stepwell.runtime.tasks import Tasks
 
 DEFAULT_RETENTION = "7d"

@@ -13,7 +13,7 @@ from stepwell.api.values import BadValueError, Json, Object, as_message, format_
 from stepwell.mirror.archive import MirrorArchive
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.selectors import BadSelectorError
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.ports import StoreError
 from stepwell.server.api import Doorman, RefusedError
 from stepwell.server.queries import Queries

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import CannotListenError
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.ports import StoreError
 
 _FORWARDED = "Stepwell-Forwarded"

@@ -9,12 +9,12 @@ from prometheus_client.registry import Collector
 
 from stepwell.api.durations import parse_duration, parse_time
 from stepwell.api.run import RunPhase, StepPhase
+from stepwell.runtime.manager import Supervisor
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.shard import Shard
-from stepwell.runtime.starting import created_at
-from stepwell.runtime.supervisor import Supervisor
-from stepwell.runtime.triggers import trigger_statuses
+from stepwell.runtime.workflows.triggers import trigger_statuses
 from stepwell.server.metrics import WORKFLOW_LABELS, Metrics
 from stepwell.server.term import Term
 

@@ -9,8 +9,8 @@ from stepwell.api.names import Ref
 from stepwell.api.run import FINAL_PHASES, Lateness, RunPhase
 from stepwell.api.signal import DELIVERED, REJECTED
 from stepwell.api.values import Object
-from stepwell.engine import facts
-from stepwell.engine.state import RunState
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import RunState
 from stepwell.kube.admission.handlers import WEBHOOKS
 from stepwell.runtime.ports import Clock
 

@@ -15,17 +15,17 @@ from stepwell.kube.admission.questions import Questions
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.admission.trust import Trust
-from stepwell.kube.callers import Callers
+from stepwell.kube.auth import Callers
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
 from stepwell.kube.store import KubeStore
 from stepwell.mirror.pool import ReadPool
-from stepwell.runtime.definitions import Definitions
 from stepwell.runtime.logs import log_loop_error
-from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import system_clock
+from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.tasks import persistently
 from stepwell.server.answers import Answers
 from stepwell.server.endpoints import endpoints

@@ -12,12 +12,12 @@ from aiohttp import web
 from stepwell.api import limits
 from stepwell.api.names import RUN
 from stepwell.api.values import BadValueError, Json, Object, check_value
-from stepwell.engine.catalog import Program
+from stepwell.engine.plan.catalog import Program
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.reader import read_publication
 from stepwell.programs.guard import LONGEST_SECONDS
 from stepwell.programs.queries import Publication, Query, QueryError, prepare
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.ports import Store, StoreError
 from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body, query_path
 

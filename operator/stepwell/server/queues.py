@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from stepwell.api import queues
 from stepwell.api.durations import format_time, parse_duration
 from stepwell.api.values import Object, as_message, format_path
-from stepwell.engine.reports import Awaiting, Deferral, Fault, Outcome, Success
-from stepwell.runtime.claims import Queue, bucket_of_token
-from stepwell.runtime.external import ExternalExecutor, Line, Work
+from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success
+from stepwell.runtime.executors.claims import Queue, bucket_of_token
+from stepwell.runtime.executors.external import ExternalExecutor, Line, Work
 from stepwell.runtime.shard import Shard
 from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body
 from stepwell.server.forwarding import is_forwarded

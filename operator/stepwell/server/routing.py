@@ -9,7 +9,7 @@ from aiohttp import web
 
 from stepwell.api import queues
 from stepwell.api.values import Object, to_json
-from stepwell.runtime.claims import TryAgainError
+from stepwell.runtime.executors.claims import TryAgainError
 
 LISTED = 500
 _TURN_SECONDS = 0.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stepwell.actions.registry import Registry
-from stepwell.engine.decision import Policy
+from stepwell.engine.rules.decision import Policy
 from stepwell.runtime.shard import Shard
 
 

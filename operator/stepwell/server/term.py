@@ -11,20 +11,20 @@ from stepwell.actions.guard import AddressGuard
 from stepwell.kube.cluster import api_server_addresses
 from stepwell.kube.cron_jobs import CronJobs
 from stepwell.kube.events import EventPoster
+from stepwell.kube.handlers import Watches
 from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.follower import Grace
+from stepwell.kube.jobs.tracker import Grace
 from stepwell.kube.store import KubeStore
-from stepwell.kube.watching import Watches
 from stepwell.mirror.database import Database
 from stepwell.mirror.pruning import prune_for_ever
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.action_runner import ActionRunner
-from stepwell.runtime.definitions import Definitions
-from stepwell.runtime.external import ExternalExecutor
+from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.external import ExternalExecutor
 from stepwell.runtime.logs import FactLog
-from stepwell.runtime.sandbox import Sandbox
+from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Caps, Services, system_clock
-from stepwell.runtime.supervisor import Supervisor
+from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.tasks import Tasks, persistently
 from stepwell.server.metrics import Metrics
 from stepwell.server.settings import Settings

@@ -6,12 +6,12 @@ from collections.abc import AsyncIterator, Callable
 
 import aiohttp
 
-from stepwell.kube.callers import Callers
+from stepwell.kube.auth import Callers
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.client import Client
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
-from stepwell.runtime.external import ExternalExecutor
+from stepwell.runtime.executors.external import ExternalExecutor
 from stepwell.server.api import Door, application
 from stepwell.server.forwarding import Forwarder
 from stepwell.server.queries import Queries, QueryApi

@@ -12,18 +12,18 @@ from stepwell.actions.builtin import CONNECTORS
 from stepwell.api.durations import to_datetime
 from stepwell.api.steps import Step
 from stepwell.api.values import Json, Object
-from stepwell.engine.catalog import Catalog, Signature
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.effects import Attempt
-from stepwell.engine.plan import split_item
-from stepwell.engine.reports import Outcome, Report, Success, Update
+from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Outcome, Report, Success, Update
 from stepwell.local.environment import expand
 from stepwell.local.errors import SetupError
 from stepwell.local.external import as_action, can_serve
 from stepwell.local.session import Session
 from stepwell.local.specs import has_custom_actions, has_programs, stem
-from stepwell.runtime import containers
-from stepwell.runtime.action_runner import ActionRunner
+from stepwell.runtime.executors import containers
+from stepwell.runtime.executors.action import ActionRunner
 from stepwell.runtime.ports import Store
 from stepwell.testing.fakes import Exit, play
 from stepwell.testing.results import Call

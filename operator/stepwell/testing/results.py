@@ -8,7 +8,7 @@ from datetime import datetime
 from stepwell.api.durations import to_datetime
 from stepwell.api.signal import DELIVERED, PENDING
 from stepwell.api.values import Json, Object
-from stepwell.engine.step_state import StepState
+from stepwell.engine.state.step import StepState
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,12 +11,12 @@ from stepwell.api.names import RUN, SIGNAL
 from stepwell.api.run import RunSpec, StepPhase
 from stepwell.api.signal import PENDING, SignalSpec
 from stepwell.api.values import Json, Object
-from stepwell.engine.approvals import APPROVED
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.facts import SignalRejected
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan import REJECTED, split_item
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.plan import REJECTED, split_item
+from stepwell.engine.rules.approvals import APPROVED
+from stepwell.engine.state.facts import SignalRejected
+from stepwell.engine.state.run import RunState
 from stepwell.engine.status import headline
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from stepwell.api.names import API_VERSION, SECRET, WORKFLOW
 from stepwell.api.values import Json
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.expressions import cel
+from stepwell.engine.plan.catalog import Catalog
 from stepwell.local.bundle import check_run_inputs, read_sources
 from stepwell.local.errors import SetupError
 from stepwell.local.selection import Selection, select

@@ -10,8 +10,8 @@ from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.steps import DEFAULT_PARALLELISM, Approvers, Backoff, FinalStep, Route, SignalWait, Step
 from stepwell.api.values import Json, Object, Path, format_path, to_json, without_whole_decimals
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.plan import DEFAULT_ACTION_TIMEOUT, Plan
-from stepwell.engine.retries import DEFAULT_LONGEST_BACKOFF
+from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan
+from stepwell.engine.rules.retries import DEFAULT_LONGEST_BACKOFF
 
 _DURATIONS = {
     "timeout",

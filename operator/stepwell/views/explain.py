@@ -8,11 +8,11 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, present
-from stepwell.engine.effects import next_wake
-from stepwell.engine.plan import compensation_of
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.plan import compensation_of
+from stepwell.engine.rules.effects import next_wake
+from stepwell.engine.rules.steering import describe
+from stepwell.engine.state.run import RunState
 from stepwell.engine.status import AWAITING_STOP, MIGRATION_REQUIRED, headline
-from stepwell.engine.steering import describe
 from stepwell.views.explain_flow import choices, failures, joins
 from stepwell.views.explain_replays import replays
 from stepwell.views.explain_waits import waits

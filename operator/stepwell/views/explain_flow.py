@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 
 from stepwell.api.run import StepPhase
-from stepwell.engine.flow import is_behind, predecessors
-from stepwell.engine.plan import Plan, compensation_of, node_of, split_item
-from stepwell.engine.state import RunState
-from stepwell.engine.step_state import CONDITION_FALSE, NOT_SELECTED
+from stepwell.engine.plan.plan import Plan, compensation_of, node_of, split_item
+from stepwell.engine.rules.flow import is_behind, predecessors
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED
 from stepwell.views.findings import Finding, command, first_few, listed, quoted
 from stepwell.views.record import RunRecord
 from stepwell.views.routes import routes_taken, routes_tried

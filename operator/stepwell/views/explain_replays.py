@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from stepwell.api.run import Replay, RunPhase
-from stepwell.engine.plan import Plan
-from stepwell.engine.replay import Source, UnsafeReplayError, inherit
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit
 from stepwell.views.findings import Finding, Surroundings, command, quoted
 from stepwell.views.record import RunRecord
 

@@ -6,8 +6,8 @@ from functools import partial
 
 from stepwell.api.run import Lateness, StepPhase
 from stepwell.api.steps import DEFAULT_PARALLELISM, Approval
-from stepwell.engine.plan import split_item
-from stepwell.engine.step_state import StepState
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.state.step import StepState
 from stepwell.views.findings import (
     OF_A_KIND,
     Command,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stepwell.api.durations import format_duration, format_time
 from stepwell.api.values import as_message
-from stepwell.engine.replay import Source
+from stepwell.engine.rules.replay import Source
 
 OF_A_KIND = 4
 _NAMED = 5

@@ -8,8 +8,7 @@ from itertools import pairwise
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import END, STEP_KINDS
 from stepwell.api.values import Object, present
-from stepwell.engine.flow import is_behind
-from stepwell.engine.plan import (
+from stepwell.engine.plan.plan import (
     OK,
     Plan,
     PlannedRoute,
@@ -19,8 +18,9 @@ from stepwell.engine.plan import (
     notification_of,
     split_item,
 )
-from stepwell.engine.state import ITEMS_LISTED, RunState
-from stepwell.engine.step_state import NOT_SELECTED, RECORDED, StepState
+from stepwell.engine.rules.flow import is_behind
+from stepwell.engine.state.run import ITEMS_LISTED, RunState
+from stepwell.engine.state.step import NOT_SELECTED, RECORDED, StepState
 from stepwell.views.record import RunRecord
 from stepwell.views.routes import routes_taken
 from stepwell.views.runs import STEPS_AT_ONCE, step_summary

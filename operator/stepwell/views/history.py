@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from stepwell.api.durations import format_time
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object, present, without_whole_decimals
-from stepwell.engine import facts
 from stepwell.engine.narration import narrate
-from stepwell.engine.state import RunState
-from stepwell.engine.steering import describe
-from stepwell.engine.step_state import StepState
+from stepwell.engine.rules.steering import describe
+from stepwell.engine.state import facts
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
 
 _UNLOGGED = {
     facts.SuspensionLifted: "the suspension is lifted, so that the run can clean up",

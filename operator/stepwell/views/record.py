@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.lookup import planned
-from stepwell.engine.plan import Plan, PlannedStep
-from stepwell.engine.state import RunState
+from stepwell.engine.plan.plan import Plan, PlannedStep
+from stepwell.engine.rules.lookup import planned
+from stepwell.engine.state.run import RunState
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Which route a step took. The state keeps only where it led, so the route is found again by the engine's rules."""
 
-from stepwell.engine.flow import routes_for_carrying_on, routes_for_ending
-from stepwell.engine.plan import PlannedRoute, PlannedStep
-from stepwell.engine.step_state import StepState
+from stepwell.engine.plan.plan import PlannedRoute, PlannedStep
+from stepwell.engine.rules.flow import routes_for_carrying_on, routes_for_ending
+from stepwell.engine.state.step import StepState
 
 
 def routes_tried(step: PlannedStep, state: StepState) -> list[PlannedRoute]:

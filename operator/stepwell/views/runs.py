@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from stepwell.api.durations import format_time
 from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import Object, present, without_whole_decimals
-from stepwell.engine.plan import item_of, split_item
+from stepwell.engine.plan.plan import item_of, split_item
 from stepwell.engine.status import step_view
 from stepwell.views.record import RunRecord
 

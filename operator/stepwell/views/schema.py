@@ -11,7 +11,7 @@ from stepwell.api.signal import SignalSpec
 from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS
 from stepwell.api.values import Object
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.catalog import Catalog
+from stepwell.engine.plan.catalog import Catalog
 
 _SPECS: dict[str, type[Model]] = {WORKFLOW.name: WorkflowSpec, RUN.name: RunSpec, SIGNAL.name: SignalSpec}
 _ONE_OF = {

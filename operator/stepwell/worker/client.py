@@ -8,7 +8,7 @@ import aiohttp
 
 from stepwell.api.queues import CLAIM_LOST, queue_path
 from stepwell.api.values import Object
-from stepwell.runtime.claims import ClaimLostError, Queue, TryAgainError
+from stepwell.runtime.executors.claims import ClaimLostError, Queue, TryAgainError
 
 
 class RefusedError(Exception):

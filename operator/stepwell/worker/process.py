@@ -13,14 +13,14 @@ from stepwell.actions.guard import AddressGuard
 from stepwell.actions.registry import Registry
 from stepwell.kube.client import connect
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.claims import Queue
+from stepwell.runtime.executors.claims import Queue
 from stepwell.runtime.logs import log_loop_error
-from stepwell.runtime.memory import MemoryStore
+from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.ports import Store
 from stepwell.runtime.services import system_clock
 from stepwell.worker.client import QueueClient
-from stepwell.worker.performing import Performer
-from stepwell.worker.shift import Shift
+from stepwell.worker.executor import Performer
+from stepwell.worker.poller import Shift
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from pydantic_core import ErrorDetails
 
 from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, Path, format_path
-from stepwell.engine.catalog import EVERY, Catalog, Signature
 from stepwell.engine.definition.problems import Code, field_problems
 from stepwell.engine.definition.sites import Site, holds_template, strings_in
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
 from stepwell.engine.expressions.templates import has_templates
+from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
 
 
 def find_action(name: str, catalog: Catalog, path: Path, site: Site) -> Signature | None:

@@ -6,7 +6,7 @@ from stepwell.api.steps import END, Step
 from stepwell.api.values import Path
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.definition.problems import Code, Problem, suggest
-from stepwell.engine.plan import Graph, is_failure_event, variable_name
+from stepwell.engine.plan.plan import Graph, is_failure_event, variable_name
 
 _CEL_RESERVED = frozenset(
     {"as", "break", "const", "continue", "else", "false", "for", "function", "if", "import", "in", "let", "loop"}

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 from stepwell.api import limits
 from stepwell.api.nodes import Node
 from stepwell.api.values import BadValueError, Path, check_value
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import find_action
 from stepwell.engine.definition.problems import Code, field_problems, summarise
 from stepwell.engine.definition.sites import Site
+from stepwell.engine.plan.catalog import Catalog
 
 
 class InvalidNodesError(ValueError):

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from stepwell.api.steps import NAME_PATTERN
 from stepwell.api.values import Object, Path, as_message, format_path, to_json
-from stepwell.engine.spelling import closest
+from stepwell.engine.plan.spelling import closest
 
 _PROBLEMS_WITH_SUGGESTIONS = 50
 _EXPECTED = {

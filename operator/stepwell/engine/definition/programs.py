@@ -3,10 +3,10 @@
 from stepwell.api.job import Job
 from stepwell.api.values import Object
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.catalog import Catalog, Program
 from stepwell.engine.definition.jobs import compile_container
 from stepwell.engine.definition.problems import Code, Problem
 from stepwell.engine.definition.sites import Site
+from stepwell.engine.plan.catalog import Catalog, Program
 
 _ONLY_FOR_GRAPHS = {
     "steps": "a Workflow has either `steps` or `program`; remove one",

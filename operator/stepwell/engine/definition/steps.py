@@ -8,7 +8,6 @@ from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
 from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key, unchecked_step
 from stepwell.api.values import BadValueError, Json, Object, Path
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.actions import compile_action_input, find_action
 from stepwell.engine.definition.composition import check_cache, check_child, compile_for_each
 from stepwell.engine.definition.jobs import compile_container
@@ -16,7 +15,8 @@ from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.waits import awaited_signal, check_deadline, compile_question
 from stepwell.engine.expressions.templates import join_text
-from stepwell.engine.plan import (
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.plan.plan import (
     DEFAULT_ACTION_TIMEOUT,
     FAILURE_EVENTS,
     OK,
@@ -28,8 +28,8 @@ from stepwell.engine.plan import (
     notification_of,
     variable_name,
 )
-from stepwell.engine.schemas import Schema
-from stepwell.engine.variables import ITEM_VARIABLES, OUTCOME_VARIABLES
+from stepwell.engine.plan.schemas import Schema
+from stepwell.engine.rules.variables import ITEM_VARIABLES, OUTCOME_VARIABLES
 
 
 def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> Iterator[PlannedStep]:

@@ -9,17 +9,17 @@ from stepwell.api import limits
 from stepwell.api.names import digest, is_object_name
 from stepwell.api.values import BadValueError, Object, check_value, to_json
 from stepwell.api.workflow import WorkflowSpec
-from stepwell.engine.catalog import Catalog
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.programs import find_program
+from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions, written_mismatches
 from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.expressions.templates import Template, join_text
-from stepwell.engine.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
-from stepwell.engine.rights import required_rights
-from stepwell.engine.variables import START_VARIABLES
+from stepwell.engine.plan.catalog import Catalog
+from stepwell.engine.plan.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
+from stepwell.engine.rules.variables import START_VARIABLES
 
 _LEVELS_ABOVE_WITH = 3
 

@@ -12,18 +12,18 @@ from stepwell.api.names import Ref, inherited_labels
 from stepwell.api.run import RunSpec
 from stepwell.api.values import BadValueError, Object, to_text
 from stepwell.engine.definition.problems import Code, Problem, field_problems, suggest
+from stepwell.engine.definition.rights import Right, required_rights
 from stepwell.engine.expressions.expression import ExpressionError, Scope
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.inputs import InvalidInputError, input_problems, resolve_input
-from stepwell.engine.plan import Plan
-from stepwell.engine.rights import Right, required_rights
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.inputs import InvalidInputError, input_problems, resolve_input
+from stepwell.engine.rules.variables import start_variables
 from stepwell.engine.triggers import fixed_input
-from stepwell.engine.variables import start_variables
 from stepwell.kube.kinds import ACCESS_REVIEW
-from stepwell.runtime.definitions import Definitions, NotFound
-from stepwell.runtime.packing import UnreadableError
 from stepwell.runtime.ports import Calculator, Clock, Store, StoreError
-from stepwell.runtime.starting import missing_labels
+from stepwell.runtime.runs.starting import missing_labels
+from stepwell.runtime.storage.definitions import Definitions, NotFound
+from stepwell.runtime.storage.packing import UnreadableError
 
 
 @dataclass

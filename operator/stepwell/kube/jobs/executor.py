@@ -5,18 +5,18 @@ from collections.abc import Callable
 from stepwell.api.durations import parse_duration, parse_time
 from stepwell.api.names import RUN_LABEL, Ref
 from stepwell.api.values import Object
-from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Outcome, Report, Update
-from stepwell.kube.jobs.follower import Follower, Grace
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Outcome, Report, Update
 from stepwell.kube.jobs.manifest import RUN_UID_ANNOTATION
-from stepwell.kube.jobs.pace import Pace
+from stepwell.kube.jobs.observed import JOB_NAME_LABEL, Sighting
+from stepwell.kube.jobs.orphans import Strays
+from stepwell.kube.jobs.rate_limit import Pace
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.sighting import JOB_NAME_LABEL, Sighting
-from stepwell.kube.jobs.strays import Strays
+from stepwell.kube.jobs.tracker import Follower, Grace
 from stepwell.kube.jobs.verdicts import Exited, given_up_at, has_work_left, is_finished, judge, may_be_running
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.containers import job_name, job_of
+from stepwell.runtime.executors.containers import job_name, job_of
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks
 

@@ -10,9 +10,9 @@ from collections.abc import AsyncIterator, Callable
 from typing import TypeAlias
 
 from stepwell.api import limits
-from stepwell.engine.reports import Fault, Outcome, Success
-from stepwell.runtime.containers import output_from_line
-from stepwell.runtime.marked_line import MarkedLine, find_marked_line
+from stepwell.engine.state.reports import Fault, Outcome, Success
+from stepwell.runtime.executors.containers import output_from_line
+from stepwell.runtime.executors.marked_line import MarkedLine, find_marked_line
 
 ReadLog: TypeAlias = Callable[[int | None], AsyncIterator[bytes]]
 """Gives that many of the log's last entries, or all of them."""

@@ -16,10 +16,10 @@ from stepwell.api.names import (
     generated_name,
 )
 from stepwell.api.values import Object
-from stepwell.engine.effects import Attempt
-from stepwell.engine.plan import split_item
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.rules.effects import Attempt
 from stepwell.kube.jobs.workspace import claim_name, security_context
-from stepwell.runtime.containers import container_spec, job_name, job_of
+from stepwell.runtime.executors.containers import container_spec, job_name, job_of
 
 OUTPUT_PATH = "/dev/termination-log"
 RUN_UID_ANNOTATION = f"{GROUP}/run-uid"

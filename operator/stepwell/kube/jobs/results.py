@@ -8,12 +8,12 @@ from functools import partial
 from stepwell.api.job import CONTAINER_NAME, Job
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.reports import Fault, Outcome
+from stepwell.engine.state.reports import Fault, Outcome
 from stepwell.kube.client import Client, path_of
 from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_eviction, output_capacity
 from stepwell.kube.kinds import EVENT, POD
-from stepwell.runtime import containers
+from stepwell.runtime.executors import containers
 from stepwell.runtime.ports import GoneError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
 

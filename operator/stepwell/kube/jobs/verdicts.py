@@ -8,7 +8,7 @@ from stepwell.api.durations import parse_time
 from stepwell.api.job import CONTAINER_NAME
 from stepwell.api.names import revision
 from stepwell.api.values import Object
-from stepwell.engine.reports import Fault
+from stepwell.engine.state.reports import Fault
 
 _PULL_ERRORS = ("ErrImagePull", "ImagePullBackOff", "ErrImageNeverPull", "ImageInspectError", "RegistryUnavailable")
 _ON_THE_WAY = (None, "ContainerCreating", "PodInitializing")

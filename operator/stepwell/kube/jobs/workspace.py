@@ -4,10 +4,10 @@ import re
 
 from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name
 from stepwell.api.values import Json, Object, to_json
-from stepwell.engine.effects import Attempt
-from stepwell.engine.reports import Fault
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Fault
 from stepwell.kube.client import ApiError
-from stepwell.kube.jobs.sighting import is_owned_by
+from stepwell.kube.jobs.observed import is_owned_by
 from stepwell.kube.jobs.verdicts import Stuck
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore

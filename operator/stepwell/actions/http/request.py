@@ -1,0 +1,115 @@
+"""What the `http` action sends, first and after each redirect. No I/O."""
+
+import re
+from base64 import b64encode
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from urllib.parse import unquote_to_bytes
+
+from yarl import URL
+
+from stepwell.actions.base import ActionError
+from stepwell.actions.http.input import HttpInput
+from stepwell.actions.urls import parse_url, without_secrets
+from stepwell.api.values import as_message, to_json, to_text
+
+HTTP_ERROR = "HttpError"
+
+_NOT_IN_A_HEADER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+_ORIGIN_HEADERS = frozenset({"authorization", "proxy-authorization", "cookie", "host"})
+_BODY_HEADERS = frozenset({"content-type", "content-encoding", "content-language", "content-location"})
+
+
+@dataclass(frozen=True, repr=False)
+class Request:
+    method: str
+    url: URL
+    headers: Mapping[str, str]
+    body: bytes | None
+    secret_headers: Mapping[str, str]
+    """Those of the first request's headers that came from Secrets."""
+
+    def __str__(self) -> str:
+        return f"{self.method} {without_secrets(self.url)}"
+
+    def error(
+        self,
+        problem: str,
+        *,
+        reason: str = HTTP_ERROR,
+        retryable: bool = False,
+        status: int | None = None,
+        retry_after_ms: int = 0,
+    ) -> ActionError:
+        message = as_message(f"{self} {problem}")
+        return ActionError(reason, message, retryable=retryable, status=status, retry_after_ms=retry_after_ms)
+
+    def shares_origin_with(self, url: URL) -> bool:
+        return (url.scheme, url.raw_host, url.port) == (self.url.scheme, self.url.raw_host, self.url.port)
+
+    def redirected(self, status: int, location: str) -> "Request":
+        try:
+            url = parse_url(str(self.url.join(URL(location, encoded=True)))).with_user(None)
+        except ValueError:
+            raise self.error(
+                f"returned {status} with a Location that is not a valid http:// or https:// URL; "
+                f"add {status} to expectStatus to read the redirect without following it",
+                status=status,
+            ) from None
+        method, body, dropped = self.method, self.body, set[str]()
+        if (status == 303 and method != "HEAD") or (status in (301, 302) and method == "POST"):
+            method, body = "GET", None
+            dropped |= _BODY_HEADERS
+        if not self.shares_origin_with(url):
+            dropped |= _ORIGIN_HEADERS | {name.lower() for name in self.secret_headers}
+        headers = {name: value for name, value in self.headers.items() if name.lower() not in dropped}
+        return replace(self, method=method, url=url, headers=headers, body=body)
+
+
+def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempotency_key: str | None) -> Request:
+    url = parse_url(given.url, _query_pairs(given))
+    defaults = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+    body = None
+    if given.has_json:
+        body, defaults["Content-Type"] = to_json(given.json_body).encode(), "application/json"
+    elif given.body is not None:
+        body, defaults["Content-Type"] = to_text(given.body).encode(), "text/plain; charset=utf-8"
+    if url.raw_user or url.raw_password:
+        credentials = unquote_to_bytes(f"{url.raw_user or ''}:{url.raw_password or ''}")
+        defaults["Authorization"] = f"Basic {b64encode(credentials).decode()}"
+    written = {name: to_text(value) for name, value in (given.headers or {}).items() if value is not None}
+    request = Request(
+        method=given.effective_method,
+        url=url.with_user(None),
+        headers=_last_of_each_name(defaults, written, secret_headers),
+        body=body,
+        secret_headers=secret_headers,
+    )
+    _check_header_values(request)
+    return request
+
+
+def _query_pairs(given: HttpInput) -> list[tuple[str, str]]:
+    return [
+        (key, to_text(item))
+        for key, value in (given.query or {}).items()
+        for item in (value if isinstance(value, list) else [value])
+        if item is not None
+    ]
+
+
+def _last_of_each_name(*layers: Mapping[str, str]) -> dict[str, str]:
+    return dict({name.lower(): (name, value) for layer in layers for name, value in layer.items()}.values())
+
+
+def _check_header_values(request: Request) -> None:
+    for name, value in request.headers.items():
+        if _NOT_IN_A_HEADER.search(value):
+            remedy = (
+                "store the Secret's value without it (echo adds a final newline; printf does not)"
+                if name in request.secret_headers
+                else "remove it, or send the value in the body"
+            )
+            raise request.error(
+                f"was not sent: the header {name} holds a line break or another control character; {remedy}"
+            )

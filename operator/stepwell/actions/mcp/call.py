@@ -1,0 +1,59 @@
+"""Calls one tool through the `mcp` package, and says what its answer means for the step."""
+
+import logging
+from importlib.metadata import version
+from typing import Any
+
+import aiohttp
+import httpx2
+from mcp import Client, MCPError
+from mcp.client.streamable_http import streamable_http_client
+from mcp.types import CONNECTION_CLOSED, INTERNAL_ERROR, REQUEST_TIMEOUT, Implementation, TextContent
+
+from stepwell.actions.base import ActionError, FinalError
+from stepwell.actions.http.request import Request
+from stepwell.actions.mcp.action import MCP_ERROR
+from stepwell.actions.mcp.transport import GuardedTransport
+from stepwell.api.values import Object
+
+_IDENTITY = Implementation(name="stepwell", version=version("stepwell"))
+_PASSING_CODES = (CONNECTION_CLOSED, INTERNAL_ERROR, REQUEST_TIMEOUT)
+
+# Its messages quote what servers send, which may echo a Secret. The step's own message gives the cause.
+logging.getLogger("mcp.client").setLevel(logging.CRITICAL)
+
+
+async def call_tool(
+    session: aiohttp.ClientSession, endpoint: Request, tool: str, arguments: Object, idempotency_key: str | None
+) -> Object:
+    transport = GuardedTransport(session, endpoint)
+    # Not the header, which would give the handshake and the call one key.
+    meta: Any = idempotency_key and {"stepwell.dev/idempotency-key": idempotency_key}
+    try:
+        async with httpx2.AsyncClient(transport=transport, trust_env=False, headers={"User-Agent": "stepwell"}) as http:
+            streams = streamable_http_client(str(endpoint.url), http_client=http, max_sse_event_size=None)
+            # Validating would run the server's own schema, at any cost, in the operator.
+            async with Client(streams, client_info=_IDENTITY, cache=None, validate_tool_results=False) as client:
+                result = await client.call_tool(tool, arguments, meta=meta)
+    except Exception as error:  # noqa: BLE001  A server's answer can make the library raise anything.
+        raise _explain(error, transport, endpoint) from None
+    if result.is_error:
+        said = " ".join(each.text for each in result.content if isinstance(each, TextContent))
+        raise FinalError(f"the tool {tool!r} failed: {said or 'it gave no reason'}", reason=MCP_ERROR)
+    content = [each.model_dump(mode="json", by_alias=True, exclude_none=True) for each in result.content]
+    return {"content": content, "structuredContent": result.structured_content}
+
+
+def _explain(error: BaseException, transport: GuardedTransport, endpoint: Request) -> ActionError:
+    if failure := transport.failure:
+        failure.reason = failure.reason if failure.reason == "InvalidOutput" else MCP_ERROR
+        return failure
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if (status := transport.status) and status >= 300:
+        problem = f"returned {status}: {error}; check that the URL is the server's Streamable HTTP endpoint"
+        return endpoint.error(problem, reason=MCP_ERROR, status=status)
+    if isinstance(error, MCPError):
+        problem = f"failed: {error.message} (code {error.code})"
+        return endpoint.error(problem, reason=MCP_ERROR, retryable=error.code in _PASSING_CODES)
+    return endpoint.error(f"gave an answer that is not MCP: {error}", reason=MCP_ERROR)

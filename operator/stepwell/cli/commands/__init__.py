@@ -1,0 +1,1 @@
+"""The flags and the body of each command."""

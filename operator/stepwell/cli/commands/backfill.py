@@ -1,0 +1,96 @@
+"""`stepwell backfill`: creates the runs of past slots, under the names that the trigger gives them."""
+
+from datetime import date, datetime, timedelta
+from itertools import islice, takewhile
+
+from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.values import Object
+from stepwell.cli.connection import with_client
+from stepwell.cli.errors import ExitCode, UsageError
+from stepwell.client import Client
+from stepwell.engine.definition.problems import suggest, summarise
+from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.plan.cron import parse_zone
+from stepwell.engine.plan.plan import PlannedTrigger
+from stepwell.engine.triggers import run_for
+from stepwell.runtime.services import system_clock
+
+
+def backfill(
+    name: str,
+    *,
+    first: str,
+    last: str,
+    trigger: str | None,
+    namespace: str | None,
+    context: str | None,
+    limit: int,
+    dry_run: bool,
+    priority: int | None = None,
+    kubeconfig: str | None = None,
+) -> None:
+    async def work(client: Client) -> None:
+        workflow = await client.workflow(name)
+        chosen = _choose(workflow, trigger)
+        for slot in _slots(chosen, first, last, limit):
+            run = run_for(workflow, chosen, slot)
+            if priority is not None:
+                run["spec"]["priority"] = priority
+            result = await _create(client, run, dry_run)
+            print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
+
+    with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
+
+
+def _choose(workflow: Object, wanted: str | None) -> PlannedTrigger:
+    # The operator may have actions that this command does not know, so only the triggers are judged here.
+    compiled = compile_workflow(workflow["spec"], SIGNATURES)
+    problems = [each for each in compiled.problems if compiled.plan is None or each.path[1] == "triggers"]
+    if compiled.plan is None or problems:
+        raise UsageError(f"the Workflow is not valid: {summarise(problems)}")
+    triggers = compiled.plan.triggers
+    if not triggers:
+        raise UsageError("the Workflow has no triggers, and so no slots; add one, with `suspend: true` if need be")
+    if wanted is None and len(triggers) > 1:
+        raise UsageError(f"the Workflow has several triggers ({', '.join(triggers)}); choose one with --trigger")
+    if wanted is not None and wanted not in triggers:
+        raise UsageError(f"--trigger {wanted!r} is not a trigger of the Workflow; {suggest(wanted, triggers)}")
+    return triggers[wanted or next(iter(triggers))]
+
+
+def _slots(trigger: PlannedTrigger, first: str, last: str, limit: int) -> list[int]:
+    start, end = _time("--from", first, trigger), _time("--to", last, trigger)
+    if end < start:
+        raise UsageError("--to is before --from; swap them")
+    end = min(end, system_clock())
+    slots = list(islice(takewhile(lambda slot: slot <= end, trigger.schedule.after(start - 1)), limit + 1))
+    if len(slots) > limit:
+        raise UsageError(f"that is over {limit} slots, which would all run at once; narrow it, or raise --limit")
+    if not slots:
+        print(f"trigger {trigger.spec.name} has no past slot from {first} to {last}")
+    return slots
+
+
+def _time(flag: str, text: str, trigger: PlannedTrigger) -> int:
+    try:
+        time = datetime.fromisoformat(text)
+        if flag == "--to" and _is_date(text):
+            time += timedelta(days=1, seconds=-1)
+        if not 1970 < time.year < 9999:
+            raise ValueError(text)
+    except (ValueError, OverflowError):
+        raise UsageError(f"{flag} {text!r} is not a time; write it like 2030-01-31 or 2030-01-31T08:00:00Z") from None
+    return int((time if time.tzinfo else time.replace(tzinfo=parse_zone(trigger.spec.time_zone))).timestamp() * 1000)
+
+
+def _is_date(text: str) -> bool:
+    try:
+        return bool(date.fromisoformat(text))
+    except ValueError:
+        return False
+
+
+async def _create(client: Client, run: Object, dry_run: bool) -> str:
+    if dry_run:
+        return "exists" if await client.records.live(client.namespace, run["metadata"]["name"]) else "would be created"
+    return "created" if (await client.create(run))["created"] else "exists"

@@ -1,0 +1,1 @@
+"""`stepwell run`: runs a Workflow on this machine, with no cluster."""

@@ -1,0 +1,46 @@
+"""Whether a local run can move with nobody to answer it, and which flag would answer."""
+
+from stepwell.api.run import StepPhase
+from stepwell.api.steps import Step
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.rules.lookup import planned
+from stepwell.local.session import Session
+from stepwell.local.specs import item_name
+
+
+def spec_of(session: Session, run: str, name: str) -> Step:
+    return planned(session.plan_of(run), session.states[run], name).spec
+
+
+def may_move_alone(session: Session, run: str) -> bool:
+    state = session.states[run]
+
+    def may_move(name: str) -> bool:
+        step, deadline = state.step(name), spec_of(session, run, name).deadline
+        escalates = deadline and deadline.escalate and step.lateness_changes_at
+        times_out = step.deadline or (step.call and step.call.until)
+        return bool(_is_working(session, run, name) or times_out or step.wake_at or escalates)
+
+    is_new = not session.histories[run]
+    return is_new or state.deadline is not None or any(map(may_move, state.open))
+
+
+def _is_working(session: Session, run: str, name: str) -> bool:
+    """Not if it only waits for its items, for its child, or for a slot."""
+    step, child = session.states[run].step(name), spec_of(session, run, name).workflow
+    if step.phase is not StepPhase.RUNNING or step.items is not None:
+        return False
+    if not step.attempts:
+        return not step.message
+    return not (child and child.wait and step.child in session.unfinished)
+
+
+def flag_for(session: Session, run: str, name: str) -> str:
+    step, spec, (declared, index) = session.states[run].step(name), spec_of(session, run, name), split_item(name)
+    if (call := step.call) and call.signals is not None:
+        choices = (("--signal", call.signals), ("--update", call.updates))
+        return " or ".join(f"{flag} {'|'.join(names)}[=PAYLOAD]" for flag, names in choices if names)
+    if spec.approval:
+        return f"--approve {declared} or --reject {declared}"
+    event = f":{'|'.join(spec.events)}" if spec.events else ""
+    return f"--signal {item_name(step.awaits or declared, index)}{event}[=PAYLOAD]"

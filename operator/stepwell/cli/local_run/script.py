@@ -1,0 +1,146 @@
+"""Turns `--signal`, `--update`, `--approve`, `--reject` and the files' WorkflowSignals into what a run will be sent."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from stepwell.api.signal import SignalSpec
+from stepwell.api.values import BadValueError, Json, parse_json
+from stepwell.cli.errors import UsageError
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.plan.plan import REJECTED, Plan, split_item
+from stepwell.engine.rules.approvals import APPROVED
+from stepwell.local.errors import SetupError
+from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, has_programs, item_name
+from stepwell.manifests import ManifestError, parse_value
+
+
+@dataclass
+class Script:
+    signals: list[SignalSpec] = field(default_factory=list)
+    """Sent at the start, since the run queues them. An update waits for a `receive`, and holds up those after it."""
+    for_children: list[SignalSpec] = field(default_factory=list)
+    """Sent to each child run, once it waits for them."""
+    keyed: list[SignalSpec] = field(default_factory=list)
+    """Those that name a Workflow and a key. Each goes to the run that holds the key, once it waits for it."""
+    votes: dict[str, list[SignalSpec]] = field(default_factory=dict)
+    """By step or item. A gate refuses early votes, so these are held until it opens."""
+    decisions: dict[str, str] = field(default_factory=dict)
+    """By step or item, the event that decides its gate each time that it opens."""
+
+    def decision_for(self, step: str) -> str | None:
+        return self.decisions.get(step) or self.decisions.get(split_item(step)[0])
+
+
+def read_script(
+    plan: Plan,
+    run: str,
+    filed: Sequence[SignalSpec],
+    flags: Sequence[str],
+    approve: Sequence[str],
+    reject: Sequence[str],
+    children: Sequence[Plan] = (),
+    index: int | None = None,
+    updates: Sequence[str] = (),
+    order: Sequence[str] = (),
+) -> Script:
+    """`children` are the plans of the Workflows that the run may start."""
+    script, plans = Script(keyed=[each for each in filed if not each.run]), [plan, *children]
+    for signal in (each.model_copy(update={"run": run}) for each in filed if each.run):
+        held = signal.name in gates(plan)
+        (script.votes.setdefault(item_name(signal.name, signal.index), []) if held else script.signals).append(signal)
+    for is_update, text in _in_order(flags, updates, order):
+        signal = _update(plans, run, text) if is_update else _from_flag(plans, run, text, index)
+        if is_for_children := _may_take(children, signal):
+            script.for_children.append(signal)
+        if not is_for_children or _may_take([plan], signal) or (not is_update and _is_unclaimed(plans, signal)):
+            script.signals.append(signal)
+    for flag, steps, event in (("--approve", approve, APPROVED), ("--reject", reject, REJECTED)):
+        for text in steps:
+            step, item = _address(plans, flag, text, index)
+            check_gate([gate for each in plans for gate in gates(each)], step, flag)
+            if script.decisions.setdefault(item_name(step, item), event) != event:
+                raise UsageError(f"step {item_name(step, item)!r} has both --approve and --reject; keep one")
+    if index is not None and not (flags or approve or reject):
+        raise UsageError("--index names the item that --signal, --approve or --reject is for; pass one of those too")
+    return script
+
+
+def make_signal(
+    run: str, name: str, event: str | None, payload: str | None, index: int | None = None, *, update: bool = False
+) -> SignalSpec:
+    fields = {"run": run, "name": name, "event": event, "payload": parse_payload(payload), "index": index}
+    return checked(SignalSpec, "signal", fields | {"update": update})
+
+
+def _in_order(signals: Sequence[str], updates: Sequence[str], order: Sequence[str]) -> Iterator[tuple[bool, str]]:
+    """Each flag's text, and whether it is an update."""
+    left = {"signals": list(signals), "updates": list(updates)}
+    for kind in (*order, *(kind for kind, texts in left.items() for _ in texts)):
+        if left.get(kind):
+            yield kind == "updates", left[kind].pop(0)
+
+
+def _may_take(plans: Sequence[Plan], signal: SignalSpec) -> bool:
+    return has_programs(plans) or (not signal.update and signal.name in _awaited(plans))
+
+
+def _is_unclaimed(plans: Sequence[Plan], signal: SignalSpec) -> bool:
+    """Then it may be for a custom action of the first Workflow."""
+    return signal.name not in _awaited(plans) and has_custom_actions(plans[:1])
+
+
+def _update(plans: Sequence[Plan], run: str, text: str) -> SignalSpec:
+    name, equals, payload = text.partition("=")
+    if not has_programs(plans):
+        raise UsageError(f"--update {name}: only a program takes updates, and the Workflow has none; use --signal")
+    try:
+        return make_signal(run, name, None, payload if equals else None, update=True)
+    except SetupError as error:
+        raise UsageError(f"--update {name}: {error}") from None
+
+
+def _awaited(plans: Sequence[Plan]) -> set[str]:
+    return {step.awaits for plan in plans for step in plan.steps.values() if step.spec.signal and step.awaits}
+
+
+def _address(plans: Sequence[Plan], flag: str, text: str, index: int | None) -> tuple[str, int | None]:
+    """The name and the index in `NAME[3]`, or else `NAME` and that of --index."""
+    if text not in _awaited(plans) and (item := re.fullmatch(r"(.+)\[([0-9]{1,9})\]", text)):
+        text, index = item[1], int(item[2])
+    takers = [step.spec for plan in plans for step in plan.steps.values() if step.awaits == text]
+    if index is not None and takers and all(step.for_each is None for step in takers):
+        raise UsageError(f"{flag} {text}: step {takers[0].name!r} has no forEach, and so no items; leave the index out")
+    return text, index
+
+
+def _from_flag(plans: Sequence[Plan], run: str, text: str, index: int | None) -> SignalSpec:
+    head, equals, payload = text.partition("=")
+    awaited = _awaited(plans)
+    # A name may hold colons itself.
+    is_whole = head in awaited or (head.rpartition("[")[0] in awaited and head.endswith("]")) or ":" not in head
+    # A program is given only a signal's payload.
+    is_whole |= has_programs(plans) and head.rpartition(":")[0].partition("[")[0] not in awaited
+    name, event = (head, None) if is_whole else head.rsplit(":", 1)
+    name, index = _address(plans, "--signal", name, index)
+    if name not in awaited and any(name in gates(plan) for plan in plans):
+        raise UsageError(f"--signal {name}: that step is an approval; pass --approve {name} or --reject {name}")
+    # A custom action or a program may wait for any name.
+    if name not in awaited and not has_custom_actions(plans) and not has_programs(plans):
+        remedy = suggest(name, awaited) if awaited else "the Workflow takes no signals, so leave it out"
+        raise UsageError(f"--signal: no step waits for {name!r}; {remedy}")
+    try:
+        return make_signal(run, name, event, payload if equals else None, index)
+    except SetupError as error:
+        raise UsageError(f"--signal {head}: {error}") from None
+
+
+def parse_payload(text: str | None) -> Json:
+    if text is None:
+        return None
+    try:
+        return parse_value(text) if text.startswith(("{", "[")) else parse_json(text)
+    except ManifestError as error:
+        raise SetupError(f"the payload starts with {text[0]}, so it must be JSON or YAML: {error.message}") from None
+    except BadValueError:
+        return text

@@ -1,0 +1,1 @@
+"""Formats runs and tables for the terminal."""

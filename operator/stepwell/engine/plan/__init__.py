@@ -1,0 +1,1 @@
+"""A compiled definition, and what it is made of."""

@@ -1,0 +1,54 @@
+"""Who may decide at a gate, and when it is decided."""
+
+from stepwell.api.durations import format_time
+from stepwell.api.signal import SignalSpec
+from stepwell.api.values import Json, Object, as_message, to_text
+from stepwell.engine.plan.plan import REJECTED, PlannedStep
+from stepwell.engine.rules import attempts, flow
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Success
+
+APPROVED = "approved"
+_TIMESTAMP_STEP = 1000
+
+
+def refusal(turn: Turn, gate: PlannedStep, signal: SignalSpec, sent_at: int) -> tuple[str, str] | None:
+    assert gate.spec.approval is not None
+    state, approvers = turn.state.step(gate.name), gate.spec.approval.approvers
+    if signal.event not in (APPROVED, REJECTED):
+        return "UndeclaredEvent", f"step {gate.name!r} is an approval; set `event` to {APPROVED} or {REJECTED}"
+    # Kubernetes rounds the time of sending down to a second.
+    is_too_early = state.gate_opened_at is None or sent_at + _TIMESTAMP_STEP <= state.gate_opened_at
+    if is_too_early or not turn.state.is_in_time(gate.name, sent_at):
+        return "GateNotOpen", f"step {gate.name!r} was not waiting for a decision; send one only while it is Waiting"
+    if signal.actor is None:
+        return "NotAnApprover", "an approval needs `actor`; set it to the user name that `kubectl auth whoami` shows"
+    is_listed = signal.actor in approvers.users or not set(signal.groups).isdisjoint(approvers.groups)
+    if (approvers.users or approvers.groups) and not is_listed:
+        remedy = "a member of an approving group must name it in `groups`" if approvers.groups else "ask one of them"
+        return "NotAnApprover", f"{signal.actor} is not among the approvers of step {gate.name!r}; {remedy}"
+    if signal.event == APPROVED and any(earlier.actor == signal.actor for earlier in state.votes):
+        return "AlreadyApproved", f"{signal.actor} has approved already; the quorum needs someone else"
+    return None
+
+
+def vote(turn: Turn, gate: PlannedStep, signal: SignalSpec, identity: Object) -> None:
+    assert gate.spec.approval is not None
+    comment = _comment(signal.payload)
+    turn.record(
+        (facts.Approved if signal.event == APPROVED else facts.Rejected)(step=gate.name, note=comment, **identity)
+    )
+    votes = turn.state.step(gate.name).votes
+    by = [{"actor": each.actor, "at": format_time(each.at), "comment": each.comment} for each in votes]
+    if signal.event == REJECTED:
+        message = f"{signal.actor} rejected it" + (f": {comment}" if comment else "")
+        attempts.reject(turn, gate, message, {"decision": REJECTED, "by": by[-1:]})
+    elif len(votes) >= gate.spec.approval.quorum:
+        attempts.succeed(turn, gate, Success({"decision": APPROVED, "by": by}))
+    flow.follow(turn, gate)
+
+
+def _comment(payload: Json) -> str | None:
+    comment = payload.get("comment", payload) if isinstance(payload, dict) else payload
+    return None if comment in (None, {}) else as_message(to_text(comment))

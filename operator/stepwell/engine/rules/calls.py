@@ -1,0 +1,58 @@
+"""A program's calls. Each is a step that no plan lists, so retries, timers, signals and executors serve it as any."""
+
+from stepwell.api import limits
+from stepwell.api.values import Json, Object, to_json
+from stepwell.engine.definition.actions import describe_disabled
+from stepwell.engine.definition.problems import suggest
+from stepwell.engine.plan.plan import compensation_of
+from stepwell.engine.rules.attempts import fail_step, start_attempt, succeed
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Fault, Success
+
+
+def make(turn: Turn, name: str, call: facts.Call, given: Object, result: Success | Fault | None = None) -> None:
+    """`result` is that of a call which the program has carried out itself."""
+    turn.record(facts.CallMade(step=name, call=call, input=given, size=size_of(given)))
+    step = turn.step(name)
+    if fault := result if isinstance(result, Fault) else _refusal(turn, call, given):
+        fail_step(turn, step, fault)
+        return
+    start_attempt(turn, step)
+    if isinstance(result, Success) and not turn.state.step(name).has_ended:
+        succeed(turn, step, result)
+
+
+def plan_compensation(turn: Turn, name: str, call: facts.Call, given: Object) -> None:
+    turn.record(
+        facts.CompensationPlanned(step=name, undo=facts.PlannedCall(call=call, input=given), size=size_of(given))
+    )
+
+
+def compensate(turn: Turn, name: str) -> None:
+    if undo := turn.state.step(name).undo:
+        make(turn, compensation_of(name), undo.call, undo.input)
+        return
+    fault = Fault("UnknownCompensation", "the program never said how to undo the call; undo it by hand")
+    make(turn, compensation_of(name), facts.Call(kind="compensation", target=name), {}, fault)
+
+
+def _refusal(turn: Turn, call: facts.Call, given: Object) -> Fault | None:
+    """It depends on the installation, so it is recorded as the call's failure, and replays the same anywhere."""
+    plan, name = turn.plan, call.target
+    if call.kind == "job" and "job" not in call.spec:
+        known = plan.program.jobs if plan.program else {}
+        return Fault("UnknownJob", f"the program declares no Job {name!r}; add it to jobs=, or {suggest(name, known)}")
+    if call.kind != "action":
+        return None
+    if (signature := plan.catalog.get(name)) is None:
+        return Fault("UnknownAction", f"no action is named {name!r}; {suggest(name, plan.catalog)}")
+    if signature.disabled:
+        return Fault("UnknownAction", describe_disabled(name))
+    for secret in sorted(signature.readable_secrets(given) - plan.secrets):
+        return Fault("Forbidden", f"the program may not read Secret {secret!r}; add it to secrets= of its decorator")
+    return None
+
+
+def size_of(given: Json) -> int:
+    return len(to_json(given).encode()) + limits.STEP_OVERHEAD_BYTES

@@ -1,0 +1,152 @@
+"""What a state calls for. Effects are derived, never remembered, so recovery is the ordinary path."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from stepwell.api.names import Ref, digest
+from stepwell.api.run import StepPhase
+from stepwell.api.steps import Step
+from stepwell.api.values import Object
+from stepwell.api.workflow import Workspace
+from stepwell.engine.plan.plan import Plan, Role, notification_of, split_item
+from stepwell.engine.rules.lookup import planned
+from stepwell.engine.state.facts import Prelude
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attempt:
+    """Work that should be under way."""
+
+    run: Ref
+    workflow: str
+    labels: dict[str, str]
+    trigger: str | None
+    step: Step
+    is_cleanup: bool
+    number: int
+    idempotency_key: str
+    deferrals: int
+    input: Object
+    container: Object | None
+    service_account: str | None
+    timeout: int | None
+    deadline: int | None
+    queued: bool
+    released_until: int | None
+    """Until then it belongs to an operator that is shutting down."""
+    job: str | None
+    """The Job that is known to have been created for it."""
+    child: str | None = None
+    """The same for a child run."""
+    crashes: int = 0
+    claim: str | None = None
+    prelude: Prelude | None = None
+    workspace: Workspace | None = None
+    parent: str | None = None
+    depth: int = 0
+    secrets: frozenset[str] = frozenset()
+    """The Secrets that nodes which it adds may read."""
+    bucket: str | None = None
+    """The run's, which its Jobs and children share."""
+
+    @cached_property
+    def kind(self) -> str:
+        """Which executor carries it out."""
+        if self.number == 0:
+            return "prelude"
+        return next((kind for kind in ("job", "workflow", "external") if getattr(self.step, kind)), "action")
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.step.name, self.number
+
+
+def idempotency_key(run: Ref, name: str, step: StepState) -> str:
+    return step.key or digest(run.uid, name)[:32]
+
+
+def running_attempts(run: Ref, plan: Plan, state: RunState, bucket: str | None = None) -> Iterator[Attempt]:
+    for name in state.open:
+        if state.steps[name].phase is StepPhase.RUNNING and name not in state.fans:
+            yield _attempt(run, plan, state, name, bucket)
+
+
+def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
+    """Attempts that are over, and whose Pods or child runs may not be."""
+    for name, step in state.steps.items():
+        is_open = step.phase is StepPhase.RUNNING
+        # An attempt gets its Job or child only once the earlier ones have stopped.
+        is_clear = step.job or step.child if is_open else step.phase is StepPhase.SUCCEEDED
+        if is_clear or step.attempts <= is_open or step.reason == "ChildFailed":
+            continue
+        attempt = replace(_attempt(run, plan, state, name), queued=False)
+        if attempt.kind in ("job", "workflow"):
+            yield from (replace(attempt, number=number + 1) for number in range(step.attempts - is_open))
+
+
+def follows(plan: Plan, later: str, earlier: str) -> bool:
+    """Whether a step is meant to begin only after another has ended. A program's calls may depend on any."""
+    if plan.spec.program:
+        return True
+    target, source = split_item(later.removeprefix(notification_of("")))[0], split_item(earlier)[0]
+    if target == source:
+        return plan.steps[source].spec.parallelism is not None
+    reached: set[str] = set()
+    unvisited = [source]
+    while unvisited:
+        found = set(plan.graph.successors.get(unvisited.pop(), ())) - reached
+        reached |= found
+        unvisited += found
+    return target in reached
+
+
+def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | None = None) -> Attempt:
+    step, its_plan = state.steps[name], planned(plan, state, name)
+    return Attempt(
+        run=run,
+        workflow=state.started.workflow,
+        labels=state.started.labels,
+        trigger=(state.started.schedule or {}).get("trigger"),
+        step=its_plan.spec,
+        is_cleanup=its_plan.role is Role.CLEANUP,
+        number=step.attempts,
+        idempotency_key=idempotency_key(run, name, step),
+        deferrals=step.deferrals,
+        input=step.input or {},
+        container=step.container,
+        service_account=plan.spec.service_account_name,
+        deadline=_earliest([step.deadline, state.deadline]),
+        timeout=its_plan.timeout,
+        queued=step.queued,
+        released_until=step.released_until,
+        job=step.job,
+        child=step.child,
+        crashes=step.crashes,
+        claim=step.claim,
+        prelude=step.prelude,
+        workspace=plan.spec.workspace,
+        parent=state.started.parent,
+        depth=state.started.depth,
+        secrets=plan.secrets,
+        bucket=bucket,
+    )
+
+
+def next_wake(state: RunState) -> int | None:
+    """When time alone will next change the run."""
+    if state.start is None or state.end:
+        return None
+    times = [state.deadline]
+    if not state.is_paused and any(name in state.fans and not state.fans[name].running for name in state.open):
+        times.append(state.at)
+    for step in (state.steps[name] for name in state.open):
+        is_held_back = state.is_paused and step.waits_out_suspension
+        times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]
+    return _earliest(times)
+
+
+def _earliest(times: list[int | None]) -> int | None:
+    return min((time for time in times if time is not None), default=None)

@@ -1,0 +1,203 @@
+"""Control flow: where an ended step leads, and when the steps after it may start."""
+
+from collections.abc import Iterable
+
+from stepwell.api.run import Lateness, RunPhase, StepPhase
+from stepwell.api.values import as_message
+from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.plan.plan import (
+    ERROR,
+    OK,
+    Graph,
+    PlannedRoute,
+    PlannedStep,
+    Role,
+    is_failure_event,
+    notification_of,
+    split_item,
+)
+from stepwell.engine.rules import for_each, nodes
+from stepwell.engine.rules.attempts import begin_step, fail_step
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.variables import outcome_variables
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Fault
+from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES, StepState
+
+
+def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome: RunPhase = RunPhase.FAILED) -> None:
+    """The first cause stands."""
+    if turn.state.halt is None:
+        turn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
+
+
+def follow(turn: Turn, step: PlannedStep) -> None:
+    """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
+    state = turn.state.step(step.name)
+    _end_stale_notification(turn, step.name.removeprefix(notification_of("")))
+    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH or split_item(step.name)[1] is not None:
+        return
+    if state.node:
+        _follow_node(turn, step.name, state.node.root)
+        return
+    try:
+        if state.phase is StepPhase.SUCCEEDED:
+            _follow_success(turn, step)
+        elif state.phase is StepPhase.FAILED:
+            _follow_failure(turn, step)
+        elif state.reason == CONDITION_FALSE:
+            _carry_on(turn, step)
+    except ExpressionError as error:
+        failure = f" (the step had failed: {state.message})" if state.error else ""
+        halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
+    turn.ready += turn.plan.graph.successors[step.name]
+
+
+def _follow_node(turn: Turn, name: str, root: str) -> None:
+    if turn.state.step(name).phase is StepPhase.FAILED:
+        halt(turn, "StepFailed", describe_failure(turn, name), name)
+    elif root not in turn.state.unfinished_nodes:
+        turn.ready += turn.plan.graph.successors[root]
+
+
+def _end_stale_notification(turn: Turn, gate: str) -> None:
+    """A call that is under way may finish, but nobody is told later of a gate that has closed."""
+    name = notification_of(gate)
+    is_idle = turn.state.step(name).phase in OPEN_PHASES - {StepPhase.RUNNING}
+    if is_idle and turn.state.step(gate).gate_opened_at is None:
+        turn.record(facts.StepCancelled(step=name, reason="GateClosed", message="the gate closed first"))
+
+
+def describe_failure(turn: Turn, name: str) -> str:
+    state = turn.state.step(name)
+    tries = f" after {state.attempts} attempts" if state.attempts > 1 else ""
+    return f"step {name!r} failed{tries} ({state.reason}): {state.message}"
+
+
+def routes_for_ending(step: PlannedStep, state: StepState) -> list[PlannedRoute]:
+    """The routes for the event that it ended with, in the order in which they are tried."""
+    events = dict.fromkeys((state.event, ERROR) if state.phase is StepPhase.FAILED else (state.event,))
+    return [route for event in events for route in step.routes if route.spec.event == event]
+
+
+def routes_for_carrying_on(step: PlannedStep) -> list[PlannedRoute]:
+    """After a false `when`, or a failure that is tolerated."""
+    return [route for route in step.routes if route.spec.event == OK and not route.reads_output]
+
+
+def _follow_success(turn: Turn, step: PlannedStep) -> None:
+    state = turn.state.step(step.name)
+    has_routes = any(not is_failure_event(step.spec, route.spec.event) for route in step.routes)
+    if has_routes and not _take_first(turn, step, routes_for_ending(step, state)):
+        message = (
+            f"step {step.name!r} ended with {state.event!r} and none of its routes matched; add one without `when`"
+        )
+        halt(turn, "NoRouteMatched", message, step.name)
+
+
+def _follow_failure(turn: Turn, step: PlannedStep) -> None:
+    if _take_first(turn, step, routes_for_ending(step, turn.state.step(step.name))):
+        return
+    if step.spec.continue_on_error:
+        turn.record(facts.FailureTolerated(step=step.name))
+        _carry_on(turn, step)
+    else:
+        halt(turn, "StepFailed", describe_failure(turn, step.name), step.name)
+
+
+def _carry_on(turn: Turn, step: PlannedStep) -> None:
+    _take_first(turn, step, routes_for_carrying_on(step))
+
+
+def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
+    state = turn.state.step(step.name)
+    for route in routes:
+        try:
+            matches = route.when is None or route.when.holds(turn.scope(outcome_variables(state.output, state.error)))
+        except ExpressionError as error:
+            raise ExpressionError(f"next[{route.index}].when: {error}") from None
+        if matches:
+            to, recovery = tuple(route.spec.to), route.spec.recovery
+            turn.record(facts.RouteChosen(step=step.name, route=route.index, to=to, recovery=recovery))
+            return True
+    return False
+
+
+def advance(turn: Turn) -> None:
+    for name in [name for name in turn.state.fans if not turn.state.step(name).has_ended]:
+        _advance_items(turn, turn.plan.steps[name])
+    for name in turn.unstarted_nodes():
+        if not turn.state.halt and not turn.state.is_paused and nodes.is_ready(turn, name):
+            start(turn, node := turn.step(name))
+            follow(turn, node)
+    _advance_graph(turn)
+
+
+def _advance_items(turn: Turn, step: PlannedStep) -> None:
+    for name in for_each.launchable(turn, step):
+        start(turn, turn.step(name))
+    for name in for_each.doomed(turn, step):
+        turn.record(facts.StepCancelled(step=name, reason="ItemFailed", message="another item failed while it waited"))
+        _end_stale_notification(turn, name)
+    for_each.close_if_done(turn, step)
+    follow(turn, step)
+
+
+def predecessors(graph: Graph, name: str) -> list[str]:
+    return [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
+
+
+def is_behind(state: RunState, name: str) -> bool:
+    """Whether the steps that follow it need wait for it no longer."""
+    return state.step(name).has_ended and name not in state.unfinished_nodes
+
+
+def _advance_graph(turn: Turn) -> None:
+    """Start or skip each ready step whose predecessors have all ended, and go on from those that end at once."""
+    graph, state = turn.plan.graph, turn.state
+    # A predecessor that has ended is looked at once, however many others a step has.
+    awaited: dict[str, list[str]] = {}
+    for name in turn.ready:  # The list grows meanwhile.
+        if state.halt or state.is_paused:
+            break
+        if name in state.steps:
+            continue
+        if name not in awaited:
+            awaited[name] = predecessors(graph, name)
+        while awaited[name] and is_behind(state, awaited[name][-1]):
+            awaited[name].pop()
+        is_escalated = any(state.step(late).lateness is Lateness.ESCALATED for late in graph.escalators[name])
+        if awaited[name] and not is_escalated:
+            continue
+        step = turn.plan.steps[name]
+        if is_escalated or _is_selected(turn, name):
+            start(turn, step)
+        else:
+            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED))
+        follow(turn, step)
+    turn.ready = []
+
+
+def _is_selected(turn: Turn, name: str) -> bool:
+    graph, steps = turn.plan.graph, turn.state.steps
+    routers = graph.routers[name]
+    is_chosen = not routers or name in graph.start or any(name in steps[router].chosen for router in routers)
+    return is_chosen and not graph.escalators[name] and all(steps[earlier].carries_on for earlier in graph.after[name])
+
+
+def start(turn: Turn, step: PlannedStep) -> None:
+    if step.role is Role.GRAPH and (inherited := turn.state.inherited(step.name)) and inherited.succeeded:
+        turn.record(facts.StepReused(step=step.name))
+        return
+    try:
+        wanted = step.when is None or step.when.holds(turn.scope())
+    except ExpressionError as error:
+        fail_step(turn, step, Fault("ExpressionError", f"when: {error}"))
+        return
+    if wanted and step.for_each is not None:
+        for_each.open_fan(turn, step)
+    elif wanted:
+        begin_step(turn, step)
+    else:
+        turn.record(facts.StepSkipped(step=step.name, reason=CONDITION_FALSE))

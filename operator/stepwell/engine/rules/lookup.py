@@ -1,0 +1,57 @@
+"""Finds what a name in a run's state stands for. Items, nodes and calls are steps too, though no plan lists them."""
+
+from dataclasses import replace
+
+from stepwell.api.durations import parse_duration
+from stepwell.api.nodes import Node
+from stepwell.api.steps import Step, unchecked_step
+from stepwell.api.values import Object
+from stepwell.engine.definition.programs import compile_job
+from stepwell.engine.expressions.expression import parse_expression
+from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan, PlannedStep, Role, split_item
+from stepwell.engine.state.facts import Call
+from stepwell.engine.state.run import RunState
+
+
+def planned(plan: Plan, state: RunState, name: str) -> PlannedStep:
+    known = state.step(name)
+    if known.node:
+        node = Node.model_validate(known.node.spec)
+        spec = unchecked_step(name=name, action=node.action, retry=node.retry, timeout=node.timeout)
+        return _unlisted(plan, spec, Role.GRAPH, node.input)
+    if known.call:
+        return _call(plan, name, known.call, known.input or {})
+    declared, index = split_item(name)
+    step = plan.steps[declared]
+    return step if index is None else step.item(name)
+
+
+def _call(plan: Plan, name: str, call: Call, given: Object) -> PlannedStep:
+    spec = Step.model_validate({"name": "call", **call.spec}).model_copy(update={"name": name})
+    step = _unlisted(plan, spec, Role.CALL if call.number else Role.CLEANUP, given)
+    if spec.job:
+        return replace(step, container=compile_job(call.target, spec.job, []))
+    if spec.signal or call.signals is not None:
+        return replace(step, awaits=call.target)
+    return step
+
+
+def _unlisted(plan: Plan, spec: Step, role: Role, given: Object) -> PlannedStep:
+    timeout = spec.timeout or (DEFAULT_ACTION_TIMEOUT if spec.action else None)
+    return PlannedStep(
+        spec=spec,
+        role=role,
+        path=(),
+        signature=plan.catalog.get(spec.action or ""),
+        retry_when=parse_expression(spec.retry.when) if spec.retry.when else None,
+        timeout=parse_duration(timeout) if timeout else None,
+        input=given,
+        routes=(),
+        awaits=None,
+        when=None,
+        output_schema=None,
+        container=None,
+        sleep=spec.sleep,
+        question=None,
+        key=spec.idempotency_key,
+    )

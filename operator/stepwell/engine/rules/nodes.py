@@ -1,0 +1,72 @@
+"""Takes the nodes that an action has added into its run, together with its success, and says which may start."""
+
+from collections.abc import Sequence
+
+from stepwell.api import limits
+from stepwell.api.names import digest
+from stepwell.api.nodes import Node
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Object, to_json
+from stepwell.engine.plan.plan import PlannedStep, Role, node_of, split_item
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.rendering import state_overflow
+from stepwell.engine.state import facts
+from stepwell.engine.state.reports import Batch, Fault
+from stepwell.engine.state.step import RECORDED
+
+INVALID_NODES = "InvalidNodes"
+
+
+def refusal(turn: Turn, step: PlannedStep, batches: Sequence[Batch], output_size: int) -> Fault | None:
+    if not batches:
+        return None
+    if step.role is Role.CALL:
+        return Fault(INVALID_NODES, "a program's call cannot add nodes; return the work, and let the program call it")
+    if step.role is not Role.GRAPH:
+        return Fault(INVALID_NODES, "a compensation, a notification or `finally` cannot add nodes; add them in a step")
+    if step.spec.cache:
+        return Fault(INVALID_NODES, "a cached result would come without its nodes; remove `cache` from this step")
+    known = _known(turn)
+    for batch in batches:
+        if known.get(batch.key, _digest(batch)) != _digest(batch):
+            return Fault(INVALID_NODES, f"the run has other nodes under the key {batch.key!r}; give these their own")
+    new = [node for batch in batches if batch.key not in known for node in batch.nodes]
+    if turn.state.node_count + len(new) > limits.NODES:
+        return Fault(INVALID_NODES, f"the run would pass its limit of {limits.NODES:,} nodes; use `forEach`")
+    return state_overflow(turn, output_size + sum(map(_size, new)))
+
+
+def add(turn: Turn, step: PlannedStep, batches: Sequence[Batch]) -> None:
+    known = _known(turn) if batches else {}
+    own = turn.state.step(step.name).node
+    root = own.root if own else split_item(step.name)[0]
+    for batch in (batch for batch in batches if batch.key not in known):
+        identity = _digest(batch)
+        for node in batch.nodes:
+            name = node_of(batch.key, node.name)
+            added = facts.AddedNode(producer=step.name, root=root, batch=identity, spec=_stored(node))
+            turn.record(facts.NodeAdded(step=name, node=added, size=_size(node)))
+            if not batch.scheduled:
+                turn.record(facts.StepSkipped(step=name, reason=RECORDED))
+
+
+def is_ready(turn: Turn, name: str) -> bool:
+    node, key = turn.state.step(name).node, name.partition("/")[0]
+    assert node is not None
+    return all(turn.state.step(node_of(key, each)).phase is StepPhase.SUCCEEDED for each in node.spec.get("after", ()))
+
+
+def _known(turn: Turn) -> dict[str, str]:
+    return {name.partition("/")[0]: step.node.batch for name, step in turn.state.steps.items() if step.node}
+
+
+def _stored(node: Node) -> Object:
+    return node.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def _size(node: Node) -> int:
+    return len(to_json(node.input).encode())
+
+
+def _digest(batch: Batch) -> str:
+    return digest(batch.scheduled, *sorted(to_json(_stored(node)) for node in batch.nodes))[:16]

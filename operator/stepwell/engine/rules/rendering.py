@@ -1,0 +1,51 @@
+"""Renders what a step needs in order to start, within the limits."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from stepwell.api import limits
+from stepwell.api.durations import parse_duration
+from stepwell.api.values import BadValueError, Json, Object, check_value
+from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.expressions.templates import render
+from stepwell.engine.plan.plan import PlannedStep
+from stepwell.engine.rules.decision import Turn
+from stepwell.engine.state.reports import Fault
+
+T = TypeVar("T")
+
+
+class CannotStartError(Exception):
+    def __init__(self, reason: str, message: str) -> None:
+        self.fault = Fault(reason, message)
+
+
+def rendered(
+    turn: Turn, step: PlannedStep, field: str, tree: Json, limit: int, convert: Callable[[Any], T]
+) -> tuple[T, int]:
+    """The value, and its size."""
+    try:
+        value = render(tree, turn.scope_of(step), limit)
+        size = check_value(value, limit)
+        return convert(value), size
+    except ExpressionError as error:
+        raise CannotStartError("ExpressionError", str(error)) from None
+    except BadValueError as error:
+        raise CannotStartError("InvalidInput", error.describe(field)) from None
+    except ValueError as error:
+        raise CannotStartError("ExpressionError", f"{field}: {error}") from None
+
+
+def state_overflow(turn: Turn, growth: int) -> Fault | None:
+    if turn.state.size + growth <= limits.RUN_STATE_BYTES:
+        return None
+    limit = limits.describe_size(limits.RUN_STATE_BYTES)
+    return Fault("StateTooLarge", f"the run's inputs and outputs pass the limit of {limit}; pass names, not data")
+
+
+def due_times(turn: Turn, step: PlannedStep) -> Object:
+    deadline = step.spec.deadline
+    if deadline is None or turn.state.step(step.name).attempts:
+        return {}
+    due_at = turn.now + parse_duration(deadline.within)
+    return {"due_at": due_at, "due_soon_at": due_at - parse_duration(deadline.due_soon) if deadline.due_soon else None}

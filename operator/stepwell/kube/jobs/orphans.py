@@ -1,0 +1,51 @@
+"""Stops the Jobs that no attempt wants: an operator may have died before it could, or the Job was created late."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from stepwell.api.names import RUN, RUN_LABEL, Ref
+from stepwell.api.run import StepPhase
+from stepwell.api.values import Object
+from stepwell.kube.jobs.observed import Sighting, is_owned_by
+from stepwell.kube.jobs.verdicts import has_work_left
+from stepwell.kube.kinds import JOB
+from stepwell.kube.store import KubeStore
+from stepwell.runtime.executors.containers import job_name
+from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.tasks import Tasks, persistently
+
+_GATHER_SECONDS = 1
+
+
+class Strays:
+    """A run's state is read once for all of its Jobs in a list, since reading it costs more the larger the run is."""
+
+    def __init__(self, store: KubeStore, tasks: Tasks, is_followed: Callable[[Ref], bool]) -> None:
+        self._store, self._tasks, self._is_followed = store, tasks, is_followed
+        self._suspects: dict[tuple[str, str], list[Object]] = {}
+
+    def suspect(self, job: Object, at_once: bool = False) -> None:
+        address = job["metadata"]["namespace"], job["metadata"]["labels"].get(RUN_LABEL, "")
+        if address not in self._suspects:
+            self._tasks.spawn(self._check_after(0 if at_once else _GATHER_SECONDS, *address))
+        self._suspects.setdefault(address, []).append(job)
+
+    async def _check_after(self, seconds: float, namespace: str, run: str) -> None:
+        await asyncio.sleep(seconds)
+        if jobs := [job for job in self._suspects.pop((namespace, run)) if not self._is_followed(Ref.of(job))]:
+            await persistently(f"check the Jobs of run {namespace}/{run}", partial(self._check, namespace, run, jobs))
+
+    async def _check(self, namespace: str, name: str, jobs: list[Object]) -> None:
+        resource = await self._store.get(RUN, namespace, name)
+        if resource is None:
+            return
+        run, state = Ref.of(resource), (await Ledger.load(self._store, resource)).state
+        running = (step for step in state.open if state.step(step).phase is StepPhase.RUNNING)
+        wanted = {job_name(run, step, state.step(step).attempts) for step in running}
+        for ref in (Ref.of(job) for job in jobs if is_owned_by(job, run.uid)):
+            if ref.name not in wanted:
+                sighting = Sighting(self._store, run, ref.name)
+                await sighting.refresh()
+                if has_work_left(sighting.pod):
+                    await self._store.delete(JOB, namespace, ref.name, ref.uid)

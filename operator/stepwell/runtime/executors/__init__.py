@@ -1,0 +1,1 @@
+"""The executors that need no Kubernetes API of their own, and what all executors share."""

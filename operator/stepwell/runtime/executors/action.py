@@ -1,0 +1,156 @@
+"""Runs action steps as coroutines, within limits, and keeps the Secrets that they read out of what is stored."""
+
+import asyncio
+import base64
+import contextlib
+import logging
+import threading
+from collections.abc import Callable, Mapping
+
+from pydantic import ValidationError
+
+from stepwell.actions.base import (
+    STEP_LOGGER,
+    Action,
+    ActionContext,
+    ActionError,
+    Defer,
+    Event,
+    FinalError,
+    InvalidActionError,
+    WaitForSignal,
+)
+from stepwell.api.names import SECRET
+from stepwell.api.values import BadValueError, check_storable
+from stepwell.engine.definition.actions import describe_disabled, describe_fields
+from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.plan.plan import OK
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
+from stepwell.runtime.executors.action_spawns import AttemptOffspring
+from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
+from stepwell.runtime.ports import Clock, Store, StoreError
+
+logger = logging.getLogger("stepwell")
+
+
+class _Lines:
+    """Brings an attempt's lines to the event loop from any thread, until the attempt is over."""
+
+    def __init__(self, show: Callable[[Update], None]) -> None:
+        self.is_open = True
+        self._show, self._loop, self._thread = show, asyncio.get_running_loop(), threading.get_ident()
+
+    def __call__(self, line: Line) -> None:
+        if self.is_open and threading.get_ident() == self._thread:
+            self._show(line)
+        elif self.is_open:
+            with contextlib.suppress(RuntimeError):  # The loop has closed.
+                self._loop.call_soon_threadsafe(self, line)
+
+
+class ActionRunner:
+    outlives_operator = False
+
+    def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
+        self._actions, self._store, self._clock = actions, store, clock
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        redactor, keep = Redactor(), _Lines(show)
+        try:
+            # The engine records the timeout. This one stops the work even if that write cannot be made.
+            async with asyncio.timeout(attempt.timeout and attempt.timeout / 1000 + 1):
+                return redactor.clean(await self._call(attempt, redactor, keep))
+        except TimeoutError:
+            return Fault("Timeout", "the attempt did not end in time", retryable=True)
+        finally:
+            keep.is_open = False
+
+    async def recover(self, attempt: Attempt) -> Report:
+        return Report(attempt.step.name, attempt.number, self._clock(), Orphaned(attempt.crashes))
+
+    async def release(self, attempt: Attempt) -> None:
+        """A cancelled coroutine leaves nothing behind."""
+
+    async def _call(self, attempt: Attempt, redactor: Redactor, keep: _Lines) -> Outcome:
+        name = attempt.step.action or ""
+        action = self._actions.get(name)
+        if action and action.signature.disabled:
+            return Fault("UnknownAction", describe_disabled(name))
+        if action is None or action.call is None:
+            return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
+        try:
+            given = _parse_input(action.signature, attempt)
+            offspring = AttemptOffspring(attempt, self._actions, self._store, redactor)
+            context = self._context(attempt, action.signature, redactor, keep, offspring)
+            return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
+        except InvalidActionError as error:
+            return Fault("InvalidAction", str(error))
+        except BadValueError as error:
+            return Fault("InvalidOutput", error.describe("output"))
+        except ActionError as error:
+            return Fault(error.reason, error.message, error.retryable, None, error.status, error.retry_after_ms)
+        except (Exception, SystemExit, asyncio.CancelledError) as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError from error
+            crash = f"the action crashed: {redactor.traceback_of(error)}"
+            logger.error("%s", crash)
+            keep(Line("error", crash.rstrip()))
+            return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
+
+    def _context(
+        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, offspring: AttemptOffspring
+    ) -> ActionContext:
+        readable = signature.readable_secrets(attempt.input)
+
+        async def read_secret(name: str, key: str) -> str:
+            if name not in readable:
+                raise InvalidActionError(
+                    f"the action may not read Secret {name!r}; add it to secrets= of its decorator"
+                )
+            return redactor.remember(await self._read_secret(attempt.run.namespace, name, key))
+
+        return ActionContext(
+            namespace=attempt.run.namespace,
+            workflow=attempt.workflow,
+            run=attempt.run.name,
+            step=attempt.step.name,
+            attempt=attempt.number,
+            idempotency_key=attempt.idempotency_key,
+            deferrals=attempt.deferrals,
+            read_secret=read_secret,
+            offspring=offspring,
+            logger=RedactingLogger(STEP_LOGGER, redactor, keep),
+        )
+
+    async def _read_secret(self, namespace: str, name: str, key: str) -> str:
+        try:
+            secret = await self._store.get(SECRET, namespace, name)
+        except StoreError as error:
+            raise ActionError("SecretUnavailable", f"cannot read Secret {name!r}: {error}", retryable=True) from None
+        if secret is None or key not in (secret.get("data") or {}):
+            missing = f"there is no Secret {name!r}" if secret is None else f"Secret {name!r} has no key {key!r}"
+            raise ActionError("SecretUnavailable", f"{missing} in namespace {namespace!r}; create it", retryable=True)
+        try:
+            return base64.b64decode(secret["data"][key]).decode()
+        except ValueError:
+            message = f"key {key!r} of Secret {name!r} is not UTF-8 text; store it as text"
+            raise ActionError("SecretUnavailable", message, retryable=False) from None
+
+
+def _parse_input(signature: Signature, attempt: Attempt) -> object:
+    try:
+        return signature.parse(attempt.input)
+    except ValidationError as error:
+        assert signature.input is not None
+        raise FinalError(describe_fields(signature.input, error, "with"), reason="InvalidInput") from None
+
+
+def _as_outcome(result: object, batches: tuple[Batch, ...]) -> Outcome:
+    if isinstance(result, Defer | WaitForSignal):
+        if batches:
+            raise InvalidActionError("nodes join the run with a success; add them in a call that returns an output")
+        return result.as_outcome()
+    output, event = (result.output, result.name) if isinstance(result, Event) else (result, OK)
+    check_storable(output)
+    return Success(output, event, batches=batches)

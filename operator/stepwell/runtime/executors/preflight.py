@@ -1,0 +1,67 @@
+"""The executor for what comes before a step's first attempt: a look in the cache, and the wait for a slot."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from stepwell.api.names import generated_name
+from stepwell.engine.plan.plan import split_item
+from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.state.reports import Cleared, Outcome, Progress, Update
+from stepwell.runtime.concurrency.leases import Holder, Slot
+from stepwell.runtime.concurrency.semaphores import Slots, UnfinishedRun
+from stepwell.runtime.concurrency.wait_queue import Request, Verdict
+from stepwell.runtime.executors.cache import Cache
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.tasks import persistently
+
+
+class PreludeExecutor:
+    outlives_operator = True
+    """It has no effect that the next operator cannot take up."""
+
+    def __init__(
+        self, slots: Slots, cache: Cache, find_run: Callable[[str], UnfinishedRun | None], clock: Clock
+    ) -> None:
+        self._slots, self._cache, self._find_run, self._clock = slots, cache, find_run, clock
+
+    async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
+        assert attempt.prelude is not None
+        # The claim keeps the step's place in line across a restart.
+        since = int(attempt.claim) if attempt.claim else self._clock()
+        look_up = partial(persistently, "read the cache", partial(self._cache.look_up, attempt))
+        cached = await look_up()
+        if cached is None and attempt.prelude.slot is not None:
+            await self._take_slot(attempt, attempt.prelude.slot, attempt.prelude.limit, since, show)
+            cached = await look_up()
+        return cached or Cleared()
+
+    async def recover(self, attempt: Attempt) -> None:
+        return None
+
+    async def release(self, attempt: Attempt) -> None:
+        """The slot is held until the step ends, which is later than this."""
+
+    async def _take_slot(
+        self, attempt: Attempt, key: str, limit: int, since: int, show: Callable[[Update], None]
+    ) -> None:
+        run, answered = self._find_run(attempt.run.uid), asyncio.Event()
+        assert run is not None
+        request = Request(
+            slot=Slot(attempt.run.namespace, generated_name("stepwell-step", key), key),
+            holder=Holder(attempt.run.name, attempt.run.uid, attempt.workflow, attempt.step.name),
+            limit=limit,
+            policy="Queue",
+            priority=run.resource["spec"].get("priority", 0),
+            age=(since, split_item(attempt.step.name)[1] or 0),
+            on_answer=answered.set,
+        )
+        self._slots.ask(request)
+        try:
+            while request.answer is None or request.answer.verdict is not Verdict.GRANTED:
+                if request.answer:
+                    show(Progress(message=request.answer.message, claim=str(since)))
+                await answered.wait()
+                answered.clear()
+        finally:
+            self._slots.withdraw(request)

@@ -1,0 +1,248 @@
+"""The runtime's front door: it is told what the store holds, and keeps one reconciler for each unfinished run."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection
+from dataclasses import replace
+from functools import partial
+
+from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, Kind, Ref
+from stepwell.api.values import Object
+from stepwell.runtime.concurrency.capacity import Capacity
+from stepwell.runtime.concurrency.initial_sync import Roll
+from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.definition_sweep import DefinitionSweep
+from stepwell.runtime.executors.cache import Cache
+from stepwell.runtime.executors.child_run import Children
+from stepwell.runtime.executors.preflight import PreludeExecutor
+from stepwell.runtime.ports import Executor
+from stepwell.runtime.runs.reconciler import Commons, Reconciler
+from stepwell.runtime.runs.retention import Retention
+from stepwell.runtime.services import Services
+from stepwell.runtime.signals.addresses import Address
+from stepwell.runtime.signals.router import PostOffice
+from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.tasks import persistently
+from stepwell.runtime.workflows.reconciler import WorkflowKeeper
+
+_WRITE_SECONDS = 1
+_DELETED_KEPT = 1024
+
+
+class Supervisor:
+    def __init__(self, services: Services) -> None:
+        self._children = Children(services.store, services.tasks, services.shard, services.running_jobs)
+        self._active: dict[str, Reconciler] = {}
+        self._roll, self._cache = Roll(services, self.observe_run), Cache(services)
+        self._slots = Slots(services, self._roll, self._active.get)
+        prelude = PreludeExecutor(self._slots, self._cache, self._active.get, services.clock)
+        own: dict[str, Executor] = {"workflow": self._children, "prelude": prelude}
+        self._services = services = replace(services, executors={**own, **services.executors})
+        self.workflows = WorkflowKeeper(services)
+        self._retention = Retention(services, self.workflows.note_success)
+        self.post = PostOffice(services, self._slots, self._wake)
+        self._slots.on_change = self.post.route
+        self._capacity = Capacity(services, self._roll.recovered)
+        self._commons = Commons(self.post, self._roll, self._slots, self._cache, self._capacity)
+        self._editions: dict[Address, tuple[str, int]] = {}
+        self._by_name: dict[Address, Reconciler] = {}
+        self._maybe_pending: set[Reconciler] = set()
+        # A read can show that a run is gone while the watch has yet to show its earlier versions.
+        self._deleted: dict[str, None] = {}
+        self._stopping = False
+        self._definition_sweep = DefinitionSweep(services, self.unfinished, self._retention)
+
+    def observe(self, kind: Kind, resource: Object, deleted: bool, listed: bool = False) -> None:
+        """`listed` says that the news comes from a list, not from a change."""
+        if kind == SIGNAL:
+            self.post.observe(resource, deleted=deleted, listed=listed)
+        elif kind == LEASE:
+            self._slots.observe_lease(resource, deleted)
+        elif kind == RUN and deleted:
+            self._miss(Ref.of(resource))
+        elif kind == RUN:
+            if listed and not self._is_known(resource["metadata"]["uid"]):
+                self._deleted.pop(resource["metadata"]["uid"], None)  # As after etcd is restored.
+                self._roll.note_gap()
+            self.observe_run(resource)
+        elif kind == WORKFLOW and deleted:
+            self.workflows.forget(ref := Ref.of(resource))
+            self._editions.pop((ref.namespace, ref.name), None)
+        elif kind == WORKFLOW:
+            self.observe_workflow(resource)
+
+    def observe_workflow(self, workflow: Object) -> None:
+        if self._stopping:
+            return
+        self.workflows.observe(workflow)
+        ref = Ref.of(workflow)
+        edition = ref.uid, workflow["metadata"]["generation"]
+        is_edited = self._editions.get((ref.namespace, ref.name)) != edition
+        self._editions[ref.namespace, ref.name] = edition
+        self._maybe_pending = {run for run in self._maybe_pending if run.ledger.state.start is None}
+        for run in self._maybe_pending:
+            is_its_own = (run.ref.namespace, run.resource["spec"]["workflow"]) == (ref.namespace, ref.name)
+            if is_its_own and not run.is_stalled and (is_edited or not run.ticket.is_in_line):
+                self._roll.expect(run.ref)
+                run.poke()
+
+    def observe_run(self, resource: Object) -> None:
+        ref, is_own = Ref.of(resource), self._services.shard.owns(resource)
+        if ref.uid in self._deleted:
+            return
+        if is_own:
+            self._children.observe(resource)
+        if "deletionTimestamp" in resource["metadata"]:
+            self.forget_run(ref)
+        elif ref.uid in self._active:
+            self._active[ref.uid].observe(resource)
+        elif not is_own:
+            self._children.note_move(resource)
+        elif self._stopping or ref.uid in self._retention.runs:
+            return
+        elif is_finished(resource):
+            self._retention.add(resource)
+            self.post.route((ref.namespace, ref.name))
+        else:
+            run = Reconciler(self._services, self._commons, resource, self._on_finished, self.forget_run, self._let_go)
+            self._active[ref.uid] = self._by_name[ref.namespace, ref.name] = run
+            self._maybe_pending.add(run)
+            self._roll.add(ref)
+            run.poke()
+
+    def observe_child(self, resource: Object, deleted: bool) -> None:
+        """Of a run of this shard's, but on another."""
+        if deleted or "deletionTimestamp" in resource["metadata"]:
+            self._children.forget(Ref.of(resource))
+        else:
+            self._children.observe(resource)
+
+    def _miss(self, ref: Ref) -> None:
+        """To a watch or a list with a selector, a run that has gone to another shard looks deleted."""
+        if self._services.shard.is_alone:
+            self.forget_run(ref)
+        else:
+            self._retention.forget(ref.uid)
+            what = f"look for run {ref.namespace}/{ref.name}"
+            self._services.tasks.spawn(persistently(what, partial(self._look_for, ref)))
+
+    async def _look_for(self, ref: Ref) -> None:
+        current = await self._services.store.get(RUN, ref.namespace, ref.name)
+        if current is None or Ref.of(current) != ref:
+            self.forget_run(ref)
+        else:
+            self.observe_run(current)
+
+    def _let_go(self, resource: Object) -> None:
+        ref = Ref.of(resource)
+        self._active[ref.uid].workers.let_go()
+        self._retire(ref.uid, has_moved=True)
+        self._children.note_move(resource)
+
+    def forget_run(self, ref: Ref) -> None:
+        """The run has been deleted: its work stops at once."""
+        if run := self._active.get(ref.uid):
+            run.workers.match([])
+            self._deleted[ref.uid] = None
+            if len(self._deleted) > _DELETED_KEPT:
+                del self._deleted[next(iter(self._deleted))]
+        self._retire(ref.uid)
+        self._children.forget(ref)
+        self._roll.remove(ref)
+        self._retention.forget(ref.uid)
+        if self._services.mirror is not None:
+            self._services.mirror.mark_deleted(ref.uid)
+
+    @property
+    def unfinished(self) -> Collection[Reconciler]:
+        return self._active.values()
+
+    async def sweep(self) -> set[str]:
+        """Catch the deletions that a broken watch missed, and drop what is unused.
+
+        Returns the runs that exist: those of all shards if this is the first, and otherwise its own.
+        """
+        store, shard = self._services.store, self._services.shard
+        # Only a run that was known before the list began can be judged by its absence.
+        known = [run.ref for run in self._active.values()] + [run.ref for run in self._retention.runs.values()]
+        listed = {
+            run["metadata"]["uid"]: shard.owns(run)
+            async for run in store.scan(RUN, label=None if shard.is_first else shard.selector, metadata_only=True)
+            if "deletionTimestamp" not in run["metadata"]
+        }
+        for ref in known:
+            if not listed.get(ref.uid):
+                self._miss(ref)
+        await self.workflows.sweep()
+        if all(self._is_known(uid) for uid, is_own in listed.items() if is_own):
+            await self._definition_sweep.run()
+            await self._slots.sweep()
+        if shard.is_first:
+            await self._cache.sweep()
+        return set(listed)
+
+    async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
+        """Record which actions are still this operator's, let another lead, and then give those time to end."""
+        self._stopping = True
+        self.post.close()
+        self._slots.close()
+        self._capacity.close()
+        self.workflows.close()
+        self._retention.close()
+        until = self._services.clock() + round((grace_seconds + _WRITE_SECONDS) * 1000)
+        draining = [task for run in self._active.values() for task in run.workers.hand_over(until)]
+        for run in list(self._active.values()):
+            if not run.task:
+                self._retire(run.ref.uid)
+        await self._finish_writing()
+        await on_handed_over()
+        if draining:
+            await asyncio.wait(draining, timeout=grace_seconds)
+        for task in draining:
+            task.cancel()
+        await self._finish_writing()
+        await self.abandon()
+
+    async def _finish_writing(self) -> None:
+        if writing := [run.task for run in self._active.values() if run.task]:
+            await asyncio.wait(writing, timeout=_WRITE_SECONDS)
+
+    async def abandon(self) -> None:
+        """End every task, and write nothing more."""
+        self._stopping = True
+        self.post.close()
+        self._slots.close()
+        self._capacity.close()
+        for uid in list(self._active):
+            self._retire(uid)
+        self.workflows.close()
+        self._retention.close()
+        await self._services.tasks.cancel()
+
+    def _on_finished(self, resource: Object, ledger: Ledger) -> None:
+        self._retire(resource["metadata"]["uid"])
+        self._children.observe(resource)
+        if not self._stopping:
+            self._retention.add(resource, ledger)
+
+    def _retire(self, uid: str, has_moved: bool = False) -> None:
+        if run := self._active.pop(uid, None):
+            self._maybe_pending.discard(run)
+            stops = run.workers.stopping.steps
+            run.close()
+            self._roll.remove(run.ref)
+            if has_moved:
+                self._slots.let_go(run.ref)
+            else:
+                self._slots.forget(run.ref, stops)
+            if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
+                del self._by_name[address]
+                self.post.route(address)
+
+    def _is_known(self, uid: str) -> bool:
+        return uid in self._active or uid in self._retention.runs
+
+    def _wake(self, address: Address) -> bool:
+        if run := self._by_name.get(address):
+            run.poke()
+        return run is not None

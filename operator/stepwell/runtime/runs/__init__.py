@@ -1,0 +1,1 @@
+"""Reconciles WorkflowRuns: starts them, stores each decision, dispatches their attempts, and deletes old ones."""

@@ -1,0 +1,128 @@
+"""Takes a Pending run to its first decision."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from stepwell.api.buckets import BUCKET_LABEL, bucket_for, move_to
+from stepwell.api.durations import format_duration, parse_duration, parse_time
+from stepwell.api.names import (
+    CHECKED_ANNOTATION,
+    KEY_LABEL,
+    REPLAY_LABEL,
+    RUN_LABEL,
+    TRIGGER_LABEL,
+    WORKFLOW_LABEL,
+    Ref,
+    inherited_labels,
+    key_label,
+)
+from stepwell.api.run import RunSpec
+from stepwell.api.values import Object
+from stepwell.engine import decide
+from stepwell.engine.definition.problems import summarise
+from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.rules.concurrency import run_key
+from stepwell.engine.rules.decision import Context, Decision
+from stepwell.engine.rules.replay import UnsafeReplayError
+from stepwell.engine.state.run import RunState
+from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, Ticket
+from stepwell.runtime.runs.replays import source_of, with_relatives
+from stepwell.runtime.services import Services
+from stepwell.runtime.storage.definitions import NotFound
+
+WORKFLOW_WAIT = parse_duration("5m")
+
+
+@dataclass(frozen=True)
+class Opening:
+    decision: Decision
+    missing_labels: dict[str, str]
+    context: Context | None = None
+
+
+def created_at(run: Object) -> int:
+    return parse_time(run["metadata"]["creationTimestamp"])
+
+
+def gives_up_at(run: Object, state: RunState, now: int) -> int:
+    """On a missing Workflow. A run that has stood in line had one, so its wait begins when it finds it gone."""
+    if ARRIVAL_LABEL not in (run["metadata"].get("labels") or {}):
+        return created_at(run) + WORKFLOW_WAIT
+    return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
+
+
+async def open_run(services: Services, run: Object, state: RunState, ticket: Ticket) -> Opening:
+    ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
+
+    def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
+        ticket.leave()
+        return Opening(decision, missing_labels(run, spec, labels or {}, decision.state))
+
+    if spec.cancel:
+        return without_plan(decide.withdraw(state, run, services.clock()))
+    try:
+        source = await source_of(services, ref.namespace, spec)
+    except UnsafeReplayError as error:
+        return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error), run=run))
+    if source and spec.version is None:
+        compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
+    elif isinstance(
+        found := await services.definitions.find(ref.namespace, spec, _checked_against(run, ticket)), NotFound
+    ):
+        if (now := services.clock()) < gives_up_at(run, state, now):
+            return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
+        message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
+        return without_plan(decide.refuse(state, now, "WorkflowNotFound", message, run=run))
+    else:
+        compiled, labels, holder = found.compiled, inherited_labels(found.workflow), Ref.of(found.workflow)
+    if (plan := compiled.plan) is None or compiled.problems:
+        message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"
+        return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan, run), labels)
+    await services.definitions.pin(holder, compiled)
+    source = source and await with_relatives(services, source, plan)
+    context = services.context(ref, plan)
+    decision = await services.calculator.run(
+        ref.namespace,
+        plan.fingerprint,
+        lambda: decide.begin(context, state, run, labels, services.clock(), source),
+        is_pure=not plan.program,
+    )
+    if plan.spec.concurrency is None or decision.state.start is None:
+        ticket.leave()
+        return Opening(decision, missing_labels(run, spec, labels, decision.state), context)
+    try:
+        render_key = partial(run_key, context, decision.state)
+        key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
+    except ExpressionError as error:
+        return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
+    missing = missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
+    if (bucket := bucket_for(ref.namespace, key)) != (run["metadata"].get("labels") or {}).get(BUCKET_LABEL):
+        missing |= move_to(run, bucket)
+    if not services.shard.has(bucket):  # One leader has a key's whole line.
+        ticket.leave()
+        return Opening(Decision(state, services.clock(), has_more=True), missing)
+    instead = ticket.instead_of_starting(plan, key, state, services.clock())
+    return Opening(instead, missing) if instead else Opening(decision, missing, context)
+
+
+def _checked_against(run: Object, ticket: Ticket) -> int | None:
+    """A run that has had to wait takes the Workflow as it is now."""
+    noted = (run["metadata"].get("annotations") or {}).get(CHECKED_ANNOTATION, "")
+    is_new = not ticket.is_in_line and not run.get("status")
+    return int(noted) if is_new and noted.isascii() and noted.isdigit() and len(noted) < 20 else None
+
+
+def missing_labels(
+    run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState | None = None
+) -> dict[str, str]:
+    """The webhook sets most of them as the run is created, which saves a write."""
+    present = run["metadata"].get("labels") or {}
+    slot = state.start.schedule if state and state.start else run["spec"].get("schedule")
+    own = {
+        WORKFLOW_LABEL: spec.workflow,
+        RUN_LABEL: run["metadata"].get("name") or None,  # With generateName, the webhook sees none.
+        TRIGGER_LABEL: slot and slot["trigger"],
+        REPLAY_LABEL: spec.replay and spec.replay.run,
+    }
+    wanted = inherited | present | {key: value for key, value in own.items() if isinstance(value, str)}
+    return {key: value for key, value in wanted.items() if present.get(key) != value}

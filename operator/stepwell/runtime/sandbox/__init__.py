@@ -1,0 +1,1 @@
+"""Keeps costly expressions and decisions away from the event loop, and limits what they use."""

@@ -1,0 +1,1 @@
+"""Routes WorkflowSignals to the runs that they are addressed to."""

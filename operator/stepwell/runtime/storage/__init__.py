@@ -1,0 +1,1 @@
+"""How runs, definitions and blobs are encoded, written and read back."""

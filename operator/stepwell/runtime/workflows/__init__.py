@@ -1,0 +1,1 @@
+"""Reconciles Workflows: their status, their stored versions and their triggers."""
