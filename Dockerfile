@@ -1,4 +1,4 @@
-# The operator's image. tests/image replays the build stage without Docker, so keep it to ENV, WORKDIR, COPY and RUN.
+# The operator's image. tests/integration/image replays the build stage without Docker, so keep it to ENV, WORKDIR, COPY and RUN.
 ARG PYTHON_VERSION=3.11
 
 FROM python:${PYTHON_VERSION}-slim AS build

@@ -4,7 +4,7 @@ PEER := .venv/bench/.ready
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header
 ACTIONLINT := github.com/rhysd/actionlint/cmd/actionlint@v1.7.12
 OPERATOR ?= 1
-# Arguments for the command, as in: make test ARGS='tests/engine -k retry', make kind ARGS='--values mine.yaml'
+# Arguments for the command, as in: make test ARGS='tests/unit/engine -k retry', make kind ARGS='--values mine.yaml'
 ARGS ?=
 
 .PHONY: help demo test node-test cluster-test bench chaos simulate lint up down kind generate lock format
@@ -27,10 +27,10 @@ cluster-test: $(READY) ## Test the chart and the image on the cluster that KUBEC
 	$(BIN)/python -m pytest -o testpaths=tests/cluster $(ARGS)
 
 bench: $(READY) $(PEER) ## Measure speed and memory beside their baselines
-	@$(BIN)/python -m benchmarks $(ARGS)
+	@$(BIN)/python -m tests.benchmarks $(ARGS)
 
 chaos: $(READY) ## Run many workflows while the operator and its servers are killed
-	$(BIN)/python -m chaos $(ARGS)
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 simulate: $(READY) ## Run the seeded simulation of faults
 	$(BIN)/python -m tests.simulation $(ARGS)
@@ -62,13 +62,13 @@ format: $(READY) ## Format the code
 
 lock: ## Lock the dependencies after a change to pyproject.toml
 	$(LOCK) pyproject.toml --group dev --output-file requirements.lock
-	$(LOCK) --group bench --constraints requirements.lock --output-file benchmarks/requirements.lock
+	$(LOCK) --group bench --constraints requirements.lock --output-file tests/benchmarks/requirements.lock
 
 $(READY): pyproject.toml requirements.lock hack/bootstrap.sh
 	@hack/bootstrap.sh
 	@touch $@
 
-$(PEER): benchmarks/requirements.lock | $(READY)
+$(PEER): tests/benchmarks/requirements.lock | $(READY)
 	@$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
 	@$(BIN)/uv pip sync --quiet --compile-bytecode --python $(@D)/bin/python --require-hashes $<
 	@touch $@

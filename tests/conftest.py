@@ -1,7 +1,9 @@
 """The cluster and the Postgres that the tests share. Each starts when a test first asks for it."""
 
+import asyncio
 import os
 import shutil
+import signal
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +14,27 @@ from hack import binaries
 from hack.cluster import PROGRAMS, Cluster
 from hack.files import remove_tree
 from hack.postgres import Postgres
+from tests.support.runtime import World
+
+_TESTS = Path(__file__).resolve().parent
+
+
+def pytest_configure():
+    # A shell has what it starts in the background ignore Ctrl-C, and the commands under test would inherit that.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_ignore_collect(collection_path):
+    # They install into whatever cluster KUBECONFIG names, or need root. pytest does not ask about a path it was given.
+    return collection_path.resolve() in (_TESTS / "cluster", _TESTS / "realnode") or None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # Two processes share the suite. The end-to-end tests mostly wait, and use one cluster and operator.
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("e2e" if item.nodeid.startswith("tests/e2e/") else "rest"))
 
 
 @dataclass(frozen=True)
@@ -78,3 +101,14 @@ def user_without_name(monkeypatch):
     for variable in ("LOGNAME", "USER", "LNAME", "USERNAME", "PGUSER"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+
+
+@pytest.fixture
+async def world():
+    world = World()
+    before = asyncio.all_tasks()
+    world.start()
+    yield world
+    await world.crash()
+    leaked = {task for task in asyncio.all_tasks() - before if task is not asyncio.current_task()}
+    assert not leaked

@@ -6,14 +6,14 @@ from random import Random
 
 import pytest
 
-from chaos import checks
-from chaos.cases import Case, Send, mix
-from chaos.evidence import Evidence, Run
-from chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Strike
-from chaos.service import Call
-from chaos.workflows import workflows
 from stepwell.engine.status import project
-from tests.e2e.tables import fold
+from tests.chaos import checks
+from tests.chaos.cases import Case, Send, mix
+from tests.chaos.evidence import Evidence, Run
+from tests.chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Strike
+from tests.chaos.service import Call
+from tests.chaos.workflows import workflows
+from tests.support.tables import fold
 
 HISTORY = [
     (0, "RunStarted", None, {"by": "me", "workflow": "run-key", "fingerprint": "f", "input": {}, "stepCount": 3}),

@@ -1,8 +1,8 @@
 """The bundled Postgres, as a user sees it."""
 
 from tests.cluster.queries import ask
-from tests.e2e.steps import constant
-from tests.e2e.waiting import until
+from tests.support.steps import constant
+from tests.support.waiting import until
 
 
 def archive_run(namespace, name):

@@ -1,7 +1,7 @@
 """Work of each kind, held halfway while something happens to the operator."""
 
 from tests.cluster.service_pod import ServicePod
-from tests.e2e.steps import action, chain, job, wait_for
+from tests.support.steps import action, chain, job, wait_for
 
 
 class InFlight:

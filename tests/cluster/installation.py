@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from hack.release import CHART, NAME, NAMESPACE
 from tests.cluster.ownership import MARK
-from tests.e2e.api import RefusedError, path_of, typed
-from tests.e2e.steps import action
-from tests.e2e.waiting import until
+from tests.support.api import RefusedError, path_of, typed
+from tests.support.steps import action
+from tests.support.waiting import until
 
 _RESTRICTED = "pod-security.kubernetes.io/enforce=restricted"
 _ROLLOUT = "--timeout=150s"

@@ -5,7 +5,7 @@ import subprocess
 import threading
 
 from hack.release import NAMESPACE
-from tests.e2e.api import path_of
+from tests.support.api import path_of
 
 _COMPONENT = "app.kubernetes.io/component"
 _LOG_LINES = 30

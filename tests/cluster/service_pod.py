@@ -2,7 +2,7 @@
 
 import json
 
-from tests.e2e.waiting import until
+from tests.support.waiting import until
 
 _NAME = "service"
 _PROGRAM = """

@@ -4,8 +4,8 @@ import pytest
 
 from hack.release import NAMESPACE
 from tests.cluster.values import ANY_USER, EXAMPLES, FULL
-from tests.e2e.api import RefusedError, path_of
-from tests.e2e.steps import IMAGE, constant, job
+from tests.support.api import RefusedError, path_of
+from tests.support.steps import IMAGE, constant, job
 
 ENFORCE = "pod-security.kubernetes.io/enforce"
 CONFINED = {

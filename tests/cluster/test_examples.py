@@ -6,8 +6,8 @@ import yaml
 from tests.cluster.queries import ask
 from tests.cluster.service_pod import ServicePod
 from tests.cluster.values import EXAMPLES, FULL
-from tests.e2e.namespace import Run
-from tests.e2e.waiting import until
+from tests.support.namespace import Run
+from tests.support.waiting import until
 
 # The outputs of those that end by themselves.
 OUTPUTS = {

@@ -7,8 +7,8 @@ import pytest
 
 from hack.release import NAME
 from tests.cluster.queries import ask
-from tests.e2e.api import RefusedError
-from tests.e2e.steps import action, constant, wait_for
+from tests.support.api import RefusedError
+from tests.support.steps import action, constant, wait_for
 
 
 def test_the_notes_can_be_pasted_straight_after_the_install(installation, new_namespace, cluster, tmp_path):

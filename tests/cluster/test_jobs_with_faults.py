@@ -4,8 +4,8 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.runtime.services import system_clock
-from tests.e2e.steps import container, job
-from tests.e2e.waiting import until
+from tests.support.steps import container, job
+from tests.support.waiting import until
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 """A leader that dies with work in flight."""
 
 from tests.cluster.in_flight import InFlight
-from tests.e2e.waiting import until
+from tests.support.waiting import until
 
 
 def test_a_killed_leader_loses_nothing_and_repeats_no_job(installation, namespace):

@@ -8,8 +8,8 @@ from tests.cluster.history import archive_run, archived_output
 from tests.cluster.in_flight import InFlight
 from tests.cluster.values import FULL
 from tests.cluster.writing import no_write_refused
-from tests.e2e.operator_process import merged
-from tests.e2e.steps import chain, job, wait_for
+from tests.support.operator_process import merged
+from tests.support.steps import chain, job, wait_for
 
 # Each has several rollouts.
 pytestmark = pytest.mark.timeout(600)

@@ -4,8 +4,8 @@ import threading
 import time
 from contextlib import contextmanager
 
-from tests.e2e.steps import constant
-from tests.e2e.waiting import until
+from tests.support.steps import constant
+from tests.support.waiting import until
 
 _PAUSE_SECONDS = 0.1
 

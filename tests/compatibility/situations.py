@@ -4,7 +4,7 @@ import asyncio
 import importlib
 
 from tests.compatibility.stage import deploy
-from tests.runtime.world import chain, work
+from tests.support.runtime import chain, work
 
 FIRST = work("first", give="done")
 PADDING = "x" * 2000

@@ -13,7 +13,7 @@ from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.engine.plan.catalog import Signature
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
-from tests.runtime.world import World, clock
+from tests.support.runtime import World, clock
 
 RECORDED = Path(__file__).with_name("recorded")
 SETS = sorted(file.parent for file in RECORDED.glob("*/surface.json"))

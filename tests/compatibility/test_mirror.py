@@ -14,8 +14,8 @@ from stepwell.mirror.database import Database
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.reader import read_run
 from tests.compatibility import stage
-from tests.e2e.tables import Tables, fold
-from tests.runtime.world import NAMESPACE
+from tests.support.runtime import NAMESPACE
+from tests.support.tables import Tables, fold
 
 
 async def migrate(url):

@@ -13,11 +13,7 @@ README = CHECKOUT / "README.md"
 PAGES = sorted(
     [
         *CHECKOUT.glob("*.md"),
-        *(
-            page
-            for folder in ("benchmarks", "charts", "docs", "examples")
-            for page in (CHECKOUT / folder).rglob("*.md")
-        ),
+        *(page for folder in ("charts", "docs", "examples", "tests") for page in (CHECKOUT / folder).rglob("*.md")),
     ]
 )
 

@@ -1,6 +1,6 @@
 from tests.docs.pages import DOCS
 from tests.docs.transcripts import commands, save_files
-from tests.e2e.command_line import invoke
+from tests.support.command_line import invoke
 
 
 def test_the_translated_example_is_valid_and_runs(tmp_path, monkeypatch):

@@ -6,11 +6,11 @@ import pytest
 
 from hack.commands import Commands
 from hack.release import Release
-from tests.e2e.api import Api
-from tests.e2e.namespace import Namespace
-from tests.e2e.operator_process import Operator
-from tests.e2e.service import Service
-from tests.e2e.tables import Tables
+from tests.support.api import Api
+from tests.support.namespace import Namespace
+from tests.support.operator_process import Operator
+from tests.support.service import Service
+from tests.support.tables import Tables
 
 _OPERATOR = pytest.StashKey[Operator]()
 _NAMESPACES = pytest.StashKey[list[Namespace]]()

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.e2e.api import RefusedError, path_of, typed
-from tests.e2e.namespace import Run
-from tests.e2e.steps import FOR_EVER, call, constant, job
+from tests.support.api import RefusedError, path_of, typed
+from tests.support.namespace import Run
+from tests.support.steps import FOR_EVER, call, constant, job
 
 RUNS = {"workflowruns.stepwell.dev": "create get patch"}
 

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.e2e.api import RefusedError, typed
-from tests.e2e.steps import action, constant, job
+from tests.support.api import RefusedError, typed
+from tests.support.steps import action, constant, job
 
 
 def manifest(kind, name, **spec):

@@ -2,8 +2,8 @@
 
 from contextlib import ExitStack, contextmanager
 
-from tests.e2e.steps import FOR_EVER, call, chain, constant, job
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, call, chain, constant, job
+from tests.support.waiting import until
 
 
 @contextmanager

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.e2e.api import RefusedError
-from tests.e2e.steps import action, chain, gate, unnamed, wait_for
+from tests.support.api import RefusedError
+from tests.support.steps import action, chain, gate, unnamed, wait_for
 
 APPROVERS = {"users": ["ada"], "groups": ["finance"]}
 

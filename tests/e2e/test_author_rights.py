@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.e2e.api import RefusedError, path_of, typed
-from tests.e2e.steps import IMAGE, action, constant, gate, job, undone_by, unnamed
+from tests.support.api import RefusedError, path_of, typed
+from tests.support.steps import IMAGE, action, constant, gate, job, undone_by, unnamed
 
 AUTHOR = {"workflows.stepwell.dev": "get create update patch"}
 JOBS = {"jobs.batch": "create"}

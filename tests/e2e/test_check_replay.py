@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from tests.e2e import tally
-from tests.e2e.launch import STEPWELL
-from tests.e2e.waiting import until
+from tests.support import tally
+from tests.support.launch import STEPWELL
+from tests.support.waiting import until
 
 OTHER_CALL = tally.MODULE.replace('"add"', '"plus"')
 OTHER_ENDING = tally.MODULE.replace('continue_as_new({"total": total})', "continue_as_new({})")

@@ -1,7 +1,7 @@
 """Child runs on a real API server."""
 
-from tests.e2e.namespace import Run
-from tests.e2e.steps import wait_for
+from tests.support.namespace import Run
+from tests.support.steps import wait_for
 
 
 def test_children_outlast_a_crash_and_are_cancelled_and_deleted_with_their_parent(operator, namespace):

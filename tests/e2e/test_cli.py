@@ -8,19 +8,19 @@ import re
 import signal
 import subprocess
 from functools import partial
-from pathlib import Path
 
 import pytest
 import yaml
 
+from hack.files import CHECKOUT
 from stepwell.cli.commands import waiting
 from stepwell.runtime.storage.ledger import open_envelope
-from tests.e2e import tally
-from tests.e2e.api import typed
-from tests.e2e.command_line import invoke
-from tests.e2e.launch import STEPWELL
-from tests.e2e.steps import action, chain, constant, gate, retry, wait_for
-from tests.e2e.waiting import until
+from tests.support import tally
+from tests.support.api import typed
+from tests.support.command_line import invoke
+from tests.support.launch import STEPWELL
+from tests.support.steps import action, chain, constant, gate, retry, wait_for
+from tests.support.waiting import until
 
 ECHO = {
     "input": {"id": {"type": "string"}, "count": {"type": "integer", "default": 1}},
@@ -292,7 +292,7 @@ def test_a_shell_completes_workflows(shop, cluster, monkeypatch):
 
 
 def test_the_documented_client_works(shop, environment, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "python-client.md").read_text()
+    page = (CHECKOUT / "docs" / "python-client.md").read_text()
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace('"shop"', repr(shop.name))
     shop.define("order", wait_for("paid"), input={"orderId": {"type": "string"}}, output={"ok": True})
     monkeypatch.setenv("KUBECONFIG", environment["KUBECONFIG"])

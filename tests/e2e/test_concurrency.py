@@ -1,7 +1,7 @@
 """Slots in Leases, the cache and the cap on Jobs, under the chart's rights."""
 
-from tests.e2e.steps import FOR_EVER, call, job, wait_for
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, call, job, wait_for
+from tests.support.waiting import until
 
 
 def in_phase(run, phase):

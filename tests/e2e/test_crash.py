@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.e2e.steps import FOR_EVER, call, chain, constant, container, gated_job, job, retry
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, call, chain, constant, container, gated_job, job, retry
+from tests.support.waiting import until
 
 # What ends by itself must outlast the wait for the other runs to get under way.
 LONG_ENOUGH = 8

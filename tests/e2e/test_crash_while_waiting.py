@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.e2e.steps import action, call, chain, constant, gate, undone_by, wait_for
-from tests.e2e.waiting import until
+from tests.support.steps import action, call, chain, constant, gate, undone_by, wait_for
+from tests.support.waiting import until
 
 # It must outlast the kill and the sending of one signal.
 TIMEOUT = "4s"

@@ -8,11 +8,11 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.engine.plan.cron import Schedule, parse_zone
-from tests.e2e.api import RefusedError, path_of, typed
-from tests.e2e.launch import STEPWELL
-from tests.e2e.namespace import Run
-from tests.e2e.steps import constant, job
-from tests.e2e.waiting import until
+from tests.support.api import RefusedError, path_of, typed
+from tests.support.launch import STEPWELL
+from tests.support.namespace import Run
+from tests.support.steps import constant, job
+from tests.support.waiting import until
 
 SLOT = "batch.kubernetes.io/cronjob-scheduled-timestamp"
 YEARLY = {"name": "yearly", "schedule": "@yearly"}

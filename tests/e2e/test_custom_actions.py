@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.api import RefusedError
+from tests.support.api import RefusedError
 
 MODULE = """
 from decimal import Decimal

@@ -1,6 +1,6 @@
 """Workflow.status, and which definition a run gets."""
 
-from tests.e2e.steps import call, chain, constant
+from tests.support.steps import call, chain, constant
 
 OUTPUT = {"edition": "{{ steps.note.output.edition }}"}
 

@@ -1,7 +1,7 @@
 """Runs that are deleted, by hand or by retention."""
 
-from tests.e2e.steps import FOR_EVER, action, call, constant, job
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, action, call, constant, job
+from tests.support.waiting import until
 
 
 def test_deleting_a_run_stops_its_job_and_its_call(namespace, service, tables):

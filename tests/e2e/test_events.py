@@ -1,4 +1,4 @@
-from tests.e2e.steps import call, retry
+from tests.support.steps import call, retry
 
 
 def test_retries_and_failures_are_events(namespace, service):

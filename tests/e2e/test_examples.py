@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from hack.files import CHECKOUT
-from tests.e2e.namespace import Run
+from tests.support.namespace import Run
 
 EXAMPLES = sorted(path.name for path in (CHECKOUT / "examples").glob("*.yaml"))
 APPROVAL, RECOVERY = CHECKOUT / "examples" / "approval", CHECKOUT / "examples" / "payment-recovery"

@@ -4,8 +4,8 @@ import shutil
 
 import yaml
 
-from tests.e2e.steps import call, chain, constant
-from tests.e2e.waiting import until
+from tests.support.steps import call, chain, constant
+from tests.support.waiting import until
 
 
 def test_a_clean_shutdown_hands_over_while_its_action_is_still_draining(namespace, operator, service):

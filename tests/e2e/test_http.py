@@ -2,7 +2,7 @@
 
 import json
 
-from tests.e2e.steps import action, call, retry
+from tests.support.steps import action, call, retry
 
 TOKEN = "correct-horse-battery"
 

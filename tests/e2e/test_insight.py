@@ -6,8 +6,8 @@ from functools import partial
 
 import pytest
 
-from tests.e2e.command_line import invoke
-from tests.e2e.steps import action, chain, constant, gate, wait_for
+from tests.support.command_line import invoke
+from tests.support.steps import action, chain, constant, gate, wait_for
 
 
 @pytest.fixture

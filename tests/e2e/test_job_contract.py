@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.e2e.steps import chain, constant, job, retry
+from tests.support.steps import chain, constant, job, retry
 
 AWKWARD = """$(HOME) $(STEPWELL_RUN) $$ $$(X) $ 'single' "double" `tick` \\ é"""
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.e2e.steps import FOR_EVER, container, job, retry
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, container, job, retry
+from tests.support.waiting import until
 
 MISSING_IMAGE = "registry.invalid/tool:1"
 MISSING_KEY = {"name": "KEY", "valueFrom": {"secretKeyRef": {"name": "absent", "key": "key"}}}

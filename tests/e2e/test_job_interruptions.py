@@ -5,9 +5,9 @@ import pytest
 from hack.node import faults
 from stepwell.api.durations import parse_time
 from stepwell.runtime.services import system_clock
-from tests.e2e.api import path_of
-from tests.e2e.steps import FOR_EVER, container, job, retry
-from tests.e2e.waiting import until
+from tests.support.api import path_of
+from tests.support.steps import FOR_EVER, container, job, retry
+from tests.support.waiting import until
 
 FIRST_HANGS = f'if [ "$STEPWELL_ATTEMPT" = 1 ]; then {FOR_EVER}; fi; echo done > "$STEPWELL_OUTPUT"'
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.e2e.steps import FOR_EVER, chain, container, job
 from tests.e2e.test_workspace import workspace
+from tests.support.steps import FOR_EVER, chain, container, job
 
 PYTHON, NON_ROOT, NO_SHELL = "python:3.11-slim", "stepwell-test-nonroot:1", "stepwell-test-noshell:1"
 LONG = "x" * 100_000

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.e2e.steps import chain, constant, job, retry, undone_by
-from tests.e2e.waiting import until
+from tests.support.steps import chain, constant, job, retry, undone_by
+from tests.support.waiting import until
 
 READY = "echo ready"
 SLOW_TO_STOP = f"trap 'sleep 3; exit 1' TERM; {READY}; sleep 600 & wait"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.steps import action, constant
+from tests.support.steps import action, constant
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,5 @@
 from stepwell.api.buckets import bucket_for
-from tests.e2e.steps import job
+from tests.support.steps import job
 
 
 def test_runs_jobs_and_pods_are_labelled(namespace):

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from stepwell.client import ForbiddenError, NotFoundError, connect
-from tests.e2e.steps import FOR_EVER, action, chain, job, retry, wait_for
-from tests.e2e.waiting import until
+from tests.support.steps import FOR_EVER, action, chain, job, retry, wait_for
+from tests.support.waiting import until
 
 SAY = action("say", "log", {"message": "two\nlines <b>", "level": "warning"})
 FLAKY = job('echo first; echo "try $STEPWELL_ATTEMPT"; [ "$STEPWELL_ATTEMPT" = 2 ]') | {"retry": retry(2)}

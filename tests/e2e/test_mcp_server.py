@@ -2,9 +2,9 @@
 
 import json
 
-from tests.agent.session import agent_with
-from tests.e2e.namespace import Run
-from tests.e2e.steps import action, chain, gate, wait_for
+from tests.support.mcp_session import agent_with
+from tests.support.namespace import Run
+from tests.support.steps import action, chain, gate, wait_for
 
 ACTING = {"start", "signal", "update", "approve", "reject", "cancel"}
 

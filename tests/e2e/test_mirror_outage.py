@@ -3,8 +3,8 @@
 from contextlib import contextmanager
 
 from stepwell.runtime.storage.ledger import open_envelope
-from tests.e2e.steps import call, chain, constant, job
-from tests.e2e.waiting import until
+from tests.support.steps import call, chain, constant, job
+from tests.support.waiting import until
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.steps import action, call, chain, constant, job, retry
+from tests.support.steps import action, call, chain, constant, job, retry
 
 
 @pytest.fixture(scope="module")

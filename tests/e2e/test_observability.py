@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from tests.e2e.steps import action, call, constant, retry
-from tests.e2e.waiting import until
+from tests.support.steps import action, call, constant, retry
+from tests.support.waiting import until
 
 
 def test_health(operator):

@@ -7,10 +7,10 @@ import urllib3
 import yaml
 
 from hack.files import CHECKOUT
-from tests.e2e.api import RefusedError
-from tests.e2e.namespace import Run, Signal
-from tests.e2e.steps import wait_for
-from tests.e2e.waiting import until
+from tests.support.api import RefusedError
+from tests.support.namespace import Run, Signal
+from tests.support.steps import wait_for
+from tests.support.waiting import until
 
 FOLDER = CHECKOUT / "examples" / "programs"
 EXAMPLES = ("onboarding", "counter", "cart", "batch", "restock", "collector")

@@ -7,11 +7,11 @@ from contextlib import closing
 import pytest
 
 from hack.files import CHECKOUT
-from tests.e2e.steps import action, constant, wait_for
-from tests.e2e.waiting import until
-from tests.monitoring.prometheus import Prometheus
-from tests.monitoring.rendered import Monitoring
-from tests.system_packages import require_program
+from tests.integration.monitoring.prometheus import Prometheus
+from tests.integration.monitoring.rendered import Monitoring
+from tests.support.steps import action, constant, wait_for
+from tests.support.system_packages import require_program
+from tests.support.waiting import until
 
 FAILING = action("give-up", "fail", {"message": "on purpose"})
 

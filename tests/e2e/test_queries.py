@@ -3,9 +3,9 @@
 import pytest
 import urllib3
 
-from tests.e2e import tally
-from tests.e2e.steps import constant
-from tests.e2e.waiting import until
+from tests.support import tally
+from tests.support.steps import constant
+from tests.support.waiting import until
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,12 @@ from stepwell.client import connect
 from stepwell.client.errors import NotFoundError, RejectedError, UnavailableError
 from stepwell.runtime.storage.ledger import open_envelope
 from stepwell.views import runs
-from tests.e2e import tally
-from tests.e2e.api import RefusedError
-from tests.e2e.steps import action, call, chain, constant, retry, wait_for
 from tests.e2e.test_mirror_outage import outage
-from tests.e2e.waiting import until
-from tests.mirror.test_pruning import ROWS
+from tests.integration.mirror.test_pruning import ROWS
+from tests.support import tally
+from tests.support.api import RefusedError
+from tests.support.steps import action, call, chain, constant, retry, wait_for
+from tests.support.waiting import until
 
 MAY_ASK = {"workflowqueries.stepwell.dev": "create"}
 

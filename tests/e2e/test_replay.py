@@ -1,6 +1,6 @@
 """Replays, from the cluster and from the mirror."""
 
-from tests.e2e.steps import call, chain, constant, undone_by
+from tests.support.steps import call, chain, constant, undone_by
 
 
 def keys(endpoint):

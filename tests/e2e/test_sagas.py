@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.e2e.steps import call, chain, constant, job, undone_by
-from tests.e2e.waiting import until
+from tests.support.steps import call, chain, constant, job, undone_by
+from tests.support.waiting import until
 
 LONG_NAME = "reserve-" + "x" * 55
 UNDOING = f"compensate:{LONG_NAME}"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.e2e.api import RefusedError
-from tests.e2e.steps import constant, job
+from tests.support.api import RefusedError
+from tests.support.steps import constant, job
 
 INPUT = {"order": {"id": 1, "lines": [{"sku": "a"}], "note": None}, "rush": True}
 

@@ -6,11 +6,11 @@ import pytest
 import urllib3
 
 from stepwell.runtime.shard import Shard
-from tests.e2e.api import RefusedError
-from tests.e2e.launch import Launch
-from tests.e2e.operator_process import Replica
-from tests.e2e.steps import call, chain, job, wait_for
-from tests.e2e.waiting import until
+from tests.support.api import RefusedError
+from tests.support.launch import Launch
+from tests.support.operator_process import Replica
+from tests.support.steps import call, chain, job, wait_for
+from tests.support.waiting import until
 
 SHARDS = Shard(0, 2), Shard(1, 2)
 

@@ -1,6 +1,6 @@
 """SIGTERM, and the budget for attempts that a crash cuts off."""
 
-from tests.e2e.steps import call, chain
+from tests.support.steps import call, chain
 
 
 def test_a_short_action_ends_and_the_next_is_left_to_the_next_operator(namespace, operator, service):

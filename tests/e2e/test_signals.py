@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.e2e.api import RefusedError
-from tests.e2e.steps import chain, constant, wait_for
-from tests.e2e.waiting import until
+from tests.support.api import RefusedError
+from tests.support.steps import chain, constant, wait_for
+from tests.support.waiting import until
 
 
 def test_early_signals_are_consumed_once_each_in_the_order_of_sending(module_namespace, operator, tables):

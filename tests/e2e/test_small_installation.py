@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 
 from hack.release import SERVICE_ACCOUNT
-from tests.e2e.steps import call, chain, constant, job
-from tests.e2e.tables import fold
-from tests.e2e.waiting import until
+from tests.support.steps import call, chain, constant, job
+from tests.support.tables import fold
+from tests.support.waiting import until
 
 
 @pytest.fixture(scope="module")

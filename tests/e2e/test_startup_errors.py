@@ -10,7 +10,7 @@ import pytest
 from hack.cluster import Cluster
 from hack.files import remove_tree
 from hack.ports import LOOPBACK
-from tests.e2e.launch import Addresses
+from tests.support.launch import Addresses
 
 
 @pytest.fixture

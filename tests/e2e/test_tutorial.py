@@ -14,9 +14,9 @@ import pytest
 from hack.files import CHECKOUT
 from tests.docs.pages import DOCS, README
 from tests.docs.transcripts import commands, save_files
-from tests.e2e.command_line import invoke
-from tests.e2e.launch import STEPWELL
-from tests.e2e.waiting import LIMIT_SECONDS
+from tests.support.command_line import invoke
+from tests.support.launch import STEPWELL
+from tests.support.waiting import LIMIT_SECONDS
 
 # These draw on a terminal or wait for Ctrl-C, so they get a process of their own.
 _INTERACTIVE = {"watch", "ui"}

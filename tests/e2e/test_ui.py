@@ -6,8 +6,8 @@ import pytest
 import yaml
 from playwright.sync_api import expect
 
-from tests.e2e.steps import action, chain, constant, gate, retry, wait_for
-from tests.ui.browser import chromium, served
+from tests.support.browser import chromium, served
+from tests.support.steps import action, chain, constant, gate, retry, wait_for
 
 MARKUP = '<img src=x onerror="document.title=1"></pre><script>document.title=1</script>'
 LARGEST = 2**63 - 1

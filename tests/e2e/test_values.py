@@ -3,8 +3,8 @@
 import json
 import subprocess
 
-from tests.e2e.launch import STEPWELL
-from tests.e2e.steps import call
+from tests.support.launch import STEPWELL
+from tests.support.steps import call
 
 FILE = """
 apiVersion: stepwell.dev/v1alpha1

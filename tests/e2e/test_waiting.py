@@ -4,9 +4,9 @@ from contextlib import closing
 from functools import partial
 
 from hack.release import NAMESPACE
-from tests.e2e.api import path_of
-from tests.e2e.steps import call, constant, gate, retry, wait_for
-from tests.e2e.waiting import until
+from tests.support.api import path_of
+from tests.support.steps import call, constant, gate, retry, wait_for
+from tests.support.waiting import until
 
 RENEWALS = 3
 

@@ -15,9 +15,9 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from hack.files import CHECKOUT
 from hack.ports import LOOPBACK
-from tests.e2e.launch import STEPWELL
-from tests.e2e.namespace import Run
-from tests.e2e.waiting import LIMIT_SECONDS, until
+from tests.support.launch import STEPWELL
+from tests.support.namespace import Run
+from tests.support.waiting import LIMIT_SECONDS, until
 
 EXAMPLE = CHECKOUT / "examples" / "workers"
 GATED = """

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.steps import chain, job, undone_by
+from tests.support.steps import chain, job, undone_by
 
 CLAIM = "PersistentVolumeClaim"
 

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.e2e.api import typed
-from tests.e2e.steps import call, chain
+from tests.support.api import typed
+from tests.support.steps import call, chain
 
 
 @pytest.mark.parametrize("count", [1, 30])

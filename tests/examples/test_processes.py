@@ -2,13 +2,13 @@
 
 import runpy
 from datetime import timedelta
-from pathlib import Path
 
 import pytest
 
+from hack.files import CHECKOUT
 from stepwell.testing import Simulation
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = CHECKOUT / "examples"
 RECOVERY = runpy.run_path(str(EXAMPLES / "payment-recovery" / "test_recovery.py"))
 CLAIM = {"employee": "Ada", "amount": 420}
 

@@ -14,11 +14,11 @@ from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Caps, Services
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.tasks import persistently
-from tests.runtime.world import InlineCalculator
 from tests.simulation.cluster import Connection, Watch
 from tests.simulation.executors import Actions, Jobs, work
 from tests.simulation.postgres import Database
 from tests.simulation.program import follow_trees
+from tests.support.runtime import InlineCalculator
 
 _ACTIONS = {"work": Action(Signature(), work)}
 _CATALOG = Catalog({"work": _ACTIONS["work"].signature}, {"tree": declaration_of(follow_trees).declared})

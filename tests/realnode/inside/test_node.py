@@ -10,9 +10,9 @@ import pytest
 from hack import binaries
 from hack.realnode.machine import INSIDE_VARIABLE
 from tests.conftest import ClusterUnderTest
-from tests.e2e.api import Api
-from tests.e2e.namespace import Namespace
-from tests.e2e.waiting import until
+from tests.support.api import Api
+from tests.support.namespace import Namespace
+from tests.support.waiting import until
 
 USER = {"runAsUser": 1000, "runAsGroup": 1000}
 WRITE = "stat -c '%u %g %a' /data; touch /data/file"

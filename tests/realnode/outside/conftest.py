@@ -11,7 +11,7 @@ from hack.errors import SetupError
 from hack.files import CHECKOUT
 from hack.realnode import machine, throwaway
 from hack.realnode.sandbox import Sandbox
-from tests.e2e.waiting import LIMIT_SECONDS, has_ended, until
+from tests.support.waiting import LIMIT_SECONDS, has_ended, until
 
 # What a node leaves to clean up: a mount, nested cgroups, and a process that has left its session and ignores signals.
 MESS = """

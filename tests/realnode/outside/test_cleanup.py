@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from tests.e2e.waiting import until
+from tests.support.waiting import until
 
 
 def test_a_run_that_succeeds_leaves_nothing(start):

@@ -1,0 +1,1 @@
+from tests.support.actions import act, guard, secrets  # noqa: F401

@@ -1,8 +1,0 @@
-import pytest
-
-from tests.monitoring.rendered import Monitoring
-
-
-@pytest.fixture(scope="session")
-def monitoring(pytestconfig):
-    return Monitoring(pytestconfig)
