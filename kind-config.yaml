@@ -1,4 +1,4 @@
-# For machines with Docker: a cluster whose node pulls images and isolates Pods. See docs/local-cluster.md.
+# For machines with Docker: a cluster whose node pulls images and isolates Pods. See docs/development/local-cluster.md.
 kind: Cluster
 apiVersion: kind.x-k8s.io/v1alpha4
 name: stepwell

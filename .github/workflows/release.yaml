@@ -1,4 +1,4 @@
-# docs/releasing.md says which variables and secrets this needs.
+# docs/development/releasing.md says which variables and secrets this needs.
 name: Release
 
 on:
@@ -31,8 +31,8 @@ jobs:
         env:
           NAMESPACE: ${{ vars.RELEASE_NAMESPACE }}
         run: |
-          : "${REGISTRY:?Set the repository variable RELEASE_REGISTRY. See docs/releasing.md.}"
-          : "${NAMESPACE:?Set the repository variable RELEASE_NAMESPACE. See docs/releasing.md.}"
+          : "${REGISTRY:?Set the repository variable RELEASE_REGISTRY. See docs/development/releasing.md.}"
+          : "${NAMESPACE:?Set the repository variable RELEASE_NAMESPACE. See docs/development/releasing.md.}"
       - uses: actions/checkout@v5
         with: {persist-credentials: false}
       - uses: actions/setup-python@v6
@@ -73,8 +73,8 @@ jobs:
           USERNAME: ${{ secrets.RELEASE_USERNAME }}
           PASSWORD: ${{ secrets.RELEASE_PASSWORD }}
         run: |
-          : "${USERNAME:?Set the secret RELEASE_USERNAME. See docs/releasing.md.}"
-          : "${PASSWORD:?Set the secret RELEASE_PASSWORD. See docs/releasing.md.}"
+          : "${USERNAME:?Set the secret RELEASE_USERNAME. See docs/development/releasing.md.}"
+          : "${PASSWORD:?Set the secret RELEASE_PASSWORD. See docs/development/releasing.md.}"
           docker login "$REGISTRY" --username "$USERNAME" --password-stdin <<< "$PASSWORD"
           helm registry login "$REGISTRY" --username "$USERNAME" --password-stdin <<< "$PASSWORD"
       - name: Build each image, and run a workflow in it

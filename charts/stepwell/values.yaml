@@ -46,7 +46,7 @@ operator:
   workspaceGroup: ""
   # How long running actions get to end after SIGTERM. The Pod's termination grace period follows it.
   shutdownGrace: 10s
-  # What `http` steps may call although the address guard refuses it, and what they may not. See docs/actions.md.
+  # What `http` steps may call although the address guard refuses it, and what they may not. See docs/guides/actions.md.
   allowAddresses: []
   denyAddresses: []
   # debug, info, warning or error.
@@ -69,7 +69,7 @@ actions:
   disabled: []
 
 # The API by which outside workers claim `external` steps, and programs answer queries, at the Service
-# <fullname>-workers. See docs/workers.md and docs/queries.md.
+# <fullname>-workers. See docs/guides/workers.md and docs/guides/queries.md.
 workers:
   enabled: true
   # Take only tokens that were made for this audience, as in stepwell. Empty takes those that the API server does.
@@ -110,7 +110,7 @@ webhook:
     # secret:       your own. With `helm template` or Argo CD, `helm` would make a new one at every render.
     source: helm
     # For helm. Raise it to replace the certificate, which takes three upgrades: to trust the new one, to serve it, and
-    # to stop trusting the old one. See docs/install.md.
+    # to stop trusting the old one. See docs/start/install.md.
     generation: 1
     # For cert-manager, as in {kind: ClusterIssuer, name: internal}. Empty for a self-signed authority.
     issuerRef: {}

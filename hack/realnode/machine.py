@@ -14,7 +14,7 @@ from hack.realnode.shell import run
 
 INSIDE_VARIABLE = "STEPWELL_INSIDE_NODE"
 
-_ELSEWHERE = "Or run the tests on kind, as docs/real-node.md says."
+_ELSEWHERE = "Or run the tests on kind, as docs/development/real-node.md says."
 _FREE_GIB = 8
 # While the node or buildah runs.
 _COVERED = ("/run", "/var/cache", "/var/lib", "/var/log", "/var/tmp")

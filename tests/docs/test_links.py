@@ -14,15 +14,15 @@ def _resolves(page, link):
 
 def test_every_relative_link_and_anchor_resolves():
     found = [(page, link) for page in PAGES for link in links(page)]
-    assert (README, "docs/install.md#not-tried") in found
+    assert (README, "docs/start/install.md#not-tried") in found
     assert [f"{page.relative_to(CHECKOUT)}: {link}" for page, link in found if not _resolves(page, link)] == []
 
 
 def test_a_missing_file_or_heading_does_not_resolve():
     assert not _resolves(README, "docs/nothing.md")
-    assert not _resolves(README, "docs/install.md#nothing")
+    assert not _resolves(README, "docs/start/install.md#nothing")
     assert not _resolves(README, "#nothing")
 
 
 def test_the_readme_leads_to_every_page():
-    assert {f"docs/{page.name}" for page in DOCS.glob("*.md")} - set(links(README)) == set()
+    assert {str(page.relative_to(CHECKOUT)) for page in DOCS.rglob("*.md")} - set(links(README)) == set()

@@ -25,6 +25,6 @@ def test_every_field_is_on_the_page_of_its_resource(file):
     definition = yaml.safe_load(file.read_text())["spec"]
     parts = definition["versions"][0]["schema"]["openAPIV3Schema"]["properties"]
     fields = [field for part in ("spec", "status") for field in _fields(parts.get(part, {}), (part,))]
-    named = code_words(DOCS / f"{definition['names']['singular']}.md")
+    named = code_words(DOCS / f"reference/{definition['names']['singular']}.md")
     assert fields
     assert [".".join(field) for field in fields if field[-1] not in named] == []

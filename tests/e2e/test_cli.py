@@ -292,7 +292,7 @@ def test_a_shell_completes_workflows(shop, cluster, monkeypatch):
 
 
 def test_the_documented_client_works(shop, environment, monkeypatch, capsys):
-    page = (CHECKOUT / "docs" / "python-client.md").read_text()
+    page = (CHECKOUT / "docs/reference/python-api.md").read_text()
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace('"shop"', repr(shop.name))
     shop.define("order", wait_for("paid"), input={"orderId": {"type": "string"}}, output={"ok": True})
     monkeypatch.setenv("KUBECONFIG", environment["KUBECONFIG"])

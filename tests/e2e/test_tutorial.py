@@ -56,7 +56,7 @@ def _screens(screen):
         yield _ESCAPE.sub("", written.decode(errors="replace"))
 
 
-@pytest.mark.parametrize("page", [README, DOCS / "tutorial.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, DOCS / "start/tutorial.md"], ids=lambda page: page.name)
 def test_the_commands_print_what_the_page_shows(page, namespace, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(CHECKOUT / "examples")

@@ -1,4 +1,4 @@
-"""Runs the real runtime under seeded faults. See docs/reliability.md."""
+"""Runs the real runtime under seeded faults. See docs/development/reliability.md."""
 
 import argparse
 import contextlib

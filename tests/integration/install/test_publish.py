@@ -105,4 +105,4 @@ def test_the_workflow_names_a_setting_that_is_unset(job, step, unset, tmp_path):
     variables["PATH"] = os.fspath(tmp_path)
     done = subprocess.run([shutil.which("bash"), "-ec", script], env=variables, capture_output=True, text=True)
     assert done.returncode != 0
-    assert f"RELEASE_{unset}. See docs/releasing.md." in done.stderr
+    assert f"RELEASE_{unset}. See docs/development/releasing.md." in done.stderr

@@ -36,7 +36,7 @@ def test_each_alert_is_tested_both_firing_and_quiet(monitoring):
 
 
 def test_each_alert_has_a_runbook_entry_with_its_severity_commands_and_a_remedy(monitoring):
-    sections = (CHECKOUT / "docs" / "runbook.md").read_text().split("\n## ")
+    sections = (CHECKOUT / "docs/operations/runbook.md").read_text().split("\n## ")
     entries = dict(section.split("\n", 1) for section in sections if section.startswith("Stepwell"))
     assert entries.keys() == monitoring.alerts.keys()
     for alert, rule in monitoring.alerts.items():

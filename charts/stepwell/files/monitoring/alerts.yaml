@@ -1,5 +1,5 @@
 # A Prometheus rule file, for a scrape job named stepwell. The chart puts in the release's own job.
-# Each alert has an entry in docs/runbook.md, and a unit test in tests/integration/monitoring/alerts.
+# Each alert has an entry in docs/operations/runbook.md, and a unit test in tests/integration/monitoring/alerts.
 groups:
   - name: stepwell
     rules:
