@@ -6,8 +6,8 @@ from collections import deque
 
 from stepwell.api.names import BLOB, RUN, SIGNAL
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.storage.child_runs import is_finished, parent_of
+from stepwell.runtime.store import Store, StoreError
 from tests.simulation.stage import at_once
 
 
@@ -38,7 +38,7 @@ class Cluster(MemoryStore):
             listener(kind, resource, deleted)
 
 
-class Connection:
+class Connection(Store):
     """The Store of one leader."""
 
     def __init__(self, leader, cluster, witness):
@@ -146,4 +146,4 @@ class Watch:
             metadata, verb = resource["metadata"], "lists" if listed else "sees the deletion of" if deleted else "sees"
             version = f"@{metadata['resourceVersion']}" if self._kind in (RUN, SIGNAL) else ""
             self._stage.note(f"{self._leader} {verb} {self._kind.name} {metadata['name']}{version}")
-            self._leader.supervisor.observe(self._kind, resource, deleted, listed)
+            self._leader.manager.observe(self._kind, resource, deleted, listed)

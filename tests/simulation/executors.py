@@ -5,7 +5,7 @@ import math
 
 from stepwell.actions.base import ActionError, Defer
 from stepwell.engine.state.reports import Fault, Progress, Report, Success
-from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.tasks import persistently
 from tests.simulation.behaviour import ending, output
@@ -23,7 +23,7 @@ async def work(context, given):
     return output(given)
 
 
-class Actions(ActionRunner):
+class Actions(ActionExecutor):
     def __init__(self, leader, witness, *arguments):
         super().__init__(*arguments)
         self._leader, self._witness = leader, witness

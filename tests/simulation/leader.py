@@ -9,23 +9,23 @@ from stepwell.actions.decorators import declaration_of
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
 from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.manager import Supervisor
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.services import Caps, Services
 from stepwell.runtime.storage.definitions import Definitions
+from stepwell.runtime.store import StoreError
 from stepwell.runtime.tasks import persistently
 from tests.simulation.cluster import Connection, Watch
 from tests.simulation.executors import Actions, Jobs, work
 from tests.simulation.postgres import Database
 from tests.simulation.program import follow_trees
-from tests.support.runtime import InlineCalculator
+from tests.support.runtime import InlineRunner
 
 _ACTIONS = {"work": Action(Signature(), work)}
 _CATALOG = Catalog({"work": _ACTIONS["work"].signature}, {"tree": declaration_of(follow_trees).declared})
 _SWEEP_SECONDS = 300
 
 
-class Calculator(InlineCalculator):
+class DecisionRunner(InlineRunner):
     def __init__(self, wait_for_turn):
         self._wait_for_turn = wait_for_turn
 
@@ -45,24 +45,24 @@ class Leader:
         self._world, self._stage, self._number, self.weather = world, world.stage, number, world.weather
         self.began_at, self.ended_at, self.cut_off_until = self._stage.clock(), math.inf, 0
         self.had_gap = asyncio.Event()
-        clock, witness, calculator = self._stage.clock, world.witness, Calculator(self.travel)
+        clock, witness, decision_runner = self._stage.clock, world.witness, DecisionRunner(self.travel)
         store = Connection(self, world.cluster, witness)
         self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.weather.mirror else None
         jobs = Jobs(self, witness, world.jobs, clock)
         services = Services(
             store=store,
-            definitions=Definitions(store, _CATALOG, calculator, clock),
+            definitions=Definitions(store, _CATALOG, decision_runner, clock),
             actions=Actions(self, witness, _ACTIONS, store, clock),
             jobs=jobs,
             running_jobs=jobs.running_jobs,
-            calculator=calculator,
+            decision_runner=decision_runner,
             caps=Caps(jobs=1, actions=2) if self.weather.is_capped else Caps(),
             clock=clock,
             mirror=self._mirror,
             observers=[witness],
             retention=self.weather.retention,
         )
-        self.supervisor = Supervisor(services)
+        self.manager = Manager(services)
         self._watches = [Watch(self._stage, self, world.cluster, kind) for kind in (WORKFLOW, RUN, SIGNAL)]
         loops = [self._watch(), self._sweep_for_ever(), *([self._mirror.run()] if self._mirror else [])]
         self._loops = [world.spawn(loop) for loop in loops]
@@ -84,7 +84,7 @@ class Leader:
                     self._world.cluster.listeners.remove(watch.take)
             for task in self._loops:
                 task.cancel()
-            self._world.spawn(self.supervisor.abandon())
+            self._world.spawn(self.manager.abandon())
 
     async def may_die(self, where):
         self._world.may_upset(self, where)
@@ -137,7 +137,7 @@ class Leader:
         await asyncio.sleep((max(time, self.cut_off_until) - self._stage.clock()) / 1000)
 
     async def _watch(self):
-        await persistently("list signals", self.supervisor.post.load)
+        await persistently("list signals", self.manager.post.load)
         self._world.cluster.listeners += [watch.take for watch in self._watches]
         await asyncio.gather(*(watch.run() for watch in self._watches))
 
@@ -151,6 +151,6 @@ class Leader:
 
     async def _sweep(self):
         began_at = self._stage.clock()
-        listed = await self.supervisor.sweep()
+        listed = await self.manager.sweep()
         if self._mirror:
             self._mirror.mark_unlisted(listed, began_at, ())

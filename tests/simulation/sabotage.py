@@ -7,11 +7,11 @@ from unittest.mock import patch
 
 from stepwell.engine.rules import attempts
 from stepwell.engine.rules.effects import running_attempts
-from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.concurrency.semaphores import Semaphores
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.retention import Retention
-from stepwell.runtime.signals.router import PostOffice
+from stepwell.runtime.signals.router import SignalRouter
 from stepwell.runtime.storage.ledger import Ledger
 
 
@@ -70,12 +70,12 @@ async def _forget_stopped_jobs(_still_stopping, _run):
 
 
 SABOTAGE = {
-    "act-before-writing": Sabotage(Reconciler, "_store", _act_before_writing, "2 write, then act", 0),
+    "act-before-writing": Sabotage(RunReconciler, "_store", _act_before_writing, "2 write, then act", 0),
     "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "2 the fence", 15),
     "drop-unmirrored-facts": Sabotage(Ledger, "extended", _drop_unmirrored_facts, "3 fold", 3),
     "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "10 deletion", 3),
-    "forget-slot-holders": Sabotage(Slots, "_take_in", _forget_holders, "8 slots", 0),
-    "forget-receipts": Sabotage(PostOffice, "mail_for", _forget_receipts, "signals", 38),
-    "forget-stopped-jobs": Sabotage(Reconciler, "_still_stopping", _forget_stopped_jobs, "stopping", 0),
+    "forget-slot-holders": Sabotage(Semaphores, "_take_in", _forget_holders, "8 slots", 0),
+    "forget-receipts": Sabotage(SignalRouter, "mail_for", _forget_receipts, "signals", 38),
+    "forget-stopped-jobs": Sabotage(RunReconciler, "_still_stopping", _forget_stopped_jobs, "stopping", 0),
     "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),
 }

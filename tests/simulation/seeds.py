@@ -12,8 +12,8 @@ import traceback
 from typing import NamedTuple
 from unittest.mock import patch
 
-from stepwell.runtime.ports import StoreError
-from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import RunReconciler
+from stepwell.runtime.store import StoreError
 from stepwell.testing.errors import StuckError
 from tests.simulation.stage import Stage
 from tests.simulation.world import World
@@ -61,7 +61,7 @@ def run_seed(seed, is_traced=False):
     loop.set_task_factory(lambda loop, coroutine, **options: _Task(coroutine, loop=loop, **options))
     loop.set_exception_handler(lambda _, context: _fail(stage, context["message"], context.get("exception")))
     with contextlib.ExitStack() as stack, contextlib.closing(loop):
-        stack.enter_context(patch.object(Reconciler, "__hash__", lambda run: hash(run.ref.uid)))
+        stack.enter_context(patch.object(RunReconciler, "__hash__", lambda run: hash(run.ref.uid)))
         for hashed in (_Task, asyncio.Event):
             stack.enter_context(patch.object(hashed, "__hash__", in_order))
         stack.enter_context(patch.multiple(logging.getLogger("stepwell"), handlers=[_Errors(stage)], propagate=False))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from stepwell.api.names import BLOB, RUN, SIGNAL, Ref
 from stepwell.api.values import to_json
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.storage.ledger import Ledger, state_text
 from stepwell.runtime.storage.packing import UnreadableError, unpack
+from stepwell.runtime.store import StoreError
 from tests.simulation.scenario import ACCOUNT
 from tests.simulation.stage import NAMESPACE, at_once
 

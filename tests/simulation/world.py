@@ -78,7 +78,7 @@ class World:
             await asyncio.sleep(choose([0.01, 1, 15, 150]))
             self._lead()
         elif way == "handover":
-            await old.supervisor.stop(choose([0.1, 5]), resign)
+            await old.manager.stop(choose([0.1, 5]), resign)
         else:
             seconds = choose([0.5, 3, 20])
             old.cut_off_until = self.stage.clock() + seconds * 1000 * (way == "partition")

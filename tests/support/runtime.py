@@ -12,14 +12,14 @@ from stepwell.api.run import FINAL_PHASES
 from stepwell.engine.expressions import cel
 from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.engine.state.reports import Progress, Success
-from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.store import StoreError
 
 EPOCH = parse_time("2030-01-01T00:00:00Z")
 NAMESPACE = "shop"
@@ -44,7 +44,7 @@ def chain(length, **given):
     return [work(f"s{n}", after=[f"s{n - 1}"] if n else [], **given) for n in range(length)]
 
 
-class InlineCalculator:
+class InlineRunner:
     evaluate = staticmethod(cel.evaluate)
 
     async def run(self, namespace, definition, work, **_):
@@ -163,41 +163,41 @@ class World:
         self.calls, self.cancelled, self.facts, self.troubles = [], [], [], []
         self.actions = {"set": Action(SIGNATURES["set"]), "work": Action(Signature(), self._work)}
         self.programs = {}
-        self.supervisor = self._watcher = None
+        self.manager = self._watcher = None
 
     def start(self, **settings):
         self._build(**settings)
-        self._watcher = self.store.connect(self.supervisor)
+        self._watcher = self.store.connect(self.manager)
 
     async def boot(self, **settings):
         """Start as the operator does: signals are loaded, and then each kind is listed by name."""
         self._build(**settings)
-        await self.supervisor.post.load()
+        await self.manager.post.load()
         await self.reconnect()
 
     async def reconnect(self):
-        self._watcher = self.supervisor.observe
+        self._watcher = self.manager.observe
         self.store.watchers.append(self._watcher)
         for kind in (WORKFLOW, RUN, SIGNAL):
             found = [resource async for resource in MemoryStore.scan(self.store, kind)]
             for resource in sorted(found, key=lambda resource: resource["metadata"]["name"]):
-                self.supervisor.observe(kind, resource, False, listed=True)
+                self.manager.observe(kind, resource, False, listed=True)
                 await asyncio.sleep(0)
 
     def _build(self, **settings):
         catalog = Catalog({name: action.signature for name, action in self.actions.items()}, self.programs)
         services = Services(
             store=self.store,
-            definitions=Definitions(self.store, catalog, InlineCalculator(), clock),
-            actions=ActionRunner(self.actions, self.store, clock),
+            definitions=Definitions(self.store, catalog, InlineRunner(), clock),
+            actions=ActionExecutor(self.actions, self.store, clock),
             jobs=self.jobs,
             running_jobs=self.jobs.running_jobs,
-            calculator=InlineCalculator(),
+            decision_runner=InlineRunner(),
             clock=clock,
             observers=[self],
             **settings,
         )
-        self.supervisor = Supervisor(services)
+        self.manager = Manager(services)
 
     def disconnect(self):
         if self._watcher in self.store.watchers:
@@ -205,14 +205,14 @@ class World:
 
     async def crash(self):
         self.disconnect()
-        await self.supervisor.abandon()
+        await self.manager.abandon()
 
     async def stop(self, grace_seconds, on_handed_over=lambda: None):
         async def resign():
             on_handed_over()
 
         watcher = self._watcher
-        await self.supervisor.stop(grace_seconds, resign)
+        await self.manager.stop(grace_seconds, resign)
         self.store.watchers.remove(watcher)
 
     async def restart(self, **settings):

@@ -24,13 +24,13 @@ def selecting(selector, tell):
     return watcher
 
 
-def watchers_of(supervisor, shard):
+def watchers_of(manager, shard):
     def others(kind, resource, deleted):
         if kind != RUN and not (kind == LEASE and shard.is_alone):
-            supervisor.observe(kind, resource, deleted)
+            manager.observe(kind, resource, deleted)
 
-    own = selecting(shard.selector, lambda run, deleted: supervisor.observe(RUN, run, deleted))
-    return [others, own, *([] if shard.is_alone else [selecting(shard.children_selector, supervisor.observe_child)])]
+    own = selecting(shard.selector, lambda run, deleted: manager.observe(RUN, run, deleted))
+    return [others, own, *([] if shard.is_alone else [selecting(shard.children_selector, manager.observe_child)])]
 
 
 class Fleet(World):
@@ -45,8 +45,8 @@ class Fleet(World):
 
     def lead(self, shard, **settings):
         self._build(shard=shard, **settings)
-        self.leaders[shard.index] = self.supervisor
-        self._watchers[shard.index] = watchers_of(self.supervisor, shard)
+        self.leaders[shard.index] = self.manager
+        self._watchers[shard.index] = watchers_of(self.manager, shard)
         for watcher in self._watchers[shard.index]:
             self.store.watch(watcher)
 

@@ -26,7 +26,7 @@ from stepwell.engine.state.facts import AnyFact, AttemptStarted
 from stepwell.engine.state.run import RunState
 from stepwell.kube.client import path_of
 from stepwell.mirror.rows import SNAPSHOT, as_fact, fold_events
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.views.history import is_about, outline
 
 _ERRORS = {

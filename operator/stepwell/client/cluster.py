@@ -11,7 +11,7 @@ from stepwell.kube.client import ApiError, path_of
 from stepwell.kube.client import Client as Connection
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.lines import LineSplitter
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.runtime.tasks import pause_after
 
 _SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjectreviews")

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from stepwell.kube.client import ApiError, NoClusterError
-from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import ConflictError, GoneError, RefusedError, StoreError
 
 _WEBHOOK_PREAMBLE = re.compile(r'^admission webhook "[^"]+\.stepwell\.dev" denied the request: ')
 

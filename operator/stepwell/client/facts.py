@@ -6,10 +6,10 @@ from stepwell.api.names import Ref
 from stepwell.client.archive import Archive
 from stepwell.client.errors import NotFoundError, UnavailableError, translated
 from stepwell.engine.state.facts import AnyFact
-from stepwell.runtime.ports import Store
 from stepwell.runtime.storage.ledger import Ledger, OvertakenError
 from stepwell.runtime.storage.lookups import read_again
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import Store
 from stepwell.views.history import is_about
 
 

@@ -43,9 +43,9 @@ from stepwell.engine.plan.plan import REJECTED as REFUSED
 from stepwell.engine.plan.plan import split_item
 from stepwell.engine.rules import approvals
 from stepwell.kube.client import path_of
-from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.store import ConflictError
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import open_gates, run_summary
 

@@ -18,7 +18,7 @@ from kubernetes.aio import client, config
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
 from stepwell.kube.own_writes import Echoes
-from stepwell.runtime.ports import ConflictError, GoneError, RefusedError, StoreError
+from stepwell.runtime.store import ConflictError, GoneError, RefusedError, StoreError
 
 logger = logging.getLogger("stepwell")
 

@@ -11,7 +11,7 @@ from stepwell.api.names import API_VERSION, BLOB, RUN, SIGNAL, WORKFLOW
 from stepwell.kube.client import ApiError, Client, NoClusterError
 from stepwell.kube.kinds import ENDPOINT_SLICE
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.ports import GoneError, StoreError
+from stepwell.runtime.store import GoneError, StoreError
 
 
 async def require_crds(client: Client) -> None:

@@ -14,7 +14,8 @@ from stepwell.kube.jobs.observed import is_owned_by
 from stepwell.kube.jobs.verdicts import is_finished
 from stepwell.kube.kinds import CRON_JOB, JOB
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.ports import Clock, ConflictError, GoneError
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import ConflictError, GoneError
 from stepwell.runtime.tasks import Tasks, persistently
 
 TICK_MANAGER = f"{GROUP}/tick"

@@ -9,8 +9,9 @@ from stepwell.api.durations import format_time
 from stepwell.api.names import LEASE
 from stepwell.api.values import Object
 from stepwell.kube.shard_leases import ADDRESS, LEASE_SECONDS, ShardLeases, annotations_of
-from stepwell.runtime.ports import Clock, ConflictError, Store, StoreError
+from stepwell.runtime.ports import Clock
 from stepwell.runtime.shard import Shard
+from stepwell.runtime.store import ConflictError, Store, StoreError
 
 logger = logging.getLogger("stepwell")
 

@@ -14,7 +14,8 @@ from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.ports import Clock, ConflictError, StoreError
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import ConflictError, StoreError
 
 logger = logging.getLogger("stepwell")
 _QUEUED = 1000

@@ -16,7 +16,7 @@ from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
 from stepwell.kube.kopf_runner import KopfRunner, selector
 from stepwell.runtime.concurrency.leases import SLOT_LABEL
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.tasks import persistently
@@ -33,12 +33,12 @@ class Watches:
         self,
         client: Client,
         namespaces: Sequence[str],
-        supervisor: Supervisor,
+        manager: Manager,
         jobs: JobExecutor,
         cron_jobs: CronJobs,
         shard: Shard,
     ) -> None:
-        self._namespaces, self._supervisor, self._jobs, self._cron_jobs = namespaces, supervisor, jobs, cron_jobs
+        self._namespaces, self._manager, self._jobs, self._cron_jobs = namespaces, manager, jobs, cron_jobs
         self._streams: dict[tuple[str, str], aiohttp.ClientResponse] = {}
         self._refused: dict[str, str] = {}
         self._has_listed_again = False
@@ -71,7 +71,7 @@ class Watches:
         return set(self._refused.values())
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
-        await persistently("list signals", self._supervisor.post.load)
+        await persistently("list signals", self._manager.post.load)
         async with asyncio.TaskGroup() as group:
             for runner in filter(None, (self._kopf, self._children)):
                 group.create_task(runner.run(self._namespaces, reclaim_signals))
@@ -82,23 +82,23 @@ class Watches:
         if self._has_listed_again or not is_finished(run):
             return False
         try:
-            self._supervisor.observe(RUN, run, deleted=False, listed=True)
+            self._manager.observe(RUN, run, deleted=False, listed=True)
         except Exception:  # noqa: BLE001 - it would end the watch; in a handler it is only logged
             return False
         return True
 
     async def _on_child_event(self, event: kopf.RawEvent, **_: Any) -> None:
-        self._supervisor.observe_child(dict(event["object"]), event["type"] == "DELETED")
+        self._manager.observe_child(dict(event["object"]), event["type"] == "DELETED")
 
     async def _on_event(self, event: kopf.RawEvent, param: Kind | None = None, **_: Any) -> None:
         resource: Object = dict(event["object"])
-        deleted, listed, look_at = event["type"] == "DELETED", event["type"] is None, self._supervisor.workflows.look_at
+        deleted, listed, look_at = event["type"] == "DELETED", event["type"] is None, self._manager.workflows.look_at
         if param is POD:
             self._jobs.observe_pod(resource, deleted=deleted)
         elif param is CRON_JOB:
             self._cron_jobs.observe(resource, look_at, deleted=deleted)
         elif param is not JOB and param is not None:
-            self._supervisor.observe(param, resource, deleted, listed)
+            self._manager.observe(param, resource, deleted, listed)
         elif not is_tick(resource):
             self._jobs.observe_job(resource, deleted=deleted, listed=listed, added=event["type"] == "ADDED")
         elif not deleted:

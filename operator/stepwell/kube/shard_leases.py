@@ -8,8 +8,8 @@ import asyncio
 
 from stepwell.api.names import GROUP, LEASE
 from stepwell.api.values import Object
-from stepwell.runtime.ports import Store
 from stepwell.runtime.shard import MOST_SHARDS, Shard
+from stepwell.runtime.store import Store
 
 LEASE_SECONDS = 15
 ADDRESS = f"{GROUP}/worker-address"

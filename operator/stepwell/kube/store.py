@@ -6,14 +6,14 @@ from collections.abc import AsyncIterator, Sequence
 from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object
 from stepwell.kube.client import ApiError, Client, path_of
-from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.store import ConflictError, GoneError, Store
 
 _PAGE_SIZE = "500"
 _METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
 _ITS_METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1"}
 
 
-class KubeStore:
+class KubeStore(Store):
     def __init__(self, client: Client, namespaces: Sequence[str]) -> None:
         """No namespaces means all of them."""
         self.client = client

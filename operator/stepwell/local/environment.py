@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from stepwell.api.names import CONFIG_MAP, SECRET, Kind
 from stepwell.api.values import Object
 from stepwell.engine.expressions.joiners import CONTAINER_REFERENCE
-from stepwell.runtime.ports import Store
+from stepwell.runtime.store import Store
 
 
 class CannotStartError(Exception):

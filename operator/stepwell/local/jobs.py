@@ -19,7 +19,7 @@ from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.local.workspaces import mount_for, relocated
 from stepwell.runtime.executors import containers
 from stepwell.runtime.lines import LineSplitter
-from stepwell.runtime.ports import Store
+from stepwell.runtime.store import Store
 
 logger = logging.getLogger("stepwell.steps")
 _CHUNK = 64 * limits.KIB

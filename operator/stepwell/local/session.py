@@ -23,9 +23,9 @@ from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.run import RunState
 from stepwell.local.errors import SetupError
 from stepwell.local.selection import Selection
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.ports import Calculator, Clock, Executor, Observer
+from stepwell.runtime.ports import Clock, DecisionRunner, Executor, Observer
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import Definitions
 
@@ -83,7 +83,7 @@ class Session:
         catalog: Catalog,
         actions: Executor,
         jobs: Executor,
-        calculator: Calculator,
+        decision_runner: DecisionRunner,
         stand_in: Callable[[Attempt], Executor | None],
     ) -> AsyncIterator[None]:
         """The life of one operator. It ends as in a crash, and the next takes up what was stored.
@@ -95,22 +95,22 @@ class Session:
                 await self._create(kind, name, resource)
         services = _LocalServices(
             store=self.store,
-            definitions=Definitions(self.store, catalog, calculator, self._clock),
+            definitions=Definitions(self.store, catalog, decision_runner, self._clock),
             actions=actions,
             jobs=jobs,
             stand_in=stand_in,
-            calculator=calculator,
+            decision_runner=decision_runner,
             clock=self._clock,
             observers=[*self._observers, self],
         )
-        supervisor = Supervisor(services)
+        manager = Manager(services)
         # Runs read their Workflow from the store. Showing it to the supervisor would only make its triggers fire.
-        watcher = self.store.connect(supervisor, hidden=[WORKFLOW])
+        watcher = self.store.connect(manager, hidden=[WORKFLOW])
         try:
             yield
         finally:
             self.store.watchers.remove(watcher)
-            await supervisor.abandon()
+            await manager.abandon()
 
     def resource(self, kind: Kind, name: str) -> Object:
         found = self.store.peek(kind, self.selection.namespace, name)

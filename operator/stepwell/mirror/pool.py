@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 import asyncpg
 
 from stepwell.mirror.database import Database
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 CONNECTIONS = 4
 READ_SECONDS = 5

@@ -13,7 +13,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.mirror.database import Database
 from stepwell.mirror.rows import fold_events
 from stepwell.programs.queries import Publication
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 
 async def read_run(database: Database, namespace: str, name: str) -> Source | None:

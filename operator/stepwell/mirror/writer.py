@@ -15,7 +15,7 @@ from stepwell.mirror.reader import read_replays, read_run
 from stepwell.mirror.rows import Position, Rows, rows_for
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.storage.ledger import BATCH_BYTES
-from stepwell.runtime.storage.mirror_feed import Feed
+from stepwell.runtime.storage.mirror_feed import MirrorFeed
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell.mirror")
@@ -35,7 +35,7 @@ _REFUSED_DATA = (asyncpg.DataError, asyncpg.CheckViolationError, asyncpg.Program
 class PostgresMirror:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database, self._clock = database, clock
-        self._waiting: dict[str, Feed] = {}
+        self._waiting: dict[str, MirrorFeed] = {}
         self._waiting_since: dict[str, int] = {}
         self._resting: set[str] = set()
         self._deleted: set[str] = set()
@@ -54,7 +54,7 @@ class PostgresMirror:
     def waiting_since(self) -> int | None:
         return min(self._waiting_since.values(), default=None)
 
-    def offer(self, feed: Feed) -> None:
+    def offer(self, feed: MirrorFeed) -> None:
         is_big = feed.cached is not None and feed.cached[1].state.size > _CACHED_STATE_BYTES
         if len(self._waiting) >= _CACHED_RUNS or (is_big and not self.is_up):
             feed.cached = None
@@ -136,10 +136,10 @@ class PostgresMirror:
             if self._listing is listing:
                 self._listing = None
 
-    async def _write_feeds(self, feeds: list[Feed]) -> None:
+    async def _write_feeds(self, feeds: list[MirrorFeed]) -> None:
         found = await self._database.fetch("positions", [feed.run.uid for feed in feeds])
         positions = {row["uid"]: Position(row["last_fact"], row["last_event"]) for row in found}
-        batch: list[tuple[Feed, Rows]] = []
+        batch: list[tuple[MirrorFeed, Rows]] = []
         size = 0
         for feed in feeds:
             if rows := await self._read(feed, positions.get(feed.run.uid, Position())):
@@ -151,7 +151,7 @@ class PostgresMirror:
         if batch:
             await self._write(batch)
 
-    async def _read(self, feed: Feed, position: Position) -> Rows | None:
+    async def _read(self, feed: MirrorFeed, position: Position) -> Rows | None:
         if position.fact >= feed.seq:
             self._settle(feed, position.fact)
             return None
@@ -164,7 +164,7 @@ class PostgresMirror:
             self._drop(feed)
         return None
 
-    async def _write(self, batch: list[tuple[Feed, Rows]]) -> None:
+    async def _write(self, batch: list[tuple[MirrorFeed, Rows]]) -> None:
         tables = zip(*(rows.tables for _, rows in batch), strict=True)
         arguments = [f"[{','.join(dict.fromkeys(row for rows in table for row in rows))}]" for table in tables]
         try:
@@ -179,20 +179,20 @@ class PostgresMirror:
             for feed, rows in batch:
                 self._settle(feed, rows.last_fact)
 
-    def _settle(self, feed: Feed, seq: int) -> None:
+    def _settle(self, feed: MirrorFeed, seq: int) -> None:
         if seq >= feed.seq:
             self._drop(feed)
             feed.confirm(seq)
         else:
             self._nudge()
 
-    def _drop(self, feed: Feed) -> None:
+    def _drop(self, feed: MirrorFeed) -> None:
         # A newer feed goes to the back, so that busy runs cannot keep the others waiting.
         del self._waiting_since[feed.run.uid]
         if (current := self._waiting.pop(feed.run.uid)) is not feed:
             self.offer(current)
 
-    def _rest(self, feed: Feed, error: Exception) -> None:
+    def _rest(self, feed: MirrorFeed, error: Exception) -> None:
         where = {"namespace": feed.run.namespace, "run": feed.run.name}
         logger.warning("cannot mirror this run, and will try again: %s", error, extra=where)
         feed.cached = None

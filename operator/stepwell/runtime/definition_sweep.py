@@ -6,7 +6,7 @@ from collections.abc import Collection
 from stepwell.api.names import RUN
 from stepwell.api.values import Object
 from stepwell.engine.definition.workflow import Compiled
-from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.retention import Retention
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import SWEEP_GRACE
@@ -18,7 +18,7 @@ def _definition_of(run: Object) -> tuple[str, str]:
 
 
 class DefinitionSweep:
-    def __init__(self, services: Services, unfinished: Collection[Reconciler], retention: Retention) -> None:
+    def __init__(self, services: Services, unfinished: Collection[RunReconciler], retention: Retention) -> None:
         """`unfinished` is a live view."""
         self._services, self._unfinished, self._retention = services, unfinished, retention
         self._others_listed_at = 0

@@ -15,8 +15,8 @@ from stepwell.engine.narration import narrate
 from stepwell.engine.plan.plan import split_item
 from stepwell.engine.state.facts import AnyFact, RetryScheduled, StepFailed
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import StoreError
 
 logger = logging.getLogger("stepwell")
 log_fields: ContextVar[Mapping[str, object]] = ContextVar("log_fields", default=MappingProxyType({}))

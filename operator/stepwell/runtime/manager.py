@@ -8,45 +8,45 @@ from functools import partial
 from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, Kind, Ref
 from stepwell.api.values import Object
 from stepwell.runtime.concurrency.capacity import Capacity
-from stepwell.runtime.concurrency.initial_sync import Roll
-from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.concurrency.initial_sync import InitialSync
+from stepwell.runtime.concurrency.semaphores import Semaphores
 from stepwell.runtime.definition_sweep import DefinitionSweep
 from stepwell.runtime.executors.cache import Cache
-from stepwell.runtime.executors.child_run import Children
-from stepwell.runtime.executors.preflight import PreludeExecutor
+from stepwell.runtime.executors.child_run import ChildRunExecutor
+from stepwell.runtime.executors.preflight import PreflightExecutor
 from stepwell.runtime.ports import Executor
-from stepwell.runtime.runs.reconciler import Commons, Reconciler
+from stepwell.runtime.runs.reconciler import Commons, RunReconciler
 from stepwell.runtime.runs.retention import Retention
 from stepwell.runtime.services import Services
 from stepwell.runtime.signals.addresses import Address
-from stepwell.runtime.signals.router import PostOffice
+from stepwell.runtime.signals.router import SignalRouter
 from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.tasks import persistently
-from stepwell.runtime.workflows.reconciler import WorkflowKeeper
+from stepwell.runtime.workflows.reconciler import WorkflowReconciler
 
 _WRITE_SECONDS = 1
 _DELETED_KEPT = 1024
 
 
-class Supervisor:
+class Manager:
     def __init__(self, services: Services) -> None:
-        self._children = Children(services.store, services.tasks, services.shard, services.running_jobs)
-        self._active: dict[str, Reconciler] = {}
-        self._roll, self._cache = Roll(services, self.observe_run), Cache(services)
-        self._slots = Slots(services, self._roll, self._active.get)
-        prelude = PreludeExecutor(self._slots, self._cache, self._active.get, services.clock)
+        self._children = ChildRunExecutor(services.store, services.tasks, services.shard, services.running_jobs)
+        self._active: dict[str, RunReconciler] = {}
+        self._roll, self._cache = InitialSync(services, self.observe_run), Cache(services)
+        self._slots = Semaphores(services, self._roll, self._active.get)
+        prelude = PreflightExecutor(self._slots, self._cache, self._active.get, services.clock)
         own: dict[str, Executor] = {"workflow": self._children, "prelude": prelude}
         self._services = services = replace(services, executors={**own, **services.executors})
-        self.workflows = WorkflowKeeper(services)
+        self.workflows = WorkflowReconciler(services)
         self._retention = Retention(services, self.workflows.note_success)
-        self.post = PostOffice(services, self._slots, self._wake)
+        self.post = SignalRouter(services, self._slots, self._wake)
         self._slots.on_change = self.post.route
         self._capacity = Capacity(services, self._roll.recovered)
         self._commons = Commons(self.post, self._roll, self._slots, self._cache, self._capacity)
         self._editions: dict[Address, tuple[str, int]] = {}
-        self._by_name: dict[Address, Reconciler] = {}
-        self._maybe_pending: set[Reconciler] = set()
+        self._by_name: dict[Address, RunReconciler] = {}
+        self._maybe_pending: set[RunReconciler] = set()
         # A read can show that a run is gone while the watch has yet to show its earlier versions.
         self._deleted: dict[str, None] = {}
         self._stopping = False
@@ -104,7 +104,9 @@ class Supervisor:
             self._retention.add(resource)
             self.post.route((ref.namespace, ref.name))
         else:
-            run = Reconciler(self._services, self._commons, resource, self._on_finished, self.forget_run, self._let_go)
+            run = RunReconciler(
+                self._services, self._commons, resource, self._on_finished, self.forget_run, self._let_go
+            )
             self._active[ref.uid] = self._by_name[ref.namespace, ref.name] = run
             self._maybe_pending.add(run)
             self._roll.add(ref)
@@ -154,7 +156,7 @@ class Supervisor:
             self._services.mirror.mark_deleted(ref.uid)
 
     @property
-    def unfinished(self) -> Collection[Reconciler]:
+    def unfinished(self) -> Collection[RunReconciler]:
         return self._active.values()
 
     async def sweep(self) -> set[str]:

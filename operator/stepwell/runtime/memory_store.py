@@ -10,8 +10,9 @@ from collections.abc import AsyncIterator, Callable, Collection
 from stepwell.api.durations import format_time
 from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object, to_json
-from stepwell.runtime.manager import Supervisor
-from stepwell.runtime.ports import Clock, ConflictError, GoneError
+from stepwell.runtime.manager import Manager
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import ConflictError, GoneError, Store
 
 Watcher = Callable[[Kind, Object, bool], None]
 """Told the kind, the object, and whether it was deleted."""
@@ -35,7 +36,7 @@ def _owners(resource: Object | None) -> list[str]:
     return [owner["uid"] for owner in resource["metadata"].get("ownerReferences", [])] if resource else []
 
 
-class MemoryStore:
+class MemoryStore(Store):
     def __init__(self, clock: Clock, new_uid: Callable[[], uuid.UUID] = uuid.uuid4) -> None:
         self._clock, self._new_uid = clock, new_uid
         self._objects: dict[tuple[Kind, str, str], Object] = {}
@@ -43,12 +44,12 @@ class MemoryStore:
         self._versions = itertools.count(1)
         self.watchers: list[Watcher] = []
 
-    def connect(self, supervisor: Supervisor, hidden: Collection[Kind] = ()) -> Watcher:
+    def connect(self, manager: Manager, hidden: Collection[Kind] = ()) -> Watcher:
         """Show the supervisor all that exists, and then each change."""
 
         def watcher(kind: Kind, resource: Object, deleted: bool) -> None:
             if kind not in hidden:
-                supervisor.observe(kind, resource, deleted)
+                manager.observe(kind, resource, deleted)
 
         return self.watch(watcher)
 

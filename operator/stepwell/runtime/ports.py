@@ -1,9 +1,9 @@
 """What the runtime needs from the world. Kubernetes gives one set of these; `stepwell run` and tests give another."""
 
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
-from stepwell.api.names import Kind, Ref
+from stepwell.api.names import Ref
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object
 from stepwell.engine.rules.effects import Attempt
@@ -15,44 +15,6 @@ T = TypeVar("T")
 
 Clock: TypeAlias = Callable[[], int]
 """Milliseconds since 1970. Waiting is left to the event loop, so a loop on virtual time needs only a matching clock."""
-
-
-class StoreError(Exception):
-    """The store refused, or could not be reached. A write may have happened all the same."""
-
-
-class ConflictError(StoreError):
-    """The object has changed since it was read, or its name is taken."""
-
-
-class GoneError(StoreError):
-    """The object does not exist."""
-
-
-class RefusedError(StoreError):
-    """The object is not valid, so sending it again would not help."""
-
-
-class Store(Protocol):
-    """Kubernetes objects. Each change is made against the resourceVersion of the `resource` that is passed."""
-
-    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None: ...
-
-    def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
-        """Every object in the served namespaces. `label` is a selector of `KEY`, `=`, `in` and `notin` terms."""
-
-    async def create(self, kind: Kind, resource: Object) -> Object: ...
-
-    async def replace(self, kind: Kind, resource: Object) -> Object: ...
-
-    async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object: ...
-
-    async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object: ...
-
-    async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object: ...
-
-    async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
-        """Delete it with all it owns. Does nothing if it is gone, or if `uid` shows that it is another object."""
 
 
 class Executor(Protocol):
@@ -78,12 +40,12 @@ class RunningJobs(Protocol):
         """
 
 
-class Timetable(Protocol):
+class CronSync(Protocol):
     async def sync(self, workflow: Object, triggers: Sequence[Trigger]) -> None:
         """Have something tick for each of a Workflow's triggers, and for no others."""
 
 
-class Calculator(Protocol):
+class DecisionRunner(Protocol):
     """Runs the engine's calls where a costly expression cannot harm other runs."""
 
     async def run(

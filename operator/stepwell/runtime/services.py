@@ -10,11 +10,12 @@ from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.decision import Context, Policy
 from stepwell.engine.rules.effects import Attempt
-from stepwell.runtime.ports import Calculator, Clock, Executor, Observer, RunningJobs, Store, Timetable
+from stepwell.runtime.ports import Clock, CronSync, DecisionRunner, Executor, Observer, RunningJobs
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.storage.ledger import Ledger
-from stepwell.runtime.storage.mirror_feed import Feed, Mirror
+from stepwell.runtime.storage.mirror_feed import Mirror, MirrorFeed
+from stepwell.runtime.store import Store
 from stepwell.runtime.tasks import Tasks
 
 DEFAULT_RETENTION = "7d"
@@ -43,7 +44,7 @@ class Services:
     definitions: Definitions
     actions: Executor
     jobs: Executor
-    calculator: Calculator
+    decision_runner: DecisionRunner
     executors: Mapping[str, Executor] = field(default_factory=dict)
     """For the other kinds of attempt."""
     running_jobs: RunningJobs = _no_running_jobs
@@ -51,7 +52,7 @@ class Services:
     shard: Shard = field(default_factory=Shard)
     clock: Clock = system_clock
     mirror: Mirror | None = None
-    timetable: Timetable | None = None
+    cron_sync: CronSync | None = None
     policy: Policy = field(default_factory=Policy)
     observers: Sequence[Observer] = ()
     retention: int = parse_duration(DEFAULT_RETENTION)
@@ -60,7 +61,7 @@ class Services:
     def context(self, run: Ref, plan: Plan) -> Context:
         """It holds the run's live program, so one serves all the decisions about a run."""
         decider = plan.program.new_decider() if plan.program else None
-        return Context(run, plan, self.calculator.evaluate, self.policy, decider)
+        return Context(run, plan, self.decision_runner.evaluate, self.policy, decider)
 
     def executor(self, attempt: Attempt) -> Executor:
         return {"action": self.actions, "job": self.jobs, **self.executors}[attempt.kind]
@@ -70,4 +71,4 @@ class Services:
         if self.mirror is None:
             confirm(seq)
         else:
-            self.mirror.offer(Feed(run, seq, confirm, self.store, self.definitions, cached))
+            self.mirror.offer(MirrorFeed(run, seq, confirm, self.store, self.definitions, cached))

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 T = TypeVar("T")
 logger = logging.getLogger("stepwell")

@@ -14,7 +14,7 @@ from stepwell.mirror.archive import MirrorArchive
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.selectors import BadSelectorError
 from stepwell.runtime.executors.claims import TryAgainError
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.server.api import Doorman, RefusedError
 from stepwell.server.queries import Queries
 

@@ -10,7 +10,7 @@ from aiohttp.typedefs import Handler
 from stepwell.api import limits, queues
 from stepwell.api.values import BadValueError, Object, as_message, parse_json
 from stepwell.runtime.executors.claims import ClaimLostError, TryAgainError
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 NAMESPACE = "{namespace:[a-z0-9-]{1,63}}"
 _BEARER = re.compile(r"bearer +([!-~]+)", re.IGNORECASE)

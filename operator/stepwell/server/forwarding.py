@@ -10,7 +10,7 @@ from aiohttp import web
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import CannotListenError
 from stepwell.runtime.executors.claims import TryAgainError
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 _FORWARDED = "Stepwell-Forwarded"
 _CONNECT_SECONDS = 2

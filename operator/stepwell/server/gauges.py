@@ -9,9 +9,9 @@ from prometheus_client.registry import Collector
 
 from stepwell.api.durations import parse_duration, parse_time
 from stepwell.api.run import RunPhase, StepPhase
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.runs.reconciler import Reconciler
+from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.workflows.triggers import trigger_statuses
@@ -38,7 +38,7 @@ class Gauges(Collector):
 
     def collect(self) -> Iterator[Metric]:
         term, now = self._current_term(), self._clock()
-        known = term.supervisor.workflows.known if term else {}
+        known = term.manager.workflows.known if term else {}
         yield from self._metrics.by_workflow({labels: each.newest["spec"] for labels, each in known.items()})
         if self._shard.is_alone:
             yield _single("leader", "Whether this replica leads.", term is not None)
@@ -50,9 +50,9 @@ class Gauges(Collector):
         yield _single("watches_connected", "Whether every watch is connected.", term.watches.are_connected)
         refused = len(term.watches.refused_namespaces)
         yield _single("namespaces_refused", "Listed namespaces in which the operator has no rights.", refused)
-        yield from self._runs(term.supervisor, now)
+        yield from self._runs(term.manager, now)
         if self._shard.is_first:
-            yield from _workflows(term.supervisor, now)
+            yield from _workflows(term.manager, now)
         work: Samples = {
             (queue.namespace, queue.name, state): len(works)
             for queue, line in term.external.lines.items()
@@ -66,13 +66,13 @@ class Gauges(Collector):
             age = (now - (mirror.waiting_since or now)) / 1000
             yield _single("mirror_backlog_oldest_seconds", "How long the first of them has waited.", age)
 
-    def _runs(self, supervisor: Supervisor, now: int) -> Iterator[Metric]:
+    def _runs(self, manager: Manager, now: int) -> Iterator[Metric]:
         by_phase: Counter[tuple[str, ...]] = Counter()
-        stalled: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
-        pending: dict[tuple[str, ...], float] = dict.fromkeys(supervisor.workflows.known, 0)
-        held: Counter[tuple[str, ...]] = Counter(dict.fromkeys(supervisor.workflows.known, 0))
+        stalled: Counter[tuple[str, ...]] = Counter(dict.fromkeys(manager.workflows.known, 0))
+        pending: dict[tuple[str, ...], float] = dict.fromkeys(manager.workflows.known, 0)
+        held: Counter[tuple[str, ...]] = Counter(dict.fromkeys(manager.workflows.known, 0))
         deadlines: Counter[tuple[str, ...]] = Counter()
-        for run in supervisor.unfinished:
+        for run in manager.unfinished:
             labels, phase = (run.ref.namespace, run.resource["spec"]["workflow"]), run.ledger.state.phase
             by_phase[(*labels, phase)] += 1
             state = run.ledger.state
@@ -84,7 +84,7 @@ class Gauges(Collector):
             # To wait for a concurrency slot is no fault, however long it takes.
             if phase is RunPhase.PENDING and not status.get("startedAt") and status.get("reason") != "Queued":
                 pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
-        waits = [now - run.waiting_since for run in supervisor.unfinished if run.waiting_since]
+        waits = [now - run.waiting_since for run in manager.unfinished if run.waiting_since]
         yield _gauge("runs", "Runs that have not finished.", (*WORKFLOW_LABELS, "phase"), by_phase)
         yield _gauge("runs_stalled", "Runs that should be moving, and are not.", WORKFLOW_LABELS, stalled)
         yield _gauge(
@@ -99,7 +99,7 @@ class Gauges(Collector):
         yield _single("queue_depth", "Runs that wait for the operator to decide or write.", len(waits))
         yield _single("queue_oldest_seconds", "How long the first of them has waited.", max(waits, default=0) / 1000)
 
-    def _is_stalled(self, run: Reconciler, now: int) -> bool:
+    def _is_stalled(self, run: RunReconciler, now: int) -> bool:
         state = run.ledger.state
         # A step with a timeout may take as long as that says. One that waits for items, a slot or a child does no work.
         steps = (step for name in state.open if (step := state.steps[name]).attempts and not step.child)
@@ -108,13 +108,13 @@ class Gauges(Collector):
         return is_unstored or ((is_executing or state.awaits_stop) and now - state.at > self._stall_after)
 
 
-def _workflows(supervisor: Supervisor, now: int) -> Iterator[Metric]:
+def _workflows(manager: Manager, now: int) -> Iterator[Metric]:
     invalid: dict[tuple[str, ...], float] = {}
     lateness, next_slots, successes = dict(invalid), dict(invalid), dict(invalid)
     skipped = CounterMetricFamily(
         "stepwell_trigger_skipped_slots", "Missed slots that were left out.", labels=_TRIGGER_LABELS
     )
-    for workflow, known in supervisor.workflows.known.items():
+    for workflow, known in manager.workflows.known.items():
         invalid[workflow] = any(
             each["status"] != "True" for each in known.newest.get("status", {}).get("conditions", [])
         )

@@ -167,7 +167,7 @@ class _Process:
             finally:
                 self._term = None
                 term.external.close()
-                await term.supervisor.abandon()
+                await term.manager.abandon()
 
     def _claim_signals(self) -> None:
         """kopf takes them over each time it starts."""

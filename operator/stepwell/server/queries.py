@@ -18,7 +18,7 @@ from stepwell.mirror.reader import read_publication
 from stepwell.programs.guard import LONGEST_SECONDS
 from stepwell.programs.queries import Publication, Query, QueryError, prepare
 from stepwell.runtime.executors.claims import TryAgainError
-from stepwell.runtime.ports import Store, StoreError
+from stepwell.runtime.store import Store, StoreError
 from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body, query_path
 
 _PATH = query_path(NAMESPACE, "{run:[a-z0-9][a-z0-9.-]{0,252}}", "{query}")

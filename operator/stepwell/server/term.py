@@ -18,10 +18,10 @@ from stepwell.kube.store import KubeStore
 from stepwell.mirror.database import Database
 from stepwell.mirror.pruning import prune_for_ever
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.external import ExternalExecutor
 from stepwell.runtime.logs import FactLog
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Caps, Services, system_clock
 from stepwell.runtime.storage.definitions import Definitions
@@ -60,22 +60,22 @@ class Term:
         services = Services(
             store=store,
             definitions=replica.definitions,
-            actions=ActionRunner(replica.actions, store, system_clock),
+            actions=ActionExecutor(replica.actions, store, system_clock),
             jobs=jobs,
             running_jobs=jobs.running_jobs,
             executors={"external": self.external},
             caps=Caps(jobs=settings.max_running_jobs, actions=settings.max_running_actions),
             shard=settings.shard,
-            calculator=replica.sandbox,
+            decision_runner=replica.sandbox,
             mirror=self.mirror,
-            timetable=cron_jobs,
+            cron_sync=cron_jobs,
             policy=settings.policy,
             observers=(FactLog(), replica.metrics, self._events, self.external),
             retention=settings.retention,
             tasks=tasks,
         )
-        self.supervisor = Supervisor(services)
-        self.watches = Watches(store.client, settings.namespaces, self.supervisor, jobs, cron_jobs, settings.shard)
+        self.manager = Manager(services)
+        self.watches = Watches(store.client, settings.namespaces, self.manager, jobs, cron_jobs, settings.shard)
 
     def loops(self, reclaim_signals: Callable[[], None]) -> list[Coroutine[Any, Any, None]]:
         """None of these ends, unless something is broken."""
@@ -86,7 +86,7 @@ class Term:
         return [self.watches.run(reclaim_signals), self._events.run(), self._sweep_for_ever(), *mirroring]
 
     async def hand_over(self, resign: Callable[[], Awaitable[None]]) -> None:
-        await self.supervisor.stop(self._replica.settings.shutdown_grace / 1000, resign)
+        await self.manager.stop(self._replica.settings.shutdown_grace / 1000, resign)
         if self.mirror and self.mirror.is_up:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self.mirror.drained(), _LAST_FLUSH_SECONDS)
@@ -102,6 +102,6 @@ class Term:
     async def _sweep(self) -> None:
         self._replica.guard.set_api_server(await api_server_addresses(self._replica.store))
         began_at = system_clock()
-        listed = await self.supervisor.sweep()
+        listed = await self.manager.sweep()
         if self.mirror and self._replica.settings.shard.is_first:
             self.mirror.mark_unlisted(listed, began_at, self._replica.settings.namespaces)

@@ -23,8 +23,8 @@ from stepwell.local.external import as_action, can_serve
 from stepwell.local.session import Session
 from stepwell.local.specs import has_custom_actions, has_programs, stem
 from stepwell.runtime.executors import containers
-from stepwell.runtime.executors.action import ActionRunner
-from stepwell.runtime.ports import Store
+from stepwell.runtime.executors.action import ActionExecutor
+from stepwell.runtime.store import Store
 from stepwell.testing.fakes import Exit, play
 from stepwell.testing.results import Call
 from stepwell.testing.timeline import Timeline
@@ -180,8 +180,8 @@ class Actions:
     async def release(self, attempt: Attempt) -> None:
         """A cancelled coroutine leaves nothing behind."""
 
-    def _runner(self, actions: Mapping[str, Action]) -> ActionRunner:
-        return ActionRunner(actions, self._store, self._cast.timeline.now)
+    def _runner(self, actions: Mapping[str, Action]) -> ActionExecutor:
+        return ActionExecutor(actions, self._store, self._cast.timeline.now)
 
 
 def _called(pure: Callable[[Object], Json]) -> Action:

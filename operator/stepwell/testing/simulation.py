@@ -26,7 +26,7 @@ from stepwell.testing.timeline import Timeline, duration, instant
 T = TypeVar("T")
 
 
-class _InlineCalculator:
+class _InlineRunner:
     """A test trusts its own expressions, so it need not pay for the operator's child processes."""
 
     evaluate = staticmethod(cel.evaluate)
@@ -135,6 +135,6 @@ class Simulation:
         connected = await self._operator.enter_async_context(connecting)
         actions = self._outside.actions = Actions(connected, self._connectors, self._cast, self._session.store)
         serving = self._session.serving(
-            actions.catalog, actions, self._outside, _InlineCalculator(), self._outside.stand_in
+            actions.catalog, actions, self._outside, _InlineRunner(), self._outside.stand_in
         )
         await self._operator.enter_async_context(serving)

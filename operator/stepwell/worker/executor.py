@@ -12,9 +12,9 @@ from stepwell.api.steps import unchecked_step
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Outcome
-from stepwell.runtime.executors.action import ActionRunner
-from stepwell.runtime.ports import Store
+from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.services import system_clock
+from stepwell.runtime.store import Store
 
 
 def choose_action(registry: Registry, queue: str, wanted: str | None) -> str:
@@ -41,7 +41,7 @@ class Performer:
         assert call is not None
         # Children and nodes need the operator's store, which a worker has no rights to.
         alone = replace(action, call=lambda context, given: call(replace(context, offspring=None), given))
-        self._name, self._runner = name, ActionRunner({name: alone}, secrets, system_clock)
+        self._name, self._runner = name, ActionExecutor({name: alone}, secrets, system_clock)
 
     async def __call__(self, work: Assignment) -> Outcome:
         attempt = Attempt(

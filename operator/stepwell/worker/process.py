@@ -16,8 +16,8 @@ from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.claims import Queue
 from stepwell.runtime.logs import log_loop_error
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.ports import Store
 from stepwell.runtime.services import system_clock
+from stepwell.runtime.store import Store
 from stepwell.worker.client import QueueClient
 from stepwell.worker.executor import Performer
 from stepwell.worker.poller import Shift

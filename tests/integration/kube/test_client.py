@@ -9,7 +9,7 @@ from kubernetes.aio.client import Configuration
 
 from hack.ports import LOOPBACK
 from stepwell.kube import client
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 
 async def test_a_timeout_is_named_and_counted(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from stepwell.api.names import LEASE
 from stepwell.kube.election import ACT_SECONDS, Election
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.runtime.tasks import Tasks
 from tests.support.runtime import clock
 

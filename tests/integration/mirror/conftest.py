@@ -11,8 +11,8 @@ from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, WORKFLOW
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
-from stepwell.runtime.executors.action import ActionRunner
-from stepwell.runtime.manager import Supervisor
+from stepwell.runtime.executors.action import ActionExecutor
+from stepwell.runtime.manager import Manager
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Services, system_clock
@@ -28,17 +28,17 @@ class World:
         self.url = url
         self.store = MemoryStore(system_clock)
         self.mirror = PostgresMirror(Database(url, STATEMENT_SECONDS), system_clock)
-        actions = ActionRunner(connected, self.store, system_clock)
+        actions = ActionExecutor(connected, self.store, system_clock)
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, SIGNATURES, sandbox, system_clock),
             actions=actions,
             jobs=actions,
-            calculator=sandbox,
+            decision_runner=sandbox,
             mirror=self.mirror,
         )
-        self.supervisor = Supervisor(services)
-        self.store.connect(self.supervisor)
+        self.manager = Manager(services)
+        self.store.connect(self.manager)
 
     async def start(self, name, *steps, namespace="shop"):
         metadata = {"namespace": namespace, "name": name}
@@ -86,7 +86,7 @@ async def world(url):
             writing = asyncio.create_task(world.mirror.run())
             await world.mirror.drained()
             yield world
-            await world.supervisor.abandon()
+            await world.manager.abandon()
             writing.cancel()
             with suppress(asyncio.CancelledError):
                 await writing

@@ -9,8 +9,8 @@ from stepwell.mirror.database import Database
 from stepwell.mirror.reader import read_earlier_history, read_publication, read_run
 from stepwell.mirror.rows import Position, rows_for
 from stepwell.programs.queries import Publication
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.storage.mirror_feed import History
+from stepwell.runtime.store import StoreError
 from tests.support.programs import Program
 from tests.support.tables import select
 

@@ -4,7 +4,7 @@ from stepwell.api.job import Job
 from stepwell.engine.state.reports import Success
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.verdicts import Exited
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 pytestmark = pytest.mark.looptime
 

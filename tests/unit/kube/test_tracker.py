@@ -8,7 +8,7 @@ from stepwell.engine.state.reports import Progress, Success
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.jobs.tracker import Grace
 from stepwell.runtime.executors.containers import job_name
-from stepwell.runtime.ports import ConflictError
+from stepwell.runtime.store import ConflictError
 from stepwell.runtime.tasks import Tasks
 from tests.support.engine import Run, job
 from tests.unit.kube.test_observed import exited, pod

@@ -7,7 +7,7 @@ import pytest
 from stepwell import Node, RetryableError
 from stepwell.actions.base import Action
 from stepwell.engine.plan.catalog import Signature
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import work
 from tests.unit.runtime.test_children import RETRY, children, endings, lose_first_reply
 

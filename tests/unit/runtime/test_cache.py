@@ -95,7 +95,7 @@ async def test_expired_and_orphaned_entries_are_swept(world):
     await world.run([work("a", cache=HOUR), *lasting])
 
     async def left():
-        await world.supervisor.sweep()
+        await world.manager.sweep()
         return len(await world.blobs("cache"))
 
     assert await left() == 3

@@ -6,8 +6,8 @@ import pytest
 
 from stepwell.api.names import RUN, WORKFLOW, Ref
 from stepwell.runtime.concurrency.capacity import ACTIONS_AT_ONCE_PER_NAMESPACE, ACTIONS_AT_ONCE_PER_RUN, Pool
-from stepwell.runtime.ports import StoreError
 from stepwell.runtime.services import Caps
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, World, clock, work
 
 pytestmark = pytest.mark.looptime

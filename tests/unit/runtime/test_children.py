@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import PARENT_LABEL, RUN
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, work
 
 pytestmark = pytest.mark.looptime

@@ -47,7 +47,7 @@ async def test_a_run_uses_an_edit_that_the_watch_has_not_shown(world):
     await asyncio.sleep(1)
     world.disconnect()
     await world.apply([work("new")])
-    world.supervisor.observe_run(await world.submit())
+    world.manager.observe_run(await world.submit())
     await world.finished()
     assert world.steps_called == ["new"]
 
@@ -58,7 +58,7 @@ async def test_a_run_outlives_its_workflow_and_a_restart(world):
     await asyncio.sleep(1)
     await world.store.delete(WORKFLOW, NAMESPACE, "main")
     for _ in range(2):
-        await world.supervisor.sweep()
+        await world.manager.sweep()
         await asyncio.sleep(4000)
     await world.restart()
     assert (await world.finished())["phase"] == "Succeeded"
@@ -94,10 +94,10 @@ async def test_only_definitions_that_nothing_names_are_swept_and_only_after_a_gr
     await world.apply([work("labelled")], version="v1")
     await world.apply([work("current")])
     await asyncio.sleep(2 * 3600)
-    await world.supervisor.sweep()
+    await world.manager.sweep()
     assert len(await world.blobs("definition")) == 4
     await asyncio.sleep(3600)
-    await world.supervisor.sweep()
+    await world.manager.sweep()
     assert len(await world.blobs("definition")) == 3
     await world.apply([work("unused")])
     await asyncio.sleep(1)

@@ -9,7 +9,7 @@ from stepwell.api.names import RUN
 from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Success
 from stepwell.runtime.executors.claims import ClaimLostError, Queue, Receipt, TryAgainError
 from stepwell.runtime.executors.external import ExternalExecutor
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics
 from tests.support.runtime import NAMESPACE, clock
@@ -179,7 +179,7 @@ async def test_the_gauges_count_work_by_queue_and_name_no_item(world):
     external = await begin(world, forEach=[1, 2, 3], deadline={"within": "1h"})
     await external.claim(QUEUE, "ada", 5)
     watches = SimpleNamespace(are_connected=True, refused_namespaces=())
-    term = SimpleNamespace(supervisor=world.supervisor, watches=watches, mirror=None, external=external)
+    term = SimpleNamespace(manager=world.manager, watches=watches, mirror=None, external=external)
     families = {each.name: each.samples for each in Gauges(Metrics(clock), lambda: term, 1000, clock).collect()}
     work = {(each.labels["queue"], each.labels["state"]): each.value for each in families["stepwell_external_work"]}
     assert work == {("jobs", "waiting"): 2, ("jobs", "claimed"): 1}

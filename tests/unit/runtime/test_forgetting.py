@@ -27,7 +27,7 @@ async def test_its_state_is_freed_without_the_collector(world, ending):
     await world.submit()
     await asyncio.sleep(1)
     world.calls.clear()
-    (run,) = world.supervisor.unfinished
+    (run,) = world.manager.unfinished
     started = weakref.ref(run.ledger.state.start)
     del run
     if ending == "success":

@@ -6,7 +6,7 @@ import logging
 from stepwell.engine.state.reports import Fault
 from stepwell.kube.events import EventPoster
 from stepwell.runtime.logs import FactLog
-from stepwell.runtime.ports import ConflictError
+from stepwell.runtime.store import ConflictError
 from tests.support.for_each import each, over, succeed_running
 
 

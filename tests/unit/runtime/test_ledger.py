@@ -11,9 +11,9 @@ from stepwell.api.limits import KIB
 from stepwell.api.names import BLOB, RUN
 from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.state.run import fold
-from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import ConflictError
 from tests.support.programs import catalog_of
 from tests.support.runtime import NAMESPACE, chain, work
 

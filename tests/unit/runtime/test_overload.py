@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import SIGNAL
-from tests.support.runtime import InlineCalculator, chain, work
+from tests.support.runtime import InlineRunner, chain, work
 
 pytestmark = pytest.mark.looptime
 
@@ -17,7 +17,7 @@ def _backlog(monkeypatch):
         refresh()
         return work()
 
-    monkeypatch.setattr(InlineCalculator, "run", run)
+    monkeypatch.setattr(InlineRunner, "run", run)
 
 
 async def test_an_attempts_time_counts_from_the_decision_that_starts_it(world):
@@ -40,7 +40,7 @@ async def test_a_late_event_during_the_wait_does_not_bring_back_a_signal_that_an
     await asyncio.sleep(6000)
     await world.edit(note="wakes the run")
     await asyncio.sleep(300)
-    world.supervisor.observe(SIGNAL, late, False)
+    world.manager.observe(SIGNAL, late, False)
     await asyncio.sleep(6000)
     assert await world.phases("run") == ["Waiting"]
     await world.send("second", "go")

@@ -15,7 +15,7 @@ from stepwell.engine.state import facts
 from stepwell.engine.state.run import fold
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.storage.ledger import Ledger
-from stepwell.runtime.storage.mirror_feed import Feed
+from stepwell.runtime.storage.mirror_feed import MirrorFeed
 from stepwell.runtime.storage.packing import pack, unpack
 
 
@@ -48,7 +48,7 @@ class Writer:
             )
 
     def feed(self):
-        return Feed(self.ref, len(self.facts), None, self.store, None, (self.resource, self.ledger))
+        return MirrorFeed(self.ref, len(self.facts), None, self.store, None, (self.resource, self.ledger))
 
     async def assert_whole(self):
         loaded = await Ledger.load(self.store, self.resource)

@@ -5,7 +5,7 @@ import pytest
 
 from stepwell import Reply, Stop, Update
 from stepwell.api.names import SIGNAL
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.programs import catalog_of
 
 pytestmark = pytest.mark.looptime

@@ -128,8 +128,8 @@ async def test_late_events_do_not_bring_back_a_run_that_is_known_to_be_deleted(w
     await world.store.delete(RUN, NAMESPACE, "run")
     await asyncio.sleep(1)
     for stale in list(versions):
-        world.supervisor.observe(RUN, stale, False)
-        assert not world.supervisor.unfinished
+        world.manager.observe(RUN, stale, False)
+        assert not world.manager.unfinished
     # An etcd that is restored from a backup does bring it back, and then the watch lists it.
-    world.supervisor.observe(RUN, versions[-1], False, listed=True)
-    assert len(world.supervisor.unfinished) == 1
+    world.manager.observe(RUN, versions[-1], False, listed=True)
+    assert len(world.manager.unfinished) == 1

@@ -7,7 +7,7 @@ import pytest
 
 from stepwell.api.names import BLOB, REPLAY_LABEL, RUN, WORKFLOW, Ref
 from stepwell.engine.rules.replay import Source
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, work
 
 pytestmark = pytest.mark.looptime

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import LEASE, RUN, WORKFLOW
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, World, work
 
 pytestmark = pytest.mark.looptime
@@ -106,7 +106,7 @@ async def test_a_crash_at_any_moment_keeps_the_limit_and_leaks_no_slot(world, po
     expected = {"Queue": ["Succeeded"] * 5, "Skip": ["Succeeded"] * 2 + ["Skipped"] * 3}
     assert phases == expected.get(policy, ["Cancelled"] * 3 + ["Succeeded"] * 2)
     assert max(counts) <= 2
-    await world.supervisor.sweep()
+    await world.manager.sweep()
     await asyncio.sleep(1)
     assert (await world.leases(), world.troubles) == ([], [])
 

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from stepwell.api.names import RUN, SIGNAL
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, World, work
 
 pytestmark = pytest.mark.looptime
@@ -107,7 +107,7 @@ async def test_a_slow_list_does_not_bring_back_a_signal_that_was_delivered_meanw
     await begin(world, [*waits(2), work("other", seconds=1.5)])
     world.store.seconds_to_list = 2
     await world.send("s", "tick", 1)
-    await world.supervisor.post.load()
+    await world.manager.post.load()
     assert await taken(world) == [1]
 
 
@@ -225,16 +225,16 @@ async def test_a_second_leader_whose_watch_of_signals_lags_takes_none_again(worl
     rival = World()
     rival.store, rival.actions = world.store, world.actions
     rival._build()
-    world.store.connect(rival.supervisor, hidden=[SIGNAL])
+    world.store.connect(rival.manager, hidden=[SIGNAL])
     if not is_settled:
         world.store.failing_kind, world.store.before = SIGNAL, [StoreError("away")] * 6
     signal = await world.send("s", "tick", 1)
     await asyncio.sleep(1.5)
     await world.crash()
     await asyncio.sleep(1)
-    rival.supervisor.observe(SIGNAL, signal, False)
+    rival.manager.observe(SIGNAL, signal, False)
     assert (await taken(world), await world.verdict("s")) == ([1], "Delivered")
-    await rival.supervisor.abandon()
+    await rival.manager.abandon()
 
 
 async def test_a_signal_is_rejected_if_its_run_is_deleted_before_any_watch_has_shown_it(world):
@@ -243,7 +243,7 @@ async def test_a_signal_is_rejected_if_its_run_is_deleted_before_any_watch_has_s
     await world.submit()
     await world.send("early", "wait")
     world._build()
-    await world.supervisor.post.load()
+    await world.manager.post.load()
     await asyncio.sleep(1)
     await world.store.delete(RUN, NAMESPACE, "run")
     await world.reconnect()

@@ -94,7 +94,7 @@ async def test_a_crash_at_any_moment_keeps_the_limit_and_leaks_no_slot(world, mi
     await world.crash()
     await world.boot()
     assert [(await world.finished(name, within=60))["phase"] for name in "abc"] == ["Succeeded"] * 3
-    await world.supervisor.sweep()
+    await world.manager.sweep()
     await asyncio.sleep(1)
     assert (max(counts), await world.leases()) == (2, [])
 

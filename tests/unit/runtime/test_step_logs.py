@@ -11,7 +11,7 @@ from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.rules import step_logs
 from stepwell.engine.state.log_tail import PROGRAM, TAIL_BYTES
 from stepwell.engine.state.run import fold
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE
 from tests.unit.runtime.test_programs import begin
 

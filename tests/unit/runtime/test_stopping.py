@@ -107,7 +107,7 @@ async def test_a_run_that_only_waits_to_end_makes_no_decisions_once_its_timeout_
     await world.apply([job()], timeout="2s")
     await world.submit()
     await asyncio.sleep(10)
-    (run,) = world.supervisor.unfinished
+    (run,) = world.manager.unfinished
     assert (run.task, run._timer) == (None, None)
 
 

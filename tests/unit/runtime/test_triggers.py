@@ -6,7 +6,7 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.api.names import RUN, WORKFLOW
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, work
 
 pytestmark = pytest.mark.looptime
@@ -31,7 +31,7 @@ async def test_a_tick_starts_the_slots_run_with_its_input_and_window(world):
     inputs = {"input": {"kind": {}, "day": {}}, "output": {"seen": "{{ [input, steps.step.output] }}"}}
     await schedule(world, spec=inputs, input={"kind": "full", "day": "{{ schedule.windowStart }}"})
     await asyncio.sleep(HOUR)
-    world.supervisor.workflows.look_at(NAMESPACE, "main")
+    world.manager.workflows.look_at(NAMESPACE, "main")
     await asyncio.sleep(1)
     status = await trigger_status(world)
     assert (status["lastSlot"], status["nextSlot"]) == ("2030-01-01T01:00:00Z", "2030-01-01T02:00:00Z")
@@ -50,11 +50,11 @@ async def test_a_slot_gives_one_run_even_after_retention_a_restart_and_stale_eve
     stale = await world.get(WORKFLOW, "main")
     await asyncio.sleep(HOUR + 60)
     assert await world.get(RUN, (await trigger_status(world))["lastRun"]) is None
-    world.supervisor.workflows.look_at(NAMESPACE, "main")
+    world.manager.workflows.look_at(NAMESPACE, "main")
     await world.crash()
     world.start()
-    world.supervisor.workflows.close()
-    world.supervisor.observe_workflow(stale)
+    world.manager.workflows.close()
+    world.manager.observe_workflow(stale)
     await asyncio.sleep(60)
     assert slots_run(world) == ["01T01:00"]
 
@@ -89,7 +89,7 @@ async def test_catch_up_after_downtime(world, catch_up, hours, first, count):
     await asyncio.sleep(60)
     assert (len(slots_run(world)), min(slots_run(world), default=None)) == (count, first)
     assert (await trigger_status(world))["skippedSlots"] == hours - count
-    assert world.supervisor.workflows.known[NAMESPACE, "main"].skipped_slots["tick"] == hours - count
+    assert world.manager.workflows.known[NAMESPACE, "main"].skipped_slots["tick"] == hours - count
     await asyncio.sleep(HOUR)
     assert len(slots_run(world)) == count + 1
 
@@ -124,7 +124,7 @@ async def test_a_fixed_hour_runs_once_on_daylight_saving_days(world, monkeypatch
     await schedule(world, "30 2 * * *", timeZone="Europe/Berlin", catchUp="None")
     for _ in range(3 * 48):
         await asyncio.sleep(HOUR / 2)
-        world.supervisor.workflows.look_at(NAMESPACE, "main")
+        world.manager.workflows.look_at(NAMESPACE, "main")
     assert slots_run(world) == wanted
 
 
@@ -140,7 +140,7 @@ async def test_a_deleted_workflow_fires_no_more(world):
     await world.store.delete(WORKFLOW, NAMESPACE, "main")
     await asyncio.sleep(3 * HOUR)
     assert [run async for run in world.store.scan(RUN)] == []
-    assert world.supervisor.workflows.known == {}
+    assert world.manager.workflows.known == {}
 
 
 async def test_a_workflow_that_is_being_deleted_fires_no_more_and_costs_no_calls(world):
@@ -158,7 +158,7 @@ async def test_slots_run_even_while_their_cron_job_is_refused(world):
         async def sync(self, workflow, triggers):
             raise StoreError("exceeded quota")
 
-    await world.restart(timetable=Refusing())
+    await world.restart(cron_sync=Refusing())
     await schedule(world)
     await asyncio.sleep(HOUR + 60)
     assert slots_run(world) == ["01T01:00"]

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import WORKFLOW, revision
-from stepwell.runtime.storage.workflow_cache import WorkflowReads
+from stepwell.runtime.storage.workflow_cache import WorkflowCache
 from tests.support.runtime import NAMESPACE, FlakyStore, clock
 
 pytestmark = pytest.mark.looptime
@@ -21,7 +21,7 @@ async def define(store):
 
 
 async def test_callers_share_a_read_but_never_one_that_began_before_they_asked():
-    reads = WorkflowReads(store := SlowStore(), clock)
+    reads = WorkflowCache(store := SlowStore(), clock)
     workflow = await define(store)
     early = asyncio.ensure_future(reads.get(NAMESPACE, "w"))
     await asyncio.sleep(0.5)
@@ -32,7 +32,7 @@ async def test_callers_share_a_read_but_never_one_that_began_before_they_asked()
 
 
 async def test_a_recent_read_serves_a_run_that_was_checked_against_nothing_newer():
-    reads = WorkflowReads(store := FlakyStore(), clock)
+    reads = WorkflowCache(store := FlakyStore(), clock)
     first = await define(store)
     await reads.get(NAMESPACE, "w")
     second = await store.replace(WORKFLOW, first | {"spec": {"v": 2}})

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from stepwell.api.names import RUN
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from tests.support.runtime import NAMESPACE, chain, work
 
 pytestmark = pytest.mark.looptime
@@ -87,7 +87,7 @@ async def test_stale_and_repeated_events_change_nothing(world):
     for _ in range(10):
         await asyncio.sleep(0.4)
         for resource in seen:
-            world.supervisor.observe_run(resource)
+            world.manager.observe_run(resource)
     assert (await world.finished())["phase"] == "Succeeded"
     assert world.steps_called == ["s0", "s1", "s2"]
 
@@ -108,7 +108,7 @@ async def test_a_sweep_finds_a_deletion_that_the_watch_missed(world):
     await asyncio.sleep(1)
     world.disconnect()
     await world.store.delete(RUN, NAMESPACE, "run")
-    await world.supervisor.sweep()
+    await world.manager.sweep()
     await asyncio.sleep(0.1)
     assert world.cancelled == ["slow"]
 
@@ -119,6 +119,6 @@ async def test_a_new_run_under_an_old_name_gets_neither_its_result_nor_its_key(w
     await asyncio.sleep(1)
     world.disconnect()
     await world.store.delete(RUN, NAMESPACE, "run")
-    world.supervisor.observe_run(await world.submit(input={"n": 2}))
+    world.manager.observe_run(await world.submit(input={"n": 2}))
     assert (await world.finished())["steps"]["step"]["output"] == 2
     assert len({call.idempotency_key for call in world.calls}) == 2

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from stepwell.api.names import WORKFLOW
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 from stepwell.server.gauges import Gauges
 from stepwell.server.metrics import Metrics
 from tests.support.runtime import NAMESPACE, clock, work
@@ -18,7 +18,7 @@ def value(world):
     metrics = Metrics(clock)
     world.stored = metrics.stored
     term = SimpleNamespace(
-        supervisor=world.supervisor,
+        manager=world.manager,
         watches=SimpleNamespace(are_connected=True, refused_namespaces=()),
         mirror=None,
         external=SimpleNamespace(lines={}),

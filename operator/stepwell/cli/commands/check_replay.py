@@ -19,7 +19,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.mirror.database import Database
 from stepwell.mirror.reader import read_earlier_history, read_run
 from stepwell.programs.checking import difference
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 MATCHES, DIFFERS, UNCHECKED = "matches", "differs", "unchecked"
 

@@ -37,7 +37,7 @@ from stepwell.local.launchers import Docker, Launcher, Processes
 from stepwell.local.selection import Selection, select
 from stepwell.local.session import Session
 from stepwell.local.specs import has_custom_actions, has_programs
-from stepwell.runtime.executors.action import ActionRunner
+from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import system_clock
 
@@ -91,7 +91,7 @@ def run(
                 contextlib.closing(Sandbox()) as sandbox,
                 tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as workspaces,
             ):
-                runner = ActionRunner(actions, session.store, system_clock)
+                runner = ActionExecutor(actions, session.store, system_clock)
                 jobs = LocalJobs(launcher, session.store, Path(workspaces))
                 workers = LocalWorkers(runner, registry.catalog)
                 async with session.serving(registry.catalog, runner, jobs, sandbox, workers.stand_in):

@@ -16,7 +16,7 @@ from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client
 from stepwell.kube.kopf_runner import KopfRunner, selector
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
     "check-workflow",

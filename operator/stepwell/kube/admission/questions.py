@@ -13,7 +13,7 @@ from collections.abc import Awaitable, Callable
 
 from stepwell.api.values import Object
 from stepwell.kube.admission.trust import MUTATING
-from stepwell.runtime.ports import Store
+from stepwell.runtime.store import Store
 
 ANSWER_QUERY = "answer-query"
 # A replaced key soon stops working, and wrong ones cause few reads.

@@ -20,10 +20,11 @@ from stepwell.engine.rules.inputs import InvalidInputError, input_problems, reso
 from stepwell.engine.rules.variables import start_variables
 from stepwell.engine.triggers import fixed_input
 from stepwell.kube.kinds import ACCESS_REVIEW
-from stepwell.runtime.ports import Calculator, Clock, Store, StoreError
+from stepwell.runtime.ports import Clock, DecisionRunner
 from stepwell.runtime.runs.starting import missing_labels
 from stepwell.runtime.storage.definitions import Definitions, NotFound
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import Store, StoreError
 
 
 @dataclass
@@ -36,8 +37,8 @@ class RunReview:
 
 
 class Reviewer:
-    def __init__(self, store: Store, definitions: Definitions, calculator: Calculator, clock: Clock) -> None:
-        self._store, self._definitions, self._calculator, self._clock = store, definitions, calculator, clock
+    def __init__(self, store: Store, definitions: Definitions, decision_runner: DecisionRunner, clock: Clock) -> None:
+        self._store, self._definitions, self._decision_runner, self._clock = store, definitions, decision_runner, clock
 
     async def check_workflow(self, workflow: Object, author: Object) -> list[Problem]:
         """Raises StoreError if the author's rights cannot be looked up."""
@@ -83,9 +84,11 @@ class Reviewer:
             review.warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
             return []
         variables = start_variables(ref, spec.workflow, self._clock(), user["username"], run["spec"].get("schedule"))
-        scope = Scope(variables, self._calculator.evaluate)
+        scope = Scope(variables, self._decision_runner.evaluate)
         if plan.spec.concurrency:
-            key = await self._calculator.run(ref.namespace, plan.fingerprint, lambda: self._key(plan, spec, variables))
+            key = await self._decision_runner.run(
+                ref.namespace, plan.fingerprint, lambda: self._key(plan, spec, variables)
+            )
             review.labels |= {} if key is None else move_to(run, bucket_for(ref.namespace, key))
         if spec.schedule:
             if (trigger := plan.triggers.get(spec.schedule.trigger)) is None:
@@ -94,11 +97,13 @@ class Reviewer:
             # Refusing a trigger's own run would hold the trigger up. It is better that the run fails.
             if spec.input == fixed_input(trigger):
                 return []
-        return await self._calculator.run(ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope))
+        return await self._decision_runner.run(
+            ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope)
+        )
 
     def _key(self, plan: Plan, spec: RunSpec, variables: Object) -> str | None:
         """The likely one. A run that is born in its key's bucket cannot be overtaken on its way there."""
-        evaluate = self._calculator.evaluate
+        evaluate = self._decision_runner.evaluate
         try:
             given = resolve_input(plan, spec, Scope(variables, evaluate))
             return to_text(

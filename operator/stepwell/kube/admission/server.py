@@ -14,7 +14,7 @@ from stepwell.kube.admission.questions import ANSWER_QUERY, Questions
 from stepwell.kube.admission.trust import Trust
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import listen
-from stepwell.runtime.ports import StoreError
+from stepwell.runtime.store import StoreError
 
 logger = logging.getLogger("stepwell")
 

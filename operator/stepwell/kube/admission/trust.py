@@ -6,7 +6,7 @@ import ssl
 
 from stepwell.api.names import Kind
 from stepwell.kube.client import ApiError
-from stepwell.runtime.ports import Store, StoreError
+from stepwell.runtime.store import Store, StoreError
 
 _VERSION = "admissionregistration.k8s.io/v1"
 MUTATING = Kind(_VERSION, "MutatingWebhookConfiguration", "mutatingwebhookconfigurations")

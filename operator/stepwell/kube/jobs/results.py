@@ -14,7 +14,7 @@ from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_eviction, output_capacity
 from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime.executors import containers
-from stepwell.runtime.ports import GoneError, StoreError
+from stepwell.runtime.store import GoneError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
 
 _TAIL_SECONDS = 5

@@ -19,7 +19,8 @@ from stepwell.kube.jobs.workspace import ensure_claim, explain_unscheduled
 from stepwell.kube.kinds import EVENT, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_of
-from stepwell.runtime.ports import Clock, ConflictError, StoreError
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import ConflictError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell")

@@ -11,7 +11,7 @@ from stepwell.kube.jobs.observed import is_owned_by
 from stepwell.kube.jobs.verdicts import Stuck
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.ports import ConflictError
+from stepwell.runtime.store import ConflictError
 
 CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
 _REJECTED = "WorkspaceRejected"

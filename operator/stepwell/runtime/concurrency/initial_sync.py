@@ -10,7 +10,7 @@ from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.tasks import persistently
 
 
-class Roll:
+class InitialSync:
     def __init__(self, services: Services, observe_run: Callable[[Object], None]) -> None:
         self._services, self._observe_run = services, observe_run
         self._listing: asyncio.Task[None] | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stepwell.api.names import GROUP, LEASE, Ref, is_object_name
 from stepwell.api.values import Object, to_json
-from stepwell.runtime.ports import Store
+from stepwell.runtime.store import Store
 
 SLOT_LABEL = f"{GROUP}/slot"
 _KEY, _HOLDERS = f"{GROUP}/key", f"{GROUP}/holders"

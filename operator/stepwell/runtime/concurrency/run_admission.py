@@ -11,17 +11,17 @@ from stepwell.engine.rules import concurrency
 from stepwell.engine.rules.decision import Decision
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.concurrency.leases import Holder, Slot
-from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.concurrency.semaphores import Semaphores
 from stepwell.runtime.concurrency.wait_queue import Request, Verdict
 
 ARRIVAL_LABEL = f"{GROUP}/arrival"
 _REASONS = {Verdict.TAKEN: "Queued", Verdict.UNKNOWN: "SlotUnavailable"}
 
 
-class Ticket:
+class RunAdmission:
     """One Pending run's place in line."""
 
-    def __init__(self, slots: Slots, run: Object, on_answer: Callable[[], None]) -> None:
+    def __init__(self, slots: Semaphores, run: Object, on_answer: Callable[[], None]) -> None:
         self._slots, self._run, self._on_answer = slots, Ref.of(run), on_answer
         self._workflow, self._priority = run["spec"]["workflow"], run["spec"].get("priority", 0)
         # A creation time is in whole seconds. Within one, the version that the run was created with tells its age.

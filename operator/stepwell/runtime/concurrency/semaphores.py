@@ -11,14 +11,14 @@ from typing import NamedTuple, Protocol
 
 from stepwell.api.names import LEASE, Ref, revision
 from stepwell.api.values import Object
-from stepwell.runtime.concurrency.initial_sync import Roll
+from stepwell.runtime.concurrency.initial_sync import InitialSync
 from stepwell.runtime.concurrency.leases import Holder, Slot, holders_in, scan_leases, slot_of, write_holders
 from stepwell.runtime.concurrency.stopping import LOOK_FOR_PODS_SECONDS, until_stopped
 from stepwell.runtime.concurrency.wait_queue import Answer, Line, Request, Verdict
-from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
+from stepwell.runtime.store import ConflictError, GoneError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
@@ -42,8 +42,8 @@ class KeyAddress(NamedTuple):
     key: str
 
 
-class Slots:
-    def __init__(self, services: Services, roll: Roll, find_run: Callable[[str], UnfinishedRun | None]) -> None:
+class Semaphores:
+    def __init__(self, services: Services, roll: InitialSync, find_run: Callable[[str], UnfinishedRun | None]) -> None:
         """`find_run` takes a UID."""
         self._services, self._roll, self._find_run = services, roll, find_run
         self._lines: dict[tuple[str, str], dict[str, Line]] = {}

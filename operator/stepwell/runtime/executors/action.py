@@ -27,9 +27,10 @@ from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.plan.plan import OK
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
-from stepwell.runtime.executors.action_spawns import AttemptOffspring
+from stepwell.runtime.executors.action_spawns import ActionSpawns
 from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
-from stepwell.runtime.ports import Clock, Store, StoreError
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import Store, StoreError
 
 logger = logging.getLogger("stepwell")
 
@@ -49,7 +50,7 @@ class _Lines:
                 self._loop.call_soon_threadsafe(self, line)
 
 
-class ActionRunner:
+class ActionExecutor:
     outlives_operator = False
 
     def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
@@ -81,7 +82,7 @@ class ActionRunner:
             return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
         try:
             given = _parse_input(action.signature, attempt)
-            offspring = AttemptOffspring(attempt, self._actions, self._store, redactor)
+            offspring = ActionSpawns(attempt, self._actions, self._store, redactor)
             context = self._context(attempt, action.signature, redactor, keep, offspring)
             return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
         except InvalidActionError as error:
@@ -99,7 +100,7 @@ class ActionRunner:
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
 
     def _context(
-        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, offspring: AttemptOffspring
+        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, offspring: ActionSpawns
     ) -> ActionContext:
         readable = signature.readable_secrets(attempt.input)
 

@@ -19,13 +19,13 @@ from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.rules.nodes import INVALID_NODES
 from stepwell.engine.state.reports import Batch
 from stepwell.runtime.executors.redaction import Redactor
-from stepwell.runtime.ports import Store, StoreError
 from stepwell.runtime.storage.child_runs import ChildRefusedError, child_name, ensure_child
+from stepwell.runtime.store import Store, StoreError
 
 _NODES = TypeAdapter(list[Node])
 
 
-class AttemptOffspring:
+class ActionSpawns:
     def __init__(self, attempt: Attempt, actions: Mapping[str, Action], store: Store, redactor: Redactor) -> None:
         self._attempt, self._actions, self._store, self._redactor = attempt, actions, store, redactor
         self.batches: dict[str, Batch] = {}

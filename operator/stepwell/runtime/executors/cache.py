@@ -17,9 +17,9 @@ from stepwell.engine.state.facts import AnyFact, StepSucceeded
 from stepwell.engine.state.reports import Cached
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import CACHED, StepState
-from stepwell.runtime.ports import ConflictError, StoreError
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
+from stepwell.runtime.store import ConflictError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell")

@@ -15,7 +15,7 @@ from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Progress, Report, Success, Update
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.concurrency.stopping import LONGEST_STOP_SECONDS, LOOK_FOR_PODS_SECONDS
-from stepwell.runtime.ports import ConflictError, GoneError, RunningJobs, Store, StoreError
+from stepwell.runtime.ports import RunningJobs
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.signals.addresses import Address
 from stepwell.runtime.storage.child_runs import (
@@ -29,6 +29,7 @@ from stepwell.runtime.storage.child_runs import (
 )
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
+from stepwell.runtime.store import ConflictError, GoneError, Store, StoreError
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
@@ -36,7 +37,7 @@ _RECHECK_SECONDS = 120
 """For a child on another shard, whose deletion no sweep here would notice."""
 
 
-class Children:
+class ChildRunExecutor:
     outlives_operator = True
 
     def __init__(self, store: Store, tasks: Tasks, shard: Shard, running_jobs: RunningJobs) -> None:

@@ -10,8 +10,8 @@ from stepwell.api.buckets import as_bucket
 from stepwell.api.names import RUN, digest, is_object_name
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.facts import Failure
-from stepwell.runtime.ports import Store, StoreError
 from stepwell.runtime.storage.ledger import Ledger, state_text
+from stepwell.runtime.store import Store, StoreError
 
 
 class ClaimLostError(Exception):

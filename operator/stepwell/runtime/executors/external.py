@@ -25,7 +25,8 @@ from stepwell.runtime.executors.claims import (
     TryAgainError,
     new_token,
 )
-from stepwell.runtime.ports import Clock, Store
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import Store
 
 _WRITE_SECONDS = 10
 _REMEMBERED_TOKENS = 10_000

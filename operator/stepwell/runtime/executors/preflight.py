@@ -9,19 +9,19 @@ from stepwell.engine.plan.plan import split_item
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Cleared, Outcome, Progress, Update
 from stepwell.runtime.concurrency.leases import Holder, Slot
-from stepwell.runtime.concurrency.semaphores import Slots, UnfinishedRun
+from stepwell.runtime.concurrency.semaphores import Semaphores, UnfinishedRun
 from stepwell.runtime.concurrency.wait_queue import Request, Verdict
 from stepwell.runtime.executors.cache import Cache
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import persistently
 
 
-class PreludeExecutor:
+class PreflightExecutor:
     outlives_operator = True
     """It has no effect that the next operator cannot take up."""
 
     def __init__(
-        self, slots: Slots, cache: Cache, find_run: Callable[[str], UnfinishedRun | None], clock: Clock
+        self, slots: Semaphores, cache: Cache, find_run: Callable[[str], UnfinishedRun | None], clock: Clock
     ) -> None:
         self._slots, self._cache, self._find_run, self._clock = slots, cache, find_run, clock
 

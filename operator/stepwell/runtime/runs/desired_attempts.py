@@ -7,7 +7,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 
 
-class Wanted:
+class DesiredAttempts:
     __slots__ = ("_derived",)
 
     def __init__(self) -> None:

@@ -96,7 +96,7 @@ class _Work:
         self.place = None
 
 
-class Workers:
+class Dispatcher:
     def __init__(
         self,
         services: Services,

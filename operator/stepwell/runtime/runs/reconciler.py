@@ -18,23 +18,23 @@ from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.reports import Report
 from stepwell.engine.status import Views, project
 from stepwell.runtime.concurrency.capacity import Capacity
-from stepwell.runtime.concurrency.initial_sync import Roll
-from stepwell.runtime.concurrency.run_admission import Ticket
-from stepwell.runtime.concurrency.semaphores import Slots
+from stepwell.runtime.concurrency.initial_sync import InitialSync
+from stepwell.runtime.concurrency.run_admission import RunAdmission
+from stepwell.runtime.concurrency.semaphores import Semaphores
 from stepwell.runtime.concurrency.stopping import Stop, Stopping
 from stepwell.runtime.executors.cache import Cache
 from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.logs import log_fields
-from stepwell.runtime.ports import ConflictError, GoneError, StoreError
-from stepwell.runtime.runs.desired_attempts import Wanted
-from stepwell.runtime.runs.dispatcher import Workers
+from stepwell.runtime.runs.desired_attempts import DesiredAttempts
+from stepwell.runtime.runs.dispatcher import Dispatcher
 from stepwell.runtime.runs.starting import gives_up_at, open_run
-from stepwell.runtime.runs.write_batching import WIDE, Gathering
+from stepwell.runtime.runs.write_batching import WIDE, ReportBatch
 from stepwell.runtime.services import Services
-from stepwell.runtime.signals.router import Doubt, PostOffice
+from stepwell.runtime.signals.router import SignalRouter, TakeoverCheck
 from stepwell.runtime.storage.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.storage.lookups import read_again
 from stepwell.runtime.storage.overflow import may_wait_for_room, without_room
+from stepwell.runtime.store import ConflictError, GoneError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 _NEEDED_STATUS = ("phase", "reason", "fingerprint", "startedAt", "progress")
@@ -51,14 +51,14 @@ class _Write:
 class Commons:
     """What all runs share for one term of the operator."""
 
-    post: PostOffice
-    roll: Roll
-    slots: Slots
+    post: SignalRouter
+    roll: InitialSync
+    slots: Semaphores
     cache: Cache
     capacity: Capacity
 
 
-class Reconciler:
+class RunReconciler:
     """Has a task only while there is something to decide, so a waiting run costs one timer."""
 
     __slots__ = (
@@ -80,8 +80,8 @@ class Reconciler:
         self.ref = Ref.of(resource)
         self.resource = self._newest = resource
         self.ledger = Ledger()
-        self.workers = Workers(services, commons.capacity, self._take, Stopping(self._follows, self._on_stopped))
-        self.ticket = Ticket(commons.slots, resource, self.poke)
+        self.workers = Dispatcher(services, commons.capacity, self._take, Stopping(self._follows, self._on_stopped))
+        self.ticket = RunAdmission(commons.slots, resource, self.poke)
         self.task: asyncio.Task[None] | None = None
         self.waiting_since: int | None = None
         """When the oldest news that is not yet stored came."""
@@ -89,13 +89,13 @@ class Reconciler:
         """It has failed to move on, and waits to try again."""
         self._services, self._on_finished, self._on_gone = services, on_finished, on_gone
         self._commons, self._post, self._on_moved = commons, commons.post, on_moved
-        self._wanted = Wanted()
-        self._gathering: Gathering | None = None
+        self._wanted = DesiredAttempts()
+        self._gathering: ReportBatch | None = None
         self._views: Views = {}
         self._context: Context | None = None
         self._reports: list[Report] = []
         self._unconfirmed: _Write | None = None
-        self._doubt: Doubt | None = None
+        self._doubt: TakeoverCheck | None = None
         self._slimmed: Object | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._mirrored = self._written_at = 0
@@ -186,7 +186,7 @@ class Reconciler:
             return
         await asyncio.sleep(0)  # The attempts that the last write called for have yet to begin, and so to count.
         if (busy := self.workers.busy) >= WIDE:
-            self._gathering = Gathering(busy)
+            self._gathering = ReportBatch(busy)
             await self._gathering.wait(self._services.clock() - self._written_at)
             self._gathering = None
 
@@ -231,10 +231,10 @@ class Reconciler:
         resource = max(self.resource, self._newest, key=revision)
         if self._unconfirmed and state_text(resource) == self._unconfirmed.ledger.text:
             self._confirm(resource, self._unconfirmed)  # The write was made, and only its reply was lost.
-            self._wanted = Wanted()  # The workers may never be shown that state, so they look at all anew.
+            self._wanted = DesiredAttempts()  # The workers may never be shown that state, so they look at all anew.
         elif state_text(resource) != self.ledger.text:
             self.ledger, self._unconfirmed = await Ledger.load(store, resource), None
-            self.resource, self._doubt, self._must_adopt = resource, Doubt(self._services.clock()), True
+            self.resource, self._doubt, self._must_adopt = resource, TakeoverCheck(self._services.clock()), True
             self._offer()
         self.resource = resource
         start = self.ledger.state.start
@@ -290,7 +290,7 @@ class Reconciler:
                 mail, self._dirty = None, True
 
         if state.start and context:
-            decision = await services.calculator.run(
+            decision = await services.decision_runner.run(
                 self.ref.namespace,
                 context.plan.fingerprint,
                 lambda: decide(context, state, run, reports, now, mail, may_end),

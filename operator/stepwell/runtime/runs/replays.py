@@ -9,11 +9,11 @@ from stepwell.api.run import RunSpec
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.replay import Source, UnsafeReplayError, check_source
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.ports import Store
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.child_runs import is_irreversible
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.mirror_feed import Mirror
+from stepwell.runtime.store import Store
 
 
 async def source_of(services: Services, namespace: str, spec: RunSpec) -> Source | None:

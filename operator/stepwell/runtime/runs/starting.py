@@ -25,7 +25,7 @@ from stepwell.engine.rules.concurrency import run_key
 from stepwell.engine.rules.decision import Context, Decision
 from stepwell.engine.rules.replay import UnsafeReplayError
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, Ticket
+from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, RunAdmission
 from stepwell.runtime.runs.replays import source_of, with_relatives
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import NotFound
@@ -51,7 +51,7 @@ def gives_up_at(run: Object, state: RunState, now: int) -> int:
     return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
 
 
-async def open_run(services: Services, run: Object, state: RunState, ticket: Ticket) -> Opening:
+async def open_run(services: Services, run: Object, state: RunState, ticket: RunAdmission) -> Opening:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
@@ -81,7 +81,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     await services.definitions.pin(holder, compiled)
     source = source and await with_relatives(services, source, plan)
     context = services.context(ref, plan)
-    decision = await services.calculator.run(
+    decision = await services.decision_runner.run(
         ref.namespace,
         plan.fingerprint,
         lambda: decide.begin(context, state, run, labels, services.clock(), source),
@@ -92,7 +92,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
         return Opening(decision, missing_labels(run, spec, labels, decision.state), context)
     try:
         render_key = partial(run_key, context, decision.state)
-        key = await services.calculator.run(ref.namespace, plan.fingerprint, render_key)
+        key = await services.decision_runner.run(ref.namespace, plan.fingerprint, render_key)
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
     missing = missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
@@ -105,7 +105,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Tic
     return Opening(instead, missing) if instead else Opening(decision, missing, context)
 
 
-def _checked_against(run: Object, ticket: Ticket) -> int | None:
+def _checked_against(run: Object, ticket: RunAdmission) -> int | None:
     """A run that has had to wait takes the Workflow as it is now."""
     noted = (run["metadata"].get("annotations") or {}).get(CHECKED_ANNOTATION, "")
     is_new = not ticket.is_in_line and not run.get("status")

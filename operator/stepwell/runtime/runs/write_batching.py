@@ -9,7 +9,7 @@ _LULL_SECONDS = 0.01
 _LONGEST_SECONDS = 0.5
 
 
-class Gathering:
+class ReportBatch:
     def __init__(self, busy: int) -> None:
         self._busy = self._missing = busy
         self._all_in = asyncio.Event()

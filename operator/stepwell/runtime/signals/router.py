@@ -14,12 +14,12 @@ from stepwell.api.values import Object
 from stepwell.engine.rules.signals import Mail
 from stepwell.engine.rules.updates import rejection, verdict
 from stepwell.engine.state.facts import Failure
-from stepwell.runtime.concurrency.semaphores import KeyAddress, Slots
-from stepwell.runtime.ports import ConflictError, GoneError
+from stepwell.runtime.concurrency.semaphores import KeyAddress, Semaphores
 from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.services import Services
 from stepwell.runtime.signals.addresses import Address, address_of, binding, bound_run, key_address
 from stepwell.runtime.storage.ledger import Ledger
+from stepwell.runtime.store import ConflictError, GoneError
 from stepwell.runtime.tasks import persistently
 
 RUN_WAIT = parse_duration("5m")
@@ -30,7 +30,7 @@ _READS_AT_ONCE = 16
 
 
 @dataclass(slots=True)
-class Doubt:
+class TakeoverCheck:
     """A run's state came from another operator, whose watch of signals may have been ahead of this one's."""
 
     since: int
@@ -62,8 +62,8 @@ def _is_pending(signal: Object) -> bool:
     return bool((signal.get("status") or {}).get("phase", PENDING) == PENDING)
 
 
-class PostOffice:
-    def __init__(self, services: Services, slots: Slots, wake_run: Callable[[Address], bool]) -> None:
+class SignalRouter:
+    def __init__(self, services: Services, slots: Semaphores, wake_run: Callable[[Address], bool]) -> None:
         """`wake_run` says whether that run is being reconciled."""
         self._services, self._slots, self._wake_run = services, slots, wake_run
         self._pending: dict[Address | KeyAddress, dict[str, Object]] = {}
@@ -99,7 +99,7 @@ class PostOffice:
                 self.observe(signal)
         self._listed_at = began_at
 
-    async def dispel(self, doubt: Doubt, run: Ref, ledger: Ledger) -> None:
+    async def dispel(self, doubt: TakeoverCheck, run: Ref, ledger: Ledger) -> None:
         """Before each decision. Otherwise a signal that the other operator took in could be taken again."""
         address = run.namespace, run.name
         # A receipt is dropped once its signal is not Pending here, so that signal must not be one that is yet to show.
@@ -119,11 +119,11 @@ class PostOffice:
                 else:
                     self._drop(address, ref.uid)
 
-    def has_doubts(self, doubt: Doubt, run: Ref, ledger: Ledger) -> bool:
+    def has_doubts(self, doubt: TakeoverCheck, run: Ref, ledger: Ledger) -> bool:
         """A signal has come since `dispel`, and the other operator may have taken it."""
         return bool(self._doubted(doubt, (run.namespace, run.name), ledger))
 
-    def _doubted(self, doubt: Doubt, address: Address, ledger: Ledger) -> list[Ref]:
+    def _doubted(self, doubt: TakeoverCheck, address: Address, ledger: Ledger) -> list[Ref]:
         known = (doubt.still_pending, self._judged, ledger.state.receipts, ledger.refusals)
         new = (signal for uid, signal in self._pending.get(address, {}).items() if not any(uid in k for k in known))
         old_enough = (Ref.of(signal) for signal in new if created_at(signal) <= doubt.since + _CLOCK_SKEW)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from stepwell.api import limits
 from stepwell.api.names import BLOB, BLOB_LABEL, RUN, RUN_LABEL, Ref, generated_name
 from stepwell.api.values import Object
-from stepwell.runtime.ports import ConflictError, Store
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
+from stepwell.runtime.store import ConflictError, Store
 
 _CHUNK = 768 * limits.KIB
 

@@ -10,7 +10,7 @@ from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.ports import ConflictError, RefusedError, Store
+from stepwell.runtime.store import ConflictError, RefusedError, Store
 
 
 class ChildRefusedError(Exception):

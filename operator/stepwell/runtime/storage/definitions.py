@@ -16,10 +16,11 @@ from stepwell.engine.definition.workflow import Compiled, compile_workflow, fing
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.replay import Source
-from stepwell.runtime.ports import Calculator, Clock, Store
+from stepwell.runtime.ports import Clock, DecisionRunner
 from stepwell.runtime.storage.blobs import ensure_blob, read_blob
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
-from stepwell.runtime.storage.workflow_cache import WorkflowReads
+from stepwell.runtime.storage.workflow_cache import WorkflowCache
+from stepwell.runtime.store import Store
 
 SWEEP_GRACE = parse_duration("1h")
 _PIN_TRUSTED_FOR = parse_duration("1m")
@@ -46,9 +47,9 @@ async def read_definition(store: Store, namespace: str, fingerprint: str) -> Obj
 
 
 class Definitions:
-    def __init__(self, store: Store, catalog: Catalog, calculator: Calculator, clock: Clock) -> None:
-        self._store, self._catalog, self._calculator, self._clock = store, catalog, calculator, clock
-        self._reads = WorkflowReads(store, clock)
+    def __init__(self, store: Store, catalog: Catalog, decision_runner: DecisionRunner, clock: Clock) -> None:
+        self._store, self._catalog, self._decision_runner, self._clock = store, catalog, decision_runner, clock
+        self._reads = WorkflowCache(store, clock)
         self._compiled: OrderedDict[str, Compiled] = OrderedDict()
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         # Both are keyed by namespace and fingerprint.
@@ -130,7 +131,9 @@ class Definitions:
             )
 
     async def _compile(self, namespace: str, fingerprint: str, source: Object) -> Compiled:
-        compiled = await self._calculator.run(namespace, fingerprint, lambda: compile_workflow(source, self._catalog))
+        compiled = await self._decision_runner.run(
+            namespace, fingerprint, lambda: compile_workflow(source, self._catalog)
+        )
         self._compiled[fingerprint] = compiled
         if len(self._compiled) > _CACHED_PLANS:
             self._compiled.popitem(last=False)

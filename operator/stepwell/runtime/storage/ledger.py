@@ -16,9 +16,9 @@ from stepwell.api.values import Object
 from stepwell.engine.state.facts import AnyFact, Failure, Record
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step_table import StepTable
-from stepwell.runtime.ports import ConflictError, Store, StoreError
 from stepwell.runtime.storage.blobs import get_state, put_state
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
+from stepwell.runtime.store import ConflictError, Store, StoreError
 
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB

@@ -2,8 +2,8 @@
 
 from stepwell.api.names import RUN, Ref
 from stepwell.api.values import Object
-from stepwell.runtime.ports import Store
 from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.store import Store
 
 
 async def read_again(store: Store, ref: Ref) -> Object | None:

@@ -10,10 +10,10 @@ from stepwell.api.values import Object
 from stepwell.engine.rules.replay import Source
 from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.ports import Store
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.storage.ledger import Ledger, OvertakenError
 from stepwell.runtime.storage.packing import UnreadableError
+from stepwell.runtime.store import Store
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class History:
 
 
 @dataclass(slots=True)
-class Feed:
+class MirrorFeed:
     run: Ref
     seq: int
     """The run has at least this many stored facts."""
@@ -71,7 +71,7 @@ class Mirror(Protocol):
     async def replays_of(self, namespace: str, name: str) -> list[str]:
         """The names of the runs that replay it. Raises StoreError."""
 
-    def offer(self, feed: Feed) -> None:
+    def offer(self, feed: MirrorFeed) -> None:
         """Replaces any earlier feed of the same run."""
 
     def mark_deleted(self, uid: str) -> None: ...

@@ -9,8 +9,8 @@ from stepwell.api.names import Ref
 from stepwell.engine.decide import abort, refuse
 from stepwell.engine.rules.decision import Context, Decision
 from stepwell.engine.state.facts import LogsFilled
-from stepwell.runtime.ports import Store
 from stepwell.runtime.storage.ledger import Ledger, NoRoomError
+from stepwell.runtime.store import Store
 
 _ROOM_WAIT = parse_duration("5m")
 

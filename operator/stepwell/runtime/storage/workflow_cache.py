@@ -8,7 +8,8 @@ from weakref import WeakValueDictionary
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import WORKFLOW, revision
 from stepwell.api.values import Object
-from stepwell.runtime.ports import Clock, Store
+from stepwell.runtime.ports import Clock
+from stepwell.runtime.store import Store
 
 _TRUSTED_FOR = parse_duration("2s")
 _KEPT = 64
@@ -21,7 +22,7 @@ class _Read:
     workflow: Object | None
 
 
-class WorkflowReads:
+class WorkflowCache:
     def __init__(self, store: Store, clock: Clock) -> None:
         self._store, self._clock = store, clock
         self._begun = 0

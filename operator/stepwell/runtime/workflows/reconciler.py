@@ -14,8 +14,8 @@ from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.engine.plan.plan import Plan
-from stepwell.runtime.ports import ConflictError, GoneError, StoreError
 from stepwell.runtime.services import Services
+from stepwell.runtime.store import ConflictError, GoneError, StoreError
 from stepwell.runtime.tasks import persistently
 from stepwell.runtime.workflows.triggers import fire, next_slot, trigger_statuses
 
@@ -39,7 +39,7 @@ class KnownWorkflow:
         self.newest = max(self.newest, workflow, key=revision)
 
 
-class WorkflowKeeper:
+class WorkflowReconciler:
     def __init__(self, services: Services) -> None:
         self._services = services
         self.known: dict[tuple[str, str], KnownWorkflow] = {}
@@ -179,8 +179,8 @@ class WorkflowKeeper:
 
     async def _sync(self, workflow: Object, plan: Plan) -> StoreError | None:
         try:
-            if self._services.timetable:
-                await self._services.timetable.sync(workflow, plan.spec.triggers)
+            if self._services.cron_sync:
+                await self._services.cron_sync.sync(workflow, plan.spec.triggers)
         except ConflictError:
             self.look_at(workflow["metadata"]["namespace"], workflow["metadata"]["name"])
         except StoreError as error:

@@ -9,8 +9,8 @@ from stepwell.api.names import RUN, WORKFLOW, Ref
 from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.triggers import due, run_for
-from stepwell.runtime.ports import ConflictError
 from stepwell.runtime.services import Services
+from stepwell.runtime.store import ConflictError
 
 logger = logging.getLogger("stepwell")
 
@@ -29,7 +29,7 @@ async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> li
     ref, before = Ref.of(workflow), trigger_statuses(workflow)
     is_first_look = workflow["metadata"]["generation"] == 1 and "observedGeneration" not in workflow.get("status", {})
     known_since = parse_time(workflow["metadata"]["creationTimestamp"]) if is_first_look else now
-    calculate = partial(services.calculator.run, ref.namespace, plan.fingerprint)
+    calculate = partial(services.decision_runner.run, ref.namespace, plan.fingerprint)
     statuses = []
     for name, trigger in plan.triggers.items():
         found = await calculate(partial(due, ref, trigger, before.get(name, {}), now, known_since))

@@ -1,0 +1,66 @@
+"""How the runtime reads and writes Kubernetes objects, on the API server or in memory, and how that can fail."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Protocol
+
+from stepwell.api.names import Kind, Ref
+from stepwell.api.values import Object
+
+
+class StoreError(Exception):
+    """The store refused, or could not be reached. A write may have happened all the same."""
+
+
+class ConflictError(StoreError):
+    """The object has changed since it was read, or its name is taken."""
+
+
+class GoneError(StoreError):
+    """The object does not exist."""
+
+
+class RefusedError(StoreError):
+    """The object is not valid, so sending it again would not help."""
+
+
+class Store(Protocol):
+    """Kubernetes objects. Each change is made against the resourceVersion of the `resource` that is passed."""
+
+    async def get(self, kind: Kind, namespace: str, name: str) -> Object | None: ...
+
+    def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
+        """Every object in the served namespaces. `label` is a selector of `KEY`, `=`, `in` and `notin` terms."""
+
+    async def create(self, kind: Kind, resource: Object) -> Object: ...
+
+    async def replace(self, kind: Kind, resource: Object) -> Object: ...
+
+    async def write_status(self, kind: Kind, resource: Object, status: Object) -> Object: ...
+
+    async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object: ...
+
+    async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object: ...
+
+    async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
+        """Delete it with all it owns. Does nothing if it is gone, or if `uid` shows that it is another object."""
+
+    async def get_same(self, kind: Kind, ref: Ref) -> Object | None:
+        """Read a known object again. None if it is gone, also if a later object has taken its name."""
+        found = await self.get(kind, ref.namespace, ref.name)
+        return found if found is not None and found["metadata"]["uid"] == ref.uid else None
+
+    async def update(
+        self, kind: Kind, ref: Ref, change: Callable[[Object], Awaitable[Object]], known: Object | None = None
+    ) -> Object | None:
+        """Call `change` with the object, and again with its latest version after each conflict.
+
+        `change` writes and returns the result, or returns its argument if there is nothing to write. A `known` version
+        saves the first read. Returns None if the object is gone.
+        """
+        current = known or await self.get_same(kind, ref)
+        while current is not None:
+            try:
+                return await change(current)
+            except (ConflictError, GoneError):
+                current = await self.get_same(kind, ref)
+        return None
