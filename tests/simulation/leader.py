@@ -137,7 +137,7 @@ class Leader:
         await asyncio.sleep((max(time, self.cut_off_until) - self._stage.clock()) / 1000)
 
     async def _watch(self):
-        await persistently("list signals", self.manager.post.load)
+        await persistently("list signals", self.manager.signals.load)
         self._world.cluster.listeners += [watch.take for watch in self._watches]
         await asyncio.gather(*(watch.run() for watch in self._watches))
 

@@ -172,7 +172,7 @@ class World:
     async def boot(self, **settings):
         """Start as the operator does: signals are loaded, and then each kind is listed by name."""
         self._build(**settings)
-        await self.manager.post.load()
+        await self.manager.signals.load()
         await self.reconnect()
 
     async def reconnect(self):

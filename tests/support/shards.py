@@ -30,7 +30,7 @@ def watchers_of(manager, shard):
             manager.observe(kind, resource, deleted)
 
     own = selecting(shard.selector, lambda run, deleted: manager.observe(RUN, run, deleted))
-    return [others, own, *([] if shard.is_alone else [selecting(shard.children_selector, manager.observe_child)])]
+    return [others, own, *([] if shard.is_alone else [selecting(shard.children_selector, manager.on_child_run)])]
 
 
 class Fleet(World):

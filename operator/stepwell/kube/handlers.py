@@ -71,7 +71,7 @@ class Watches:
         return set(self._refused.values())
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
-        await persistently("list signals", self._manager.post.load)
+        await persistently("list signals", self._manager.signals.load)
         async with asyncio.TaskGroup() as group:
             for runner in filter(None, (self._kopf, self._children)):
                 group.create_task(runner.run(self._namespaces, reclaim_signals))
@@ -88,7 +88,7 @@ class Watches:
         return True
 
     async def _on_child_event(self, event: kopf.RawEvent, **_: Any) -> None:
-        self._manager.observe_child(dict(event["object"]), event["type"] == "DELETED")
+        self._manager.on_child_run(dict(event["object"]), event["type"] == "DELETED")
 
     async def _on_event(self, event: kopf.RawEvent, param: Kind | None = None, **_: Any) -> None:
         resource: Object = dict(event["object"])

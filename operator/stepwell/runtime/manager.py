@@ -33,17 +33,17 @@ class Manager:
     def __init__(self, services: Services) -> None:
         self._children = ChildRunExecutor(services.store, services.tasks, services.shard, services.running_jobs)
         self._active: dict[str, RunReconciler] = {}
-        self._roll, self._cache = InitialSync(services, self.observe_run), Cache(services)
+        self._roll, self._cache = InitialSync(services, self._observe_run), Cache(services)
         self._slots = Semaphores(services, self._roll, self._active.get)
         prelude = PreflightExecutor(self._slots, self._cache, self._active.get, services.clock)
         own: dict[str, Executor] = {"workflow": self._children, "prelude": prelude}
         self._services = services = replace(services, executors={**own, **services.executors})
         self.workflows = WorkflowReconciler(services)
         self._retention = Retention(services, self.workflows.note_success)
-        self.post = SignalRouter(services, self._slots, self._wake)
-        self._slots.on_change = self.post.route
+        self.signals = SignalRouter(services, self._slots, self._wake)
+        self._slots.on_change = self.signals.route
         self._capacity = Capacity(services, self._roll.recovered)
-        self._commons = Commons(self.post, self._roll, self._slots, self._cache, self._capacity)
+        self._commons = Commons(self.signals, self._roll, self._slots, self._cache, self._capacity)
         self._editions: dict[Address, tuple[str, int]] = {}
         self._by_name: dict[Address, RunReconciler] = {}
         self._maybe_pending: set[RunReconciler] = set()
@@ -53,29 +53,40 @@ class Manager:
         self._definition_sweep = DefinitionSweep(services, self.unfinished, self._retention)
 
     def observe(self, kind: Kind, resource: Object, deleted: bool, listed: bool = False) -> None:
-        """`listed` says that the news comes from a list, not from a change."""
-        if kind == SIGNAL:
-            self.post.observe(resource, deleted=deleted, listed=listed)
-        elif kind == LEASE:
-            self._slots.observe_lease(resource, deleted)
-        elif kind == RUN and deleted:
-            self._miss(Ref.of(resource))
-        elif kind == RUN:
-            if listed and not self._is_known(resource["metadata"]["uid"]):
-                self._deleted.pop(resource["metadata"]["uid"], None)  # As after etcd is restored.
-                self._roll.note_gap()
-            self.observe_run(resource)
-        elif kind == WORKFLOW and deleted:
-            self.workflows.forget(ref := Ref.of(resource))
-            self._editions.pop((ref.namespace, ref.name), None)
+        """For a store that has one watch for all kinds."""
+        if kind == RUN:
+            self.on_run(resource, deleted, listed)
+        elif kind == SIGNAL:
+            self.on_signal(resource, deleted, listed)
         elif kind == WORKFLOW:
-            self.observe_workflow(resource)
+            self.on_workflow(resource, deleted)
+        elif kind == LEASE:
+            self.on_lease(resource, deleted)
 
-    def observe_workflow(self, workflow: Object) -> None:
-        if self._stopping:
+    def on_run(self, run: Object, deleted: bool = False, listed: bool = False) -> None:
+        """`listed` says that the event comes from a list, not from a change."""
+        if deleted:
+            self._miss(Ref.of(run))
+            return
+        if listed and not self._is_known(run["metadata"]["uid"]):
+            self._deleted.pop(run["metadata"]["uid"], None)  # As after etcd is restored.
+            self._roll.note_gap()
+        self._observe_run(run)
+
+    def on_signal(self, signal: Object, deleted: bool = False, listed: bool = False) -> None:
+        self.signals.observe(signal, deleted=deleted, listed=listed)
+
+    def on_lease(self, lease: Object, deleted: bool = False) -> None:
+        self._slots.observe_lease(lease, deleted)
+
+    def on_workflow(self, workflow: Object, deleted: bool = False) -> None:
+        ref = Ref.of(workflow)
+        if deleted:
+            self.workflows.forget(ref)
+            self._editions.pop((ref.namespace, ref.name), None)
+        if deleted or self._stopping:
             return
         self.workflows.observe(workflow)
-        ref = Ref.of(workflow)
         edition = ref.uid, workflow["metadata"]["generation"]
         is_edited = self._editions.get((ref.namespace, ref.name)) != edition
         self._editions[ref.namespace, ref.name] = edition
@@ -86,7 +97,7 @@ class Manager:
                 self._roll.expect(run.ref)
                 run.poke()
 
-    def observe_run(self, resource: Object) -> None:
+    def _observe_run(self, resource: Object) -> None:
         ref, is_own = Ref.of(resource), self._services.shard.owns(resource)
         if ref.uid in self._deleted:
             return
@@ -102,7 +113,7 @@ class Manager:
             return
         elif is_finished(resource):
             self._retention.add(resource)
-            self.post.route((ref.namespace, ref.name))
+            self.signals.route((ref.namespace, ref.name))
         else:
             run = RunReconciler(
                 self._services, self._commons, resource, self._on_finished, self.forget_run, self._let_go
@@ -112,7 +123,7 @@ class Manager:
             self._roll.add(ref)
             run.poke()
 
-    def observe_child(self, resource: Object, deleted: bool) -> None:
+    def on_child_run(self, resource: Object, deleted: bool) -> None:
         """Of a run of this shard's, but on another."""
         if deleted or "deletionTimestamp" in resource["metadata"]:
             self._children.forget(Ref.of(resource))
@@ -133,7 +144,7 @@ class Manager:
         if current is None or Ref.of(current) != ref:
             self.forget_run(ref)
         else:
-            self.observe_run(current)
+            self._observe_run(current)
 
     def _let_go(self, resource: Object) -> None:
         ref = Ref.of(resource)
@@ -186,7 +197,7 @@ class Manager:
     async def stop(self, grace_seconds: float, on_handed_over: Callable[[], Awaitable[None]]) -> None:
         """Record which actions are still this operator's, let another lead, and then give those time to end."""
         self._stopping = True
-        self.post.close()
+        self.signals.close()
         self._slots.close()
         self._capacity.close()
         self.workflows.close()
@@ -212,7 +223,7 @@ class Manager:
     async def abandon(self) -> None:
         """End every task, and write nothing more."""
         self._stopping = True
-        self.post.close()
+        self.signals.close()
         self._slots.close()
         self._capacity.close()
         for uid in list(self._active):
@@ -239,7 +250,7 @@ class Manager:
                 self._slots.forget(run.ref, stops)
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:
                 del self._by_name[address]
-                self.post.route(address)
+                self.signals.route(address)
 
     def _is_known(self, uid: str) -> bool:
         return uid in self._active or uid in self._retention.runs

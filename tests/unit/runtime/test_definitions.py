@@ -47,7 +47,7 @@ async def test_a_run_uses_an_edit_that_the_watch_has_not_shown(world):
     await asyncio.sleep(1)
     world.disconnect()
     await world.apply([work("new")])
-    world.manager.observe_run(await world.submit())
+    world.manager.on_run(await world.submit())
     await world.finished()
     assert world.steps_called == ["new"]
 

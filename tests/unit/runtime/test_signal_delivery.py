@@ -107,7 +107,7 @@ async def test_a_slow_list_does_not_bring_back_a_signal_that_was_delivered_meanw
     await begin(world, [*waits(2), work("other", seconds=1.5)])
     world.store.seconds_to_list = 2
     await world.send("s", "tick", 1)
-    await world.manager.post.load()
+    await world.manager.signals.load()
     assert await taken(world) == [1]
 
 
@@ -243,7 +243,7 @@ async def test_a_signal_is_rejected_if_its_run_is_deleted_before_any_watch_has_s
     await world.submit()
     await world.send("early", "wait")
     world._build()
-    await world.manager.post.load()
+    await world.manager.signals.load()
     await asyncio.sleep(1)
     await world.store.delete(RUN, NAMESPACE, "run")
     await world.reconnect()

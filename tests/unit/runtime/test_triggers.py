@@ -54,7 +54,7 @@ async def test_a_slot_gives_one_run_even_after_retention_a_restart_and_stale_eve
     await world.crash()
     world.start()
     world.manager.workflows.close()
-    world.manager.observe_workflow(stale)
+    world.manager.on_workflow(stale)
     await asyncio.sleep(60)
     assert slots_run(world) == ["01T01:00"]
 

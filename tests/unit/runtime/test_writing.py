@@ -87,7 +87,7 @@ async def test_stale_and_repeated_events_change_nothing(world):
     for _ in range(10):
         await asyncio.sleep(0.4)
         for resource in seen:
-            world.manager.observe_run(resource)
+            world.manager.on_run(resource)
     assert (await world.finished())["phase"] == "Succeeded"
     assert world.steps_called == ["s0", "s1", "s2"]
 
@@ -119,6 +119,6 @@ async def test_a_new_run_under_an_old_name_gets_neither_its_result_nor_its_key(w
     await asyncio.sleep(1)
     world.disconnect()
     await world.store.delete(RUN, NAMESPACE, "run")
-    world.manager.observe_run(await world.submit(input={"n": 2}))
+    world.manager.on_run(await world.submit(input={"n": 2}))
     assert (await world.finished())["steps"]["step"]["output"] == 2
     assert len({call.idempotency_key for call in world.calls}) == 2
