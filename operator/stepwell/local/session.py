@@ -1,4 +1,4 @@
-"""The operator's runtime around some Workflows in memory, and what people can do to their runs."""
+"""Runs the operator's runtime on an in-memory store, for `stepwell run` and `stepwell.testing`."""
 
 import asyncio
 import itertools
@@ -30,8 +30,8 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import Definitions
 
 
-class _KeepingStore(MemoryStore):
-    """A finished run stays, whatever its retention, so that it can be read and replayed."""
+class _RetainingStore(MemoryStore):
+    """Keeps finished runs, whatever their retention, so that they can be read and replayed."""
 
     def __init__(self, clock: Clock, new_uid: Callable[[], uuid.UUID], on_run: Callable[[Object], None]) -> None:
         super().__init__(clock, new_uid)
@@ -64,17 +64,17 @@ class Session:
         observers: Sequence[Observer] = (),
         new_uid: Callable[[], uuid.UUID] = uuid.uuid4,
     ) -> None:
-        self.selection, self.store = selection, _KeepingStore(clock, new_uid, self._note_run)
+        self.selection, self.store = selection, _RetainingStore(clock, new_uid, self._note_run)
         self.states: dict[str, RunState] = {}
         self.histories: dict[str, list[AnyFact]] = {}
         self.created_at: dict[str, int] = {}
         self.children: dict[str, list[str]] = {}
         self.unfinished: dict[str, None] = {}
-        """The names, oldest first."""
+        """The names of the runs that have not ended, oldest first."""
         self.changed = asyncio.Event()
         self._clock, self._observers = clock, observers
         self._numbers = itertools.count(1)
-        self._trouble: Exception | None = None
+        self._error: Exception | None = None
         self.store.watchers.append(self._note_signal)
 
     @asynccontextmanager
@@ -86,7 +86,7 @@ class Session:
         decision_runner: DecisionRunner,
         stand_in: Callable[[Attempt], Executor | None],
     ) -> AsyncIterator[None]:
-        """The life of one operator. It ends as in a crash, and the next takes up what was stored.
+        """Run one operator. Leaving the block acts like a crash, and the next operator resumes from the store.
 
         `stand_in` gives the executor for an attempt that only a cluster could carry out, or that a test fakes.
         """
@@ -104,7 +104,7 @@ class Session:
             observers=[*self._observers, self],
         )
         manager = Manager(services)
-        # Runs read their Workflow from the store. Showing it to the supervisor would only make its triggers fire.
+        # Runs read their Workflow from the store. The manager must not see it, or its triggers would fire.
         watcher = self.store.connect(manager, hidden=[WORKFLOW])
         try:
             yield
@@ -131,18 +131,18 @@ class Session:
         variables = run_variables(Ref.of(self.resource(RUN, run)), plan, self.states[run])
         return str(render(plan.concurrency_key, Scope(variables, cel.evaluate), limits.RUN_INPUT_BYTES))
 
-    def raise_trouble(self) -> None:
-        """Nothing in memory comes right by waiting, so an error that the operator would retry is final here."""
-        if self._trouble:
-            raise self._trouble
+    def raise_if_failed(self) -> None:
+        """An error that the operator would retry is final here, since an in-memory store has no transient failures."""
+        if self._error:
+            raise self._error
 
     async def submit(self, name: str, spec: Object, by: str) -> None:
-        await self._create(RUN, name, _stamped(None, {"spec": {"workflow": self.selection.name} | spec}, by))
+        await self._create(RUN, name, _with_actors(None, {"spec": {"workflow": self.selection.name} | spec}, by))
 
-    async def steer(self, name: str, changes: Object, by: str, note: str | None) -> None:
+    async def update_spec(self, name: str, changes: Object, by: str, note: str | None) -> None:
         run = self.resource(RUN, name)
         spec = {key: value for key, value in (run["spec"] | changes | {"note": note}).items() if value is not None}
-        await self.store.replace(RUN, _stamped(run, run | {"spec": spec}, by))
+        await self.store.replace(RUN, _with_actors(run, run | {"spec": spec}, by))
 
     async def requeue(self, name: str) -> None:
         await self.store.replace(
@@ -161,11 +161,11 @@ class Session:
         self.changed.set()
 
     def troubled(self, run: Ref, error: Exception) -> None:
-        self._trouble = self._trouble or error
+        self._error = self._error or error
         self.changed.set()
 
     def _note_signal(self, kind: Kind, *_: object) -> None:
-        """An update that is refused shows only in its own status."""
+        """A rejected update changes only the signal's status, so that must wake waiters too."""
         if kind == SIGNAL:
             self.changed.set()
 
@@ -179,7 +179,7 @@ class Session:
             try:
                 self.selection.check_child(starter, spec["workflow"], spec.get("version"))
             except SetupError as error:
-                self._trouble = self._trouble or error
+                self._error = self._error or error
                 self.changed.set()
 
     async def _create(self, kind: Kind, name: str, resource: Object) -> Object:
@@ -187,9 +187,9 @@ class Session:
         return await self.store.create(kind, resource | {"metadata": metadata})
 
 
-def _stamped(old: Object | None, new: Object, user: str) -> Object:
-    """As the admission webhook would leave it."""
-    return _annotated(new, {deed.value: stamp for deed, stamp in stamps(old, new, user).items() if stamp})
+def _with_actors(old: Object | None, new: Object, user: str) -> Object:
+    """Add the annotations in which the admission webhook records who made a change."""
+    return _annotated(new, {key.value: stamp for key, stamp in stamps(old, new, user).items() if stamp})
 
 
 def _annotated(resource: Object, annotations: dict[str, str]) -> Object:

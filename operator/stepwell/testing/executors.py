@@ -1,4 +1,4 @@
-"""Carries out a simulation's attempts: by a fake if there is one, else by the real action, and never outside."""
+"""The executors of a simulation. They use a step's fake, or else its real action, and never leave the process."""
 
 import asyncio
 from collections import Counter
@@ -25,15 +25,15 @@ from stepwell.local.specs import has_custom_actions, has_programs, stem
 from stepwell.runtime.executors import containers
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.store import Store
-from stepwell.testing.fakes import Exit, play
+from stepwell.testing.fakes import Exit, call_fake
 from stepwell.testing.results import Call
 from stepwell.testing.timeline import Timeline
 
 _FAKE_ONLY = Action(Signature())
 
 
-class Unplugged:
-    """Takes the place of a connector that the test has not replaced."""
+class MissingConnector:
+    """Fails the test when a step uses a connector that the test has not replaced."""
 
     def __init__(self, name: str, timeline: Timeline) -> None:
         self.__name, self.__timeline = name, timeline
@@ -44,21 +44,21 @@ class Unplugged:
     __getattr__ = __getitem__ = __aenter__ = __aexit__ = __call__
 
 
-def _names(workflow: str, step: Step, target: str | None = None) -> list[str]:
-    """What a fake for the step may be named, the most particular first."""
+def _fake_names(workflow: str, step: Step, target: str | None = None) -> list[str]:
+    """The names that a fake for the step may have, most specific first."""
     own = (step.name, stem(step.name))
-    doer = target or step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
-    return [*(name for each in own for name in (f"{workflow}.{each}", each)), *([doer] if doer else [])]
+    callee = target or step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
+    return [*(name for each in own for name in (f"{workflow}.{each}", each)), *([callee] if callee else [])]
 
 
-class Cast:
-    """Which fake plays which step, and the calls that have been made."""
+class FakeRegistry:
+    """Finds the fake for a step, and records the calls that steps make."""
 
     def __init__(self, session: Session, catalog: Catalog, fakes: Mapping[str, object], timeline: Timeline) -> None:
         self.timeline, self.catalog = timeline, catalog
         self.calls: list[Call] = []
         self._states, self._plans, self._fakes = session.states, session.selection.plans, dict(fakes)
-        self._turns: Counter[tuple[str, str]] = Counter()
+        self._call_counts: Counter[tuple[str, str]] = Counter()
         self._may_add_nodes = has_custom_actions(self._plans.values())
         self._has_programs = has_programs(self._plans.values())
         if not self._has_programs:
@@ -71,7 +71,7 @@ class Cast:
             name
             for workflow, step in steps
             if step.action or step.job or step.workflow or step.external
-            for name in _names(workflow, step)
+            for name in _fake_names(workflow, step)
         } | set(catalog if self._may_add_nodes else ())
         for name in (split_item(name)[0] for name in self._fakes):
             if name in known or ("/" in name and self._may_add_nodes):
@@ -81,13 +81,13 @@ class Cast:
             raise SetupError(f"fakes: the Workflow has no step or action {name!r}; {suggest(name, known)}")
 
     def has_fake(self, workflow: str, step: Step) -> bool:
-        return any(name in self._fakes for name in _names(workflow, step))
+        return any(name in self._fakes for name in _fake_names(workflow, step))
 
-    def plays(self, attempt: Attempt) -> bool:
+    def is_faked(self, attempt: Attempt) -> bool:
         return self._fake_name(attempt) is not None
 
     def _fake_name(self, attempt: Attempt) -> str | None:
-        names = _names(attempt.workflow, attempt.step, self._target(attempt))
+        names = _fake_names(attempt.workflow, attempt.step, self._target(attempt))
         return next((name for name in names if name in self._fakes), None)
 
     def _target(self, attempt: Attempt) -> str | None:
@@ -97,10 +97,10 @@ class Cast:
     def fakes_action(self, action: str) -> bool:
         faked = {split_item(name)[0] for name in self._fakes}
         if self._has_programs and not faked <= self.catalog.keys():
-            # It may be the name of a call to any action.
+            # A fake that is not named after an action may be named after a call, which can be to any action.
             return True
         return any("/" in name or name == action for name in faked) or any(
-            step.spec.action == action and not faked.isdisjoint(_names(workflow, step.spec))
+            step.spec.action == action and not faked.isdisjoint(_fake_names(workflow, step.spec))
             for workflow, plan in self._plans.items()
             for step in plan.steps.values()
         )
@@ -120,14 +120,16 @@ class Cast:
         )
         self.calls.append(call)
 
-    async def perform(self, attempt: Attempt) -> object:
+    async def call(self, attempt: Attempt) -> object:
         name = self._fake_name(attempt)
         assert name is not None
-        # Each call of a program is a new step, so there the turns are the fake's.
-        self._turns[step := (attempt.workflow, name if self._target(attempt) else attempt.step.name)] += 1
-        return await self.guarded(play(self._fakes[name], attempt.input, self._turns[step] - 1), Exception)
+        # Each call of a program is a new step, so a program's calls are counted by fake.
+        self._call_counts[step := (attempt.workflow, name if self._target(attempt) else attempt.step.name)] += 1
+        return await self.failing_test_on(
+            call_fake(self._fakes[name], attempt.input, self._call_counts[step] - 1), Exception
+        )
 
-    async def guarded(self, work: Awaitable[object], *mistakes: type[Exception]) -> object:
+    async def failing_test_on(self, work: Awaitable[object], *errors: type[Exception]) -> object:
         """A test's own mistakes and failed assertions must fail the test, and not merely the step."""
         try:
             return await work
@@ -135,42 +137,44 @@ class Cast:
             raise
         except BaseException as error:
             # pytest.fail raises no Exception.
-            if isinstance(error, mistakes) or not isinstance(error, Exception):
+            if isinstance(error, errors) or not isinstance(error, Exception):
                 self.timeline.fail(error)
             raise
 
 
-class Actions:
+class FakingActionExecutor:
     outlives_operator = False
 
-    def __init__(self, actions: Mapping[str, Action], replaced: Mapping[str, object], cast: Cast, store: Store) -> None:
-        self._replaced, self._cast, self._store = replaced, cast, store
+    def __init__(
+        self, actions: Mapping[str, Action], replaced: Mapping[str, object], fakes: FakeRegistry, store: Store
+    ) -> None:
+        self._replaced, self._fakes, self._store = replaced, fakes, store
         self._actions = {
-            name: _called(action.signature.pure) if action.signature.pure and cast.fakes_action(name) else action
+            name: _as_callable(action.signature.pure) if action.signature.pure and fakes.fakes_action(name) else action
             for name, action in actions.items()
         }
         self.catalog = Catalog(
-            {name: action.signature for name, action in self._actions.items()}, cast.catalog.programs
+            {name: action.signature for name, action in self._actions.items()}, fakes.catalog.programs
         )
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        name, timeline = attempt.step.action or "", self._cast.timeline
-        action, is_faked = self._actions.get(name, _FAKE_ONLY), self._cast.plays(attempt)
+        name, timeline = attempt.step.action or "", self._fakes.timeline
+        action, is_faked = self._actions.get(name, _FAKE_ONLY), self._fakes.is_faked(attempt)
         if not is_faked and name in CONNECTORS and name not in self._replaced:
-            # At once, since a missing Secret would fail the step before it came to its connector.
-            Unplugged(name, timeline)()
+            # Fail now, since a missing Secret would fail the step before it used its connector.
+            MissingConnector(name, timeline)()
 
         async def call(context: ActionContext, given: object) -> Any:
-            self._cast.record(attempt)
+            self._fakes.record(attempt)
             if not is_faked:
                 assert action.call is not None
-                return await self._cast.guarded(action.call(context, given), AssertionError)
-            ending = await self._cast.perform(attempt)
-            if isinstance(ending, Exit):
+                return await self._fakes.failing_test_on(action.call(context, given), AssertionError)
+            result = await self._fakes.call(attempt)
+            if isinstance(result, Exit):
                 timeline.fail(SetupError(f"fakes: step {attempt.step.name!r} is no Job; fail it with a FinalError"))
-            if isinstance(ending, Exception):
-                raise ending
-            return ending
+            if isinstance(result, Exception):
+                raise result
+            return result
 
         return await self._runner(self._actions | {name: replace(action, call=call)}).run(attempt, show)
 
@@ -181,11 +185,11 @@ class Actions:
         """A cancelled coroutine leaves nothing behind."""
 
     def _runner(self, actions: Mapping[str, Action]) -> ActionExecutor:
-        return ActionExecutor(actions, self._store, self._cast.timeline.now)
+        return ActionExecutor(actions, self._store, self._fakes.timeline.now)
 
 
-def _called(pure: Callable[[Object], Json]) -> Action:
-    """The engine applies a pure action itself, where no fake could take its place."""
+def _as_callable(pure: Callable[[Object], Json]) -> Action:
+    """Wrap a pure action so that it can be faked. Otherwise the engine would apply it without an executor."""
 
     async def call(_: ActionContext, given: Object) -> Json:
         return pure(given)
@@ -193,59 +197,59 @@ def _called(pure: Callable[[Object], Json]) -> Action:
     return Action(Signature(), call)
 
 
-class Outside:
-    """Jobs, workers and faked children. As on a cluster, they go on while the operator is down, and start only once."""
+class ExternalExecutor:
+    """Runs Jobs, workers and faked child runs. As on a cluster, they start once and outlive the operator."""
 
     outlives_operator = True
 
-    def __init__(self, cast: Cast) -> None:
-        self._cast = cast
+    def __init__(self, fakes: FakeRegistry) -> None:
+        self._fakes = fakes
         self._started: dict[tuple[str, str, int, int], asyncio.Task[Report]] = {}
-        self.actions: Actions | None = None
+        self.actions: FakingActionExecutor | None = None
 
-    def stand_in(self, attempt: Attempt) -> "Outside | None":
-        is_faked_child = attempt.kind == "workflow" and self._cast.plays(attempt)
+    def stand_in(self, attempt: Attempt) -> "ExternalExecutor | None":
+        is_faked_child = attempt.kind == "workflow" and self._fakes.is_faked(attempt)
         return self if is_faked_child or attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        if _identity(attempt) not in self._started:
-            self._started[_identity(attempt)] = asyncio.create_task(self._execute(attempt))
-        news = (await asyncio.shield(self._started[_identity(attempt)])).news
+        if _attempt_id(attempt) not in self._started:
+            self._started[_attempt_id(attempt)] = asyncio.create_task(self._execute(attempt))
+        news = (await asyncio.shield(self._started[_attempt_id(attempt)])).news
         assert isinstance(news, Outcome)
         return news
 
     async def recover(self, attempt: Attempt) -> Report | None:
-        task = self._started.get(_identity(attempt))
+        task = self._started.get(_attempt_id(attempt))
         return task.result() if task and task.done() else None
 
     async def release(self, attempt: Attempt) -> None:
-        if task := self._started.pop(_identity(attempt), None):
+        if task := self._started.pop(_attempt_id(attempt), None):
             task.cancel()
 
     async def _execute(self, attempt: Attempt) -> Report:
         outcome = await (self._job(attempt) if attempt.step.job else self._call(attempt))
-        return Report(*attempt.key, self._cast.timeline.now(), outcome, attempt.deferrals)
+        return Report(*attempt.key, self._fakes.timeline.now(), outcome, attempt.deferrals)
 
     async def _job(self, attempt: Attempt) -> Outcome:
-        timeline = self._cast.timeline
-        if not self._cast.plays(attempt):
+        timeline = self._fakes.timeline
+        if not self._fakes.is_faked(attempt):
             timeline.refuse("start a Job")
-        self._cast.record(attempt)
-        ending = await self._cast.perform(attempt)
-        if isinstance(ending, Exception | Event | Defer | WaitForSignal):
-            cause = f"step {attempt.step.name!r} is a Job, which cannot end with {type(ending).__name__}"
+        self._fakes.record(attempt)
+        result = await self._fakes.call(attempt)
+        if isinstance(result, Exception | Event | Defer | WaitForSignal):
+            cause = f"step {attempt.step.name!r} is a Job, which cannot end with {type(result).__name__}"
             timeline.fail(SetupError(f"fakes: {cause}; give its output, or Exit(CODE) to fail it"))
-        return containers.exit_fault(ending.code, ending.log) if isinstance(ending, Exit) else Success(ending)
+        return containers.exit_fault(result.code, result.log) if isinstance(result, Exit) else Success(result)
 
     async def _call(self, attempt: Attempt) -> Outcome:
         assert self.actions is not None
         external = attempt.step.external
         if external and can_serve(self.actions.catalog, external.queue):
             attempt = as_action(attempt)
-        elif external and not self._cast.plays(attempt):
-            self._cast.timeline.refuse("wait for a worker", f" or an action named {external.queue!r}")
+        elif external and not self._fakes.is_faked(attempt):
+            self._fakes.timeline.refuse("wait for a worker", f" or an action named {external.queue!r}")
         return await self.actions.run(attempt, lambda _: None)
 
 
-def _identity(attempt: Attempt) -> tuple[str, str, int, int]:
+def _attempt_id(attempt: Attempt) -> tuple[str, str, int, int]:
     return attempt.run.uid, *attempt.key, attempt.deferrals

@@ -41,13 +41,13 @@ class Exit:
             raise SetupError(f"Exit({self.code!r}) is not a failure; give 1 to 255, or fake the Job's output instead")
 
 
-async def play(fake: object, given: Object, turn: int) -> object:
+async def call_fake(fake: object, given: Object, turn: int) -> object:
     """How the step ends: JSON, one of an action's other endings, an Exit, or an exception to fail it with."""
     if isinstance(fake, InTurn):
-        return await play(fake.fakes[min(turn, len(fake.fakes) - 1)], given, turn)
+        return await call_fake(fake.fakes[min(turn, len(fake.fakes) - 1)], given, turn)
     if isinstance(fake, Takes):
         await asyncio.sleep(fake.milliseconds / 1000)
-        return await play(fake.then, given, turn)
+        return await call_fake(fake.then, given, turn)
     if isinstance(fake, type) and issubclass(fake, Exception):
         raise SetupError(f"the fake {fake.__name__} is a class; pass an instance, as in {fake.__name__}('why')")
     if callable(fake):
@@ -56,7 +56,7 @@ async def play(fake: object, given: Object, turn: int) -> object:
             result = await result if inspect.isawaitable(result) else result
         except ActionError as error:
             return error
-        return await play(result, given, turn)
+        return await call_fake(result, given, turn)
     if isinstance(fake, Event):
         return Event(fake.name, _as_json(fake.output))
     return fake if isinstance(fake, Exception | Exit | Defer | WaitForSignal) else _as_json(fake)

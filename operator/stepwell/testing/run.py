@@ -23,7 +23,7 @@ from stepwell.local.session import Session
 from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name, stem
 from stepwell.programs.queries import Publication, prepare
 from stepwell.testing.errors import StuckError, UpdateError
-from stepwell.testing.executors import Cast
+from stepwell.testing.executors import FakeRegistry
 from stepwell.testing.results import Call, Delivery, StepResult
 from stepwell.testing.timeline import Work, duration, instant
 
@@ -36,24 +36,24 @@ When = Span | datetime | None
 
 
 class Run:
-    def __init__(self, session: Session, cast: Cast, name: str) -> None:
+    def __init__(self, session: Session, fakes: FakeRegistry, name: str) -> None:
         self.name, self.workflow = name, session.workflow_of(name)
-        self._session, self._cast, self._timeline, self._plan = session, cast, cast.timeline, session.plan_of(name)
+        self._session, self._fakes, self._timeline, self._plan = session, fakes, fakes.timeline, session.plan_of(name)
         self._created_at = session.created_at[name]
 
     @classmethod
-    def submit(cls, session: Session, cast: Cast, spec: Object, by: str) -> "Run":
+    def submit(cls, session: Session, fakes: FakeRegistry, spec: Object, by: str) -> "Run":
         name = f"{spec['workflow'][:50].rstrip('-.')}-{len(session.states) + 1}"
         spec = {key: value for key, value in spec.items() if value is not None}
         checked(RunSpec, "run", spec)
-        cast.timeline.do(partial(session.submit, name, spec, by))
-        session.raise_trouble()
-        return cls(session, cast, name)
+        fakes.timeline.do(partial(session.submit, name, spec, by))
+        session.raise_if_failed()
+        return cls(session, fakes, name)
 
     def advance(self, time: Span) -> "Run":
         """Let this much time pass, for every run of the simulation."""
         self._timeline.advance(duration("advance's time", time), self._describe)
-        self._session.raise_trouble()
+        self._session.raise_if_failed()
         return self
 
     def until(self, step: str, phase: str | None = None, *, within: Span = _LONGEST_WAIT) -> "Run":
@@ -104,7 +104,7 @@ class Run:
     def query(self, name: str, /, **arguments: Json) -> Json:
         """What the HTTP API would answer, by the deployed code. Raises QueryError where that gives an error."""
         publication = Publication.of(self._session.resource(RUN, self.name))
-        return prepare(self._cast.catalog.programs, publication, name, arguments).answer()
+        return prepare(self._fakes.catalog.programs, publication, name, arguments).answer()
 
     def approve(
         self,
@@ -132,13 +132,13 @@ class Run:
         return self._vote(REJECTED, item_name(step, index), comment, by, groups, at)
 
     def suspend(self, note: str | None = None, *, by: str = TESTER, at: When = None) -> "Run":
-        return self._steer({"suspend": True}, note, by, at)
+        return self._update_spec({"suspend": True}, note, by, at)
 
     def resume(self, note: str | None = None, *, by: str = TESTER, at: When = None) -> "Run":
-        return self._steer({"suspend": False}, note, by, at)
+        return self._update_spec({"suspend": False}, note, by, at)
 
     def cancel(self, note: str | None = None, *, by: str = TESTER, at: When = None) -> "Run":
-        return self._steer({"cancel": True}, note, by, at)
+        return self._update_spec({"cancel": True}, note, by, at)
 
     def requeue(self, *, at: When = None) -> "Run":
         return self._do(partial(self._session.requeue, self.name), at)
@@ -146,7 +146,7 @@ class Run:
     def replay(self, start_from: str = "Start", *, allow_irreversible: bool = False, by: str = TESTER) -> "Run":
         """The new run."""
         spec = {"replay": {"run": self.name, "from": start_from, "allowIrreversible": allow_irreversible}}
-        return Run.submit(self._session, self._cast, spec | {"workflow": self.workflow}, by)
+        return Run.submit(self._session, self._fakes, spec | {"workflow": self.workflow}, by)
 
     @property
     def status(self) -> Object:
@@ -200,11 +200,11 @@ class Run:
     @property
     def children(self) -> list["Run"]:
         """The runs that this one has started, oldest first."""
-        return [Run(self._session, self._cast, name) for name in self._session.children[self.name]]
+        return [Run(self._session, self._fakes, name) for name in self._session.children[self.name]]
 
     @property
     def calls(self) -> list[Call]:
-        return [call for call in self._cast.calls if call.run == self.name]
+        return [call for call in self._fakes.calls if call.run == self.name]
 
     def calls_to(self, name: str) -> list[Call]:
         """Those of a step with all its items, of one item, of a node, or else of an action.
@@ -253,12 +253,12 @@ class Run:
                     f"at={at!r} has passed, since a duration counts from the run's start; give a later one"
                 )
         self._timeline.do(work, time)
-        self._session.raise_trouble()
+        self._session.raise_if_failed()
         return self
 
-    def _steer(self, changes: Object, note: str | None, by: str, at: When) -> "Run":
+    def _update_spec(self, changes: Object, note: str | None, by: str, at: When) -> "Run":
         checked(RunSpec, "run", {"workflow": self.workflow, "note": note})
-        return self._do(partial(self._session.steer, self.name, changes, by, note), at)
+        return self._do(partial(self._session.update_spec, self.name, changes, by, note), at)
 
     def _vote(
         self, event: str, step: str, comment: str | None, by: str | None, groups: Sequence[str], at: When
@@ -284,7 +284,7 @@ class Run:
 
     def _wait(self, condition: Callable[[], bool], goal: str, within: Span) -> "Run":
         def is_over() -> bool:
-            self._session.raise_trouble()
+            self._session.raise_if_failed()
             return condition() or self._state.end is not None
 
         self._timeline.run_until(is_over, self._timeline.now() + duration("within", within), self._describe)
@@ -314,7 +314,7 @@ class Run:
         declared, index = split_item(name)
         item = "" if index is None else f", index={index}"
         if step.child in self._session.unfinished:
-            return f"waits for one of `children`, and {Run(self._session, self._cast, step.child)._describe()}"
+            return f"waits for one of `children`, and {Run(self._session, self._fakes, step.child)._describe()}"
         if step.gate_opened_at is not None:
             return f"waits for approval (call approve({declared!r}{item}) or reject({declared!r}{item}))"
         if step.call and step.call.signals is not None:

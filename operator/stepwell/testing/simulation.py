@@ -18,7 +18,7 @@ from stepwell.engine.definition.problems import suggest
 from stepwell.engine.expressions import cel
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.testing.executors import Actions, Cast, Outside, Unplugged
+from stepwell.testing.executors import ExternalExecutor, FakeRegistry, FakingActionExecutor, MissingConnector
 from stepwell.testing.run import TESTER, Run
 from stepwell.testing.sources import Source, read_workflow
 from stepwell.testing.timeline import Timeline, duration, instant
@@ -71,9 +71,9 @@ class Simulation:
         self._operator = contextlib.AsyncExitStack()
         self._crashes, self._is_open = 0, True
         try:
-            self._cast = Cast(self._session, self._registry.catalog, self._fakes, self._timeline)
-            self._selection.family(lambda workflow, step: not self._cast.has_fake(workflow, step))
-            self._outside = Outside(self._cast)
+            self._fake_registry = FakeRegistry(self._session, self._registry.catalog, self._fakes, self._timeline)
+            self._selection.family(lambda workflow, step: not self._fake_registry.has_fake(workflow, step))
+            self._external = ExternalExecutor(self._fake_registry)
             self._timeline.do(self._boot)
         except BaseException:
             self.__exit__()
@@ -103,7 +103,7 @@ class Simulation:
         if (workflow := workflow or self._selection.name) not in (plans := self._selection.plans):
             raise SetupError(f"start: workflow={workflow!r} is not in the sources; {suggest(workflow, plans)}")
         spec = {"workflow": workflow, "input": given, "schedule": schedule, "priority": priority}
-        return Run.submit(self._session, self._cast, spec, by)
+        return Run.submit(self._session, self._fake_registry, spec, by)
 
     def restart_operator(self, *, down_for: Span = "0s") -> None:
         """Kill it now. The next one starts once that much time has passed."""
@@ -122,7 +122,7 @@ class Simulation:
         """Restart the operator with these actions and programs in place of all that it had."""
         self._check_open()
         self._registry = _load(actions)
-        self._cast.catalog = self._registry.catalog
+        self._fake_registry.catalog = self._registry.catalog
         self.restart_operator(down_for=down_for)
 
     def _check_open(self) -> None:
@@ -130,11 +130,13 @@ class Simulation:
             raise SetupError("the Simulation is not running; use it inside `with Simulation(...) as simulation:`")
 
     async def _boot(self) -> None:
-        unplugged = {name: Unplugged(name, self._timeline) for name in self._registry.connector_names}
-        connecting = self._registry.connect(AddressGuard(), unplugged | self._connectors)
+        missing = {name: MissingConnector(name, self._timeline) for name in self._registry.connector_names}
+        connecting = self._registry.connect(AddressGuard(), missing | self._connectors)
         connected = await self._operator.enter_async_context(connecting)
-        actions = self._outside.actions = Actions(connected, self._connectors, self._cast, self._session.store)
+        actions = self._external.actions = FakingActionExecutor(
+            connected, self._connectors, self._fake_registry, self._session.store
+        )
         serving = self._session.serving(
-            actions.catalog, actions, self._outside, _InlineRunner(), self._outside.stand_in
+            actions.catalog, actions, self._external, _InlineRunner(), self._external.stand_in
         )
         await self._operator.enter_async_context(serving)

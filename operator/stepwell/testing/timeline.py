@@ -47,10 +47,10 @@ class Timeline:
         self._failure = self._failure or error
         raise error
 
-    def refuse(self, deed: str, remedy: str = "") -> NoReturn:
+    def refuse(self, operation: str, remedy: str = "") -> NoReturn:
         step = log_fields.get().get("step")
         declared = step and stem(str(step))
-        self.fail(NotFakedError(f"step {step!r} would {deed}; pass fakes={{{declared!r}: ...}}{remedy}"))
+        self.fail(NotFakedError(f"step {step!r} would {operation}; pass fakes={{{declared!r}: ...}}{remedy}"))
 
     def do(self, work: Work, at: int | None = None) -> None:
         """Now, with all that follows from it at once, or else when that time comes."""

@@ -66,7 +66,7 @@ class Attendant:
             while self._session.unfinished or self._unanswered:
                 await self._session.changed.wait()
                 self._session.changed.clear()
-                self._session.raise_trouble()
+                self._session.raise_if_failed()
                 self._note_arrivals()
                 self._show_replies()
                 await self._attend()
@@ -268,7 +268,7 @@ class Attendant:
             runs = [run for run in runs if not self._is_cleanup(run)]
         for run in runs:
             self._cancelled.add(run)
-            await self._session.steer(run, {"cancel": True}, _USER, why)
+            await self._session.update_spec(run, {"cancel": True}, _USER, why)
         return bool(runs)
 
     def _is_cleanup(self, run: str) -> bool:
