@@ -1,5 +1,6 @@
 """A step, and the parts that only steps have."""
 
+from enum import StrEnum
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, WithJsonSchema
@@ -10,9 +11,22 @@ from stepwell.api.durations import Duration, Timeout
 from stepwell.api.job import Job
 from stepwell.api.names import OBJECT_NAME_PATTERN
 
+
+class StepKind(StrEnum):
+    """What a step does. Each value is the name of the field that makes a step that kind."""
+
+    ACTION = "action"
+    JOB = "job"
+    SLEEP = "sleep"
+    SIGNAL = "signal"
+    APPROVAL = "approval"
+    WORKFLOW = "workflow"
+    EXTERNAL = "external"
+
+
 END = "end"
-STEP_KINDS = ("action", "job", "sleep", "signal", "approval", "workflow", "external")
-COMPENSATION_KINDS = ("action", "job", "workflow")
+STEP_KINDS = tuple(kind.value for kind in StepKind)
+COMPENSATION_KINDS = (StepKind.ACTION.value, StepKind.JOB.value, StepKind.WORKFLOW.value)
 DEFAULT_PARALLELISM = 100
 NAME_PATTERN = r"^[A-Za-z]([A-Za-z0-9_-]*[A-Za-z0-9])?$"
 
@@ -210,6 +224,11 @@ class Step(FinalStep):
     """How to undo the step, if it succeeded and the run then fails or is cancelled."""
     irreversible: bool = False
     """Refuse a replay that would repeat this step, unless it is allowed to. Excludes `compensate`."""
+
+
+def kinds_of(step: Step) -> list[StepKind]:
+    """The kinds whose fields are set. A valid step has exactly one."""
+    return [kind for kind in StepKind if getattr(step, kind) is not None]
 
 
 _BLANK = Step(name="blank")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from stepwell.api.run import StepPhase
+from stepwell.api.steps import StepKind
 from stepwell.engine.plan.plan import Plan, compensation_of, node_of, split_item
 from stepwell.engine.rules.flow import is_behind, predecessors
 from stepwell.engine.state.run import RunState
@@ -35,7 +36,7 @@ def _failure(record: RunRecord, name: str) -> Finding:
     commands = []
     if step.last_child:
         commands.append(command(f"see why the child of {name} ended so", "explain", step.last_child))
-    elif plan and step.attempts and (plan.spec.job or plan.spec.action) and not record.archived:
+    elif plan and step.attempts and plan.kind in (StepKind.JOB, StepKind.ACTION) and not record.archived:
         commands.append(command(f"read the logs of {name}", "logs", record.ref.name, name))
     return Finding("StepFailed", text, name, commands)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from stepwell.api.run import Lateness, StepPhase
-from stepwell.api.steps import DEFAULT_PARALLELISM, Approval
+from stepwell.api.steps import DEFAULT_PARALLELISM, Approval, StepKind
 from stepwell.engine.plan.plan import split_item
 from stepwell.engine.state.step import StepState
 from stepwell.views.findings import (
@@ -174,7 +174,7 @@ def _running(record: RunRecord, around: Surroundings, name: str) -> _Told:
     detail = f", as Job {step.job}" if step.job else f": {quoted(step.message)}" if step.message else ""
     follow = command(f"follow the logs of {name}", "logs", record.ref.name, name, "-f")
     plan = record.planned(name)
-    has_logs = plan and (plan.spec.job or plan.spec.action)
+    has_logs = plan and plan.kind in (StepKind.JOB, StepKind.ACTION)
     return f"attempt {step.attempts} is running{detail}", [follow] if has_logs else []
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from stepwell.api.run import StepPhase
-from stepwell.api.steps import END, STEP_KINDS
+from stepwell.api.steps import END
 from stepwell.api.values import Object, present
 from stepwell.engine.plan.plan import (
     OK,
@@ -86,7 +86,7 @@ def _declared_nodes(plan: Plan) -> Iterator[Object]:
             {
                 "id": name,
                 "name": name,
-                "kind": next((kind for kind in STEP_KINDS if getattr(spec, kind) is not None), None),
+                "kind": step.kind and step.kind.value,
                 "role": name.partition(":")[0] if ":" in name else "finally" if name in plan.finalizers else None,
                 "action": spec.action,
                 "workflow": spec.workflow and spec.workflow.name,

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from stepwell.api.durations import format_time
-from stepwell.api.steps import STEP_KINDS
 from stepwell.api.values import Object, present, without_whole_decimals
 from stepwell.engine.plan.plan import item_of, split_item
 from stepwell.engine.status import step_view
@@ -64,11 +63,7 @@ def _began(record: RunRecord, name: str) -> tuple[float, int]:
 
 def step_summary(record: RunRecord, name: str, *, payloads: bool = False) -> Object:
     step, plan = record.state.step(name), record.planned(name)
-    kind = (
-        step.call.kind
-        if step.call
-        else plan and next((k for k in STEP_KINDS if getattr(plan.spec, k) is not None), None)
-    )
+    kind = step.call.kind if step.call else plan and plan.kind and plan.kind.value
     summary = {"name": name, "kind": kind, **step_view(step), "wakeAt": step.wake_at and format_time(step.wake_at)}
     summary["action"] = plan and plan.spec.action
     if fan := record.state.fans.get(name):

@@ -10,7 +10,7 @@ from stepwell.api.names import Ref
 from stepwell.api.queues import Assignment
 from stepwell.api.steps import unchecked_step
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.rules.effects import Attempt, AttemptKind
 from stepwell.engine.state.reports import Outcome
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.services import system_clock
@@ -48,6 +48,7 @@ class Performer:
             run=Ref(work.namespace, work.run, work.run_uid),
             workflow=work.workflow,
             step=unchecked_step(name=work.step, action=self._name),
+            kind=AttemptKind.ACTION,
             number=work.attempt,
             deferrals=work.deferrals,
             idempotency_key=work.idempotency_key,

@@ -6,7 +6,7 @@ from typing import Any
 
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
-from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, checked_key, unchecked_step
+from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, StepKind, checked_key, kinds_of, unchecked_step
 from stepwell.api.values import BadValueError, Json, Object, Path
 from stepwell.engine.definition.actions import compile_action_input, find_action
 from stepwell.engine.definition.composition import check_cache, check_child, compile_for_each
@@ -68,17 +68,17 @@ def _also_reading(step: Step, site: Site) -> Site:
 
 
 def _check_kind(step: Step, subject: str, allowed: tuple[str, ...], path: Path, site: Site) -> None:
-    kinds = [kind for kind in allowed if getattr(step, kind) is not None]
+    kinds = kinds_of(step)
     if len(kinds) != 1:
         message = f"{subject} needs exactly one of {', '.join(allowed)}; it has {' and '.join(kinds) or 'none'}"
         site.report(path, Code.INVALID_FIELD, message)
 
 
 def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) -> PlannedStep:
-    site = _for_items(step, whole)
+    site, kind = _for_items(step, whole), next(iter(kinds_of(step)), None)
     for check in (check_deadline, check_child, check_cache):
         check(step, path, site)
-    if step.idempotency_key is not None and not (step.action or step.job or step.external):
+    if step.idempotency_key is not None and kind not in (StepKind.ACTION, StepKind.JOB, StepKind.EXTERNAL):
         site.report(
             (*path, "idempotencyKey"), Code.INVALID_FIELD, "only actions, Jobs and workers are given a key; remove it"
         )
@@ -87,6 +87,7 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
     timeout = step.timeout or (DEFAULT_ACTION_TIMEOUT if step.action else None)
     return PlannedStep(
         spec=step,
+        kind=kind,
         role=role,
         path=path,
         awaits=awaited_signal(step),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
-from stepwell.api.steps import Route, Step
+from stepwell.api.steps import Route, Step, StepKind
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object, Path
 from stepwell.api.workflow import WorkflowSpec
@@ -84,6 +84,8 @@ class PlannedRoute:
 @dataclass(frozen=True, kw_only=True)
 class PlannedStep:
     spec: Step
+    kind: StepKind | None
+    """None for a program's call that no field of a step describes, such as a side effect."""
     role: Role
     path: Path
     awaits: str | None

@@ -7,7 +7,7 @@ from typing import Any
 from stepwell.api import limits
 from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import digest
-from stepwell.api.steps import checked_key
+from stepwell.api.steps import StepKind, checked_key
 from stepwell.api.values import BadValueError, Json, Object, as_message, check_value
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role, compensation_of, notification_of
@@ -83,8 +83,8 @@ def start_attempt(turn: Turn, step: PlannedStep) -> None:
 def _prepare(turn: Turn, step: PlannedStep, key: str | None) -> Object:
     timeout = turn.context.policy.timeout_of(step)
     prepared: Object = {"deadline": timeout and turn.now + timeout, "size": 0}
-    prepared |= {"awaits": step.awaits, "is_gate": step.spec.approval is not None}
-    prepared["needs_claim"] = step.spec.external is not None
+    prepared |= {"awaits": step.awaits, "is_gate": step.kind is StepKind.APPROVAL}
+    prepared["needs_claim"] = step.kind is StepKind.EXTERNAL
     if call := turn.state.step(step.name).call:
         prepared["wake_at"] = call.until
     fields: tuple[tuple[str, str, Json, int, Callable[[Any], object]], ...] = (
@@ -104,7 +104,7 @@ def _prepare(turn: Turn, step: PlannedStep, key: str | None) -> Object:
 
 
 def _input_limit(step: PlannedStep) -> int:
-    if step.spec.workflow:
+    if step.kind is StepKind.WORKFLOW:
         return limits.RUN_INPUT_BYTES
     return limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES
 

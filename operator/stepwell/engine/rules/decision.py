@@ -6,6 +6,7 @@ from typing import Protocol
 
 from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
+from stepwell.api.steps import StepKind
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.plan.plan import Plan, PlannedStep
@@ -47,7 +48,7 @@ class Policy:
     recovery_budget: int = 3
 
     def timeout_of(self, step: PlannedStep) -> int | None:
-        return step.timeout or (self.job_timeout if step.spec.job else None)
+        return step.timeout or (self.job_timeout if step.kind is StepKind.JOB else None)
 
 
 class Decider(Protocol):

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from enum import StrEnum
 
 from stepwell.api.names import Ref, digest
 from stepwell.api.run import StepPhase
-from stepwell.api.steps import Step
+from stepwell.api.steps import Step, StepKind
 from stepwell.api.values import Object
 from stepwell.api.workflow import Workspace
 from stepwell.engine.plan.plan import Plan, Role, notification_of, split_item
@@ -14,6 +14,17 @@ from stepwell.engine.rules.lookup import planned
 from stepwell.engine.state.facts import Prelude
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
+
+
+class AttemptKind(StrEnum):
+    """Which executor carries out an attempt. Steps that only wait, such as `sleep`, have no executor."""
+
+    ACTION = StepKind.ACTION
+    JOB = StepKind.JOB
+    WORKFLOW = StepKind.WORKFLOW
+    EXTERNAL = StepKind.EXTERNAL
+    PREFLIGHT = "prelude"
+    """Attempt 0 of any step, which looks in the cache and waits for a concurrency permit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +36,7 @@ class Attempt:
     labels: dict[str, str]
     trigger: str | None
     step: Step
+    kind: AttemptKind
     is_cleanup: bool
     number: int
     idempotency_key: str
@@ -52,13 +64,6 @@ class Attempt:
     bucket: str | None = None
     """The run's, which its Jobs and children share."""
 
-    @cached_property
-    def kind(self) -> str:
-        """Which executor carries it out."""
-        if self.number == 0:
-            return "prelude"
-        return next((kind for kind in ("job", "workflow", "external") if getattr(self.step, kind)), "action")
-
     @property
     def key(self) -> tuple[str, int]:
         return self.step.name, self.number
@@ -82,8 +87,8 @@ def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
         is_clear = step.job or step.child if is_open else step.phase is StepPhase.SUCCEEDED
         if is_clear or step.attempts <= is_open or step.reason == "ChildFailed":
             continue
-        attempt = replace(_attempt(run, plan, state, name), queued=False)
-        if attempt.kind in ("job", "workflow"):
+        if planned(plan, state, name).kind in (StepKind.JOB, StepKind.WORKFLOW):
+            attempt = replace(_attempt(run, plan, state, name), queued=False)
             yield from (replace(attempt, number=number + 1) for number in range(step.attempts - is_open))
 
 
@@ -111,6 +116,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | Non
         labels=state.started.labels,
         trigger=(state.started.schedule or {}).get("trigger"),
         step=its_plan.spec,
+        kind=AttemptKind(its_plan.kind or StepKind.ACTION) if step.attempts else AttemptKind.PREFLIGHT,
         is_cleanup=its_plan.role is Role.CLEANUP,
         number=step.attempts,
         idempotency_key=idempotency_key(run, name, step),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.nodes import Node
-from stepwell.api.steps import Step, unchecked_step
+from stepwell.api.steps import Step, kinds_of, unchecked_step
 from stepwell.api.values import Object
 from stepwell.engine.definition.programs import compile_job
 from stepwell.engine.expressions.expression import parse_expression
@@ -40,6 +40,7 @@ def _unlisted(plan: Plan, spec: Step, role: Role, given: Object) -> PlannedStep:
     timeout = spec.timeout or (DEFAULT_ACTION_TIMEOUT if spec.action else None)
     return PlannedStep(
         spec=spec,
+        kind=next(iter(kinds_of(spec)), None),
         role=role,
         path=(),
         signature=plan.catalog.get(spec.action or ""),

@@ -7,6 +7,7 @@ from stepwell.api import limits
 from stepwell.api.actors import SENT_BY, actor
 from stepwell.api.durations import parse_time
 from stepwell.api.signal import SignalSpec
+from stepwell.api.steps import StepKind
 from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine.plan.plan import OK, PlannedStep, Role, item_of, split_item
 from stepwell.engine.rules import approvals, attempts, flow, updates
@@ -160,7 +161,7 @@ def _may_have_item(turn: Turn, signal: str, index: int) -> bool:
         step.name not in fans
         or (index < fans[step.name].total and not turn.state.step(item_of(step.name, index)).has_ended)
         for step in turn.plan.steps.values()
-        if step.for_each is not None and (step.awaits == signal or step.spec.action)
+        if step.for_each is not None and (step.awaits == signal or step.kind is StepKind.ACTION)
     )
 
 
@@ -184,7 +185,9 @@ def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
     steps = [step for step in turn.plan.steps.values() if taker is None or split_item(taker)[0] == step.name]
     steps += [turn.step(name) for name in turn.state.open if turn.state.step(name).call and taker in (None, name)]
     # An action may wait for a signal of any name.
-    listeners = [step for step in steps if step.awaits == signal] or [step for step in steps if step.spec.action]
+    listeners = [step for step in steps if step.awaits == signal] or [
+        step for step in steps if step.kind is StepKind.ACTION
+    ]
     to_come = [step for step in listeners if not turn.state.step(step.name).has_ended]
     return sorted({event for step in to_come or listeners for event in step.spec.events})
 
