@@ -7,11 +7,11 @@ from collections.abc import AsyncIterator
 from stepwell.api.names import Kind, Ref
 from stepwell.api.values import Object
 from stepwell.client.errors import translated
-from stepwell.kube.client import ApiError, path_of
 from stepwell.kube.client import Client as Connection
+from stepwell.kube.client import path_of
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.lines import LineSplitter
-from stepwell.runtime.store import StoreError
+from stepwell.runtime.store import ForbiddenError, InvalidError, StoreError, UnauthorizedError
 from stepwell.runtime.tasks import pause_after
 
 _SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjectreviews")
@@ -69,8 +69,10 @@ class Cluster:
                         failures = 0
                         if seen != (seen := resource["metadata"]["resourceVersion"]):
                             yield resource
-                except StoreError as error:
-                    if (failures := failures + 1) > _FAILURES or (isinstance(error, ApiError) and error.status < 429):
+                except (InvalidError, UnauthorizedError, ForbiddenError):
+                    raise
+                except StoreError:
+                    if (failures := failures + 1) > _FAILURES:
                         raise
                     await asyncio.sleep(pause_after(failures))
 

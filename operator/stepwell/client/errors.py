@@ -4,9 +4,9 @@ import contextlib
 import re
 from collections.abc import Iterator
 
-from stepwell.kube.client import ApiError, NoClusterError
+from stepwell.kube.client import NoClusterError
+from stepwell.runtime import store
 from stepwell.runtime.storage.packing import UnreadableError
-from stepwell.runtime.store import ConflictError, GoneError, RefusedError, StoreError
 
 _WEBHOOK_PREAMBLE = re.compile(r'^admission webhook "[^"]+\.stepwell\.dev" denied the request: ')
 
@@ -43,12 +43,13 @@ class RejectedError(ClientError):
 def translated() -> Iterator[None]:
     try:
         yield
-    except (RefusedError, ConflictError, UnreadableError) as error:
+    except (store.InvalidError, store.ConflictError, UnreadableError) as error:
         raise ClientError(_WEBHOOK_PREAMBLE.sub("", str(error))) from None
-    except GoneError as error:
+    except store.NotFoundError as error:
         raise NotFoundError(f"{error}; check the namespace, and that Stepwell is installed") from None
-    except (StoreError, NoClusterError) as error:
-        if isinstance(error, ApiError) and error.status in (401, 403):
-            remedy = "log in to the cluster again" if error.status == 401 else "ask for a role that allows it"
-            raise ForbiddenError(f"{error}; {remedy}") from None
+    except store.UnauthorizedError as error:
+        raise ForbiddenError(f"{error}; log in to the cluster again") from None
+    except store.ForbiddenError as error:
+        raise ForbiddenError(f"{error}; ask for a role that allows it") from None
+    except (store.StoreError, NoClusterError) as error:
         raise UnavailableError(str(error)) from None

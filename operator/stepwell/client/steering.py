@@ -45,7 +45,7 @@ from stepwell.engine.rules import approvals
 from stepwell.kube.client import path_of
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.storage.child_runs import is_finished
-from stepwell.runtime.store import ConflictError
+from stepwell.runtime.store import AlreadyExistsError, ConflictError
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import open_gates, run_summary
 
@@ -258,7 +258,7 @@ class Steering(Reading):
         with translated():
             try:
                 return await self.cluster.store.create(kind, resource), True
-            except ConflictError:
+            except AlreadyExistsError:
                 if existing := await self.cluster.store.get(kind, self.namespace, name):
                     return existing, False
                 raise

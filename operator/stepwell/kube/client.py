@@ -18,7 +18,8 @@ from kubernetes.aio import client, config
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
 from stepwell.kube.own_writes import Echoes
-from stepwell.runtime.store import ConflictError, GoneError, RefusedError, StoreError
+from stepwell.kube.replies import NO_REPLY, classify, retry_delay
+from stepwell.runtime.store import NotFoundError, StoreError, UnauthorizedError
 
 logger = logging.getLogger("stepwell")
 
@@ -30,16 +31,6 @@ _TIMEOUT = aiohttp.ClientTimeout(total=30)
 _STREAM_TIMEOUT = aiohttp.ClientTimeout(total=600, sock_connect=30, sock_read=30)
 
 
-class ApiError(StoreError):
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
-class InvalidError(ApiError, RefusedError):
-    """The schema or a webhook found fault with the object."""
-
-
 class NoClusterError(Exception):
     """There is no cluster that the operator can work with."""
 
@@ -48,7 +39,7 @@ def path_of(kind: Kind, namespace: str, *rest: str) -> str:
     root = "apis" if "/" in kind.api_version else "api"
     parts = [*(["namespaces", namespace] if namespace else []), kind.plural, *rest]
     if any(part in ("", ".", "..") for part in parts):
-        raise GoneError(f"{'/'.join(rest)!r} is not the name of a {kind.name}")
+        raise NotFoundError(f"{'/'.join(rest)!r} is not the name of a {kind.name}")
     return f"/{root}/{kind.api_version}/" + "/".join(quote(part, safe="") for part in parts)
 
 
@@ -60,7 +51,7 @@ class Client:
         namespace: str = "default",
         reload: Callable[[], Awaitable[object]] | None = None,
     ) -> None:
-        """`on_reply` is told each call's method and status; 0 stands for no reply."""
+        """`on_reply` is told each call's method and status, or NO_REPLY."""
         configuration.connection_pool_maxsize = _CONNECTIONS
         configuration.client_session_kwargs = {"trust_env": False}
         self.configuration = configuration
@@ -127,37 +118,29 @@ class Client:
             reply = await self.api.call_api(method, url, sent, body, _request_timeout=timeout)
             return cast(aiohttp.ClientResponse, reply.response)
 
+        has_reloaded, waited = False, 0
         try:
-            if (response := await send()).status == 401:
-                response.close()
-                await self.reload_credentials()
-                response = await send()
-            async with response:
-                status = response.status
-                refusal = await response.read() if status >= 400 else b""
-                # A namespace that is being deleted refuses new objects, which says nothing about the operator's health.
-                if status == 403 and b'"NamespaceTerminating"' in refusal:
-                    status = 404
-                self.on_reply(method, status)
-                if status >= 400:
-                    raise _refusal(status, refusal)
-                yield response
-        except (aiohttp.ClientError, TimeoutError, OSError) as error:
-            self.on_reply(method, 0)
-            cause = str(error) or "timed out"
+            while True:
+                async with await send() as response:
+                    if response.ok:
+                        self.on_reply(method, response.status)
+                        yield response
+                        return
+                    error = classify(response.status, await response.read())
+                if isinstance(error, UnauthorizedError) and not has_reloaded:
+                    await self.reload_credentials()
+                    has_reloaded = True
+                    continue
+                # The refusal of a namespace that is being deleted must not count as a lack of rights.
+                self.on_reply(method, 404 if isinstance(error, NotFoundError) else response.status)
+                if (delay := retry_delay(method, error, response.headers.get("Retry-After", ""), waited)) is None:
+                    raise error
+                await asyncio.sleep(delay)
+                waited += delay
+        except (aiohttp.ClientError, TimeoutError, OSError) as failure:
+            self.on_reply(method, NO_REPLY)
+            cause = str(failure) or "timed out"
             raise StoreError(f"the API server did not answer {method} {path}: {cause}") from None
-
-
-def _refusal(status: int, body: bytes) -> StoreError:
-    try:
-        message = str(json.loads(body)["message"])
-    except (ValueError, KeyError, TypeError):
-        message = f"status {status}: {body[:200].decode(errors='replace')}"
-    if status == 404:
-        return GoneError(message)
-    if status in (400, 413, 422) or (status == 403 and "denied the request" in message):
-        return InvalidError(status, message)
-    return ConflictError(message) if status == 409 else ApiError(status, message)
 
 
 def _existing(paths: str) -> str:

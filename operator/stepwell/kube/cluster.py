@@ -8,17 +8,17 @@ import socket
 from yarl import URL
 
 from stepwell.api.names import API_VERSION, BLOB, RUN, SIGNAL, WORKFLOW
-from stepwell.kube.client import ApiError, Client, NoClusterError
+from stepwell.kube.client import Client, NoClusterError
 from stepwell.kube.kinds import ENDPOINT_SLICE
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.store import GoneError, StoreError
+from stepwell.runtime.store import ApiError, NotFoundError, StoreError
 
 
 async def require_crds(client: Client) -> None:
     """Without them kopf would run on, watching nothing."""
     try:
         served = {resource["name"] for resource in (await client.call("GET", f"/apis/{API_VERSION}"))["resources"]}
-    except GoneError:
+    except NotFoundError:
         served = set()
     except StoreError as error:
         raise NoClusterError(

@@ -15,7 +15,7 @@ from stepwell.kube.jobs.verdicts import is_finished
 from stepwell.kube.kinds import CRON_JOB, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.store import ConflictError, GoneError
+from stepwell.runtime.store import ConflictError, NotFoundError
 from stepwell.runtime.tasks import Tasks, persistently
 
 TICK_MANAGER = f"{GROUP}/tick"
@@ -90,7 +90,7 @@ class CronJobs:
         ]
         time = format_time(now, "seconds")
         # After a conflict, the change that caused it brings the tick here again.
-        with contextlib.suppress(ConflictError, GoneError):
+        with contextlib.suppress(ConflictError, NotFoundError):
             await self._store.write_status(JOB, tick, {"conditions": done, "startTime": time, "completionTime": time})
 
 

@@ -15,7 +15,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.store import ConflictError, StoreError
+from stepwell.runtime.store import AlreadyExistsError, StoreError
 
 logger = logging.getLogger("stepwell")
 _QUEUED = 1000
@@ -78,7 +78,7 @@ class EventPoster:
         }
         try:
             await self._store.create(EVENT, event | latest)
-        except ConflictError:
+        except AlreadyExistsError:
             if earlier := await self._store.get(EVENT, run.namespace, name):
                 await self._store.patch(EVENT, earlier, latest | {"count": earlier.get("count", 1) + count})
 

@@ -15,10 +15,12 @@ from stepwell.kube.cron_jobs import CronJobs, is_tick
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
 from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.kube.replies import error_type
 from stepwell.runtime.concurrency.leases import SLOT_LABEL
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.store import ForbiddenError
 from stepwell.runtime.tasks import persistently
 
 
@@ -105,7 +107,7 @@ class Watches:
             self._cron_jobs.observe_tick(resource, look_at)
 
     def _on_response(self, response: aiohttp.ClientResponse) -> None:
-        if response.status == 403 and (namespace := _namespace_of(response)) in self._namespaces:
+        if error_type(response.status) is ForbiddenError and (namespace := _namespace_of(response)) in self._namespaces:
             self._refused[response.url.path] = namespace
         elif response.ok and "watch" in response.url.query:
             self._refused.pop(response.url.path, None)

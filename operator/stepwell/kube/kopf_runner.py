@@ -16,6 +16,8 @@ from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 from stepwell.api.names import GROUP, RUN, Kind
 from stepwell.api.values import Object
 from stepwell.kube.client import Client
+from stepwell.kube.replies import error_type
+from stepwell.runtime.store import ForbiddenError, UnauthorizedError
 
 _RECONNECT_SECONDS = 1
 _FORBIDDEN_SECONDS = 5
@@ -142,7 +144,7 @@ class KopfRunner:
         request.server_hostname = self._client.configuration.tls_server_name
         response = await send(request)
         self._client.on_reply(request.method, response.status)
-        if response.status == 401:
+        if error_type(response.status) is UnauthorizedError:
             # kopf gives up on a 401, but tries again after a connection error.
             response.close()
             await self._client.reload_credentials()
@@ -150,6 +152,6 @@ class KopfRunner:
         self._on_response(response)
         if response.ok and response.url.name == RUN.plural and "watch" in response.url.query:
             self._client.echoes.filter(response)
-        if response.status == 403:
+        if error_type(response.status) is ForbiddenError:
             await asyncio.sleep(_FORBIDDEN_SECONDS)
         return response

@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator, Sequence
 
 from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object
-from stepwell.kube.client import ApiError, Client, path_of
-from stepwell.runtime.store import ConflictError, GoneError, Store
+from stepwell.kube.client import Client, path_of
+from stepwell.runtime.store import ConflictError, ForbiddenError, NotFoundError, Store
 
 _PAGE_SIZE = "500"
 _METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
@@ -22,7 +22,7 @@ class KubeStore(Store):
     async def get(self, kind: Kind, namespace: str, name: str) -> Object | None:
         try:
             return await self.client.call("GET", path_of(kind, namespace, name))
-        except GoneError:
+        except NotFoundError:
             return None
 
     async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
@@ -39,9 +39,9 @@ class KubeStore(Store):
                     query["continue"] = page["metadata"].get("continue", "")
                     if not query["continue"]:
                         break
-            except ApiError as error:
+            except ForbiddenError:
                 refusals += 1
-                if error.status != 403 or refusals >= len(self._namespaces):
+                if refusals >= len(self._namespaces):
                     raise
 
     async def select(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> list[Object]:
@@ -84,7 +84,7 @@ class KubeStore(Store):
 
     async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
         options = {"propagationPolicy": "Background", **({"preconditions": {"uid": uid}} if uid else {})}
-        with contextlib.suppress(GoneError, ConflictError):
+        with contextlib.suppress(NotFoundError, ConflictError):
             await self.client.call("DELETE", path_of(kind, namespace, name), options)
 
 

@@ -12,7 +12,7 @@ from stepwell.api.names import Kind, Ref, owners_with
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.store import ConflictError, GoneError, Store
+from stepwell.runtime.store import AlreadyExistsError, ConflictError, NotFoundError, Store
 
 Watcher = Callable[[Kind, Object, bool], None]
 """Told the kind, the object, and whether it was deleted."""
@@ -73,7 +73,7 @@ class MemoryStore(Store):
     async def create(self, kind: Kind, resource: Object) -> Object:
         metadata = resource["metadata"]
         if (kind, metadata["namespace"], metadata["name"]) in self._objects:
-            raise ConflictError(f"{kind.name} {metadata['name']!r} already exists")
+            raise AlreadyExistsError(f"{kind.name} {metadata['name']!r} already exists")
         born = {
             "uid": str(self._new_uid()),
             "generation": 1,
@@ -110,7 +110,7 @@ class MemoryStore(Store):
         ref = Ref.of(resource)
         current = self._objects.get((kind, ref.namespace, ref.name))
         if current is None:
-            raise GoneError(f"{kind.name} {ref.name!r} does not exist")
+            raise NotFoundError(f"{kind.name} {ref.name!r} does not exist")
         if current["metadata"]["resourceVersion"] != resource["metadata"]["resourceVersion"]:
             raise ConflictError(f"{kind.name} {ref.name!r} has changed")
         return current

@@ -8,19 +8,51 @@ from stepwell.api.values import Object
 
 
 class StoreError(Exception):
-    """The store refused, or could not be reached. A write may have happened all the same."""
+    """A call failed. Unless it is an ApiError there was no reply, and a write may have been stored all the same."""
 
 
-class ConflictError(StoreError):
-    """The object has changed since it was read, or its name is taken."""
+class ApiError(StoreError):
+    """The store replied with an error. Each subclass is one of Kubernetes' reasons."""
 
 
-class GoneError(StoreError):
-    """The object does not exist."""
+class NotFoundError(ApiError):
+    """The object does not exist, or its namespace is being deleted."""
 
 
-class RefusedError(StoreError):
+class ConflictError(ApiError):
+    """The write lost a race, and stored nothing. A create can also lose one, for the namespace's quota."""
+
+
+class AlreadyExistsError(ConflictError):
+    """An object of that name exists."""
+
+
+class InvalidError(ApiError):
     """The object is not valid, so sending it again would not help."""
+
+
+class DeniedError(InvalidError):
+    """An admission webhook denied the request."""
+
+
+class UnauthorizedError(ApiError):
+    """The credentials were not accepted."""
+
+
+class ForbiddenError(ApiError):
+    """The caller lacks the right, or a quota or policy forbids the object."""
+
+
+class ExpiredError(ApiError):
+    """The resourceVersion or continue token is too old, so the list must begin again."""
+
+
+class TooManyRequestsError(ApiError):
+    """The call was throttled, and not carried out."""
+
+
+class UnavailableError(ApiError):
+    """The API server, or something that it called, failed. A write may have been stored all the same."""
 
 
 class Store(Protocol):
@@ -61,6 +93,6 @@ class Store(Protocol):
         while current is not None:
             try:
                 return await change(current)
-            except (ConflictError, GoneError):
+            except (ConflictError, NotFoundError):
                 current = await self.get_same(kind, ref)
         return None

@@ -12,6 +12,7 @@ from stepwell.api.values import Object
 from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.kube.admission.handlers import WEBHOOKS
+from stepwell.kube.replies import is_api_fault
 from stepwell.runtime.ports import Clock
 
 WORKFLOW_LABELS = ("namespace", "workflow")
@@ -75,7 +76,7 @@ class Metrics:
 
     def count_request(self, method: str, status: int) -> None:
         self._requests.labels(method, status).inc()
-        if status in (0, 401, 403, 429) or status >= 500:
+        if is_api_fault(status):
             self._api_errors.inc()
 
     def count_review(self, webhook: str, allowed: bool) -> None:

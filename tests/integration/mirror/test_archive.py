@@ -11,7 +11,7 @@ from stepwell.api.names import Ref, key_label, keyed_run_name
 from stepwell.client.archive import Archive, NoMirrorError
 from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError, UnavailableError
 from stepwell.engine.state.run import fold
-from stepwell.kube.client import ApiError
+from stepwell.kube.replies import classify
 from stepwell.mirror import archive as paging
 from stepwell.mirror.database import Database
 from stepwell.mirror.pool import CONNECTIONS, ReadPool
@@ -210,7 +210,7 @@ async def test_refusals(archive):
 async def test_an_earlier_release_is_not_taken_for_a_lack_of_rights():
     async def call(method, *_):
         if method == "POST":
-            raise ApiError(403, "forbidden")
+            raise classify(403, b"forbidden")
         return {"resources": [{"name": "workflowruns"}]}
 
     with pytest.raises(UnavailableError, match="older than this client"):

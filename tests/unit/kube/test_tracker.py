@@ -8,7 +8,7 @@ from stepwell.engine.state.reports import Progress, Success
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.jobs.tracker import Grace
 from stepwell.runtime.executors.containers import job_name
-from stepwell.runtime.store import ConflictError
+from stepwell.runtime.store import AlreadyExistsError
 from stepwell.runtime.tasks import Tasks
 from tests.support.engine import Run, job
 from tests.unit.kube.test_observed import exited, pod
@@ -27,7 +27,7 @@ async def test_a_job_that_has_ended_by_the_first_look_is_still_named(is_adopted)
 
     async def create(*_):
         if is_adopted:
-            raise ConflictError("it exists")
+            raise AlreadyExistsError("it exists")
         executor.observe_pod(ended, deleted=False)
         return made
 

@@ -6,7 +6,7 @@ import logging
 from stepwell.engine.state.reports import Fault
 from stepwell.kube.events import EventPoster
 from stepwell.runtime.logs import FactLog
-from stepwell.runtime.store import ConflictError
+from stepwell.runtime.store import AlreadyExistsError
 from tests.support.for_each import each, over, succeed_running
 
 
@@ -33,7 +33,7 @@ class Events:
 
     async def create(self, kind, event):
         if self.by_name.setdefault(event["metadata"]["name"], event) is not event:
-            raise ConflictError("it exists")
+            raise AlreadyExistsError("it exists")
         self.written.put_nowait(event["count"])
 
     async def get(self, kind, namespace, name):

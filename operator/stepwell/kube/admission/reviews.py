@@ -26,6 +26,9 @@ from stepwell.runtime.storage.definitions import Definitions, NotFound
 from stepwell.runtime.storage.packing import UnreadableError
 from stepwell.runtime.store import Store, StoreError
 
+_FIND_SECONDS = 4.5
+"""Less than the API server waits for the webhook. A throttled read can take longer."""
+
 
 @dataclass
 class RunReview:
@@ -72,8 +75,9 @@ class Reviewer:
         self, ref: Ref, run: Object, spec: RunSpec, user: Object, review: RunReview
     ) -> list[Problem]:
         try:
-            found = await self._definitions.find(ref.namespace, spec)
-        except (StoreError, UnreadableError):
+            async with asyncio.timeout(_FIND_SECONDS):
+                found = await self._definitions.find(ref.namespace, spec)
+        except (StoreError, UnreadableError, TimeoutError):
             return []
         if isinstance(found, NotFound):
             review.warnings.append(f"the run will wait up to five minutes: {found.message}")

@@ -5,8 +5,7 @@ import contextlib
 import ssl
 
 from stepwell.api.names import Kind
-from stepwell.kube.client import ApiError
-from stepwell.runtime.store import Store, StoreError
+from stepwell.runtime.store import ForbiddenError, Store, StoreError
 
 _VERSION = "admissionregistration.k8s.io/v1"
 MUTATING = Kind(_VERSION, "MutatingWebhookConfiguration", "mutatingwebhookconfigurations")
@@ -39,9 +38,7 @@ class Trust:
         """Host names and bundles, where we can tell. At a URL, a proxy may show a certificate of its own."""
         try:
             configuration = await self._store.get(kind, "", self._configuration) or {}
-        except ApiError as error:
-            if error.status != 403:
-                raise
+        except ForbiddenError:
             return set()
         clients = (webhook["clientConfig"] for webhook in configuration.get("webhooks", []))
         return {

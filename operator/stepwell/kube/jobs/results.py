@@ -14,7 +14,7 @@ from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_eviction, output_capacity
 from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime.executors import containers
-from stepwell.runtime.store import GoneError, StoreError
+from stepwell.runtime.store import NotFoundError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
 
 _TAIL_SECONDS = 5
@@ -68,7 +68,7 @@ async def _logged_output(client: Client, pod: Object, container_id: str) -> Outc
             # A node that does not answer counts against the step. An API server that does not is waited for.
             await persistently("reach the API server", partial(client.call, "GET", "/version"))
             failures += 1
-            if isinstance(error, GoneError) or failures == _LOG_READS:
+            if isinstance(error, NotFoundError) or failures == _LOG_READS:
                 message = f"the Job succeeded, but the log that holds its output cannot be read: {error}"
                 return Fault("OutputLost", message, retryable=True)
             await asyncio.sleep(pause_after(failures))

@@ -9,18 +9,17 @@ from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Progress
-from stepwell.kube.client import ApiError
 from stepwell.kube.jobs.manifest import job_manifest
 from stepwell.kube.jobs.observed import Sighting
 from stepwell.kube.jobs.rate_limit import Pace
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.verdicts import Exited, Running, Starting, Stuck, Verdict, judge, judge_events
+from stepwell.kube.jobs.verdicts import Exited, Running, Starting, Stuck, Verdict, judge, judge_events, judge_refusal
 from stepwell.kube.jobs.workspace import ensure_claim, explain_unscheduled
 from stepwell.kube.kinds import EVENT, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_of
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.store import ConflictError, StoreError
+from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell")
@@ -87,17 +86,15 @@ class Follower:
         manifest = job_manifest(self._attempt, self._clock(), self._workspace_group)
         try:
             self._sighting.see_job(await self._store.create(JOB, manifest))
-        except ConflictError:
+        except AlreadyExistsError:
             await self._sighting.refresh()
             if self._sighting.job is None:
                 return Fault("JobRejected", f"another Job is named {self._sighting.name}; delete it", retryable=True)
+        except (ConflictError, NotFoundError):
+            raise  # These do not last, so they are tried again like a call that got no reply.
         except ApiError as error:
-            if error.status in (400, 413, 422):
-                return Fault("JobRejected", f"Kubernetes refused the Job: {error}; correct the step's `job`")
             self._events_at = self._next_events_look()
-            return Stuck(
-                "JobRejected", f"Kubernetes refused the Job: {error}", error.status != 403 or "quota" in str(error)
-            )
+            return judge_refusal(error, "JobRejected", "the Job", "the step's `job`")
         self._exists = True
         self._tell(Progress(self._sighting.name))  # The first look may find that it has ended.
         return await self._look()

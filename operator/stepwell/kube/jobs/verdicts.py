@@ -9,6 +9,7 @@ from stepwell.api.job import CONTAINER_NAME
 from stepwell.api.names import revision
 from stepwell.api.values import Object
 from stepwell.engine.state.reports import Fault
+from stepwell.runtime.store import ApiError, DeniedError, ForbiddenError, InvalidError
 
 _PULL_ERRORS = ("ErrImagePull", "ImagePullBackOff", "ErrImageNeverPull", "ImageInspectError", "RegistryUnavailable")
 _ON_THE_WAY = (None, "ContainerCreating", "PodInitializing")
@@ -114,6 +115,16 @@ def judge_events(subject: Object, events: list[Object], is_overdue: bool = False
         message = f"node {subject['spec']['nodeName']} has not started the step; check it, and any postStart hook"
         return Stuck("PodNotStarted", message, waits_for_room=True)
     return None
+
+
+def judge_refusal(error: ApiError, reason: str, subject: str, field: str) -> Fault | Stuck:
+    """What follows when the API server will not create `subject`, which was made from the Workflow's `field`."""
+    message = f"Kubernetes refused {subject}: {error}"
+    if isinstance(error, ForbiddenError | DeniedError):
+        return Stuck(reason, message, "quota" in str(error))
+    if isinstance(error, InvalidError):
+        return Fault(reason, f"{message}; correct {field}")
+    return Stuck(reason, message, True)
 
 
 def has_work_left(pod: Object | None) -> bool:

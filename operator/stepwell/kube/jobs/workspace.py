@@ -6,12 +6,11 @@ from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, genera
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault
-from stepwell.kube.client import ApiError
 from stepwell.kube.jobs.observed import is_owned_by
-from stepwell.kube.jobs.verdicts import Stuck
+from stepwell.kube.jobs.verdicts import Stuck, judge_refusal
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.store import ConflictError
+from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError
 
 CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
 _REJECTED = "WorkspaceRejected"
@@ -49,11 +48,11 @@ async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | No
     name = claim_name(attempt.run)
     try:
         claim = await store.get(CLAIM, attempt.run.namespace, name) or await _create(store, attempt)
+    except (ConflictError, NotFoundError):
+        raise
     except ApiError as error:
-        message = f"Kubernetes refused the workspace's PersistentVolumeClaim: {error}"
-        if error.status in (400, 413, 422):
-            return Fault(_REJECTED, f"{message}; correct spec.workspace.volumeClaimSpec")
-        return Stuck(_REJECTED, message, error.status != 403 or "quota" in str(error))
+        subject = "the workspace's PersistentVolumeClaim"
+        return judge_refusal(error, _REJECTED, subject, "spec.workspace.volumeClaimSpec")
     if claim is None or "deletionTimestamp" in claim["metadata"]:
         return Fault("WorkspaceDeleted", f"the workspace's PersistentVolumeClaim {name} was deleted; start a new run")
     if not is_owned_by(claim, attempt.run.uid):
@@ -91,5 +90,5 @@ async def _create(store: KubeStore, attempt: Attempt) -> Object | None:
     }
     try:
         return await store.create(CLAIM, {"metadata": metadata, "spec": attempt.workspace.volume_claim_spec})
-    except ConflictError:
+    except AlreadyExistsError:
         return await store.get(CLAIM, run.namespace, claim_name(run))

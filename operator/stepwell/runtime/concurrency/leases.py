@@ -49,7 +49,7 @@ def holders_in(lease: Object | None) -> list[Holder]:
 
 
 async def write_holders(store: Store, slot: Slot, lease: Object | None, holders: Collection[Holder]) -> Object | None:
-    """Returns the Lease as it now is. Raises ConflictError or GoneError if `lease` is out of date."""
+    """Returns the Lease as it now is. Raises ConflictError or NotFoundError if `lease` is out of date."""
     if lease and holders_in(lease):
         if holders_in(lease) == list(holders):
             return lease

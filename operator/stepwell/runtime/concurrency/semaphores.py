@@ -18,7 +18,7 @@ from stepwell.runtime.concurrency.wait_queue import Answer, Line, Request, Verdi
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
-from stepwell.runtime.store import ConflictError, GoneError, StoreError
+from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import pause_after, persistently
 
 logger = logging.getLogger("stepwell")
@@ -212,7 +212,7 @@ class Semaphores:
             except StoreError as error:
                 line.is_dirty = line.must_reread = True
                 failures += 1
-                if failures > _QUIET_FAILURES and not isinstance(error, ConflictError | GoneError):
+                if failures > _QUIET_FAILURES and not isinstance(error, ConflictError | NotFoundError):
                     self._complain(line, error)
                 await asyncio.sleep(pause_after(failures - 1))
             for workflow in {each.workflow for each in (*line.holders, *line.requests)} | line.left_by:

@@ -19,7 +19,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import CACHED, StepState
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
-from stepwell.runtime.store import ConflictError, StoreError
+from stepwell.runtime.store import AlreadyExistsError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 logger = logging.getLogger("stepwell")
@@ -100,7 +100,7 @@ class Cache:
             try:
                 try:
                     await store.create(BLOB, blob)
-                except ConflictError:
+                except AlreadyExistsError:
                     await store.delete(BLOB, metadata["namespace"], metadata["name"])
                     await store.create(BLOB, blob)
                 return

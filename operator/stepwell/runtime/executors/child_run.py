@@ -29,7 +29,7 @@ from stepwell.runtime.storage.child_runs import (
 )
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
-from stepwell.runtime.store import ConflictError, GoneError, Store, StoreError
+from stepwell.runtime.store import ConflictError, NotFoundError, Store, StoreError
 from stepwell.runtime.tasks import Tasks, pause_after, persistently
 
 _ADOPTION_SECONDS = 5
@@ -169,7 +169,7 @@ class ChildRunExecutor:
 
     async def _cancel(self, ref: Ref, parent: str) -> None:
         while True:
-            with contextlib.suppress(ConflictError, GoneError):
+            with contextlib.suppress(ConflictError, NotFoundError):
                 return await cancel_run(self._store, ref, f"its parent, run {parent}, stopped it")
 
     def _check_soon(self, child: Ref, seconds: float) -> None:

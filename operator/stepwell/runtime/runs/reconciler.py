@@ -34,7 +34,7 @@ from stepwell.runtime.signals.router import SignalRouter, TakeoverCheck
 from stepwell.runtime.storage.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.storage.lookups import read_again
 from stepwell.runtime.storage.overflow import may_wait_for_room, without_room
-from stepwell.runtime.store import ConflictError, GoneError, StoreError
+from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import pause_after
 
 _NEEDED_STATUS = ("phase", "reason", "fingerprint", "startedAt", "progress")
@@ -151,7 +151,7 @@ class RunReconciler:
             try:
                 await self._reconcile()
                 failures, self.waiting_since = 0, self._services.clock() if self._dirty else None
-            except (ConflictError, GoneError):
+            except (ConflictError, NotFoundError):
                 self._dirty = self._must_reread = True
                 await asyncio.sleep(pause_after(failures) if failures else 0)
                 failures += 1

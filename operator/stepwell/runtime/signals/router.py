@@ -19,7 +19,7 @@ from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.services import Services
 from stepwell.runtime.signals.addresses import Address, address_of, binding, bound_run, key_address
 from stepwell.runtime.storage.ledger import Ledger
-from stepwell.runtime.store import ConflictError, GoneError
+from stepwell.runtime.store import ConflictError, NotFoundError
 from stepwell.runtime.tasks import persistently
 
 RUN_WAIT = parse_duration("5m")
@@ -227,7 +227,7 @@ class SignalRouter:
         while current and Ref.of(current) == ref and _is_pending(current) and not bound_run(current):
             try:
                 current = await store.add_labels(SIGNAL, current, binding(current, run))
-            except (ConflictError, GoneError):
+            except (ConflictError, NotFoundError):
                 current = await store.get(SIGNAL, ref.namespace, ref.name)
         # If the watch has shown it meanwhile, that is the later news.
         if ref.uid in self._pending.get(address_of(signal), {}):
@@ -286,7 +286,7 @@ class SignalRouter:
                 if run is not None:
                     current = await store.add_owner(SIGNAL, current, run.as_owner(RUN) | {"controller": False})
                 current = await store.write_status(SIGNAL, current, status)
-            except (ConflictError, GoneError):
+            except (ConflictError, NotFoundError):
                 current = await store.get(SIGNAL, ref.namespace, ref.name)
         self._drop(address_of(signal), ref.uid)
 

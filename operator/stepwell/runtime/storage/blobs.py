@@ -7,14 +7,14 @@ from stepwell.api import limits
 from stepwell.api.names import BLOB, BLOB_LABEL, RUN, RUN_LABEL, Ref, generated_name
 from stepwell.api.values import Object
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
-from stepwell.runtime.store import ConflictError, Store
+from stepwell.runtime.store import AlreadyExistsError, Store
 
 _CHUNK = 768 * limits.KIB
 
 
 async def ensure_blob(store: Store, metadata: Object, data: str) -> None:
     """A blob is named by its hash, so one that exists already is the same."""
-    with contextlib.suppress(ConflictError):
+    with contextlib.suppress(AlreadyExistsError):
         await store.create(BLOB, {"metadata": metadata, "spec": {"data": data}})
 
 

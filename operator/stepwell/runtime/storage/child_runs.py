@@ -10,7 +10,7 @@ from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.store import ConflictError, RefusedError, Store
+from stepwell.runtime.store import AlreadyExistsError, InvalidError, Store
 
 
 class ChildRefusedError(Exception):
@@ -53,9 +53,9 @@ async def ensure_child(store: Store, attempt: Attempt, name: str, wanted: ChildW
         )
     try:
         return await store.create(RUN, _manifest(attempt, name, wanted, given))
-    except RefusedError as error:
+    except InvalidError as error:
         raise ChildRefusedError(f"the child run was refused: {error}") from None
-    except ConflictError:
+    except AlreadyExistsError:
         if child := await find_child(store, attempt, name):
             return child
         raise ChildRefusedError(

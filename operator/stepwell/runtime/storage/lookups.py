@@ -19,7 +19,7 @@ async def read_unfinished(store: Store, ref: Ref) -> Object | None:
 
 
 async def cancel_run(store: Store, ref: Ref, note: str) -> None:
-    """Raises ConflictError or GoneError if the run changes meanwhile."""
+    """Raises ConflictError or NotFoundError if the run changes meanwhile."""
     run = await read_unfinished(store, ref)
     if run and not run["spec"].get("cancel"):
         await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})

@@ -15,7 +15,7 @@ from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.engine.plan.plan import Plan
 from stepwell.runtime.services import Services
-from stepwell.runtime.store import ConflictError, GoneError, StoreError
+from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import persistently
 from stepwell.runtime.workflows.triggers import fire, next_slot, trigger_statuses
 
@@ -112,7 +112,7 @@ class WorkflowReconciler:
             return
         try:
             await self._update(known, known.newest, known.edits[:count], now)
-        except GoneError:
+        except NotFoundError:
             del known.edits[:count]  # It, or its namespace, is being deleted.
             await self._reread(known)
         except StoreError as error:
@@ -130,7 +130,7 @@ class WorkflowReconciler:
             try:
                 status = workflow["status"] | {"triggers": triggers}
                 known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
-            except (ConflictError, GoneError):
+            except (ConflictError, NotFoundError):
                 if await self._reread(known) and known.newest is not workflow:
                     return
         del known.edits[:count]

@@ -10,7 +10,7 @@ from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.triggers import due, run_for
 from stepwell.runtime.services import Services
-from stepwell.runtime.store import ConflictError
+from stepwell.runtime.store import AlreadyExistsError
 
 logger = logging.getLogger("stepwell")
 
@@ -35,7 +35,7 @@ async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> li
         found = await calculate(partial(due, ref, trigger, before.get(name, {}), now, known_since))
         for slot in found.slots:
             run = run_for(workflow, trigger, slot)
-            with contextlib.suppress(ConflictError):
+            with contextlib.suppress(AlreadyExistsError):
                 await services.store.create(RUN, run)
                 where = {"namespace": ref.namespace, "workflow": ref.name, "run": run["metadata"]["name"]}
                 logger.info("trigger %s fired for %s", name, run["spec"]["schedule"]["time"], extra=where)
