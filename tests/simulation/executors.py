@@ -7,7 +7,7 @@ from stepwell.actions.base import ActionError, Defer
 from stepwell.engine.state.reports import Fault, Progress, Report, Success
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from tests.simulation.behaviour import ending, output
 
 
@@ -56,7 +56,7 @@ class Jobs:
                 self._ends[name] = math.inf if hangs else self._clock() + round(attempt.input["seconds"] * 1000)
                 self._witness.on_pod(name, attempt, self._ends[name])
 
-        await persistently("create a Job", lambda: self._leader.call(f"create Job {name}", create, is_write=True))
+        await with_retries("create a Job", lambda: self._leader.call(f"create Job {name}", create, is_write=True))
         show(Progress(job=name))
         await asyncio.sleep((self._ends.get(name, 0) - self._clock()) / 1000)
         await self._leader.may_die(f"after Job {name}")

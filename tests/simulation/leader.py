@@ -13,7 +13,7 @@ from stepwell.runtime.manager import Manager
 from stepwell.runtime.services import Caps, Services
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.store import StoreError
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from tests.simulation.cluster import Connection, Watch
 from tests.simulation.executors import Actions, Jobs, work
 from tests.simulation.postgres import Database
@@ -137,13 +137,13 @@ class Leader:
         await asyncio.sleep((max(time, self.cut_off_until) - self._stage.clock()) / 1000)
 
     async def _watch(self):
-        await persistently("list signals", self.manager.signals.load)
+        await with_retries("list signals", self.manager.signals.load)
         self._world.cluster.listeners += [watch.take for watch in self._watches]
         await asyncio.gather(*(watch.run() for watch in self._watches))
 
     async def _sweep_for_ever(self):
         while True:
-            await persistently("sweep", self._sweep)
+            await with_retries("sweep", self._sweep)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_SWEEP_SECONDS):
                     await self.had_gap.wait()

@@ -12,7 +12,7 @@ from stepwell.kube.client import path_of
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.store import ForbiddenError, InvalidError, StoreError, UnauthorizedError
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 
 _SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjectreviews")
 _WATCH_SECONDS = "25"
@@ -74,7 +74,7 @@ class Cluster:
                 except StoreError:
                     if (failures := failures + 1) > _FAILURES:
                         raise
-                    await asyncio.sleep(pause_after(failures))
+                    await asyncio.sleep(backoff_seconds(failures))
 
     async def watch(self, path: str, version: str, query: dict[str, str]) -> AsyncIterator[Object]:
         """The events after that version, until the API server ends the watch. It raises StoreError."""

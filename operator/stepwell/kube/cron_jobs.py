@@ -16,7 +16,7 @@ from stepwell.kube.kinds import CRON_JOB, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.store import ConflictError, NotFoundError
-from stepwell.runtime.tasks import Tasks, persistently
+from stepwell.runtime.tasks import Tasks, with_retries
 
 TICK_MANAGER = f"{GROUP}/tick"
 
@@ -69,7 +69,7 @@ class CronJobs:
         if not is_finished(job):
             ref = Ref.of(job)
             look_at(ref.namespace, job["metadata"]["labels"][WORKFLOW_LABEL])
-            self._tasks.spawn(persistently(f"complete Job {ref.namespace}/{ref.name}", partial(self._complete, job)))
+            self._tasks.spawn(with_retries(f"complete Job {ref.namespace}/{ref.name}", partial(self._complete, job)))
 
     async def _keep(self, wanted: Object, current: Object | None) -> None:
         """It is always written: only the API server knows its defaults, and it stores nothing if nothing differs."""

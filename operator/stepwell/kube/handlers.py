@@ -21,7 +21,7 @@ from stepwell.runtime.manager import Manager
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.store import ForbiddenError
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 
 
 def _watch(runner: KopfRunner, kind: Kind, labels: str | None, handler: Callable[..., Any]) -> None:
@@ -73,7 +73,7 @@ class Watches:
         return set(self._refused.values())
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
-        await persistently("list signals", self._manager.signals.load)
+        await with_retries("list signals", self._manager.signals.load)
         async with asyncio.TaskGroup() as group:
             for runner in filter(None, (self._kopf, self._children)):
                 group.create_task(runner.run(self._namespaces, reclaim_signals))

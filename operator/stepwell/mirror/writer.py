@@ -16,7 +16,7 @@ from stepwell.mirror.rows import Position, Rows, rows_for
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.storage.ledger import BATCH_BYTES
 from stepwell.runtime.storage.mirror_feed import MirrorFeed
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 
 logger = logging.getLogger("stepwell.mirror")
 
@@ -90,7 +90,7 @@ class PostgresMirror:
         try:
             while True:
                 await self._wake.wait()
-                await (asyncio.sleep(pause_after(failures, _LONGEST_PAUSE_SECONDS)) if failures else self._linger())
+                await (asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS)) if failures else self._linger())
                 self._wake.clear()
                 try:
                     await self._flush()

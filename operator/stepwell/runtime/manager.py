@@ -22,7 +22,7 @@ from stepwell.runtime.signals.addresses import Address
 from stepwell.runtime.signals.router import SignalRouter
 from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.storage.ledger import Ledger
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from stepwell.runtime.workflows.reconciler import WorkflowReconciler
 
 _WRITE_SECONDS = 1
@@ -137,7 +137,7 @@ class Manager:
         else:
             self._retention.forget(ref.uid)
             what = f"look for run {ref.namespace}/{ref.name}"
-            self._services.tasks.spawn(persistently(what, partial(self._look_for, ref)))
+            self._services.tasks.spawn(with_retries(what, partial(self._look_for, ref)))
 
     async def _look_for(self, ref: Ref) -> None:
         current = await self._services.store.get(RUN, ref.namespace, ref.name)

@@ -13,12 +13,12 @@ logger = logging.getLogger("stepwell")
 _UNWIND_SECONDS = 2
 
 
-def pause_after(failures: int, longest: float = 30) -> float:
+def backoff_seconds(failures: int, longest: float = 30) -> float:
     """Seconds to wait before trying again."""
     return min(0.05 * (1 << min(failures, 20)), longest)
 
 
-async def persistently(what: str, work: Callable[[], Awaitable[T]]) -> T:
+async def with_retries(what: str, work: Callable[[], Awaitable[T]]) -> T:
     """Do `work`, trying again for as long as the store is away."""
     failures = 0
     while True:
@@ -27,7 +27,7 @@ async def persistently(what: str, work: Callable[[], Awaitable[T]]) -> T:
         except StoreError as error:
             failures += 1
             logger.warning("cannot %s, and will try again: %s", what, error)
-            await asyncio.sleep(pause_after(failures))
+            await asyncio.sleep(backoff_seconds(failures))
 
 
 class Tasks:

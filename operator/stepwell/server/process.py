@@ -26,7 +26,7 @@ from stepwell.runtime.logs import log_loop_error
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.storage.definitions import Definitions
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from stepwell.server.answers import Answers
 from stepwell.server.endpoints import endpoints
 from stepwell.server.forwarding import own_address
@@ -54,7 +54,7 @@ async def run_operator(settings: Settings) -> None:
     ):
         await require_crds(client)
         store = KubeStore(client, settings.namespaces)
-        guard.set_api_server(await persistently("find the API server's addresses", lambda: api_server_addresses(store)))
+        guard.set_api_server(await with_retries("find the API server's addresses", lambda: api_server_addresses(store)))
         # Operators that serve different namespaces must not wait for each other.
         usual_name = generated_name("stepwell", *sorted(settings.namespaces)) if settings.namespaces else "stepwell"
         election = Election(

@@ -25,7 +25,7 @@ from stepwell.runtime.manager import Manager
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Caps, Services, system_clock
 from stepwell.runtime.storage.definitions import Definitions
-from stepwell.runtime.tasks import Tasks, persistently
+from stepwell.runtime.tasks import Tasks, with_retries
 from stepwell.server.metrics import Metrics
 from stepwell.server.settings import Settings
 
@@ -93,7 +93,7 @@ class Term:
 
     async def _sweep_for_ever(self) -> None:
         while True:
-            await persistently("sweep", self._sweep)
+            await with_retries("sweep", self._sweep)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_SWEEP_SECONDS):
                     await self.watches.had_gap.wait()

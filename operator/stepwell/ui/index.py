@@ -11,7 +11,7 @@ from stepwell.client import ClientError, UnavailableError
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import translated
 from stepwell.kube.client import path_of
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 from stepwell.views.runs import run_summary
 
 _KEPT_INDEXES = 4
@@ -55,7 +55,7 @@ class RunIndex:
             except ClientError as error:
                 self._problem, failures = error, failures + 1
                 self._has_answer.set()
-                await asyncio.sleep(pause_after(failures + 3, longest=10))
+                await asyncio.sleep(backoff_seconds(failures + 3, longest=10))
 
     async def _list(self) -> str:
         runs: dict[str, Object] = {}

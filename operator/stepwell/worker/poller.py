@@ -14,7 +14,7 @@ from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success
 from stepwell.runtime.executors.claims import ClaimLostError, TryAgainError
 from stepwell.runtime.logs import log_fields
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 from stepwell.worker.client import QueueClient, RefusedError
 
 logger = logging.getLogger("stepwell")
@@ -77,7 +77,7 @@ class Shift:
                 if isinstance(error, RefusedError) and not self._was_admitted:
                     raise
                 failures += 1
-                await asyncio.sleep(pause_after(failures, _LONGEST_PAUSE_SECONDS))
+                await asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS))
                 continue
             if not self._was_admitted:
                 logger.info("waiting for work")

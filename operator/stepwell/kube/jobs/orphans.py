@@ -13,7 +13,7 @@ from stepwell.kube.kinds import JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.storage.ledger import Ledger
-from stepwell.runtime.tasks import Tasks, persistently
+from stepwell.runtime.tasks import Tasks, with_retries
 
 _GATHER_SECONDS = 1
 
@@ -34,7 +34,7 @@ class Strays:
     async def _check_after(self, seconds: float, namespace: str, run: str) -> None:
         await asyncio.sleep(seconds)
         if jobs := [job for job in self._suspects.pop((namespace, run)) if not self._is_followed(Ref.of(job))]:
-            await persistently(f"check the Jobs of run {namespace}/{run}", partial(self._check, namespace, run, jobs))
+            await with_retries(f"check the Jobs of run {namespace}/{run}", partial(self._check, namespace, run, jobs))
 
     async def _check(self, namespace: str, name: str, jobs: list[Object]) -> None:
         resource = await self._store.get(RUN, namespace, name)

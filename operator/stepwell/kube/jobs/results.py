@@ -15,7 +15,7 @@ from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_evictio
 from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime.executors import containers
 from stepwell.runtime.store import NotFoundError, StoreError
-from stepwell.runtime.tasks import pause_after, persistently
+from stepwell.runtime.tasks import backoff_seconds, with_retries
 
 _TAIL_SECONDS = 5
 _LOG_READS = 10
@@ -36,7 +36,7 @@ async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> 
             return containers.start_fault(code, message)
         subject = "the container" if is_step else f"init container {exited.container!r}"
         return containers.exit_fault(code, said, out_of_memory=exited.is_out_of_memory, subject=subject)
-    if may_hide_eviction(pod) and (fault := await persistently("read Events", partial(_eviction, client, pod))):
+    if may_hide_eviction(pod) and (fault := await with_retries("read Events", partial(_eviction, client, pod))):
         return fault
     if job.output_from == "File":
         return containers.output_from_file(message, output_capacity(pod))
@@ -66,12 +66,12 @@ async def _logged_output(client: Client, pod: Object, container_id: str) -> Outc
             return await read_logged_output(partial(_log, client, pod, CONTAINER_NAME), container_id)
         except StoreError as error:
             # A node that does not answer counts against the step. An API server that does not is waited for.
-            await persistently("reach the API server", partial(client.call, "GET", "/version"))
+            await with_retries("reach the API server", partial(client.call, "GET", "/version"))
             failures += 1
             if isinstance(error, NotFoundError) or failures == _LOG_READS:
                 message = f"the Job succeeded, but the log that holds its output cannot be read: {error}"
                 return Fault("OutputLost", message, retryable=True)
-            await asyncio.sleep(pause_after(failures))
+            await asyncio.sleep(backoff_seconds(failures))
 
 
 def _log(client: Client, pod: Object, container: str, entries: int | None) -> AsyncIterator[bytes]:

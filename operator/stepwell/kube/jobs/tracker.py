@@ -20,7 +20,7 @@ from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_of
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError, StoreError
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 
 logger = logging.getLogger("stepwell")
 
@@ -71,7 +71,7 @@ class Follower:
             except StoreError as error:
                 failures += 1
                 logger.warning("cannot reach the Job, and will try again: %s", error)
-                await asyncio.sleep(pause_after(failures, 10))
+                await asyncio.sleep(backoff_seconds(failures, 10))
                 continue
             if isinstance(verdict, Exited):
                 return await read_result(self._store.client, job_of(self._attempt), self._sighting.pod or {}, verdict)

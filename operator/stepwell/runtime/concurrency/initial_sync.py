@@ -7,7 +7,7 @@ from stepwell.api.names import RUN, Ref
 from stepwell.api.values import Object
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.child_runs import is_finished
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 
 
 class InitialSync:
@@ -50,7 +50,7 @@ class InitialSync:
     async def listed(self) -> None:
         """Until every unfinished run is known. Nothing is listed unless somebody waits for it."""
         if self._listing is None:
-            self._listing = self._services.tasks.spawn(persistently("list runs", self._list))
+            self._listing = self._services.tasks.spawn(with_retries("list runs", self._list))
         await asyncio.shield(self._listing)
 
     async def placed(self, namespace: str) -> set[str]:

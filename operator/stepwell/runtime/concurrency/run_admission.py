@@ -35,7 +35,7 @@ class RunAdmission:
         self._slots.ask_for_run(self._run, None)
         self.is_in_line = False
 
-    def instead_of_starting(self, plan: Plan, key: str, state: RunState, now: int) -> Decision | None:
+    def decision_unless_admitted(self, plan: Plan, key: str, state: RunState, now: int) -> Decision | None:
         """None if the run has its slot."""
         rule, run = plan.spec.concurrency, self._run
         assert rule is not None

@@ -19,7 +19,7 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
 from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
-from stepwell.runtime.tasks import pause_after, persistently
+from stepwell.runtime.tasks import backoff_seconds, with_retries
 
 logger = logging.getLogger("stepwell")
 _QUIET_FAILURES = 3
@@ -154,7 +154,7 @@ class Semaphores:
         """So that slots which an earlier operator granted are freed as their holders end."""
         if not self._has_begun_loading:
             self._has_begun_loading = True
-            self._services.tasks.spawn(persistently("list Leases", self._load))
+            self._services.tasks.spawn(with_retries("list Leases", self._load))
 
     async def _load(self) -> None:
         await self._roll.listed()
@@ -214,7 +214,7 @@ class Semaphores:
                 failures += 1
                 if failures > _QUIET_FAILURES and not isinstance(error, ConflictError | NotFoundError):
                     self._complain(line, error)
-                await asyncio.sleep(pause_after(failures - 1))
+                await asyncio.sleep(backoff_seconds(failures - 1))
             for workflow in {each.workflow for each in (*line.holders, *line.requests)} | line.left_by:
                 self.on_change(KeyAddress(slot.namespace, workflow, slot.key))
             line.left_by.clear()

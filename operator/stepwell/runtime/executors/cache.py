@@ -20,7 +20,7 @@ from stepwell.engine.state.step import CACHED, StepState
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack
 from stepwell.runtime.store import AlreadyExistsError, StoreError
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 
 logger = logging.getLogger("stepwell")
 _EXPIRES = f"{GROUP}/expires"
@@ -108,7 +108,7 @@ class Cache:
                 if tries == _TRIES:
                     logger.warning("cannot cache the output of step %s: %s", metadata["labels"][STEP_LABEL], error)
                     return
-                await asyncio.sleep(pause_after(tries))
+                await asyncio.sleep(backoff_seconds(tries))
 
 
 def _name(workflow: str, step: str, key: str) -> str:

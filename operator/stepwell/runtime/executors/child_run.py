@@ -30,7 +30,7 @@ from stepwell.runtime.storage.child_runs import (
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
 from stepwell.runtime.store import ConflictError, NotFoundError, Store, StoreError
-from stepwell.runtime.tasks import Tasks, pause_after, persistently
+from stepwell.runtime.tasks import Tasks, backoff_seconds, with_retries
 
 _ADOPTION_SECONDS = 5
 _RECHECK_SECONDS = 120
@@ -60,7 +60,7 @@ class ChildRunExecutor:
                 return Fault("ChildRefused", str(error))
             except StoreError as error:
                 show(Progress(reason="ChildUnavailable", message=str(error), child=child))
-                await asyncio.sleep(pause_after(failures := failures + 1))
+                await asyncio.sleep(backoff_seconds(failures := failures + 1))
 
     async def _begin(self, attempt: Attempt, wanted: ChildWorkflow) -> str:
         # The child of an attempt that timed out may still be ending, or have succeeded after all.
@@ -175,7 +175,7 @@ class ChildRunExecutor:
     def _check_soon(self, child: Ref, seconds: float) -> None:
         async def check() -> None:
             await asyncio.sleep(seconds)
-            await persistently(f"check run {child.namespace}/{child.name}", partial(self._cancel_if_abandoned, child))
+            await with_retries(f"check run {child.namespace}/{child.name}", partial(self._cancel_if_abandoned, child))
 
         self._tasks.spawn(check())
 

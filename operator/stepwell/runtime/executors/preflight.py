@@ -13,7 +13,7 @@ from stepwell.runtime.concurrency.semaphores import Semaphores, UnfinishedRun
 from stepwell.runtime.concurrency.wait_queue import Request, Verdict
 from stepwell.runtime.executors.cache import Cache
 from stepwell.runtime.ports import Clock
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 
 
 class PreflightExecutor:
@@ -29,7 +29,7 @@ class PreflightExecutor:
         assert attempt.prelude is not None
         # The claim keeps the step's place in line across a restart.
         since = int(attempt.claim) if attempt.claim else self._clock()
-        look_up = partial(persistently, "read the cache", partial(self._cache.look_up, attempt))
+        look_up = partial(with_retries, "read the cache", partial(self._cache.look_up, attempt))
         cached = await look_up()
         if cached is None and attempt.prelude.slot is not None:
             await self._take_slot(attempt, attempt.prelude.slot, attempt.prelude.limit, since, show)

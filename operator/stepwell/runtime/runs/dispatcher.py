@@ -27,7 +27,7 @@ from stepwell.runtime.logs import log_fields
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.runs.log_buffer import LogBuffer
 from stepwell.runtime.services import Services
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 
 logger = logging.getLogger("stepwell")
 _BRIEF_SECONDS = 0.2
@@ -271,7 +271,7 @@ class Dispatcher:
             if work.task is not None:
                 await asyncio.wait([work.task], timeout=LONGEST_STOP_SECONDS)
             release = partial(self._services.executor(attempt).release, attempt)
-            await persistently(f"stop step {attempt.step.name}", release)
+            await with_retries(f"stop step {attempt.step.name}", release)
         finally:
             if work.task is not None and work.is_under_way:
                 work.task.add_done_callback(lambda _: work.leave_place())

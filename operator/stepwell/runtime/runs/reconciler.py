@@ -27,7 +27,7 @@ from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.runs.desired_attempts import DesiredAttempts
 from stepwell.runtime.runs.dispatcher import Dispatcher
-from stepwell.runtime.runs.starting import gives_up_at, open_run
+from stepwell.runtime.runs.starting import first_decision, gives_up_at
 from stepwell.runtime.runs.write_batching import WIDE, ReportBatch
 from stepwell.runtime.services import Services
 from stepwell.runtime.signals.router import SignalRouter, TakeoverCheck
@@ -35,7 +35,7 @@ from stepwell.runtime.storage.ledger import Ledger, NoRoomError, state_text
 from stepwell.runtime.storage.lookups import read_again
 from stepwell.runtime.storage.overflow import may_wait_for_room, without_room
 from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
-from stepwell.runtime.tasks import pause_after
+from stepwell.runtime.tasks import backoff_seconds
 
 _NEEDED_STATUS = ("phase", "reason", "fingerprint", "startedAt", "progress")
 
@@ -153,7 +153,7 @@ class RunReconciler:
                 failures, self.waiting_since = 0, self._services.clock() if self._dirty else None
             except (ConflictError, NotFoundError):
                 self._dirty = self._must_reread = True
-                await asyncio.sleep(pause_after(failures) if failures else 0)
+                await asyncio.sleep(backoff_seconds(failures) if failures else 0)
                 failures += 1
             except Exception as error:  # noqa: BLE001 - one bad run must harm only itself
                 self._dirty = self._must_reread = True
@@ -164,7 +164,7 @@ class RunReconciler:
                 if not isinstance(error, StoreError):
                     self._commons.roll.note_recovered(self.ref)
                 self.is_stalled = True
-                await asyncio.sleep(pause_after(failures))
+                await asyncio.sleep(backoff_seconds(failures))
                 self.is_stalled = False
         self.task = None
         if not self._closed and not self.workers.has_work and self.resource is not self._slimmed:
@@ -298,7 +298,7 @@ class RunReconciler:
                 refresh=refresh,
             )
         else:
-            opening = await open_run(services, self.resource, state, self.ticket)
+            opening = await first_decision(services, self.resource, state, self.ticket)
             decision, self._context = opening.decision, opening.context
             # Signals that came early are taken in by the next decision.
             self._dirty |= bool(decision.state.start and mail and mail.signals)

@@ -13,7 +13,7 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.storage.child_runs import is_finished, parent_of
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.packing import UnreadableError
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from stepwell.runtime.workflows.triggers import is_slot_open
 
 logger = logging.getLogger("stepwell")
@@ -71,7 +71,7 @@ class Retention:
 
     def _expire(self, run: FinishedRun) -> None:
         what = f"delete run {run.ref.namespace}/{run.ref.name}"
-        self._services.tasks.spawn(persistently(what, partial(self._delete, run)))
+        self._services.tasks.spawn(with_retries(what, partial(self._delete, run)))
 
     async def _delete(self, run: FinishedRun) -> None:
         ref = run.ref

@@ -34,7 +34,7 @@ WORKFLOW_WAIT = parse_duration("5m")
 
 
 @dataclass(frozen=True)
-class Opening:
+class FirstDecision:
     decision: Decision
     missing_labels: dict[str, str]
     context: Context | None = None
@@ -51,12 +51,12 @@ def gives_up_at(run: Object, state: RunState, now: int) -> int:
     return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
 
 
-async def open_run(services: Services, run: Object, state: RunState, ticket: RunAdmission) -> Opening:
+async def first_decision(services: Services, run: Object, state: RunState, ticket: RunAdmission) -> FirstDecision:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
 
-    def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> Opening:
+    def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> FirstDecision:
         ticket.leave()
-        return Opening(decision, missing_labels(run, spec, labels or {}, decision.state))
+        return FirstDecision(decision, missing_labels(run, spec, labels or {}, decision.state))
 
     if spec.cancel:
         return without_plan(decide.withdraw(state, run, services.clock()))
@@ -89,7 +89,7 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Run
     )
     if plan.spec.concurrency is None or decision.state.start is None:
         ticket.leave()
-        return Opening(decision, missing_labels(run, spec, labels, decision.state), context)
+        return FirstDecision(decision, missing_labels(run, spec, labels, decision.state), context)
     try:
         render_key = partial(run_key, context, decision.state)
         key = await services.decision_runner.run(ref.namespace, plan.fingerprint, render_key)
@@ -100,9 +100,9 @@ async def open_run(services: Services, run: Object, state: RunState, ticket: Run
         missing |= move_to(run, bucket)
     if not services.shard.has(bucket):  # One leader has a key's whole line.
         ticket.leave()
-        return Opening(Decision(state, services.clock(), has_more=True), missing)
-    instead = ticket.instead_of_starting(plan, key, state, services.clock())
-    return Opening(instead, missing) if instead else Opening(decision, missing, context)
+        return FirstDecision(Decision(state, services.clock(), has_more=True), missing)
+    instead = ticket.decision_unless_admitted(plan, key, state, services.clock())
+    return FirstDecision(instead, missing) if instead else FirstDecision(decision, missing, context)
 
 
 def _checked_against(run: Object, ticket: RunAdmission) -> int | None:

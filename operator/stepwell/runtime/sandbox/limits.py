@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from weakref import WeakValueDictionary
 
 
-class Shares:
+class NestedLimits:
     def __init__(self, *limits: int) -> None:
         """One limit for each level of owner, the narrowest first."""
         self._limits = limits

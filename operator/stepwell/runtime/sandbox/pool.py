@@ -17,7 +17,7 @@ from stepwell.api import limits
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.cel import CelError
 from stepwell.runtime.sandbox import child as child_process
-from stepwell.runtime.sandbox.limits import Shares
+from stepwell.runtime.sandbox.limits import NestedLimits
 
 T = TypeVar("T")
 
@@ -71,7 +71,7 @@ class Sandbox:
 
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(_THREADS, "decide")
-        self._shares = Shares(_THREADS_PER_DEFINITION, _THREADS_PER_NAMESPACE)
+        self._limits = NestedLimits(_THREADS_PER_DEFINITION, _THREADS_PER_NAMESPACE)
         self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
         self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()
         self._has_had_child = False
@@ -94,7 +94,7 @@ class Sandbox:
             with contextlib.suppress(_NeedsThreadError):
                 return self._timed(definition, work, may_wait=False)
         loop = asyncio.get_running_loop()
-        async with self._shares.take(f"{namespace}/{definition}", namespace):
+        async with self._limits.take(f"{namespace}/{definition}", namespace):
             if refresh:
                 refresh()
             result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)

@@ -20,7 +20,7 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.signals.addresses import Address, address_of, binding, bound_run, key_address
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.store import ConflictError, NotFoundError
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 
 RUN_WAIT = parse_duration("5m")
 _OTHER_SHARDS_WAIT = parse_duration("1s")
@@ -154,7 +154,7 @@ class SignalRouter:
                 return
             # A watch that lists again gives signals by name, one at a time. They must be taken all together.
             if not self._incomplete:
-                self._services.tasks.spawn(persistently("list signals", self.load))
+                self._services.tasks.spawn(with_retries("list signals", self.load))
             self._incomplete.add(address)
 
     def knows_mail_of(self, run: Ref) -> bool:
@@ -271,7 +271,7 @@ class SignalRouter:
         if ref.uid not in self._judged and ref.uid in self._pending.get(address_of(signal), {}):
             self._judged.add(ref.uid)
             write = partial(self._write, signal, run, status)
-            self._services.tasks.spawn(persistently(f"update signal {ref.namespace}/{ref.name}", write))
+            self._services.tasks.spawn(with_retries(f"update signal {ref.namespace}/{ref.name}", write))
 
     async def _write(self, signal: Object, run: Ref | None, status: Object) -> None:
         store, ref = self._services.store, Ref.of(signal)
@@ -315,7 +315,7 @@ class SignalRouter:
     def _after(self, key: Address | KeyAddress | str, delay: int, work: Callable[[], Awaitable[None]]) -> None:
         def begin() -> None:
             del self._timers[key]
-            self._services.tasks.spawn(persistently("deal with a signal", work))
+            self._services.tasks.spawn(with_retries("deal with a signal", work))
 
         if timer := self._timers.get(key):
             timer.cancel()

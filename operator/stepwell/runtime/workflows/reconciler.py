@@ -16,7 +16,7 @@ from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.engine.plan.plan import Plan
 from stepwell.runtime.services import Services
 from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
-from stepwell.runtime.tasks import persistently
+from stepwell.runtime.tasks import with_retries
 from stepwell.runtime.workflows.triggers import fire, next_slot, trigger_statuses
 
 logger = logging.getLogger("stepwell")
@@ -91,7 +91,7 @@ class WorkflowReconciler:
         ref = known.ref
         try:
             while known.edits:
-                await persistently(f"update Workflow {ref.namespace}/{ref.name}", partial(self._settle, known))
+                await with_retries(f"update Workflow {ref.namespace}/{ref.name}", partial(self._settle, known))
         finally:
             known.task = None
         if known.timer is not None:
