@@ -14,7 +14,7 @@ import uvloop
 
 from hack.errors import SetupError
 from hack.files import remove_tree
-from tests.benchmarks import chains, crowd, fan_out, jobs, soak
+from tests.benchmarks import chains, fan_out, jobs, many_runs, soak
 from tests.benchmarks.bench import Bench
 from tests.benchmarks.report import Report, WrongResultError, say
 from tests.benchmarks.servers import Site
@@ -25,9 +25,9 @@ CASES = {
     "long-chain": chains.long_chain,
     "fan-out": fan_out.fan_out,
     "jobs": jobs.jobs,
-    "memory": crowd.memory,
-    "latency": crowd.latency,
-    "restart": crowd.restart,
+    "memory": many_runs.memory,
+    "latency": many_runs.latency,
+    "restart": many_runs.restart,
     "soak": soak.soak,
 }
 _PATIENCE_SECONDS = 3600

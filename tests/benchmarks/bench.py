@@ -10,11 +10,11 @@ from statistics import median
 import aiohttp
 
 from tests.benchmarks.client import RUN, Client
+from tests.benchmarks.drivers import Floor, Stepwell
 from tests.benchmarks.meter import Meter
 from tests.benchmarks.operator_process import Operator
 from tests.benchmarks.report import require
 from tests.benchmarks.servers import FLOOR, WORK
-from tests.benchmarks.sides import Floor, Stepwell
 
 
 async def timed(work):

@@ -5,7 +5,7 @@ from statistics import median, median_low
 
 from tests.benchmarks.bench import timed
 from tests.benchmarks.client import in_parallel
-from tests.benchmarks.peer import running_peer
+from tests.benchmarks.dbos_driver import running_peer
 
 
 async def chain(bench):

@@ -18,9 +18,9 @@ from hack.files import remove_tree
 from tests.chaos import report
 from tests.chaos.cases import mix
 from tests.chaos.checks import CHECKS
-from tests.chaos.evidence import Evidence, gather
-from tests.chaos.stage import Stage
-from tests.chaos.storm import Storm
+from tests.chaos.environment import Stage
+from tests.chaos.injector import Storm
+from tests.chaos.snapshot import Evidence, gather
 from tests.support.api import RefusedError
 
 

@@ -8,9 +8,9 @@ from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import IllegalFactError
 from stepwell.engine.status import project
 from tests.chaos.cases import Case
-from tests.chaos.evidence import Evidence, Run
 from tests.chaos.faults import API_RESTART, CONTROL, DATABASE, KINDS, Strike
 from tests.chaos.service import Call
+from tests.chaos.snapshot import Evidence, Run
 from tests.chaos.workflows import LIMIT
 from tests.support.tables import fold
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import psutil
 
 from stepwell.kube.shard_leases import LEASE_SECONDS
-from tests.chaos.stage import Stage
+from tests.chaos.environment import Stage
 
 EVICT, API_RESTART = "Pod evicted", "API server restarted"
 _SHORT_SECONDS = 3

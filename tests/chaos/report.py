@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from tests.chaos.checks import KEYED, hits, most_at_once, second_pods
-from tests.chaos.evidence import Evidence
 from tests.chaos.faults import CONTROL, DATABASE, KINDS
+from tests.chaos.snapshot import Evidence
 from tests.chaos.workflows import LIMIT
 
 _SHOWN = 5

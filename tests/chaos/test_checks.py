@@ -9,9 +9,9 @@ import pytest
 from stepwell.engine.status import project
 from tests.chaos import checks
 from tests.chaos.cases import Case, Send, mix
-from tests.chaos.evidence import Evidence, Run
 from tests.chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Strike
 from tests.chaos.service import Call
+from tests.chaos.snapshot import Evidence, Run
 from tests.chaos.workflows import workflows
 from tests.support.tables import fold
 

@@ -9,9 +9,9 @@ from urllib3.exceptions import HTTPError
 
 from stepwell.api.run import FINAL_PHASES
 from tests.chaos.cases import Await, Cancel, Case, Evict, Send
+from tests.chaos.environment import Stage
 from tests.chaos.faults import EVICT, Strike
 from tests.chaos.service import now
-from tests.chaos.stage import Stage
 from tests.support.api import RefusedError, path_of
 
 _PATIENCE_SECONDS = 180

@@ -8,7 +8,7 @@ from stepwell.api.names import BLOB, RUN, SIGNAL
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.storage.child_runs import is_finished, parent_of
 from stepwell.runtime.store import Store, StoreError
-from tests.simulation.stage import at_once
+from tests.simulation.context import at_once
 
 
 class Cluster(MemoryStore):

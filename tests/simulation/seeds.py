@@ -15,7 +15,7 @@ from unittest.mock import patch
 from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.store import StoreError
 from stepwell.testing.errors import StuckError
-from tests.simulation.stage import Stage
+from tests.simulation.context import Stage
 from tests.simulation.world import World
 
 _MOST_TIMERS = 1_000_000

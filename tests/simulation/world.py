@@ -6,14 +6,14 @@ import math
 import random
 
 from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
-from tests.simulation import verdict
+from tests.simulation import final_checks
 from tests.simulation.cluster import Cluster
+from tests.simulation.context import NAMESPACE
+from tests.simulation.faults import draw_weather
+from tests.simulation.invariants import Witness
 from tests.simulation.leader import Leader
 from tests.simulation.postgres import Postgres
 from tests.simulation.scenario import draw_scenario
-from tests.simulation.stage import NAMESPACE
-from tests.simulation.weather import draw_weather
-from tests.simulation.witness import Witness
 
 _LONGEST_RUN_SECONDS = 3 * 86400
 _LONGEST_TIDYING_SECONDS = 3600
@@ -54,10 +54,10 @@ class World:
         outages.cancel()
         self.postgres.outage = None
         await self._until_none(self._leftovers, _LONGEST_TIDYING_SECONDS, "3, 8, 10 nothing is left")
-        verdict.check_outcomes(self)
-        verdict.check_signals(self)
+        final_checks.check_outcomes(self)
+        final_checks.check_signals(self)
         if self.weather.mirror:
-            verdict.check_mirror(self)
+            final_checks.check_mirror(self)
 
     def may_upset(self, leader, where):
         is_possible = self.weather.changes and leader is self.leaders[-1] and not self._is_changing

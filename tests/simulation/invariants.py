@@ -9,8 +9,8 @@ from stepwell.engine.state.run import RunState
 from stepwell.runtime.storage.ledger import Ledger, state_text
 from stepwell.runtime.storage.packing import UnreadableError, unpack
 from stepwell.runtime.store import StoreError
+from tests.simulation.context import NAMESPACE, at_once
 from tests.simulation.scenario import ACCOUNT
-from tests.simulation.stage import NAMESPACE, at_once
 
 _INLINE_BYTES = 40 * 1024
 _BYTES_PER_ITEM = 4 * 1024

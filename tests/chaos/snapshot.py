@@ -7,9 +7,9 @@ from functools import cached_property
 from stepwell.api.values import Object
 from stepwell.engine.state.run import RunState
 from tests.chaos.cases import Case
+from tests.chaos.environment import Stage
 from tests.chaos.faults import Strike
 from tests.chaos.service import Call
-from tests.chaos.stage import Stage
 from tests.support import namespace
 
 _EVENTS = "SELECT *, round(extract(epoch FROM at) * 1000)::bigint AS time FROM stepwell.events ORDER BY run_uid, seq"

@@ -7,9 +7,9 @@ from functools import partial
 from random import Random
 
 from tests.chaos.cases import Case
+from tests.chaos.environment import Stage
 from tests.chaos.faults import CONTROL, DATABASE, Fault, Strike
 from tests.chaos.service import now
-from tests.chaos.stage import Stage
 from tests.chaos.users import Users
 
 _LENGTHS = (True, False, True)

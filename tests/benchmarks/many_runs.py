@@ -8,10 +8,10 @@ from functools import partial
 from statistics import median, median_low
 
 from tests.benchmarks.client import RUN, has_finished, in_parallel, is_waiting, unique
+from tests.benchmarks.drivers import succeeded
 from tests.benchmarks.meter import resident_mib
 from tests.benchmarks.report import require, say
 from tests.benchmarks.servers import CROWD
-from tests.benchmarks.sides import succeeded
 from tests.support.api import path_of
 
 _AT_ONCE = 64
