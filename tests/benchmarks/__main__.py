@@ -17,7 +17,7 @@ from hack.files import remove_tree
 from tests.benchmarks import chains, fan_out, jobs, many_runs, soak
 from tests.benchmarks.bench import Bench
 from tests.benchmarks.report import Report, WrongResultError, say
-from tests.benchmarks.servers import Site
+from tests.benchmarks.servers import Servers
 
 CASES = {
     "chain": chains.chain,
@@ -30,7 +30,7 @@ CASES = {
     "restart": many_runs.restart,
     "soak": soak.soak,
 }
-_PATIENCE_SECONDS = 3600
+_CASE_SECONDS = 3600
 
 
 def parse():
@@ -65,12 +65,12 @@ def _reasons(error):
     return [str(error) or "It did not end in time."]
 
 
-async def measure(site, options, report):
-    async with Bench.open(site, options, report) as bench:
+async def measure(servers, options, report):
+    async with Bench.open(servers, options, report) as bench:
         for name in options.cases or CASES:
             say(f"{name}, at a load average of {os.getloadavg()[0]:.1f}")
             try:
-                async with asyncio.timeout(_PATIENCE_SECONDS + options.soak_minutes * 60):
+                async with asyncio.timeout(_CASE_SECONDS + options.soak_minutes * 60):
                     await CASES[name](bench)
             except* (WrongResultError, SetupError, TimeoutError) as errors:
                 report.faults.append(f"{name}: {_reasons(errors)[0]}")
@@ -81,12 +81,12 @@ def main():
     options, report = parse(), Report()
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
-        with ExitStack() as endings:
+        with ExitStack() as stack:
             directory = options.keep or Path(tempfile.mkdtemp(prefix="stepwell-benchmark-"))
             if not options.keep:
-                endings.callback(remove_tree, directory)
+                stack.callback(remove_tree, directory)
             say("Starting the servers")
-            uvloop.run(measure(endings.enter_context(Site(directory.absolute()).running()), options, report))
+            uvloop.run(measure(stack.enter_context(Servers(directory.absolute()).running()), options, report))
     except SetupError as error:
         report.faults.append(str(error))
     except KeyboardInterrupt:

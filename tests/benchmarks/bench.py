@@ -10,7 +10,7 @@ from statistics import median
 import aiohttp
 
 from tests.benchmarks.client import RUN, Client
-from tests.benchmarks.drivers import Floor, Stepwell
+from tests.benchmarks.drivers import FloorDriver, StepwellDriver
 from tests.benchmarks.meter import Meter
 from tests.benchmarks.operator_process import Operator
 from tests.benchmarks.report import require
@@ -31,18 +31,18 @@ class Cost:
 
 
 class Bench:
-    def __init__(self, site, options, report, api_session, session):
-        self.site, self.options, self.report, self._session = site, options, report, session
-        self.client, self.meter = Client(api_session), Meter(site)
-        self.operator = Operator(site, session, options.profile)
+    def __init__(self, servers, options, report, api_session, session):
+        self.servers, self.options, self.report, self._session = servers, options, report, session
+        self.client, self.meter = Client(api_session), Meter(servers)
+        self.operator = Operator(servers, session, options.profile)
 
     @classmethod
     @asynccontextmanager
-    async def open(cls, site, options, report):
-        credentials = site.cluster.credentials
+    async def open(cls, servers, options, report):
+        credentials = servers.cluster.credentials
         async with (
             aiohttp.ClientSession(
-                site.cluster.server,
+                servers.cluster.server,
                 connector=aiohttp.TCPConnector(limit=0, ssl=credentials.client_tls()),
                 headers={"Authorization": f"Bearer {credentials.token('admin')}", "Accept-Encoding": "identity"},
                 timeout=aiohttp.ClientTimeout(),
@@ -50,18 +50,18 @@ class Bench:
             ) as api_session,
             aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0), raise_for_status=True) as session,
         ):
-            yield cls(site, options, report, api_session, session)
+            yield cls(servers, options, report, api_session, session)
 
     def scaled(self, size, at_least=1):
         return max(round(size * self.options.scale), at_least)
 
     async def call(self, item):
-        async with self._session.get(f"{self.site.service_url}/items/{item}") as response:
+        async with self._session.get(f"{self.servers.service_url}/items/{item}") as response:
             return await response.json()
 
     async def calls(self):
         """The item and time of each call that the service got since this was last asked."""
-        async with self._session.get(f"{self.site.service_url}/calls") as response:
+        async with self._session.get(f"{self.servers.service_url}/calls") as response:
             return await response.json()
 
     async def count_calls(self):
@@ -72,7 +72,7 @@ class Bench:
         require(called == dict.fromkeys(range(items), times), "The service was not called exactly once for each step.")
 
     @asynccontextmanager
-    async def operating(self, *flags, crowd=False):
+    async def operating(self, *flags, background=False):
         """A new operator, which inherits no memory and no runs from the case before."""
         self.operator.stop()
         for namespace in (WORK, FLOOR):
@@ -80,19 +80,19 @@ class Bench:
                 await self.client.clear(kind, namespace)
         await self.calls()
         try:
-            self.operator.spawn(*flags, crowd=crowd)
+            self.operator.spawn(*flags, background=background)
             await self.operator.wait_until_leader()
             self.meter.processes["Operator"] = self.operator.process
-            await self.meter.settle(patience=300)
+            await self.meter.settle(timeout=300)
             async with asyncio.TaskGroup() as tasks:
-                minding = tasks.create_task(self._mind_operator())
+                watching = tasks.create_task(self._watch_operator())
                 yield
-                minding.cancel()
+                watching.cancel()
             self.operator.require_running()
         finally:
             await self.stop_operator()
 
-    async def _mind_operator(self):
+    async def _watch_operator(self):
         """If it died, a case would wait for its runs in vain."""
         while True:
             await asyncio.sleep(1)
@@ -122,23 +122,23 @@ class Bench:
     @asynccontextmanager
     async def stepwell(self, namespace=WORK):
         async with self.client.watch(RUN, namespace) as watch:
-            yield Stepwell(self, namespace, watch)
+            yield StepwellDriver(self, namespace, watch)
 
     @asynccontextmanager
     async def floor(self):
         async with self.client.watch(RUN, FLOOR) as watch:
-            yield Floor(self, FLOOR, watch)
+            yield FloorDriver(self, FLOOR, watch)
 
     async def in_turn(self, work, units, sides):
         """Each side does a round of `units` of work, in turn. Return each side's results, but for the warm-up's."""
         results, seconds, writes = defaultdict(list), defaultdict(Counter), Counter()
-        for play in sides.values():
-            await play()
+        for run_round in sides.values():
+            await run_round()
         await self.meter.settle()
         for _ in range(self.options.rounds):
-            for side, play in sides.items():
+            for side, run_round in sides.items():
                 async with self.costing() as cost:
-                    results[side].append(await play())
+                    results[side].append(await run_round())
                 seconds[side].update(cost.seconds)
                 if side.startswith("Stepwell"):
                     writes[side] += cost.writes

@@ -13,7 +13,7 @@ from tests.benchmarks.client import unique
 PYTHON = CHECKOUT / ".venv" / "bench" / "bin" / "python"
 
 
-class Peer:
+class DbosDriver:
     def __init__(self, process):
         self._process, self._endings = process, {}
 
@@ -30,11 +30,11 @@ class Peer:
 
 
 @asynccontextmanager
-async def running_peer(bench):
+async def running_dbos(bench):
     if not PYTHON.exists():
         raise SetupError("DBOS is not installed. `make bench` installs it.")
-    log = bench.site.directory / "dbos.log"
-    environment = {"DATABASE_URL": bench.site.database("dbos"), "SERVICE_URL": bench.site.service_url}
+    log = bench.servers.directory / "dbos.log"
+    environment = {"DATABASE_URL": bench.servers.database("dbos"), "SERVICE_URL": bench.servers.service_url}
     with log.open("wb") as errors:
         process = await asyncio.create_subprocess_exec(
             PYTHON,
@@ -46,11 +46,11 @@ async def running_peer(bench):
             env=environment,
             cwd=CHECKOUT,
         )
-    peer, bench.meter.processes["DBOS"] = Peer(process), psutil.Process(process.pid)
+    dbos, bench.meter.processes["DBOS"] = DbosDriver(process), psutil.Process(process.pid)
     try:
         async with asyncio.TaskGroup() as tasks:
-            listening = tasks.create_task(peer.listen(log))
-            yield peer
+            listening = tasks.create_task(dbos.listen(log))
+            yield dbos
             listening.cancel()
     finally:
         del bench.meter.processes["DBOS"]

@@ -1,4 +1,4 @@
-"""The peer's process. Each line of input, `NAME STEPS`, runs a workflow, and its name is printed when that ends."""
+"""The DBOS process. Each line of input, `NAME STEPS`, runs a workflow, and its name is printed when that ends."""
 
 import asyncio
 import os

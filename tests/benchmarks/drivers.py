@@ -13,12 +13,12 @@ def chained(steps):
     ]
 
 
-class Stepwell:
+class StepwellDriver:
     def __init__(self, bench, namespace, watch):
         self._bench, self._client, self.namespace, self.watch = bench, bench.client, namespace, watch
 
     def http(self, item):
-        return {"action": "http", "with": {"url": f"{self._bench.site.service_url}/items/{item}"}}
+        return {"action": "http", "with": {"url": f"{self._bench.servers.service_url}/items/{item}"}}
 
     async def define(self, steps, **spec):
         """Make a Workflow of these steps in a chain. Return its name, once the operator has seen it."""
@@ -59,7 +59,7 @@ def succeeded(run):
     return run
 
 
-class Floor:
+class FloorDriver:
     def __init__(self, bench, namespace, watch):
         self._bench, self._client, self._namespace, self._watch = bench, bench.client, namespace, watch
 
@@ -80,9 +80,9 @@ class Floor:
         plan = ["write"] * (writes - steps)
         for number in range(steps):
             plan += [number, "write"] if number >= steps - writes else [number]
-        for place, deed in enumerate(plan, 1):
-            if deed != "write":
-                await self._bench.call(deed)
+        for place, operation in enumerate(plan, 1):
+            if operation != "write":
+                await self._bench.call(operation)
             elif place < len(plan):
                 run = await self._write(run, {"phase": "Running", "message": str(place)})
             else:

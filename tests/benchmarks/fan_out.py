@@ -104,7 +104,7 @@ async def _verify(bench, run, items):
     outputs = [output["json"]["id"] for output in state.step("step-0").output]
     require(outputs == list(range(items)), "The outputs are out of order.")
 
-    url, uid = bench.site.database("mirror"), run["metadata"]["uid"]
+    url, uid = bench.servers.database("mirror"), run["metadata"]["uid"]
     for _ in range(120):
         if await select(url, "SELECT 1 FROM stepwell.events WHERE run_uid = $1 AND type = 'RunFinished'", uid):
             break

@@ -21,7 +21,7 @@ async def jobs(bench):
             await bench.client.create("Job", FLOOR, name, _JOB)
             require((status := (await ending)["status"])["phase"] == "Succeeded", f"A Pod failed: {status}")
 
-    async def play(chain, chains, steps):
+    async def run_round(chain, chains, steps):
         return await timed(in_parallel(lambda _: chain(), range(chains), chains)) / (chains * steps)
 
     async with (
@@ -36,8 +36,8 @@ async def jobs(bench):
         ):
             workflow = await stepwell.define([{"job": _CONTAINER}] * steps)
             sides = {
-                "Stepwell": partial(play, partial(stepwell.run, workflow), chains, steps),
-                "Bare Jobs": partial(play, partial(by_hand, steps), chains, steps),
+                "Stepwell": partial(run_round, partial(stepwell.run, workflow), chains, steps),
+                "Bare Jobs": partial(run_round, partial(by_hand, steps), chains, steps),
             }
             ms = await bench.medians_in_turn(work, chains * steps, sides)
             bench.report.compare(work, "ms", ms["Stepwell"], "bare Jobs", ms["Bare Jobs"], at_most=1.5)

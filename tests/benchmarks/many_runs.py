@@ -11,7 +11,7 @@ from tests.benchmarks.client import RUN, has_finished, in_parallel, is_waiting, 
 from tests.benchmarks.drivers import succeeded
 from tests.benchmarks.meter import resident_mib
 from tests.benchmarks.report import require, say
-from tests.benchmarks.servers import CROWD
+from tests.benchmarks.servers import BACKGROUND
 from tests.support.api import path_of
 
 _AT_ONCE = 64
@@ -23,35 +23,35 @@ _WAITS = {
 
 
 @asynccontextmanager
-async def _among_the_crowd(bench):
-    """Have an operator that serves the crowd, and make the runs that are missing. Gives the crowd in words."""
-    async with bench.operating(_FOR_EVER, crowd=True):
+async def _with_background_runs(bench):
+    """Start an operator that serves the background runs, and make any that are missing. Yields their description."""
+    async with bench.operating(_FOR_EVER, background=True):
         waiting, finished = await _count(bench)
         more_waiting, more_finished = max(bench.scaled(10_000) - waiting, 0), max(bench.scaled(20_000) - finished, 0)
         if more_waiting or more_finished:
             say(f"  Making {more_waiting:,} waiting and {more_finished:,} finished runs")
-            async with bench.stepwell(CROWD) as stepwell:
+            async with bench.stepwell(BACKGROUND) as stepwell:
                 waits, ends = await stepwell.define([{"signal": {}}, stepwell.http(0)]), await stepwell.define_chain(1)
                 await in_parallel(lambda _: stepwell.park(waits), range(more_waiting), _AT_ONCE)
                 await in_parallel(lambda _: stepwell.run(ends), range(more_finished), _AT_ONCE)
-            await bench.meter.settle(patience=300)
+            await bench.meter.settle(timeout=300)
             await bench.require_calls(min(more_finished, 1), more_finished)
         yield f"{waiting + more_waiting:,} waiting and {finished + more_finished:,} finished runs"
 
 
 async def _count(bench):
-    runs = [(is_waiting(run), has_finished(run)) async for run in bench.client.scan(RUN, CROWD)]
+    runs = [(is_waiting(run), has_finished(run)) async for run in bench.client.scan(RUN, BACKGROUND)]
     return sum(waits for waits, _ in runs), sum(ended for _, ended in runs)
 
 
 async def latency(bench):
-    async with _among_the_crowd(bench) as crowd, bench.stepwell() as stepwell, bench.floor() as floor:
+    async with _with_background_runs(bench) as load, bench.stepwell() as stepwell, bench.floor() as floor:
         for kind, (step, spec) in _WAITS.items():
             workflow = await stepwell.define([step, stepwell.http(0)])
-            await _latency(bench, stepwell, floor, workflow, spec, f"{kind} to the next call", crowd)
+            await _latency(bench, stepwell, floor, workflow, spec, f"{kind} to the next call", load)
 
 
-async def _latency(bench, stepwell, floor, workflow, spec, work, crowd):
+async def _latency(bench, stepwell, floor, workflow, spec, work, load):
     samples = bench.scaled(100, at_least=5)
     parked, bare, writes = [], [], None
 
@@ -59,7 +59,7 @@ async def _latency(bench, stepwell, floor, workflow, spec, work, crowd):
         parked.append(await stepwell.park(workflow))
         bare.append(await floor.create())
 
-    async def play(send, runs):
+    async def run_round(send, runs):
         sent = []
         for _ in range(samples):
             sent.append(time.monotonic())
@@ -68,22 +68,22 @@ async def _latency(bench, stepwell, floor, workflow, spec, work, crowd):
         require(len(calls) == samples, "The service was not called exactly once for each signal.")
         return [(called - began) * 1000 for began, (_, called) in zip(sent, calls, strict=True)]
 
-    async def play_stepwell():
+    async def stepwell_round():
         nonlocal writes
         stepwell.watch.writes.clear()
-        result = await play(stepwell.signal, parked)
+        result = await run_round(stepwell.signal, parked)
         writes = median_low(stepwell.watch.writes.values())
         return result
 
     await in_parallel(prepare, range(samples * (bench.options.rounds + 1)), _AT_ONCE)
     await bench.meter.settle()
-    sides = {"Stepwell": play_stepwell, "Floor": lambda: play(partial(floor.signal, writes=writes), bare)}
+    sides = {"Stepwell": stepwell_round, "Floor": lambda: run_round(partial(floor.signal, writes=writes), bare)}
     p99 = {}
     for side, rounds in (await bench.in_turn(work, samples, sides)).items():
         bench.report.rounds(f"{work}, median (ms)", side, map(median, rounds))
         ordered = sorted(sample for each in rounds for sample in each)
         p99[side] = ordered[math.ceil(len(ordered) * 0.99) - 1]
-    work = f"{work}, p99 of {len(ordered):,}, with {crowd}"
+    work = f"{work}, p99 of {len(ordered):,}, with {load}"
     bench.report.compare(work, "ms", p99["Stepwell"], f"the floor, with {writes} writes", p99["Floor"], at_most=3)
 
 
@@ -91,11 +91,11 @@ async def memory(bench):
     async with bench.operating():
         bench.report.limit("Memory, idle", "MiB", await _memory_after_work(bench), 150)
     before = sum(await _count(bench))
-    async with _among_the_crowd(bench) as crowd:
+    async with _with_background_runs(bench) as load:
         if before == 0:
-            bench.report.limit(f"Memory, after making {crowd}", "MiB", await _memory_after_work(bench), 350)
-    async with _among_the_crowd(bench) as crowd:
-        bench.report.limit(f"Memory, after starting with {crowd}", "MiB", await _memory_after_work(bench), 350)
+            bench.report.limit(f"Memory, after making {load}", "MiB", await _memory_after_work(bench), 350)
+    async with _with_background_runs(bench) as load:
+        bench.report.limit(f"Memory, after starting with {load}", "MiB", await _memory_after_work(bench), 350)
 
 
 async def _memory_after_work(bench):
@@ -104,22 +104,22 @@ async def _memory_after_work(bench):
         step = stepwell.http("{{ size(input.ids.filter(id, id > 0)) }}")
         await stepwell.run(await stepwell.define([step], input={"ids": {"type": "array"}}), input={"ids": [0]})
     await bench.require_calls(1)
-    await bench.meter.settle(patience=300)
+    await bench.meter.settle(timeout=300)
     return resident_mib(bench.operator.process)
 
 
 async def restart(bench):
     ours, bare = [], []
-    async with _among_the_crowd(bench) as crowd, bench.stepwell(CROWD) as stepwell:
+    async with _with_background_runs(bench) as load, bench.stepwell(BACKGROUND) as stepwell:
         waits, ends = await stepwell.define([{"signal": {}}, stepwell.http(0)]), await stepwell.define_chain(1)
         for _ in range(min(bench.options.rounds, 3)):
             async with bench.costing() as listing:
                 began = time.monotonic()
-                runs = sum([1 async for _ in bench.client.scan(RUN, CROWD)])
+                runs = sum([1 async for _ in bench.client.scan(RUN, BACKGROUND)])
                 bare.append(time.monotonic() - began)
             seconds, starting = await _restart(bench, stepwell, waits, ends)
             ours.append(seconds)
-    work = f"Restart with {crowd}"
+    work = f"Restart with {load}"
     bench.report.compare(work, "s", median(ours), "a bare list", median(bare), at_most=10)
     for side, rounds, cost in (("Stepwell", ours, starting), ("Bare list", bare, listing)):
         bench.report.cost(
@@ -133,17 +133,17 @@ async def _restart(bench, stepwell, waits, ends):
     old, new = await stepwell.park(waits, unique("zz")), unique("zz")
     await bench.stop_operator()
     endings = [stepwell.watch.expect(name, has_finished) for name in (old, new)]
-    await bench.client.create("WorkflowSignal", CROWD, old, {"run": old, "name": "step-0"})
-    await bench.client.create(RUN, CROWD, new, {"workflow": ends})
+    await bench.client.create("WorkflowSignal", BACKGROUND, old, {"run": old, "name": "step-0"})
+    await bench.client.create(RUN, BACKGROUND, new, {"workflow": ends})
     await bench.meter.settle()
     async with bench.costing() as cost:
         began = time.monotonic()
-        bench.operator.spawn(_FOR_EVER, crowd=True)
+        bench.operator.spawn(_FOR_EVER, background=True)
         while (await asyncio.wait(endings, timeout=1))[1]:
             bench.operator.require_running()
         bench.meter.processes["Operator"] = bench.operator.process
     calls = await bench.calls()
     require(len(calls) == len(endings), "The service was not called exactly once for each run.")
     for ending in endings:
-        await bench.client.call("DELETE", path_of(RUN, CROWD, succeeded(ending.result())["metadata"]["name"]))
+        await bench.client.call("DELETE", path_of(RUN, BACKGROUND, succeeded(ending.result())["metadata"]["name"]))
     return max(called for _, called in calls) - began, cost

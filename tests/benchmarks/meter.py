@@ -9,11 +9,11 @@ import psutil
 
 from stepwell.api.limits import MIB
 
-_GLANCE_SECONDS = 0.25
+_SAMPLE_SECONDS = 0.25
 _QUIET_CORES = 0.15
 
 
-def _family(process):
+def _with_children(process):
     return [process, *process.children(recursive=True)]
 
 
@@ -33,7 +33,7 @@ def _cpu_seconds(process):
 def resident_mib(process):
     """A child maps only libraries that its parent does too, so the pages of files count once."""
     own, files = 0, 0
-    for member in _family(process):
+    for member in _with_children(process):
         with suppress(psutil.NoSuchProcess):
             memory = member.memory_info()
             own, files = own + memory.rss - memory.shared, max(files, memory.shared)
@@ -41,26 +41,26 @@ def resident_mib(process):
 
 
 class Meter:
-    def __init__(self, site):
-        daemons = site.cluster.daemons
+    def __init__(self, servers):
+        daemons = servers.cluster.daemons
         self.processes = {
             "API server": daemons["kube-apiserver"].process,
             "etcd": daemons["etcd"].process,
-            "Postgres": site.postgres.daemon.process,
+            "Postgres": servers.postgres.daemon.process,
             "Controllers": daemons["kube-controller-manager"].process,
             "Node": daemons["node"].process,
-            "Service": site.service.process,
+            "Service": servers.service.process,
         }
 
     def cpu_seconds(self):
-        return Counter({name: _total(_family(each), _cpu_seconds) for name, each in self.processes.items()})
+        return Counter({name: _total(_with_children(each), _cpu_seconds) for name, each in self.processes.items()})
 
-    async def settle(self, patience=20):
+    async def settle(self, timeout=20):
         """Wait until the servers are quiet, so that what one round leaves to do does not slow the next."""
-        everyone = [member for process in self.processes.values() for member in _family(process)]
-        deadline = time.monotonic() + patience
+        everyone = [member for process in self.processes.values() for member in _with_children(process)]
+        deadline = time.monotonic() + timeout
         while time.monotonic() < deadline:
             before = _total(everyone, _cpu_seconds)
-            await asyncio.sleep(_GLANCE_SECONDS)
-            if _total(everyone, _cpu_seconds) - before < _QUIET_CORES * _GLANCE_SECONDS:
+            await asyncio.sleep(_SAMPLE_SECONDS)
+            if _total(everyone, _cpu_seconds) - before < _QUIET_CORES * _SAMPLE_SECONDS:
                 return

@@ -9,14 +9,14 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from hack.daemon import Daemon, wait_until
 from tests.benchmarks.report import WrongResultError, require
-from tests.benchmarks.servers import CROWD
+from tests.benchmarks.servers import BACKGROUND
 
 
 class Operator:
-    def __init__(self, site, session, profile):
-        self._site, self._session, self._profile = site, session, profile
-        self._daemon = Daemon("operator", site.directory)
-        self._samples = site.directory / "samples"
+    def __init__(self, servers, session, profile):
+        self._site, self._session, self._profile = servers, session, profile
+        self._daemon = Daemon("operator", servers.directory)
+        self._samples = servers.directory / "samples"
 
     @property
     def process(self):
@@ -27,10 +27,10 @@ class Operator:
     def log(self):
         return self._daemon.log.read_text()
 
-    def spawn(self, *flags, crowd=False):
+    def spawn(self, *flags, background=False):
         command = self._site.launch.command(self._site.addresses)
-        if not crowd:
-            command.remove(f"--namespace={CROWD}")
+        if not background:
+            command.remove(f"--namespace={BACKGROUND}")
         if self._profile:
             options = ["--format=raw", "--subprocesses", "--nonblocking", f"--output={self._samples}"]
             command = ["py-spy", "record", *options, "--", *command]

@@ -16,13 +16,13 @@ from tests.support.launch import Addresses, Launch
 
 WORK = "work"
 """The namespace of the runs that are timed."""
-CROWD = "crowd"
+BACKGROUND = "background"
 """That of the waiting and finished runs. The operator serves it only in the cases that need them."""
 FLOOR = "floor"
 """That of the floor's objects, which the operator, its webhooks and its policies never see."""
 
 
-class Site:
+class Servers:
     def __init__(self, directory):
         self.directory = directory
         self.cluster, self.postgres = Cluster(directory / "cluster"), Postgres(directory / "postgres")
@@ -35,11 +35,11 @@ class Site:
     def running(self):
         binaries.ensure(*PROGRAMS, "helm")
         self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with locked(self.directory, "Waiting for another benchmark in this directory."), ExitStack() as endings:
+        with locked(self.directory, "Waiting for another benchmark in this directory."), ExitStack() as stack:
             for server in (self.cluster, self.postgres):
-                endings.callback(server.stop)
+                stack.callback(server.stop)
                 server.start()
-            endings.callback(self.service.stop)
+            stack.callback(self.service.stop)
             self.service.stop()
             self.service.start([sys.executable, "-m", "tests.benchmarks.service", str(self._service_port)])
             self._install()
@@ -55,12 +55,12 @@ class Site:
 
     def _install(self):
         commands = Commands(self.cluster.kubeconfig, self.directory / "cache", self.cluster.kubectl)
-        names = (WORK, CROWD, FLOOR)
+        names = (WORK, BACKGROUND, FLOOR)
         commands.apply(*({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name}} for name in names))
         release = Release(commands, self.cluster)
         release.write_secret("database", {"url": self.database("mirror")})
         values = {
-            "namespaces": [WORK, CROWD],
+            "namespaces": [WORK, BACKGROUND],
             "operator": {"allowAddresses": ["loopback"]},
             "postgres": {"mode": "external", "external": {"secretName": "database"}},
         }

@@ -18,20 +18,20 @@ from hack.files import remove_tree
 from tests.chaos import report
 from tests.chaos.cases import mix
 from tests.chaos.checks import CHECKS
-from tests.chaos.environment import Stage
-from tests.chaos.injector import Storm
-from tests.chaos.snapshot import Evidence, gather
+from tests.chaos.environment import Environment
+from tests.chaos.injector import Injector
+from tests.chaos.snapshot import Snapshot, take_snapshot
 from tests.support.api import RefusedError
 
 
-def _keep(root: Path, evidence: Evidence, violations: dict[str, list[str]]) -> None:
+def _keep(root: Path, snapshot: Snapshot, violations: dict[str, list[str]]) -> None:
     records = {
         "violations": [{"check": claim, "violation": line} for claim, lines in violations.items() for line in lines],
-        "strikes": list(map(asdict, evidence.strikes)),
-        "calls": list(map(asdict, evidence.calls)),
-        "runs": [run.resource for run in evidence.runs.values()],
-        "signals": list(evidence.signals.values()),
-        "events": [{"run": name} | event for name, run in evidence.runs.items() for event in run.events],
+        "injections": list(map(asdict, snapshot.injections)),
+        "calls": list(map(asdict, snapshot.calls)),
+        "runs": [run.resource for run in snapshot.runs.values()],
+        "signals": list(snapshot.signals.values()),
+        "events": [{"run": name} | event for name, run in snapshot.runs.items() for event in run.events],
     }
     for name, rows in records.items():
         (root / f"{name}.jsonl").write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
@@ -44,17 +44,17 @@ def _passes(root: Path, runs: int, seed: int) -> bool:
         print(f"{time.monotonic() - began:4.0f} s  {text}", file=sys.stderr)
 
     cases = mix(runs, random)
-    with ExitStack() as endings:
+    with ExitStack() as stack:
         say(f"Starting the cluster, Postgres and two operators, for seed {seed}")
-        storm = Storm(stage := Stage(root, endings), say)
-        storm.run(cases, random)
-        evidence = gather(stage, cases, storm.strikes)
-    violations = {claim: list(check(evidence)) for claim, check in CHECKS.items()}
-    violations["Every request was taken"] = storm.users.problems
+        injector = Injector(environment := Environment(root, stack), say)
+        injector.run(cases, random)
+        snapshot = take_snapshot(environment, cases, injector.injections)
+    violations = {claim: list(check(snapshot)) for claim, check in CHECKS.items()}
+    violations["Every request was taken"] = injector.users.problems
     heading = f"\nSeed {seed}, {time.monotonic() - began:.0f} s"
-    print(heading, *report.figures(evidence), "", *report.verdicts(violations), sep="\n")
+    print(heading, *report.figures(snapshot), "", *report.results(violations), sep="\n")
     if has_failed := any(violations.values()):
-        _keep(root, evidence, violations)
+        _keep(root, snapshot, violations)
     return not has_failed
 
 

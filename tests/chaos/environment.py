@@ -18,7 +18,7 @@ from tests.support.operator_process import Operator, Replica
 from tests.support.tables import Tables
 from tests.support.waiting import until
 
-_AIM_SECONDS = 10
+_ACTION_WAIT_SECONDS = 10
 _VALUES = {
     "operator": {"allowAddresses": ["loopback"]},
     "postgres": {"mode": "external", "external": {"secretName": "database"}},
@@ -26,25 +26,25 @@ _VALUES = {
 }
 
 
-class Stage:
-    def __init__(self, root: Path, endings: ExitStack) -> None:
+class Environment:
+    def __init__(self, root: Path, stack: ExitStack) -> None:
         binaries.ensure(*PROGRAMS, "helm")
-        self.service = endings.enter_context(closing(Service()))
+        self.service = stack.enter_context(closing(Service()))
         self.cluster, self.postgres = Cluster(root / "cluster"), Postgres(root / "postgres")
         for server in (self.cluster, self.postgres):
             server.start()
-            endings.callback(server.stop)
+            stack.callback(server.stop)
         self.tables = Tables(self.postgres.create_database())
         (root / "cache").mkdir()
         release = Release(Commands(self.cluster.kubeconfig, root / "cache", self.cluster.kubectl), self.cluster)
         release.write_secret("database", {"url": self.tables.url})
         first = Operator(release, _VALUES, root / "operator")
         self.replicas: list[Replica] = [first]
-        endings.callback(self._kill_replicas)
+        stack.callback(self._kill_replicas)
         first.serve()
         self.replicas.append(first.add_replica())
         access = ClusterUnderTest(self.cluster.kubeconfig, self.cluster.kubectl, self.cluster)
-        self.namespace = Namespace(endings.enter_context(closing(Api(access, root / "cache"))))
+        self.namespace = Namespace(stack.enter_context(closing(Api(access, root / "cache"))))
         self.approvers = {name: self.namespace.as_approver(name) for name in APPROVERS}
         for name, spec in workflows(self.service.url).items():
             self.namespace.create("Workflow", name, spec=spec)
@@ -56,13 +56,13 @@ class Stage:
         leader = until(find, "a leader")[0]
         return leader, next(replica for replica in self.replicas if replica is not leader)
 
-    def aim(self) -> int:
+    def wait_for_action(self) -> int:
         """Wait for an action to be in flight, and return the time."""
-        wait_until(self.service.has_action_in_flight, _AIM_SECONDS)
+        wait_until(self.service.has_action_in_flight, _ACTION_WAIT_SECONDS)
         return now()
 
     def _kill_replicas(self) -> None:
-        with ExitStack() as endings:
+        with ExitStack() as stack:
             for replica in self.replicas:
                 if replica.is_running:
-                    endings.callback(replica.kill)
+                    stack.callback(replica.kill)

@@ -1,4 +1,4 @@
-"""The faults. Each returns when it struck, once that part works again. A long one outlasts the leader's Lease."""
+"""The faults. Each returns its start time, once that part works again. A long one outlasts the leader's Lease."""
 
 import time
 from collections.abc import Callable
@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import psutil
 
 from stepwell.kube.shard_leases import LEASE_SECONDS
-from tests.chaos.environment import Stage
+from tests.chaos.environment import Environment
 
 EVICT, API_RESTART = "Pod evicted", "API server restarted"
 _SHORT_SECONDS = 3
 
-Fault = Callable[[Stage, bool], int]
+Fault = Callable[[Environment, bool], int]
 
 
 @dataclass(frozen=True)
-class Strike:
+class Injection:
     kind: str
     began: int
     ended: int
@@ -25,10 +25,10 @@ class Strike:
     """Whose Pod was evicted."""
 
 
-def kill_leader(stage: Stage, is_long: bool) -> int:
+def kill_leader(environment: Environment, is_long: bool) -> int:
     """Started again at once, it takes its own Lease back."""
-    leader, standby = stage.leader_and_standby()
-    began = stage.aim()
+    leader, standby = environment.leader_and_standby()
+    began = environment.wait_for_action()
     leader.kill()
     if is_long:
         standby.wait_until_leader()
@@ -36,10 +36,10 @@ def kill_leader(stage: Stage, is_long: bool) -> int:
     return began
 
 
-def pause_leader(stage: Stage, is_long: bool) -> int:
+def pause_leader(environment: Environment, is_long: bool) -> int:
     """Always past its Lease. It wakes while its successor takes over, or once that is well ahead."""
-    leader, standby = stage.leader_and_standby()
-    began = stage.aim()
+    leader, standby = environment.leader_and_standby()
+    began = environment.wait_for_action()
     with leader.frozen():
         standby.wait_until_leader()
         time.sleep(_SHORT_SECONDS if is_long else 0)
@@ -47,8 +47,8 @@ def pause_leader(stage: Stage, is_long: bool) -> int:
     return began
 
 
-def restart_api_server(stage: Stage, is_long: bool) -> int:
-    cluster, began = stage.cluster, stage.aim()
+def restart_api_server(environment: Environment, is_long: bool) -> int:
+    cluster, began = environment.cluster, environment.wait_for_action()
     cluster.stop_component("kube-apiserver", kill=True)
     time.sleep(LEASE_SECONDS if is_long else 0)
     cluster.start_component("kube-apiserver")
@@ -58,8 +58,8 @@ def restart_api_server(stage: Stage, is_long: bool) -> int:
     return began
 
 
-def kill_postgres(stage: Stage, is_long: bool) -> int:
-    postgres, began = stage.postgres, stage.aim()
+def kill_postgres(environment: Environment, is_long: bool) -> int:
+    postgres, began = environment.postgres, environment.wait_for_action()
     postgres.freeze()  # So that it starts no process that would be missed.
     postmaster = postgres.daemon.process
     assert postmaster is not None
@@ -71,11 +71,11 @@ def kill_postgres(stage: Stage, is_long: bool) -> int:
     return began
 
 
-def freeze_postgres(stage: Stage, is_long: bool) -> int:
-    began = stage.aim()
-    stage.postgres.freeze()
+def freeze_postgres(environment: Environment, is_long: bool) -> int:
+    began = environment.wait_for_action()
+    environment.postgres.freeze()
     time.sleep(LEASE_SECONDS if is_long else _SHORT_SECONDS)
-    stage.postgres.thaw()
+    environment.postgres.thaw()
     return began
 
 

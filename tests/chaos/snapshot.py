@@ -7,8 +7,8 @@ from functools import cached_property
 from stepwell.api.values import Object
 from stepwell.engine.state.run import RunState
 from tests.chaos.cases import Case
-from tests.chaos.environment import Stage
-from tests.chaos.faults import Strike
+from tests.chaos.environment import Environment
+from tests.chaos.faults import Injection
 from tests.chaos.service import Call
 from tests.support import namespace
 
@@ -37,12 +37,12 @@ class Run:
 
 
 @dataclass
-class Evidence:
+class Snapshot:
     cases: list[Case]
     runs: dict[str, Run]
     signals: dict[str, Object]
     calls: list[Call]
-    strikes: list[Strike]
+    injections: list[Injection]
     logs: list[str]
 
     @cached_property
@@ -54,14 +54,16 @@ class Evidence:
         return found
 
 
-def gather(stage: Stage, cases: list[Case], strikes: list[Strike]) -> Evidence:
-    rows = {row["uid"]: row for row in stage.tables.select("SELECT * FROM stepwell.runs")}
+def take_snapshot(environment: Environment, cases: list[Case], injections: list[Injection]) -> Snapshot:
+    rows = {row["uid"]: row for row in environment.tables.select("SELECT * FROM stepwell.runs")}
     events = defaultdict(list)
-    for event in stage.tables.select(_EVENTS):
+    for event in environment.tables.select(_EVENTS):
         events[event["run_uid"]].append(event)
     runs = {}
-    for resource in stage.namespace.list("WorkflowRun"):
-        run = namespace.Run(stage.namespace, resource)
+    for resource in environment.namespace.list("WorkflowRun"):
+        run = namespace.Run(environment.namespace, resource)
         runs[run.name] = Run(resource, run.state, rows.get(run.uid), events[run.uid])
-    signals = {signal["metadata"]["name"]: signal for signal in stage.namespace.list("WorkflowSignal")}
-    return Evidence(cases, runs, signals, list(stage.service.calls), strikes, [each.log for each in stage.replicas])
+    signals = {signal["metadata"]["name"]: signal for signal in environment.namespace.list("WorkflowSignal")}
+    return Snapshot(
+        cases, runs, signals, list(environment.service.calls), injections, [each.log for each in environment.replicas]
+    )

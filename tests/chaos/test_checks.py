@@ -1,4 +1,4 @@
-"""Each check passes a sound record, and objects once that record is spoilt."""
+"""Each check passes a sound record, and objects once that record is corrupted."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -9,9 +9,9 @@ import pytest
 from stepwell.engine.status import project
 from tests.chaos import checks
 from tests.chaos.cases import Case, Send, mix
-from tests.chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Strike
+from tests.chaos.faults import API_RESTART, CONTROL, DATABASE, EVICT, Injection
 from tests.chaos.service import Call
-from tests.chaos.snapshot import Evidence, Run
+from tests.chaos.snapshot import Run, Snapshot
 from tests.chaos.workflows import workflows
 from tests.support.tables import fold
 
@@ -32,7 +32,7 @@ HISTORY = [
 ]
 
 
-def add_run(evidence, name, start):
+def add_run(snapshot, name, start):
     events = [
         {"seq": seq, "time": start + at, "at": datetime.fromtimestamp((start + at) / 1000, UTC)}
         | {"type": kind, "step": step, "data": data}
@@ -40,64 +40,66 @@ def add_run(evidence, name, start):
     ]
     resource, state = {"metadata": {"creationTimestamp": "1970-01-01T00:00:00Z"}}, fold(events)
     resource["status"] = project(state, None, resource)
-    evidence.runs[name] = Run(resource, state, {"phase": "Succeeded", "output": {"n": 1}}, events)
+    snapshot.runs[name] = Run(resource, state, {"phase": "Succeeded", "output": {"n": 1}}, events)
     case = Case(name=name, workflow="run-key", input={}, calls=["a", "work"], output={"n": 1}, moves=[Send({})])
-    evidence.cases.append(case)
-    evidence.signals[f"{name}-99"] = {"metadata": {"uid": "uid"}, "status": {"phase": "Delivered"}}
+    snapshot.cases.append(case)
+    snapshot.signals[f"{name}-99"] = {"metadata": {"uid": "uid"}, "status": {"phase": "Delivered"}}
     for label, attempt, at in [("a", None, 1), ("a", None, 21), ("work", 1, 31), ("work", 2, 41)]:
-        evidence.calls.append(Call(name, label, name + label, attempt, start + at, start + at + 5))
+        snapshot.calls.append(Call(name, label, name + label, attempt, start + at, start + at + 5))
 
 
 @pytest.fixture
-def evidence():
-    strikes = [*(Strike(kind, 1002, 1025) for kind in (*CONTROL, *DATABASE)), Strike(EVICT, 1032, 1033, "one")]
-    evidence = Evidence([], {}, {}, [], strikes, ['{"level": "error", "message": "cannot store"}\n'])
+def snapshot():
+    injections = [*(Injection(kind, 1002, 1025) for kind in (*CONTROL, *DATABASE)), Injection(EVICT, 1032, 1033, "one")]
+    snapshot = Snapshot([], {}, {}, [], injections, ['{"level": "error", "message": "cannot store"}\n'])
     for name, start in [("one", 1000), ("beside", 1010), ("later", 2000)]:
-        add_run(evidence, name, start)
-    return evidence
+        add_run(snapshot, name, start)
+    return snapshot
 
 
-def test_a_sound_record_passes_with_its_lawful_repeats(evidence):
-    assert [line for check in checks.CHECKS.values() for line in check(evidence)] == []
+def test_a_sound_record_passes_with_its_allowed_repeats(snapshot):
+    assert [line for check in checks.CHECKS.values() for line in check(snapshot)] == []
 
 
 @pytest.mark.parametrize(
     ("job", "restart_at", "is_excused"), [("first", 1030, True), ("other", 1030, False), ("first", 1040, False)]
 )
-def test_only_a_second_pod_of_one_job_in_a_restart_is_excused(evidence, job, restart_at, is_excused):
-    evidence.strikes[:] = [Strike(API_RESTART, restart_at, restart_at + 10)]
-    evidence.calls[2].job = "first"
-    evidence.calls.insert(3, replace(evidence.calls[2], job=job, began=1033))
-    assert any("ran 2 times" in line for line in checks.repeats(evidence)) != is_excused
+def test_only_a_second_pod_of_one_job_in_a_restart_is_excused(snapshot, job, restart_at, is_excused):
+    snapshot.injections[:] = [Injection(API_RESTART, restart_at, restart_at + 10)]
+    snapshot.calls[2].job = "first"
+    snapshot.calls.insert(3, replace(snapshot.calls[2], job=job, began=1033))
+    assert any("ran 2 times" in line for line in checks.repeats(snapshot)) != is_excused
 
 
 def expect(**fields):
-    def spoil(evidence):
-        evidence.cases[0] = replace(evidence.cases[0], **fields)
+    def corrupt(snapshot):
+        snapshot.cases[0] = replace(snapshot.cases[0], **fields)
 
-    return spoil
+    return corrupt
 
 
 def change_call(place, **fields):
-    return lambda evidence: vars(evidence.calls[place]).update(fields)
+    return lambda snapshot: vars(snapshot.calls[place]).update(fields)
 
 
 def repeat_event(place):
-    return lambda evidence: evidence.runs["one"].events.append(evidence.runs["one"].events[place])
+    return lambda snapshot: snapshot.runs["one"].events.append(snapshot.runs["one"].events[place])
 
 
 def change_event(place, **fields):
-    return lambda evidence: evidence.runs["one"].events[place].update(fields)
+    return lambda snapshot: snapshot.runs["one"].events[place].update(fields)
 
 
 def miss(kind):
-    def spoil(evidence):
-        evidence.strikes = [Strike(kind, 5000, 6000) if each.kind == kind else each for each in evidence.strikes]
+    def corrupt(snapshot):
+        snapshot.injections = [
+            Injection(kind, 5000, 6000) if each.kind == kind else each for each in snapshot.injections
+        ]
 
-    return spoil
+    return corrupt
 
 
-SPOILT = [
+CORRUPTIONS = [
     (checks.endings, "does not exist", lambda e: e.runs.pop("one")),
     (checks.endings, "not ('Failed'", expect(phase="Failed")),
     (checks.endings, "{'n': 2}", expect(output={"n": 2})),
@@ -130,10 +132,12 @@ SPOILT = [
 ]
 
 
-@pytest.mark.parametrize(("check", "words", "spoil"), SPOILT, ids=[f"{c.__name__}: {w}" for c, w, _ in SPOILT])
-def test_a_spoilt_record_fails(evidence, check, words, spoil):
-    spoil(evidence)
-    assert words in "\n".join(check(evidence))
+@pytest.mark.parametrize(
+    ("check", "words", "corrupt"), CORRUPTIONS, ids=[f"{c.__name__}: {w}" for c, w, _ in CORRUPTIONS]
+)
+def test_a_corrupted_record_fails(snapshot, check, words, corrupt):
+    corrupt(snapshot)
+    assert words in "\n".join(check(snapshot))
 
 
 def test_a_seed_decides_the_mix_which_has_every_workflow():

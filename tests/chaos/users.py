@@ -9,19 +9,19 @@ from urllib3.exceptions import HTTPError
 
 from stepwell.api.run import FINAL_PHASES
 from tests.chaos.cases import Await, Cancel, Case, Evict, Send
-from tests.chaos.environment import Stage
-from tests.chaos.faults import EVICT, Strike
+from tests.chaos.environment import Environment
+from tests.chaos.faults import EVICT, Injection
 from tests.chaos.service import now
 from tests.support.api import RefusedError, path_of
 
-_PATIENCE_SECONDS = 180
+_RETRY_SECONDS = 180
 _GAP_SECONDS = 0.06
 _UNFINISHED = ",".join(f"status.phase!={phase.value}" for phase in FINAL_PHASES)
 
 
 class Users:
-    def __init__(self, stage: Stage, strikes: list[Strike]) -> None:
-        self._stage, self._namespace, self._strikes = stage, stage.namespace, strikes
+    def __init__(self, environment: Environment, injections: list[Injection]) -> None:
+        self._environment, self._namespace, self._injections = environment, environment.namespace, injections
         self._connections = threading.Semaphore(8)
         self._threads: list[threading.Thread] = []
         self.problems: list[str] = []
@@ -29,7 +29,7 @@ class Users:
     def begin(self, cases: list[Case]) -> float:
         """Start the runs one after another, in the background. Returns the seconds that this will take."""
         for place, case in enumerate(cases):
-            self._threads.append(timer := threading.Timer(place * _GAP_SECONDS, self._play, [case]))
+            self._threads.append(timer := threading.Timer(place * _GAP_SECONDS, self._run_case, [case]))
             timer.daemon = True
             timer.start()
         return len(cases) * _GAP_SECONDS
@@ -41,22 +41,22 @@ class Users:
         path = path_of("WorkflowRun", self._namespace.name)
         return len(self._namespace.api.call("GET", path, fieldSelector=_UNFINISHED)["items"]) <= count
 
-    def _play(self, case: Case) -> None:
+    def _run_case(self, case: Case) -> None:
         namespace, names = self._namespace, iter(case.signals)
         try:
-            self._insist(partial(namespace.start, case.workflow, case.name, input=case.input))
+            self._retry(partial(namespace.start, case.workflow, case.name, input=case.input))
             for move in case.moves:
                 match move:
                     case Await(label):
-                        self._stage.service.arrival(case.name, label).wait()
+                        self._environment.service.arrival(case.name, label).wait()
                     case Send(spec):
-                        sender = self._stage.approvers.get(spec.get("actor", ""), namespace)
+                        sender = self._environment.approvers.get(spec.get("actor", ""), namespace)
                         spec = spec | {"run": case.name}
-                        self._insist(partial(sender.create, "WorkflowSignal", next(names), spec=spec))
+                        self._retry(partial(sender.create, "WorkflowSignal", next(names), spec=spec))
                     case Cancel():
-                        self._insist(partial(namespace.patch, "WorkflowRun", case.name, {"spec": {"cancel": True}}))
+                        self._retry(partial(namespace.patch, "WorkflowRun", case.name, {"spec": {"cancel": True}}))
                     case Evict():
-                        self._insist(partial(self._evict, case.name))
+                        self._retry(partial(self._evict, case.name))
         except (RefusedError, HTTPError) as error:
             self.problems.append(f"{case.name}: the API server did not take a request: {error}")
 
@@ -66,10 +66,10 @@ class Users:
                 name, began = pod["metadata"]["name"], now()
                 eviction = {"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": name}}
                 self._namespace.api.call("POST", path_of("Pod", self._namespace.name, name, "eviction"), eviction)
-                self._strikes.append(Strike(EVICT, began, now(), run))
+                self._injections.append(Injection(EVICT, began, now(), run))
 
-    def _insist(self, request: Callable[[], object]) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+    def _retry(self, request: Callable[[], object]) -> None:
+        deadline = time.monotonic() + _RETRY_SECONDS
         while True:
             try:
                 with self._connections:

@@ -29,7 +29,7 @@ def _arguments():
     return parser, arguments
 
 
-def _hunt(seeds, arguments, sabotage=None, rule=None):
+def _run_seeds(seeds, arguments, sabotage=None, rule=None):
     """Returns how many failed. With a sabotage, it stops once that `rule` is broken."""
     from tests.simulation.seeds import run_seed
 
@@ -71,7 +71,7 @@ def main():
 
     seeds = range(arguments.first, arguments.first + arguments.seeds) if arguments.seed is None else [arguments.seed]
     if arguments.sabotage is None:
-        return bool(_hunt(seeds, arguments))
+        return bool(_run_seeds(seeds, arguments))
     if arguments.sabotage not in (*SABOTAGE, "all"):
         parser.error(f"--sabotage must be all, or one of {', '.join(SABOTAGE)}")
     failed = 0
@@ -79,7 +79,7 @@ def main():
         if arguments.sabotage in (name, "all"):
             own = range(fault.seed, fault.seed + arguments.seeds) if arguments.sabotage == "all" else seeds
             with fault.patch():
-                failed += _hunt(own, arguments, name, fault.rule)
+                failed += _run_seeds(own, arguments, name, fault.rule)
     return bool(failed)
 
 

@@ -1,4 +1,4 @@
-"""How the work of an action or a Job goes. It follows from the step's `with` and the attempt's number alone."""
+"""Decides how a simulated action or Job ends, from the step's `with` and the attempt's number alone."""
 
 import json
 import zlib

@@ -8,12 +8,12 @@ from stepwell.api.names import BLOB, RUN, SIGNAL
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.storage.child_runs import is_finished, parent_of
 from stepwell.runtime.store import Store, StoreError
-from tests.simulation.context import at_once
+from tests.simulation.context import run_sync
 
 
 class Cluster(MemoryStore):
-    def __init__(self, stage):
-        super().__init__(stage.clock, lambda: uuid.UUID(int=stage.chance.getrandbits(128)))
+    def __init__(self, context):
+        super().__init__(context.clock, lambda: uuid.UUID(int=context.rng.getrandbits(128)))
         self.writer = self.verb = None
         """The leader whose call is being served, and that call. None for a user."""
         self.listeners = []
@@ -23,7 +23,7 @@ class Cluster(MemoryStore):
         async def collect():
             return [resource async for resource in self.scan(kind, **filters)]
 
-        return at_once(collect())
+        return run_sync(collect())
 
     async def collect_garbage(self):
         """As Kubernetes does, a while after something was given an owner that had already gone."""
@@ -41,8 +41,8 @@ class Cluster(MemoryStore):
 class Connection(Store):
     """The Store of one leader."""
 
-    def __init__(self, leader, cluster, witness):
-        self._leader, self._cluster, self._witness = leader, cluster, witness
+    def __init__(self, leader, cluster, checker):
+        self._leader, self._cluster, self._checker = leader, cluster, checker
 
     async def get(self, kind, namespace, name):
         return await self._leader.call(f"get {kind.name} {name}", lambda: self._cluster.peek(kind, namespace, name))
@@ -56,7 +56,7 @@ class Connection(Store):
         try:
             return await self._write("create", kind, resource)
         except StoreError as error:
-            self._witness.blobs_were_refused |= kind == BLOB and type(error) is StoreError
+            self._checker.blobs_were_refused |= kind == BLOB and type(error) is StoreError
             raise
 
     async def replace(self, kind, resource):
@@ -73,7 +73,7 @@ class Connection(Store):
 
     async def delete(self, kind, namespace, name, uid=None):
         def delete():
-            self._witness.before_deletion(kind, self._cluster.peek(kind, namespace, name), uid)
+            self._checker.before_deletion(kind, self._cluster.peek(kind, namespace, name), uid)
             self._serve("delete", kind, namespace, name, uid)
 
         await self._leader.call(f"delete {kind.name} {name}", delete, is_write=True)
@@ -85,7 +85,7 @@ class Connection(Store):
     def _serve(self, verb, *arguments):
         self._cluster.writer, self._cluster.verb = self._leader, verb
         try:
-            return at_once(getattr(self._cluster, verb)(*arguments))
+            return run_sync(getattr(self._cluster, verb)(*arguments))
         finally:
             self._cluster.writer = self._cluster.verb = None
 
@@ -93,14 +93,18 @@ class Connection(Store):
 class Watch:
     """One kind's events. They lag and repeat. A broken watch drops them and lists again, and so misses deletions."""
 
-    def __init__(self, stage, leader, cluster, kind):
-        self._stage, self._leader, self._cluster, self._kind = stage, leader, cluster, kind
+    def __init__(self, context, leader, cluster, kind):
+        self._context, self._leader, self._cluster, self._kind = context, leader, cluster, kind
         self._events, self._arrived = deque(), asyncio.Event()
         self._earlier = {}
 
     def take(self, kind, resource, deleted):
-        is_echo = self._cluster.writer is self._leader and self._cluster.verb == "write_status" and kind == RUN
-        if is_echo and self._leader.weather.drops_echoes and not (is_finished(resource) and parent_of(resource)):
+        is_own_write = self._cluster.writer is self._leader and self._cluster.verb == "write_status" and kind == RUN
+        if (
+            is_own_write
+            and self._leader.faults.drops_own_writes
+            and not (is_finished(resource) and parent_of(resource))
+        ):
             return
         if kind == self._kind:
             self._events.append((self._leader.lag(), resource, deleted))
@@ -110,40 +114,40 @@ class Watch:
         while True:
             await self._list()
             await self._follow()
-            self._stage.note(f"{self._leader} loses its watch of {self._kind.plural}")
-            await asyncio.sleep(self._stage.chance.choice([0.01, 1, 10]))
+            self._context.note(f"{self._leader} loses its watch of {self._kind.plural}")
+            await asyncio.sleep(self._context.rng.choice([0.01, 1, 10]))
             self._leader.had_gap.set()
 
     async def _list(self):
-        await self._leader.travel()
+        await self._leader.network_delay()
         self._events.clear()
         found = sorted(self._cluster.all(self._kind), key=lambda resource: resource["metadata"]["name"])
-        await self._leader.travel()
+        await self._leader.network_delay()
         for resource in found:
             self._show(resource, False, listed=True)
             await asyncio.sleep(0)
 
     async def _follow(self):
-        stage, weather = self._stage, self._leader.weather
+        context, faults = self._context, self._leader.faults
         while True:
             while not self._events:
                 self._arrived.clear()
                 await self._arrived.wait()
             due, resource, deleted = self._events.popleft()
             await self._leader.wait_until(due)
-            if stage.happens(weather.broken_watches):
+            if context.happens(faults.broken_watches):
                 return
             self._show(resource, deleted)
             earlier = self._earlier.setdefault(resource["metadata"]["uid"], [])
             earlier.append(resource)
-            if stage.happens(weather.repeated_events):
+            if context.happens(faults.repeated_events):
                 # Kubernetes never shows an object's versions out of order. Runs cope with that too; signals need not.
                 goes_back = self._kind != SIGNAL and not deleted
-                self._show(stage.chance.choice(earlier) if goes_back else resource, deleted)
+                self._show(context.rng.choice(earlier) if goes_back else resource, deleted)
 
     def _show(self, resource, deleted, listed=False):
         if self._leader.is_alive:
             metadata, verb = resource["metadata"], "lists" if listed else "sees the deletion of" if deleted else "sees"
             version = f"@{metadata['resourceVersion']}" if self._kind in (RUN, SIGNAL) else ""
-            self._stage.note(f"{self._leader} {verb} {self._kind.name} {metadata['name']}{version}")
+            self._context.note(f"{self._leader} {verb} {self._kind.name} {metadata['name']}{version}")
             self._leader.manager.observe(self._kind, resource, deleted, listed)

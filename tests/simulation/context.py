@@ -1,4 +1,4 @@
-"""What all parts of one seed share: its dice, its clock, its trace and its verdict."""
+"""What all parts of one seed share: its random numbers, its clock, its trace and its first violation."""
 
 import hashlib
 import random
@@ -10,7 +10,7 @@ EPOCH = parse_time("2030-01-01T00:00:00Z")
 NAMESPACE = "shop"
 
 
-def at_once(coroutine):
+def run_sync(coroutine):
     """The result of a coroutine that never waits, as those of MemoryStore."""
     try:
         coroutine.send(None)
@@ -19,9 +19,9 @@ def at_once(coroutine):
     raise AssertionError("it waited")
 
 
-class Stage:
+class SeedContext:
     def __init__(self, seed, is_traced):
-        self.chance = random.Random(f"faults {seed}")
+        self.rng = random.Random(f"faults {seed}")
         self.loop = VirtualLoop(self._refuse)
         self.violation = None
         self.digest = hashlib.sha256()
@@ -31,7 +31,7 @@ class Stage:
         return EPOCH + self.loop.milliseconds
 
     def happens(self, probability):
-        return self.chance.random() < probability
+        return self.rng.random() < probability
 
     def note(self, text):
         line = f"{self.loop.time():10.3f} {text}"

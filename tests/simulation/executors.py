@@ -1,4 +1,4 @@
-"""The outside world of one leader: the action `work`, and Jobs, which outlive it."""
+"""The simulated executors of one leader: the action `work`, and Jobs, which outlive the leader."""
 
 import asyncio
 import math
@@ -24,14 +24,14 @@ async def work(context, given):
 
 
 class Actions(ActionExecutor):
-    def __init__(self, leader, witness, *arguments):
+    def __init__(self, leader, checker, *arguments):
         super().__init__(*arguments)
-        self._leader, self._witness = leader, witness
+        self._leader, self._checker = leader, checker
 
     async def run(self, attempt, show):
         what = f"{attempt.run.name}/{attempt.step.name}#{attempt.number}"
         await self._leader.may_die(f"before it enters {what}")
-        self._witness.on_effect(self._leader, attempt)
+        self._checker.on_effect(self._leader, attempt)
         await self._leader.may_die(f"inside {what}")
         outcome = await super().run(attempt, show)
         await self._leader.may_die(f"after {what}")
@@ -41,20 +41,20 @@ class Actions(ActionExecutor):
 class Jobs:
     outlives_operator = True
 
-    def __init__(self, leader, witness, ends, clock):
+    def __init__(self, leader, checker, ends, clock):
         """`ends` is the cluster's: when each Job ends, by name."""
-        self._leader, self._witness, self._ends, self._clock = leader, witness, ends, clock
-        self._pods = witness.pods
+        self._leader, self._checker, self._ends, self._clock = leader, checker, ends, clock
+        self._pods = checker.pods
 
     async def run(self, attempt, show):
         name = job_name(attempt.run, *attempt.key)
 
         def create():
             if name not in self._ends and not attempt.job:
-                self._witness.on_effect(self._leader, attempt)
+                self._checker.on_effect(self._leader, attempt)
                 hangs = ending(attempt.input, attempt.number) == "hang"
                 self._ends[name] = math.inf if hangs else self._clock() + round(attempt.input["seconds"] * 1000)
-                self._witness.on_pod(name, attempt, self._ends[name])
+                self._checker.on_pod(name, attempt, self._ends[name])
 
         await with_retries("create a Job", lambda: self._leader.call(f"create Job {name}", create, is_write=True))
         show(Progress(job=name))
@@ -72,7 +72,7 @@ class Jobs:
         name = job_name(attempt.run, *attempt.key)
 
         def delete():
-            self._witness.on_job_deletion(attempt)
+            self._checker.on_job_deletion(attempt)
             self._ends.pop(name, None)
             if pod := self._pods.get(name):
                 pod.stops_at = min(pod.stops_at, self._clock() + (30_000 if ord(name[-1]) % 2 else 1000))
@@ -84,7 +84,7 @@ class Jobs:
 
     async def running_jobs(self, namespace, run):
         def find():
-            return {name: pod.attempt.run.uid for name, pod in self._witness.live_pods() if pod.attempt.run.name == run}
+            return {name: pod.attempt.run.uid for name, pod in self._checker.live_pods() if pod.attempt.run.name == run}
 
         return await self._leader.call(f"list the Pods of {run}", find)
 

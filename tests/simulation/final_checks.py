@@ -9,13 +9,13 @@ _UNDO = "compensate:"
 
 
 def check_outcomes(world):
-    runs = [run for run in world.witness.runs.values() if run.state.end]
+    runs = [run for run in world.checker.runs.values() if run.state.end]
     if any(step.reason == "RecoveryBudgetExceeded" for run in runs for step in run.state.steps.values()):
         # The model knows nothing of crashes, so it cannot say what follows from this.
-        world.stage.require(len(world.leaders) > 4, "5 recovery budget", "it was used up by fewer than four crashes")
+        world.context.require(len(world.leaders) > 4, "5 recovery budget", "it was used up by fewer than four crashes")
         return
     for run in runs:
-        signals = ((uid, each["spec"]) for uid, each in world.witness.signals.items())
+        signals = ((uid, each["spec"]) for uid, each in world.checker.signals.items())
         taken = [
             spec
             for uid, spec in signals
@@ -23,7 +23,7 @@ def check_outcomes(world):
         ]
         expected = expect(world.scenario.workflows, run.resource["spec"], taken)
         for problem in _differences(run, expected, world.scenario.workflows[run.resource["spec"]["workflow"]]):
-            world.stage.require(False, "the model", f"{run.name}: {problem}"[:500])
+            world.context.require(False, "the model", f"{run.name}: {problem}"[:500])
 
 
 def _phase(resource):
@@ -87,24 +87,26 @@ def _cleanup_differences(run, seen, expected):
 
 
 def check_signals(world):
-    runs = world.witness.runs.values()
-    for uid, signal in world.witness.signals.items():
+    runs = world.checker.runs.values()
+    for uid, signal in world.checker.signals.items():
         name, spec, status = signal["metadata"]["name"], signal["spec"], signal.get("status", {})
         is_taken = any(uid in run.taken for run in runs)
         if "run" not in spec:
-            world.stage.require(sum(uid in run.taken for run in runs) <= 1, "signals", f"two runs took {name}")
+            world.context.require(sum(uid in run.taken for run in runs) <= 1, "signals", f"two runs took {name}")
         if _phase(signal) == "Delivered":
-            world.stage.require(is_taken, "signals", f"{name} is Delivered, but no run stored it")
+            world.context.require(is_taken, "signals", f"{name} is Delivered, but no run stored it")
         if _phase(signal) == "Delivered" and spec.get("update") and not status.get("reason"):
             is_right = spec["payload"] >= 0 and status.get("reply") == spec["payload"] * 10
-            world.stage.require(is_right, "signals", f"{name} was answered with {status.get('reply')}")
+            world.context.require(is_right, "signals", f"{name} was answered with {status.get('reply')}")
         if status.get("reason") in ("RunFinished", "UnexpectedUpdate", "InvalidUpdate"):
-            world.stage.require(not is_taken or spec.get("run") in world.deleted, "signals", f"{name} was also stored")
+            world.context.require(
+                not is_taken or spec.get("run") in world.deleted, "signals", f"{name} was also stored"
+            )
 
 
 def check_mirror(world):
-    require = world.stage.require
-    for run in world.witness.runs.values():
+    require = world.context.require
+    for run in world.checker.runs.values():
         uid = Ref.of(run.resource).uid
         rows = world.postgres.events.get(uid, {})
         require(list(rows) == list(range(1, len(rows) + 1)), "3 fold", f"the events of {run.name} have a gap")

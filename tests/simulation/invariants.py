@@ -9,7 +9,7 @@ from stepwell.engine.state.run import RunState
 from stepwell.runtime.storage.ledger import Ledger, state_text
 from stepwell.runtime.storage.packing import UnreadableError, unpack
 from stepwell.runtime.store import StoreError
-from tests.simulation.context import NAMESPACE, at_once
+from tests.simulation.context import NAMESPACE, run_sync
 from tests.simulation.scenario import ACCOUNT
 
 _INLINE_BYTES = 40 * 1024
@@ -19,7 +19,7 @@ _RECOVERIES = 3
 
 
 @dataclass
-class Record:
+class RunRecord:
     """All that was ever stored of one run. It outlasts the run."""
 
     resource: dict
@@ -48,27 +48,27 @@ class Pod:
     stops_at: float
 
 
-class Witness:
-    def __init__(self, stage, cluster, postgres, workflows):
+class InvariantChecker:
+    def __init__(self, context, cluster, postgres, workflows):
         """`postgres` is None if there is no mirror."""
-        self._stage, self._cluster, self._postgres, self._workflows = stage, cluster, postgres, workflows
-        self._require = stage.require
+        self._context, self._cluster, self._postgres, self._workflows = context, cluster, postgres, workflows
+        self._require = context.require
         self.runs, self.signals, self.pods = {}, {}, {}
         self.blobs_were_refused = False
         self._keys, self._steps, self._entries, self._children = {}, {}, set(), {}
         cluster.listeners.append(self._on_change)
 
     def stored(self, run, workflow, new_facts, state):
-        """What a leader believes is not evidence, so this Observer only hears of trouble."""
+        """What a leader reports proves nothing, so this Observer looks only at errors."""
 
     def troubled(self, run, error):
-        self._stage.note(f"{run.name} is stalled: {error!r}")
+        self._context.note(f"{run.name} is stalled: {error!r}")
         self._require(isinstance(error, StoreError | UnreadableError), "11 contained", f"{run.name}: {error!r}")
 
     def on_effect(self, leader, attempt):
         run, key = self.runs[attempt.run.uid], (*attempt.key, attempt.deferrals)
         what = f"{leader} began {run.name}/{attempt.step.name}#{attempt.number}"
-        self._stage.note(what)
+        self._context.note(what)
         self._require(key in run.begun, "2 write, then act", f"{what}, which no stored state calls for")
         # Only another operator that is still at work can store an outcome behind this one's back.
         closer = run.closed.get(key)
@@ -99,7 +99,7 @@ class Witness:
             self.pods[name] = Pod(attempt, stops_at)
 
     def live_pods(self):
-        return [(name, pod) for name, pod in self.pods.items() if pod.stops_at > self._stage.clock()]
+        return [(name, pod) for name, pod in self.pods.items() if pod.stops_at > self._context.clock()]
 
     def on_job_deletion(self, attempt):
         run = self.runs[attempt.run.uid]
@@ -135,7 +135,7 @@ class Witness:
 
     def _on_run(self, resource, deleted):
         ref = Ref.of(resource)
-        run = self.runs.setdefault(ref.uid, Record(resource))
+        run = self.runs.setdefault(ref.uid, RunRecord(resource))
         before, run.resource, run.is_gone = run.resource, resource, deleted
         if parent := resource["spec"].get("parent"):
             is_only = self._children.setdefault(ref.name, ref.uid) == ref.uid
@@ -144,13 +144,13 @@ class Witness:
         if state_text(resource) == state_text(before):
             return
         try:
-            ledger = at_once(Ledger.load(self._cluster, resource))
+            ledger = run_sync(Ledger.load(self._cluster, resource))
         except UnreadableError as error:
             self._require(False, "9 blobs", f"{ref.name}: {error}")
             return
         earlier, run.state, run.blobs = run.state, ledger.state, ledger.blobs
         steps = " ".join(f"{name}={step.phase}#{step.attempts}" for name, step in run.state.steps.items())
-        self._stage.note(f"  {ref.name}@{resource['metadata']['resourceVersion']} is {run.state.phase}: {steps}")
+        self._context.note(f"  {ref.name}@{resource['metadata']['resourceVersion']} is {run.state.phase}: {steps}")
         self._check_size(run, ledger)
         self._check_history(run, earlier)
         self._check_stopping(run, earlier)
@@ -181,7 +181,7 @@ class Witness:
         steps = ((name, state.steps[name]) for name in state.open)
         running = {(name, step.attempts, step.deferrals) for name, step in steps if step.phase == "Running"}
         for key in run.begun - running - run.closed.keys():
-            run.closed[key] = self._cluster.writer, self._stage.clock()
+            run.closed[key] = self._cluster.writer, self._context.clock()
         self._require(not running & run.closed.keys(), "4 superseded", f"{run.name} went back to an earlier attempt")
         run.begun |= running
         crashes = max((state.steps[name].crashes for name in state.open), default=0)

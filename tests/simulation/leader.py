@@ -42,31 +42,31 @@ class DecisionRunner(InlineRunner):
 
 class Leader:
     def __init__(self, world, number):
-        self._world, self._stage, self._number, self.weather = world, world.stage, number, world.weather
-        self.began_at, self.ended_at, self.cut_off_until = self._stage.clock(), math.inf, 0
+        self._world, self._context, self._number, self.faults = world, world.context, number, world.faults
+        self.began_at, self.ended_at, self.cut_off_until = self._context.clock(), math.inf, 0
         self.had_gap = asyncio.Event()
-        clock, witness, decision_runner = self._stage.clock, world.witness, DecisionRunner(self.travel)
-        store = Connection(self, world.cluster, witness)
-        self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.weather.mirror else None
-        jobs = Jobs(self, witness, world.jobs, clock)
+        clock, checker, decision_runner = self._context.clock, world.checker, DecisionRunner(self.network_delay)
+        store = Connection(self, world.cluster, checker)
+        self._mirror = PostgresMirror(Database(self, world.postgres), clock) if self.faults.mirror else None
+        jobs = Jobs(self, checker, world.jobs, clock)
         services = Services(
             store=store,
             definitions=Definitions(store, _CATALOG, decision_runner, clock),
-            actions=Actions(self, witness, _ACTIONS, store, clock),
+            actions=Actions(self, checker, _ACTIONS, store, clock),
             jobs=jobs,
             running_jobs=jobs.running_jobs,
             decision_runner=decision_runner,
-            caps=Caps(jobs=1, actions=2) if self.weather.is_capped else Caps(),
+            caps=Caps(jobs=1, actions=2) if self.faults.is_capped else Caps(),
             clock=clock,
             mirror=self._mirror,
-            observers=[witness],
-            retention=self.weather.retention,
+            observers=[checker],
+            retention=self.faults.retention,
         )
         self.manager = Manager(services)
-        self._watches = [Watch(self._stage, self, world.cluster, kind) for kind in (WORKFLOW, RUN, SIGNAL)]
+        self._watches = [Watch(self._context, self, world.cluster, kind) for kind in (WORKFLOW, RUN, SIGNAL)]
         loops = [self._watch(), self._sweep_for_ever(), *([self._mirror.run()] if self._mirror else [])]
         self._loops = [world.spawn(loop) for loop in loops]
-        self._stage.note(f"{self} leads")
+        self._context.note(f"{self} leads")
 
     def __str__(self):
         return f"operator{self._number}"
@@ -77,8 +77,8 @@ class Leader:
 
     def die(self):
         if self.is_alive:
-            self._stage.note(f"{self} is gone")
-            self.ended_at = self._stage.clock()
+            self._context.note(f"{self} is gone")
+            self.ended_at = self._context.clock()
             for watch in self._watches:
                 with contextlib.suppress(ValueError):
                     self._world.cluster.listeners.remove(watch.take)
@@ -87,7 +87,7 @@ class Leader:
             self._world.spawn(self.manager.abandon())
 
     async def may_die(self, where):
-        self._world.may_upset(self, where)
+        self._world.may_change_leader(self, where)
         if not self.is_alive:
             raise asyncio.CancelledError
 
@@ -95,8 +95,8 @@ class Leader:
         """A request that has been sent is served, even if its sender has died or lost interest meanwhile."""
         if is_write or not self.is_alive:
             await self.may_die(f"before {what}")
-        reply = self._stage.loop.create_future()
-        self._stage.loop.call_later(self._latency(), self._arrive, what, serve, is_write, reply)
+        reply = self._context.loop.create_future()
+        self._context.loop.call_later(self._latency(), self._arrive, what, serve, is_write, reply)
         result, error = await reply
         if not self.is_alive:
             raise asyncio.CancelledError
@@ -105,36 +105,36 @@ class Leader:
         return result
 
     def _arrive(self, what, serve, is_write, reply):
-        stage, result, error = self._stage, None, None
-        if stage.happens(self.weather.errors):
+        context, result, error = self._context, None, None
+        if context.happens(self.faults.errors):
             error = StoreError("the request was lost")
         else:
             try:
                 result = serve()
             except (StoreError, OSError) as refusal:
                 error = refusal
-            if stage.happens(self.weather.errors):
+            if context.happens(self.faults.errors):
                 error = StoreError("the reply was lost")
-        stage.note(f"{self} {what}" + (f": {error}" if error else ""))
+        context.note(f"{self} {what}" + (f": {error}" if error else ""))
         if is_write:
-            self._world.may_upset(self, f"after {what}")
-        stage.loop.call_later(self._latency(), lambda: reply.done() or reply.set_result((result, error)))
+            self._world.may_change_leader(self, f"after {what}")
+        context.loop.call_later(self._latency(), lambda: reply.done() or reply.set_result((result, error)))
 
     def _latency(self):
-        stage = self._stage
-        own = stage.chance.randint(1, 2000 if stage.happens(self.weather.slow_calls) else 5)
-        return (max(self.cut_off_until - stage.clock(), 0) + own) / 1000
+        context = self._context
+        own = context.rng.randint(1, 2000 if context.happens(self.faults.slow_calls) else 5)
+        return (max(self.cut_off_until - context.clock(), 0) + own) / 1000
 
-    async def travel(self):
+    async def network_delay(self):
         await asyncio.sleep(self._latency())
 
     def lag(self):
         """When an event of this moment will come."""
-        stage = self._stage
-        return stage.clock() + stage.chance.randint(0, 5000 if stage.happens(self.weather.slow_events) else 8)
+        context = self._context
+        return context.clock() + context.rng.randint(0, 5000 if context.happens(self.faults.slow_events) else 8)
 
     async def wait_until(self, time):
-        await asyncio.sleep((max(time, self.cut_off_until) - self._stage.clock()) / 1000)
+        await asyncio.sleep((max(time, self.cut_off_until) - self._context.clock()) / 1000)
 
     async def _watch(self):
         await with_retries("list signals", self.manager.signals.load)
@@ -150,7 +150,7 @@ class Leader:
             self.had_gap.clear()
 
     async def _sweep(self):
-        began_at = self._stage.clock()
+        began_at = self._context.clock()
         listed = await self.manager.sweep()
         if self._mirror:
             self._mirror.mark_unlisted(listed, began_at, ())

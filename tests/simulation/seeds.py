@@ -15,7 +15,7 @@ from unittest.mock import patch
 from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.store import StoreError
 from stepwell.testing.errors import StuckError
-from tests.simulation.context import Stage
+from tests.simulation.context import SeedContext
 from tests.simulation.world import World
 
 _MOST_TIMERS = 1_000_000
@@ -35,64 +35,64 @@ class _Task(asyncio.Task):
 class _Errors(logging.Handler):
     """The runtime logs what it cannot handle, and goes on."""
 
-    def __init__(self, stage):
+    def __init__(self, context):
         super().__init__(logging.ERROR)
-        self._stage = stage
+        self._context = context
 
     def emit(self, record):
         error = record.exc_info and record.exc_info[1]
         if not isinstance(error, StoreError) and "on purpose" not in (message := record.getMessage()):
-            _fail(self._stage, message, error)
+            _fail(self._context, message, error)
 
 
-def _fail(stage, message, error):
-    stage.require(False, "11 contained", f"{message}\n{''.join(traceback.format_exception(error)) if error else ''}")
+def _fail(context, message, error):
+    context.require(False, "11 contained", f"{message}\n{''.join(traceback.format_exception(error)) if error else ''}")
 
 
 def run_seed(seed, is_traced=False):
-    stage, numbers = Stage(seed, is_traced), itertools.count()
+    context, numbers = SeedContext(seed, is_traced), itertools.count()
 
     def in_order(self):
         if not hasattr(self, "order_of_hashing"):
             self.order_of_hashing = next(numbers)
         return self.order_of_hashing
 
-    loop = stage.loop
+    loop = context.loop
     loop.set_task_factory(lambda loop, coroutine, **options: _Task(coroutine, loop=loop, **options))
-    loop.set_exception_handler(lambda _, context: _fail(stage, context["message"], context.get("exception")))
+    loop.set_exception_handler(lambda _, event: _fail(context, event["message"], event.get("exception")))
     with contextlib.ExitStack() as stack, contextlib.closing(loop):
         stack.enter_context(patch.object(RunReconciler, "__hash__", lambda run: hash(run.ref.uid)))
         for hashed in (_Task, asyncio.Event):
             stack.enter_context(patch.object(hashed, "__hash__", in_order))
-        stack.enter_context(patch.multiple(logging.getLogger("stepwell"), handlers=[_Errors(stage)], propagate=False))
-        world = World(stage, seed)
+        stack.enter_context(patch.multiple(logging.getLogger("stepwell"), handlers=[_Errors(context)], propagate=False))
+        world = World(context, seed)
         try:
-            _play(stage, loop.create_task(world.play()))
+            _run(context, loop.create_task(world.run()))
         except StuckError as error:
-            stage.require(False, "no spinning", str(error))
+            context.require(False, "no spinning", str(error))
         except Exception as error:  # noqa: BLE001 - the seed must be named
-            stage.require(False, "a check", "".join(traceback.format_exception(error)))
-        result = Result(seed, stage.violation, stage.digest.hexdigest()[:16])
-        stage.violation = "over"
+            context.require(False, "a check", "".join(traceback.format_exception(error)))
+        result = Result(seed, context.violation, context.digest.hexdigest()[:16])
+        context.violation = "over"
         _clear(loop, world)
     return result
 
 
-def _play(stage, task):
+def _run(context, task):
     for _ in range(_MOST_TIMERS):
-        stage.loop.settle()
+        context.loop.settle()
         if task.done():
             return task.result()
-        if stage.violation:
+        if context.violation:
             return None
-        stage.loop.next_timer()
-        stage.loop.fire_next_timer()
+        context.loop.next_timer()
+        context.loop.fire_next_timer()
     raise StuckError("it never comes to rest")
 
 
 def _clear(loop, world):
     """So that nothing of this seed is finalised during another."""
-    world.weather.changes.clear()
+    world.faults.changes.clear()
     for leader in world.leaders:
         leader.ended_at = 0
     while tasks := asyncio.all_tasks(loop):

@@ -71,11 +71,11 @@ def test_an_interrupted_set_does_not_pass():
         """A shell's background job inherits that they are ignored."""
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with subprocess.Popen(command, cwd=HERE.parents[1], preexec_fn=heed_interrupts, **pipes) as hunt:
-        hunt.stdout.readline()
-        hunt.send_signal(signal.SIGINT)
-        output, errors = hunt.communicate()
-    assert (hunt.returncode, errors) == (1, b"Interrupted, so not every seed was run.\n")
+    with subprocess.Popen(command, cwd=HERE.parents[1], preexec_fn=heed_interrupts, **pipes) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        output, errors = process.communicate()
+    assert (process.returncode, errors) == (1, b"Interrupted, so not every seed was run.\n")
     assert b"seeds passed and 0 failed" in output
 
 
