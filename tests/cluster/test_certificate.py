@@ -4,7 +4,7 @@ import pytest
 
 from hack.release import NAME, NAMESPACE
 from tests.cluster.writing import no_write_refused
-from tests.integration.chart.certificates import certificates, new_certificate, own, trusted_by
+from tests.support.certificates import certificates, new_certificate, own, trusted_by
 
 # Each has several rollouts.
 pytestmark = pytest.mark.timeout(600)

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from hack.files import CHECKOUT
-from tests.integration.monitoring.prometheus import Prometheus
-from tests.integration.monitoring.rendered import Monitoring
+from tests.support.monitoring import Monitoring
+from tests.support.prometheus import Prometheus
 from tests.support.steps import action, constant, wait_for
 from tests.support.system_packages import require_program
 from tests.support.waiting import until

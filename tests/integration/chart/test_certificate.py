@@ -7,8 +7,8 @@ import ssl
 import pytest
 
 from hack.release import CHART, NAME, NAMESPACE
-from tests.integration.chart.certificates import certificates, new_certificate, own, trusted_by
 from tests.support.api import path_of
+from tests.support.certificates import certificates, new_certificate, own, trusted_by
 from tests.support.launch import Launch
 from tests.support.operator_process import Replica
 from tests.support.waiting import until

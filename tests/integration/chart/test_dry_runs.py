@@ -6,8 +6,8 @@ from functools import reduce
 
 import pytest
 
-from tests.integration.chart.rendering import QUICK, of_kind, pod_of, render
 from tests.support.api import RefusedError, path_of
+from tests.support.chart import QUICK, of_kind, pod_of, render
 from tests.support.namespace import Namespace
 from tests.support.operator_process import merged
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hack.errors import SetupError
-from tests.integration.chart.rendering import QUICK, of_kind, render
+from tests.support.chart import QUICK, of_kind, render
 
 
 def test_more_shards_add_deployments_and_leave_the_firsts_selector_alone():

@@ -11,7 +11,7 @@ from hack.errors import SetupError
 from hack.files import CHECKOUT
 from hack.release import CHART
 from stepwell.cli.main import app
-from tests.integration.chart.rendering import QUICK, helm, of_kind, pod_of, render
+from tests.support.chart import QUICK, helm, of_kind, pod_of, render
 from tests.support.operator_process import merged
 
 DEFAULTS = yaml.safe_load((CHART / "values.yaml").read_text())

@@ -9,7 +9,7 @@ import pytest
 from hack.files import CHECKOUT
 from hack.realnode import __main__ as command_line
 from hack.realnode import base_images, machine, signals
-from tests.integration.image.stand_ins import StandIns
+from tests.support.fake_commands import StandIns
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import yaml
 
 from hack.files import CHECKOUT
 from tests.conftest import ensure_programs
-from tests.integration.chart.rendering import QUICK, pod_of, render
-from tests.integration.image.stand_ins import StandIns
+from tests.support.chart import QUICK, pod_of, render
+from tests.support.fake_commands import StandIns
 
 IMAGE = "stepwell:dev-0123456789ab"
 

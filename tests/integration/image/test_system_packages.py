@@ -3,7 +3,7 @@
 import pytest
 
 from hack.files import CHECKOUT
-from tests.integration.image.stand_ins import StandIns
+from tests.support.fake_commands import StandIns
 from tests.support.system_packages import require_program
 
 # Like a package's own script, it starts the service unless the policy says 101.

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.integration.monitoring.rendered import Monitoring
+from tests.support.monitoring import Monitoring
 
 
 @pytest.fixture(scope="session")

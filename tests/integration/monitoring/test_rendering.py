@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.integration.monitoring.rendered import Monitoring, render
+from tests.support.monitoring import Monitoring, render
 
 
 def test_nothing_is_on_by_default(pytestconfig):

@@ -4,7 +4,7 @@ import base64
 import re
 
 from hack.release import NAME, NAMESPACE
-from tests.integration.chart.rendering import of_kind, render
+from tests.support.chart import of_kind, render
 
 
 def certificates(text):
