@@ -4,16 +4,14 @@ import asyncio
 import os
 import shutil
 import signal
-from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
-from hack import binaries
 from hack.cluster import PROGRAMS, Cluster
 from hack.files import remove_tree
 from hack.postgres import Postgres
+from tests.support.cluster import ClusterUnderTest, ensure_programs
 from tests.support.runtime import World
 
 _TESTS = Path(__file__).resolve().parent
@@ -35,24 +33,6 @@ def pytest_collection_modifyitems(items):
     # Two processes share the suite. The end-to-end tests mostly wait, and use one cluster and operator.
     for item in items:
         item.add_marker(pytest.mark.xdist_group("e2e" if item.nodeid.startswith("tests/e2e/") else "rest"))
-
-
-@dataclass(frozen=True)
-class ClusterUnderTest:
-    kubeconfig: Path
-    kubectl: Path
-    local: Cluster | None = None
-
-    @property
-    def is_local(self):
-        return self.local is not None
-
-
-def ensure_programs(config, *names):
-    """A first build takes minutes, so its announcement must get past pytest's capture."""
-    capture = config.pluginmanager.getplugin("capturemanager")
-    with capture.global_and_fixture_disabled() if capture else nullcontext():
-        return binaries.ensure(*names)
 
 
 @pytest.fixture(scope="session")

@@ -11,8 +11,8 @@ from hack.postgres import Postgres
 from hack.release import Release
 from tests.chaos.service import Service, now
 from tests.chaos.workflows import APPROVERS, workflows
-from tests.conftest import ClusterUnderTest
 from tests.support.api import Api
+from tests.support.cluster import ClusterUnderTest
 from tests.support.namespace import Namespace
 from tests.support.operator_process import Operator, Replica
 from tests.support.tables import Tables

@@ -14,8 +14,8 @@ from tests.cluster import reports
 from tests.cluster.installation import Installation
 from tests.cluster.operator_pods import OperatorPods
 from tests.cluster.ownership import foreign_things, remove_own_things
-from tests.conftest import ClusterUnderTest, ensure_programs
 from tests.support.api import Api
+from tests.support.cluster import ClusterUnderTest, ensure_programs
 from tests.support.namespace import Namespace
 
 # The first needs a fresh install. A change of values costs a rollout, so modules that share theirs are together.

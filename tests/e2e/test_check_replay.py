@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support import tally
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.waiting import until
 
 OTHER_CALL = tally.MODULE.replace('"add"', '"plus"')

@@ -18,7 +18,7 @@ from stepwell.runtime.storage.ledger import open_envelope
 from tests.support import tally
 from tests.support.api import typed
 from tests.support.command_line import invoke
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.steps import action, chain, constant, gate, retry, wait_for
 from tests.support.waiting import until
 

@@ -9,7 +9,7 @@ import pytest
 from stepwell.api.durations import parse_time
 from stepwell.engine.plan.cron import Schedule, parse_zone
 from tests.support.api import RefusedError, path_of, typed
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.namespace import Run
 from tests.support.steps import constant, job
 from tests.support.waiting import until

@@ -12,10 +12,10 @@ from stepwell.client.errors import NotFoundError, RejectedError, UnavailableErro
 from stepwell.runtime.storage.ledger import open_envelope
 from stepwell.views import runs
 from tests.e2e.test_mirror_outage import outage
-from tests.integration.mirror.test_pruning import ROWS
 from tests.support import tally
 from tests.support.api import RefusedError
 from tests.support.steps import action, call, chain, constant, retry, wait_for
+from tests.support.tables import INSERT_RUNS
 from tests.support.waiting import until
 
 MAY_ASK = {"workflowqueries.stepwell.dev": "create"}
@@ -197,7 +197,7 @@ def test_without_an_operator_nothing_is_answered_or_stored_and_the_key_is_not_sh
 def test_the_leader_prunes_the_mirror_when_asked_to(shop, operator, tables):
     operator.stop()
     tables.select(
-        ROWS, [{"name": "pruned", "ended": 1, "deleted": 2}, {"name": "kept", "ended": 2**31 - 1, "deleted": 2}]
+        INSERT_RUNS, [{"name": "pruned", "ended": 1, "deleted": 2}, {"name": "kept", "ended": 2**31 - 1, "deleted": 2}]
     )
     operator.add_replica(arguments=[*operator.launch.arguments, "--mirror-retention=365d"])
     until(lambda: not tables.select("SELECT FROM stepwell.runs WHERE name = 'pruned'"), "the old run to be pruned")

@@ -15,7 +15,7 @@ from hack.files import CHECKOUT
 from tests.docs.pages import DOCS, README
 from tests.docs.transcripts import commands, save_files
 from tests.support.command_line import invoke
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.waiting import LIMIT_SECONDS
 
 # These draw on a terminal or wait for Ctrl-C, so they get a process of their own.

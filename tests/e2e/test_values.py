@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.steps import call
 
 FILE = """

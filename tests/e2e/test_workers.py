@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from hack.files import CHECKOUT
 from hack.ports import LOOPBACK
-from tests.support.launch import STEPWELL
+from tests.support.installed_command import STEPWELL
 from tests.support.namespace import Run
 from tests.support.waiting import LIMIT_SECONDS, until
 

@@ -2,12 +2,11 @@
 
 import os
 import subprocess
-import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.installed_command import STEPWELL
 from tests.support.system_packages import require_program
 from tests.support.waiting import LIMIT_SECONDS
 
@@ -19,7 +18,7 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-COMMAND = [Path(sys.executable).with_name("stepwell"), "ui"]
+COMMAND = [STEPWELL, "ui"]
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from stepwell.cli.main import main
 
 
-class Done(NamedTuple):
+class Result(NamedTuple):
     code: int
     out: str
     err: str
@@ -24,5 +24,5 @@ def invoke(*arguments):
         try:
             main([str(each) for each in arguments])
         except SystemExit as ending:
-            return Done(ending.code or 0, out.getvalue(), err.getvalue())
+            return Result(ending.code or 0, out.getvalue(), err.getvalue())
     raise AssertionError("the command did not exit")

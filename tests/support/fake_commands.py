@@ -6,7 +6,7 @@ import subprocess
 _HARMLESS = ("cat", "chmod", "dirname", "env", "grep", "mv", "rm", "sed", "tee")
 
 
-class StandIns:
+class FakeCommands:
     def __init__(self, directory):
         self.folder, self._log = directory / "bin", directory / "calls"
         self.folder.mkdir()

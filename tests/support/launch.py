@@ -2,15 +2,14 @@
 
 import os
 import shutil
-import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hack.node.variables import expand
 from hack.ports import LOOPBACK, free_port
 from hack.release import NAME
+from tests.support.installed_command import STEPWELL
 
-STEPWELL = Path(sys.executable).with_name("stepwell")
 _WITHOUT_USER_NAME = Path(__file__).with_name("nameless")
 # The address of this machine at which the API server can reach it.
 WEBHOOK_HOST = os.environ.get("STEPWELL_TEST_WEBHOOK_HOST") or LOOPBACK

@@ -2,12 +2,10 @@
 
 import contextlib
 import json
-import sys
-from pathlib import Path
 
 from mcp import Client, StdioServerParameters
 
-STEPWELL = str(Path(sys.executable).with_name("stepwell"))
+from tests.support.installed_command import STEPWELL
 
 
 class Agent:
@@ -37,6 +35,8 @@ async def agent_with(*flags):
         if isinstance(message, Exception):
             noise.append(message)
 
-    async with Client(StdioServerParameters(command=STEPWELL, args=["mcp", *flags]), message_handler=note) as client:
+    async with Client(
+        StdioServerParameters(command=str(STEPWELL), args=["mcp", *flags]), message_handler=note
+    ) as client:
         yield Agent(client)
     assert not noise, "standard output held more than the protocol"

@@ -7,7 +7,7 @@ import subprocess
 import yaml
 
 from hack.files import CHECKOUT
-from tests.conftest import ensure_programs
+from tests.support.cluster import ensure_programs
 
 _PARTS = ("serviceMonitor", "prometheusRule", "dashboard")
 

@@ -1,4 +1,4 @@
-"""A World with one supervisor for each shard, each of which sees the store through its selectors."""
+"""A World with one manager for each shard, each of which sees the store through its selectors."""
 
 from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.names import LEASE, RUN

@@ -9,6 +9,17 @@ import asyncpg
 from stepwell.mirror.rows import fold_events
 from tests.support.waiting import until
 
+INSERT_RUNS = """
+INSERT INTO stepwell.runs (
+    uid, namespace, name, workflow, phase, labels, created_at, mirrored_at, last_fact, last_event,
+    finished_at, deleted_at, fingerprint, program, parent_uid, parent_step
+)
+SELECT name, coalesce(namespace, 'shop'), name, 'order', 'Failed', jsonb_build_object('stepwell.dev/replay-of', source),
+       to_timestamp(0), now(), 1, 1, to_timestamp(ended), to_timestamp(deleted), fingerprint, program, parent, name
+FROM jsonb_to_recordset($1) AS given (
+    name text, namespace text, ended int, deleted int, fingerprint text, program text, parent text, source text
+)"""
+
 
 async def select(url, statement, *arguments):
     connection = await asyncpg.connect(url)

@@ -9,8 +9,8 @@ from hack.cluster import Cluster
 from hack.commands import Commands
 from hack.files import remove_tree
 from hack.release import NAMESPACE, Release
-from tests.conftest import ensure_programs
 from tests.support.api import Api
+from tests.support.cluster import ensure_programs
 from tests.support.namespace import Namespace
 from tests.support.operator_process import Operator
 

@@ -1,12 +1,10 @@
 import json
 import os
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-STEPWELL = Path(sys.executable).with_name("stepwell")
+from tests.support.installed_command import STEPWELL
 
 
 @pytest.fixture

@@ -10,9 +10,7 @@ import pytest
 
 from stepwell.local.launchers import Container, Docker
 from stepwell.local.workspaces import Mount
-from tests.integration.cli.conftest import STEPWELL
-from tests.integration.cli.test_run import EXAMPLES, status_of
-from tests.integration.cli.test_waits import read_until, resource
+from tests.support.installed_command import EXAMPLES, STEPWELL, read_until, resource, status_of
 
 CALL = {"name": "call", "workflow": {"name": "kid"}}
 GATES = {"name": "review", "forEach": ["a", "b", "c"], "approval": {}, "continueOnError": True}

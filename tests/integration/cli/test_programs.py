@@ -8,8 +8,7 @@ import subprocess
 import pytest
 
 from stepwell.cli.commands.backfill import _choose
-from tests.integration.cli.conftest import STEPWELL
-from tests.integration.cli.test_waits import read_until, resource
+from tests.support.installed_command import STEPWELL, read_until, resource
 
 CODE = """
 import stepwell

@@ -6,11 +6,9 @@ import sys
 
 import pytest
 
-from hack.files import CHECKOUT
-from tests.integration.cli.conftest import STEPWELL
+from tests.support.installed_command import EXAMPLES, STEPWELL, status_of
 from tests.support.waiting import has_ended, until
 
-EXAMPLES = CHECKOUT / "examples"
 AWKWARD = 'a $(STEPWELL_RUN) $$ `id` {{ 1 + 1 }} "é" \'=\nnext'
 
 
@@ -20,10 +18,6 @@ def job(name, script=None, step=None, **fields):
         "job": {"image": "busybox:1.37", **({"script": script} if script else {}), **fields},
         **(step or {}),
     }
-
-
-def status_of(done):
-    return json.loads(done.stdout)["status"]
 
 
 @pytest.mark.parametrize(

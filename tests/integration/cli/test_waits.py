@@ -13,21 +13,12 @@ from stepwell.cli.errors import UsageError
 from stepwell.cli.local_run.script import read_script
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.local.errors import SetupError
-from tests.integration.cli.conftest import STEPWELL
-from tests.integration.cli.test_run import EXAMPLES, status_of
+from tests.support.installed_command import EXAMPLES, STEPWELL, read_until, resource, status_of
 
 GATE = {"name": "review", "approval": {"approvers": {"users": ["ada"], "groups": ["finance"]}, "quorum": 2}}
 WAIT = {"name": "paid", "signal": {}, "events": ["late"], "next": [{"event": "late", "to": ["end"]}]}
 UNDO = {"action": "log", "with": {"message": "undone"}}
 BOOK = {"name": "book", "action": "set", "compensate": UNDO}
-
-
-def resource(kind, name, /, **spec):
-    return {"apiVersion": "stepwell.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec}
-
-
-def read_until(stream, text):
-    assert any(text in line for line in stream), f"{text!r} was never shown"
 
 
 @pytest.mark.parametrize(

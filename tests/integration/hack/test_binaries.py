@@ -5,7 +5,7 @@ import pytest
 
 from hack import binaries
 from hack.errors import SetupError
-from tests.conftest import ensure_programs
+from tests.support.cluster import ensure_programs
 
 FAKE_GO = """#!/bin/sh
 [ "$1" = version ] && exec echo go version go1.999.0 linux/amd64

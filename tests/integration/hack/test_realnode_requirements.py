@@ -9,13 +9,13 @@ import pytest
 from hack.files import CHECKOUT
 from hack.realnode import __main__ as command_line
 from hack.realnode import base_images, machine, signals
-from tests.support.fake_commands import StandIns
+from tests.support.fake_commands import FakeCommands
 
 
 @pytest.fixture
 def programs(monkeypatch, tmp_path):
     """A machine that passes the first checks, on which nothing can be installed."""
-    programs = StandIns(tmp_path)
+    programs = FakeCommands(tmp_path)
     programs.add("micromamba")
     programs.add("apt-get")
     monkeypatch.setenv("PATH", str(programs.folder))

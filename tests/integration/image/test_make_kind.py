@@ -7,16 +7,16 @@ import pytest
 import yaml
 
 from hack.files import CHECKOUT
-from tests.conftest import ensure_programs
 from tests.support.chart import QUICK, pod_of, render
-from tests.support.fake_commands import StandIns
+from tests.support.cluster import ensure_programs
+from tests.support.fake_commands import FakeCommands
 
 IMAGE = "stepwell:dev-0123456789ab"
 
 
 @pytest.fixture
 def commands(tmp_path):
-    commands = StandIns(tmp_path)
+    commands = FakeCommands(tmp_path)
     commands.add("docker", 'if [ "$1 $2" = "image inspect" ]; then echo sha256:0123456789abcdef; fi')
     commands.add("kind", 'if [ "$1" = get ]; then echo "$CLUSTERS"; fi')
     commands.add("helm")

@@ -3,7 +3,7 @@
 import pytest
 
 from hack.files import CHECKOUT
-from tests.support.fake_commands import StandIns
+from tests.support.fake_commands import FakeCommands
 from tests.support.system_packages import require_program
 
 # Like a package's own script, it starts the service unless the policy says 101.
@@ -16,7 +16,7 @@ APT_GET = """
 
 @pytest.fixture
 def commands(tmp_path):
-    commands = StandIns(tmp_path)
+    commands = FakeCommands(tmp_path)
     commands.add("id", "echo 1000")
     commands.add("sudo", 'shift; "$@"')
     commands.add("apt-get", APT_GET)

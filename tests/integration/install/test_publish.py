@@ -15,7 +15,7 @@ from hack.commands import Commands
 from hack.errors import SetupError
 from hack.files import CHECKOUT
 from hack.release import CHART
-from tests.conftest import ensure_programs
+from tests.support.cluster import ensure_programs
 
 VERSION = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["version"]
 REPOSITORY = "registry.example.com:5000/team/stepwell"

@@ -7,27 +7,11 @@ import pytest
 from stepwell.api.names import LEASE
 from stepwell.kube.election import ACT_SECONDS, Election
 from stepwell.runtime.memory_store import MemoryStore
-from stepwell.runtime.store import StoreError
 from stepwell.runtime.tasks import Tasks
 from tests.support.runtime import clock
+from tests.support.store_link import Link
 
 pytestmark = pytest.mark.looptime
-
-
-class Link:
-    """One replica's way to the store, which can be cut."""
-
-    def __init__(self, store):
-        self._store, self.fault = store, None
-
-    def __getattr__(self, name):
-        async def call(*arguments):
-            if self.fault == "refused":
-                raise StoreError("refused")
-            await asyncio.sleep(3600 if self.fault else 0.01)
-            return await getattr(self._store, name)(*arguments)
-
-        return call
 
 
 class Replica:

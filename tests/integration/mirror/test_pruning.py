@@ -7,19 +7,9 @@ import pytest
 
 from stepwell.mirror import pruning
 from stepwell.mirror.database import Database
-from tests.support.tables import select
+from tests.support.tables import INSERT_RUNS, select
 
 CUTOFF = 100_000
-ROWS = """
-INSERT INTO stepwell.runs (
-    uid, namespace, name, workflow, phase, labels, created_at, mirrored_at, last_fact, last_event,
-    finished_at, deleted_at, fingerprint, program, parent_uid, parent_step
-)
-SELECT name, coalesce(namespace, 'shop'), name, 'order', 'Failed', jsonb_build_object('stepwell.dev/replay-of', source),
-       to_timestamp(0), now(), 1, 1, to_timestamp(ended), to_timestamp(deleted), fingerprint, program, parent, name
-FROM jsonb_to_recordset($1) AS given (
-    name text, namespace text, ended int, deleted int, fingerprint text, program text, parent text, source text
-)"""
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +26,7 @@ async def database(url):
 
 
 async def add(url, **runs):
-    await select(url, ROWS, [{"name": name, "ended": 1, "deleted": 2} | own for name, own in runs.items()])
+    await select(url, INSERT_RUNS, [{"name": name, "ended": 1, "deleted": 2} | own for name, own in runs.items()])
 
 
 async def left(url, table="runs", column="name"):
@@ -84,7 +74,7 @@ async def test_a_definition_that_a_write_under_way_names_stays(url, database):
     await database.execute("INSERT INTO stepwell.definitions VALUES ('wanted', '{}')")
     async with database.transaction():
         await database.execute("INSERT INTO stepwell.definitions VALUES ('wanted', '{}') ON CONFLICT DO NOTHING")
-        await database.execute(ROWS, '[{"name": "new", "fingerprint": "wanted"}]')
+        await database.execute(INSERT_RUNS, '[{"name": "new", "fingerprint": "wanted"}]')
         pruned = asyncio.create_task(pruning.prune(url, CUTOFF, []))
         while not pruned.done() and not await database.fetch("SELECT 1 FROM pg_locks WHERE NOT granted"):
             continue

@@ -9,8 +9,8 @@ import pytest
 
 from hack import binaries
 from hack.realnode.machine import INSIDE_VARIABLE
-from tests.conftest import ClusterUnderTest
 from tests.support.api import Api
+from tests.support.cluster import ClusterUnderTest
 from tests.support.namespace import Namespace
 from tests.support.waiting import until
 

@@ -7,8 +7,8 @@ import pytest
 from stepwell.kube.election import Election
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.shard import Shard
-from tests.integration.kube.test_election import Link
 from tests.support.runtime import clock
+from tests.support.store_link import Link
 
 pytestmark = pytest.mark.looptime
 
