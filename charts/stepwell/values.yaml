@@ -69,7 +69,7 @@ actions:
   disabled: []
 
 # The API by which outside workers claim `external` steps, and programs answer queries, at the Service
-# <fullname>-workers. See docs/guides/workers.md and docs/guides/queries.md.
+# <fullname>-workers. See docs/guides/workers.md and docs/guides/programs.md.
 workers:
   enabled: true
   # Take only tokens that were made for this audience, as in stepwell. Empty takes those that the API server does.

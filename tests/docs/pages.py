@@ -9,6 +9,7 @@ from markdown_it import MarkdownIt
 from hack.files import CHECKOUT
 
 DOCS = CHECKOUT / "docs"
+INDEX = DOCS / "index.md"
 README = CHECKOUT / "README.md"
 PAGES = sorted(
     [

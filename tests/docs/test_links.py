@@ -1,7 +1,7 @@
 from urllib.parse import unquote, urlsplit
 
 from hack.files import CHECKOUT
-from tests.docs.pages import DOCS, PAGES, README, anchors, links
+from tests.docs.pages import DOCS, INDEX, PAGES, README, anchors, links
 
 
 def _resolves(page, link):
@@ -14,7 +14,7 @@ def _resolves(page, link):
 
 def test_every_relative_link_and_anchor_resolves():
     found = [(page, link) for page in PAGES for link in links(page)]
-    assert (README, "docs/start/install.md#not-tried") in found
+    assert (README, "docs/start/install.md#postgres") in found
     assert [f"{page.relative_to(CHECKOUT)}: {link}" for page, link in found if not _resolves(page, link)] == []
 
 
@@ -24,5 +24,6 @@ def test_a_missing_file_or_heading_does_not_resolve():
     assert not _resolves(README, "#nothing")
 
 
-def test_the_readme_leads_to_every_page():
-    assert {str(page.relative_to(CHECKOUT)) for page in DOCS.rglob("*.md")} - set(links(README)) == set()
+def test_the_readme_leads_to_the_index_and_the_index_to_every_page():
+    assert "docs/index.md" in links(README)
+    assert {str(page.relative_to(DOCS)) for page in DOCS.rglob("*.md") if page != INDEX} - set(links(INDEX)) == set()
