@@ -6,8 +6,9 @@ import math
 
 from stepwell.actions.base import Action
 from stepwell.actions.decorators import declaration_of
+from stepwell.actions.registry import catalog_of
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
-from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.plan.catalog import Signature
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.services import Caps, Services
@@ -21,7 +22,8 @@ from tests.simulation.program import follow_trees
 from tests.support.runtime import InlineRunner
 
 _ACTIONS = {"work": Action(Signature(), work)}
-_CATALOG = Catalog({"work": _ACTIONS["work"].signature}, {"tree": declaration_of(follow_trees).declared})
+_PROGRAMS = {"tree": declaration_of(follow_trees).declared}
+_CATALOG = catalog_of(_ACTIONS, _PROGRAMS)
 _SWEEP_SECONDS = 300
 
 
@@ -53,6 +55,7 @@ class Leader:
             store=store,
             definitions=Definitions(store, _CATALOG, decision_runner, clock),
             actions=Actions(self, checker, _ACTIONS, store, clock),
+            programs=_PROGRAMS,
             jobs=jobs,
             running_jobs=jobs.running_jobs,
             decision_runner=decision_runner,

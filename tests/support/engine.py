@@ -89,13 +89,24 @@ def _evaluate(template, values):
 class Run:
     """A run that has begun. Each input returns the facts that it caused, as `Type step`."""
 
-    def __init__(self, *steps, given=None, run=None, policy=None, uid="uid-1", source=None, catalog=CATALOG, **spec):
+    def __init__(
+        self,
+        *steps,
+        given=None,
+        run=None,
+        policy=None,
+        uid="uid-1",
+        source=None,
+        catalog=CATALOG,
+        programs=None,
+        **spec,
+    ):
+        self.programs = programs or {}
         compiled = compile_workflow({"steps": list(steps), **spec} if steps else spec, catalog)
         assert compiled.problems == []
         self.plan, self.ref = compiled.plan, Ref("shop", "order-1", uid)
         self.now, self.state, self.facts = START, RunState(), []
-        decider = self.plan.program and self.plan.program.new_decider()
-        self._context = Context(self.ref, self.plan, cel.evaluate, policy or Policy(), decider)
+        self._context = Context(self.ref, self.plan, cel.evaluate, policy or Policy(), self._new_decider())
         self._folded = RunState()
         self._source = copy.deepcopy(self.plan.source)
         metadata = {"creationTimestamp": format_time(START), "generation": 1, "annotations": {}}
@@ -106,6 +117,9 @@ class Run:
         self.began = self._checked(
             lambda: decide.begin(self._context, self.state, wanted, {}, self.now, source), wanted
         )
+
+    def _new_decider(self):
+        return self.plan.program and self.programs[self.plan.spec.program].new_decider()
 
     def ok(self, name, output=None, event="ok"):
         return self.decide(self.report(name, Success(output, event)))
@@ -141,7 +155,15 @@ class Run:
         spec = self.plan.source | changes
         wanted = {"replay": {"run": self.ref.name, "from": mode, "allowIrreversible": allow}}
         uid, source = f"replay-{next(_SERIALS)}", Source(self.ref, self.state)
-        return Run(*spec.pop("steps", ()), run=wanted, uid=uid, source=source, catalog=self.plan.catalog, **spec)
+        return Run(
+            *spec.pop("steps", ()),
+            run=wanted,
+            uid=uid,
+            source=source,
+            catalog=self.plan.catalog,
+            programs=self.programs,
+            **spec,
+        )
 
     def edit(self, *reports, by="ada", signals=(), **changes):
         """Change the run's spec. With `by=None`, the webhook is down and records nobody."""

@@ -13,24 +13,31 @@ from stepwell.engine.rules.updates import verdict
 from tests.support.engine import CATALOG, Run
 
 
-def catalog_of(function, **declared):
+def programs_of(function, **declared):
     async def main(ctx, given):
         return await function(ctx, given)
 
-    return Catalog(CATALOG, {"main": declaration_of(stepwell.program("main", **declared)(main)).declared})
+    return {"main": declaration_of(stepwell.program("main", **declared)(main)).declared}
+
+
+def catalog_with(programs):
+    return Catalog(CATALOG, {name: program.signature for name, program in programs.items()})
 
 
 class Program(Run):
     def __init__(self, function, *, declared=None, replays=True, given=None, **spec):
         self._replays, self.pending, self.verdicts = replays, [], {}
         inputs = {name: {} for name in given or {}}
-        catalog = catalog_of(function, **(declared or {}))
-        super().__init__(catalog=catalog, program="main", input=inputs, given=given, **spec)
+        programs = programs_of(function, **(declared or {}))
+        super().__init__(
+            catalog=catalog_with(programs), programs=programs, program="main", input=inputs, given=given, **spec
+        )
         self.decide()
 
     def deploy(self, function, **declared):
         """Restart on this code; None takes the program away."""
-        self.plan = compile_workflow(self.plan.source, catalog_of(function, **declared) if function else CATALOG).plan
+        self.programs = programs_of(function, **declared) if function else {}
+        self.plan = compile_workflow(self.plan.source, catalog_with(self.programs)).plan
         self._context = self._fresh_context()
         return self.decide()
 
@@ -68,4 +75,4 @@ class Program(Run):
         self.pending = [each for each in self.pending if each["metadata"]["uid"] not in self.verdicts]
 
     def _fresh_context(self):
-        return replace(self._context, plan=self.plan, decider=self.plan.program and self.plan.program.new_decider())
+        return replace(self._context, plan=self.plan, decider=self._new_decider())

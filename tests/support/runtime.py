@@ -6,11 +6,12 @@ from collections import Counter
 
 from stepwell.actions.base import Action, ActionError, Defer, Event, WaitForSignal
 from stepwell.actions.builtin import SIGNATURES
+from stepwell.actions.registry import catalog_of
 from stepwell.api.durations import parse_time
 from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
 from stepwell.engine.expressions import cel
-from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.state.reports import Progress, Success
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
@@ -185,11 +186,12 @@ class World:
                 await asyncio.sleep(0)
 
     def _build(self, **settings):
-        catalog = Catalog({name: action.signature for name, action in self.actions.items()}, self.programs)
+        catalog = catalog_of(self.actions, self.programs)
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, catalog, InlineRunner(), clock),
             actions=ActionExecutor(self.actions, self.store, clock),
+            programs=self.programs,
             jobs=self.jobs,
             running_jobs=self.jobs.running_jobs,
             decision_runner=InlineRunner(),

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias, TypeVar
 from stepwell.actions.annotations import Types, read_types
 from stepwell.actions.base import Action, ActionContext, InvalidActionError, SecretKey
 from stepwell.actions.guard import AddressGuard
+from stepwell.actions.program import Program
 from stepwell.api.names import is_object_name
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.catalog import Program, Signature
+from stepwell.engine.plan.catalog import Signature
 
 ActionFunction = TypeVar("ActionFunction", bound=Callable[[ActionContext, Any], Awaitable[object]])
 Factory = TypeVar("Factory", bound=Callable[..., object])

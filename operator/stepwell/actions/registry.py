@@ -9,8 +9,9 @@ from stepwell.actions.base import Action
 from stepwell.actions.decorators import Declaration, Opener
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.loading import RegistryError, Source, declarations_in, describe_failure, installed_declarations
+from stepwell.actions.program import Program
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.catalog import Catalog, Program, Signature
+from stepwell.engine.plan.catalog import Catalog, Signature
 
 
 class Registry:
@@ -46,7 +47,11 @@ class Registry:
 
     @property
     def catalog(self) -> Catalog:
-        return Catalog({name: action.signature for name, action in self._actions.items()}, self._programs)
+        return catalog_of(self._actions, self._programs)
+
+    @property
+    def programs(self) -> Mapping[str, Program]:
+        return self._programs
 
     @property
     def connector_names(self) -> list[str]:
@@ -69,6 +74,13 @@ class Registry:
         finally:
             # Not told why, so that code after a connector's `yield` always runs and cannot swallow the error.
             await stack.aclose()
+
+
+def catalog_of(actions: Mapping[str, Action], programs: Mapping[str, Program]) -> Catalog:
+    return Catalog(
+        {name: action.signature for name, action in actions.items()},
+        {name: program.signature for name, program in programs.items()},
+    )
 
 
 async def _open(stack: AsyncExitStack, name: str, opener: Opener, guard: AddressGuard) -> object:

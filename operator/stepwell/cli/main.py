@@ -201,7 +201,7 @@ def check_replay(
 
     code = check_replay(
         runs or [],
-        load_registry(modules, None).catalog.programs,
+        load_registry(modules, None).programs,
         workflow=workflow,
         namespace=namespace,
         kubeconfig=kubeconfig,

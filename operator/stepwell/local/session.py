@@ -3,10 +3,11 @@
 import asyncio
 import itertools
 import uuid
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
+from stepwell.actions.program import Program
 from stepwell.api import limits
 from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.names import REQUEUE_ANNOTATION, RUN, SIGNAL, WORKFLOW, Kind, Ref
@@ -81,6 +82,7 @@ class Session:
     async def serving(
         self,
         catalog: Catalog,
+        programs: Mapping[str, Program],
         actions: Executor,
         jobs: Executor,
         decision_runner: DecisionRunner,
@@ -97,6 +99,7 @@ class Session:
             store=self.store,
             definitions=Definitions(self.store, catalog, decision_runner, self._clock),
             actions=actions,
+            programs=programs,
             jobs=jobs,
             stand_in=stand_in,
             decision_runner=decision_runner,

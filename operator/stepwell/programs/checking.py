@@ -1,8 +1,8 @@
 """Tries a program's code on a stored history. It makes no call, and runs no side effect."""
 
+from stepwell.actions.program import Program
 from stepwell.api.names import Ref
 from stepwell.api.values import Json, as_message, to_json
-from stepwell.engine.plan.catalog import Program
 from stepwell.engine.state.run import RunState
 from stepwell.programs.decider import Life, ProgramDecider
 from stepwell.programs.execution import Continuation, Crash, Return

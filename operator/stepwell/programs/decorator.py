@@ -9,12 +9,13 @@ from pydantic import ValidationError
 
 from stepwell.actions.base import InvalidActionError
 from stepwell.actions.decorators import check_name, checked_secrets, checked_version, declare
+from stepwell.actions.program import Program
 from stepwell.api.job import Job
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.actions import describe_fields
 from stepwell.engine.definition.problems import Problem, summarise
 from stepwell.engine.definition.programs import compile_job
-from stepwell.engine.plan.catalog import Program
+from stepwell.engine.plan.catalog import ProgramSignature
 from stepwell.programs.decider import Code, Function, ProgramDecider
 
 ProgramFunction = TypeVar("ProgramFunction", bound=Function)
@@ -40,10 +41,8 @@ def program(
             _check_function(function)
             code = Code(function, checked_version(version), {key: _job(key, job) for key, job in (jobs or {}).items()})
             declared = Program(
+                signature=ProgramSignature(version=code.version, jobs=code.jobs, secrets=checked_secrets(secrets)),
                 new_decider=partial(ProgramDecider, code),
-                version=code.version,
-                jobs=code.jobs,
-                secrets=checked_secrets(secrets),
                 queries={key: _query(key, handler) for key, handler in (queries or {}).items()},
             )
         except InvalidActionError as error:

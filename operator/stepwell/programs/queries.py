@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from stepwell.actions.loading import describe_failure
+from stepwell.actions.program import Program
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.catalog import Program
 from stepwell.programs.commands import as_json
 from stepwell.programs.execution import own_copy
 from stepwell.programs.guard import LONGEST_SECONDS, guarded

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from stepwell.actions.program import Program
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
@@ -47,6 +48,7 @@ class Services:
     decision_runner: DecisionRunner
     executors: Mapping[str, Executor] = field(default_factory=dict)
     """For the other kinds of attempt."""
+    programs: Mapping[str, Program] = field(default_factory=dict)
     running_jobs: RunningJobs = _no_running_jobs
     caps: Caps = field(default_factory=Caps)
     shard: Shard = field(default_factory=Shard)
@@ -60,8 +62,10 @@ class Services:
 
     def context(self, run: Ref, plan: Plan) -> Context:
         """It holds the run's live program, so one serves all the decisions about a run."""
-        decider = plan.program.new_decider() if plan.program else None
-        return Context(run, plan, self.decision_runner.evaluate, self.policy, decider)
+        program = self.programs.get(plan.spec.program or "")
+        return Context(
+            run, plan, self.decision_runner.evaluate, self.policy, program.new_decider() if program else None
+        )
 
     def executor(self, attempt: Attempt) -> Executor:
         return {"action": self.actions, "job": self.jobs, **self.executors}[attempt.kind]

@@ -90,7 +90,7 @@ class _Process:
         settings, metrics = replica.settings, replica.metrics
         store = KubeStore(replica.store.client, ())
         self._pool = ReadPool(settings.database_url) if settings.database_url else None
-        self._queries = Queries(store, settings.registry.catalog.programs, self._pool)
+        self._queries = Queries(store, settings.registry.programs, self._pool)
         answers = Answers(Callers(store.client, None), self._queries, self._pool, settings.namespaces)
         questions = Questions(store, name, answers) if (name := settings.webhook_configuration) else None
         trust = Trust(store, name) if name else None

@@ -9,10 +9,10 @@ from concurrent.futures import Future
 
 from aiohttp import web
 
+from stepwell.actions.program import Program
 from stepwell.api import limits
 from stepwell.api.names import RUN
 from stepwell.api.values import BadValueError, Json, Object, check_value
-from stepwell.engine.plan.catalog import Program
 from stepwell.mirror.pool import ReadPool
 from stepwell.mirror.reader import read_publication
 from stepwell.programs.guard import LONGEST_SECONDS

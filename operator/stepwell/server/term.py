@@ -61,6 +61,7 @@ class Term:
             store=store,
             definitions=replica.definitions,
             actions=ActionExecutor(replica.actions, store, system_clock),
+            programs=settings.registry.programs,
             jobs=jobs,
             running_jobs=jobs.running_jobs,
             executors={"external": self.external},

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from stepwell.actions.base import Action, ActionContext, Defer, Event, WaitForSignal
 from stepwell.actions.builtin import CONNECTORS
+from stepwell.actions.registry import Registry, catalog_of
 from stepwell.api.durations import to_datetime
 from stepwell.api.steps import Step
 from stepwell.api.values import Json, Object
@@ -54,15 +55,15 @@ def _fake_names(workflow: str, step: Step, target: str | None = None) -> list[st
 class FakeRegistry:
     """Finds the fake for a step, and records the calls that steps make."""
 
-    def __init__(self, session: Session, catalog: Catalog, fakes: Mapping[str, object], timeline: Timeline) -> None:
-        self.timeline, self.catalog = timeline, catalog
+    def __init__(self, session: Session, registry: Registry, fakes: Mapping[str, object], timeline: Timeline) -> None:
+        self.timeline, self.registry = timeline, registry
         self.calls: list[Call] = []
         self._states, self._plans, self._fakes = session.states, session.selection.plans, dict(fakes)
         self._call_counts: Counter[tuple[str, str]] = Counter()
         self._may_add_nodes = has_custom_actions(self._plans.values())
         self._has_programs = has_programs(self._plans.values())
         if not self._has_programs:
-            self._check_names(catalog)
+            self._check_names(registry.catalog)
 
     def _check_names(self, catalog: Catalog) -> None:
         steps = [(workflow, step.spec) for workflow, plan in self._plans.items() for step in plan.steps.values()]
@@ -96,7 +97,7 @@ class FakeRegistry:
 
     def fakes_action(self, action: str) -> bool:
         faked = {split_item(name)[0] for name in self._fakes}
-        if self._has_programs and not faked <= self.catalog.keys():
+        if self._has_programs and not faked <= self.registry.catalog.keys():
             # A fake that is not named after an action may be named after a call, which can be to any action.
             return True
         return any("/" in name or name == action for name in faked) or any(
@@ -153,9 +154,7 @@ class FakingActionExecutor:
             name: _as_callable(action.signature.pure) if action.signature.pure and fakes.fakes_action(name) else action
             for name, action in actions.items()
         }
-        self.catalog = Catalog(
-            {name: action.signature for name, action in self._actions.items()}, fakes.catalog.programs
-        )
+        self.catalog = catalog_of(self._actions, fakes.registry.programs)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         name, timeline = attempt.step.action or "", self._fakes.timeline

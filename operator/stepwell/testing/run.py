@@ -104,7 +104,7 @@ class Run:
     def query(self, name: str, /, **arguments: Json) -> Json:
         """What the HTTP API would answer, by the deployed code. Raises QueryError where that gives an error."""
         publication = Publication.of(self._session.resource(RUN, self.name))
-        return prepare(self._fakes.catalog.programs, publication, name, arguments).answer()
+        return prepare(self._fakes.registry.programs, publication, name, arguments).answer()
 
     def approve(
         self,

@@ -71,7 +71,7 @@ class Simulation:
         self._operator = contextlib.AsyncExitStack()
         self._crashes, self._is_open = 0, True
         try:
-            self._fake_registry = FakeRegistry(self._session, self._registry.catalog, self._fakes, self._timeline)
+            self._fake_registry = FakeRegistry(self._session, self._registry, self._fakes, self._timeline)
             self._selection.family(lambda workflow, step: not self._fake_registry.has_fake(workflow, step))
             self._external = ExternalExecutor(self._fake_registry)
             self._timeline.do(self._boot)
@@ -122,7 +122,7 @@ class Simulation:
         """Restart the operator with these actions and programs in place of all that it had."""
         self._check_open()
         self._registry = _load(actions)
-        self._fake_registry.catalog = self._registry.catalog
+        self._fake_registry.registry = self._registry
         self.restart_operator(down_for=down_for)
 
     def _check_open(self) -> None:
@@ -137,6 +137,6 @@ class Simulation:
             connected, self._connectors, self._fake_registry, self._session.store
         )
         serving = self._session.serving(
-            actions.catalog, actions, self._external, _InlineRunner(), self._external.stand_in
+            actions.catalog, self._registry.programs, actions, self._external, _InlineRunner(), self._external.stand_in
         )
         await self._operator.enter_async_context(serving)

@@ -2,7 +2,7 @@ import pytest
 
 from stepwell.engine.state.run import fold
 from stepwell.programs.checking import difference
-from tests.support.programs import Program, catalog_of
+from tests.support.programs import Program, programs_of
 
 
 async def original(ctx, given):
@@ -31,7 +31,7 @@ async def patched(ctx, given):
 
 
 def check(function, run, state=None, continued_with=None):
-    return difference(catalog_of(function).programs["main"], run.ref, state or run.state, continued_with)
+    return difference(programs_of(function)["main"], run.ref, state or run.state, continued_with)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.programs import guard
 from tests.support.engine import step
-from tests.support.programs import Program, catalog_of
+from tests.support.programs import Program, catalog_with, programs_of
 
 
 async def nothing(ctx, given):
@@ -25,13 +25,15 @@ async def nothing(ctx, given):
     ],
 )
 def test_what_a_program_would_ignore_is_refused(spec, mistake):
-    [problem] = compile_workflow(spec, catalog_of(nothing)).problems
+    [problem] = compile_workflow(spec, catalog_with(programs_of(nothing))).problems
     assert str(problem).startswith(mistake)
 
 
 def test_an_author_needs_the_rights_that_the_program_declares():
     job = {"image": "busybox", "envFrom": [{"secretRef": {"name": "env"}}]}
-    plan = compile_workflow({"program": "main"}, catalog_of(nothing, jobs={"a": job}, secrets=["token"])).plan
+    plan = compile_workflow(
+        {"program": "main"}, catalog_with(programs_of(nothing, jobs={"a": job}, secrets=["token"]))
+    ).plan
     assert {f"{right.verb} {right.resource} {right.name}".strip() for right in required_rights(plan)} == {
         *("create workflowruns", "create jobs", "get secrets token", "get secrets env")
     }

@@ -8,13 +8,13 @@ from stepwell.programs import guard
 from stepwell.programs.queries import Publication, QueryError, prepare
 from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.server import queries as served
-from tests.support.programs import catalog_of
+from tests.support.programs import programs_of
 
 RUN = Publication(True, "main", {"items": [1, 2]})
 
 
 def query(handler, run=RUN, name="ask", **arguments):
-    return prepare(catalog_of(None, queries={"ask": handler}).programs, run, name, arguments)
+    return prepare(programs_of(None, queries={"ask": handler}), run, name, arguments)
 
 
 def test_a_handler_gets_a_copy_and_its_arguments():

@@ -14,7 +14,7 @@ from stepwell.engine.state.run import fold
 from stepwell.runtime.storage.ledger import Ledger
 from stepwell.runtime.storage.packing import UnreadableError
 from stepwell.runtime.store import ConflictError
-from tests.support.programs import catalog_of
+from tests.support.programs import programs_of
 from tests.support.runtime import NAMESPACE, chain, work
 
 pytestmark = pytest.mark.looptime
@@ -157,7 +157,7 @@ async def test_an_update_stays_refused_when_the_backlog_is_given_up_for_room(wor
         updates = {"pay": lambda *_: True, "ship": Update(lambda paid, _: Stop(paid), lambda paid, _: paid)}
         await ctx.receive(False, updates=updates)
 
-    world.programs = catalog_of(main).programs
+    world.programs = programs_of(main)
     await world.restart(mirror=ListMirror())
     await world.apply(None, program="main")
     await world.submit()

@@ -6,13 +6,13 @@ import pytest
 from stepwell import Reply, Stop, Update
 from stepwell.api.names import SIGNAL
 from stepwell.runtime.store import StoreError
-from tests.support.programs import catalog_of
+from tests.support.programs import programs_of
 
 pytestmark = pytest.mark.looptime
 
 
 async def begin(world, function, **spec):
-    world.programs = catalog_of(function).programs
+    world.programs = programs_of(function)
     await world.restart()
     await world.apply(None, program="main", **spec)
     await world.submit()

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
+from stepwell.actions.program import Program
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
 from stepwell.cli.connection import with_client
 from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.output.terminal import printable
 from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
-from stepwell.engine.plan.catalog import Program
 from stepwell.engine.state.facts import ProgramContinued
 from stepwell.engine.state.run import RunState
 from stepwell.mirror.database import Database

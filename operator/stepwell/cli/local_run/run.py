@@ -94,7 +94,9 @@ def run(
                 runner = ActionExecutor(actions, session.store, system_clock)
                 jobs = LocalJobs(launcher, session.store, Path(workspaces))
                 workers = LocalWorkers(runner, registry.catalog)
-                async with session.serving(registry.catalog, runner, jobs, sandbox, workers.stand_in):
+                async with session.serving(
+                    registry.catalog, registry.programs, runner, jobs, sandbox, workers.stand_in
+                ):
                     await attendant.see_through(spec)
 
     logger = logging.getLogger("stepwell")

@@ -7,7 +7,7 @@ from stepwell.api.values import Json, Path
 from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.templates import embedded_expressions
-from stepwell.engine.rules.variables import ITEM_VARIABLES
+from stepwell.engine.plan.variable_names import ITEM_VARIABLES
 
 
 def compile_for_each(step: Step, path: Path, site: Site) -> Json:

@@ -6,7 +6,7 @@ from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.definition.jobs import compile_container
 from stepwell.engine.definition.problems import Code, Problem
 from stepwell.engine.definition.sites import Site
-from stepwell.engine.plan.catalog import Catalog, Program
+from stepwell.engine.plan.catalog import Catalog, ProgramSignature
 
 _ONLY_FOR_GRAPHS = {
     "steps": "a Workflow has either `steps` or `program`; remove one",
@@ -23,7 +23,7 @@ class _AnyName(tuple[str, ...]):
         return True
 
 
-def find_program(spec: WorkflowSpec, catalog: Catalog, site: Site) -> Program | None:
+def find_program(spec: WorkflowSpec, catalog: Catalog, site: Site) -> ProgramSignature | None:
     if spec.program is None:
         if not spec.steps:
             site.report(("spec", "steps"), Code.INVALID_FIELD, "this is required; list the steps, or name a `program`")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stepwell.api.names import GROUP, RUN
 from stepwell.api.values import Json, Path
-from stepwell.engine.plan.catalog import Program, members, names_in
+from stepwell.engine.plan.catalog import ProgramSignature, members, names_in
 from stepwell.engine.plan.plan import Plan
 
 _SECRET_REFERENCES = ("secretKeyRef", "secretRef", "nodePublishSecretRef", "secret", "imagePullSecrets")
@@ -46,7 +46,7 @@ def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
                 yield from _secrets_named((step.spec.with_ or {}).get(field), (*path, "with", field))
 
 
-def _of_program(program: Program) -> Iterator[Right]:
+def _of_program(program: ProgramSignature) -> Iterator[Right]:
     # Nothing shows whether its code starts children.
     yield Right("create", GROUP, RUN.plural)
     yield from (Right("get", "", "secrets", name) for name in program.secrets)

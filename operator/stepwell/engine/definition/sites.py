@@ -8,7 +8,7 @@ from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import Expression, ExpressionError, parse_expression
 from stepwell.engine.expressions.syntax import Read
 from stepwell.engine.expressions.templates import Joiner, Template, embedded_expressions, parse_parts
-from stepwell.engine.rules.variables import (
+from stepwell.engine.plan.variable_names import (
     CLOSING_FIELDS,
     FAILURE_FIELDS,
     FIELDS,

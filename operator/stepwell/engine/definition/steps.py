@@ -29,7 +29,7 @@ from stepwell.engine.plan.plan import (
     variable_name,
 )
 from stepwell.engine.plan.schemas import Schema
-from stepwell.engine.rules.variables import ITEM_VARIABLES, OUTCOME_VARIABLES
+from stepwell.engine.plan.variable_names import ITEM_VARIABLES, OUTCOME_VARIABLES
 
 
 def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> Iterator[PlannedStep]:

@@ -19,7 +19,7 @@ from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.expressions.templates import Template, join_text
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
-from stepwell.engine.rules.variables import START_VARIABLES
+from stepwell.engine.plan.variable_names import START_VARIABLES
 
 _LEVELS_ABOVE_WITH = 3
 

@@ -4,15 +4,11 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
 from stepwell.api.job import Job
 from stepwell.api.values import Json, Object, Path, without_whole_decimals
-
-if TYPE_CHECKING:
-    from stepwell.engine.rules.decision import Decider
 
 EVERY = "*"
 
@@ -63,17 +59,17 @@ def names_in(value: Json, path: Path) -> Iterator[tuple[str, Path]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Program:
-    new_decider: Callable[[], "Decider"]
+class ProgramSignature:
     version: str | None = None
     jobs: Mapping[str, Job] = field(default_factory=dict)
     secrets: tuple[str, ...] = ()
-    queries: Mapping[str, Callable[..., Json]] = field(default_factory=dict)
 
 
 class Catalog(dict[str, Signature]):
     """The actions by name, and the programs beside them."""
 
-    def __init__(self, actions: Mapping[str, Signature], programs: Mapping[str, Program] | None = None) -> None:
+    def __init__(
+        self, actions: Mapping[str, Signature], programs: Mapping[str, ProgramSignature] | None = None
+    ) -> None:
         super().__init__(actions)
         self.programs = programs or {}

@@ -10,7 +10,7 @@ from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object, Path
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.expressions.expression import Expression
-from stepwell.engine.plan.catalog import Catalog, Program, Signature
+from stepwell.engine.plan.catalog import Catalog, ProgramSignature, Signature
 from stepwell.engine.plan.cron import Schedule
 from stepwell.engine.plan.schemas import Schema
 
@@ -150,7 +150,7 @@ class Plan:
     output: Object | None
     concurrency_key: Json
     catalog: Catalog
-    program: Program | None = None
+    program: ProgramSignature | None = None
     """None for a graph, and while the program that the spec names is not loaded."""
     secrets: frozenset[str] = frozenset()
     """The Secrets that its author was allowed to read."""

@@ -9,22 +9,10 @@ from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Absent
 from stepwell.engine.plan.plan import Plan, compensation_of, split_item
+from stepwell.engine.plan.variable_names import FAILURE_FIELDS, FIELDS, STEP_FIELDS
 from stepwell.engine.state.facts import Failure
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
-
-START_VARIABLES = ("run", "schedule", "today", "now")
-RUN_VARIABLES = ("input", "steps", *START_VARIABLES)
-OUTCOME_VARIABLES = ("output", "error")
-ITEM_VARIABLES = ("item", "index")
-CLOSING_FIELDS = ("outcome", "failure")
-FAILURE_FIELDS = ("step", "reason", "message")
-STEP_FIELDS = ("input", "output", "phase", "event", "error")
-FIELDS = {
-    "run": ("name", "namespace", "uid", "workflow", "startedBy"),
-    "schedule": ("trigger", "time", "windowStart", "windowEnd"),
-    "error": ("reason", "message", "exitCode", "status"),
-}
 
 
 def start_variables(run: Ref, workflow: str, started_at: int, by: str = UNKNOWN, slot: Object | None = None) -> Object:

@@ -1,0 +1,14 @@
+"""The names that expressions may read. Validation checks against them, and the rules give them values."""
+
+START_VARIABLES = ("run", "schedule", "today", "now")
+RUN_VARIABLES = ("input", "steps", *START_VARIABLES)
+OUTCOME_VARIABLES = ("output", "error")
+ITEM_VARIABLES = ("item", "index")
+CLOSING_FIELDS = ("outcome", "failure")
+FAILURE_FIELDS = ("step", "reason", "message")
+STEP_FIELDS = ("input", "output", "phase", "event", "error")
+FIELDS = {
+    "run": ("name", "namespace", "uid", "workflow", "startedBy"),
+    "schedule": ("trigger", "time", "windowStart", "windowEnd"),
+    "error": ("reason", "message", "exitCode", "status"),
+}
