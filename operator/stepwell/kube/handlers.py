@@ -14,7 +14,7 @@ from stepwell.kube.client import Client
 from stepwell.kube.cron_jobs import CronJobs, is_tick
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
-from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.kube.kopf_compat import KopfRunner, selector
 from stepwell.kube.replies import error_type
 from stepwell.runtime.concurrency.leases import SLOT_LABEL
 from stepwell.runtime.manager import Manager

@@ -15,7 +15,7 @@ from stepwell.kube.admission.questions import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client
-from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.kube.kopf_compat import KopfRunner, selector
 from stepwell.runtime.store import StoreError
 
 HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (

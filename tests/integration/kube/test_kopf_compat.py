@@ -11,7 +11,7 @@ from kubernetes.aio.client import Configuration
 from hack.ports import LOOPBACK
 from stepwell.api.names import GROUP, RUN
 from stepwell.kube.client import Client
-from stepwell.kube.kopf_runner import KopfRunner, selector
+from stepwell.kube.kopf_compat import KopfRunner, selector
 
 VERSION = {"version": selector(RUN)[1]}
 RESOURCE = {"name": RUN.plural, "singularName": "", "kind": RUN.name, "namespaced": True, "verbs": ["list", "watch"]}
@@ -91,7 +91,7 @@ async def test_it_stops_even_if_a_watch_loses_the_cancel():
         client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
         runner = KopfRunner(client)
         kopf.on.event(*selector(RUN), registry=runner.registry)(lambda **_: None)
-        with mock.patch("stepwell.kube.kopf_runner._infinite_watch", watch_on):
+        with mock.patch("stepwell.kube.kopf_compat._infinite_watch", watch_on):
             async with client.api:
                 running = asyncio.create_task(runner.run([], lambda: None))
                 await is_watching.wait()
