@@ -17,7 +17,7 @@ from kubernetes.aio import client, config
 
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
-from stepwell.kube.own_writes import Echoes
+from stepwell.kube.own_writes import OwnWrites
 from stepwell.kube.replies import NO_REPLY, classify, retry_delay
 from stepwell.runtime.store import NotFoundError, StoreError, UnauthorizedError
 
@@ -59,7 +59,7 @@ class Client:
         self.on_reply, self.namespace, self._reload = on_reply, namespace, reload
         self._reloading = asyncio.Lock()
         self._calls = itertools.count(1)
-        self.echoes = Echoes()
+        self.own_writes = OwnWrites()
 
     async def credentials(self) -> dict[str, str]:
         token = await self.configuration.get_api_key_with_prefix("BearerToken")

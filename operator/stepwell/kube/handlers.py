@@ -1,125 +1,70 @@
-"""The leader's watches. Their kopf handlers hand each event on, and never write."""
+"""The kopf handlers: one for each kind of resource that the leader watches.
 
-import asyncio
-from collections import Counter
-from collections.abc import Callable, Sequence
+A handler only passes its event on, and never writes, because kopf's patches carry no resourceVersion. The reconcilers
+do the work afterwards, in tasks of their own. The webhooks' handlers are in `admission/handlers.py`.
+"""
+
 from typing import Any
 
-import aiohttp
 import kopf
 
-from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW, WORKFLOW_LABEL, Kind
-from stepwell.api.values import Object
-from stepwell.kube.client import Client
+from stepwell.api.names import LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.kube.cron_jobs import CronJobs, is_tick
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.kinds import CRON_JOB, JOB, POD
-from stepwell.kube.kopf_compat import KopfRunner, selector
-from stepwell.kube.replies import error_type
-from stepwell.runtime.concurrency.leases import SLOT_LABEL
+from stepwell.kube.kopf_compat import is_deleted, is_listed, selector
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.shard import Shard
-from stepwell.runtime.storage.child_runs import is_finished
-from stepwell.runtime.store import ForbiddenError
-from stepwell.runtime.tasks import with_retries
 
 
-def _watch(runner: KopfRunner, kind: Kind, labels: str | None, handler: Callable[..., Any]) -> None:
-    kopf.on.event(*selector(kind), id=kind.plural, param=kind, registry=runner.registry)(handler)
-    if labels:
-        runner.settings.watching.label_selectors[selector(kind)] = labels
+def handlers(manager: Manager, jobs: JobExecutor, cron_jobs: CronJobs, shard: Shard) -> kopf.OperatorRegistry:
+    registry = kopf.OperatorRegistry()
+    enqueue_workflow = manager.workflows.look_at
+
+    @kopf.on.event(*selector(WORKFLOW), registry=registry)
+    async def on_workflow(event: kopf.RawEvent, **_: Any) -> None:
+        manager.on_workflow(dict(event["object"]), is_deleted(event))
+
+    @kopf.on.event(*selector(RUN), registry=registry)
+    async def on_run(event: kopf.RawEvent, **_: Any) -> None:
+        manager.on_run(dict(event["object"]), is_deleted(event), is_listed(event))
+
+    @kopf.on.event(*selector(SIGNAL), registry=registry)
+    async def on_signal(event: kopf.RawEvent, **_: Any) -> None:
+        manager.on_signal(dict(event["object"]), is_deleted(event), is_listed(event))
+
+    @kopf.on.event(*selector(JOB), registry=registry)
+    async def on_job(event: kopf.RawEvent, **_: Any) -> None:
+        if not is_tick(job := dict(event["object"])):
+            jobs.observe_job(job, deleted=is_deleted(event), listed=is_listed(event), added=event["type"] == "ADDED")
+        elif not is_deleted(event):
+            cron_jobs.observe_tick(job, enqueue_workflow)
+
+    @kopf.on.event(*selector(POD), registry=registry)
+    async def on_pod(event: kopf.RawEvent, **_: Any) -> None:
+        jobs.observe_pod(dict(event["object"]), deleted=is_deleted(event))
+
+    if shard.is_first:
+
+        @kopf.on.event(*selector(CRON_JOB), registry=registry)
+        async def on_cron_job(event: kopf.RawEvent, **_: Any) -> None:
+            cron_jobs.observe(dict(event["object"]), enqueue_workflow, deleted=is_deleted(event))
+
+    if not shard.is_alone:
+
+        @kopf.on.event(*selector(LEASE), registry=registry)
+        async def on_lease(event: kopf.RawEvent, **_: Any) -> None:
+            manager.on_lease(dict(event["object"]), is_deleted(event))
+
+    return registry
 
 
-class Watches:
-    def __init__(
-        self,
-        client: Client,
-        namespaces: Sequence[str],
-        manager: Manager,
-        jobs: JobExecutor,
-        cron_jobs: CronJobs,
-        shard: Shard,
-    ) -> None:
-        self._namespaces, self._manager, self._jobs, self._cron_jobs = namespaces, manager, jobs, cron_jobs
-        self._streams: dict[tuple[str, str], aiohttp.ClientResponse] = {}
-        self._refused: dict[str, str] = {}
-        self._has_listed_again = False
-        self.had_gap = asyncio.Event()
-        """Set when a watch has had to list again. The deletions that it missed are never reported."""
-        self._kopf = KopfRunner(client, self._on_response)
-        work = ",".join(filter(None, (WORKFLOW_LABEL, shard.selector)))
-        wanted = {WORKFLOW: None, RUN: shard.selector, SIGNAL: None, JOB: work, POD: work}
-        wanted |= {CRON_JOB: WORKFLOW_LABEL} if shard.is_first else {}
-        wanted |= {} if shard.is_alone else {LEASE: SLOT_LABEL}
-        for kind, labels in wanted.items():
-            _watch(self._kopf, kind, labels, self._on_event)
-        self._kopf.takers[RUN.plural] = self._take_if_finished
-        # One kopf has one selector for each kind.
-        self._children = None if shard.is_alone else KopfRunner(client, self._on_response)
-        if self._children:
-            _watch(self._children, RUN, shard.children_selector, self._on_child_event)
-        self._count = len(wanted) + bool(self._children)
+def child_run_handlers(manager: Manager) -> kopf.OperatorRegistry:
+    """For the children of this shard's runs that are on another shard."""
+    registry = kopf.OperatorRegistry()
 
-    @property
-    def are_connected(self) -> bool:
-        """kopf does not say, so it is read from the responses that it streams."""
-        served = set(self._namespaces or [""]) - self.refused_namespaces
-        connected = Counter(_namespace_of(stream) for stream in self._streams.values() if not stream.closed)
-        return bool(served) and all(connected[namespace] >= self._count for namespace in served)
+    @kopf.on.event(*selector(RUN), registry=registry)
+    async def on_child_run(event: kopf.RawEvent, **_: Any) -> None:
+        manager.on_child_run(dict(event["object"]), is_deleted(event))
 
-    @property
-    def refused_namespaces(self) -> set[str]:
-        """Listed namespaces in which we have no rights, as after their deletion. They must not stop the others."""
-        return set(self._refused.values())
-
-    async def run(self, reclaim_signals: Callable[[], None]) -> None:
-        await with_retries("list signals", self._manager.signals.load)
-        async with asyncio.TaskGroup() as group:
-            for runner in filter(None, (self._kopf, self._children)):
-                group.create_task(runner.run(self._namespaces, reclaim_signals))
-
-    def _take_if_finished(self, run: Object) -> bool:
-        """Most listed runs are, and kopf's work on them would slow a restart."""
-        # After a gap, kopf may still hold earlier events of the run, which must come first.
-        if self._has_listed_again or not is_finished(run):
-            return False
-        try:
-            self._manager.observe(RUN, run, deleted=False, listed=True)
-        except Exception:  # noqa: BLE001 - it would end the watch; in a handler it is only logged
-            return False
-        return True
-
-    async def _on_child_event(self, event: kopf.RawEvent, **_: Any) -> None:
-        self._manager.on_child_run(dict(event["object"]), event["type"] == "DELETED")
-
-    async def _on_event(self, event: kopf.RawEvent, param: Kind | None = None, **_: Any) -> None:
-        resource: Object = dict(event["object"])
-        deleted, listed, look_at = event["type"] == "DELETED", event["type"] is None, self._manager.workflows.look_at
-        if param is POD:
-            self._jobs.observe_pod(resource, deleted=deleted)
-        elif param is CRON_JOB:
-            self._cron_jobs.observe(resource, look_at, deleted=deleted)
-        elif param is not JOB and param is not None:
-            self._manager.observe(param, resource, deleted, listed)
-        elif not is_tick(resource):
-            self._jobs.observe_job(resource, deleted=deleted, listed=listed, added=event["type"] == "ADDED")
-        elif not deleted:
-            self._cron_jobs.observe_tick(resource, look_at)
-
-    def _on_response(self, response: aiohttp.ClientResponse) -> None:
-        if error_type(response.status) is ForbiddenError and (namespace := _namespace_of(response)) in self._namespaces:
-            self._refused[response.url.path] = namespace
-        elif response.ok and "watch" in response.url.query:
-            self._refused.pop(response.url.path, None)
-        stream = response.url.path, response.url.query.get("labelSelector", "")
-        if response.ok and "watch" in response.url.query:
-            self._streams[stream] = response
-        elif response.ok and stream in self._streams:
-            self._has_listed_again = True
-            self.had_gap.set()
-            self._jobs.note_gap()
-
-
-def _namespace_of(response: aiohttp.ClientResponse) -> str:
-    parts = response.url.parts
-    return parts[-2] if parts[-3:-2] == ("namespaces",) else ""
+    return registry

@@ -61,11 +61,11 @@ class KubeStore(Store):
         ref = Ref.of(resource)
         body = _typed(kind, {"metadata": _identity(resource), "status": status})
         path = path_of(kind, ref.namespace, ref.name, "status")
-        self.client.echoes.expect(resource, status)
+        self.client.own_writes.expect(resource, status)
         try:
             reply = await self.client.call("PUT", path, body, headers=_ITS_METADATA_ONLY)
         except BaseException:
-            self.client.echoes.forget(resource, status)
+            self.client.own_writes.forget(resource, status)
             raise
         return resource | {"metadata": reply["metadata"], "status": status}
 

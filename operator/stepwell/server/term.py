@@ -11,10 +11,10 @@ from stepwell.actions.guard import AddressGuard
 from stepwell.kube.cluster import api_server_addresses
 from stepwell.kube.cron_jobs import CronJobs
 from stepwell.kube.events import EventPoster
-from stepwell.kube.handlers import Watches
 from stepwell.kube.jobs.executor import JobExecutor
 from stepwell.kube.jobs.tracker import Grace
 from stepwell.kube.store import KubeStore
+from stepwell.kube.watches import Watches
 from stepwell.mirror.database import Database
 from stepwell.mirror.pruning import prune_for_ever
 from stepwell.mirror.writer import PostgresMirror

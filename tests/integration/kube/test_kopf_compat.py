@@ -1,4 +1,5 @@
 import asyncio
+import re
 import sys
 from unittest import mock
 
@@ -8,6 +9,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from kubernetes.aio.client import Configuration
 
+from hack.files import CHECKOUT
 from hack.ports import LOOPBACK
 from stepwell.api.names import GROUP, RUN
 from stepwell.kube.client import Client
@@ -31,15 +33,21 @@ async def reply(request):
     return web.json_response(REPLIES.get(request.path, {}))
 
 
+def test_only_one_file_uses_the_private_code_of_kopf():
+    private = re.compile(r"\bkopf\._|from kopf import .*\b_")
+    users = [file.name for file in (CHECKOUT / "operator").rglob("*.py") if private.search(file.read_text())]
+    assert users == ["kopf_compat.py"]
+
+
 async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
     begun, hooks = [], sys.get_asyncgen_hooks()
     sys.set_asyncgen_hooks(lambda generator: (begun.append(generator), hooks.firstiter(generator)), hooks.finalizer)
     (application := web.Application()).router.add_get("/{path:.*}", reply)
     async with TestServer(application, host=LOOPBACK) as server:
         client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
-        runner, seen = KopfRunner(client), asyncio.Event()
+        runner, seen = KopfRunner(client, registry := kopf.OperatorRegistry()), asyncio.Event()
 
-        @kopf.on.event(*selector(RUN), registry=runner.registry)
+        @kopf.on.event(*selector(RUN), registry=registry)
         async def see(**_):
             seen.set()
 
@@ -55,14 +63,15 @@ async def test_a_stop_in_the_middle_of_a_list_leaves_no_watch_half_closed():
 
 
 @pytest.mark.usefixtures("user_without_name")
-async def test_handlers_see_only_the_listed_objects_that_were_not_taken():
+async def test_handlers_see_only_the_listed_objects_that_were_not_intercepted():
     (application := web.Application()).router.add_get("/{path:.*}", reply)
     async with TestServer(application, host=LOOPBACK) as server:
         client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
-        runner, seen = KopfRunner(client), asyncio.Queue()
-        runner.takers[RUN.plural] = lambda run: run["metadata"]["name"] != "r199"
+        registry, seen = kopf.OperatorRegistry(), asyncio.Queue()
+        interceptors = {RUN: lambda event: event["object"]["metadata"]["name"] != "r199"}
+        runner = KopfRunner(client, registry, interceptors=interceptors)
 
-        @kopf.on.event(*selector(RUN), registry=runner.registry)
+        @kopf.on.event(*selector(RUN), registry=registry)
         async def see(name, **_):
             seen.put_nowait(name)
 
@@ -89,8 +98,8 @@ async def test_it_stops_even_if_a_watch_loses_the_cancel():
     (application := web.Application()).router.add_get("/{path:.*}", reply)
     async with TestServer(application, host=LOOPBACK) as server:
         client = Client(Configuration(host=f"http://{LOOPBACK}:{server.port}"), lambda *_: None)
-        runner = KopfRunner(client)
-        kopf.on.event(*selector(RUN), registry=runner.registry)(lambda **_: None)
+        runner = KopfRunner(client, registry := kopf.OperatorRegistry())
+        kopf.on.event(*selector(RUN), registry=registry)(lambda **_: None)
         with mock.patch("stepwell.kube.kopf_compat._infinite_watch", watch_on):
             async with client.api:
                 running = asyncio.create_task(runner.run([], lambda: None))

@@ -1,6 +1,5 @@
 """The kopf handlers behind the webhooks' paths. The chart holds their configuration."""
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from stepwell.kube.admission.questions import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client
-from stepwell.kube.kopf_compat import KopfRunner, selector
+from stepwell.kube.kopf_compat import KopfRunner, hide_from_log, selector
 from stepwell.runtime.store import StoreError
 
 HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
@@ -35,11 +34,9 @@ async def serve_webhooks(
     server: WebhookServer,
     reclaim_signals: Callable[[], None],
 ) -> None:
-    runner = KopfRunner(client)
-    runner.settings.admission.server = server.serve
-    logging.getLogger("kopf.objects").addFilter(_is_not_a_refusal)
+    registry = kopf.OperatorRegistry()
 
-    @kopf.on.validate(*selector(WORKFLOW), id=CHECK_WORKFLOW, registry=runner.registry)
+    @kopf.on.validate(*selector(WORKFLOW), id=CHECK_WORKFLOW, registry=registry)
     async def check_workflow(**review: Any) -> None:
         try:
             problems = await reviewer.check_workflow(dict(review["body"]), review["userinfo"])
@@ -47,13 +44,13 @@ async def serve_webhooks(
             raise kopf.AdmissionError(f"the author's rights cannot be checked ({error}); try again", 503) from None
         _refuse(WORKFLOW.name, problems)
 
-    @kopf.on.validate(*selector(RUN), id=CHECK_RUN, registry=runner.registry)
+    @kopf.on.validate(*selector(RUN), id=CHECK_RUN, registry=registry)
     async def check_run(**review: Any) -> None:
         found = await reviewer.review_run(dict(review["body"]), review["userinfo"])
         review["warnings"].extend(found.warnings)
         _refuse(RUN.name, found.problems)
 
-    @kopf.on.mutate(*selector(RUN), id=STAMP_RUN, registry=runner.registry)
+    @kopf.on.mutate(*selector(RUN), id=STAMP_RUN, registry=registry)
     async def stamp_run(**review: Any) -> None:
         old = dict(review["old"]) if review["operation"] == "UPDATE" else None
         for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
@@ -62,10 +59,13 @@ async def serve_webhooks(
         if old is None:
             _prepare_run(review, await reviewer.review_run(dict(review["body"]), review["userinfo"]))
 
-    @kopf.on.mutate(*selector(SIGNAL), id=STAMP_SIGNAL, registry=runner.registry)
+    @kopf.on.mutate(*selector(SIGNAL), id=STAMP_SIGNAL, registry=registry)
     async def stamp_signal(**review: Any) -> None:
         review["patch"].metadata.annotations[SENT_BY] = f"1:{review['userinfo']['username']}"
 
+    hide_from_log(" is refused:")
+    runner = KopfRunner(client, registry)
+    runner.settings.admission.server = server.serve
     await runner.run(namespaces, reclaim_signals)
 
 
@@ -89,8 +89,3 @@ def _refuse(kind: str, problems: list[Problem]) -> None:
         lines = [as_message(str(problem)) for problem in problems[:_LISTED_PROBLEMS]]
         lines += [f"and {len(problems) - len(lines)} more"] if len(problems) > len(lines) else []
         raise kopf.AdmissionError("\n  ".join([f"the {kind} is refused:", *lines]), 403)
-
-
-def _is_not_a_refusal(record: logging.LogRecord) -> bool:
-    """kopf logs a refusal as a failure of its handler, with the user's data in it."""
-    return " is refused:" not in record.getMessage()
