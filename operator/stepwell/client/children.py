@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 
 from stepwell.api.values import Object
 from stepwell.client.errors import ForbiddenError, NotFoundError
-from stepwell.engine.plan.plan import item_of
+from stepwell.engine.plan.step_path import item_of
 from stepwell.engine.state.run import ITEMS_LISTED
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import step_summary

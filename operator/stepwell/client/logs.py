@@ -12,7 +12,7 @@ from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError
 from stepwell.client.merging import Merger
 from stepwell.client.pod_logs import Pod, PodLogs
 from stepwell.client.reading import Reading, require_step
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.log_tail import PROGRAM
 from stepwell.engine.state.step import CACHED, REPLAYED
 from stepwell.runtime.executors.containers import job_name
@@ -133,10 +133,10 @@ class _Reader:
             yield _notice(self._step or "", text)
 
     def _is_wanted(self, name: str) -> bool:
-        return self._step in (None, name or PROGRAM_STEP, split_item(name)[0])
+        return self._step in (None, name or PROGRAM_STEP, parse_step(name).base)
 
     def _order(self, name: str) -> tuple[int, str, int]:
-        declared, index = split_item(name)
+        declared, index = parse_step(name)
         step = self.record.state.step(declared)
         return step.started_at or self.record.state.step(name).started_at or 0, declared, index or 0
 

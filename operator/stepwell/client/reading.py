@@ -16,7 +16,7 @@ from stepwell.client.errors import ClientError, NotFoundError, UnavailableError,
 from stepwell.client.facts import GapError, each_fact
 from stepwell.client.records import Records
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import AnyFact
 from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.runtime.storage.child_runs import is_finished
@@ -243,7 +243,7 @@ class Reading:
 
 
 def require_step(record: RunRecord, name: str) -> None:
-    declared, index = split_item(name)
+    declared, index = parse_step(name)
     is_item = index is not None and declared in record.state.fans and index < record.state.fans[declared].total
     if name not in record.state.steps and not is_item and not (record.plan and name in record.plan.steps):
         known = list(islice(runs.step_names(record), 1000))

@@ -40,7 +40,7 @@ from stepwell.client.reading import Reading
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.cron import Schedule, parse_zone
 from stepwell.engine.plan.plan import REJECTED as REFUSED
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import approvals
 from stepwell.kube.client import path_of
 from stepwell.runtime.services import system_clock
@@ -199,7 +199,7 @@ class Steering(Reading):
             raise ClientError(f"{len(gates):,} gates are open; name one of: {', '.join(list(gates)[:10])}")
         if (step := step or next(iter(gates))) not in gates:
             raise RejectedError("GateNotOpen", f"step {step!r} waits for no approval; {suggest(step, gates)}")
-        user, (name, index) = await self.cluster.whoami(), split_item(step)
+        user, (name, index) = await self.cluster.whoami(), parse_step(step)
         groups = [group for group in user.get("groups", []) if group in gates[step]["approvers"]["groups"]]
         spec = {"name": name, "index": index, "event": event, "payload": comment}
         who = {"actor": user.get("username", UNKNOWN), "groups": groups or None}

@@ -8,7 +8,8 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
 from stepwell.engine.expressions.expression import Scope
-from stepwell.engine.plan.plan import Plan, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import attempts, cleanup, flow, for_each, signals, steering
 from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
@@ -194,7 +195,7 @@ def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) 
             turn.record(facts.CallMade(step=name, call=done.call, input=done.input or {}))
             turn.record(facts.StepReused(step=name))
             turn.record(facts.CompensationPlanned(step=name, undo=done.undo))
-        elif step.succeeded and split_item(name)[0] in turn.plan.graph.after and turn.state.inherited(name):
+        elif step.succeeded and parse_step(name).declared in turn.plan.graph.after and turn.state.inherited(name):
             turn.record(facts.StepReused(step=name))
     assert source.halt is not None
     turn.record(source.halt)

@@ -8,7 +8,8 @@ from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object, as_message, present, to_json, without_whole_decimals
-from stepwell.engine.plan.plan import Plan, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.steering import describe
 from stepwell.engine.state.run import ITEMS_LISTED, RunState
 from stepwell.engine.state.step import StepState
@@ -81,7 +82,7 @@ def headline(state: RunState) -> tuple[str | None, str | None]:
     name = max(working or state.open, key=lambda name: state.steps[name].reason is not None)
     others = f" (and {len(working) - 1} more)" if len(working) > 1 else ""
     line = f"{name}{others} {_activity(state.steps[name])}"
-    if fan := state.fans.get(split_item(name)[0]):
+    if fan := state.fans.get(parse_step(name).base):
         line = f"{fan.succeeded + fan.failed}/{fan.total} items done; {line}"
     return None, " ".join(line.split())
 
@@ -130,8 +131,12 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
     def failed(names: list[str]) -> list[str]:
         return [name for name in names if state.steps[name].phase is StepPhase.FAILED]
 
-    nodes = [name for name in reversed(state.steps) if "/" in name] if state.node_count else []
-    names = plan.steps if plan else (name for name in state.steps if "[" not in name and "/" not in name)
+    def is_declared(name: str) -> bool:
+        return not (parse_step(name).is_item or state.steps[name].node)
+
+    nodes = [name for name in reversed(state.steps) if state.steps[name].node] if state.node_count else []
+    open_nodes = [name for name in state.open if state.steps[name].node] if nodes else []
+    names = plan.steps if plan else filter(is_declared, state.steps)
     newest_first = sorted((name for name in names if name in state.steps), key=lambda name: -state.steps[name].seq)
     if max(state.started.step_count, len(newest_first)) <= ALL_LISTED_UP_TO:
         others = [*newest_first, *((*plan.graph.after, *plan.finalizers) if plan and not state.end else ())]
@@ -140,11 +145,11 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
         others = list(islice(ran, LATEST_LISTED))
     return [
         *failed(newest_first),
-        *(name for name in state.open if "[" not in name and "/" not in name),
+        *filter(is_declared, state.open),
         *failed([*state.failed_items]),
-        *islice((name for name in state.open if "[" in name), ITEMS_LISTED),
+        *islice((name for name in state.open if parse_step(name).is_item), ITEMS_LISTED),
         *others,
-        *[*failed(nodes), *(name for name in state.open if "/" in name), *nodes][:ALL_LISTED_UP_TO],
+        *[*failed(nodes), *open_nodes, *nodes][:ALL_LISTED_UP_TO],
     ]
 
 

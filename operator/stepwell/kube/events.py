@@ -9,7 +9,7 @@ from stepwell.api.names import RUN, Ref, generated_name
 from stepwell.api.run import Lateness, RunPhase
 from stepwell.api.values import as_message
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.kube.kinds import EVENT
@@ -35,7 +35,7 @@ class EventPoster:
                 step = getattr(fact, "step", "")
                 message = f"step {step!r} {narrate(fact)}" if step else f"{narrate(fact)}"
                 # A step's items share its Events, or ten thousand failures would leave as many objects.
-                self._add(run, split_item(step)[0], reason, message)
+                self._add(run, parse_step(step).declared, reason, message)
 
     def troubled(self, run: Ref, error: Exception) -> None:
         self._add(run, "", "Stalled", f"the run cannot go on, and will be tried again: {error}")

@@ -1,6 +1,5 @@
 """Makes the specs of runs and signals, and checks them as the API server would."""
 
-import re
 from collections.abc import Collection, Iterable
 from itertools import chain, count, islice
 from typing import TypeVar
@@ -11,7 +10,8 @@ from stepwell.actions.builtin import ACTIONS
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Object, check_storable
 from stepwell.engine.definition.problems import field_problems, suggest, summarise
-from stepwell.engine.plan.plan import Plan, item_of, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.approvals import APPROVED
 from stepwell.local.errors import SetupError
 
@@ -39,11 +39,6 @@ def has_programs(plans: Iterable[Plan]) -> bool:
     return any(plan.spec.program for plan in plans)
 
 
-def stem(step: str) -> str:
-    """The name without an item's index, or a call's number."""
-    return re.sub(r"\.[0-9]+$", "", split_item(step)[0])
-
-
 def gates(plan: Plan) -> list[str]:
     return [name for name, step in plan.steps.items() if step.spec.approval]
 
@@ -54,15 +49,11 @@ def check_gate(known: Collection[str], step: str, subject: str) -> None:
         raise SetupError(f"{subject}: {step!r} is not an approval step; {remedy}")
 
 
-def item_name(step: str, index: int | None) -> str:
-    return step if index is None else item_of(step, index)
-
-
 def deciding_votes(
     plan: Plan, run: str, step: str, event: str, comment: str | None = None, voted: Collection[str] = ()
 ) -> list[SignalSpec]:
     """Enough votes to decide a gate: from its named users, and then from made-up members of its groups."""
-    step, index = split_item(step)
+    step, index = parse_step(step)
     approval = plan.steps[step].spec.approval
     assert approval is not None
     people = chain(dict.fromkeys(approval.approvers.users), (f"approver-{number}" for number in count(1)))

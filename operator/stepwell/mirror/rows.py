@@ -12,7 +12,7 @@ from stepwell.api.actors import Deed, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import AnyFact, StepFact
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
@@ -167,9 +167,7 @@ def _step(name: str, step: StepState) -> Object:
 
 
 def _item(name: str, state: RunState) -> Object:
-    """`compensate:NAME[3]` and `notify:NAME[3]` are about the item of NAME."""
-    declared, index = split_item(name)
-    if index is None:
+    path = parse_step(name)
+    if not path.is_item:
         return {}
-    items = state.step(declared.rpartition(":")[2]).items or ()
-    return {"item_of": declared, "item_index": index, "item": without_whole_decimals(items[index])}
+    return {"item_of": path.base, "item_index": path.item_index, "item": without_whole_decimals(state.item(path))}

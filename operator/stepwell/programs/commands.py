@@ -18,6 +18,7 @@ from stepwell.api.values import BadValueError, Json, Object, check_value, presen
 from stepwell.engine.definition.actions import describe_fields
 from stepwell.engine.definition.problems import Problem, suggest, summarise
 from stepwell.engine.definition.programs import call_site
+from stepwell.engine.plan.step_path import call_name
 from stepwell.engine.state.facts import Call, Failure
 from stepwell.engine.state.reports import Fault, Success
 
@@ -84,7 +85,7 @@ class Command:
 
     @property
     def name(self) -> str:
-        return f"{self.label}.{self.call.number}"
+        return call_name(self.label, self.call.number)
 
 
 def as_json(subject: str, value: object, limit: int) -> Json:

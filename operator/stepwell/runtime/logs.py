@@ -12,7 +12,7 @@ from typing import Any
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import AnyFact, RetryScheduled, StepFailed
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.storage.packing import UnreadableError
@@ -63,7 +63,7 @@ class FactLog:
         troubles: Counter[str] = Counter()
         for fact in new_facts:
             level = logging.WARNING if isinstance(fact, StepFailed | RetryScheduled) else logging.INFO
-            declared, index = split_item(name := getattr(fact, "step", None) or "")
+            declared, index = parse_step(name := getattr(fact, "step", None) or "")
             if index is not None:
                 troubles[declared] += level == logging.WARNING
                 if level != logging.WARNING or troubles[declared] > _WARNED_ITEMS:

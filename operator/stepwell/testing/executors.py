@@ -15,14 +15,14 @@ from stepwell.api.steps import Step
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.catalog import Catalog, Signature
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Outcome, Report, Success, Update
 from stepwell.local.environment import expand
 from stepwell.local.errors import SetupError
 from stepwell.local.external import as_action, can_serve
 from stepwell.local.session import Session
-from stepwell.local.specs import has_custom_actions, has_programs, stem
+from stepwell.local.specs import has_custom_actions, has_programs
 from stepwell.runtime.executors import containers
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.store import Store
@@ -47,7 +47,7 @@ class MissingConnector:
 
 def _fake_names(workflow: str, step: Step, target: str | None = None) -> list[str]:
     """The names that a fake for the step may have, most specific first."""
-    own = (step.name, stem(step.name))
+    own = (step.name, parse_step(step.name).stem)
     callee = target or step.action or (step.external and step.external.queue) or (step.workflow and step.workflow.name)
     return [*(name for each in own for name in (f"{workflow}.{each}", each)), *([callee] if callee else [])]
 
@@ -74,8 +74,8 @@ class FakeRegistry:
             if step.action or step.job or step.workflow or step.external
             for name in _fake_names(workflow, step)
         } | set(catalog if self._may_add_nodes else ())
-        for name in (split_item(name)[0] for name in self._fakes):
-            if name in known or ("/" in name and self._may_add_nodes):
+        for name in (parse_step(name).declared for name in self._fakes):
+            if name in known or (parse_step(name).scope and self._may_add_nodes):
                 continue
             if name in waiting:
                 raise SetupError(f"fakes: step {name!r} only waits; use the run's advance(), signal() or approve()")
@@ -96,11 +96,11 @@ class FakeRegistry:
         return call.target if call else None
 
     def fakes_action(self, action: str) -> bool:
-        faked = {split_item(name)[0] for name in self._fakes}
+        faked = {parse_step(name).declared for name in self._fakes}
         if self._has_programs and not faked <= self.registry.catalog.keys():
             # A fake that is not named after an action may be named after a call, which can be to any action.
             return True
-        return any("/" in name or name == action for name in faked) or any(
+        return any(parse_step(name).scope or name == action for name in faked) or any(
             step.spec.action == action and not faked.isdisjoint(_fake_names(workflow, step.spec))
             for workflow, plan in self._plans.items()
             for step in plan.steps.values()

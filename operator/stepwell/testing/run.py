@@ -13,14 +13,15 @@ from stepwell.api.signal import PENDING, SignalSpec
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan.plan import REJECTED, split_item
+from stepwell.engine.plan.plan import REJECTED
+from stepwell.engine.plan.step_path import StepPath, item_of, parse_step
 from stepwell.engine.rules.approvals import APPROVED
 from stepwell.engine.state.facts import SignalRejected
 from stepwell.engine.state.run import RunState
 from stepwell.engine.status import headline
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions, item_name, stem
+from stepwell.local.specs import check_gate, checked, deciding_votes, gates, has_custom_actions
 from stepwell.programs.queries import Publication, prepare
 from stepwell.testing.errors import StuckError, UpdateError
 from stepwell.testing.executors import FakeRegistry
@@ -69,7 +70,9 @@ class Run:
         goal = f"step {step!r} to be {phase}" if phase else f"step {step!r} to start"
 
         def has_come() -> bool:
-            calls = [name for name in self._state.steps if stem(name) == step] if self._plan.spec.program else []
+            calls = (
+                [name for name in self._state.steps if parse_step(name).stem == step] if self._plan.spec.program else []
+            )
             return any(self._state.step(name).shown_phase in wanted for name in calls or [step])
 
         return self._wait(has_come, goal, within)
@@ -117,7 +120,7 @@ class Run:
         index: int | None = None,
     ) -> Delivery:
         """As the one person `by` or, with none given, as enough approvers for the quorum."""
-        return self._vote(APPROVED, item_name(step, index), comment, by, groups, at)
+        return self._vote(APPROVED, str(StepPath(step, index)), comment, by, groups, at)
 
     def reject(
         self,
@@ -129,7 +132,7 @@ class Run:
         at: When = None,
         index: int | None = None,
     ) -> Delivery:
-        return self._vote(REJECTED, item_name(step, index), comment, by, groups, at)
+        return self._vote(REJECTED, str(StepPath(step, index)), comment, by, groups, at)
 
     def suspend(self, note: str | None = None, *, by: str = TESTER, at: When = None) -> "Run":
         return self._update_spec({"suspend": True}, note, by, at)
@@ -191,11 +194,11 @@ class Run:
         """Those of a `forEach` step, in order. There are none until it starts."""
         if step not in self._plan.steps:
             raise SetupError(f"items: there is no step {step!r}; {suggest(step, self._plan.steps)}")
-        declared = step.removeprefix("compensate:").removeprefix("notify:")
+        declared = parse_step(step).subject.base
         if self._plan.steps[declared].for_each is None:
             raise SetupError(f"items: step {step!r} has no forEach; read steps[{step!r}] instead")
         fan = self._state.fans.get(declared)
-        return [StepResult.of(self._state.step(item_name(step, index))) for index in range(fan.total if fan else 0)]
+        return [StepResult.of(self._state.step(item_of(step, index))) for index in range(fan.total if fan else 0)]
 
     @property
     def children(self) -> list["Run"]:
@@ -212,9 +215,11 @@ class Run:
         For a program: those of that name, with or without the number, or to that action, Job, queue or Workflow.
         """
         if self._plan.spec.program:
-            return [call for call in self.calls if name in (call.step, stem(call.step), call.target, call.action)]
+            return [
+                call for call in self.calls if name in (call.step, parse_step(call.step).stem, call.target, call.action)
+            ]
         if self._may_have(name):
-            return [call for call in self.calls if name in (call.step, split_item(call.step)[0])]
+            return [call for call in self.calls if name in (call.step, parse_step(call.step).base)]
         known = {*self._plan.steps, *(step.spec.action for step in self._plan.steps.values() if step.spec.action)}
         known |= {call.action for call in self.calls if call.action}
         if name not in known:
@@ -242,7 +247,8 @@ class Run:
     def _may_have(self, step: str) -> bool:
         if self._plan.spec.program:
             return True
-        return split_item(step)[0] in self._plan.steps or ("/" in step and has_custom_actions([self._plan]))
+        path = parse_step(step)
+        return path.declared in self._plan.steps or (path.scope is not None and has_custom_actions([self._plan]))
 
     def _do(self, work: Work, at: When) -> "Run":
         time = None
@@ -263,7 +269,7 @@ class Run:
     def _vote(
         self, event: str, step: str, comment: str | None, by: str | None, groups: Sequence[str], at: When
     ) -> Delivery:
-        declared, index = split_item(step)
+        declared, index = parse_step(step)
         check_gate(gates(self._plan), declared, "approve" if event == APPROVED else "reject")
         if by is None and not groups:
             votes = partial(deciding_votes, self._plan, self.name, step, event, comment)
@@ -311,7 +317,7 @@ class Run:
 
     def _describe_step(self, name: str) -> str:
         step = self._state.step(name)
-        declared, index = split_item(name)
+        declared, index = parse_step(name)
         item = "" if index is None else f", index={index}"
         if step.child in self._session.unfinished:
             return f"waits for one of `children`, and {Run(self._session, self._fakes, step.child)._describe()}"

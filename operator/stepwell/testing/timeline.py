@@ -7,8 +7,8 @@ from typing import Any, NoReturn, TypeAlias
 
 from stepwell.actions.base import InvalidActionError, Span, to_milliseconds
 from stepwell.api.durations import parse_time
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.local.errors import SetupError
-from stepwell.local.specs import stem
 from stepwell.runtime.logs import log_fields
 from stepwell.testing.errors import NotFakedError, StuckError
 from stepwell.testing.loop import VirtualLoop
@@ -49,7 +49,7 @@ class Timeline:
 
     def refuse(self, operation: str, remedy: str = "") -> NoReturn:
         step = log_fields.get().get("step")
-        declared = step and stem(str(step))
+        declared = step and parse_step(str(step)).stem
         self.fail(NotFakedError(f"step {step!r} would {operation}; pass fakes={{{declared!r}: ...}}{remedy}"))
 
     def do(self, work: Work, at: int | None = None) -> None:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from stepwell.api.values import Json, Object
 from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.ui.form import FieldError, as_text, beside_fields, fields_of, read_input, read_json
 from stepwell.ui.guard import refusal
@@ -83,11 +84,11 @@ class Routes:
             "identity": _identity,
             "workflows": _workflows,
             "workflow": _workflow,
-            "workflow-graph": lambda client, asked: client.workflow_graph(asked.workflow),
+            "workflow-graph": _workflow_graph,
             "runs": self._runs,
             "run": self._run,
             "payloads": _payloads,
-            "graph": lambda client, asked: client.graph(asked.run),
+            "graph": _graph,
             "explain": lambda client, asked: client.explain(asked.run, flags=self._flags),
             "steps": _steps,
             "step": _step,
@@ -181,11 +182,33 @@ async def _payloads(client: Client, asked: Asked) -> Object:
 
 async def _steps(client: Client, asked: Asked) -> Object:
     of, phase = asked.step or None, asked.phase or None
-    return await client.steps(asked.run, of=of, phase=phase, offset=asked.offset, limit=_PAGE)
+    page = await client.steps(asked.run, of=of, phase=phase, offset=asked.offset, limit=_PAGE)
+    return page | {"items": [_with_item_parts(step) for step in page["items"]]}
 
 
 async def _step(client: Client, asked: Asked) -> Object:
-    return _payloads_as_text(await client.step(asked.run, asked.step))
+    return _payloads_as_text(_with_item_parts(await client.step(asked.run, asked.step)))
+
+
+def _with_item_parts(step: Object) -> Object:
+    path = parse_step(step["name"])
+    return step | {"itemOf": path.base, "index": path.item_index} if path.is_item else step
+
+
+def _with_labels(graph: Object) -> Object:
+    """The page shows a node's role on a line of its own, so the label leaves it out."""
+    nodes = [
+        node | {"label": str(parse_step(node["name"]).subject)} if "role" in node else node for node in graph["nodes"]
+    ]
+    return graph | {"nodes": nodes}
+
+
+async def _graph(client: Client, asked: Asked) -> Object:
+    return _with_labels(await client.graph(asked.run))
+
+
+async def _workflow_graph(client: Client, asked: Asked) -> Object:
+    return _with_labels(await client.workflow_graph(asked.workflow))
 
 
 def _payloads_as_text(view: Object) -> Object:

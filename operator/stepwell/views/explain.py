@@ -8,7 +8,7 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, present
-from stepwell.engine.plan.plan import compensation_of
+from stepwell.engine.plan.step_path import Companion, parse_step
 from stepwell.engine.rules.effects import next_wake
 from stepwell.engine.rules.steering import describe
 from stepwell.engine.state.run import RunState
@@ -129,10 +129,9 @@ def _stopping(state: RunState) -> Iterator[Finding]:
         rest = "" if is_over else "; nothing new starts, and it cleans up once its open steps end"
         yield Finding("Stopping", f"it is to end as {halt.outcome} ({halt.reason}): {quoted(halt.message)}{rest}")
     if state.undoing:
-        prefix = compensation_of("")
-        undone = [name for name in state.steps if name.startswith(prefix)]
+        undone = [name for name in state.steps if parse_step(name).companion is Companion.COMPENSATION]
         by_phase = {
-            label: [name.removeprefix(prefix) for name in undone if state.step(name).phase is phase]
+            label: [str(parse_step(name).subject) for name in undone if state.step(name).phase is phase]
             for label, phase in (("undone", StepPhase.SUCCEEDED), ("not undone", StepPhase.FAILED))
         }
         parts = [f"{label}: {listed(names)}" for label, names in by_phase.items() if names]

@@ -5,7 +5,8 @@ from functools import partial
 
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import StepKind
-from stepwell.engine.plan.plan import Plan, compensation_of, node_of, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import Companion, is_companion, parse_step
 from stepwell.engine.rules.flow import is_behind, predecessors
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED
@@ -19,8 +20,12 @@ def failures(record: RunRecord) -> Iterator[Finding]:
     state = record.state
     cause = state.halt and state.halt.step
     failed = [name for name in reversed(state.steps) if state.steps[name].phase is StepPhase.FAILED]
-    failed.sort(key=lambda name: (name != cause, not name.startswith(compensation_of("")), split_item(name)[1] or 0))
-    return first_few(failed, partial(_failure, record))
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        path = parse_step(name)
+        return name != cause, path.companion is not Companion.COMPENSATION, path.item_index or 0
+
+    return first_few(sorted(failed, key=rank), partial(_failure, record))
 
 
 def _failure(record: RunRecord, name: str) -> Finding:
@@ -29,7 +34,7 @@ def _failure(record: RunRecord, name: str) -> Finding:
     text = f"failed{tries} ({step.reason}): {quoted(step.message)}"
     if plan and 0 < step.attempts - step.uncounted < plan.spec.retry.max_attempts:
         rule = "`retry.when` did not hold" if plan.retry_when else "this failure is not retryable"
-        was_stopping = record.state.halt and record.state.halt.seq < step.seq and ":" not in name
+        was_stopping = record.state.halt and record.state.halt.seq < step.seq and not is_companion(name)
         text += f"; it had attempts left, but {'the run was already stopping' if was_stopping else rule}"
     if step.tolerated:
         text += "; the run carried on, as `continueOnError` says"
@@ -50,7 +55,7 @@ def joins(plan: Plan, state: RunState) -> Iterator[Finding]:
     near = {name: names for name, names in before.items() if not names or any(each in state.steps for each in names)}
     for name, step in state.steps.items() if state.unfinished_nodes else ():
         if step.node and step.phase is StepPhase.PENDING:
-            near[name] = [node_of(name.partition("/")[0], each) for each in step.node.spec.get("after", ())]
+            near[name] = [parse_step(name).sibling(each) for each in step.node.spec.get("after", ())]
     yield from first_few(sorted(near, key=lambda name: len(near[name]) < 2), lambda n: _join(plan, state, n, near[n]))
 
 

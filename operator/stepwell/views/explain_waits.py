@@ -6,7 +6,7 @@ from functools import partial
 
 from stepwell.api.run import Lateness, StepPhase
 from stepwell.api.steps import DEFAULT_PARALLELISM, Approval, StepKind
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.step import StepState
 from stepwell.views.findings import (
     OF_A_KIND,
@@ -29,7 +29,7 @@ def waits(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
     state = record.state
     groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _TELLERS}
     for name in state.open:
-        groups[_code(state.step(name))][split_item(name)[0]].append(name)
+        groups[_code(state.step(name))][parse_step(name).base].append(name)
     for code, group in groups.items():
         alike = {names[0]: len(names) - 1 for names in group.values()}
         yield from first_few(list(alike), partial(_finding, record, around, code, alike))
@@ -82,7 +82,7 @@ def _votes_needed(gate: Approval, voters: list[str]) -> str:
 
 
 def _signal(record: RunRecord, around: Surroundings, name: str) -> _Told:
-    step, plan, run, index = record.state.step(name), record.planned(name), record.ref.name, split_item(name)[1]
+    step, plan, run, index = record.state.step(name), record.planned(name), record.ref.name, parse_step(name).item_index
     signals, updates = step.listens_for, (step.call and step.call.updates) or ()
     events = plan.spec.events if plan else []
     item = () if index is None else ("--index", str(index))

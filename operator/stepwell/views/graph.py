@@ -8,16 +8,8 @@ from itertools import pairwise
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import END
 from stepwell.api.values import Object, present
-from stepwell.engine.plan.plan import (
-    OK,
-    Plan,
-    PlannedRoute,
-    PlannedStep,
-    compensation_of,
-    node_of,
-    notification_of,
-    split_item,
-)
+from stepwell.engine.plan.plan import OK, Plan, PlannedRoute, PlannedStep
+from stepwell.engine.plan.step_path import compensation_of, notification_of, parse_step
 from stepwell.engine.rules.flow import is_behind
 from stepwell.engine.state.run import ITEMS_LISTED, RunState
 from stepwell.engine.state.step import NOT_SELECTED, RECORDED, StepState
@@ -57,8 +49,8 @@ def run_graph(record: RunRecord, *, payloads: bool = False) -> Object:
         return {"nodes": [], "edges": []}
     items: dict[str, list[StepState]] = defaultdict(list)
     for name, step in state.steps.items():
-        if (parts := split_item(name))[1] is not None:
-            items[parts[0]].append(step)
+        if (path := parse_step(name)).is_item:
+            items[path.base].append(step)
     nodes = [node | _progress(record, node["id"], items[node["id"]], payloads) for node in _declared_nodes(plan)]
     added, omitted = _added_names(state)
     nodes += [{"id": name, "dynamic": True, **_summary(record, name, payloads)} for name in added]
@@ -87,7 +79,7 @@ def _declared_nodes(plan: Plan) -> Iterator[Object]:
                 "id": name,
                 "name": name,
                 "kind": step.kind and step.kind.value,
-                "role": name.partition(":")[0] if ":" in name else "finally" if name in plan.finalizers else None,
+                "role": _role(plan, name),
                 "action": spec.action,
                 "workflow": spec.workflow and spec.workflow.name,
                 "when": spec.when,
@@ -98,6 +90,12 @@ def _declared_nodes(plan: Plan) -> Iterator[Object]:
         )
     if _routes_to_end(plan):
         yield {"id": END, "name": END, "kind": END}
+
+
+def _role(plan: Plan, name: str) -> str | None:
+    if companion := parse_step(name).companion:
+        return companion.value
+    return "finally" if name in plan.finalizers else None
 
 
 def _routes_to_end(plan: Plan) -> bool:
@@ -146,11 +144,11 @@ def _added_edges(plan: Plan, state: RunState, names: list[str]) -> Iterator[_Edg
     for name in names:
         node, call = state.step(name).node, state.step(name).call
         if node and (after := node.spec.get("after")):
-            yield from (_Edge("after", node_of(name.partition("/")[0], each), name) for each in dict.fromkeys(after))
+            yield from (_Edge("after", parse_step(name).sibling(each), name) for each in dict.fromkeys(after))
         elif node:
-            yield _Edge("added", split_item(node.producer)[0], name, "adds")
+            yield _Edge("added", parse_step(node.producer).base, name, "adds")
         elif call and not call.number:
-            yield _Edge("compensate", name.removeprefix(compensation_of("")), name, "compensate")
+            yield _Edge("compensate", str(parse_step(name).subject), name, "compensate")
         elif call and call.cause in causes:
             yield _Edge("cause", causes[call.cause], name)
 

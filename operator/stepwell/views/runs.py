@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from stepwell.api.durations import format_time
 from stepwell.api.values import Object, present, without_whole_decimals
-from stepwell.engine.plan.plan import item_of, split_item
+from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.status import step_view
 from stepwell.views.record import RunRecord
 
@@ -38,7 +38,7 @@ def run_detail(record: RunRecord, *, payloads: bool = False) -> Object:
     if payloads and state.start:
         detail["input"] = without_whole_decimals(state.start.input)
     names = step_names(record)
-    shown = dict.fromkeys((*names[-STEPS_AT_ONCE:], *(name for name in state.open if split_item(name)[1] is None)))
+    shown = dict.fromkeys((*names[-STEPS_AT_ONCE:], *(name for name in state.open if not parse_step(name).is_item)))
     steps = [step_summary(record, name, payloads=payloads) for name in names if name in shown]
     return detail | {"steps": steps, "stepCount": len(names), "approvals": list(open_gates(record))}
 
@@ -49,10 +49,10 @@ def step_names(record: RunRecord, of: str | None = None) -> list[str]:
     if of is not None:
         if of in state.fans:
             return [item_of(of, index) for index in range(state.fans[of].total)]
-        return [name for name in state.steps if split_item(name)[0] == of and name != of]
+        return [name for name in state.steps if parse_step(name).base == of and name != of]
     declared, closing = (list(plan.graph.after), plan.finalizers) if plan else ([], ())
     known = {*declared, *closing}
-    others = [name for name in state.steps if name not in known and split_item(name)[1] is None]
+    others = [name for name in state.steps if name not in known and not parse_step(name).is_item]
     return [*declared, *sorted(others, key=lambda name: _began(record, name)), *closing]
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.reports import Cached, Cleared, Deferral, Fault, Success
 from tests.support.engine import Run, step
 from tests.support.for_each import finish
@@ -44,7 +44,7 @@ def test_a_step_with_items_ends_as_its_worst_item_would_alone(workflow, data):
             continue
         reports = []
         for name in data.draw(st.lists(st.sampled_from(sorted(run.running)), min_size=1, max_size=3)):
-            declared, index = split_item(name)
+            declared, index = parse_step(name)
             fails = run.running[name].number <= lists[declared][index]
             reports.append(run.report(name, Fault("Broken", "", True) if fails else Success(index)))
         run.decide(*reports)
@@ -68,7 +68,7 @@ def play(run, data):
         news = [Success(1)] * 4 + [Fault("Broken", "", True), Fault("Broken", ""), Deferral(1000)]
         run.tell(name, data.draw(st.sampled_from(news if run.running[name].number else [Cleared(), Cached(1)])))
     elif move == "signal" and waiting:
-        name, index = split_item(data.draw(st.sampled_from(waiting)))
+        name, index = parse_step(data.draw(st.sampled_from(waiting)))
         run.approve(name, index=index) if run.plan.steps[name].spec.approval else run.send(name, 1, index=index)
     elif move == "suspend":
         run.edit(suspend=not run.state.is_suspended)
@@ -106,7 +106,7 @@ def test_whatever_happens_each_item_that_succeeded_is_undone_once_and_in_order(s
     assert run.state.open == ()
     undoable = {each["name"] for each in steps if "compensate" in each}
     done = [fact.step for fact in run.facts if fact.type == "StepSucceeded" and not fact.cached]
-    done = [name for name in done if split_item(name)[0] in undoable and name not in run.state.fans]
+    done = [name for name in done if parse_step(name).base in undoable and name not in run.state.fans]
     begun = [fact.step for fact in run.facts if fact.type == "AttemptStarted" and fact.attempt == 1]
     assert len(begun) == len(set(begun))
     undone = [name.removeprefix("compensate:") for name in begun if name.startswith("compensate:")]

@@ -2,10 +2,9 @@
 
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import Step
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.rules.lookup import planned
 from stepwell.local.session import Session
-from stepwell.local.specs import item_name
 
 
 def spec_of(session: Session, run: str, name: str) -> Step:
@@ -36,11 +35,11 @@ def _is_working(session: Session, run: str, name: str) -> bool:
 
 
 def flag_for(session: Session, run: str, name: str) -> str:
-    step, spec, (declared, index) = session.states[run].step(name), spec_of(session, run, name), split_item(name)
+    step, spec, (declared, index) = session.states[run].step(name), spec_of(session, run, name), parse_step(name)
     if (call := step.call) and call.signals is not None:
         choices = (("--signal", call.signals), ("--update", call.updates))
         return " or ".join(f"{flag} {'|'.join(names)}[=PAYLOAD]" for flag, names in choices if names)
     if spec.approval:
         return f"--approve {declared} or --reject {declared}"
     event = f":{'|'.join(spec.events)}" if spec.events else ""
-    return f"--signal {item_name(step.awaits or declared, index)}{event}[=PAYLOAD]"
+    return f"--signal {StepPath(step.awaits or declared, index)}{event}[=PAYLOAD]"

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 from stepwell.api.signal import SignalSpec
 from stepwell.cli.local_run.script import make_signal
-from stepwell.engine.plan.plan import OK, REJECTED, Plan, split_item
+from stepwell.engine.plan.plan import OK, REJECTED, Plan
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.approvals import APPROVED
 from stepwell.engine.state.facts import Call
 from stepwell.engine.state.step import StepState
@@ -26,7 +27,7 @@ async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[
     """The signals that answer a waiting step. Raises EOFError if the terminal has no more to give."""
     if state.call and state.call.signals is not None:
         return [await _ask_for_message(run, state.call, say)]
-    declared, index = split_item(step)
+    declared, index = parse_step(step)
     # A dynamic node or a call is not in the plan, and has neither a gate nor events.
     spec = plan.steps[declared].spec if declared in plan.steps else None
     while spec and spec.approval:

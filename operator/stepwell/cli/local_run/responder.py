@@ -12,12 +12,12 @@ from stepwell.cli.local_run.deadlock import flag_for, may_move_alone, spec_of
 from stepwell.cli.local_run.prompts import ask, has_terminal
 from stepwell.cli.local_run.script import Script
 from stepwell.cli.output.progress import ProgressDisplay, as_text
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.state.facts import SignalFact
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 from stepwell.local.session import Session
-from stepwell.local.specs import deciding_votes, item_name, stem
+from stepwell.local.specs import deciding_votes
 
 _USER = "stepwell run"
 
@@ -167,7 +167,7 @@ class Attendant:
         await self._take_answer()
         await self._send_in_order()
         await self._send_out_of_turn(self._waits())
-        expected = {(each.run, item_name(each.name, each.index)) for each in self._in_transit.values()}
+        expected = {(each.run, str(StepPath(each.name, each.index))) for each in self._in_transit.values()}
         for wait in self._waits():
             await self._follow_script(wait, has_votes_in_transit=(wait.run, wait.step) in expected)
         states = self._states()
@@ -219,7 +219,7 @@ class Attendant:
         return (
             signal.workflow == self._session.workflow_of(wait.run)
             and _takes(self._step(wait), signal)
-            and signal.index in (None, split_item(wait.step)[1])
+            and signal.index in (None, parse_step(wait.step).item_index)
             and (signal.key or "") == self._session.key_of(wait.run)
         )
 
@@ -246,7 +246,7 @@ class Attendant:
         session = self._session
         for wait in waits:
             flag = flag_for(session, wait.run, wait.step)
-            kind = session.workflow_of(wait.run), flag if self._step(wait).call else stem(wait.step)
+            kind = session.workflow_of(wait.run), flag if self._step(wait).call else parse_step(wait.step).stem
             if kind not in self._explained:
                 self._explained.add(kind)
                 self._display.tell(self._label(wait), f"nobody is here to answer; pass {flag}")

@@ -1,6 +1,5 @@
 """Turns `--signal`, `--update`, `--approve`, `--reject` and the files' WorkflowSignals into what a run will be sent."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -8,10 +7,11 @@ from stepwell.api.signal import SignalSpec
 from stepwell.api.values import BadValueError, Json, parse_json
 from stepwell.cli.errors import UsageError
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.plan import REJECTED, Plan, split_item
+from stepwell.engine.plan.plan import REJECTED, Plan
+from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.rules.approvals import APPROVED
 from stepwell.local.errors import SetupError
-from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, has_programs, item_name
+from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, has_programs
 from stepwell.manifests import ManifestError, parse_value
 
 
@@ -29,7 +29,7 @@ class Script:
     """By step or item, the event that decides its gate each time that it opens."""
 
     def decision_for(self, step: str) -> str | None:
-        return self.decisions.get(step) or self.decisions.get(split_item(step)[0])
+        return self.decisions.get(step) or self.decisions.get(parse_step(step).base)
 
 
 def read_script(
@@ -48,7 +48,8 @@ def read_script(
     script, plans = Script(keyed=[each for each in filed if not each.run]), [plan, *children]
     for signal in (each.model_copy(update={"run": run}) for each in filed if each.run):
         held = signal.name in gates(plan)
-        (script.votes.setdefault(item_name(signal.name, signal.index), []) if held else script.signals).append(signal)
+        gate = str(StepPath(signal.name, signal.index))
+        (script.votes.setdefault(gate, []) if held else script.signals).append(signal)
     for is_update, text in _in_order(flags, updates, order):
         signal = _update(plans, run, text) if is_update else _from_flag(plans, run, text, index)
         if is_for_children := _may_take(children, signal):
@@ -59,8 +60,8 @@ def read_script(
         for text in steps:
             step, item = _address(plans, flag, text, index)
             check_gate([gate for each in plans for gate in gates(each)], step, flag)
-            if script.decisions.setdefault(item_name(step, item), event) != event:
-                raise UsageError(f"step {item_name(step, item)!r} has both --approve and --reject; keep one")
+            if script.decisions.setdefault(str(StepPath(step, item)), event) != event:
+                raise UsageError(f"step {str(StepPath(step, item))!r} has both --approve and --reject; keep one")
     if index is not None and not (flags or approve or reject):
         raise UsageError("--index names the item that --signal, --approve or --reject is for; pass one of those too")
     return script
@@ -106,8 +107,8 @@ def _awaited(plans: Sequence[Plan]) -> set[str]:
 
 def _address(plans: Sequence[Plan], flag: str, text: str, index: int | None) -> tuple[str, int | None]:
     """The name and the index in `NAME[3]`, or else `NAME` and that of --index."""
-    if text not in _awaited(plans) and (item := re.fullmatch(r"(.+)\[([0-9]{1,9})\]", text)):
-        text, index = item[1], int(item[2])
+    if text not in _awaited(plans) and (path := parse_step(text)).is_item:
+        text, index = path
     takers = [step.spec for plan in plans for step in plan.steps.values() if step.awaits == text]
     if index is not None and takers and all(step.for_each is None for step in takers):
         raise UsageError(f"{flag} {text}: step {takers[0].name!r} has no forEach, and so no items; leave the index out")

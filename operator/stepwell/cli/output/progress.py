@@ -13,7 +13,7 @@ from stepwell.api.run import RunPhase
 from stepwell.api.values import Json, Object, without_whole_decimals
 from stepwell.cli.output.terminal import printable
 from stepwell.engine.narration import narrate
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.logs import fields_of
@@ -67,8 +67,8 @@ class ProgressDisplay(logging.Handler):
                 note = f": {fact.note}" if isinstance(fact, facts.RunStarted) and fact.note else ""
                 if self._admits(run.name, step, in_trouble=style in ("red", "bold red", "yellow")):
                     self._show(self.label(run.name, step), text + note, style)
-            if (item := split_item(step))[1] is not None and isinstance(fact, facts.StepSucceeded | facts.StepFailed):
-                self._count(run.name, item[0], state)
+            if (path := parse_step(step)).is_item and isinstance(fact, facts.StepSucceeded | facts.StepFailed):
+                self._count(run.name, path.base, state)
 
     def troubled(self, run: Ref, error: Exception) -> None:
         self._show(self.label(run.name, ""), f"the run cannot go on: {error!r}", "red")
@@ -89,7 +89,7 @@ class ProgressDisplay(logging.Handler):
         return " > ".join(filter(None, (parent and self.label(parent["run"], parent["step"]), step)))
 
     def _admits(self, run: str, step: str, *, in_trouble: bool) -> bool:
-        spec, (declared, index) = self._spec_of(run), split_item(step)
+        spec, (declared, index) = self._spec_of(run), parse_step(step)
         if index is None and not spec.get("parent"):
             return True
         kind = spec["workflow"], declared

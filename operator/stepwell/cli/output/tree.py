@@ -10,7 +10,7 @@ from stepwell.api.values import Object
 from stepwell.cli.output.progress import as_text
 from stepwell.cli.output.tables import elapsed, padded, widths_of
 from stepwell.cli.output.terminal import one_line
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.run import ITEMS_LISTED
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import run_detail, step_summary
@@ -42,14 +42,14 @@ def with_items(record: RunRecord, *, payloads: bool = False) -> Object:
     """The run's detail, with those items of its steps that are at work or have failed, up to a few of each step."""
     detail, listed = run_detail(record, payloads=payloads), defaultdict[str, list[str]](list)
     for name in dict.fromkeys((*record.state.failed_items, *record.state.open)):
-        if (item := split_item(name))[1] is not None and len(listed[item[0]]) < ITEMS_LISTED:
-            listed[item[0]].append(name)
+        if (path := parse_step(name)).is_item and len(listed[path.base]) < ITEMS_LISTED:
+            listed[path.base].append(name)
     items = [step_summary(record, name) for names in listed.values() for name in names]
     return detail | {"steps": [*detail["steps"], *items], "output": (record.resource.get("status") or {}).get("output")}
 
 
 def items_named(record: RunRecord, names: Iterable[str]) -> list[Object]:
-    return [step_summary(record, name) for name in names if split_item(name)[1] is not None]
+    return [step_summary(record, name) for name in names if parse_step(name).is_item]
 
 
 def run_lines(run: Object, *, height: int | None = None, payloads: bool = False) -> list[Text]:
@@ -75,7 +75,7 @@ def run_lines(run: Object, *, height: int | None = None, payloads: bool = False)
         }
     )
     steps = list(_branches(run["steps"]))
-    omitted = run["stepCount"] - sum(split_item(step["name"])[1] is None for step in run["steps"])
+    omitted = run["stepCount"] - sum(not parse_step(step["name"]).is_item for step in run["steps"])
     if height is not None and len(steps) > (room := max(height - len(lines) - 4, 1)):
         kept = sorted(sorted(range(len(steps)), key=lambda at: _urgency(at, steps[at][1]))[:room])
         steps, omitted = [steps[at] for at in kept], omitted + len(steps) - room
@@ -119,12 +119,12 @@ def _branches(steps: Sequence[Object]) -> Iterator[tuple[str, Object]]:
     """Items hang from their step, nodes from the step that added them, and a child's steps from its parent."""
     names, below = {step["name"] for step in steps}, defaultdict[str | None, list[Object]](list)
     for step in steps:
-        declared, index = split_item(step["name"])
+        declared, index = parse_step(step["name"])
         parent = step.get("addedBy") if index is None else declared
         below[parent if parent in names else None].append(step)
 
     for siblings in below.values():
-        siblings.sort(key=lambda step: split_item(step["name"])[1] or 0)
+        siblings.sort(key=lambda step: parse_step(step["name"]).item_index or 0)
 
     def twigs(parent: str | None, stem: str) -> list[tuple[str, bool, Object]]:
         return [(stem, step is below[parent][-1], step) for step in reversed(below[parent])]

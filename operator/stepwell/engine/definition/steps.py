@@ -24,11 +24,10 @@ from stepwell.engine.plan.plan import (
     PlannedRoute,
     PlannedStep,
     Role,
-    compensation_of,
-    notification_of,
     variable_name,
 )
 from stepwell.engine.plan.schemas import Schema
+from stepwell.engine.plan.step_path import compensation_of, notification_of
 from stepwell.engine.plan.variable_names import ITEM_VARIABLES, OUTCOME_VARIABLES
 
 

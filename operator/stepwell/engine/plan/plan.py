@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import lru_cache
 
 from stepwell.api.steps import Route, Step, StepKind
 from stepwell.api.triggers import Trigger
@@ -27,30 +26,6 @@ class Role(Enum):
     NOTIFICATION = auto()
     CLEANUP = auto()
     """A compensation, or a step of `finally`."""
-
-
-def compensation_of(step: str) -> str:
-    return f"compensate:{step}"
-
-
-def notification_of(step: str) -> str:
-    return f"notify:{step}"
-
-
-def item_of(step: str, index: int) -> str:
-    return f"{step}[{index}]"
-
-
-@lru_cache(maxsize=1024)
-def split_item(name: str) -> tuple[str, int | None]:
-    """The name that the plan knows, and the item's index if it is one."""
-    declared, bracket, index = name.partition("[")
-    is_item = bracket and index[-1:] == "]" and index[:-1].isdecimal()
-    return (declared, int(index[:-1])) if is_item else (name, None)
-
-
-def node_of(key: str, name: str) -> str:
-    return f"{key}/{name}"
 
 
 def is_failure_event(step: Step, event: str) -> bool:

@@ -10,7 +10,8 @@ from stepwell.api.names import digest
 from stepwell.api.steps import StepKind, checked_key
 from stepwell.api.values import BadValueError, Json, Object, as_message, check_value
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.plan.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role, compensation_of, notification_of
+from stepwell.engine.plan.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role
+from stepwell.engine.plan.step_path import notification_of, parse_step
 from stepwell.engine.rules import nodes
 from stepwell.engine.rules.decision import Turn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
@@ -111,7 +112,7 @@ def _input_limit(step: PlannedStep) -> int:
 
 def _settled_key(turn: Turn, step: PlannedStep) -> str | None:
     """The idempotency key that an earlier attempt had, in this run or in the one that it replays."""
-    state, subject = turn.state, step.name.removeprefix(compensation_of(""))
+    state, subject = turn.state, str(parse_step(step.name).subject)
     if step.role is Role.NOTIFICATION:
         # Each opening of a gate is news of its own.
         return digest(turn.context.run.uid, step.name, state.step(step.name).uncounted)[:32]

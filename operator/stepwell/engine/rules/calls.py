@@ -4,7 +4,7 @@ from stepwell.api import limits
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.definition.actions import describe_disabled
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.plan import compensation_of
+from stepwell.engine.plan.step_path import compensation_of
 from stepwell.engine.rules.attempts import fail_step, start_attempt, succeed
 from stepwell.engine.rules.decision import Turn
 from stepwell.engine.state import facts

@@ -10,7 +10,8 @@ from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
-from stepwell.engine.plan.plan import Plan, compensation_of, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import Companion, compensation_of, is_companion, parse_step
 from stepwell.engine.rules import calls, flow
 from stepwell.engine.rules.decision import Decision, Turn
 from stepwell.engine.state import facts
@@ -44,7 +45,7 @@ def conclude(turn: Turn) -> None:
             turn.record(facts.FinallyBegan(outcome=_outcome(turn).phase))
         elif not state.is_cleaning_up:
             turn.record(facts.CompensationBegan())
-        if state.step(subject := name.removeprefix(compensation_of(""))).call:
+        if state.step(subject := str(parse_step(name).subject)).call:
             calls.compensate(turn, subject)
         else:
             flow.start(turn, turn.step(name))
@@ -107,12 +108,12 @@ def _next_cleanup(turn: Turn) -> str | None:
 
 def _due_compensations(turn: Turn) -> Iterator[str]:
     """The latest success first. It passes over thousands of items for each one, so the cheapest checks lead."""
-    steps, prefix = turn.state.steps, compensation_of("")
+    steps = turn.state.steps
     for name in reversed(steps):
-        if ":" in name or (undo := prefix + name) in steps:
+        if is_companion(name) or (undo := compensation_of(name)) in steps:
             continue
         step = steps[name]
-        if not (step.call.undoable if step.call else split_item(undo)[0] in turn.plan.steps):
+        if not (step.call.undoable if step.call else parse_step(undo).declared in turn.plan.steps):
             continue
         # A cached step did nothing in this run, and a `forEach` step is undone item by item.
         has_effect = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
@@ -128,7 +129,7 @@ def _undo_failed(turn: Turn, name: str) -> bool:
 def _outcome(turn: Turn) -> Ending:
     state, halt = turn.state, turn.state.halt
     failed = [name for name, step in state.steps.items() if step.phase is StepPhase.FAILED]
-    if not_undone := [name for name in failed if name.startswith(compensation_of(""))]:
+    if not_undone := [name for name in failed if parse_step(name).companion is Companion.COMPENSATION]:
         others = f" (and {len(not_undone) - 1} more)" if len(not_undone) > 1 else ""
         cause = (
             f"{flow.describe_failure(turn, not_undone[0])}{others}; the rollback began with: {halt and halt.message}"

@@ -9,7 +9,8 @@ from stepwell.api.run import StepPhase
 from stepwell.api.steps import Step, StepKind
 from stepwell.api.values import Object
 from stepwell.api.workflow import Workspace
-from stepwell.engine.plan.plan import Plan, Role, notification_of, split_item
+from stepwell.engine.plan.plan import Plan, Role
+from stepwell.engine.plan.step_path import Companion, parse_step
 from stepwell.engine.rules.lookup import planned
 from stepwell.engine.state.facts import Prelude
 from stepwell.engine.state.run import RunState
@@ -96,7 +97,8 @@ def follows(plan: Plan, later: str, earlier: str) -> bool:
     """Whether a step is meant to begin only after another has ended. A program's calls may depend on any."""
     if plan.spec.program:
         return True
-    target, source = split_item(later.removeprefix(notification_of("")))[0], split_item(earlier)[0]
+    path, source = parse_step(later), parse_step(earlier).declared
+    target = (path.subject if path.companion is Companion.NOTIFICATION else path).declared
     if target == source:
         return plan.steps[source].spec.parallelism is not None
     reached: set[str] = set()

@@ -5,17 +5,8 @@ from collections.abc import Iterable
 from stepwell.api.run import Lateness, RunPhase, StepPhase
 from stepwell.api.values import as_message
 from stepwell.engine.expressions.expression import ExpressionError
-from stepwell.engine.plan.plan import (
-    ERROR,
-    OK,
-    Graph,
-    PlannedRoute,
-    PlannedStep,
-    Role,
-    is_failure_event,
-    notification_of,
-    split_item,
-)
+from stepwell.engine.plan.plan import ERROR, OK, Graph, PlannedRoute, PlannedStep, Role, is_failure_event
+from stepwell.engine.plan.step_path import notification_of, parse_step
 from stepwell.engine.rules import for_each, nodes
 from stepwell.engine.rules.attempts import begin_step, fail_step
 from stepwell.engine.rules.decision import Turn
@@ -34,9 +25,9 @@ def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome
 
 def follow(turn: Turn, step: PlannedStep) -> None:
     """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
-    state = turn.state.step(step.name)
-    _end_stale_notification(turn, step.name.removeprefix(notification_of("")))
-    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH or split_item(step.name)[1] is not None:
+    state, path = turn.state.step(step.name), parse_step(step.name)
+    _end_stale_notification(turn, str(path.subject) if step.role is Role.NOTIFICATION else step.name)
+    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH or path.is_item:
         return
     if state.node:
         _follow_node(turn, step.name, state.node.root)

@@ -6,7 +6,8 @@ from stepwell.api import limits
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import DEFAULT_PARALLELISM
 from stepwell.api.values import Json, as_message, to_json
-from stepwell.engine.plan.plan import ERROR, OK, PlannedStep, item_of, split_item
+from stepwell.engine.plan.plan import ERROR, OK, PlannedStep
+from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.rules.attempts import fail_step
 from stepwell.engine.rules.decision import Turn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
@@ -43,8 +44,8 @@ def _unsafe_replay(turn: Turn, step: PlannedStep, items: tuple[Json, ...]) -> Fa
     if replay is None or replay.allows_irreversible:
         return None
     for name in replay.irreversible:
-        declared, index = split_item(name)
-        is_here = declared == step.name and index is not None and index < len(items)
+        base, index = parse_step(name)
+        is_here = base == step.name and index is not None and index < len(items)
         if is_here and replay.steps[name].subject != subject_of(items[index or 0]):
             return Fault(
                 "UnsafeReplay",
@@ -70,7 +71,7 @@ def launchable(turn: Turn, step: PlannedStep) -> Iterator[str]:
 def doomed(turn: Turn, step: PlannedStep) -> list[str]:
     """As in a failing run, the waits of a failing step end, and its running attempts finish."""
     names = turn.state.open if _is_failing(turn, step) else ()
-    return [name for name in names if split_item(name)[0] == step.name and turn.state.step(name).is_idle]
+    return [name for name in names if parse_step(name).base == step.name and turn.state.step(name).is_idle]
 
 
 def close_if_done(turn: Turn, step: PlannedStep) -> None:
@@ -88,8 +89,8 @@ def close_if_done(turn: Turn, step: PlannedStep) -> None:
 
 def is_given_up(turn: Turn, name: str) -> bool:
     """Whether it is an item of a step that is failing."""
-    declared, index = split_item(name)
-    return index is not None and declared in turn.state.fans and _is_failing(turn, turn.plan.steps[declared])
+    path = parse_step(name)
+    return path.is_item and path.base in turn.state.fans and _is_failing(turn, turn.plan.steps[path.declared])
 
 
 def _is_failing(turn: Turn, step: PlannedStep) -> bool:

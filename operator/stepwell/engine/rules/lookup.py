@@ -8,7 +8,8 @@ from stepwell.api.steps import Step, kinds_of, unchecked_step
 from stepwell.api.values import Object
 from stepwell.engine.definition.programs import compile_job
 from stepwell.engine.expressions.expression import parse_expression
-from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan, PlannedStep, Role, split_item
+from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan, PlannedStep, Role
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import Call
 from stepwell.engine.state.run import RunState
 
@@ -21,9 +22,9 @@ def planned(plan: Plan, state: RunState, name: str) -> PlannedStep:
         return _unlisted(plan, spec, Role.GRAPH, node.input)
     if known.call:
         return _call(plan, name, known.call, known.input or {})
-    declared, index = split_item(name)
-    step = plan.steps[declared]
-    return step if index is None else step.item(name)
+    path = parse_step(name)
+    step = plan.steps[path.declared]
+    return step.item(name) if path.is_item else step
 
 
 def _call(plan: Plan, name: str, call: Call, given: Object) -> PlannedStep:

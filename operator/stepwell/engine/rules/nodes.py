@@ -7,7 +7,8 @@ from stepwell.api.names import digest
 from stepwell.api.nodes import Node
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object, to_json
-from stepwell.engine.plan.plan import PlannedStep, Role, node_of, split_item
+from stepwell.engine.plan.plan import PlannedStep, Role
+from stepwell.engine.plan.step_path import in_scope, parse_step
 from stepwell.engine.rules.decision import Turn
 from stepwell.engine.rules.rendering import state_overflow
 from stepwell.engine.state import facts
@@ -39,11 +40,11 @@ def refusal(turn: Turn, step: PlannedStep, batches: Sequence[Batch], output_size
 def add(turn: Turn, step: PlannedStep, batches: Sequence[Batch]) -> None:
     known = _known(turn) if batches else {}
     own = turn.state.step(step.name).node
-    root = own.root if own else split_item(step.name)[0]
+    root = own.root if own else parse_step(step.name).base
     for batch in (batch for batch in batches if batch.key not in known):
         identity = _digest(batch)
         for node in batch.nodes:
-            name = node_of(batch.key, node.name)
+            name = in_scope(batch.key, node.name)
             added = facts.AddedNode(producer=step.name, root=root, batch=identity, spec=_stored(node))
             turn.record(facts.NodeAdded(step=name, node=added, size=_size(node)))
             if not batch.scheduled:
@@ -51,13 +52,13 @@ def add(turn: Turn, step: PlannedStep, batches: Sequence[Batch]) -> None:
 
 
 def is_ready(turn: Turn, name: str) -> bool:
-    node, key = turn.state.step(name).node, name.partition("/")[0]
+    node, path = turn.state.step(name).node, parse_step(name)
     assert node is not None
-    return all(turn.state.step(node_of(key, each)).phase is StepPhase.SUCCEEDED for each in node.spec.get("after", ()))
+    return all(turn.state.step(path.sibling(each)).phase is StepPhase.SUCCEEDED for each in node.spec.get("after", ()))
 
 
-def _known(turn: Turn) -> dict[str, str]:
-    return {name.partition("/")[0]: step.node.batch for name, step in turn.state.steps.items() if step.node}
+def _known(turn: Turn) -> dict[str | None, str]:
+    return {parse_step(name).scope: step.node.batch for name, step in turn.state.steps.items() if step.node}
 
 
 def _stored(node: Node) -> Object:

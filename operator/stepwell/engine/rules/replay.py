@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from stepwell.api.names import Ref
 from stepwell.api.run import Replay, StepPhase
 from stepwell.api.values import Object
-from stepwell.engine.plan.plan import Plan, compensation_of, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import compensation_of, is_companion, parse_step
 from stepwell.engine.rules.effects import idempotency_key
 from stepwell.engine.state.facts import Inherited, Replayed
 from stepwell.engine.state.run import RunState
@@ -49,7 +50,10 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     marked = {name for name, step in plan.steps.items() if step.spec.irreversible}
     histories = (known, *(_history(later) for later in source.later))
     attempted = [
-        name for each in histories for name, step in each.items() if step.irreversible or split_item(name)[0] in marked
+        name
+        for each in histories
+        for name, step in each.items()
+        if step.irreversible or parse_step(name).declared in marked
     ]
     attempted += [
         name for each in (source, *source.later) if (last := each.state.continued) and (name := last.irreversible)
@@ -69,7 +73,7 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
             for name, step in known.items()
             if wanted.from_ == "Failure" and step.undo != "Succeeded"
         }
-        planned = (name for name in irreversible if plan.spec.program or split_item(name)[0] in plan.steps)
+        planned = (name for name in irreversible if plan.spec.program or parse_step(name).declared in plan.steps)
         repeated = [name for name in planned if not (name in kept and kept[name].succeeded)]
         if repeated and not wanted.allow_irreversible:
             raise UnsafeReplayError(
@@ -91,7 +95,9 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
 
 def _check_rollback(source: Source, known: dict[str, Inherited], plan: Plan) -> None:
     undoable = (
-        name for name in known if source.state.step(name).undo or split_item(compensation_of(name))[0] in plan.steps
+        name
+        for name in known
+        if source.state.step(name).undo or parse_step(compensation_of(name)).declared in plan.steps
     )
     failed = [name for name in undoable if known[name].undo == "Failed"]
     if source.state.halt is None or not failed:
@@ -122,7 +128,7 @@ def _history(source: Source) -> dict[str, Inherited]:
     state = source.state
     known = dict(state.started.replay.steps) if state.started.replay else {}
     for name, step in state.steps.items():
-        is_of_graph = ":" not in name and (state.finalizing is None or step.seq < state.finalizing.seq)
+        is_of_graph = not is_companion(name) and (state.finalizing is None or step.seq < state.finalizing.seq)
         if is_of_graph and step.attempts:
             earlier = known.pop(name, None)
             is_reused = step.started_at is None

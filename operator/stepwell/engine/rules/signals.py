@@ -9,7 +9,8 @@ from stepwell.api.durations import parse_time
 from stepwell.api.signal import SignalSpec
 from stepwell.api.steps import StepKind
 from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine.plan.plan import OK, PlannedStep, Role, item_of, split_item
+from stepwell.engine.plan.plan import OK, PlannedStep, Role
+from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.rules import approvals, attempts, flow, updates
 from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Turn
@@ -182,7 +183,7 @@ def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str
 
 
 def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
-    steps = [step for step in turn.plan.steps.values() if taker is None or split_item(taker)[0] == step.name]
+    steps = [step for step in turn.plan.steps.values() if taker is None or parse_step(taker).declared == step.name]
     steps += [turn.step(name) for name in turn.state.open if turn.state.step(name).call and taker in (None, name)]
     # An action may wait for a signal of any name.
     listeners = [step for step in steps if step.awaits == signal] or [
@@ -195,7 +196,9 @@ def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
 def _taker(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
     """Of the steps that wait for it, the one that began first."""
     waiting = (
-        name for name in state.open if signal in state.step(name).listens_for and index in (None, split_item(name)[1])
+        name
+        for name in state.open
+        if signal in state.step(name).listens_for and index in (None, parse_step(name).item_index)
     )
     return next((name for name in waiting if state.is_in_time(name, sent_at)), None)
 

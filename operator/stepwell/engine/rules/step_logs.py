@@ -7,7 +7,7 @@ least of it, so that they leave room for other steps, and attempts that went wro
 from collections.abc import Sequence
 
 from stepwell.api.limits import KIB
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.decision import Turn
 from stepwell.engine.state import facts
 from stepwell.engine.state.log_tail import NO_LINES
@@ -24,7 +24,7 @@ def keep_lines(turn: Turn, reports: Sequence[Report]) -> None:
     for name, news in logged:
         if name not in state.steps:
             continue
-        budget = STEPS_BYTES if split_item(name)[1] is None else ITEMS_BYTES
+        budget = ITEMS_BYTES if parse_step(name).is_item else STEPS_BYTES
         if name in faulted or state.cancel or state.step(name).error or not state.is_in_time(name, turn.now):
             budget = RUN_BYTES
         before = state.logs.get(name, NO_LINES)

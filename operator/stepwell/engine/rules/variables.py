@@ -8,7 +8,8 @@ from stepwell.api.names import Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Absent
-from stepwell.engine.plan.plan import Plan, compensation_of, split_item
+from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.step_path import Companion, parse_step
 from stepwell.engine.plan.variable_names import FAILURE_FIELDS, FIELDS, STEP_FIELDS
 from stepwell.engine.state.facts import Failure
 from stepwell.engine.state.run import RunState
@@ -44,12 +45,13 @@ def closing_variables(state: RunState) -> Object:
 
 def item_variables(state: RunState, name: str) -> Object:
     """For an item, its notification or its compensation. The last also has the item's `output`."""
-    declared, index = split_item(name)
-    if index is None:
+    path = parse_step(name)
+    if not path.is_item:
         return {}
-    variables = {"item": (state.step(declared.rpartition(":")[2]).items or ())[index], "index": index}
-    undone = name.removeprefix(compensation_of(""))
-    return variables if undone == name else variables | {"output": state.step(undone).output}
+    variables = {"item": state.item(path), "index": path.item_index}
+    if path.companion is Companion.COMPENSATION:
+        variables["output"] = state.step(str(path.subject)).output
+    return variables
 
 
 def outcome_variables(output: Json, failure: Failure | None) -> Object:

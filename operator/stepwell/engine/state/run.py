@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 from stepwell.api.names import digest
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object, to_json
-from stepwell.engine.plan.plan import item_of, split_item
+from stepwell.engine.plan.step_path import StepPath, item_of, parse_step
 from stepwell.engine.state import facts
 from stepwell.engine.state.facts import Fact, Failure, Inherited, Record
 from stepwell.engine.state.log_tail import NO_LINES, PROGRAM, Tail
@@ -191,9 +191,14 @@ class RunState(Record):
         """What tells an item or a node from another of the same name."""
         if node := self.step(name).node:
             return node.batch
-        declared, index = split_item(name)
-        items = self.step(declared).items or ()
+        base, index = parse_step(name)
+        items = self.step(base).items or ()
         return None if index is None or index >= len(items) else subject_of(items[index])
+
+    def item(self, path: StepPath) -> Json:
+        """The element of the `forEach` list that an item, its compensation or its notification is about."""
+        assert path.item_index is not None
+        return (self.step(path.subject.base).items or ())[path.item_index]
 
     def item_outputs(self, name: str) -> list[Json]:
         items = (self.step(item_of(name, index)) for index in range(self.fans[name].total))
@@ -250,16 +255,16 @@ class RunState(Record):
         return {"output": self.item_outputs(name), "output_size": sum(size + 1 for size in sizes) + 1}
 
     def _count_items(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
-        declared, index = split_item(fact.step)
+        base, index = parse_step(fact.step)
         if index is not None and isinstance(fact, facts.StepFailed) and fact.step not in self.failed_items:
             self.failed_items = (*self.failed_items, fact.step)[:ITEMS_LISTED]
         if isinstance(fact, facts.FanOpened):
             self.fans[fact.step] = Fan(total=len(fact.items))
-        elif index is not None and (fan := self.fans.get(declared)) and after.phase is not before.phase:
+        elif index is not None and (fan := self.fans.get(base)) and after.phase is not before.phase:
             counts = {"started": fan.started + (before.phase is StepPhase.PENDING)}
             if tally := _TALLIES.get(after.phase):
                 counts[tally] = getattr(fan, tally) + 1
-            self.fans[declared] = fan.model_copy(update=counts)
+            self.fans[base] = fan.model_copy(update=counts)
 
     def _count_nodes(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
         if after.node is None:

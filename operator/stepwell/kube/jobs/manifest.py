@@ -16,7 +16,7 @@ from stepwell.api.names import (
     generated_name,
 )
 from stepwell.api.values import Object
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 from stepwell.kube.jobs.workspace import claim_name, security_context
 from stepwell.runtime.executors.containers import container_spec, job_name, job_of
@@ -32,7 +32,7 @@ _DEADLINE_SLACK_SECONDS = 10
 
 
 def job_manifest(attempt: Attempt, now: int, workspace_group: int | None = None) -> Object:
-    step, index = split_item(attempt.step.name)
+    step, index = parse_step(attempt.step.name)
     labels = {
         WORKFLOW_LABEL: attempt.workflow,
         RUN_LABEL: attempt.run.name,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 
 LONGEST_STOP_SECONDS = 300
@@ -77,7 +77,7 @@ class Stopping:
     def _indexes_of(self, stop: Stop) -> list[tuple[dict[str, _Ordered], str]]:
         name = stop.attempt.step.name
         as_job = [(self._jobs, name)] if stop.attempt.kind == "job" else []
-        return [*as_job, (self._cut_short, split_item(name)[0])] if stop.was_cut_short else as_job
+        return [*as_job, (self._cut_short, parse_step(name).base)] if stop.was_cut_short else as_job
 
     def _remove(self, task: asyncio.Task[None]) -> None:
         stop = self._stops.pop(task)

@@ -14,7 +14,7 @@ from stepwell.api.values import BadValueError, Object, check_storable, check_val
 from stepwell.engine.definition.nodes import InvalidNodesError, in_order
 from stepwell.engine.definition.problems import field_problems, summarise
 from stepwell.engine.plan.catalog import Catalog
-from stepwell.engine.plan.plan import node_of
+from stepwell.engine.plan.step_path import in_scope
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.rules.nodes import INVALID_NODES
 from stepwell.engine.state.reports import Batch
@@ -60,7 +60,7 @@ class ActionSpawns:
             raise FinalError(
                 f"other nodes were added under the key {key!r}; give these their own", reason=INVALID_NODES
             )
-        return [node_of(key, node.name) for node in batch.nodes]
+        return [in_scope(key, node.name) for node in batch.nodes]
 
     def _checked(self, nodes: Sequence[Node | Object]) -> tuple[Node, ...]:
         catalog = Catalog({name: action.signature for name, action in self._actions.items()})

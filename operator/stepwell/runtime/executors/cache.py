@@ -10,7 +10,8 @@ from stepwell.api.names import BLOB, BLOB_LABEL, GROUP, STEP_LABEL, WORKFLOW, WO
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.steps import Step
 from stepwell.api.values import Object, to_json
-from stepwell.engine.plan.plan import OK, Plan, split_item
+from stepwell.engine.plan.plan import OK, Plan
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.rules.lookup import planned
 from stepwell.engine.state.facts import AnyFact, StepSucceeded
@@ -112,13 +113,13 @@ class Cache:
 
 
 def _name(workflow: str, step: str, key: str) -> str:
-    return generated_name(f"cache-{workflow}", workflow, split_item(step)[0], key)
+    return generated_name(f"cache-{workflow}", workflow, parse_step(step).declared, key)
 
 
 def _blob(metadata: Object, workflow: str, step: Step, success: StepState, max_age: int | None) -> Object:
     assert success.finished_at is not None
     entry = {"at": success.finished_at, "event": success.event, "output": success.output, "schema": step.output_schema}
-    labels = {BLOB_LABEL: "cache", WORKFLOW_LABEL: workflow, STEP_LABEL: split_item(step.name)[0]}
+    labels = {BLOB_LABEL: "cache", WORKFLOW_LABEL: workflow, STEP_LABEL: parse_step(step.name).declared}
     annotations = {_EXPIRES: format_time(success.finished_at + max_age)} if max_age else {}
     return {
         "metadata": metadata | {"labels": labels, "annotations": annotations},

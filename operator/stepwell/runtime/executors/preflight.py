@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from stepwell.api.names import generated_name
-from stepwell.engine.plan.plan import split_item
+from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Cleared, Outcome, Progress, Update
 from stepwell.runtime.concurrency.leases import Holder, Slot
@@ -53,7 +53,7 @@ class PreflightExecutor:
             limit=limit,
             policy="Queue",
             priority=run.resource["spec"].get("priority", 0),
-            age=(since, split_item(attempt.step.name)[1] or 0),
+            age=(since, parse_step(attempt.step.name).item_index or 0),
             on_answer=answered.set,
         )
         self._slots.ask(request)

@@ -25,7 +25,7 @@ function drawNode({ node, x, y }, href, selected, entry) {
   const detail = items
     ? `${count(items.succeeded)}/${count(items.total)} items`
     : (node.role ?? node.action ?? node.kind);
-  const name = node.role ? node.name.replace(`${node.role}:`, "") : node.name;
+  const name = node.label ?? node.name;
   const target = href?.(node);
   const props = {
     key: node.id,

@@ -29,7 +29,7 @@ function items(run, step, query) {
     h(
       "tr",
       { key: item.name },
-      h("td.name", null, h("a", { href: here({ step: item.name }) }, item.name.slice(step.name.length))),
+      h("td.name", null, h("a", { href: here({ step: item.name }) }, `[${item.index}]`)),
       h("td", null, badge(item.phase)),
       h("td", null, duration(item)),
       h("td.message", { title: item.message }, childLink(run, item) || item.message),
@@ -112,7 +112,7 @@ function logs(run, step) {
 
 export function stepPanel(run, query) {
   const source = run.startedAt ? useOfRun(run, "step", { step: query.step }) : {};
-  const parent = query.step.match(/^(.+)\[\d+\]$/)?.[1];
+  const parent = source.data?.itemOf;
   const draw = (step) => [
     h(
       "div.block",
