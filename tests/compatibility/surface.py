@@ -20,7 +20,7 @@ def surface():
         "flags": _flags(typer.main.get_command(app), "stepwell"),
         "values": _fields(chart, "", chart["definitions"]),
         # An end-to-end test holds this table to what the operator exposes.
-        "metrics": re.findall(r"(?m)^\| `(stepwell_\w+)` \|", (CHECKOUT / "docs/operations/monitoring.md").read_text()),
+        "metrics": re.findall(r"(?m)^\| `(stepwell_\w+)` \|", (CHECKOUT / "docs/reference/metrics.md").read_text()),
     }
     return {part: sorted(set(names)) for part, names in found.items()}
 

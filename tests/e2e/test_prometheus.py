@@ -101,7 +101,7 @@ def test_rules_and_panels_name_only_metrics_that_are_exposed(operator, watched, 
 
 
 def test_the_docs_list_every_metric(operator, watched):
-    documented = re.findall(r"(?m)^\| `(stepwell_\w+)` \|", (CHECKOUT / "docs/operations/monitoring.md").read_text())
+    documented = re.findall(r"(?m)^\| `(stepwell_\w+)` \|", (CHECKOUT / "docs/reference/metrics.md").read_text())
     assert set(documented) == {name for name in exposed_types(operator) if name.startswith("stepwell_")}
 
 
