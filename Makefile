@@ -35,7 +35,7 @@ chaos: $(READY) ## Run many workflows while the operator and its servers are kil
 simulate: $(READY) ## Run the seeded simulation of faults
 	$(BIN)/python -m tests.simulation $(ARGS)
 
-lint: $(READY) $(BIN)/actionlint ## Check style, types, layers, generated files, scripts and the Dockerfile
+lint: $(READY) $(BIN)/actionlint ## Check style, types, layers, generated files, scripts, the Dockerfile and the manual
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -44,6 +44,7 @@ lint: $(READY) $(BIN)/actionlint ## Check style, types, layers, generated files,
 	$(BIN)/shellcheck .ci/run hack/*.sh hack/realnode/standins/*.sh
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/actionlint -shellcheck $(BIN)/shellcheck .github/workflows/*.yaml
+	$(BIN)/mkdocs build --strict
 
 up: $(READY) ## Start a local cluster, Postgres and (unless OPERATOR=0) the operator
 	@$(BIN)/python -m hack.local up $(if $(filter 0,$(OPERATOR)),--no-operator)
