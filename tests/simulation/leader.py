@@ -1,4 +1,4 @@
-"""One term of one operator, put together as `server/term.py` does. All that it does passes through `call`."""
+"""One term of one operator, put together as `server/leader.py` does. All that it does passes through `call`."""
 
 import asyncio
 import contextlib

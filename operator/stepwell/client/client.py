@@ -6,11 +6,11 @@ from collections.abc import AsyncIterator
 from stepwell.api.names import is_object_name
 from stepwell.client.archive import Archive
 from stepwell.client.cluster import Cluster
+from stepwell.client.control import Steering
 from stepwell.client.errors import ClientError, translated
 from stepwell.client.insight import Insight
 from stepwell.client.logs import Logs
 from stepwell.client.records import Records
-from stepwell.client.steering import Steering
 from stepwell.kube import client as kube
 
 

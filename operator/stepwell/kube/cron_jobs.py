@@ -11,7 +11,7 @@ from stepwell.api.triggers import Trigger
 from stepwell.api.values import Object
 from stepwell.engine.triggers import cron_job_name
 from stepwell.kube.jobs.observed import is_owned_by
-from stepwell.kube.jobs.verdicts import is_finished
+from stepwell.kube.jobs.states import is_finished
 from stepwell.kube.kinds import CRON_JOB, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.ports import Clock

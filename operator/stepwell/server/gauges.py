@@ -15,8 +15,8 @@ from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.workflows.triggers import trigger_statuses
+from stepwell.server.leader import Term
 from stepwell.server.metrics import WORKFLOW_LABELS, Metrics
-from stepwell.server.term import Term
 
 _UNSTORED_FOR_TOO_LONG = parse_duration("1m")
 _TRIGGER_LABELS = (*WORKFLOW_LABELS, "trigger")

@@ -10,11 +10,11 @@ from typing import Any
 
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.names import generated_name
+from stepwell.kube.admission.ca_bundle import Trust
 from stepwell.kube.admission.handlers import HANDLED, serve_webhooks
-from stepwell.kube.admission.questions import Questions
+from stepwell.kube.admission.query_webhook import Questions
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
-from stepwell.kube.admission.trust import Trust
 from stepwell.kube.auth import Callers
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
@@ -27,16 +27,16 @@ from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.tasks import with_retries
-from stepwell.server.answers import Answers
 from stepwell.server.endpoints import endpoints
 from stepwell.server.forwarding import own_address
 from stepwell.server.gauges import Gauges
+from stepwell.server.leader import Replica, Term
 from stepwell.server.metrics import Metrics
-from stepwell.server.queries import Queries
+from stepwell.server.program_queries import Queries
 from stepwell.server.settings import Settings
-from stepwell.server.term import Replica, Term
 from stepwell.server.trimming import trim_for_ever
 from stepwell.server.worker_server import serving_workers
+from stepwell.server.workflow_queries import Answers
 
 logger = logging.getLogger("stepwell")
 _DISCONNECTED_SECONDS = 60

@@ -14,7 +14,7 @@ from stepwell.kube.listening import listen
 from stepwell.runtime.executors.external import ExternalExecutor
 from stepwell.server.api import Door, application
 from stepwell.server.forwarding import Forwarder
-from stepwell.server.queries import Queries, QueryApi
+from stepwell.server.program_queries import Queries, QueryApi
 from stepwell.server.queues import QueueApi
 from stepwell.server.settings import Settings
 

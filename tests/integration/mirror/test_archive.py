@@ -16,7 +16,7 @@ from stepwell.mirror import archive as paging
 from stepwell.mirror.database import Database
 from stepwell.mirror.pool import CONNECTIONS, ReadPool
 from stepwell.mirror.rows import Position
-from stepwell.server.answers import Answers
+from stepwell.server.workflow_queries import Answers
 from stepwell.views.runs import run_summary
 from tests.integration.mirror.test_programs import write
 from tests.support.programs import Program

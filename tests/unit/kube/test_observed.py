@@ -5,7 +5,7 @@ import pytest
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref
 from stepwell.kube.jobs.observed import Sighting
-from stepwell.kube.jobs.verdicts import Exited, Running, judge
+from stepwell.kube.jobs.states import Exited, Running, judge
 
 RUNNING = {"running": {}}
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stepwell.api.durations import parse_time
-from stepwell.kube.jobs.verdicts import Exited, Running, Starting, judge, judge_events, may_be_running
+from stepwell.kube.jobs.states import Exited, Running, Starting, judge, judge_events, may_be_running
 from tests.unit.kube.test_observed import RUNNING, at, deleted
 
 JOB = {"metadata": {}, "spec": {}}

@@ -3,7 +3,7 @@ import pytest
 from stepwell.api.job import Job
 from stepwell.engine.state.reports import Success
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.verdicts import Exited
+from stepwell.kube.jobs.states import Exited
 from stepwell.runtime.store import StoreError
 
 pytestmark = pytest.mark.looptime

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.kube.jobs.verdicts import Running, judge
+from stepwell.kube.jobs.states import Running, judge
 from tests.unit.kube.test_observed import RUNNING, pod
 
 

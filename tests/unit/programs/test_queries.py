@@ -7,7 +7,7 @@ import pytest
 from stepwell.programs import guard
 from stepwell.programs.queries import Publication, QueryError, prepare
 from stepwell.runtime.executors.claims import TryAgainError
-from stepwell.server import queries as served
+from stepwell.server import program_queries as served
 from tests.support.programs import programs_of
 
 RUN = Publication(True, "main", {"items": [1, 2]})

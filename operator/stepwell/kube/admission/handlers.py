@@ -10,7 +10,7 @@ from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.names import CHECKED_ANNOTATION, RUN, SIGNAL, WORKFLOW
 from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
-from stepwell.kube.admission.questions import ANSWER_QUERY
+from stepwell.kube.admission.query_webhook import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
 from stepwell.kube.client import Client

@@ -10,8 +10,8 @@ import kopf
 from aiohttp import web
 
 from stepwell.api import limits
-from stepwell.kube.admission.questions import ANSWER_QUERY, Questions
-from stepwell.kube.admission.trust import Trust
+from stepwell.kube.admission.ca_bundle import Trust
+from stepwell.kube.admission.query_webhook import ANSWER_QUERY, Questions
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import listen
 from stepwell.runtime.store import StoreError

@@ -12,8 +12,8 @@ from stepwell.kube.jobs.observed import JOB_NAME_LABEL, Sighting
 from stepwell.kube.jobs.orphans import Strays
 from stepwell.kube.jobs.rate_limit import Pace
 from stepwell.kube.jobs.results import read_result
+from stepwell.kube.jobs.states import Exited, given_up_at, has_work_left, is_finished, judge, may_be_running
 from stepwell.kube.jobs.tracker import Follower, Grace
-from stepwell.kube.jobs.verdicts import Exited, given_up_at, has_work_left, is_finished, judge, may_be_running
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name, job_of

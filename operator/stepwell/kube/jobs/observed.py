@@ -6,7 +6,7 @@ import contextlib
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
 from stepwell.api.values import Object
-from stepwell.kube.jobs.verdicts import deletion_asked_at, has_work_left, standing
+from stepwell.kube.jobs.states import deletion_asked_at, has_work_left, standing
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 

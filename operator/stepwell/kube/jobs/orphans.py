@@ -8,7 +8,7 @@ from stepwell.api.names import RUN, RUN_LABEL, Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object
 from stepwell.kube.jobs.observed import Sighting, is_owned_by
-from stepwell.kube.jobs.verdicts import has_work_left
+from stepwell.kube.jobs.states import has_work_left
 from stepwell.kube.kinds import JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name

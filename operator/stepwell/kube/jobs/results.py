@@ -11,7 +11,7 @@ from stepwell.api.values import Object
 from stepwell.engine.state.reports import Fault, Outcome
 from stepwell.kube.client import Client, path_of
 from stepwell.kube.jobs.logged_output import read_logged_output
-from stepwell.kube.jobs.verdicts import Exited, eviction_fault, may_hide_eviction, output_capacity
+from stepwell.kube.jobs.states import Exited, eviction_fault, may_hide_eviction, output_capacity
 from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime.executors import containers
 from stepwell.runtime.store import NotFoundError, StoreError

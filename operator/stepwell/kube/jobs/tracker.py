@@ -13,7 +13,7 @@ from stepwell.kube.jobs.manifest import job_manifest
 from stepwell.kube.jobs.observed import Sighting
 from stepwell.kube.jobs.rate_limit import Pace
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.verdicts import Exited, Running, Starting, Stuck, Verdict, judge, judge_events, judge_refusal
+from stepwell.kube.jobs.states import Exited, Running, Starting, Stuck, Verdict, judge, judge_events, judge_refusal
 from stepwell.kube.jobs.workspace import ensure_claim, explain_unscheduled
 from stepwell.kube.kinds import EVENT, JOB
 from stepwell.kube.store import KubeStore

@@ -7,7 +7,7 @@ from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault
 from stepwell.kube.jobs.observed import is_owned_by
-from stepwell.kube.jobs.verdicts import Stuck, judge_refusal
+from stepwell.kube.jobs.states import Stuck, judge_refusal
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError

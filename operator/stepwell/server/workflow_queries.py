@@ -16,7 +16,7 @@ from stepwell.mirror.selectors import BadSelectorError
 from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.store import StoreError
 from stepwell.server.api import Doorman, RefusedError
-from stepwell.server.queries import Queries
+from stepwell.server.program_queries import Queries
 
 Asked = TypeVar("Asked", bound=Model)
 

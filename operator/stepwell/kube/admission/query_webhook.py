@@ -12,7 +12,7 @@ import math
 from collections.abc import Awaitable, Callable
 
 from stepwell.api.values import Object
-from stepwell.kube.admission.trust import MUTATING
+from stepwell.kube.admission.ca_bundle import MUTATING
 from stepwell.runtime.store import Store
 
 ANSWER_QUERY = "answer-query"
