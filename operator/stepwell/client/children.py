@@ -13,26 +13,26 @@ from stepwell.views.runs import step_summary
 MOST_CHILDREN = 100
 
 
-async def unfolded(
+async def with_children(
     record: RunRecord, read: Callable[[str], Awaitable[RunRecord]], view: Callable[[RunRecord], Object]
 ) -> Object:
     """A step that started a run gets its view as `child`, or else the reason as `childOmitted`."""
     waiting, reads = deque[Object](), 0
 
-    def opened(run: RunRecord) -> Object:
+    def view_and_queue(run: RunRecord) -> Object:
         detail = view(run)
         steps = [*detail["steps"], *_first_items(run, {step["name"] for step in detail["steps"]})]
         waiting.extend(step for step in steps if "run" in step)
         return detail | {"steps": steps}
 
-    root = opened(record)
+    root = view_and_queue(record)
     while waiting:
         step, reads = waiting.popleft(), reads + 1
         if reads > MOST_CHILDREN:
             step["childOmitted"] = f"only {MOST_CHILDREN} child runs are unfolded"
             continue
         try:
-            step["child"] = opened(await read(step["run"]))
+            step["child"] = view_and_queue(await read(step["run"]))
         except (NotFoundError, ForbiddenError) as error:
             step["childOmitted"] = str(error)
     return root

@@ -6,15 +6,15 @@ from collections.abc import AsyncIterator
 from stepwell.api.names import is_object_name
 from stepwell.client.archive import Archive
 from stepwell.client.cluster import Cluster
-from stepwell.client.control import Steering
+from stepwell.client.control import ControlMethods
 from stepwell.client.errors import ClientError, translated
-from stepwell.client.insight import Insight
-from stepwell.client.logs import Logs
+from stepwell.client.insight import InsightMethods
+from stepwell.client.logs import LogMethods
 from stepwell.client.records import Records
 from stepwell.kube import client as kube
 
 
-class Client(Steering, Insight, Logs):
+class Client(ControlMethods, InsightMethods, LogMethods):
     def within(self, namespace: str) -> "Client":
         """The same connection, for another namespace."""
         if not is_object_name(namespace):

@@ -63,7 +63,7 @@ class Cluster:
         while True:
             with translated():
                 try:
-                    async for resource in self._now_and_later(kind, ref):
+                    async for resource in self._list_and_watch(kind, ref):
                         if resource is None or Ref.of(resource) != ref:
                             return
                         failures = 0
@@ -84,7 +84,7 @@ class Cluster:
             for line in splitter.feed(chunk):
                 yield json.loads(line)
 
-    async def _now_and_later(self, kind: Kind, ref: Ref) -> AsyncIterator[Object | None]:
+    async def _list_and_watch(self, kind: Kind, ref: Ref) -> AsyncIterator[Object | None]:
         path, query = path_of(kind, ref.namespace), {"fieldSelector": f"metadata.name={ref.name}"}
         listed = await self.connection.call("GET", path, query=query)
         yield next(iter(listed["items"] or []), None)

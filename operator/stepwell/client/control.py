@@ -36,7 +36,7 @@ from stepwell.client.errors import (
     UnavailableError,
     translated,
 )
-from stepwell.client.reading import Reading
+from stepwell.client.reading import ReadMethods
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.cron import Schedule, parse_zone
 from stepwell.engine.plan.plan import REJECTED as REFUSED
@@ -53,7 +53,7 @@ _PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
 _REPLACE_TRIES = 5
 
 
-class Steering(Reading):
+class ControlMethods(ReadMethods):
     async def start(
         self,
         workflow: str,
@@ -77,7 +77,7 @@ class Steering(Reading):
         metadata, spec = ((base or {}).get(part, {}) for part in ("metadata", "spec"))
         own = {WORKFLOW_LABEL: workflow}
         if key is not None:
-            if existing := await self._holder(workflow, key):
+            if existing := await self._run_with_key(workflow, key):
                 return existing | {"created": False}
             name, own[KEY_LABEL] = keyed_run_name(workflow, key), key_label(key)
         definition = await self.workflow(workflow)
@@ -86,11 +86,11 @@ class Steering(Reading):
             {"workflow": workflow, "version": version, "priority": priority, "note": note, "input": given or None}
         )
         if trigger is not None:
-            spec["schedule"] = _slot_now(definition, trigger)
+            spec["schedule"] = _manual_schedule(definition, trigger)
         metadata = {
             "name": name or metadata.get("name") or _fresh_name(metadata.get("generateName", workflow)),
-            "labels": {**_of_users(metadata, "labels"), **(labels or {}), **own},
-            "annotations": _of_users(metadata, "annotations"),
+            "labels": {**_user_entries(metadata, "labels"), **(labels or {}), **own},
+            "annotations": _user_entries(metadata, "annotations"),
         }
         return await self.create({"metadata": metadata, "spec": spec})
 
@@ -208,7 +208,7 @@ class Steering(Reading):
         if wait and event == approvals.APPROVED:
             # Others may have voted meanwhile. The approval stands even if the run cannot be read again.
             with contextlib.suppress(ClientError):
-                sent |= _tally(await self.record(record.ref.name), step)
+                sent |= _quorum_status(await self.record(record.ref.name), step)
         return sent
 
     async def _send(self, run: str, spec: Object, name: str | None, wait: bool) -> Object:
@@ -229,7 +229,7 @@ class Steering(Reading):
                 return sent | status
         raise UnavailableError(f"signal {sent['name']!r} was deleted before its fate was seen; look at the run")
 
-    async def _holder(self, workflow: str, key: str) -> Object | None:
+    async def _run_with_key(self, workflow: str, key: str) -> Object | None:
         """The summary of the run that was started with this key, or else of one whose concurrency key it is."""
         try:
             checked_key(key)
@@ -276,7 +276,7 @@ class Steering(Reading):
             return run_summary(await self.cluster.connection.call("PATCH", path_of(RUN, ref.namespace, ref.name), body))
 
 
-def _tally(record: RunRecord, gate: str) -> Object:
+def _quorum_status(record: RunRecord, gate: str) -> Object:
     step = record.state.step(gate)
     if step.gate_opened_at is not None and not step.has_ended:
         return {"quorumMet": False, "approvedBy": [vote.actor for vote in step.votes]}
@@ -287,7 +287,7 @@ def _fresh_name(prefix: str) -> str:
     return f"{prefix[:_PREFIX_LENGTH].rstrip('-.')}-{secrets.token_hex(5)}"
 
 
-def _of_users(metadata: Object, part: str) -> dict[str, str]:
+def _user_entries(metadata: Object, part: str) -> dict[str, str]:
     """A manifest that was saved from a cluster has the operator's marks of another run."""
     return {key: value for key, value in metadata.get(part, {}).items() if not key.startswith(f"{GROUP}/")}
 
@@ -300,7 +300,7 @@ def _checked(subject: str, value: Json, limit: int) -> Json:
     return value
 
 
-def _slot_now(workflow: Object, name: str) -> Object:
+def _manual_schedule(workflow: Object, name: str) -> Object:
     """A trigger that is run by hand has the window from its last slot until now."""
     triggers = {each["name"]: each for each in workflow["spec"].get("triggers", [])}
     if name not in triggers:

@@ -21,27 +21,27 @@ async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) 
     reached = 0
     while True:
         # With the run read first, no fact can pass from it to the mirror unseen.
-        held, given = await _held(store, run), reached
-        obstacle: Exception = GapError(f"the mirror lacks a part of the history of run {run.name!r}; try again")
+        ledger, given = await _read_ledger(store, run), reached
+        failure: Exception = GapError(f"the mirror lacks a part of the history of run {run.name!r}; try again")
         try:
             async for page, through in archive.facts(run, step):
                 reached = max(reached, through)
                 for fact in (fact for fact in page if fact.seq > given):
                     yield fact
         except (UnavailableError, NotFoundError) as error:
-            if held is None:
+            if ledger is None:
                 raise
-            obstacle = error
-        while held is not None and reached < held.state.seq:
+            failure = error
+        while ledger is not None and reached < ledger.state.seq:
             with translated():
                 try:
-                    latest = await held.facts_after(store, run, reached)
+                    latest = await ledger.facts_after(store, run, reached)
                 except OvertakenError:
                     break  # The mirror may have taken them meanwhile, so both are read again.
                 except UnreadableError:
                     latest = None
             if latest is None:
-                raise obstacle
+                raise failure
             reached = latest[-1].seq
             for fact in (fact for fact in latest if is_about(fact, step)):
                 yield fact
@@ -49,7 +49,7 @@ async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) 
             return
 
 
-async def _held(store: Store, run: Ref) -> Ledger | None:
+async def _read_ledger(store: Store, run: Ref) -> Ledger | None:
     with translated():
         resource = await read_again(store, run)
         return None if resource is None else Ledger.inline(resource)

@@ -10,7 +10,7 @@ from stepwell.api.manifest import as_manifest
 from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_label
 from stepwell.api.values import Object
 from stepwell.client.errors import ClientError, NotFoundError
-from stepwell.client.reading import Reading
+from stepwell.client.reading import ReadMethods
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.plan import Plan
@@ -29,7 +29,7 @@ _RELATIVES_READ = 50
 _Holders = dict[str | None, list[tuple[str, str]]]
 
 
-class Insight(Reading):
+class InsightMethods(ReadMethods):
     async def explain(self, run: str, *, flags: Sequence[str] = ()) -> Object:
         """Why the run is where it is, and what would move it on. `flags`, such as a context, go in each command."""
         record, now = await self.record(run), system_clock()
@@ -47,7 +47,7 @@ class Insight(Reading):
         record = await self.record(run)
         if record.plan is None:
             with contextlib.suppress(ClientError):
-                record = replace(record, plan=await self._plan_to_come(record))
+                record = replace(record, plan=await self._pending_plan(record))
         return await asyncio.to_thread(run_graph, record, payloads=payloads)
 
     async def workflow_graph(self, name: str, *, version: str | None = None) -> Object:
@@ -65,12 +65,12 @@ class Insight(Reading):
             raise ClientError(f"Workflow {name!r} is not valid: {summarise(compiled.problems)}")
         return compiled.plan
 
-    async def _plan_to_come(self, record: RunRecord) -> Plan:
+    async def _pending_plan(self, record: RunRecord) -> Plan:
         return await self.plan(record.resource["spec"]["workflow"], version=record.resource["spec"].get("version"))
 
     async def _run_holders(self, record: RunRecord) -> _Holders:
         label = (record.resource["metadata"].get("labels") or {}).get(KEY_LABEL)
-        if record.state.start or not label or not (plan := await self._plan_to_come(record)).spec.concurrency:
+        if record.state.start or not label or not (plan := await self._pending_plan(record)).spec.concurrency:
             return {}
         workflow = record.resource["spec"]["workflow"]
         async for lease in self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=run"):

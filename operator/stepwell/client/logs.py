@@ -9,9 +9,9 @@ from stepwell.api.durations import format_time
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object, present
 from stepwell.client.errors import ClientError, ForbiddenError, NotFoundError
-from stepwell.client.merging import Merger
+from stepwell.client.merging import StreamMerger
 from stepwell.client.pod_logs import Pod, PodLogs
-from stepwell.client.reading import Reading, require_step
+from stepwell.client.reading import ReadMethods, require_step
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.log_tail import PROGRAM
 from stepwell.engine.state.step import CACHED, REPLAYED
@@ -24,7 +24,7 @@ PROGRAM_STEP = "program"
 _PODS_AT_ONCE = 32
 
 
-class Logs(Reading):
+class LogMethods(ReadMethods):
     async def logs(
         self, run: str, step: str | None = None, *, follow: bool = False, tail: int | None = None
     ) -> AsyncIterator[Object]:
@@ -39,7 +39,7 @@ class Logs(Reading):
         follow = follow and not record.archived and record.state.end is None
         if not (follow and _may_appear(record, step)):
             _require(record, step)
-        reader = _Reader(PodLogs(self.cluster, record.ref), record, step, tail)
+        reader = _LogReader(PodLogs(self.cluster, record.ref), record, step, tail)
         if not follow:
             async for line in reader.read():
                 yield line
@@ -69,7 +69,7 @@ class _JobAttempt(NamedTuple):
     number: int
 
 
-class _Reader:
+class _LogReader:
     """Gives each line once, however many versions of the run it is shown."""
 
     def __init__(self, pods: PodLogs, record: RunRecord, step: str | None, tail: int | None) -> None:
@@ -79,46 +79,48 @@ class _Reader:
         self._lines_seen: dict[str, int] = {}
         self._attempts_seen: dict[tuple[str, int | None], int] = {}
         self._is_forbidden = False
-        self._turns = asyncio.Semaphore(_PODS_AT_ONCE)
+        self._pod_limit = asyncio.Semaphore(_PODS_AT_ONCE)
 
     async def read(self) -> AsyncIterator[Object]:
         pods: dict[str, Pod] | None = {} if self.record.archived else None
-        for news in self._news(self._tail):
-            if not isinstance(news, _JobAttempt):
-                yield news
+        for item in self._unseen(self._tail):
+            if not isinstance(item, _JobAttempt):
+                yield item
             elif not self._is_forbidden:
                 try:
                     pods = await self._pods.by_job() if pods is None else pods
-                    async for line in self._of_pod(news, pods.get(self._job(news)), False, self._tail):
+                    async for line in self._of_pod(item, pods.get(self._job(item)), False, self._tail):
                         yield line
                 except ForbiddenError:
-                    yield self._forbidden(news)
-        for line in self._pointers():
+                    yield self._forbidden(item)
+        for line in self._log_location():
             yield line
 
     async def follow(self, records: AsyncIterator[RunRecord]) -> AsyncGenerator[Object, None]:
-        merger = Merger[Object]()
-        merger.add(self._lead(records, merger))
+        merger = StreamMerger[Object]()
+        merger.add(self._follow_run(records, merger))
         async with contextlib.aclosing(merger.read()) as lines:
             async for line in lines:
                 yield line
-        for line in self._pointers():
+        for line in self._log_location():
             yield line
 
-    async def _lead(self, records: AsyncIterator[RunRecord], merger: Merger[Object]) -> AsyncIterator[Object]:
+    async def _follow_run(
+        self, records: AsyncIterator[RunRecord], merger: StreamMerger[Object]
+    ) -> AsyncIterator[Object]:
         tail = self._tail
         async for record in records:
             self.record = record
-            for news in self._news(tail):
-                if isinstance(news, _JobAttempt):
-                    merger.add(self._followed(news, tail))
+            for item in self._unseen(tail):
+                if isinstance(item, _JobAttempt):
+                    merger.add(self._follow_pod(item, tail))
                 else:
-                    yield news
+                    yield item
             tail = None
             if self._step and record.state.step(self._step).has_ended:
                 return
 
-    def _news(self, tail: int | None) -> Iterator[Object | _JobAttempt]:
+    def _unseen(self, tail: int | None) -> Iterator[Object | _JobAttempt]:
         state, since = self.record.state, self._seq
         self._seq = state.seq
         if (state.logs_since or 0) > since:
@@ -180,12 +182,12 @@ class _Reader:
         step = self.record.state.step(attempt.step)
         return (step.phase, step.attempts) == (StepPhase.RUNNING, attempt.number)
 
-    async def _followed(self, attempt: _JobAttempt, tail: int | None) -> AsyncIterator[Object]:
+    async def _follow_pod(self, attempt: _JobAttempt, tail: int | None) -> AsyncIterator[Object]:
         try:
-            async with self._turns:
+            async with self._pod_limit:
                 if self._is_forbidden:
                     return
-                pod = await self._pods.once_begun(self._job(attempt), lambda: self._is_open(attempt))
+                pod = await self._pods.wait_for_start(self._job(attempt), lambda: self._is_open(attempt))
                 async for line in self._of_pod(attempt, pod, True, tail):
                     yield line
         except ForbiddenError:
@@ -231,7 +233,7 @@ class _Reader:
             raise ForbiddenError(text) from None
         return _notice(attempt.step, text)
 
-    def _pointers(self) -> Iterator[Object]:
+    def _log_location(self) -> Iterator[Object]:
         """Where the log is, for a step that was asked for and did its work elsewhere."""
         if (name := self._step) is None:
             return

@@ -5,14 +5,14 @@ from collections.abc import AsyncGenerator, AsyncIterator
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
-_AHEAD = 1000
+_BUFFERED = 1000
 
 
-class Merger(Generic[T]):
+class StreamMerger(Generic[T]):
     """It ends when all its streams have, or with the first error."""
 
     def __init__(self) -> None:
-        self._items: asyncio.Queue[tuple[T] | Exception | None] = asyncio.Queue(_AHEAD)
+        self._items: asyncio.Queue[tuple[T] | Exception | None] = asyncio.Queue(_BUFFERED)
         self._tasks: set[asyncio.Task[None]] = set()
         self._open = 0
 

@@ -18,7 +18,7 @@ from stepwell.kube.kinds import POD
 from stepwell.runtime.lines import LineSplitter
 
 _LONGEST_LINE_BYTES = 64 * 1024
-_LOOK_SECONDS = 1
+_POLL_SECONDS = 1
 _FOLLOWING = aiohttp.ClientTimeout(sock_connect=30)
 """A container may be silent for hours."""
 
@@ -62,13 +62,13 @@ class PodLogs:
         pods = self._cluster.all(POD, self._run.namespace, labels=labels)
         return {pod["metadata"]["labels"].get(JOB_NAME_LABEL, ""): Pod.of(pod) async for pod in pods}
 
-    async def once_begun(self, job: str, may_begin: Callable[[], bool]) -> Pod | None:
+    async def wait_for_start(self, job: str, may_begin: Callable[[], bool]) -> Pod | None:
         while True:
-            is_last_look = not may_begin()
+            is_last_poll = not may_begin()
             pod = (await self.by_job(job)).get(job)
-            if is_last_look or (pod and (pod.container or pod.has_ended)):
+            if is_last_poll or (pod and (pod.container or pod.has_ended)):
                 return pod
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
 
     async def lines(self, pod: Pod, *, follow: bool, tail: int | None) -> AsyncIterator[str]:
         """A very long line comes in pieces."""

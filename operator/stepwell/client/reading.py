@@ -10,7 +10,7 @@ from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object
 from stepwell.client.archive import Archive
-from stepwell.client.children import unfolded
+from stepwell.client.children import with_children
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import ClientError, NotFoundError, UnavailableError, translated
 from stepwell.client.facts import GapError, each_fact
@@ -30,7 +30,7 @@ _BAD_CURSOR = ("invalid continue token", "cursor: ")
 _EVENTS_OF_A_STEP = 5000
 
 
-class Reading:
+class ReadMethods:
     """A run is given by its name, or as WORKFLOW/KEY. Results are plain JSON, and failures are ClientErrors."""
 
     def __init__(self, cluster: Cluster, archive: Archive, records: Records, namespace: str) -> None:
@@ -116,7 +116,7 @@ class Reading:
     async def get(self, run: str, *, payloads: bool = False, children: bool = False) -> Object:
         """With `children`, a step that started a run has that run as its `child`."""
         record, view = await self.record(run), partial(runs.run_detail, payloads=payloads)
-        return await unfolded(record, self.record, view) if children else view(record)
+        return await with_children(record, self.record, view) if children else view(record)
 
     async def steps(
         self,

@@ -34,8 +34,8 @@ class Records:
             raise ClientError(f"{run[:80]!r} does not name a run; give its name, or WORKFLOW/KEY")
         if not slash:
             return await self._cluster.get(RUN, namespace, run)
-        found = max(await self.with_key(namespace, workflow, key), key=_standing, default=None)
-        return await self._cluster.get(RUN, namespace, name) if not found and (name := _as_kubectl(run)) else found
+        found = max(await self.with_key(namespace, workflow, key), key=_key_rank, default=None)
+        return await self._cluster.get(RUN, namespace, name) if not found and (name := _kubectl_name(run)) else found
 
     async def with_key(self, namespace: str, workflow: str, key: str) -> list[Object]:
         labels = f"{WORKFLOW_LABEL}={workflow},{KEY_LABEL}={key_label(key)}"
@@ -48,20 +48,20 @@ class Records:
             return await self.of(resource)
         try:
             archived = await self._archive.find(namespace, run)
-            if archived is None and (name := _as_kubectl(run)):
+            if archived is None and (name := _kubectl_name(run)):
                 archived = await self._archive.find(namespace, name)
         except NoMirrorError:
             archived = None
         except ClientError as error:
-            raise NotFoundError(f"{missing(namespace, run)} (the mirror was not searched: {error})") from None
+            raise NotFoundError(f"{_not_found(namespace, run)} (the mirror was not searched: {error})") from None
         if archived is None:
-            raise NotFoundError(missing(namespace, run))
+            raise NotFoundError(_not_found(namespace, run))
         if (known := self._latest.get(archived.resource["metadata"]["uid"])) and known.archived:
             return known
         state = await self._archive.state_of(archived)
         plan = await self._compile(archived.definition) if archived.definition else None
         resource = archived.resource | {"status": project(state, plan, archived.resource)}
-        return self._kept(RunRecord(resource, state, plan, archived=True))
+        return self._cache(RunRecord(resource, state, plan, archived=True))
 
     async def of(self, resource: Object) -> RunRecord:
         namespace, name, uid = (resource["metadata"][field] for field in ("namespace", "name", "uid"))
@@ -75,7 +75,7 @@ class Records:
                     return await self.of(newer)
                 raise
         plan = await self.plan(namespace, state.start.fingerprint) if state.start else None
-        return self._kept(RunRecord(resource, state, plan))
+        return self._cache(RunRecord(resource, state, plan))
 
     async def plan(self, namespace: str, fingerprint: str) -> Plan | None:
         if fingerprint not in self._plans:
@@ -90,7 +90,7 @@ class Records:
     async def _compile(self, source: Object) -> Plan | None:
         return (await asyncio.to_thread(compile_workflow, source, SIGNATURES)).plan
 
-    def _kept(self, record: RunRecord) -> RunRecord:
+    def _cache(self, record: RunRecord) -> RunRecord:
         self._latest[record.ref.uid] = record
         self._latest.move_to_end(record.ref.uid)
         if len(self._latest) > _KEPT_RECORDS:
@@ -98,17 +98,17 @@ class Records:
         return record
 
 
-def missing(namespace: str, run: str) -> str:
+def _not_found(namespace: str, run: str) -> str:
     return f"there is no run {run!r} in namespace {namespace!r}; check the name and the namespace"
 
 
-def _as_kubectl(run: str) -> str | None:
+def _kubectl_name(run: str) -> str | None:
     """The NAME in `workflowrun/NAME`."""
     kind, _, name = run.partition("/")
     return name if kind.removesuffix(f".{GROUP}") in _KINDS and is_object_name(name) else None
 
 
-def _standing(run: Object) -> tuple[bool, bool, bool, str]:
+def _key_rank(run: Object) -> tuple[bool, bool, bool, str]:
     """The holder of the key, else one that waits for it, else the latest that ran."""
     status = run.get("status") or {}
     is_open = not is_finished(run)

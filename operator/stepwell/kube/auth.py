@@ -16,7 +16,7 @@ _REMEMBERED = 4096
 _REVIEWS_AT_ONCE = 8
 
 
-class Callers:
+class AuthClient:
     """Its calls raise StoreError if the API server gives no verdict."""
 
     def __init__(self, client: Client, audience: str | None) -> None:
@@ -24,7 +24,7 @@ class Callers:
         self._verdicts: OrderedDict[str, tuple[float, Object | None]] = OrderedDict()
         self._turns = asyncio.Semaphore(_REVIEWS_AT_ONCE)
 
-    async def identify(self, token: str) -> Object | None:
+    async def authenticate(self, token: str) -> Object | None:
         """The user whose token this is."""
 
         def is_valid(status: Object) -> bool:
@@ -36,7 +36,7 @@ class Callers:
         status = await self._review(_TOKEN_REVIEW, spec, is_valid)
         return status["user"] if status else None
 
-    async def may(self, user: Object, verb: str, namespace: str, name: str, resource: str) -> bool:
+    async def is_allowed(self, user: Object, verb: str, namespace: str, name: str, resource: str) -> bool:
         asked = {"group": GROUP, "resource": resource, "verb": verb, "namespace": namespace, "name": name}
         who = {key: user[key] for key in ("uid", "groups", "extra") if key in user}
         spec = who | {"user": user["username"], "resourceAttributes": asked}

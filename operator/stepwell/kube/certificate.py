@@ -14,7 +14,7 @@ logger = logging.getLogger("stepwell")
 _RELOAD_SECONDS = 5
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 
-Objection = Callable[[ssl.SSLContext], Awaitable[str | None]]
+CertificateCheck = Callable[[ssl.SSLContext], Awaitable[str | None]]
 """Says why a certificate must not be served, if it must not."""
 
 
@@ -33,14 +33,14 @@ class Certificate:
         first = _PEM.findall(self._loaded[0].decode(errors="replace"))[0]
         return hashlib.sha256(ssl.PEM_cert_to_DER_cert(first)).digest()
 
-    async def keep_fresh(self, objection: Objection | None = None) -> None:
+    async def reload_for_ever(self, check: CertificateCheck | None = None) -> None:
         """A new certificate is taken up once there is no objection to it."""
         while True:
             await asyncio.sleep(_RELOAD_SECONDS)
             try:
                 if (contents := self._read()) == self._loaded:
                     continue
-                if objection and (problem := await objection(self._try_files())):
+                if check and (problem := await check(self._new_context())):
                     logger.warning("keeping the old certificate of %s: %s", self._flag, problem)
                 elif self._read() == contents:
                     self._load()
@@ -50,7 +50,7 @@ class Certificate:
     def _read(self) -> list[bytes]:
         return [file.read_bytes() for file in self._files]
 
-    def _try_files(self) -> ssl.SSLContext:
+    def _new_context(self) -> ssl.SSLContext:
         tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         tls.load_cert_chain(*self._files)
         return tls
@@ -58,6 +58,6 @@ class Certificate:
     def _load(self) -> None:
         contents = self._read()
         # Tried apart first: a pair that does not match would leave the live context without a key.
-        self._try_files()
+        self._new_context()
         self.tls.load_cert_chain(*self._files)
         self._loaded = contents

@@ -34,7 +34,7 @@ _UNUSED_POD = {
     ],
 }
 
-LookAt = Callable[[str, str], None]
+EnqueueWorkflow = Callable[[str, str], None]
 
 
 def is_tick(job: Object) -> bool:
@@ -53,25 +53,25 @@ class CronJobs:
         for trigger in triggers:
             wanted = _manifest(workflow, trigger)
             name = wanted["metadata"]["name"]
-            await self._keep(wanted, existing.pop(name, None) or await self._store.get(CRON_JOB, ref.namespace, name))
+            await self._apply(wanted, existing.pop(name, None) or await self._store.get(CRON_JOB, ref.namespace, name))
         for extra in existing.values():
             if is_owned_by(extra, ref.uid):
                 await self._store.delete(CRON_JOB, ref.namespace, extra["metadata"]["name"], Ref.of(extra).uid)
 
-    def observe(self, cron_job: Object, look_at: LookAt, *, deleted: bool) -> None:
+    def observe(self, cron_job: Object, enqueue: EnqueueWorkflow, *, deleted: bool) -> None:
         written = self._written.get(uid := Ref.of(cron_job).uid)
-        if deleted or written != _outline(cron_job):
+        if deleted or written != _managed_fields(cron_job):
             self._written.pop(uid, None)
-            metadata = (written or _outline(cron_job))["metadata"]
-            look_at(Ref.of(cron_job).namespace, (metadata["labels"] or {}).get(WORKFLOW_LABEL, ""))
+            metadata = (written or _managed_fields(cron_job))["metadata"]
+            enqueue(Ref.of(cron_job).namespace, (metadata["labels"] or {}).get(WORKFLOW_LABEL, ""))
 
-    def observe_tick(self, job: Object, look_at: LookAt) -> None:
+    def observe_tick(self, job: Object, enqueue: EnqueueWorkflow) -> None:
         if not is_finished(job):
             ref = Ref.of(job)
-            look_at(ref.namespace, job["metadata"]["labels"][WORKFLOW_LABEL])
+            enqueue(ref.namespace, job["metadata"]["labels"][WORKFLOW_LABEL])
             self._tasks.spawn(with_retries(f"complete Job {ref.namespace}/{ref.name}", partial(self._complete, job)))
 
-    async def _keep(self, wanted: Object, current: Object | None) -> None:
+    async def _apply(self, wanted: Object, current: Object | None) -> None:
         """It is always written: only the API server knows its defaults, and it stores nothing if nothing differs."""
         if current is None:
             stored = await self._store.create(CRON_JOB, wanted)
@@ -79,7 +79,7 @@ class CronJobs:
             labels = (current["metadata"].get("labels") or {}) | wanted["metadata"]["labels"]
             metadata = current["metadata"] | wanted["metadata"] | {"labels": labels}
             stored = await self._store.replace(CRON_JOB, wanted | {"metadata": metadata})
-        self._written[Ref.of(stored).uid] = _outline(stored)
+        self._written[Ref.of(stored).uid] = _managed_fields(stored)
 
     async def _complete(self, tick: Object) -> None:
         """Nothing is lost if this comes before the run is made: the Workflow's status says which slots are open."""
@@ -94,7 +94,7 @@ class CronJobs:
             await self._store.write_status(JOB, tick, {"conditions": done, "startTime": time, "completionTime": time})
 
 
-def _outline(cron_job: Object) -> Object:
+def _managed_fields(cron_job: Object) -> Object:
     """What we keep in step. The controller's own writes to the status leave it as it is."""
     metadata = {key: cron_job["metadata"].get(key) for key in ("labels", "ownerReferences")}
     return {"metadata": metadata, "spec": cron_job["spec"]}

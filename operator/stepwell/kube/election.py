@@ -20,7 +20,7 @@ ACT_SECONDS = 10
 _RENEW_SECONDS = 2
 _TIMER_SLACK = 0.01
 """A timer may fire a little early."""
-_LOOK_SECONDS = 0.5
+_RETRY_SECONDS = 0.5
 _CALL_SECONDS = 3
 
 
@@ -58,11 +58,11 @@ class Election:
         """Raises StoreError."""
         return self.leaders_address if shard == self._shard.index else await self._leases.address_of(shard)
 
-    async def win(self) -> None:
-        while not await self._try_to_claim():
+    async def acquire(self) -> None:
+        while not await self._try_acquire_or_renew():
             if not self._shard.is_first and self.is_outdated and self._seen.get("holderIdentity") == self.identity:
-                await self.resign()
-            await asyncio.sleep(_LOOK_SECONDS)
+                await self.release()
+            await asyncio.sleep(_RETRY_SECONDS)
 
     async def hold(self) -> None:
         """Returns once this replica may no longer act, or is outdated and has a few seconds left to hand over."""
@@ -70,7 +70,7 @@ class Election:
             async with asyncio.timeout_at(self._may_act_until) as limit:
                 while True:
                     await asyncio.sleep(_RENEW_SECONDS)
-                    if await self._try_to_claim():
+                    if await self._try_acquire_or_renew():
                         limit.reschedule(self._may_act_until)
                     elif self.is_outdated or self._seen.get("holderIdentity") != self.identity:
                         return
@@ -84,15 +84,15 @@ class Election:
         loop, lapsed = asyncio.get_running_loop(), asyncio.timeout(None)
         timer: asyncio.TimerHandle
 
-        def look() -> None:
+        def check() -> None:
             nonlocal timer
             if loop.time() < self._may_act_until - _TIMER_SLACK:
-                timer = loop.call_at(self._may_act_until, look)
+                timer = loop.call_at(self._may_act_until, check)
             else:
                 halt()
                 lapsed.reschedule(0)
 
-        timer = loop.call_at(self._may_act_until, look)
+        timer = loop.call_at(self._may_act_until, check)
         try:
             with contextlib.suppress(TimeoutError):
                 async with lapsed:
@@ -100,7 +100,7 @@ class Election:
         finally:
             timer.cancel()
 
-    async def resign(self) -> None:
+    async def release(self) -> None:
         """If this fails, the Lease simply runs out."""
         with contextlib.suppress(StoreError, TimeoutError):
             async with asyncio.timeout(_CALL_SECONDS):
@@ -108,12 +108,12 @@ class Election:
                 if lease and lease["spec"].get("holderIdentity") == self.identity:
                     await self._store.replace(LEASE, lease | {"spec": lease["spec"] | {"holderIdentity": ""}})
 
-    async def _try_to_claim(self) -> bool:
+    async def _try_acquire_or_renew(self) -> bool:
         try:
             async with asyncio.timeout(_CALL_SECONDS):
-                is_won = await self._claim()
+                is_leader = await self._acquire_or_renew()
         except ConflictError:
-            is_won = False
+            is_leader = False
         except (StoreError, TimeoutError) as error:
             problem = f"cannot use the Lease {self._namespace}/{self._name}: {str(error) or 'timed out'}"
             if problem != self.problem:
@@ -121,9 +121,9 @@ class Election:
             self.problem = problem
             return False
         self.problem = None
-        return is_won
+        return is_leader
 
-    async def _claim(self) -> bool:
+    async def _acquire_or_renew(self) -> bool:
         loop = asyncio.get_running_loop()
         lease = await self._store.get(LEASE, self._namespace, self._name)
         began = loop.time()
@@ -138,8 +138,8 @@ class Election:
         if is_held and holder != self.identity:
             return False
         if self._shard.is_first:
-            annotations = await self._leases.advance(annotations, is_renewal=holder == self.identity)
-        elif holder != self.identity and not self._note(await self._leases.is_in_force()):
+            annotations = await self._leases.next_annotations(annotations, is_renewal=holder == self.identity)
+        elif holder != self.identity and not self._note_shard_count(await self._leases.is_count_current()):
             return False
         now = format_time(self._clock(), "microseconds")
         spec = self._seen | {"holderIdentity": self.identity, "leaseDurationSeconds": LEASE_SECONDS, "renewTime": now}
@@ -152,13 +152,15 @@ class Election:
             await self._store.replace(LEASE, lease | claimed)
         self._seen, self._seen_at = spec, loop.time()
         is_first = self._shard.is_first
-        if not self._note(self._leases.names_own_count(annotations) if is_first else await self._leases.is_in_force()):
+        if not self._note_shard_count(
+            self._leases.has_own_count(annotations) if is_first else await self._leases.is_count_current()
+        ):
             return False
         self._may_act_until = began + ACT_SECONDS
         return True
 
-    def _note(self, is_in_force: bool) -> bool:
-        if not is_in_force and not self.is_outdated:
+    def _note_shard_count(self, is_count_current: bool) -> bool:
+        if not is_count_current and not self.is_outdated:
             logger.info("waiting for the installation to have %d shard(s)", self._shard.count)
-        self.is_outdated = not is_in_force
-        return is_in_force
+        self.is_outdated = not is_count_current
+        return is_count_current

@@ -18,15 +18,15 @@ from stepwell.runtime.ports import Clock
 from stepwell.runtime.store import AlreadyExistsError, StoreError
 
 logger = logging.getLogger("stepwell")
-_QUEUED = 1000
+_QUEUE_SIZE = 1000
 _MESSAGE_LENGTH = 1000
 
 
 class EventPoster:
     def __init__(self, store: KubeStore, clock: Clock) -> None:
         self._store, self._clock = store, clock
-        self._queue: asyncio.Queue[tuple[Ref, str, str]] = asyncio.Queue(_QUEUED)
-        self._news: dict[tuple[Ref, str, str], tuple[str, int]] = {}
+        self._queue: asyncio.Queue[tuple[Ref, str, str]] = asyncio.Queue(_QUEUE_SIZE)
+        self._latest: dict[tuple[Ref, str, str], tuple[str, int]] = {}
         """For each run, step and reason in the queue, the latest message and how many it stands for."""
 
     def stored(self, run: Ref, workflow: str, new_facts: Sequence[facts.AnyFact], state: RunState) -> None:
@@ -42,19 +42,19 @@ class EventPoster:
 
     async def run(self) -> None:
         while True:
-            topic = await self._queue.get()
+            key = await self._queue.get()
             try:
-                await self._post(*topic, *self._news.pop(topic))
+                await self._post(*key, *self._latest.pop(key))
             except StoreError as error:
                 logger.warning("cannot post an Event: %s", error)
 
     def _add(self, run: Ref, step: str, reason: str, message: str) -> None:
-        if (topic := (run, step, reason)) not in self._news:
+        if (key := (run, step, reason)) not in self._latest:
             if self._queue.full():
                 return
-            self._queue.put_nowait(topic)
-        _, count = self._news.get(topic, ("", 0))
-        self._news[topic] = as_message(message, _MESSAGE_LENGTH), count + 1
+            self._queue.put_nowait(key)
+        _, count = self._latest.get(key, ("", 0))
+        self._latest[key] = as_message(message, _MESSAGE_LENGTH), count + 1
 
     async def _post(self, run: Ref, step: str, reason: str, message: str, count: int) -> None:
         """A repeat is counted on the first Event, so a step that retries for days leaves one object."""

@@ -39,14 +39,14 @@ class ShardLeases:
     def name(self, index: int) -> str:
         return f"{self._first_name}-shard-{index}" if index else self._first_name
 
-    async def is_in_force(self) -> bool:
+    async def is_count_current(self) -> bool:
         """For a shard other than the first."""
-        return self.names_own_count(annotations_of(await self._read(0)))
+        return self.has_own_count(annotations_of(await self._read(0)))
 
-    def names_own_count(self, annotations: dict[str, str]) -> bool:
+    def has_own_count(self, annotations: dict[str, str]) -> bool:
         return _count_in(annotations) == self.shard.count and _NEXT_COUNT not in annotations
 
-    async def advance(self, annotations: dict[str, str], is_renewal: bool) -> dict[str, str]:
+    async def next_annotations(self, annotations: dict[str, str], is_renewal: bool) -> dict[str, str]:
         """What the first shard's holder writes next, given what its Lease has."""
         count, now = _count_in(annotations), asyncio.get_running_loop().time()
         rest = {key: value for key, value in annotations.items() if key not in (_COUNT, _NEXT_COUNT)}
@@ -54,7 +54,7 @@ class ShardLeases:
             is_announced = is_renewal and annotations.get(_NEXT_COUNT) == str(self.shard.count)
             self._announced_at = (self._announced_at or now) if is_announced else None
             has_run_out = self._announced_at is not None and now >= self._announced_at + LEASE_SECONDS
-            if count > 1 and not (is_announced and (has_run_out or await self._have_resigned(count))):
+            if count > 1 and not (is_announced and (has_run_out or await self._are_released(count))):
                 return annotations | {_NEXT_COUNT: str(self.shard.count)}
         return rest if self.shard.is_alone else rest | {_COUNT: str(self.shard.count)}
 
@@ -67,7 +67,7 @@ class ShardLeases:
             self._addresses[index] = now + _ADDRESS_SECONDS, address or None
         return self._addresses[index][1]
 
-    async def _have_resigned(self, count: int) -> bool:
+    async def _are_released(self, count: int) -> bool:
         # An upgrade to fewer shards takes away the right to read their Leases. Those are waited out.
         leases = await asyncio.gather(*map(self._read, range(1, count)), return_exceptions=True)
         return not any(isinstance(lease, BaseException) or _is_held(lease) for lease in leases)

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable
-from typing import Protocol
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from stepwell.api import limits, queues
 from stepwell.api.values import BadValueError, Object, as_message, parse_json
+from stepwell.kube.auth import AuthClient
 from stepwell.runtime.executors.claims import ClaimLostError, TryAgainError
 from stepwell.runtime.store import StoreError
 
@@ -17,36 +17,30 @@ _BEARER = re.compile(r"bearer +([!-~]+)", re.IGNORECASE)
 _ROLES = {"queues": "the chart's worker role", "workflowruns": "a role that reads runs"}
 
 
-class Doorman(Protocol):
-    async def identify(self, token: str) -> Object | None: ...
-
-    async def may(self, user: Object, verb: str, namespace: str, name: str, resource: str) -> bool: ...
-
-
-class RefusedError(Exception):
+class RequestError(Exception):
     def __init__(self, status: int, reason: str, message: str) -> None:
         super().__init__(message)
         self.status, self.reason = status, reason
 
 
-class Door:
-    def __init__(self, callers: Doorman, namespaces: Collection[str]) -> None:
+class Authorizer:
+    def __init__(self, auth: AuthClient, namespaces: Collection[str]) -> None:
         """No namespaces means all."""
-        self._callers, self._namespaces = callers, namespaces
+        self._auth, self._namespaces = auth, namespaces
 
-    async def admit(self, request: web.Request, verb: str, resource: str, namespace: str, name: str) -> str:
+    async def authorize(self, request: web.Request, verb: str, resource: str, namespace: str, name: str) -> str:
         """Returns the caller's name."""
         if not (bearer := _BEARER.fullmatch(request.headers.get("Authorization", ""))):
-            raise RefusedError(401, "Unauthorized", "send a Kubernetes token, as `Authorization: Bearer TOKEN`")
+            raise RequestError(401, "Unauthorized", "send a Kubernetes token, as `Authorization: Bearer TOKEN`")
         try:
-            if (user := await self._callers.identify(bearer[1])) is None:
+            if (user := await self._auth.authenticate(bearer[1])) is None:
                 message = "the cluster refuses the bearer token; check that it is current and has the right audience"
-                raise RefusedError(401, "Unauthorized", message)
-            is_allowed = await self._callers.may(user, verb, namespace, name, resource)
+                raise RequestError(401, "Unauthorized", message)
+            is_allowed = await self._auth.is_allowed(user, verb, namespace, name, resource)
         except StoreError as error:
             raise TryAgainError(f"cannot check the caller: {error}") from None
         if not is_allowed:
-            raise RefusedError(
+            raise RequestError(
                 403,
                 "Forbidden",
                 f"{user['username']} may not {verb} {resource}.stepwell.dev {name!r} in namespace "
@@ -54,7 +48,7 @@ class Door:
             )
         if self._namespaces and namespace not in self._namespaces:
             message = f"this operator does not serve namespace {namespace!r}; call the one that does"
-            raise RefusedError(404, "NotFound", message)
+            raise RequestError(404, "NotFound", message)
         return str(user["username"])
 
 
@@ -73,9 +67,9 @@ def parse_body(data: bytes) -> Object:
         if not isinstance(body := parse_json(data.decode() or "{}"), dict):
             raise BadValueError("must be a JSON object")
     except UnicodeDecodeError:
-        raise RefusedError(400, "BadRequest", "body is not UTF-8; send JSON") from None
+        raise RequestError(400, "BadRequest", "body is not UTF-8; send JSON") from None
     except BadValueError as error:
-        raise RefusedError(400, "BadRequest", error.describe("body")) from None
+        raise RequestError(400, "BadRequest", error.describe("body")) from None
     return body
 
 
@@ -83,7 +77,7 @@ def parse_body(data: bytes) -> Object:
 async def _as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
-    except RefusedError as error:
+    except RequestError as error:
         return _error(error.status, error.reason, str(error))
     except ClaimLostError as error:
         return _error(409, queues.CLAIM_LOST, str(error))

@@ -61,7 +61,7 @@ class Forwarder:
                 url,
                 data=body,
                 headers=headers,
-                ssl=self._trust(),
+                ssl=self._pinned_certificate(),
                 timeout=aiohttp.ClientTimeout(total=wait_seconds + _ANSWER_SECONDS, sock_connect=_CONNECT_SECONDS),
                 allow_redirects=False,
             ) as reply:
@@ -70,7 +70,7 @@ class Forwarder:
         except (aiohttp.ClientError, TimeoutError) as error:
             raise TryAgainError(f"the leader does not answer ({type(error).__name__})") from None
 
-    def _trust(self) -> aiohttp.Fingerprint | bool:
+    def _pinned_certificate(self) -> aiohttp.Fingerprint | bool:
         """The certificate names the Service and not the Pod, so the leader must show the very one that we have."""
         if self._certificate is None:
             return True

@@ -15,7 +15,7 @@ from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.workflows.triggers import trigger_statuses
-from stepwell.server.leader import Term
+from stepwell.server.leader import Leader
 from stepwell.server.metrics import WORKFLOW_LABELS, Metrics
 
 _UNSTORED_FOR_TOO_LONG = parse_duration("1m")
@@ -28,39 +28,44 @@ class Gauges(Collector):
     def __init__(
         self,
         metrics: Metrics,
-        current_term: Callable[[], Term | None],
+        current_leader: Callable[[], Leader | None],
         stall_after: int,
         clock: Clock,
         shard: Shard | None = None,
     ) -> None:
         self._shard = shard or Shard()
-        self._metrics, self._current_term, self._stall_after, self._clock = metrics, current_term, stall_after, clock
+        self._metrics, self._current_leader, self._stall_after, self._clock = (
+            metrics,
+            current_leader,
+            stall_after,
+            clock,
+        )
 
     def collect(self) -> Iterator[Metric]:
-        term, now = self._current_term(), self._clock()
-        known = term.manager.workflows.known if term else {}
+        leader, now = self._current_leader(), self._clock()
+        known = leader.manager.workflows.known if leader else {}
         yield from self._metrics.by_workflow({labels: each.newest["spec"] for labels, each in known.items()})
         if self._shard.is_alone:
-            yield _single("leader", "Whether this replica leads.", term is not None)
+            yield _single("leader", "Whether this replica leads.", leader is not None)
         else:
-            yield _gauge("leader", "Whether this replica leads.", ("shard",), {(str(self._shard.index),): bool(term)})
+            yield _gauge("leader", "Whether this replica leads.", ("shard",), {(str(self._shard.index),): bool(leader)})
         yield _single("shards", "How many shards this replica was told of.", self._shard.count)
-        if term is None:
+        if leader is None:
             return
-        yield _single("watches_connected", "Whether every watch is connected.", term.watches.are_connected)
-        refused = len(term.watches.refused_namespaces)
+        yield _single("watches_connected", "Whether every watch is connected.", leader.watches.are_connected)
+        refused = len(leader.watches.refused_namespaces)
         yield _single("namespaces_refused", "Listed namespaces in which the operator has no rights.", refused)
-        yield from self._runs(term.manager, now)
+        yield from self._runs(leader.manager, now)
         if self._shard.is_first:
-            yield from _workflows(term.manager, now)
+            yield from _workflows(leader.manager, now)
         work: Samples = {
             (queue.namespace, queue.name, state): len(works)
-            for queue, line in term.external.lines.items()
+            for queue, line in leader.external.lines.items()
             if line.waiting or line.claimed  # Any worker can name a queue, but only a step gives it work.
             for state, works in (("waiting", line.waiting), ("claimed", line.claimed))
         }
         yield _gauge("external_work", "Attempts on a queue for outside workers.", ("namespace", "queue", "state"), work)
-        if mirror := term.mirror:
+        if mirror := leader.mirror:
             yield _single("mirror_up", "Whether the last write to Postgres succeeded.", mirror.is_up)
             yield _single("mirror_backlog_runs", "Runs with facts that are not yet in Postgres.", mirror.backlog)
             age = (now - (mirror.waiting_since or now)) / 1000

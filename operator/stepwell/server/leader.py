@@ -12,7 +12,7 @@ from stepwell.kube.cluster import api_server_addresses
 from stepwell.kube.cron_jobs import CronJobs
 from stepwell.kube.events import EventPoster
 from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.tracker import Grace
+from stepwell.kube.jobs.tracker import GracePeriods
 from stepwell.kube.store import KubeStore
 from stepwell.kube.watches import Watches
 from stepwell.mirror.database import Database
@@ -46,13 +46,13 @@ class Replica:
     metrics: Metrics
 
 
-class Term:
+class Leader:
     def __init__(self, replica: Replica) -> None:
         self._replica, settings, store, tasks = replica, replica.settings, replica.store, Tasks()
         self.halt = tasks.interrupt
         self._events = EventPoster(store, system_clock)
         self.mirror = PostgresMirror(Database(settings.database_url), system_clock) if settings.database_url else None
-        grace = Grace(settings.job_error_grace, settings.job_pending_grace)
+        grace = GracePeriods(settings.job_error_grace, settings.job_pending_grace)
         jobs = JobExecutor(store, system_clock, grace, tasks, settings.workspace_group)
         cron_jobs = CronJobs(store, system_clock, tasks)
         obstacle = None if settings.worker_listen else "none can come until the operator is given --worker-listen"

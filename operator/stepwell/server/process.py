@@ -10,12 +10,12 @@ from typing import Any
 
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.names import generated_name
-from stepwell.kube.admission.ca_bundle import Trust
+from stepwell.kube.admission.ca_bundle import CaBundleCheck
 from stepwell.kube.admission.handlers import HANDLED, serve_webhooks
-from stepwell.kube.admission.query_webhook import Questions
+from stepwell.kube.admission.query_webhook import QueryWebhook
 from stepwell.kube.admission.reviews import Reviewer
 from stepwell.kube.admission.server import WebhookServer
-from stepwell.kube.auth import Callers
+from stepwell.kube.auth import AuthClient
 from stepwell.kube.client import connect
 from stepwell.kube.cluster import api_server_addresses, require_crds
 from stepwell.kube.election import Election
@@ -30,13 +30,13 @@ from stepwell.runtime.tasks import with_retries
 from stepwell.server.endpoints import endpoints
 from stepwell.server.forwarding import own_address
 from stepwell.server.gauges import Gauges
-from stepwell.server.leader import Replica, Term
+from stepwell.server.leader import Leader, Replica
 from stepwell.server.metrics import Metrics
-from stepwell.server.program_queries import Queries
+from stepwell.server.program_queries import ProgramQueries
 from stepwell.server.settings import Settings
 from stepwell.server.trimming import trim_for_ever
 from stepwell.server.worker_server import serving_workers
-from stepwell.server.workflow_queries import Answers
+from stepwell.server.workflow_queries import WorkflowQueries
 
 logger = logging.getLogger("stepwell")
 _DISCONNECTED_SECONDS = 60
@@ -85,25 +85,29 @@ class _Process:
     def __init__(self, replica: Replica, election: Election) -> None:
         self._replica, self._election = replica, election
         self._stop = asyncio.Event()
-        self._term: Term | None = None
+        self._leader: Leader | None = None
         self._connected_at = 0.0
         settings, metrics = replica.settings, replica.metrics
         store = KubeStore(replica.store.client, ())
         self._pool = ReadPool(settings.database_url) if settings.database_url else None
-        self._queries = Queries(store, settings.registry.programs, self._pool)
-        answers = Answers(Callers(store.client, None), self._queries, self._pool, settings.namespaces)
-        questions = Questions(store, name, answers) if (name := settings.webhook_configuration) else None
-        trust = Trust(store, name) if name else None
+        self._queries = ProgramQueries(store, settings.registry.programs, self._pool)
+        workflow_queries = WorkflowQueries(
+            AuthClient(store.client, None), self._queries, self._pool, settings.namespaces
+        )
+        query_webhook = (
+            QueryWebhook(store, name, workflow_queries) if (name := settings.webhook_configuration) else None
+        )
+        ca_bundle = CaBundleCheck(store, name) if name else None
         self._webhooks = settings.webhook_certs and WebhookServer(
-            settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, questions, trust
+            settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, query_webhook, ca_bundle
         )
         metrics.registry.register(
-            Gauges(metrics, lambda: self._term, settings.stall_after, system_clock, settings.shard)
+            Gauges(metrics, lambda: self._leader, settings.stall_after, system_clock, settings.shard)
         )
 
     async def run(self) -> None:
         replica, settings = self._replica, self._replica.settings
-        self._claim_signals()
+        self._handle_signals()
         application = endpoints(replica.metrics.registry, self._why_not_live, self._why_not_ready)
         async with (
             listen(application, settings.listen, "--listen"),
@@ -111,22 +115,22 @@ class _Process:
                 settings,
                 replica.store.client,
                 self._election,
-                lambda: self._term.external if self._term else None,
+                lambda: self._leader.external if self._leader else None,
                 self._queries,
             ),
             contextlib.AsyncExitStack() as stack,
         ):
             if self._pool:
                 stack.callback(self._pool.close)
-            work = [self._take_turns(), trim_for_ever()]
+            work = [self._lead_when_elected(), trim_for_ever()]
             if self._webhooks:
                 reviewer = Reviewer(replica.store, replica.definitions, replica.sandbox, system_clock)
                 client = replica.store.client
-                work.append(serve_webhooks(client, settings.namespaces, reviewer, self._webhooks, self._claim_signals))
+                work.append(serve_webhooks(client, settings.namespaces, reviewer, self._webhooks, self._handle_signals))
             async with _running(*work) as tasks:
                 await _first_of(tasks)
 
-    async def _take_turns(self) -> None:
+    async def _lead_when_elected(self) -> None:
         settings = self._replica.settings
         logger.info(
             "serving %s, %s Postgres, %s webhooks",
@@ -135,41 +139,41 @@ class _Process:
             "with" if self._webhooks else "without",
         )
         while not self._stop.is_set():
-            async with _running(self._stop.wait(), self._election.win()) as tasks:
+            async with _running(self._stop.wait(), self._election.acquire()) as tasks:
                 await _first_of(tasks)
             if self._stop.is_set():
-                await self._election.resign()
+                await self._election.release()
             else:
                 await self._lead()
 
     async def _lead(self) -> None:
         logger.info("leading, as %s", self._election.identity)
-        term = self._term = Term(self._replica)
+        leader = self._leader = Leader(self._replica)
         self._connected_at = asyncio.get_running_loop().time()
-        holding = self._election.hold_or_halt(term.halt)
-        async with _running(holding, self._stop.wait(), *term.loops(self._claim_signals)) as tasks:
+        holding = self._election.hold_or_halt(leader.halt)
+        async with _running(holding, self._stop.wait(), *leader.loops(self._handle_signals)) as tasks:
 
-            async def resign() -> None:
+            async def release() -> None:
                 tasks[0].cancel()
                 await asyncio.wait(tasks[:1])
-                self._term = None
-                term.external.close()
-                await self._election.resign()
+                self._leader = None
+                leader.external.close()
+                await self._election.release()
                 logger.info("handed over")
 
             try:
                 await _first_of(tasks)
                 if self._stop.is_set() or self._election.is_outdated:
                     logger.info("stopping" if self._stop.is_set() else "stepping down")
-                    await term.hand_over(resign)
+                    await leader.hand_over(release)
                 else:
                     logger.warning("no longer leading: %s", self._election.problem or "another replica has the Lease")
             finally:
-                self._term = None
-                term.external.close()
-                await term.manager.abandon()
+                self._leader = None
+                leader.external.close()
+                await leader.manager.abandon()
 
-    def _claim_signals(self) -> None:
+    def _handle_signals(self) -> None:
         """kopf takes them over each time it starts."""
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
@@ -179,14 +183,14 @@ class _Process:
             return "stopping"
         if self._webhooks and self._webhooks.problem:
             return self._webhooks.problem
-        if self._term is None:
+        if self._leader is None:
             return self._election.problem
-        return None if self._term.watches.are_connected else "the watches are not connected"
+        return None if self._leader.watches.are_connected else "the watches are not connected"
 
     def _why_not_live(self) -> str | None:
         """Without an API server nobody leads, so a restart is asked for only when it could help."""
         now = asyncio.get_running_loop().time()
-        if self._term is None or self._term.watches.are_connected:
+        if self._leader is None or self._leader.watches.are_connected:
             self._connected_at = now
         return "the watches have been down for a minute" if now - self._connected_at > _DISCONNECTED_SECONDS else None
 

@@ -19,7 +19,7 @@ from stepwell.programs.guard import LONGEST_SECONDS
 from stepwell.programs.queries import Publication, Query, QueryError, prepare
 from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.store import Store, StoreError
-from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body, query_path
+from stepwell.server.api import NAMESPACE, Authorizer, RequestError, parse_body, query_path
 
 _PATH = query_path(NAMESPACE, "{run:[a-z0-9][a-z0-9.-]{0,252}}", "{query}")
 _STATUSES = {
@@ -31,29 +31,29 @@ _STATUSES = {
 # Callers must not take the connections that runs need.
 _READS_AT_ONCE = 8
 _THREADS_PER_QUERY = 2
-_TURN_SECONDS = 5
+_THREAD_WAIT_SECONDS = 5
 
 
-class Queries:
+class ProgramQueries:
     def __init__(self, store: Store, programs: Mapping[str, Program], pool: ReadPool | None) -> None:
         self._store, self._programs, self._pool = store, programs, pool
         self._reads = asyncio.Semaphore(_READS_AT_ONCE)
-        self._turns: defaultdict[tuple[str | None, str], asyncio.Semaphore] = defaultdict(
+        self._threads: defaultdict[tuple[str | None, str], asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(_THREADS_PER_QUERY)
         )
 
-    async def answer(self, namespace: str, name: str, asked: str, arguments: Object) -> Json:
-        """For a caller whose rights have been checked. Raises RefusedError and TryAgainError."""
+    async def answer(self, namespace: str, name: str, query_name: str, arguments: Object) -> Json:
+        """For a caller whose rights have been checked. Raises RequestError and TryAgainError."""
         try:
             check_value(arguments, limits.RUN_INPUT_BYTES)
         except BadValueError as error:
-            raise RefusedError(400, "BadRequest", error.describe("arguments")) from None
+            raise RequestError(400, "BadRequest", error.describe("arguments")) from None
         run = await self._read(namespace, name)
         try:
-            query = prepare(self._programs, run, asked, arguments)
-            return await _on_a_thread(query, self._turns[run.program, asked])
+            query = prepare(self._programs, run, query_name, arguments)
+            return await _on_a_thread(query, self._threads[run.program, query_name])
         except QueryError as error:
-            raise RefusedError(_STATUSES[error.reason], error.reason, str(error)) from None
+            raise RequestError(_STATUSES[error.reason], error.reason, str(error)) from None
 
     async def _read(self, namespace: str, name: str) -> Publication:
         try:
@@ -67,26 +67,26 @@ class Queries:
         except StoreError as error:
             raise TryAgainError(str(error)) from None
         remedy = "check the name" + ("" if self._pool else "; with no Postgres, a deleted run is gone")
-        raise RefusedError(404, "NotFound", f"there is no run {name!r} in namespace {namespace!r}; {remedy}")
+        raise RequestError(404, "NotFound", f"there is no run {name!r} in namespace {namespace!r}; {remedy}")
 
 
 class QueryApi:
-    def __init__(self, door: Door, queries: Queries) -> None:
-        self._door, self._queries = door, queries
+    def __init__(self, authorizer: Authorizer, queries: ProgramQueries) -> None:
+        self._authorizer, self._queries = authorizer, queries
 
     def routes(self) -> list[web.RouteDef]:
         return [web.get(_PATH, self._answer), web.post(_PATH, self._answer)]
 
     async def _answer(self, request: web.Request) -> web.Response:
-        namespace, name, asked = (request.match_info[part] for part in ("namespace", "run", "query"))
-        await self._door.admit(request, "get", RUN.plural, namespace, name)
+        namespace, name, query_name = (request.match_info[part] for part in ("namespace", "run", "query"))
+        await self._authorizer.authorize(request, "get", RUN.plural, namespace, name)
         if request.query_string:
-            raise RefusedError(400, "BadRequest", "the URL takes no arguments; POST them as a JSON object")
-        result = await self._queries.answer(namespace, name, asked, parse_body(await request.read()))
+            raise RequestError(400, "BadRequest", "the URL takes no arguments; POST them as a JSON object")
+        result = await self._queries.answer(namespace, name, query_name, parse_body(await request.read()))
         return web.json_response({"result": result})
 
 
-async def _on_a_thread(query: Query, turns: asyncio.Semaphore) -> Json:
+async def _on_a_thread(query: Query, threads: asyncio.Semaphore) -> Json:
     """Code that blocks cannot be stopped. So it keeps its turn, holds up no other query, and does not delay an exit."""
     loop, answer = asyncio.get_running_loop(), Future[Json]()
 
@@ -97,11 +97,11 @@ async def _on_a_thread(query: Query, turns: asyncio.Semaphore) -> Json:
             answer.set_exception(error)
         finally:
             with contextlib.suppress(RuntimeError):  # The loop has closed.
-                loop.call_soon_threadsafe(turns.release)
+                loop.call_soon_threadsafe(threads.release)
 
     try:
-        async with asyncio.timeout(_TURN_SECONDS):
-            await turns.acquire()
+        async with asyncio.timeout(_THREAD_WAIT_SECONDS):
+            await threads.acquire()
     except TimeoutError:
         raise TryAgainError(f"earlier calls of the query {query.name!r} are still running") from None
     answer.set_running_or_notify_cancel()

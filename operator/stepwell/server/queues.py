@@ -14,9 +14,9 @@ from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Su
 from stepwell.runtime.executors.claims import Queue, bucket_of_token
 from stepwell.runtime.executors.external import ExternalExecutor, Line, Work
 from stepwell.runtime.shard import Shard
-from stepwell.server.api import NAMESPACE, Door, RefusedError, parse_body
+from stepwell.server.api import NAMESPACE, Authorizer, RequestError, parse_body
 from stepwell.server.forwarding import is_forwarded
-from stepwell.server.routing import LISTED, claim_from_any, list_all
+from stepwell.server.routing import MOST_LISTED, claim_from_any, list_all
 
 Body = TypeVar("Body", bound=queues.Request)
 
@@ -26,13 +26,13 @@ _PATH = queues.queue_path(NAMESPACE, "{queue:[a-z0-9][a-z0-9.-]{0,62}}")
 class QueueApi:
     def __init__(
         self,
-        door: Door,
+        authorizer: Authorizer,
         executor: Callable[[], ExternalExecutor | None],
         forward: Callable[[web.Request, int, bytes, float], Awaitable[web.Response]],
         shard: Shard,
     ) -> None:
         """`executor` gives None on a standby."""
-        self._door, self._executor, self._forward, self._shard = door, executor, forward, shard
+        self._authorizer, self._executor, self._forward, self._shard = authorizer, executor, forward, shard
 
     def routes(self) -> list[web.RouteDef]:
         calls = _PATH + "/{call:claim|renew|release|complete|fail|defer|await}"
@@ -41,33 +41,35 @@ class QueueApi:
     async def _answer(self, request: web.Request) -> web.Response:
         queue = Queue(request.match_info["namespace"], request.match_info["queue"])
         call = request.match_info.get("call")
-        user = await self._door.admit(request, "claim" if call else "get", "queues", queue.namespace, queue.name)
+        user = await self._authorizer.authorize(
+            request, "claim" if call else "get", "queues", queue.namespace, queue.name
+        )
         shard, data = self._shard, await request.read()
 
-        async def ask(index: int, body: bytes) -> web.Response:
+        async def call_shard(index: int, body: bytes) -> web.Response:
             if index == shard.index and (executor := self._executor()):
-                return await self._carry_out(executor, queue, call, user, body)
+                return await self._execute(executor, queue, call, user, body)
             wait_seconds = _parse(queues.Claim, body).wait_seconds if call == "claim" else 0
             return await self._forward(request, index, body, wait_seconds)
 
         if shard.is_alone or (is_forwarded(request) and call in (None, "claim")):
-            return await ask(shard.index, data)
+            return await call_shard(shard.index, data)
         if call is None:
-            return await list_all(ask, shard.count)
+            return await list_all(call_shard, shard.count)
         if call == "claim":
-            return await claim_from_any(ask, shard.count, _parse(queues.Claim, data))
+            return await claim_from_any(call_shard, shard.count, _parse(queues.Claim, data))
         token = str(parse_body(data).get("token"))
-        return await ask(shard.index_of(bucket_of_token(token)), data)
+        return await call_shard(shard.index_of(bucket_of_token(token)), data)
 
-    async def _carry_out(
+    async def _execute(
         self, executor: ExternalExecutor, queue: Queue, call: str | None, user: str, data: bytes
     ) -> web.Response:
         if call is None:
             return web.json_response(_listing(executor.lines.get(queue) or Line()))
         if call == "claim":
-            asked = _parse(queues.Claim, data)
-            worker = f"{asked.worker} ({user})" if asked.worker else user
-            claimed = await executor.claim(queue, as_message(worker, 256), asked.wait_seconds)
+            claim = _parse(queues.Claim, data)
+            worker = f"{claim.worker} ({user})" if claim.worker else user
+            claimed = await executor.claim(queue, as_message(worker, 256), claim.wait_seconds)
             return web.json_response(_assignment(*claimed)) if claimed else web.Response(status=204)
         if call == "renew":
             work = await executor.renew(queue, _parse(queues.Holder, data).token)
@@ -84,7 +86,7 @@ def _parse(model: type[Body], data: bytes) -> Body:
         return model.model_validate(parse_body(data))
     except ValidationError as error:
         message = "; ".join(f"{format_path(each['loc'])}: {each['msg']}" for each in error.errors()[:10])
-        raise RefusedError(400, "BadRequest", message) from None
+        raise RequestError(400, "BadRequest", message) from None
 
 
 def _outcome(call: str, data: bytes) -> tuple[str, Outcome]:
@@ -119,7 +121,7 @@ def _assignment(token: str, work: Work) -> Object:
 def _listing(line: Line) -> Object:
     items = [
         _identity(work) | {"claimedBy": work.claim and work.claim.worker, "since": format_time(work.since)}
-        for work in islice(chain(line.claimed.values(), line.waiting), LISTED)
+        for work in islice(chain(line.claimed.values(), line.waiting), MOST_LISTED)
     ]
     return {"waiting": len(line.waiting), "claimed": len(line.claimed), "items": items}
 

@@ -6,15 +6,15 @@ from collections.abc import AsyncIterator, Callable
 
 import aiohttp
 
-from stepwell.kube.auth import Callers
+from stepwell.kube.auth import AuthClient
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.client import Client
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
 from stepwell.runtime.executors.external import ExternalExecutor
-from stepwell.server.api import Door, application
+from stepwell.server.api import Authorizer, application
 from stepwell.server.forwarding import Forwarder
-from stepwell.server.program_queries import Queries, QueryApi
+from stepwell.server.program_queries import ProgramQueries, QueryApi
 from stepwell.server.queues import QueueApi
 from stepwell.server.settings import Settings
 
@@ -25,7 +25,7 @@ async def serving_workers(
     client: Client,
     election: Election,
     executor: Callable[[], ExternalExecutor | None],
-    queries: Queries,
+    queries: ProgramQueries,
 ) -> AsyncIterator[None]:
     if settings.worker_listen is None:
         yield
@@ -34,9 +34,9 @@ async def serving_workers(
     async with contextlib.AsyncExitStack() as stack:
         session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
         forward = Forwarder(session, election.address_of, certificate)
-        door = Door(Callers(client, settings.worker_audience), settings.namespaces)
+        authorizer = Authorizer(AuthClient(client, settings.worker_audience), settings.namespaces)
         api = application(
-            [*QueueApi(door, executor, forward, settings.shard).routes(), *QueryApi(door, queries).routes()]
+            [*QueueApi(authorizer, executor, forward, settings.shard).routes(), *QueryApi(authorizer, queries).routes()]
         )
         tls = certificate.tls if certificate else None
         # A poll whose worker has gone must not take work.
@@ -44,5 +44,5 @@ async def serving_workers(
             listen(api, settings.worker_listen, "--worker-listen", tls, ends_with_caller=True)
         )
         if certificate:
-            stack.callback(asyncio.create_task(certificate.keep_fresh()).cancel)
+            stack.callback(asyncio.create_task(certificate.reload_for_ever()).cancel)
         yield

@@ -22,7 +22,7 @@ class Replica:
 
     async def _run(self):
         while True:
-            await self.election.win()
+            await self.election.acquire()
             assert not self._leaders, "two leaders"
             self._leaders.append(self.election.identity)
             try:
@@ -64,7 +64,7 @@ async def test_a_resignation_hands_over_within_a_second(pair):
     _, leaders, (first, _) = pair()
     await asyncio.sleep(5)
     first.task.cancel()
-    await first.election.resign()
+    await first.election.release()
     assert await after(1, leaders) == ["b"]
 
 
@@ -82,7 +82,7 @@ async def test_a_leader_that_cannot_renew_stops_before_another_begins(pair, faul
 async def test_a_leader_that_wakes_past_its_lease_halts_before_its_work_goes_on():
     link, tasks, done = Link(MemoryStore(clock)), Tasks(), []
     election = Election(link, clock, "system", "stepwell", "a")
-    await election.win()
+    await election.acquire()
 
     async def work():
         try:
@@ -102,7 +102,7 @@ async def test_a_leader_that_wakes_past_its_lease_halts_before_its_work_goes_on(
 
 async def test_a_leader_that_renews_is_not_halted():
     election, halts = Election(MemoryStore(clock), clock, "system", "stepwell", "a"), []
-    await election.win()
+    await election.acquire()
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(election.hold_or_halt(lambda: halts.append("halt")), 60)
     assert await after(60, halts) == []

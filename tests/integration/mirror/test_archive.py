@@ -16,7 +16,7 @@ from stepwell.mirror import archive as paging
 from stepwell.mirror.database import Database
 from stepwell.mirror.pool import CONNECTIONS, ReadPool
 from stepwell.mirror.rows import Position
-from stepwell.server.workflow_queries import Answers
+from stepwell.server.workflow_queries import WorkflowQueries
 from stepwell.views.runs import run_summary
 from tests.integration.mirror.test_programs import write
 from tests.support.programs import Program
@@ -35,12 +35,12 @@ FROM jsonb_to_recordset($1) AS given (
 
 
 class Everyone:
-    async def may(self, user, verb, namespace, name, resource):
+    async def is_allowed(self, user, verb, namespace, name, resource):
         return namespace != "secret"
 
 
 def archive_on(pool, namespaces=()):
-    answers = Answers(Everyone(), None, pool, namespaces)
+    answers = WorkflowQueries(Everyone(), None, pool, namespaces)
 
     async def call(method, path, body, query):
         answer = await answers({"username": "ann"}, path.split("/")[-2], body["spec"])

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from stepwell.api.names import BLOB, RUN, Ref
-from stepwell.client.reading import Reading
+from stepwell.client.reading import ReadMethods
 from stepwell.engine.state.run import fold
 from stepwell.mirror.database import Database
 from stepwell.mirror.pool import ReadPool
@@ -34,7 +34,7 @@ class Split:
     def __init__(self, run, database, pool):
         self.run, self.database, self.position = run, database, Position()
         self.store = MemoryStore(lambda: run.now, lambda: run.ref.uid)
-        self.client = Reading(SimpleNamespace(store=self.store), archive_on(pool), self, "shop")
+        self.client = ReadMethods(SimpleNamespace(store=self.store), archive_on(pool), self, "shop")
 
     async def read(self, namespace, name):
         return RunRecord(await self.store.get(RUN, namespace, name), self.run.state, self.run.plan)

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from stepwell.api.queues import Claim
 from stepwell.runtime.executors.claims import TryAgainError
-from stepwell.server.routing import LISTED, claim_from_any, list_all
+from stepwell.server.routing import MOST_LISTED, claim_from_any, list_all
 
 
 class Leaders:
@@ -64,7 +64,7 @@ async def test_a_listing_counts_all_shards_and_shows_claimed_work_first_and_then
         return {"claimedBy": worker, "since": f"2030-01-01T00:00:{second:02}.000Z"}
 
     listings = [
-        {"waiting": 900, "claimed": 0, "items": [item(2)] * LISTED},
+        {"waiting": 900, "claimed": 0, "items": [item(2)] * MOST_LISTED},
         {"waiting": 1, "claimed": 1, "items": [item(3, "ada"), item(1)]},
     ]
 
@@ -72,5 +72,5 @@ async def test_a_listing_counts_all_shards_and_shows_claimed_work_first_and_then
         return web.json_response(listings[index])
 
     listing = json.loads((await list_all(ask, 2)).text)
-    assert (listing["waiting"], listing["claimed"], len(listing["items"])) == (901, 1, LISTED)
+    assert (listing["waiting"], listing["claimed"], len(listing["items"])) == (901, 1, MOST_LISTED)
     assert listing["items"][:3] == [item(3, "ada"), item(1), item(2)]

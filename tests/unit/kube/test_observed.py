@@ -4,8 +4,8 @@ import pytest
 
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref
-from stepwell.kube.jobs.observed import Sighting
-from stepwell.kube.jobs.states import Exited, Running, judge
+from stepwell.kube.jobs.observed import ObservedJob
+from stepwell.kube.jobs.states import Exited, Running, job_state
 
 RUNNING = {"running": {}}
 
@@ -33,12 +33,12 @@ def pod(version, state, *, owner="job", **metadata):
 
 
 def verdict_after(*pods, second=15):
-    sighting = Sighting(None, Ref("shop", "run", "run"), "job")
+    observed = ObservedJob(None, Ref("shop", "run", "run"), "job")
     metadata = {"uid": "job", "resourceVersion": "1", "ownerReferences": [{"uid": "run"}]}
-    sighting.see_job({"metadata": metadata, "spec": {}})
+    observed.observe_job({"metadata": metadata, "spec": {}})
     for each in pods:
-        sighting.see_pod(each)
-    return judge(sighting.job, sighting.pod, sighting.pod_is_gone, parse_time(at(second)))
+        observed.observe_pod(each)
+    return job_state(observed.job, observed.pod, observed.pod_is_gone, parse_time(at(second)))
 
 
 def test_a_late_event_does_not_undo_a_newer_read():

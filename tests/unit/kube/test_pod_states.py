@@ -3,7 +3,7 @@
 import pytest
 
 from stepwell.api.durations import parse_time
-from stepwell.kube.jobs.states import Exited, Running, Starting, judge, judge_events, may_be_running
+from stepwell.kube.jobs.states import Exited, Running, Starting, job_state, may_be_running, state_from_events
 from tests.unit.kube.test_observed import RUNNING, at, deleted
 
 JOB = {"metadata": {}, "spec": {}}
@@ -22,7 +22,7 @@ def pod(step=WAITING, first=None, metadata=None, **status):
 
 
 def verdict(pod):
-    return judge(JOB, pod, False, 0)
+    return job_state(JOB, pod, False, 0)
 
 
 @pytest.mark.parametrize("killed", [pod(KILLED), pod(first={"state": KILLED})], ids=["step", "init"])
@@ -65,7 +65,7 @@ def test_a_pods_own_deadline_is_no_eviction():
 )
 def test_a_sidecar_that_is_not_ready_holds_the_step_up_in_each_state(state, probe, is_slow):
     stuck = verdict(pod(first={"restartPolicy": "Always", "startupProbe": probe, "state": state, "restartCount": 1}))
-    assert (stuck.reason, stuck.waits_for_room, "'first'" in stuck.message) == ("PodNotStarted", is_slow, True)
+    assert (stuck.reason, stuck.waits_for_capacity, "'first'" in stuck.message) == ("PodNotStarted", is_slow, True)
 
 
 def test_each_sidecar_has_a_grace_of_its_own():
@@ -91,7 +91,7 @@ def test_only_an_ordinary_init_container_counts_as_work():
 )
 def test_only_the_latest_event_says_why_a_pod_has_not_started(reasons, is_overdue, words):
     events = [{"metadata": {"resourceVersion": str(n + 9)}, "reason": each} for n, each in enumerate(reasons)]
-    stuck = judge_events(pod(), events, is_overdue)
+    stuck = state_from_events(pod(), events, is_overdue)
     assert stuck is None if words is None else words in stuck.message
 
 

@@ -24,14 +24,14 @@ class Installation:
 
     async def _run(self, election):
         while True:
-            await election.win()
+            await election.acquire()
             self.leading.add(election.identity)
             try:
                 assert len({each.partition("/")[2] for each in self.leading}) == 1
                 await election.hold()
             finally:
                 self.leading.remove(election.identity)
-            await election.resign()
+            await election.release()
 
     async def end(self, identity, resigns=True):
         election, task = self._replicas.pop(identity)
@@ -39,7 +39,7 @@ class Installation:
         with pytest.raises(asyncio.CancelledError):
             await task
         if resigns:
-            await election.resign()
+            await election.release()
 
     async def after(self, seconds):
         await asyncio.sleep(seconds)

@@ -6,7 +6,7 @@ import pytest
 
 from stepwell.engine.state.reports import Progress, Success
 from stepwell.kube.jobs.executor import JobExecutor
-from stepwell.kube.jobs.tracker import Grace
+from stepwell.kube.jobs.tracker import GracePeriods
 from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.store import AlreadyExistsError
 from stepwell.runtime.tasks import Tasks
@@ -38,6 +38,6 @@ async def test_a_job_that_has_ended_by_the_first_look_is_still_named(is_adopted)
         return [ended]
 
     store = SimpleNamespace(create=create, get=get, select=select, client=None)
-    executor = JobExecutor(store, lambda: run.now, Grace(1000, 1000), Tasks())
+    executor = JobExecutor(store, lambda: run.now, GracePeriods(1000, 1000), Tasks())
     assert isinstance(await executor.run(attempt, shown.append), Success)
     assert shown == [Progress(name)]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stepwell.kube.jobs.states import Running, judge
+from stepwell.kube.jobs.states import Running, job_state
 from tests.unit.kube.test_observed import RUNNING, pod
 
 
@@ -17,9 +17,9 @@ from tests.unit.kube.test_observed import RUNNING, pod
 )
 def test_only_a_job_that_failed_by_itself_uses_up_an_attempt(condition, reason, is_spared, last_seen):
     job = {"metadata": {}, "spec": {}, "status": {"conditions": [condition | {"status": "True"}]}}
-    fault = judge(job, last_seen, bool(last_seen), 0)
+    fault = job_state(job, last_seen, bool(last_seen), 0)
     assert (fault.reason, fault.retryable, fault.disrupted) == (reason, True, is_spared)
 
 
 def test_a_pod_that_went_during_a_gap_in_the_watch_is_judged_once_its_job_says_why():
-    assert judge({"metadata": {}, "spec": {}}, pod(1, RUNNING), True, 0) == Running()
+    assert job_state({"metadata": {}, "spec": {}}, pod(1, RUNNING), True, 0) == Running()

@@ -20,7 +20,7 @@ from stepwell.cli.output.progress import as_text
 from stepwell.cli.output.tables import Table, elapsed
 from stepwell.cli.output.terminal import one_line, remark, say
 from stepwell.client import Client
-from stepwell.client.children import unfolded
+from stepwell.client.children import with_children
 from stepwell.runtime.services import system_clock
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import run_detail
@@ -115,7 +115,7 @@ async def get_run(client: Client, run: str, payloads: bool, children: bool, outp
         say(qualified((await client.record(run)).ref.name))
     else:
         record, view = await client.record(run), partial(tree.with_items, payloads=payloads)
-        detail = await unfolded(record, client.record, view) if children else view(record)
+        detail = await with_children(record, client.record, view) if children else view(record)
         tree.show(tree.run_lines(detail, payloads=payloads))
 
 

@@ -12,20 +12,20 @@ MUTATING = Kind(_VERSION, "MutatingWebhookConfiguration", "mutatingwebhookconfig
 _VALIDATING = Kind(_VERSION, "ValidatingWebhookConfiguration", "validatingwebhookconfigurations")
 
 
-class Trust:
+class CaBundleCheck:
     def __init__(self, store: Store, configuration: str) -> None:
         self._store, self._configuration = store, configuration
 
-    async def objection(self, tls: ssl.SSLContext) -> str | None:
+    async def problem_with(self, tls: ssl.SSLContext) -> str | None:
         for kind in (MUTATING, _VALIDATING):
             what = f"{kind.name} {self._configuration}"
             try:
-                expectations = await self._expectations(kind)
+                bundles = await self._hosts_and_bundles(kind)
             except StoreError as error:
                 return f"cannot read {what} ({error})"
-            for host, bundle in expectations:
+            for host, bundle in bundles:
                 try:
-                    _shake_hands(tls, host, bundle)
+                    _handshake(tls, host, bundle)
                 except (ssl.SSLError, ValueError) as error:
                     cause = getattr(error, "verify_message", error)
                     return (
@@ -34,7 +34,7 @@ class Trust:
                     )
         return None
 
-    async def _expectations(self, kind: Kind) -> set[tuple[str, str]]:
+    async def _hosts_and_bundles(self, kind: Kind) -> set[tuple[str, str]]:
         """Host names and bundles, where we can tell. At a URL, a proxy may show a certificate of its own."""
         try:
             configuration = await self._store.get(kind, "", self._configuration) or {}
@@ -48,7 +48,7 @@ class Trust:
         }
 
 
-def _shake_hands(tls: ssl.SSLContext, host: str, bundle: str) -> None:
+def _handshake(tls: ssl.SSLContext, host: str, bundle: str) -> None:
     """In memory, as the API server would over the network."""
     caller = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     caller.load_verify_locations(cadata=base64.b64decode(bundle).decode("ascii", errors="ignore"))

@@ -53,9 +53,9 @@ async def serve_webhooks(
     @kopf.on.mutate(*selector(RUN), id=STAMP_RUN, registry=registry)
     async def stamp_run(**review: Any) -> None:
         old = dict(review["old"]) if review["operation"] == "UPDATE" else None
-        for deed, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
-            if review["annotations"].get(deed) != stamp:
-                review["patch"].metadata.annotations[deed.value] = stamp
+        for annotation, stamp in stamps(old, dict(review["body"]), review["userinfo"]["username"]).items():
+            if review["annotations"].get(annotation) != stamp:
+                review["patch"].metadata.annotations[annotation.value] = stamp
         if old is None:
             _prepare_run(review, await reviewer.review_run(dict(review["body"]), review["userinfo"]))
 

@@ -17,22 +17,22 @@ from stepwell.runtime.store import Store
 
 ANSWER_QUERY = "answer-query"
 # A replaced key soon stops working, and wrong ones cause few reads.
-_RIGHT_SECONDS, _WRONG_SECONDS = 10, 1
+_VALID_KEY_SECONDS, _INVALID_KEY_SECONDS = 10, 1
 
-Answerer = Callable[[Object, str, Object], Awaitable[Object]]
+QueryHandler = Callable[[Object, str, Object], Awaitable[Object]]
 """Takes the user, the namespace and the spec."""
 
 
-class Questions:
-    def __init__(self, store: Store, configuration: str, answerer: Answerer) -> None:
-        self._store, self._configuration, self._answerer = store, configuration, answerer
+class QueryWebhook:
+    def __init__(self, store: Store, configuration: str, handler: QueryHandler) -> None:
+        self._store, self._configuration, self._handler = store, configuration, handler
         self._key, self._read_at, self._reading = "", -math.inf, asyncio.Lock()
 
-    async def is_key(self, key: str) -> bool:
+    async def is_valid_key(self, key: str) -> bool:
         """Raises StoreError."""
         now = asyncio.get_running_loop().time
         async with self._reading:
-            if now() - self._read_at > (_RIGHT_SECONDS if self._matches(key) else _WRONG_SECONDS):
+            if now() - self._read_at > (_VALID_KEY_SECONDS if self._matches(key) else _INVALID_KEY_SECONDS):
                 self._key = _key_in(await self._store.get(MUTATING, "", self._configuration) or {})
                 self._read_at = now()
         return self._matches(key)
@@ -40,7 +40,7 @@ class Questions:
     async def review(self, request: Object) -> Object:
         response: Object = {"uid": request["uid"], "allowed": bool(request.get("dryRun"))}
         if response["allowed"]:
-            answer = await self._answerer(request["userInfo"], request["namespace"], request["object"].get("spec"))
+            answer = await self._handler(request["userInfo"], request["namespace"], request["object"].get("spec"))
             # Without it the schema refuses the object, and says why.
             if isinstance(request["object"].get("spec"), dict):
                 patch = [{"op": "add", "path": "/spec/answer", "value": json.dumps(answer, ensure_ascii=False)}]

@@ -49,13 +49,13 @@ class Reviewer:
         compiled = await self._definitions.compile(namespace, workflow["spec"])
         needed = required_rights(compiled.plan) if compiled.plan else {}
         # Most authors may read all Secrets, and then one question does for any number of them.
-        lacking = await self._lacking(namespace, author, {right._replace(name="") for right in needed})
-        named = {right for right in needed if right.name and right._replace(name="") in lacking}
-        lacking |= await self._lacking(namespace, author, named)
+        missing = await self._missing_rights(namespace, author, {right._replace(name="") for right in needed})
+        named = {right for right in needed if right.name and right._replace(name="") in missing}
+        missing |= await self._missing_rights(namespace, author, named)
         return compiled.problems + [
             Problem(path, Code.FORBIDDEN, _explain(right, author, namespace))
             for right, path in needed.items()
-            if right in lacking
+            if right in missing
         ]
 
     async def review_run(self, run: Object, user: Object) -> RunReview:
@@ -116,7 +116,7 @@ class Reviewer:
         except (InvalidInputError, ExpressionError, BadValueError):
             return None
 
-    async def _lacking(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
+    async def _missing_rights(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
         async def is_allowed(right: Right) -> bool:
             who: Object = {
                 "user": user["username"],

@@ -10,8 +10,8 @@ import kopf
 from aiohttp import web
 
 from stepwell.api import limits
-from stepwell.kube.admission.ca_bundle import Trust
-from stepwell.kube.admission.query_webhook import ANSWER_QUERY, Questions
+from stepwell.kube.admission.ca_bundle import CaBundleCheck
+from stepwell.kube.admission.query_webhook import ANSWER_QUERY, QueryWebhook
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import listen
 from stepwell.runtime.store import StoreError
@@ -31,10 +31,10 @@ class WebhookServer:
         certificates: Path,
         paths: Collection[str],
         on_review: Callable[[str, bool], None],
-        questions: Questions | None,
-        trust: Trust | None = None,
+        query_webhook: QueryWebhook | None,
+        ca_bundle: CaBundleCheck | None = None,
     ) -> None:
-        self._questions, self._trust = questions, trust
+        self._query_webhook, self._ca_bundle = query_webhook, ca_bundle
         self._address, self._paths, self._on_review = address, paths, on_review
         self._certificate = Certificate(certificates, "--webhook-certs")
         self.problem: str | None = "the webhooks are not served yet"
@@ -56,35 +56,35 @@ class WebhookServer:
         async with listen(application, self._address, "--webhook-listen", self._certificate.tls):
             yield {}
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._certificate.keep_fresh(self._objection_to_new))
+                tasks.create_task(self._certificate.reload_for_ever(self._check_new_certificate))
                 await self._wait_until_trusted()
 
     async def _wait_until_trusted(self) -> None:
         """A Pod that is not ready gets no calls, and a rolling update keeps the old Pods until it is."""
-        while self._trust and (problem := await self._trust.objection(self._certificate.tls)):
+        while self._ca_bundle and (problem := await self._ca_bundle.problem_with(self._certificate.tls)):
             if problem != self.problem:
                 logger.warning("not ready: %s", problem)
             self.problem = problem
             await asyncio.sleep(_RECHECK_SECONDS)
         self.problem = None
 
-    async def _objection_to_new(self, tls: ssl.SSLContext) -> str | None:
-        if self._trust is None:
+    async def _check_new_certificate(self, tls: ssl.SSLContext) -> str | None:
+        if self._ca_bundle is None:
             return None
-        problem = await self._trust.objection(tls)
+        problem = await self._ca_bundle.problem_with(tls)
         await asyncio.sleep(_SETTLE_SECONDS)
         return problem
 
     async def _answer_query(self, request: web.Request) -> web.Response:
         try:
-            if self._questions is None or not await self._questions.is_key(request.match_info["key"]):
+            if self._query_webhook is None or not await self._query_webhook.is_valid_key(request.match_info["key"]):
                 self._on_review(ANSWER_QUERY, False)
                 raise web.HTTPForbidden(text="this is not the path in the operator's --webhook-configuration")
         except StoreError as error:
             logger.warning("cannot answer a WorkflowQuery without reading --webhook-configuration: %s", error)
             raise web.HTTPServiceUnavailable from None
         try:
-            reply = await self._questions.review((await request.json())["request"])
+            reply = await self._query_webhook.review((await request.json())["request"])
         except (ValueError, LookupError, TypeError) as error:
             raise web.HTTPBadRequest(text=f"this is not a review for {ANSWER_QUERY}: {error!r}") from None
         self._on_review(ANSWER_QUERY, reply["response"]["allowed"])

@@ -8,12 +8,12 @@ from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Outcome, Report, Update
 from stepwell.kube.jobs.manifest import RUN_UID_ANNOTATION
-from stepwell.kube.jobs.observed import JOB_NAME_LABEL, Sighting
-from stepwell.kube.jobs.orphans import Strays
-from stepwell.kube.jobs.rate_limit import Pace
+from stepwell.kube.jobs.observed import JOB_NAME_LABEL, ObservedJob
+from stepwell.kube.jobs.orphans import OrphanCollector
+from stepwell.kube.jobs.rate_limit import RateLimiter
 from stepwell.kube.jobs.results import read_result
-from stepwell.kube.jobs.states import Exited, given_up_at, has_work_left, is_finished, judge, may_be_running
-from stepwell.kube.jobs.tracker import Follower, Grace
+from stepwell.kube.jobs.states import Exited, given_up_at, has_work_left, is_finished, job_state, may_be_running
+from stepwell.kube.jobs.tracker import GracePeriods, JobTracker
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name, job_of
@@ -22,58 +22,58 @@ from stepwell.runtime.tasks import Tasks
 
 _REFRESH_EVERY = parse_duration("30s")
 _NOT_ENDED = "status.phase!=Succeeded,status.phase!=Failed"
-_BETWEEN_EARLY_LOOKS = 500
+_EVENT_READ_INTERVAL = 500
 
 
 class JobExecutor:
     outlives_operator = True
 
     def __init__(
-        self, store: KubeStore, clock: Clock, grace: Grace, tasks: Tasks, workspace_group: int | None = None
+        self, store: KubeStore, clock: Clock, grace: GracePeriods, tasks: Tasks, workspace_group: int | None = None
     ) -> None:
         self._store, self._clock, self._grace, self._workspace_group = store, clock, grace, workspace_group
-        self._early_looks = Pace(clock, _BETWEEN_EARLY_LOOKS)
-        self._sightings: dict[tuple[str, str], Sighting] = {}
-        self._strays = Strays(store, tasks, lambda job: (job.namespace, job.name) in self._sightings)
+        self._event_reads = RateLimiter(clock, _EVENT_READ_INTERVAL)
+        self._observed_jobs: dict[tuple[str, str], ObservedJob] = {}
+        self._orphans = OrphanCollector(store, tasks, lambda job: (job.namespace, job.name) in self._observed_jobs)
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        sighting = self._sighting(attempt)
-        return await Follower(
-            self._store, self._clock, self._grace, self._early_looks, attempt, sighting, show, self._workspace_group
-        ).follow()
+        observed = self._observed(attempt)
+        return await JobTracker(
+            self._store, self._clock, self._grace, self._event_reads, attempt, observed, show, self._workspace_group
+        ).track()
 
     async def recover(self, attempt: Attempt) -> Report | None:
         """A Job that ended in time while no operator watched must not be timed out now."""
         if attempt.deadline is None or self._clock() < attempt.deadline:
             return None
-        sighting = self._sighting(attempt)
-        await sighting.refresh()
-        verdict = judge(sighting.job, sighting.pod, sighting.pod_is_gone, self._clock())
-        if not isinstance(verdict, Exited) or not verdict.terminated.get("finishedAt"):
+        observed = self._observed(attempt)
+        await observed.refresh()
+        state = job_state(observed.job, observed.pod, observed.pod_is_gone, self._clock())
+        if not isinstance(state, Exited) or not state.terminated.get("finishedAt"):
             return None
-        outcome = await read_result(self._store.client, job_of(attempt), sighting.pod or {}, verdict)
-        return Report(*attempt.key, parse_time(verdict.terminated["finishedAt"]), outcome)
+        outcome = await read_result(self._store.client, job_of(attempt), observed.pod or {}, state)
+        return Report(*attempt.key, parse_time(state.terminated["finishedAt"]), outcome)
 
     async def release(self, attempt: Attempt) -> None:
-        sighting = self._sighting(attempt)
-        if sighting.pod is None:  # As when an earlier operator started it.
-            await sighting.refresh()
-        if has_work_left(sighting.pod) or sighting.working_pods:
-            if sighting.job is not None:
-                await self._store.delete(JOB, attempt.run.namespace, sighting.name, sighting.job["metadata"]["uid"])
-            await self._await_stop(sighting)
-        self._sightings.pop((attempt.run.namespace, sighting.name), None)
+        observed = self._observed(attempt)
+        if observed.pod is None:  # As when an earlier operator started it.
+            await observed.refresh()
+        if has_work_left(observed.pod) or observed.working_pods:
+            if observed.job is not None:
+                await self._store.delete(JOB, attempt.run.namespace, observed.name, observed.job["metadata"]["uid"])
+            await self._await_stop(observed)
+        self._observed_jobs.pop((attempt.run.namespace, observed.name), None)
 
-    async def _await_stop(self, sighting: Sighting) -> None:
-        gaps, refresh_at = sighting.gaps, 0  # A Pod may have been made just before its Job was deleted.
+    async def _await_stop(self, observed: ObservedJob) -> None:
+        gaps, refresh_at = observed.gaps, 0  # A Pod may have been made just before its Job was deleted.
         while True:
-            if self._clock() >= refresh_at or sighting.gaps > gaps:
-                gaps, refresh_at = sighting.gaps, self._clock() + _REFRESH_EVERY
-                await sighting.refresh()
-            if not (pods := [pod for pod in sighting.working_pods if may_be_running(pod, self._clock())]):
+            if self._clock() >= refresh_at or observed.gaps > gaps:
+                gaps, refresh_at = observed.gaps, self._clock() + _REFRESH_EVERY
+                await observed.refresh()
+            if not (pods := [pod for pod in observed.working_pods if may_be_running(pod, self._clock())]):
                 return
-            look_at = min([refresh_at, *filter(None, map(given_up_at, pods))])
-            await sighting.change((look_at - self._clock()) / 1000)
+            recheck_at = min([refresh_at, *filter(None, map(given_up_at, pods))])
+            await observed.wait_for_change((recheck_at - self._clock()) / 1000)
 
     async def running_jobs(self, namespace: str, run: str) -> dict[str, str | None]:
         pods = await self._store.select(POD, namespace, labels=f"{RUN_LABEL}={run}", fields=_NOT_ENDED)
@@ -86,21 +86,23 @@ class JobExecutor:
 
     def observe_job(self, job: Object, *, deleted: bool, listed: bool, added: bool = False) -> None:
         ref = Ref.of(job)
-        if sighting := self._sightings.get((ref.namespace, ref.name)):
-            sighting.see_job(job, deleted)
+        if observed := self._observed_jobs.get((ref.namespace, ref.name)):
+            observed.observe_job(job, deleted)
         elif (listed or added) and not is_finished(job):
             # The request to create it can reach the API server after its attempt has been stopped.
-            self._strays.suspect(job, at_once=added)
+            self._orphans.check(job, at_once=added)
 
     def observe_pod(self, pod: Object, *, deleted: bool) -> None:
         metadata = pod["metadata"]
-        if sighting := self._sightings.get((metadata["namespace"], metadata.get("labels", {}).get(JOB_NAME_LABEL))):
-            sighting.see_pod(pod, deleted)
+        if observed := self._observed_jobs.get((metadata["namespace"], metadata.get("labels", {}).get(JOB_NAME_LABEL))):
+            observed.observe_pod(pod, deleted)
 
     def note_gap(self) -> None:
-        for sighting in self._sightings.values():
-            sighting.note_gap()
+        for observed in self._observed_jobs.values():
+            observed.note_gap()
 
-    def _sighting(self, attempt: Attempt) -> Sighting:
+    def _observed(self, attempt: Attempt) -> ObservedJob:
         name = job_name(attempt.run, *attempt.key)
-        return self._sightings.setdefault((attempt.run.namespace, name), Sighting(self._store, attempt.run, name))
+        return self._observed_jobs.setdefault(
+            (attempt.run.namespace, name), ObservedJob(self._store, attempt.run, name)
+        )

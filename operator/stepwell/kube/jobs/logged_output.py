@@ -19,7 +19,7 @@ ReadLog: TypeAlias = Callable[[int | None], AsyncIterator[bytes]]
 
 _CONTAINERD_PIECE = 16 * limits.KIB
 _CRI_O_PIECE = 8 * limits.KIB
-_UNENDED = Fault(
+_MISSING_NEWLINE = Fault(
     "OutputLost",
     "the Job succeeded, but its log mixes standard error with standard output near the ::output:: line; "
     "end that line, and the last one of standard error, with a newline",
@@ -46,7 +46,7 @@ async def read_logged_output(read: ReadLog, container_id: str) -> Outcome:
         )
         return Fault("OutputLost", message, retryable=True)
     # Other runtimes cut wherever a read ends, so their pieces tell nothing.
-    return _UNENDED if is_containerd and not await _has_only_full_pieces(read, line, size, piece) else outcome
+    return _MISSING_NEWLINE if is_containerd and not await _has_only_full_pieces(read, line, size, piece) else outcome
 
 
 def _may_be_cut(line: MarkedLine, outcome: Outcome, piece: int) -> bool:

@@ -6,7 +6,7 @@ import contextlib
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
 from stepwell.api.values import Object
-from stepwell.kube.jobs.states import deletion_asked_at, has_work_left, standing
+from stepwell.kube.jobs.states import deletion_asked_at, has_work_left, pod_rank
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 
@@ -17,7 +17,7 @@ def is_owned_by(resource: Object, uid: str) -> bool:
     return any(owner["uid"] == uid for owner in resource["metadata"].get("ownerReferences", []))
 
 
-def _merged(older: Object, newer: Object) -> Object:
+def _with_first_deletion_time(older: Object, newer: Object) -> Object:
     """The kubelet confirms a deletion with a second one, which erases when the Pod was first told to stop."""
     metadata = newer["metadata"]
     if (asked_at := deletion_asked_at(older)) is None:
@@ -26,7 +26,7 @@ def _merged(older: Object, newer: Object) -> Object:
     return newer | {"metadata": metadata | {"deletionGracePeriodSeconds": grace}}
 
 
-class Sighting:
+class ObservedJob:
     def __init__(self, store: KubeStore, run: Ref, name: str) -> None:
         self._store, self.run, self.name = store, run, name
         self._job: Object | None = None
@@ -45,7 +45,7 @@ class Sighting:
         """It stays known after it is deleted, since its last state says why. Labels can be copied; owners count."""
         job_uid = self._job["metadata"]["uid"] if self._job else ""
         own = [pod for pod in self._pods.values() if is_owned_by(pod, job_uid)]
-        return max(own, key=lambda pod: standing(pod, pod["metadata"]["uid"] in self._gone), default=None)
+        return max(own, key=lambda pod: pod_rank(pod, pod["metadata"]["uid"] in self._gone), default=None)
 
     @property
     def pod_is_gone(self) -> bool:
@@ -62,14 +62,14 @@ class Sighting:
             and has_work_left(pod)
         ]
 
-    def see_job(self, job: Object, deleted: bool = False) -> None:
+    def observe_job(self, job: Object, deleted: bool = False) -> None:
         if is_owned_by(job, self.run.uid):
             self._job = max(job, self._job or job, key=revision)
         self._note(job, deleted)
 
-    def see_pod(self, pod: Object, deleted: bool = False) -> None:
+    def observe_pod(self, pod: Object, deleted: bool = False) -> None:
         uid = pod["metadata"]["uid"]
-        self._pods[uid] = _merged(*sorted((self._pods.get(uid, pod), pod), key=revision))
+        self._pods[uid] = _with_first_deletion_time(*sorted((self._pods.get(uid, pod), pod), key=revision))
         self._note(pod, deleted)
 
     def note_gap(self) -> None:
@@ -83,11 +83,11 @@ class Sighting:
         pods = await self._store.select(POD, self.run.namespace, labels=f"{JOB_NAME_LABEL}={self.name}")
         self._gone |= known - {each["metadata"]["uid"] for each in (job, *pods) if each}
         if job is not None:
-            self.see_job(job)
+            self.observe_job(job)
         for pod in pods:
-            self.see_pod(pod)
+            self.observe_pod(pod)
 
-    async def change(self, seconds: float) -> None:
+    async def wait_for_change(self, seconds: float) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._changed.wait()

@@ -7,7 +7,7 @@ from functools import partial
 from stepwell.api.names import RUN, RUN_LABEL, Ref
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object
-from stepwell.kube.jobs.observed import Sighting, is_owned_by
+from stepwell.kube.jobs.observed import ObservedJob, is_owned_by
 from stepwell.kube.jobs.states import has_work_left
 from stepwell.kube.kinds import JOB
 from stepwell.kube.store import KubeStore
@@ -18,25 +18,27 @@ from stepwell.runtime.tasks import Tasks, with_retries
 _GATHER_SECONDS = 1
 
 
-class Strays:
+class OrphanCollector:
     """A run's state is read once for all of its Jobs in a list, since reading it costs more the larger the run is."""
 
-    def __init__(self, store: KubeStore, tasks: Tasks, is_followed: Callable[[Ref], bool]) -> None:
-        self._store, self._tasks, self._is_followed = store, tasks, is_followed
-        self._suspects: dict[tuple[str, str], list[Object]] = {}
+    def __init__(self, store: KubeStore, tasks: Tasks, is_tracked: Callable[[Ref], bool]) -> None:
+        self._store, self._tasks, self._is_tracked = store, tasks, is_tracked
+        self._candidates: dict[tuple[str, str], list[Object]] = {}
 
-    def suspect(self, job: Object, at_once: bool = False) -> None:
+    def check(self, job: Object, at_once: bool = False) -> None:
         address = job["metadata"]["namespace"], job["metadata"]["labels"].get(RUN_LABEL, "")
-        if address not in self._suspects:
+        if address not in self._candidates:
             self._tasks.spawn(self._check_after(0 if at_once else _GATHER_SECONDS, *address))
-        self._suspects.setdefault(address, []).append(job)
+        self._candidates.setdefault(address, []).append(job)
 
     async def _check_after(self, seconds: float, namespace: str, run: str) -> None:
         await asyncio.sleep(seconds)
-        if jobs := [job for job in self._suspects.pop((namespace, run)) if not self._is_followed(Ref.of(job))]:
-            await with_retries(f"check the Jobs of run {namespace}/{run}", partial(self._check, namespace, run, jobs))
+        if jobs := [job for job in self._candidates.pop((namespace, run)) if not self._is_tracked(Ref.of(job))]:
+            await with_retries(
+                f"check the Jobs of run {namespace}/{run}", partial(self._delete_unwanted, namespace, run, jobs)
+            )
 
-    async def _check(self, namespace: str, name: str, jobs: list[Object]) -> None:
+    async def _delete_unwanted(self, namespace: str, name: str, jobs: list[Object]) -> None:
         resource = await self._store.get(RUN, namespace, name)
         if resource is None:
             return
@@ -45,7 +47,7 @@ class Strays:
         wanted = {job_name(run, step, state.step(step).attempts) for step in running}
         for ref in (Ref.of(job) for job in jobs if is_owned_by(job, run.uid)):
             if ref.name not in wanted:
-                sighting = Sighting(self._store, run, ref.name)
-                await sighting.refresh()
-                if has_work_left(sighting.pod):
+                observed = ObservedJob(self._store, run, ref.name)
+                await observed.refresh()
+                if has_work_left(observed.pod):
                     await self._store.delete(JOB, namespace, ref.name, ref.uid)

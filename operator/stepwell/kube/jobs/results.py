@@ -29,13 +29,13 @@ async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> 
     code, message = terminated["exitCode"], terminated.get("message", "")
     is_step, could_not_start = exited.container == CONTAINER_NAME, terminated.get("reason") in _START_ERRORS
     if could_not_start or exited.has_failed:
-        said = message if could_not_start else await _tail(client, pod, exited.container) or message
-        if is_step and (fault := containers.interpreter_fault(job, code, said)):
+        log = message if could_not_start else await _tail(client, pod, exited.container) or message
+        if is_step and (fault := containers.interpreter_fault(job, code, log)):
             return fault
         if could_not_start:
             return containers.start_fault(code, message)
         subject = "the container" if is_step else f"init container {exited.container!r}"
-        return containers.exit_fault(code, said, out_of_memory=exited.is_out_of_memory, subject=subject)
+        return containers.exit_fault(code, log, out_of_memory=exited.is_out_of_memory, subject=subject)
     if may_hide_eviction(pod) and (fault := await with_retries("read Events", partial(_eviction, client, pod))):
         return fault
     if job.output_from == "File":

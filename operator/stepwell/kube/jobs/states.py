@@ -46,14 +46,14 @@ class Exited:
 class Stuck:
     reason: str
     message: str
-    waits_for_room: bool = False
+    waits_for_capacity: bool = False
     """Quota and nodes come free by themselves, so they get the longer grace."""
     sidecar: str | None = None
 
     @property
     def cause(self) -> tuple[str, bool, str | None]:
         """The grace begins again when this changes."""
-        return self.reason, self.waits_for_room, self.sidecar
+        return self.reason, self.waits_for_capacity, self.sidecar
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class Starting:
 
 @dataclass(frozen=True)
 class Running:
-    look_again_at: int | None = None
+    recheck_at: int | None = None
 
 
-Verdict: TypeAlias = Exited | Fault | Stuck | Starting | Running
+JobState: TypeAlias = Exited | Fault | Stuck | Starting | Running
 
 
-def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -> Verdict:
+def job_state(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -> JobState:
     """The Pod comes first: the Job controller reports an ending about a second later."""
     if pod is not None and (exited := _exit_of(pod)):
         return Running() if not pod_is_gone and _awaits_phase(pod) else exited
@@ -81,7 +81,7 @@ def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -
     if failure and failure.get("reason") == "DeadlineExceeded":
         return Fault("Timeout", "the Job ran past its deadline; raise `timeout` if it needs longer", retryable=True)
     if pod is not None and not (pod_is_gone and _is_undisturbed(pod) and has_work_left(pod)):
-        return _judge_interruption(pod, pod_is_gone, now) or _judge_start(pod)
+        return _interruption_state(pod, pod_is_gone, now) or _start_state(pod)
     # Nobody saw how a Pod ended, whether or not it was seen before. Only its Job can tell.
     if failure and failure.get("reason") == "PodFailurePolicy":
         return Fault("Evicted", f"the Pod was evicted: {failure.get('message')}", retryable=True, disrupted=True)
@@ -92,14 +92,14 @@ def judge(job: Object | None, pod: Object | None, pod_is_gone: bool, now: int) -
     return Running() if pod or job["spec"].get("suspend") else Starting(job)
 
 
-def standing(pod: Object, is_gone: bool) -> tuple[bool, bool, bool, str]:
+def pod_rank(pod: Object, is_gone: bool) -> tuple[bool, bool, bool, str]:
     """Of a Job's Pods, the highest counts. A controller that loses a reply makes two, and later deletes one."""
     is_alive = not is_gone and _is_undisturbed(pod)
     is_disrupted = bool(_condition(pod, "DisruptionTarget"))
     return bool(_exit_of(pod)), is_alive, is_disrupted, pod["metadata"]["creationTimestamp"]
 
 
-def judge_events(subject: Object, events: list[Object], is_overdue: bool = False) -> Stuck | None:
+def state_from_events(subject: Object, events: list[Object], is_overdue: bool = False) -> Stuck | None:
     """Why a Job has no Pod, or why a Pod's containers have not been created."""
     events = sorted(events, key=revision, reverse=True)
     if "template" in subject["spec"]:
@@ -108,16 +108,16 @@ def judge_events(subject: Object, events: list[Object], is_overdue: bool = False
     # The kubelet tries again after a warning, and turns to the containers only once that has worked.
     latest = next((event for event in events if event.get("reason") in (*_SETUP_WARNINGS, *_CONTAINER_EVENTS)), {})
     if latest.get("reason") in _SETUP_WARNINGS:
-        return Stuck("PodNotStarted", f"{latest['reason']}: {latest.get('message', '')}", waits_for_room=True)
+        return Stuck("PodNotStarted", f"{latest['reason']}: {latest.get('message', '')}", waits_for_capacity=True)
     # Events expire, so a Pod that its node has taken and that has none left may be at a very long pull.
     may_be_pulling = latest.get("reason") == "Pulling" or (not events and _statuses(subject))
     if is_overdue and subject["spec"].get("nodeName") and not may_be_pulling:
         message = f"node {subject['spec']['nodeName']} has not started the step; check it, and any postStart hook"
-        return Stuck("PodNotStarted", message, waits_for_room=True)
+        return Stuck("PodNotStarted", message, waits_for_capacity=True)
     return None
 
 
-def judge_refusal(error: ApiError, reason: str, subject: str, field: str) -> Fault | Stuck:
+def state_after_refusal(error: ApiError, reason: str, subject: str, field: str) -> Fault | Stuck:
     """What follows when the API server will not create `subject`, which was made from the Workflow's `field`."""
     message = f"Kubernetes refused {subject}: {error}"
     if isinstance(error, ForbiddenError | DeniedError):
@@ -217,7 +217,7 @@ def _was_stopped(pod: Object, terminated: Object) -> bool:
     return bool(times) and (not terminated.get("finishedAt") or parse_time(terminated["finishedAt"]) >= min(times))
 
 
-def _judge_interruption(pod: Object, is_gone: bool, now: int) -> Verdict | None:
+def _interruption_state(pod: Object, is_gone: bool, now: int) -> JobState | None:
     status, deleted_by = pod["status"], pod["metadata"].get("deletionTimestamp")
     if not is_gone and status.get("phase") not in ("Succeeded", "Failed"):
         if deleted_by is None:
@@ -237,13 +237,13 @@ def _judge_interruption(pod: Object, is_gone: bool, now: int) -> Verdict | None:
     return eviction_fault(cause, status.get("message"))
 
 
-def _judge_start(pod: Object) -> Verdict:
+def _start_state(pod: Object) -> JobState:
     states = {container["name"]: container.get("state", {}) for container in _statuses(pod)}
     if "running" in states.get(CONTAINER_NAME, {}):
         return Running()
     sidecars = _sidecars(pod)
     for status in _statuses(pod):
-        if status["name"] in sidecars and (stuck := _judge_sidecar(sidecars[status["name"]], status)):
+        if status["name"] in sidecars and (stuck := _sidecar_state(sidecars[status["name"]], status)):
             return stuck
     for name, state in states.items():
         reason = state.get("waiting", {}).get("reason")
@@ -253,12 +253,12 @@ def _judge_start(pod: Object) -> Verdict:
                 return Fault("ImagePullFailed", f"{message}; correct the image's name")
             return Stuck("ImagePullFailed" if reason in _PULL_ERRORS else "PodNotStarted", message)
     if unscheduled := _condition(pod, "PodScheduled", "False"):
-        return Stuck("Unschedulable", unscheduled.get("message", "no node fits the Pod"), waits_for_room=True)
+        return Stuck("Unschedulable", unscheduled.get("message", "no node fits the Pod"), waits_for_capacity=True)
     preparing = (each for each in pod["status"].get("initContainerStatuses", []) if each["name"] not in sidecars)
     return Running() if any("running" in each.get("state", {}) for each in preparing) else Starting(pod)
 
 
-def _judge_sidecar(spec: Object, status: Object) -> Stuck | None:
+def _sidecar_state(spec: Object, status: Object) -> Stuck | None:
     """The step waits for it. One that keeps restarting counts in each state, or its grace would begin again."""
     name, state, probe = spec["name"], status.get("state", {}), spec.get("startupProbe")
     has_run = "running" in state or "terminated" in state or status.get("restartCount")

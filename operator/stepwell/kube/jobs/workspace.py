@@ -7,7 +7,7 @@ from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault
 from stepwell.kube.jobs.observed import is_owned_by
-from stepwell.kube.jobs.states import Stuck, judge_refusal
+from stepwell.kube.jobs.states import Stuck, state_after_refusal
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError
@@ -52,7 +52,7 @@ async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | No
         raise
     except ApiError as error:
         subject = "the workspace's PersistentVolumeClaim"
-        return judge_refusal(error, _REJECTED, subject, "spec.workspace.volumeClaimSpec")
+        return state_after_refusal(error, _REJECTED, subject, "spec.workspace.volumeClaimSpec")
     if claim is None or "deletionTimestamp" in claim["metadata"]:
         return Fault("WorkspaceDeleted", f"the workspace's PersistentVolumeClaim {name} was deleted; start a new run")
     if not is_owned_by(claim, attempt.run.uid):
@@ -76,7 +76,7 @@ async def explain_unscheduled(store: KubeStore, run: Ref, stuck: Stuck) -> Stuck
         f"the workspace's PersistentVolumeClaim {name} has no volume ({cause}); "
         f"check that {wanted} exists and can provide spec.workspace.volumeClaimSpec"
     )
-    return Stuck("WorkspaceUnbound", message, waits_for_room=True)
+    return Stuck("WorkspaceUnbound", message, waits_for_capacity=True)
 
 
 async def _create(store: KubeStore, attempt: Attempt) -> Object | None:
