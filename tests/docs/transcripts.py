@@ -29,13 +29,18 @@ class Command(NamedTuple):
 
 
 def save_files(page, folder):
-    """A YAML block is a file if the paragraph before it says "as `NAME.yaml`"."""
-    paragraph = ""
+    """A paragraph that says "as `NAME.yaml`" names the next YAML block, or with "above as" the last one."""
+    paragraph = content = ""
     for block in blocks(page):
         if block.type == "inline":
             paragraph = block.content
-        elif block.info == "yaml" and (name := re.search(r"as `([\w-]+\.yaml)`", paragraph)):
-            (folder / name[1]).write_text(block.content)
+            name = re.search(r"above\sas\s`([\w-]+\.yaml)`", paragraph)
+        elif block.info == "yaml":
+            content, name = block.content, re.search(r"as\s`([\w-]+\.yaml)`", paragraph)
+        else:
+            continue
+        if name:
+            (folder / name[1]).write_text(content)
 
 
 def commands(page):

@@ -7,6 +7,7 @@ from stepwell.actions.base import ActionError, Defer
 from stepwell.engine.state.reports import Fault, Progress, Report, Success
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
+from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.tasks import with_retries
 from tests.simulation.behaviour import ending, output
 
@@ -38,9 +39,7 @@ class Actions(ActionExecutor):
         return outcome
 
 
-class Jobs:
-    outlives_operator = True
-
+class Jobs(BaseJobExecutor):
     def __init__(self, leader, checker, ends, clock):
         """`ends` is the cluster's: when each Job ends, by name."""
         self._leader, self._checker, self._ends, self._clock = leader, checker, ends, clock

@@ -9,6 +9,7 @@ from stepwell.actions.decorators import declaration_of
 from stepwell.actions.registry import catalog_of
 from stepwell.api.names import RUN, SIGNAL, WORKFLOW
 from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.services import Caps, Services
@@ -54,10 +55,8 @@ class Leader:
         services = Services(
             store=store,
             definitions=Definitions(store, _CATALOG, decision_runner, clock),
-            actions=Actions(self, checker, _ACTIONS, store, clock),
+            executors={AttemptKind.ACTION: Actions(self, checker, _ACTIONS, store, clock), AttemptKind.JOB: jobs},
             programs=_PROGRAMS,
-            jobs=jobs,
-            running_jobs=jobs.running_jobs,
             decision_runner=decision_runner,
             caps=Caps(jobs=1, actions=2) if self.faults.is_capped else Caps(),
             clock=clock,

@@ -9,6 +9,7 @@ from stepwell.engine.rules import attempts
 from stepwell.engine.rules.effects import running_attempts
 from stepwell.runtime.concurrency.semaphores import Semaphores
 from stepwell.runtime.memory_store import MemoryStore
+from stepwell.runtime.runs import recovery
 from stepwell.runtime.runs.reconciler import RunReconciler
 from stepwell.runtime.runs.retention import Retention
 from stepwell.runtime.signals.router import SignalRouter
@@ -30,10 +31,11 @@ class Sabotage(NamedTuple):
         return patch.object(self.owner, self.attribute, lambda *given, **named: self.broken(original, *given, **named))
 
 
-async def _act_before_writing(store, run, decision, *rest):
-    if run._plan:
-        run.workers.match(running_attempts(run.ref, run._plan, decision.state))
-    await store(run, decision, *rest)
+async def _act_before_writing(decide, run):
+    decision, inputs = await decide(run)
+    if run.stored.plan and decision.facts:
+        run.dispatcher.match(running_attempts(run.ref, run.stored.plan, decision.state))
+    return decision, inputs
 
 
 def _write_without_fence(write_status, store, kind, resource, status):
@@ -52,30 +54,30 @@ def _delete_before_mirroring(add, retention, resource, ledger=None):
     retention._services = services
 
 
-def _forget_holders(_take_in, _slots, line, lease):
-    line.lease = lease
+def _forget_holders(_adopt_lease, _semaphores, queue, lease):
+    queue.lease = lease
 
 
-def _forget_receipts(mail_for, post, run, ledger):
-    mail = mail_for(post, run, ledger)
-    return mail and replace(mail, unsettled=set())
+def _forget_receipts(pending, *arguments):
+    signals = pending(*arguments)
+    return signals and replace(signals, unsettled=set())
 
 
 def _retry_too_little(retry_delay, turn, step, fault):
     return retry_delay(turn, step, fault) if turn.state.step(step.name).attempts == 1 else None
 
 
-async def _forget_stopped_jobs(_still_stopping, _run):
+async def _forget_stopped_jobs(_still_stopping, *_):
     return []
 
 
 SABOTAGE = {
-    "act-before-writing": Sabotage(RunReconciler, "_store", _act_before_writing, "2 write, then act", 0),
+    "act-before-writing": Sabotage(RunReconciler, "_decide", _act_before_writing, "2 write, then act", 0),
     "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "2 the fence", 15),
     "drop-unmirrored-facts": Sabotage(Ledger, "extended", _drop_unmirrored_facts, "3 fold", 3),
     "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "10 deletion", 3),
-    "forget-slot-holders": Sabotage(Semaphores, "_take_in", _forget_holders, "8 slots", 0),
-    "forget-receipts": Sabotage(SignalRouter, "mail_for", _forget_receipts, "signals", 38),
-    "forget-stopped-jobs": Sabotage(RunReconciler, "_still_stopping", _forget_stopped_jobs, "stopping", 0),
+    "forget-slot-holders": Sabotage(Semaphores, "_adopt_lease", _forget_holders, "8 slots", 0),
+    "forget-receipts": Sabotage(SignalRouter, "pending", _forget_receipts, "signals", 38),
+    "forget-stopped-jobs": Sabotage(recovery, "still_stopping", _forget_stopped_jobs, "stopping", 0),
     "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),
 }

@@ -12,9 +12,11 @@ from stepwell.api.names import BLOB, LEASE, RUN, SIGNAL, WORKFLOW
 from stepwell.api.run import FINAL_PHASES
 from stepwell.engine.expressions import cel
 from stepwell.engine.plan.catalog import Signature
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.engine.state.reports import Progress, Success
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
+from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.services import Services
@@ -123,10 +125,8 @@ class FlakyStore(MemoryStore):
         return written
 
 
-class FakeJobs:
+class FakeJobs(BaseJobExecutor):
     """Jobs outlive the operator. Each runs for `with.seconds`, and its Pod takes `seconds_to_stop` if it is stopped."""
-
-    outlives_operator = True
 
     def __init__(self):
         self.ends, self.released = {}, []
@@ -140,9 +140,6 @@ class FakeJobs:
         show(Progress(job="job"))
         await asyncio.sleep((end - clock()) / 1000)
         return Success("from the job")
-
-    async def recover(self, attempt):
-        return None
 
     async def release(self, attempt):
         key = attempt.run.name, *attempt.key
@@ -185,15 +182,17 @@ class World:
                 self.manager.observe(kind, resource, False, listed=True)
                 await asyncio.sleep(0)
 
-    def _build(self, **settings):
+    def _build(self, external=None, **settings):
         catalog = catalog_of(self.actions, self.programs)
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, catalog, InlineRunner(), clock),
-            actions=ActionExecutor(self.actions, self.store, clock),
+            executors={
+                AttemptKind.ACTION: ActionExecutor(self.actions, self.store, clock),
+                AttemptKind.JOB: self.jobs,
+                AttemptKind.EXTERNAL: external,
+            },
             programs=self.programs,
-            jobs=self.jobs,
-            running_jobs=self.jobs.running_jobs,
             decision_runner=InlineRunner(),
             clock=clock,
             observers=[self],

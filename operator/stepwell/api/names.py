@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from stepwell.api import limits
+from stepwell.api.durations import parse_time
 from stepwell.api.values import Object
 
 GROUP = "stepwell.dev"
@@ -112,6 +113,10 @@ def inherited_labels(owner: Object) -> dict[str, str]:
 
 def owners_with(resource: Object, owner: Object) -> list[Object]:
     return [*(each for each in resource["metadata"].get("ownerReferences", []) if each["uid"] != owner["uid"]), owner]
+
+
+def created_at(resource: Object) -> int:
+    return parse_time(resource["metadata"]["creationTimestamp"])
 
 
 def revision(resource: Object) -> int:

@@ -2,12 +2,11 @@
 
 from collections.abc import AsyncIterator
 
-from stepwell.api.names import Ref
+from stepwell.api.names import RUN, Ref
 from stepwell.client.archive import Archive
 from stepwell.client.errors import NotFoundError, UnavailableError, translated
 from stepwell.engine.state.facts import AnyFact
 from stepwell.runtime.storage.ledger import Ledger, OvertakenError
-from stepwell.runtime.storage.lookups import read_again
 from stepwell.runtime.storage.packing import UnreadableError
 from stepwell.runtime.store import Store
 from stepwell.views.history import is_about
@@ -51,5 +50,5 @@ async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) 
 
 async def _read_ledger(store: Store, run: Ref) -> Ledger | None:
     with translated():
-        resource = await read_again(store, run)
+        resource = await store.get_same(RUN, run)
         return None if resource is None else Ledger.inline(resource)

@@ -25,14 +25,9 @@ def as_action(attempt: Attempt) -> Attempt:
     return replace(attempt, step=attempt.step.model_copy(update={"action": attempt.step.external.queue}))
 
 
-class LocalWorkers:
-    outlives_operator = False
-
+class LocalWorkers(Executor):
     def __init__(self, actions: Executor, catalog: Catalog) -> None:
         self._actions, self._catalog = actions, catalog
-
-    def stand_in(self, attempt: Attempt) -> Executor | None:
-        return self if attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         assert attempt.step.external is not None
@@ -40,9 +35,3 @@ class LocalWorkers:
             # A program's queues are not known before it runs.
             return Fault("NoWorker", f"it {describe_unserved(queue)}")
         return await self._actions.run(as_action(attempt), show)
-
-    async def recover(self, attempt: Attempt) -> None:
-        """A local run does not outlive its process, so there is never anything to take over."""
-
-    async def release(self, attempt: Attempt) -> None:
-        """A cancelled coroutine leaves nothing behind."""

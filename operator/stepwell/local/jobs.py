@@ -18,6 +18,7 @@ from stepwell.local.environment import CannotStartError, expand, resolve_variabl
 from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.local.workspaces import mount_for, relocated
 from stepwell.runtime.executors import containers
+from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.store import Store
 
@@ -32,7 +33,7 @@ def unapplied_fields(job: Job) -> Iterator[str]:
     return (name for name, value in given.items() if value)
 
 
-class LocalJobs:
+class LocalJobs(BaseJobExecutor):
     outlives_operator = False
 
     def __init__(self, launcher: Launcher, store: Store, workspaces: Path) -> None:
@@ -61,12 +62,6 @@ class LocalJobs:
             with contextlib.suppress(FileNotFoundError), (container.folder / "output").open("rb") as file:
                 return containers.output_from_file(file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace"))
             return containers.output_from_file("")
-
-    async def recover(self, attempt: Attempt) -> None:
-        """A local run does not outlive its process, so there is never anything to take over."""
-
-    async def release(self, attempt: Attempt) -> None:
-        """Cancelling `run` has ended the process."""
 
     async def _prepare(self, attempt: Attempt, folder: Path) -> Container:
         workspace = mount_for(attempt, self._workspaces)

@@ -5,7 +5,6 @@ import itertools
 import uuid
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 
 from stepwell.actions.program import Program
 from stepwell.api import limits
@@ -18,7 +17,7 @@ from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import Plan
-from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.rules.effects import Attempt, AttemptKind
 from stepwell.engine.rules.variables import run_variables
 from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.run import RunState
@@ -49,14 +48,6 @@ class _RetainingStore(MemoryStore):
             await super().delete(kind, namespace, name, uid)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _LocalServices(Services):
-    stand_in: Callable[[Attempt], Executor | None]
-
-    def executor(self, attempt: Attempt) -> Executor:
-        return self.stand_in(attempt) or super().executor(attempt)
-
-
 class Session:
     def __init__(
         self,
@@ -83,25 +74,20 @@ class Session:
         self,
         catalog: Catalog,
         programs: Mapping[str, Program],
-        actions: Executor,
-        jobs: Executor,
+        executors: Mapping[AttemptKind, Executor],
         decision_runner: DecisionRunner,
-        stand_in: Callable[[Attempt], Executor | None],
+        fake: Callable[[Attempt], Executor | None] | None = None,
     ) -> AsyncIterator[None]:
-        """Run one operator. Leaving the block acts like a crash, and the next operator resumes from the store.
-
-        `stand_in` gives the executor for an attempt that only a cluster could carry out, or that a test fakes.
-        """
+        """Run one operator. Leaving the block acts like a crash, and the next operator resumes from the store."""
         for (kind, name), resource in self.selection.resources.items():
             if self.store.peek(kind, self.selection.namespace, name) is None:
                 await self._create(kind, name, resource)
-        services = _LocalServices(
+        services = Services(
             store=self.store,
             definitions=Definitions(self.store, catalog, decision_runner, self._clock),
-            actions=actions,
             programs=programs,
-            jobs=jobs,
-            stand_in=stand_in,
+            executors=executors,
+            fake=fake,
             decision_runner=decision_runner,
             clock=self._clock,
             observers=[*self._observers, self],

@@ -8,7 +8,7 @@ from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.facts import AnyFact
-from stepwell.engine.state.reports import Outcome, Report, Update
+from stepwell.engine.state.reports import Outcome, Progress, Report, Update
 from stepwell.engine.state.run import RunState
 
 T = TypeVar("T")
@@ -18,18 +18,38 @@ Clock: TypeAlias = Callable[[], int]
 
 
 class Executor(Protocol):
-    """Carries out the attempts of one kind of step."""
+    """Carries out the attempts of one kind of step. The defaults suit work that is a coroutine of this process."""
 
-    @property
-    def outlives_operator(self) -> bool: ...
+    outlives_operator: bool = False
+    """Its work goes on when this operator stops, and the next one takes it up."""
+    retry_waits_for_stop: bool = False
+    """A step's next attempt waits until this one is released, even if it has given its outcome."""
+    cap_message: str | None = None
+    """What a step shows while it waits at the installation's cap."""
+    stores_place: bool = False
+    """An attempt's place under the cap is stored before it begins, so that the next operator counts it."""
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome: ...
 
     async def recover(self, attempt: Attempt) -> Report | None:
         """What is already known of an attempt that an earlier operator began."""
+        return None
 
     async def release(self, attempt: Attempt) -> None:
         """Stop whatever is left of an attempt. Called once its ending is stored, or its run is deleted."""
+        return
+
+    def is_unstarted(self, attempt: Attempt) -> bool:
+        """Whether nothing exists for it yet. It is then not released, which could stop what is made on resuming."""
+        return False
+
+    def may_be_running(self, attempt: Attempt, progress: Progress | None, outcome: Outcome | None) -> bool:
+        """Whether its work would go on elsewhere if the attempt ended now. The run does not end while any does."""
+        return False
+
+    async def still_running(self, ended: Sequence[Attempt]) -> Sequence[Attempt]:
+        """Those of one run's ended attempts that an earlier operator may not have released."""
+        return ended
 
 
 class RunningJobs(Protocol):
@@ -42,7 +62,7 @@ class RunningJobs(Protocol):
 
 class CronSync(Protocol):
     async def sync(self, workflow: Object, triggers: Sequence[Trigger]) -> None:
-        """Have something tick for each of a Workflow's triggers, and for no others."""
+        """Keep a CronJob for each of a Workflow's triggers, and for no others."""
 
 
 class DecisionRunner(Protocol):
@@ -57,7 +77,7 @@ class DecisionRunner(Protocol):
         is_pure: bool = True,
         refresh: Callable[[], None] | None = None,
     ) -> T:
-        """No one namespace or definition can take up the whole calculator. Pure work may be begun twice.
+        """No one namespace or definition can take all of the runner's threads. Pure work may be begun twice.
 
         Work that has had to queue gets `refresh` called on the event loop when its turn comes.
         """

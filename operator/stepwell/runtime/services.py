@@ -10,7 +10,8 @@ from stepwell.api.names import Ref
 from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.decision import Context, Policy
-from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.rules.effects import Attempt, AttemptKind
+from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.ports import Clock, CronSync, DecisionRunner, Executor, Observer, RunningJobs
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.definitions import Definitions
@@ -26,11 +27,6 @@ def system_clock() -> int:
     return time.time_ns() // 1_000_000
 
 
-async def _no_running_jobs(namespace: str, run: str) -> Mapping[str, str | None]:
-    """Where Jobs are not Pods, none outlasts the process that stops it."""
-    return {}
-
-
 @dataclass(frozen=True, kw_only=True)
 class Caps:
     """How many may run at once in the whole installation."""
@@ -43,13 +39,12 @@ class Caps:
 class Services:
     store: Store
     definitions: Definitions
-    actions: Executor
-    jobs: Executor
     decision_runner: DecisionRunner
-    executors: Mapping[str, Executor] = field(default_factory=dict)
-    """For the other kinds of attempt."""
+    executors: Mapping[AttemptKind, Executor]
+    """The host gives those for actions, Jobs and outside workers. The manager adds those that need its own parts."""
+    fake: Callable[[Attempt], Executor | None] | None = None
+    """For the test kit, which can replace a single child run."""
     programs: Mapping[str, Program] = field(default_factory=dict)
-    running_jobs: RunningJobs = _no_running_jobs
     caps: Caps = field(default_factory=Caps)
     shard: Shard = field(default_factory=Shard)
     clock: Clock = system_clock
@@ -63,12 +58,17 @@ class Services:
     def context(self, run: Ref, plan: Plan) -> Context:
         """It holds the run's live program, so one serves all the decisions about a run."""
         program = self.programs.get(plan.spec.program or "")
-        return Context(
-            run, plan, self.decision_runner.evaluate, self.policy, program.new_decider() if program else None
-        )
+        decider = program.new_decider() if program else None
+        return Context(run, plan, self.decision_runner.evaluate, self.policy, decider)
 
     def executor(self, attempt: Attempt) -> Executor:
-        return {"action": self.actions, "job": self.jobs, **self.executors}[attempt.kind]
+        return (self.fake and self.fake(attempt)) or self.executors[attempt.kind]
+
+    @property
+    def running_jobs(self) -> RunningJobs:
+        jobs = self.executors[AttemptKind.JOB]
+        assert isinstance(jobs, BaseJobExecutor)
+        return jobs.running_jobs
 
     def offer(self, run: Ref, seq: int, confirm: Callable[[int], None], cached: tuple[Object, Ledger] | None) -> None:
         """With no mirror there is nothing to wait for, so `confirm` is called at once."""

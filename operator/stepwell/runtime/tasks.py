@@ -1,4 +1,4 @@
-"""Background work that is never lost track of, and how it waits after a failure."""
+"""Keeps track of background tasks so that they can be cancelled together, and retries calls to the store."""
 
 import asyncio
 import contextlib
@@ -18,15 +18,22 @@ def backoff_seconds(failures: int, longest: float = 30) -> float:
     return min(0.05 * (1 << min(failures, 20)), longest)
 
 
+def log_retry(what: str, error: Exception) -> None:
+    """A store that fails needs no traceback. Any other error is a bug."""
+    logger.warning(
+        "cannot %s, and will try again: %s", what, error, exc_info=None if isinstance(error, StoreError) else error
+    )
+
+
 async def with_retries(what: str, work: Callable[[], Awaitable[T]]) -> T:
-    """Do `work`, trying again for as long as the store is away."""
+    """Do `work`, trying again for as long as the store fails."""
     failures = 0
     while True:
         try:
             return await work()
         except StoreError as error:
             failures += 1
-            logger.warning("cannot %s, and will try again: %s", what, error)
+            log_retry(what, error)
             await asyncio.sleep(backoff_seconds(failures))
 
 
@@ -42,7 +49,7 @@ class Tasks:
         return task
 
     def interrupt(self) -> None:
-        """Each is cancelled once, so that it can unwind in peace."""
+        """Each is cancelled once, so that its cleanup is not cancelled too."""
         for task in self._running - self._interrupted:
             task.cancel()
         self._interrupted = set(self._running)

@@ -8,11 +8,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from stepwell.api.durations import parse_duration, parse_time
+from stepwell.api.names import created_at
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.runs.reconciler import RunReconciler
-from stepwell.runtime.runs.starting import created_at
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.workflows.triggers import trigger_statuses
 from stepwell.server.leader import Leader
@@ -60,9 +60,9 @@ class Gauges(Collector):
             yield from _workflows(leader.manager, now)
         work: Samples = {
             (queue.namespace, queue.name, state): len(works)
-            for queue, line in leader.external.lines.items()
-            if line.waiting or line.claimed  # Any worker can name a queue, but only a step gives it work.
-            for state, works in (("waiting", line.waiting), ("claimed", line.claimed))
+            for queue, held in leader.external.queues.items()
+            if held.waiting or held.claimed  # Any worker can name a queue, but only a step gives it work.
+            for state, works in (("waiting", held.waiting), ("claimed", held.claimed))
         }
         yield _gauge("external_work", "Attempts on a queue for outside workers.", ("namespace", "queue", "state"), work)
         if mirror := leader.mirror:

@@ -8,6 +8,7 @@ from typing import Any
 
 from stepwell.actions.base import Action
 from stepwell.actions.guard import AddressGuard
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.kube.cluster import api_server_addresses
 from stepwell.kube.cron_jobs import CronJobs
 from stepwell.kube.events import EventPoster
@@ -60,11 +61,12 @@ class Leader:
         services = Services(
             store=store,
             definitions=replica.definitions,
-            actions=ActionExecutor(replica.actions, store, system_clock),
             programs=settings.registry.programs,
-            jobs=jobs,
-            running_jobs=jobs.running_jobs,
-            executors={"external": self.external},
+            executors={
+                AttemptKind.ACTION: ActionExecutor(replica.actions, store, system_clock),
+                AttemptKind.JOB: jobs,
+                AttemptKind.EXTERNAL: self.external,
+            },
             caps=Caps(jobs=settings.max_running_jobs, actions=settings.max_running_actions),
             shard=settings.shard,
             decision_runner=replica.sandbox,

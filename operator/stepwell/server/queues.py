@@ -12,7 +12,7 @@ from stepwell.api.durations import format_time, parse_duration
 from stepwell.api.values import Object, as_message, format_path
 from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success
 from stepwell.runtime.executors.claims import Queue, bucket_of_token
-from stepwell.runtime.executors.external import ExternalExecutor, Line, Work
+from stepwell.runtime.executors.external import ExternalExecutor, QueueState, Work
 from stepwell.runtime.shard import Shard
 from stepwell.server.api import NAMESPACE, Authorizer, RequestError, parse_body
 from stepwell.server.forwarding import is_forwarded
@@ -65,7 +65,7 @@ class QueueApi:
         self, executor: ExternalExecutor, queue: Queue, call: str | None, user: str, data: bytes
     ) -> web.Response:
         if call is None:
-            return web.json_response(_listing(executor.lines.get(queue) or Line()))
+            return web.json_response(_listing(executor.queues.get(queue) or QueueState()))
         if call == "claim":
             claim = _parse(queues.Claim, data)
             worker = f"{claim.worker} ({user})" if claim.worker else user
@@ -118,7 +118,7 @@ def _assignment(token: str, work: Work) -> Object:
     )
 
 
-def _listing(line: Line) -> Object:
+def _listing(line: QueueState) -> Object:
     items = [
         _identity(work) | {"claimedBy": work.claim and work.claim.worker, "since": format_time(work.since)}
         for work in islice(chain(line.claimed.values(), line.waiting), MOST_LISTED)

@@ -1,6 +1,7 @@
 """The executors of a simulation. They use a step's fake, or else its real action, and never leave the process."""
 
 import asyncio
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping
 from copy import deepcopy
@@ -16,8 +17,8 @@ from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Outcome, Report, Success, Update
+from stepwell.engine.rules.effects import Attempt, AttemptKind
+from stepwell.engine.state.reports import Outcome, Progress, Report, Success, Update
 from stepwell.local.environment import expand
 from stepwell.local.errors import SetupError
 from stepwell.local.external import as_action, can_serve
@@ -25,6 +26,8 @@ from stepwell.local.session import Session
 from stepwell.local.specs import has_custom_actions, has_programs
 from stepwell.runtime.executors import containers
 from stepwell.runtime.executors.action import ActionExecutor
+from stepwell.runtime.executors.job import BaseJobExecutor
+from stepwell.runtime.ports import Executor
 from stepwell.runtime.store import Store
 from stepwell.testing.fakes import Exit, call_fake
 from stepwell.testing.results import Call
@@ -143,9 +146,7 @@ class FakeRegistry:
             raise
 
 
-class FakingActionExecutor:
-    outlives_operator = False
-
+class FakingActionExecutor(Executor):
     def __init__(
         self, actions: Mapping[str, Action], replaced: Mapping[str, object], fakes: FakeRegistry, store: Store
     ) -> None:
@@ -177,11 +178,8 @@ class FakingActionExecutor:
 
         return await self._runner(self._actions | {name: replace(action, call=call)}).run(attempt, show)
 
-    async def recover(self, attempt: Attempt) -> Report:
+    async def recover(self, attempt: Attempt) -> Report | None:
         return await self._runner({}).recover(attempt)
-
-    async def release(self, attempt: Attempt) -> None:
-        """A cancelled coroutine leaves nothing behind."""
 
     def _runner(self, actions: Mapping[str, Action]) -> ActionExecutor:
         return ActionExecutor(actions, self._store, self._fakes.timeline.now)
@@ -196,19 +194,14 @@ def _as_callable(pure: Callable[[Object], Json]) -> Action:
     return Action(Signature(), call)
 
 
-class ExternalExecutor:
-    """Runs Jobs, workers and faked child runs. As on a cluster, they start once and outlive the operator."""
+class _DetachedExecutor(Executor):
+    """As on a cluster, its attempts start once and outlive the operator."""
 
     outlives_operator = True
 
     def __init__(self, fakes: FakeRegistry) -> None:
         self._fakes = fakes
         self._started: dict[tuple[str, str, int, int], asyncio.Task[Report]] = {}
-        self.actions: FakingActionExecutor | None = None
-
-    def stand_in(self, attempt: Attempt) -> "ExternalExecutor | None":
-        is_faked_child = attempt.kind == "workflow" and self._fakes.is_faked(attempt)
-        return self if is_faked_child or attempt.kind == "external" else None
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         if _attempt_id(attempt) not in self._started:
@@ -226,10 +219,15 @@ class ExternalExecutor:
             task.cancel()
 
     async def _execute(self, attempt: Attempt) -> Report:
-        outcome = await (self._job(attempt) if attempt.step.job else self._call(attempt))
+        outcome = await self._outcome(attempt)
         return Report(*attempt.key, self._fakes.timeline.now(), outcome, attempt.deferrals)
 
-    async def _job(self, attempt: Attempt) -> Outcome:
+    @abstractmethod
+    async def _outcome(self, attempt: Attempt) -> Outcome: ...
+
+
+class FakeJobExecutor(_DetachedExecutor, BaseJobExecutor):
+    async def _outcome(self, attempt: Attempt) -> Outcome:
         timeline = self._fakes.timeline
         if not self._fakes.is_faked(attempt):
             timeline.refuse("start a Job")
@@ -240,7 +238,19 @@ class ExternalExecutor:
             timeline.fail(SetupError(f"fakes: {cause}; give its output, or Exit(CODE) to fail it"))
         return containers.exit_fault(result.code, result.log) if isinstance(result, Exit) else Success(result)
 
-    async def _call(self, attempt: Attempt) -> Outcome:
+
+class FakeCallExecutor(_DetachedExecutor):
+    """Takes the place of outside workers, and of the child runs that a test fakes."""
+
+    actions: FakingActionExecutor | None = None
+
+    def for_child(self, attempt: Attempt) -> Executor | None:
+        return self if attempt.kind is AttemptKind.WORKFLOW and self._fakes.is_faked(attempt) else None
+
+    def may_be_running(self, attempt: Attempt, progress: Progress | None, outcome: Outcome | None) -> bool:
+        return attempt.kind is AttemptKind.WORKFLOW and outcome is None
+
+    async def _outcome(self, attempt: Attempt) -> Outcome:
         assert self.actions is not None
         external = attempt.step.external
         if external and can_serve(self.actions.catalog, external.queue):

@@ -16,9 +16,16 @@ from stepwell.api.durations import to_datetime
 from stepwell.api.values import Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.expressions import cel
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.local.errors import SetupError
 from stepwell.local.session import Session
-from stepwell.testing.executors import ExternalExecutor, FakeRegistry, FakingActionExecutor, MissingConnector
+from stepwell.testing.executors import (
+    FakeCallExecutor,
+    FakeJobExecutor,
+    FakeRegistry,
+    FakingActionExecutor,
+    MissingConnector,
+)
 from stepwell.testing.run import TESTER, Run
 from stepwell.testing.sources import Source, read_workflow
 from stepwell.testing.timeline import Timeline, duration, instant
@@ -73,7 +80,7 @@ class Simulation:
         try:
             self._fake_registry = FakeRegistry(self._session, self._registry, self._fakes, self._timeline)
             self._selection.family(lambda workflow, step: not self._fake_registry.has_fake(workflow, step))
-            self._external = ExternalExecutor(self._fake_registry)
+            self._jobs, self._calls = FakeJobExecutor(self._fake_registry), FakeCallExecutor(self._fake_registry)
             self._timeline.do(self._boot)
         except BaseException:
             self.__exit__()
@@ -133,10 +140,11 @@ class Simulation:
         missing = {name: MissingConnector(name, self._timeline) for name in self._registry.connector_names}
         connecting = self._registry.connect(AddressGuard(), missing | self._connectors)
         connected = await self._operator.enter_async_context(connecting)
-        actions = self._external.actions = FakingActionExecutor(
+        actions = self._calls.actions = FakingActionExecutor(
             connected, self._connectors, self._fake_registry, self._session.store
         )
+        executors = {AttemptKind.ACTION: actions, AttemptKind.JOB: self._jobs, AttemptKind.EXTERNAL: self._calls}
         serving = self._session.serving(
-            actions.catalog, self._registry.programs, actions, self._external, _InlineRunner(), self._external.stand_in
+            actions.catalog, self._registry.programs, executors, _InlineRunner(), self._calls.for_child
         )
         await self._operator.enter_async_context(serving)

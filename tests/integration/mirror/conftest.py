@@ -9,6 +9,7 @@ from stepwell.actions.builtin import SIGNATURES
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, WORKFLOW
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.mirror.database import Database
 from stepwell.mirror.writer import PostgresMirror
 from stepwell.runtime.executors.action import ActionExecutor
@@ -18,6 +19,7 @@ from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Services, system_clock
 from stepwell.runtime.storage.definitions import Definitions
 from stepwell.runtime.storage.ledger import Ledger
+from tests.support.runtime import FakeJobs
 from tests.support.tables import fold, select
 
 STATEMENT_SECONDS = 1
@@ -32,8 +34,7 @@ class World:
         services = Services(
             store=self.store,
             definitions=Definitions(self.store, SIGNATURES, sandbox, system_clock),
-            actions=actions,
-            jobs=actions,
+            executors={AttemptKind.ACTION: actions, AttemptKind.JOB: FakeJobs()},
             decision_runner=sandbox,
             mirror=self.mirror,
         )

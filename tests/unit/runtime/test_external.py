@@ -27,7 +27,7 @@ def renew_executor(world):
 async def restart(world, external=None):
     await world.crash()
     external = external or renew_executor(world)
-    world.start(executors={"external": external})
+    world.start(external=external)
     return external
 
 
@@ -51,7 +51,7 @@ async def test_a_claim_and_a_completion_are_stored_before_they_are_answered(worl
     assert await external.finish(QUEUE, token, Success("done")) == Receipt()
     assert (await step_of(world))["output"] == "done"
     assert await external.finish(QUEUE, token, Success("again")) == Receipt()
-    assert ((await world.finished())["steps"]["step"]["output"], external.lines) == ("done", {})
+    assert ((await world.finished())["steps"]["step"]["output"], external.queues) == ("done", {})
 
 
 async def test_an_expired_claim_is_offered_again_with_its_key_and_spends_no_retry(world):
@@ -106,7 +106,7 @@ async def test_a_claim_that_cannot_be_stored_is_not_given(world):
     with pytest.raises(TryAgainError):
         await external.claim(QUEUE, "ada", 5)
     world.store.before = []
-    assert len(external.lines[QUEUE].waiting) == 1
+    assert len(external.queues[QUEUE].waiting) == 1
 
 
 @pytest.mark.parametrize(("ending", "said"), [("cancel", "cancelled"), ("timeout", "timed out"), ("delete", "deleted")])
@@ -120,7 +120,7 @@ async def test_the_token_of_a_stopped_attempt_is_refused(world, ending, said):
     await asyncio.sleep(11)
     with pytest.raises(ClaimLostError, match=said):
         await external.finish(QUEUE, token, Success())
-    assert external.lines == {}
+    assert external.queues == {}
 
 
 async def test_a_token_is_good_only_on_its_queue(world):

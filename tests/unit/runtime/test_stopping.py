@@ -108,7 +108,7 @@ async def test_a_run_that_only_waits_to_end_makes_no_decisions_once_its_timeout_
     await world.submit()
     await asyncio.sleep(10)
     (run,) = world.manager.unfinished
-    assert (run.task, run._timer) == (None, None)
+    assert (world.manager.queue.task_of(run), world.manager.queue.has_timer(run)) == (None, False)
 
 
 async def test_a_successor_under_replace(world, upset):

@@ -21,7 +21,7 @@ def value(world):
         manager=world.manager,
         watches=SimpleNamespace(are_connected=True, refused_namespaces=()),
         mirror=None,
-        external=SimpleNamespace(lines={}),
+        external=SimpleNamespace(queues={}),
     )
     metrics.registry.register(Gauges(metrics, lambda: term, 3_600_000, clock))
     return lambda name, **labels: metrics.registry.get_sample_value(f"stepwell_{name}", labels)

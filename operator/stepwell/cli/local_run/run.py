@@ -28,6 +28,7 @@ from stepwell.cli.local_run.script import read_script
 from stepwell.cli.output.progress import ProgressDisplay
 from stepwell.cli.output.terminal import printable
 from stepwell.engine.plan.plan import Plan
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.engine.state.run import RunState
 from stepwell.engine.status import step_view
 from stepwell.local.bundle import Bundle, RunFile, read_files
@@ -92,11 +93,12 @@ def run(
                 tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as workspaces,
             ):
                 runner = ActionExecutor(actions, session.store, system_clock)
-                jobs = LocalJobs(launcher, session.store, Path(workspaces))
-                workers = LocalWorkers(runner, registry.catalog)
-                async with session.serving(
-                    registry.catalog, registry.programs, runner, jobs, sandbox, workers.stand_in
-                ):
+                executors = {
+                    AttemptKind.ACTION: runner,
+                    AttemptKind.JOB: LocalJobs(launcher, session.store, Path(workspaces)),
+                    AttemptKind.EXTERNAL: LocalWorkers(runner, registry.catalog),
+                }
+                async with session.serving(registry.catalog, registry.programs, executors, sandbox):
                     await attendant.see_through(spec)
 
     logger = logging.getLogger("stepwell")

@@ -17,6 +17,7 @@ from stepwell.kube.jobs.tracker import GracePeriods, JobTracker
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name, job_of
+from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks
 
@@ -25,9 +26,7 @@ _NOT_ENDED = "status.phase!=Succeeded,status.phase!=Failed"
 _EVENT_READ_INTERVAL = 500
 
 
-class JobExecutor:
-    outlives_operator = True
-
+class JobExecutor(BaseJobExecutor):
     def __init__(
         self, store: KubeStore, clock: Clock, grace: GracePeriods, tasks: Tasks, workspace_group: int | None = None
     ) -> None:

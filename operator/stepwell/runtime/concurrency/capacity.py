@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
 from stepwell.api.names import Ref
+from stepwell.engine.rules.effects import AttemptKind
 from stepwell.runtime.services import Services
 
 ACTIONS_AT_ONCE_PER_RUN = 256
@@ -91,14 +92,14 @@ class Capacity:
         self._services, self._recovered, caps = services, recovered, services.caps
         share = services.shard.share
         per_namespace = share(max(ACTIONS_AT_ONCE_PER_NAMESPACE, caps.actions * 3 // 4))
-        self._pools = {"action": Pool(share(caps.actions), per_namespace, ACTIONS_AT_ONCE_PER_RUN)}
+        self._pools = {AttemptKind.ACTION: Pool(share(caps.actions), per_namespace, ACTIONS_AT_ONCE_PER_RUN)}
         self._opening: asyncio.Task[None] | None = None
         self._is_closed = False
         if caps.jobs is not None:
-            self._pools["job"] = Pool(share(caps.jobs))
-            self._pools["job"].is_open = False
+            self._pools[AttemptKind.JOB] = Pool(share(caps.jobs))
+            self._pools[AttemptKind.JOB].is_open = False
 
-    def pool(self, kind: str) -> Pool | None:
+    def pool(self, kind: AttemptKind) -> Pool | None:
         """None if that kind of attempt has no cap."""
         pool = self._pools.get(kind)
         if pool and not pool.is_open and self._opening is None and not self._is_closed:

@@ -12,7 +12,7 @@ SLOT_LABEL = f"{GROUP}/slot"
 _KEY, _HOLDERS = f"{GROUP}/key", f"{GROUP}/holders"
 
 
-class Slot(NamedTuple):
+class LeaseKey(NamedTuple):
     namespace: str
     lease: str
     key: str
@@ -23,20 +23,20 @@ class Holder(NamedTuple):
     uid: str
     workflow: str
     step: str = ""
-    """Empty if the run itself holds the slot."""
+    """Empty if the run itself holds the permit."""
 
     def __str__(self) -> str:
         return f"step {self.step!r} of run {self.run!r}" if self.step else f"run {self.run!r}"
 
 
-async def scan_leases(store: Store) -> AsyncIterator[tuple[Slot, Object]]:
+async def scan_leases(store: Store) -> AsyncIterator[tuple[LeaseKey, Object]]:
     async for lease in store.scan(LEASE, label=SLOT_LABEL):
-        yield slot_of(lease), lease
+        yield lease_key_of(lease), lease
 
 
-def slot_of(lease: Object) -> Slot:
+def lease_key_of(lease: Object) -> LeaseKey:
     ref = Ref.of(lease)
-    return Slot(ref.namespace, ref.name, _annotations(lease).get(_KEY, ""))
+    return LeaseKey(ref.namespace, ref.name, _annotations(lease).get(_KEY, ""))
 
 
 def holders_in(lease: Object | None) -> list[Holder]:
@@ -48,7 +48,9 @@ def holders_in(lease: Object | None) -> list[Holder]:
     return [holder for holder in holders if is_object_name(holder.run)]
 
 
-async def write_holders(store: Store, slot: Slot, lease: Object | None, holders: Collection[Holder]) -> Object | None:
+async def write_holders(
+    store: Store, lease_key: LeaseKey, lease: Object | None, holders: Collection[Holder]
+) -> Object | None:
     """Returns the Lease as it now is. Raises ConflictError or NotFoundError if `lease` is out of date."""
     if lease and holders_in(lease):
         if holders_in(lease) == list(holders):
@@ -59,14 +61,14 @@ async def write_holders(store: Store, slot: Slot, lease: Object | None, holders:
             return lease
     # A deletion names no version. So a Lease is emptied first, and an empty one is never filled again.
     if lease:
-        await store.delete(LEASE, slot.namespace, slot.lease, Ref.of(lease).uid)
+        await store.delete(LEASE, lease_key.namespace, lease_key.lease, Ref.of(lease).uid)
     if not holders:
         return None
     metadata = {
-        "namespace": slot.namespace,
-        "name": slot.lease,
+        "namespace": lease_key.namespace,
+        "name": lease_key.lease,
         "labels": {SLOT_LABEL: "step" if next(iter(holders)).step else "run"},
-        "annotations": {_KEY: slot.key, _HOLDERS: to_json(list(holders))},
+        "annotations": {_KEY: lease_key.key, _HOLDERS: to_json(list(holders))},
     }
     return await store.create(LEASE, {"metadata": metadata, "spec": {}})
 

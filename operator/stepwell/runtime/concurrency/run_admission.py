@@ -1,4 +1,4 @@
-"""Lets a run that could start do so only if its Workflow's `concurrency` has a slot for it."""
+"""Lets a run that could start do so only if its Workflow's `concurrency` has a permit for it."""
 
 from collections.abc import Callable
 
@@ -10,43 +10,43 @@ from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules import concurrency
 from stepwell.engine.rules.decision import Decision
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.concurrency.leases import Holder, Slot
+from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 from stepwell.runtime.concurrency.semaphores import Semaphores
-from stepwell.runtime.concurrency.wait_queue import Request, Verdict
+from stepwell.runtime.concurrency.wait_queue import Availability, Request
 
 ARRIVAL_LABEL = f"{GROUP}/arrival"
-_REASONS = {Verdict.TAKEN: "Queued", Verdict.UNKNOWN: "SlotUnavailable"}
+_REASONS = {Availability.TAKEN: "Queued", Availability.UNKNOWN: "SlotUnavailable"}
 
 
 class RunAdmission:
-    """One Pending run's place in line."""
+    """One Pending run's place in the queue."""
 
-    def __init__(self, slots: Semaphores, run: Object, on_answer: Callable[[], None]) -> None:
-        self._slots, self._run, self._on_answer = slots, Ref.of(run), on_answer
+    def __init__(self, semaphores: Semaphores, run: Object, on_answer: Callable[[], None]) -> None:
+        self._semaphores, self._run, self._on_answer = semaphores, Ref.of(run), on_answer
         self._workflow, self._priority = run["spec"]["workflow"], run["spec"].get("priority", 0)
         # A creation time is in whole seconds. Within one, the version that the run was created with tells its age.
         kept = (run["metadata"].get("labels") or {}).get(ARRIVAL_LABEL, "")
         arrival = int(kept) if kept.isascii() and kept.isdigit() else revision(run)
         self._age = parse_time(run["metadata"]["creationTimestamp"]), arrival
         self.labels = {ARRIVAL_LABEL: str(arrival)}
-        self.is_in_line = False
+        self.is_queued = False
 
     def leave(self) -> None:
-        self._slots.ask_for_run(self._run, None)
-        self.is_in_line = False
+        self._semaphores.ask_for_run(self._run, None)
+        self.is_queued = False
 
     def decision_unless_admitted(self, plan: Plan, key: str, state: RunState, now: int) -> Decision | None:
-        """None if the run has its slot."""
+        """None if the run has its permit."""
         rule, run = plan.spec.concurrency, self._run
         assert rule is not None
-        slot = Slot(run.namespace, concurrency.slot_name(plan, self._workflow, key), key)
+        lease_key = LeaseKey(run.namespace, concurrency.slot_name(plan, self._workflow, key), key)
         holder = Holder(run.name, run.uid, self._workflow)
-        request = Request(slot, holder, rule.limit, rule.policy, self._priority, self._age, self._on_answer)
-        answer, self.is_in_line = self._slots.ask_for_run(run, request), True
+        request = Request(lease_key, holder, rule.limit, rule.policy, self._priority, self._age, self._on_answer)
+        answer, self.is_queued = self._semaphores.ask_for_run(run, request), True
         if answer is None:
             return Decision(state, now)
-        if answer.verdict is Verdict.GRANTED:
+        if answer.availability is Availability.GRANTED:
             return None
-        if answer.verdict is Verdict.TAKEN and rule.policy == "Skip":
+        if answer.availability is Availability.TAKEN and rule.policy == "Skip":
             return concurrency.skip(state, plan, now, answer.message)
-        return decide.hold(state, now, _REASONS[answer.verdict], answer.message)
+        return decide.hold(state, now, _REASONS[answer.availability], answer.message)

@@ -21,6 +21,7 @@ class Stop:
     attempt: Attempt
     was_cut_short: bool
     """It is a Job or a child run whose own work may go on. Otherwise what is left is an action, or a sidecar."""
+    holds_up_retry: bool
 
 
 async def until_stopped(tasks: list[asyncio.Task[None]]) -> None:
@@ -31,14 +32,14 @@ async def until_stopped(tasks: list[asyncio.Task[None]]) -> None:
 
 
 class Stopping:
-    __slots__ = ("_cut_short", "_follows", "_jobs", "_on_stopped", "_stops")
+    __slots__ = ("_before_retry", "_cut_short", "_follows", "_on_stopped", "_stops")
 
     def __init__(self, follows: Callable[[str, str], bool], on_stopped: Callable[[Stop], None]) -> None:
         """`follows` says whether one step is meant to come after another."""
         self._follows, self._on_stopped = follows, on_stopped
         self._stops: dict[asyncio.Task[None], Stop] = {}
         """By the task that ends once it has stopped."""
-        self._jobs: dict[str, _Ordered] = {}
+        self._before_retry: dict[str, _Ordered] = {}
         """By step or item."""
         self._cut_short: dict[str, _Ordered] = {}
         """By step, whose items count together."""
@@ -68,7 +69,7 @@ class Stopping:
         if not attempt.number or attempt.job or attempt.child or attempt.claim:
             return []
         name = attempt.step.name
-        awaited = list(self._jobs.get(name, ()))
+        awaited = list(self._before_retry.get(name, ()))
         for earlier, tasks in self._cut_short.items():
             if earlier != name and self._follows(name, earlier):
                 awaited += tasks
@@ -76,8 +77,8 @@ class Stopping:
 
     def _indexes_of(self, stop: Stop) -> list[tuple[dict[str, _Ordered], str]]:
         name = stop.attempt.step.name
-        as_job = [(self._jobs, name)] if stop.attempt.kind == "job" else []
-        return [*as_job, (self._cut_short, parse_step(name).base)] if stop.was_cut_short else as_job
+        own = [(self._before_retry, name)] if stop.holds_up_retry else []
+        return [*own, (self._cut_short, parse_step(name).base)] if stop.was_cut_short else own
 
     def _remove(self, task: asyncio.Task[None]) -> None:
         stop = self._stops.pop(task)

@@ -1,34 +1,33 @@
 """Who holds one concurrency key and who waits for it, and what follows from that. It does no I/O."""
 
-import asyncio
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
 from stepwell.api.values import Object, as_message
-from stepwell.runtime.concurrency.leases import Holder, Slot
+from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 
-# Only the front of a line names the holders. Otherwise each change of holder would rewrite all who wait.
+# Only the front of a queue names the holders. Otherwise each change of holder would rewrite all who wait.
 _FRONT_RUNS, _FRONT_STEPS = 10, 3
 _NAMED_HOLDERS = 3
 _SHOWN_KEY_LENGTH = 100
 
 
-class Verdict(Enum):
+class Availability(Enum):
     GRANTED = auto()
     TAKEN = auto()
     UNKNOWN = auto()
 
 
 class Answer(NamedTuple):
-    verdict: Verdict
+    availability: Availability
     message: str = ""
 
 
 @dataclass
 class Request:
-    slot: Slot
+    lease_key: LeaseKey
     holder: Holder
     limit: int
     policy: str
@@ -45,20 +44,17 @@ class Request:
 
 
 @dataclass(eq=False)
-class Line:
-    slot: Slot
+class WaitQueue:
+    lease_key: LeaseKey
     lease: Object | None = None
     holders: dict[Holder, None] = field(default_factory=dict)
     """The earliest first. Each has been stored in the Lease."""
     requests: dict[Holder, Request] = field(default_factory=dict)
     left_by: set[str] = field(default_factory=set)
-    """The Workflows of those who have stopped waiting since the last turn."""
-    task: asyncio.Task[None] | None = None
-    is_dirty: bool = False
+    """The Workflows of those who have stopped waiting since the last reconciliation."""
     must_reread: bool = False
     elsewhere: set[str] = field(default_factory=set)
-    """The UIDs of holders that were found unfinished on another shard, which frees their slots."""
-    recheck: asyncio.TimerHandle | None = None
+    """The UIDs of holders that were found unfinished on another shard, which frees their permits."""
 
     def waiting(self, requests: Collection[Request]) -> list[Request]:
         """Those of `requests` that still wait, in the order of their turns."""
@@ -85,10 +81,10 @@ class Line:
 
     def answer(self, waiting: Sequence[Request]) -> None:
         for holder in self.holders.keys() & self.requests.keys():
-            self.requests[holder].tell(Answer(Verdict.GRANTED))
+            self.requests[holder].tell(Answer(Availability.GRANTED))
         if not self.holders:
             return
-        key = f"the concurrency key {as_message(self.slot.key, _SHOWN_KEY_LENGTH)!r}"
+        key = f"the concurrency key {as_message(self.lease_key.key, _SHOWN_KEY_LENGTH)!r}"
         named = [str(holder) for holder in list(self.holders)[:_NAMED_HOLDERS]]
         more = f" and {len(self.holders) - len(named)} more" if len(self.holders) > len(named) else ""
         held = f"held by {', '.join(named)}{more}"
@@ -99,4 +95,4 @@ class Line:
                 message = f"waiting for {key}, {held}"
             else:
                 message = f"waiting for {key}, in line behind {waiting[place - 1].holder}"
-            request.tell(Answer(Verdict.TAKEN, message))
+            request.tell(Answer(Availability.TAKEN, message))

@@ -29,7 +29,7 @@ from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
 from stepwell.runtime.executors.action_spawns import ActionSpawns
 from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
-from stepwell.runtime.ports import Clock
+from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.store import Store, StoreError
 
 logger = logging.getLogger("stepwell")
@@ -50,9 +50,7 @@ class _Lines:
                 self._loop.call_soon_threadsafe(self, line)
 
 
-class ActionExecutor:
-    outlives_operator = False
-
+class ActionExecutor(Executor):
     def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
         self._actions, self._store, self._clock = actions, store, clock
 
@@ -67,11 +65,8 @@ class ActionExecutor:
         finally:
             keep.is_open = False
 
-    async def recover(self, attempt: Attempt) -> Report:
-        return Report(attempt.step.name, attempt.number, self._clock(), Orphaned(attempt.crashes))
-
-    async def release(self, attempt: Attempt) -> None:
-        """A cancelled coroutine leaves nothing behind."""
+    async def recover(self, attempt: Attempt) -> Report | None:
+        return None if attempt.queued else Report(*attempt.key, self._clock(), Orphaned(attempt.crashes))
 
     async def _call(self, attempt: Attempt, redactor: Redactor, keep: _Lines) -> Outcome:
         name = attempt.step.action or ""

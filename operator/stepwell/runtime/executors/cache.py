@@ -33,7 +33,7 @@ class Cache:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._unwritten: dict[tuple[str, str], Object] = {}
-        """By namespace and name. The next holder of a step's slot looks before the write is done."""
+        """By namespace and name. The next holder of a step's permit looks before the write is done."""
         self._writing = asyncio.Semaphore(_WRITES_AT_ONCE)
 
     async def look_up(self, attempt: Attempt) -> Cached | None:

@@ -15,7 +15,7 @@ from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Progress, Report, Success, Update
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.concurrency.stopping import LONGEST_STOP_SECONDS, LOOK_FOR_PODS_SECONDS
-from stepwell.runtime.ports import RunningJobs
+from stepwell.runtime.ports import Executor, RunningJobs
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.signals.addresses import Address
 from stepwell.runtime.storage.child_runs import (
@@ -29,23 +29,27 @@ from stepwell.runtime.storage.child_runs import (
 )
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
-from stepwell.runtime.store import ConflictError, NotFoundError, Store, StoreError
-from stepwell.runtime.tasks import Tasks, backoff_seconds, with_retries
+from stepwell.runtime.store import Store, StoreError
+from stepwell.runtime.tasks import Tasks, backoff_seconds
+from stepwell.runtime.work_queue import WorkQueue, logging_retries
 
 _ADOPTION_SECONDS = 5
 _RECHECK_SECONDS = 120
 """For a child on another shard, whose deletion no sweep here would notice."""
 
 
-class ChildRunExecutor:
+class ChildRunExecutor(Executor):
     outlives_operator = True
 
     def __init__(self, store: Store, tasks: Tasks, shard: Shard, running_jobs: RunningJobs) -> None:
-        self._store, self._tasks, self._shard, self._running_jobs = store, tasks, shard, running_jobs
+        self._store, self._shard, self._running_jobs = store, shard, running_jobs
         self._followed: dict[Address, set[asyncio.Event]] = {}
         self._unfinished: dict[str, set[Ref]] = {}
         """By their parent's UID."""
         self._parents: dict[Ref, str] = {}
+        self._checks: WorkQueue[Ref] = WorkQueue(
+            tasks, self._cancel_if_abandoned, logging_retries(lambda run: f"check run {run.namespace}/{run.name}")
+        )
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         failures, child = 0, attempt.child
@@ -97,22 +101,25 @@ class ChildRunExecutor:
         if attempt.step.workflow and attempt.step.workflow.wait:
             name = _name(attempt, attempt.number)
             try:
-                # Its cleanup may take any time, or need a slot that its parent holds.
+                # Its cleanup may take any time, or need a permit that its parent holds.
                 async with asyncio.timeout(LONGEST_STOP_SECONDS):
                     await self._stop(attempt, name)
             except TimeoutError:
                 await self._until_no_pods(attempt.run.namespace, name)
+
+    def may_be_running(self, attempt: Attempt, progress: Progress | None, outcome: Outcome | None) -> bool:
+        return outcome is None
 
     def observe(self, run: Object) -> None:
         ref, parent = Ref.of(run), parent_of(run)
         if is_finished(run):
             self.forget(ref)
             for child in self._unfinished.get(ref.uid, ()):
-                self._check_soon(child, 0)
+                self._checks.add(child)
         elif parent and ref not in self._parents:
             self._parents[ref] = parent["uid"]
             self._unfinished.setdefault(parent["uid"], set()).add(ref)
-            self._check_soon(ref, _ADOPTION_SECONDS)
+            self._checks.add_after(ref, _ADOPTION_SECONDS)
 
     def note_move(self, run: Object) -> None:
         """It has gone to another shard. Its parent's goes on observing it."""
@@ -130,10 +137,14 @@ class ChildRunExecutor:
     def forget(self, run: Ref) -> None:
         """It has finished, or is gone."""
         self._wake_followers(run)
+        self._checks.cancel_timer(run)
         if parent := self._parents.pop(run, None):
             self._unfinished[parent].discard(run)
             if not self._unfinished[parent]:
                 del self._unfinished[parent]
+
+    def close(self) -> None:
+        self._checks.close()
 
     async def _stop(self, attempt: Attempt, name: str) -> Object | None:
         if (child := await find_child(self._store, attempt, name)) and not is_finished(child):
@@ -168,16 +179,7 @@ class ChildRunExecutor:
                 del self._followed[address]
 
     async def _cancel(self, ref: Ref, parent: str) -> None:
-        while True:
-            with contextlib.suppress(ConflictError, NotFoundError):
-                return await cancel_run(self._store, ref, f"its parent, run {parent}, stopped it")
-
-    def _check_soon(self, child: Ref, seconds: float) -> None:
-        async def check() -> None:
-            await asyncio.sleep(seconds)
-            await with_retries(f"check run {child.namespace}/{child.name}", partial(self._cancel_if_abandoned, child))
-
-        self._tasks.spawn(check())
+        await cancel_run(self._store, ref, f"its parent, run {parent}, stopped it")
 
     async def _cancel_if_abandoned(self, ref: Ref) -> None:
         """Covers an operator that died before it could cancel, and a child whose creation was still on its way."""
@@ -186,8 +188,7 @@ class ChildRunExecutor:
         if (child := await read_unfinished(self._store, ref)) is None:
             return
         link = parent_of(child)
-        parent = await self._store.get(RUN, ref.namespace, link["run"])
-        if parent is None or Ref.of(parent).uid != link["uid"]:
+        if (parent := await self._store.get_same(RUN, Ref(ref.namespace, link["run"], link["uid"]))) is None:
             return
         if link.get("waits"):
             step = (await Ledger.load(self._store, parent)).state.step(link["step"])

@@ -10,6 +10,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from cachetools import FIFOCache
+
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import Ref
 from stepwell.engine.rules.effects import Attempt
@@ -25,7 +27,7 @@ from stepwell.runtime.executors.claims import (
     TryAgainError,
     new_token,
 )
-from stepwell.runtime.ports import Clock
+from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.store import Store
 
 _WRITE_SECONDS = 10
@@ -56,28 +58,28 @@ class Work:
 
 
 @dataclass
-class Line:
+class QueueState:
     waiting: OrderedDict[Work, None] = field(default_factory=OrderedDict)
     claimed: dict[str, Work] = field(default_factory=dict)
     """By the hash of the token."""
     polls: OrderedDict[asyncio.Event, None] = field(default_factory=OrderedDict)
 
 
-class ExternalExecutor:
+class ExternalExecutor(Executor):
     outlives_operator = True
 
     def __init__(self, store: Store, clock: Clock, obstacle: str | None = None) -> None:
         """`obstacle` says why no worker can come, if that is so."""
         self._clock, self._stored, self._obstacle = clock, StoredClaims(store), obstacle
-        self._lines: dict[Queue, Line] = {}
+        self._queues: dict[Queue, QueueState] = {}
         self._works: dict[tuple[str, str], Work] = {}
-        self._past: OrderedDict[str, Receipt | str] = OrderedDict()
+        self._past: FIFOCache[str, Receipt | str] = FIFOCache(_REMEMBERED_TOKENS)
         self._closed = False
 
     @property
-    def lines(self) -> Mapping[Queue, Line]:
+    def queues(self) -> Mapping[Queue, QueueState]:
         """The queues that have work, or a worker that waits for some."""
-        return self._lines
+        return self._queues
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         spec = attempt.step.external
@@ -98,9 +100,6 @@ class ExternalExecutor:
             self._drop(work)
             raise
 
-    async def recover(self, attempt: Attempt) -> None:
-        """A worker keeps its outcome until an operator has stored it."""
-
     async def release(self, attempt: Attempt) -> None:
         work = self._works.get(_key(attempt))
         if work and (work.attempt.number, work.attempt.deferrals) == (attempt.number, attempt.deferrals):
@@ -112,7 +111,7 @@ class ExternalExecutor:
                 continue
             if isinstance(fact, _ENDINGS):
                 if work.claim:
-                    self._remember(work.claim, _verdict(work, fact))
+                    self._past[work.claim.hash] = _receipt_or_refusal(work, fact)
                 self._drop(work)
             elif work.claim and not work.outcome.done() and state.step(fact.step).claim == str(work.claim):
                 work.written.set()
@@ -125,8 +124,8 @@ class ExternalExecutor:
         self._closed = True
         for work in list(self._works.values()):
             self._drop(work)
-        for line in self._lines.values():
-            for poll in line.polls:
+        for state in self._queues.values():
+            for poll in state.polls:
                 poll.set()
 
     async def claim(self, queue: Queue, worker: str, wait_seconds: float) -> tuple[str, Work] | None:
@@ -174,7 +173,7 @@ class ExternalExecutor:
     async def _find(self, queue: Queue, token: str) -> Work | Receipt:
         self._require_open()
         hashed = queue.hash_of(token)
-        if (line := self._lines.get(queue)) and (work := line.claimed.get(hashed)):
+        if (state := self._queues.get(queue)) and (work := state.claimed.get(hashed)):
             if work.outcome.cancelled():
                 raise TryAgainError("the attempt is being stopped")
             return work
@@ -187,11 +186,11 @@ class ExternalExecutor:
     async def _next(self, queue: Queue, until: float) -> Work | None:
         while True:
             self._require_open()
-            line = self._line(queue)
-            if line.waiting:
-                return next(iter(line.waiting))
+            state = self._state_of(queue)
+            if state.waiting:
+                return next(iter(state.waiting))
             poll = asyncio.Event()
-            line.polls[poll] = None
+            state.polls[poll] = None
             try:
                 async with asyncio.timeout_at(until):
                     await poll.wait()
@@ -199,22 +198,22 @@ class ExternalExecutor:
                 return None
             finally:
                 # Its call may have been meant for work that this poll will not take.
-                line.polls.pop(poll, None)
-                self._attend(queue)
+                state.polls.pop(poll, None)
+                self._wake_poll(queue)
 
     def _offer(self, work: Work, note: str = "") -> None:
         work.since = self._clock()
-        waiting = self._line(work.queue).waiting
+        waiting = self._state_of(work.queue).waiting
         waiting[work] = None
         waiting.move_to_end(work, last=not note)
         cause = f"; {note or self._obstacle}" if note or self._obstacle else ""
         work.show(Progress(message=f"waiting for a worker on queue {work.queue.name}{cause}"))
-        self._attend(work.queue)
+        self._wake_poll(work.queue)
 
     def _hold(self, work: Work, claim: Claim) -> None:
-        line = self._line(work.queue)
-        line.waiting.pop(work, None)
-        line.claimed[claim.hash] = work
+        state = self._state_of(work.queue)
+        state.waiting.pop(work, None)
+        state.claimed[claim.hash] = work
         work.claim, work.since, work.written = claim, self._clock(), asyncio.Event()
 
     def _extend(self, work: Work) -> None:
@@ -224,14 +223,14 @@ class ExternalExecutor:
     def _take_back(self, work: Work, what: str) -> None:
         assert work.claim is not None
         note = f"the claim of {work.claim.worker} {what}"
-        self._remember(work.claim, note)
+        self._past[work.claim.hash] = note
         self._unclaim(work)
         self._offer(work, note)
 
     def _unclaim(self, work: Work) -> None:
         _stop_expiry(work)
         if work.claim:
-            del self._lines[work.queue].claimed[work.claim.hash]
+            del self._queues[work.queue].claimed[work.claim.hash]
         work.claim = None
         work.written.set()
 
@@ -239,24 +238,19 @@ class ExternalExecutor:
         if self._works.get(_key(work.attempt)) is work:
             del self._works[_key(work.attempt)]
             self._unclaim(work)
-            self._lines[work.queue].waiting.pop(work, None)
-            self._attend(work.queue)
+            self._queues[work.queue].waiting.pop(work, None)
+            self._wake_poll(work.queue)
 
-    def _attend(self, queue: Queue) -> None:
-        """Call one poll if there is work for it, and forget a queue that nothing uses."""
-        line = self._line(queue)
-        if line.waiting and line.polls:
-            line.polls.popitem(last=False)[0].set()
-        elif not (line.waiting or line.claimed or line.polls):
-            del self._lines[queue]
+    def _wake_poll(self, queue: Queue) -> None:
+        """Wake one poll if there is work for it, and forget a queue that nothing uses."""
+        state = self._state_of(queue)
+        if state.waiting and state.polls:
+            state.polls.popitem(last=False)[0].set()
+        elif not (state.waiting or state.claimed or state.polls):
+            del self._queues[queue]
 
-    def _line(self, queue: Queue) -> Line:
-        return self._lines.get(queue) or self._lines.setdefault(queue, Line())
-
-    def _remember(self, claim: Claim, verdict: Receipt | str) -> None:
-        self._past[claim.hash] = verdict
-        if len(self._past) > _REMEMBERED_TOKENS:
-            self._past.popitem(last=False)
+    def _state_of(self, queue: Queue) -> QueueState:
+        return self._queues.get(queue) or self._queues.setdefault(queue, QueueState())
 
     def _require_open(self) -> None:
         if self._closed:
@@ -280,7 +274,7 @@ async def _until_written(work: Work) -> None:
     raise TryAgainError(f"the state of run {work.attempt.run.name} is not stored yet")
 
 
-def _verdict(work: Work, ending: facts.StepFact) -> Receipt | str:
+def _receipt_or_refusal(work: Work, ending: facts.StepFact) -> Receipt | str:
     """A cancel or a timeout can overtake an outcome on its way to the store."""
     sent = work.outcome.result() if work.outcome.done() and not work.outcome.cancelled() else None
     error = ending.error if isinstance(ending, facts.StepFailed | facts.RetryScheduled) else None

@@ -1,4 +1,4 @@
-"""The executor for what comes before a step's first attempt: a look in the cache, and the wait for a slot."""
+"""The executor for what comes before a step's first attempt: a look in the cache, and the wait for a permit."""
 
 import asyncio
 from collections.abc import Callable
@@ -8,47 +8,41 @@ from stepwell.api.names import generated_name
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Cleared, Outcome, Progress, Update
-from stepwell.runtime.concurrency.leases import Holder, Slot
+from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 from stepwell.runtime.concurrency.semaphores import Semaphores, UnfinishedRun
-from stepwell.runtime.concurrency.wait_queue import Request, Verdict
+from stepwell.runtime.concurrency.wait_queue import Availability, Request
 from stepwell.runtime.executors.cache import Cache
-from stepwell.runtime.ports import Clock
+from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.tasks import with_retries
 
 
-class PreflightExecutor:
+class PreflightExecutor(Executor):
     outlives_operator = True
-    """It has no effect that the next operator cannot take up."""
+    """It has no effect that the next operator cannot take up. Its permit is held until the step ends."""
 
     def __init__(
-        self, slots: Semaphores, cache: Cache, find_run: Callable[[str], UnfinishedRun | None], clock: Clock
+        self, semaphores: Semaphores, cache: Cache, find_run: Callable[[str], UnfinishedRun | None], clock: Clock
     ) -> None:
-        self._slots, self._cache, self._find_run, self._clock = slots, cache, find_run, clock
+        self._semaphores, self._cache, self._find_run, self._clock = semaphores, cache, find_run, clock
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         assert attempt.prelude is not None
-        # The claim keeps the step's place in line across a restart.
+        # The claim keeps the step's place in the queue across a restart.
         since = int(attempt.claim) if attempt.claim else self._clock()
         look_up = partial(with_retries, "read the cache", partial(self._cache.look_up, attempt))
         cached = await look_up()
         if cached is None and attempt.prelude.slot is not None:
-            await self._take_slot(attempt, attempt.prelude.slot, attempt.prelude.limit, since, show)
+            await self._acquire_permit(attempt, attempt.prelude.slot, attempt.prelude.limit, since, show)
             cached = await look_up()
         return cached or Cleared()
 
-    async def recover(self, attempt: Attempt) -> None:
-        return None
-
-    async def release(self, attempt: Attempt) -> None:
-        """The slot is held until the step ends, which is later than this."""
-
-    async def _take_slot(
+    async def _acquire_permit(
         self, attempt: Attempt, key: str, limit: int, since: int, show: Callable[[Update], None]
     ) -> None:
         run, answered = self._find_run(attempt.run.uid), asyncio.Event()
         assert run is not None
         request = Request(
-            slot=Slot(attempt.run.namespace, generated_name("stepwell-step", key), key),
+            lease_key=LeaseKey(attempt.run.namespace, generated_name("stepwell-step", key), key),
             holder=Holder(attempt.run.name, attempt.run.uid, attempt.workflow, attempt.step.name),
             limit=limit,
             policy="Queue",
@@ -56,12 +50,12 @@ class PreflightExecutor:
             age=(since, parse_step(attempt.step.name).item_index or 0),
             on_answer=answered.set,
         )
-        self._slots.ask(request)
+        self._semaphores.ask(request)
         try:
-            while request.answer is None or request.answer.verdict is not Verdict.GRANTED:
+            while request.answer is None or request.answer.availability is not Availability.GRANTED:
                 if request.answer:
                     show(Progress(message=request.answer.message, claim=str(since)))
                 await answered.wait()
                 answered.clear()
         finally:
-            self._slots.withdraw(request)
+            self._semaphores.withdraw(request)

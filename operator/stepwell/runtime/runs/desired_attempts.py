@@ -20,6 +20,6 @@ class DesiredAttempts:
         fresh = {attempt.step.name: attempt for attempt in derived}
         known.update((name, (state.steps[name], fresh.get(name))) for name in changed)
         self._derived = {name: known[name] for name in state.open}
-        # A suspended run steps out of every line, or it would take a turn that it may not use.
+        # A suspended run steps out of every queue, or it would take a place that it may not use.
         is_paused = state.is_paused
         return [attempt for step, attempt in self._derived.values() if attempt and not (is_paused and step.is_in_line)]

@@ -1,4 +1,4 @@
-"""The attempts that this process is carrying out for one run, kept in step with what its stored state calls for."""
+"""Starts and stops one run's attempts on their executors, so that they match what its stored state calls for."""
 
 import asyncio
 import logging
@@ -24,16 +24,15 @@ from stepwell.engine.status import AWAITING_STOP
 from stepwell.runtime.concurrency.capacity import Capacity, Place
 from stepwell.runtime.concurrency.stopping import LONGEST_STOP_SECONDS, Stop, Stopping, until_stopped
 from stepwell.runtime.logs import log_fields
-from stepwell.runtime.ports import Clock
+from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.runs.log_buffer import LogBuffer
 from stepwell.runtime.services import Services
 from stepwell.runtime.tasks import with_retries
 
 logger = logging.getLogger("stepwell")
 _BRIEF_SECONDS = 0.2
-_AT_JOB_CAP = "waiting for a free slot: the installation is at its cap on running Jobs"
 _COUNTED = "counted"
-"""The claim of a Job that has its place under the cap. It is stored before the Job is created."""
+"""The claim of an attempt whose place under the cap is stored."""
 
 
 def _key(attempt: Attempt) -> tuple[str, int, int]:
@@ -41,7 +40,7 @@ def _key(attempt: Attempt) -> tuple[str, int, int]:
 
 
 def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, news: News) -> None:
-    """Not a method: the log buffer holds it, and would then be in a cycle with Workers."""
+    """Not a method: the log buffer holds it, and would then be in a cycle with the dispatcher."""
     deliver(Report(attempt.step.name, attempt.number, clock(), news, attempt.deferrals))
 
 
@@ -49,9 +48,10 @@ def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, n
 class _Work:
     attempt: Attempt
     """As it was last stored."""
+    executor: Executor
     task: asyncio.Task[None] | None = None
     place: Place | None = None
-    has_turn: bool = False
+    is_admitted: bool = False
     has_begun: bool = False
     progress: Progress | None = None
     """The last that was reported."""
@@ -65,20 +65,8 @@ class _Work:
         return self.task is not None and not self.task.done()
 
     @property
-    def is_unmade_job(self) -> bool:
-        attempt = self.attempt
-        return attempt.queued and attempt.kind == "job" and not (attempt.job or attempt.claim)
-
-    @property
-    def may_work_on(self) -> bool:
-        """Whether a Job or a child run would still be at work if this attempt ended now."""
-        attempt, outcome = self.attempt, self.outcome
-        if attempt.kind != "job":
-            return attempt.kind == "workflow" and outcome is None
-        if isinstance(outcome, Fault):
-            has_not_started = self.progress is not None and self.progress.reason is not None
-            return outcome.exit_code is None and not has_not_started
-        return outcome is None and not self.is_unmade_job
+    def may_be_running(self) -> bool:
+        return self.executor.may_be_running(self.attempt, self.progress, self.outcome)
 
     async def until_stored(self, is_so: Callable[[Attempt], bool]) -> Attempt:
         while not is_so(self.attempt):
@@ -115,7 +103,7 @@ class Dispatcher:
 
     @property
     def busy(self) -> int:
-        """How many attempts are being carried out, and so have news to come."""
+        """How many attempts are being carried out, and so have reports to come."""
         return sum(work.has_begun and work.is_under_way for work in self._held.values() if work.attempt.number)
 
     @property
@@ -128,7 +116,7 @@ class Dispatcher:
         """A run is over only once its Jobs and child runs have stopped, so whatever waits for it waits for them."""
         if self._has_left_work or self.stopping.has_work_cut_short:
             return False
-        return not any(work.may_work_on for work in self._held.values())
+        return not any(work.may_be_running for work in self._held.values())
 
     def is_busy_with(self, step: str) -> bool:
         """Whether anything of the step may still run, whatever the state says."""
@@ -138,9 +126,9 @@ class Dispatcher:
     def adopt(self, attempts: Iterable[Attempt]) -> None:
         """Note an earlier operator's attempts, so that they are released even if they end before being resumed."""
         for attempt in attempts:
-            work = self._held.setdefault(_key(attempt), _Work(attempt))
-            may_exist = attempt.kind == "job" and (attempt.job or attempt.claim)
-            if may_exist and work.place is None and (pool := self._capacity.pool(attempt.kind)):
+            work = self._held.setdefault(_key(attempt), self._new_work(attempt))
+            has_place = work.executor.stores_place and (attempt.job or attempt.claim)
+            if has_place and work.place is None and (pool := self._capacity.pool(attempt.kind)):
                 work.place = pool.occupy(attempt.run)
 
     def match(self, wanted: Iterable[Attempt]) -> None:
@@ -153,23 +141,27 @@ class Dispatcher:
                 work.was_queued |= work.attempt.queued
                 work.attempt = attempt
                 work.changed.set()
-                self._put_right(work)
+                self._correct_stored(work)
             if work is not None and work.task is not None:
                 continue
+            is_new, work = work is None, work or self._new_work(attempt)
             if self._accepting:
-                work = self._held[key] = work or _Work(attempt)
-                carry_on = self._carry_out if attempt.released_until is None else self._take_over
-                work.task = self._services.tasks.spawn(carry_on(work))
-            elif work is None and not self._services.executor(attempt).outlives_operator:
-                self._held[key] = _Work(attempt)
+                self._held[key] = work
+                execute = self._execute if attempt.released_until is None else self._take_over
+                work.task = self._services.tasks.spawn(execute(work))
+            elif is_new and not work.executor.outlives_operator:
+                self._held[key] = work
                 self._report(attempt, Released(self._services.clock()))
-            elif work is None:
-                self._has_left_work |= _Work(attempt).may_work_on
+            elif is_new:
+                self._has_left_work |= work.may_be_running
 
-    def _put_right(self, work: _Work) -> None:
+    def _new_work(self, attempt: Attempt) -> _Work:
+        return _Work(attempt, self._services.executor(attempt))
+
+    def _correct_stored(self, work: _Work) -> None:
         """A late write of another leader's, or a report that a suspension voided, can misstate work under way."""
         stored, shown = work.attempt, work.progress
-        if work.has_turn and stored.queued:
+        if work.is_admitted and stored.queued:
             self._report(stored, Admitted())
         if work.has_begun and self._accepting and stored.released_until is not None:
             self._report(stored, TakenOver())
@@ -184,8 +176,8 @@ class Dispatcher:
         draining = []
         for key, work in list(self._held.items()):
             attempt, task = work.attempt, work.task
-            if self._services.executor(attempt).outlives_operator or attempt.released_until is not None:
-                self._has_left_work |= work.may_work_on
+            if work.executor.outlives_operator or attempt.released_until is not None:
+                self._has_left_work |= work.may_be_running
                 self._held.pop(key).cancel()
             elif task is not None and not work.has_begun:
                 task.cancel()
@@ -195,7 +187,7 @@ class Dispatcher:
                 self._report(attempt, Released(until))
         return draining
 
-    def let_go(self) -> None:
+    def abandon(self) -> None:
         """Another leader has the run. It takes up Jobs and children as they are, and enters actions again."""
         while self._held:
             _, work = self._held.popitem()
@@ -206,11 +198,11 @@ class Dispatcher:
         work.cancel()
         if work.place is not None and not work.place.granted.is_set():
             work.leave_place()
-        # Releasing a Job that was never made could delete the one that is made on resuming.
-        if work.is_unmade_job:
-            work.leave_place()
-        elif self._services.executor(work.attempt).outlives_operator or work.is_under_way or work.may_work_on:
-            self.stopping.add(self._services.tasks.spawn(self._release(work)), Stop(work.attempt, work.may_work_on))
+        executor = work.executor
+        has_work_left = executor.outlives_operator or work.is_under_way or work.may_be_running
+        if has_work_left and not executor.is_unstarted(work.attempt):
+            stop = Stop(work.attempt, work.may_be_running, executor.retry_waits_for_stop)
+            self.stopping.add(self._services.tasks.spawn(self._release(work)), stop)
         else:
             work.leave_place()
 
@@ -219,10 +211,10 @@ class Dispatcher:
         work.task = None
         self._report(work.attempt, TakenOver())
 
-    async def _carry_out(self, work: _Work) -> None:
+    async def _execute(self, work: _Work) -> None:
         log_fields.set({**log_fields.get(), "step": work.attempt.step.name, "attempt": work.attempt.number})
-        attempt = await self._await_turn(work)
-        executor, work.has_begun = self._services.executor(attempt), True
+        attempt = await self._wait_until_admitted(work)
+        executor, work.has_begun = work.executor, True
         try:
             outcome = await executor.run(attempt, partial(self._show, work, attempt))
         except Exception as error:
@@ -233,11 +225,10 @@ class Dispatcher:
         # A Job counts until it is released: one that has failed may still have a Pod.
         if not executor.outlives_operator:
             work.leave_place()
-        if attempt.kind in ("job", "workflow"):
-            work.outcome = outcome
+        work.outcome = outcome
         self._report(attempt, outcome)
 
-    async def _await_turn(self, work: _Work) -> Attempt:
+    async def _wait_until_admitted(self, work: _Work) -> Attempt:
         """An attempt must not overlap the stopped work that it follows: a Pod takes a while to go."""
         attempt = work.attempt
         is_queued = attempt.queued
@@ -252,14 +243,14 @@ class Dispatcher:
         if work.place is None and (pool := self._capacity.pool(attempt.kind)):
             place = work.place = pool.ask(attempt.run)
             if not place.granted.is_set():
-                self._report(attempt, Queued(_AT_JOB_CAP) if attempt.kind == "job" else Queued())
+                self._report(attempt, Queued(message) if (message := work.executor.cap_message) else Queued())
                 is_queued = True
                 await place.granted.wait()
         if is_queued or work.attempt.queued:
             await work.until_stored(lambda stored: stored.queued or work.was_queued)
             self._report(attempt, Admitted())
-        work.has_turn = True
-        if attempt.kind == "job" and work.place and not (attempt.job or attempt.claim):
+        work.is_admitted = True
+        if work.place and work.executor.stores_place and not (attempt.job or attempt.claim):
             self._show(work, attempt, Progress(claim=_COUNTED))
             return await work.until_stored(lambda stored: stored.claim is not None)
         # What is stored as queued counts as not begun: a failing run cancels it, and no crash is held against it.
@@ -270,7 +261,7 @@ class Dispatcher:
         try:
             if work.task is not None:
                 await asyncio.wait([work.task], timeout=LONGEST_STOP_SECONDS)
-            release = partial(self._services.executor(attempt).release, attempt)
+            release = partial(work.executor.release, attempt)
             await with_retries(f"stop step {attempt.step.name}", release)
         finally:
             if work.task is not None and work.is_under_way:

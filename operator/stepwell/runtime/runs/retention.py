@@ -1,4 +1,4 @@
-"""Remembers finished runs in a few words each, and deletes each once it is both mirrored and old enough."""
+"""Keeps a small record of each finished run, and deletes the run once it is both mirrored and old enough."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from stepwell.runtime.services import Services
 from stepwell.runtime.storage.child_runs import is_finished, parent_of
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.packing import UnreadableError
-from stepwell.runtime.tasks import with_retries
+from stepwell.runtime.work_queue import WorkQueue, logging_retries
 from stepwell.runtime.workflows.triggers import is_slot_open
 
 logger = logging.getLogger("stepwell")
@@ -29,7 +29,7 @@ class FinishedRun:
     slot: tuple[str, Object] | None
     """The Workflow and `spec.schedule` of a scheduled run."""
     parent: Object
-    timer: asyncio.TimerHandle | None = None
+    is_mirrored: bool = False
 
 
 class Retention:
@@ -37,6 +37,9 @@ class Retention:
         self._services, self._on_success = services, on_success
         self._deleting = asyncio.Semaphore(_DELETIONS_AT_ONCE)
         self.runs: dict[str, FinishedRun] = {}
+        self._queue: WorkQueue[Ref] = WorkQueue(
+            services.tasks, self._delete, logging_retries(lambda run: f"delete run {run.namespace}/{run.name}")
+        )
 
     def add(self, resource: Object, ledger: Ledger | None = None) -> None:
         ref = Ref.of(resource)
@@ -57,34 +60,31 @@ class Retention:
         self._services.offer(ref, end.seq, partial(self._on_mirrored, run, expires_at), cached)
 
     def forget(self, uid: str) -> None:
-        if (run := self.runs.pop(uid, None)) and run.timer:
-            run.timer.cancel()
+        if run := self.runs.pop(uid, None):
+            self._queue.cancel_timer(run.ref)
 
     def close(self) -> None:
-        for uid in list(self.runs):
-            self.forget(uid)
+        self.runs.clear()
+        self._queue.close()
 
     def _on_mirrored(self, run: FinishedRun, expires_at: int, _seq: int) -> None:
-        if run.ref.uid in self.runs and run.timer is None:
-            delay = max(expires_at - self._services.clock(), 0) / 1000
-            run.timer = asyncio.get_running_loop().call_later(delay, self._expire, run)
+        if run.ref.uid in self.runs and not run.is_mirrored:
+            run.is_mirrored = True
+            self._queue.add_after(run.ref, (expires_at - self._services.clock()) / 1000)
 
-    def _expire(self, run: FinishedRun) -> None:
-        what = f"delete run {run.ref.namespace}/{run.ref.name}"
-        self._services.tasks.spawn(with_retries(what, partial(self._delete, run)))
-
-    async def _delete(self, run: FinishedRun) -> None:
-        ref = run.ref
+    async def _delete(self, ref: Ref) -> None:
         async with self._deleting:
-            # Until the trigger has stored that it is past this slot, only the run's name keeps it from running again.
+            if (run := self.runs.get(ref.uid)) is None:
+                return
+            # Until the trigger has stored that it is past this time, only the run's name keeps it from running again.
             if run.slot and await is_slot_open(self._services, ref.namespace, *run.slot):
-                run.timer = asyncio.get_running_loop().call_later(_RECHECK_SECONDS, self._expire, run)
+                self._queue.add_after(ref, _RECHECK_SECONDS)
             elif run.parent and await self._has_unfinished_parent(run):
-                run.timer = asyncio.get_running_loop().call_later(_PARENT_RECHECK_SECONDS, self._expire, run)
+                self._queue.add_after(ref, _PARENT_RECHECK_SECONDS)
             else:
                 await self._services.store.delete(RUN, ref.namespace, ref.name, ref.uid)
 
     async def _has_unfinished_parent(self, run: FinishedRun) -> bool:
         """The parent may still read the child's result, or ask for it to be started."""
-        parent = await self._services.store.get(RUN, run.ref.namespace, run.parent["run"])
-        return parent is not None and Ref.of(parent).uid == run.parent["uid"] and not is_finished(parent)
+        parent = await self._services.store.get_same(RUN, Ref(run.ref.namespace, run.parent["run"], run.parent["uid"]))
+        return parent is not None and not is_finished(parent)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from stepwell.api.buckets import BUCKET_LABEL, bucket_for, move_to
-from stepwell.api.durations import format_duration, parse_duration, parse_time
+from stepwell.api.durations import format_duration, parse_duration
 from stepwell.api.names import (
     CHECKED_ANNOTATION,
     KEY_LABEL,
@@ -13,6 +13,7 @@ from stepwell.api.names import (
     TRIGGER_LABEL,
     WORKFLOW_LABEL,
     Ref,
+    created_at,
     inherited_labels,
     key_label,
 )
@@ -40,22 +41,18 @@ class FirstDecision:
     context: Context | None = None
 
 
-def created_at(run: Object) -> int:
-    return parse_time(run["metadata"]["creationTimestamp"])
-
-
 def gives_up_at(run: Object, state: RunState, now: int) -> int:
-    """On a missing Workflow. A run that has stood in line had one, so its wait begins when it finds it gone."""
+    """On a missing Workflow. A run that has stood in the queue had one, so its wait begins when it finds it gone."""
     if ARRIVAL_LABEL not in (run["metadata"].get("labels") or {}):
         return created_at(run) + WORKFLOW_WAIT
     return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
 
 
-async def first_decision(services: Services, run: Object, state: RunState, ticket: RunAdmission) -> FirstDecision:
+async def first_decision(services: Services, run: Object, state: RunState, admission: RunAdmission) -> FirstDecision:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> FirstDecision:
-        ticket.leave()
+        admission.leave()
         return FirstDecision(decision, missing_labels(run, spec, labels or {}, decision.state))
 
     if spec.cancel:
@@ -67,7 +64,7 @@ async def first_decision(services: Services, run: Object, state: RunState, ticke
     if source and spec.version is None:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
     elif isinstance(
-        found := await services.definitions.find(ref.namespace, spec, _checked_against(run, ticket)), NotFound
+        found := await services.definitions.find(ref.namespace, spec, _checked_against(run, admission)), NotFound
     ):
         if (now := services.clock()) < gives_up_at(run, state, now):
             return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
@@ -88,27 +85,27 @@ async def first_decision(services: Services, run: Object, state: RunState, ticke
         is_pure=not plan.program,
     )
     if plan.spec.concurrency is None or decision.state.start is None:
-        ticket.leave()
+        admission.leave()
         return FirstDecision(decision, missing_labels(run, spec, labels, decision.state), context)
     try:
         render_key = partial(run_key, context, decision.state)
         key = await services.decision_runner.run(ref.namespace, plan.fingerprint, render_key)
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
-    missing = missing_labels(run, spec, labels | ticket.labels | {KEY_LABEL: key_label(key)}, decision.state)
+    missing = missing_labels(run, spec, labels | admission.labels | {KEY_LABEL: key_label(key)}, decision.state)
     if (bucket := bucket_for(ref.namespace, key)) != (run["metadata"].get("labels") or {}).get(BUCKET_LABEL):
         missing |= move_to(run, bucket)
-    if not services.shard.has(bucket):  # One leader has a key's whole line.
-        ticket.leave()
+    if not services.shard.has(bucket):  # One leader has a key's whole queue.
+        admission.leave()
         return FirstDecision(Decision(state, services.clock(), has_more=True), missing)
-    instead = ticket.decision_unless_admitted(plan, key, state, services.clock())
+    instead = admission.decision_unless_admitted(plan, key, state, services.clock())
     return FirstDecision(instead, missing) if instead else FirstDecision(decision, missing, context)
 
 
-def _checked_against(run: Object, ticket: RunAdmission) -> int | None:
+def _checked_against(run: Object, admission: RunAdmission) -> int | None:
     """A run that has had to wait takes the Workflow as it is now."""
     noted = (run["metadata"].get("annotations") or {}).get(CHECKED_ANNOTATION, "")
-    is_new = not ticket.is_in_line and not run.get("status")
+    is_new = not admission.is_queued and not run.get("status")
     return int(noted) if is_new and noted.isascii() and noted.isdigit() and len(noted) < 20 else None
 
 

@@ -8,9 +8,10 @@ _BOUND_LABEL = f"{GROUP}/bound-to"
 
 Address = tuple[str, str]
 """A namespace and a run's name."""
+AnyAddress = Address | KeyAddress
 
 
-def address_of(signal: Object) -> Address | KeyAddress:
+def address_of(signal: Object) -> AnyAddress:
     if run := bound_run(signal):
         return run.namespace, run.name
     return key_address(signal) or (signal["metadata"]["namespace"], signal["spec"]["run"])

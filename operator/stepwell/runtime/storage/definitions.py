@@ -2,10 +2,11 @@
 
 import asyncio
 import json
-from collections import OrderedDict
 from collections.abc import Set
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
+
+from cachetools import LRUCache
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import BLOB, BLOB_LABEL, WORKFLOW, Ref
@@ -50,7 +51,7 @@ class Definitions:
     def __init__(self, store: Store, catalog: Catalog, decision_runner: DecisionRunner, clock: Clock) -> None:
         self._store, self._catalog, self._decision_runner, self._clock = store, catalog, decision_runner, clock
         self._reads = WorkflowCache(store, clock)
-        self._compiled: OrderedDict[str, Compiled] = OrderedDict()
+        self._compiled: LRUCache[str, Compiled] = LRUCache(_CACHED_PLANS)
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         # Both are keyed by namespace and fingerprint.
         self._pinned: dict[tuple[str, str], tuple[str, int]] = {}
@@ -74,7 +75,7 @@ class Definitions:
     async def compile(self, namespace: str, spec: Object) -> Compiled:
         fingerprint = fingerprint_of(spec)
         async with self._lock(fingerprint):
-            return self._cached(fingerprint) or await self._compile(namespace, fingerprint, spec)
+            return self._compiled.get(fingerprint) or await self._compile(namespace, fingerprint, spec)
 
     async def of_earlier_run(self, source: Source) -> Compiled:
         if source.definition is not None:
@@ -124,7 +125,7 @@ class Definitions:
 
     async def _load(self, namespace: str, fingerprint: str) -> Compiled:
         async with self._lock(fingerprint):
-            if compiled := self._cached(fingerprint):
+            if compiled := self._compiled.get(fingerprint):
                 return compiled
             return await self._compile(
                 namespace, fingerprint, await read_definition(self._store, namespace, fingerprint)
@@ -135,14 +136,7 @@ class Definitions:
             namespace, fingerprint, lambda: compile_workflow(source, self._catalog)
         )
         self._compiled[fingerprint] = compiled
-        if len(self._compiled) > _CACHED_PLANS:
-            self._compiled.popitem(last=False)
         return compiled
-
-    def _cached(self, fingerprint: str) -> Compiled | None:
-        if fingerprint in self._compiled:
-            self._compiled.move_to_end(fingerprint)
-        return self._compiled.get(fingerprint)
 
     def _lock(self, fingerprint: str) -> asyncio.Lock:
         return self._locks.setdefault(fingerprint, asyncio.Lock())

@@ -6,20 +6,19 @@ from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.store import Store
 
 
-async def read_again(store: Store, ref: Ref) -> Object | None:
-    run = await store.get(RUN, ref.namespace, ref.name)
-    return run if run is not None and Ref.of(run) == ref else None
+def _is_live(run: Object) -> bool:
+    return "deletionTimestamp" not in run["metadata"] and not is_finished(run)
 
 
 async def read_unfinished(store: Store, ref: Ref) -> Object | None:
-    run = await read_again(store, ref)
-    if run is None or "deletionTimestamp" in run["metadata"]:
-        return None
-    return None if is_finished(run) else run
+    run = await store.get_same(RUN, ref)
+    return run if run and _is_live(run) else None
 
 
 async def cancel_run(store: Store, ref: Ref, note: str) -> None:
-    """Raises ConflictError or NotFoundError if the run changes meanwhile."""
-    run = await read_unfinished(store, ref)
-    if run and not run["spec"].get("cancel"):
-        await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})
+    async def cancel(run: Object) -> Object:
+        if not _is_live(run) or run["spec"].get("cancel"):
+            return run
+        return await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})
+
+    await store.update(RUN, ref, cancel)

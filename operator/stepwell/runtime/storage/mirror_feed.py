@@ -40,8 +40,8 @@ class MirrorFeed:
         """None if the run has been deleted."""
         known = self.cached
         while True:
-            resource = known[0] if known else await self.store.get(RUN, self.run.namespace, self.run.name)
-            if resource is None or Ref.of(resource) != self.run:
+            resource = known[0] if known else await self.store.get_same(RUN, self.run)
+            if resource is None:
                 return None
             with contextlib.suppress(OvertakenError):
                 ledger = known[1] if known else await Ledger.load(self.store, resource)

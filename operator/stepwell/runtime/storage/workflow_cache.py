@@ -1,9 +1,10 @@
 """Reads Workflows as they are now, without asking the API server once for every run."""
 
 import asyncio
-from collections import OrderedDict
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
+
+from cachetools import FIFOCache
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import WORKFLOW, revision
@@ -26,7 +27,7 @@ class WorkflowCache:
     def __init__(self, store: Store, clock: Clock) -> None:
         self._store, self._clock = store, clock
         self._begun = 0
-        self._latest: OrderedDict[tuple[str, str], _Read] = OrderedDict()
+        self._latest: FIFOCache[tuple[str, str], _Read] = FIFOCache(_KEPT)
         self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
     async def get(self, namespace: str, name: str, at_least: int | None = None) -> Object | None:
@@ -41,7 +42,4 @@ class WorkflowCache:
                 self._begun += 1
                 latest = _Read(self._begun, self._clock(), await self._store.get(WORKFLOW, namespace, name))
                 self._latest[address] = latest
-                self._latest.move_to_end(address)
-                if len(self._latest) > _KEPT:
-                    self._latest.popitem(last=False)
         return latest.workflow

@@ -1,10 +1,8 @@
 """Keeps each Workflow's status: whether it is valid, which versions can be started, and where its triggers are."""
 
-import asyncio
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
 
 from stepwell.api import limits
 from stepwell.api.conditions import condition
@@ -16,7 +14,7 @@ from stepwell.engine.definition.workflow import fingerprint_of
 from stepwell.engine.plan.plan import Plan
 from stepwell.runtime.services import Services
 from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
-from stepwell.runtime.tasks import with_retries
+from stepwell.runtime.work_queue import WorkQueue, logging_retries
 from stepwell.runtime.workflows.triggers import fire, next_slot, trigger_statuses
 
 logger = logging.getLogger("stepwell")
@@ -24,7 +22,7 @@ _LISTED_ERRORS = 100
 _TICK_WAIT = parse_duration("10s")
 
 
-@dataclass
+@dataclass(eq=False)
 class KnownWorkflow:
     ref: Ref
     newest: Object
@@ -32,8 +30,6 @@ class KnownWorkflow:
     """Every one is kept until it is stored, not just the last: each may be a version that a run asks for later."""
     skipped_slots: Counter[str] = field(default_factory=Counter)
     """By trigger, since this operator began to lead."""
-    task: asyncio.Task[None] | None = None
-    timer: asyncio.TimerHandle | None = None
 
     def see(self, workflow: Object) -> None:
         self.newest = max(self.newest, workflow, key=revision)
@@ -44,6 +40,12 @@ class WorkflowReconciler:
         self._services = services
         self.known: dict[tuple[str, str], KnownWorkflow] = {}
         self._successes: dict[tuple[str, str], dict[str, str]] = {}
+        self._queue: WorkQueue[KnownWorkflow] = WorkQueue(
+            services.tasks,
+            self._reconcile,
+            logging_retries(lambda known: f"update Workflow {known.ref.namespace}/{known.ref.name}"),
+            self._set_timer,
+        )
 
     def observe(self, workflow: Object) -> None:
         ref = Ref.of(workflow)
@@ -51,15 +53,14 @@ class WorkflowReconciler:
             self.forget(known.ref)
         known = self.known.setdefault((ref.namespace, ref.name), KnownWorkflow(ref, workflow))
         known.see(workflow)
-        # A repeat only asks for another look, and one that waits behind the look under way is enough.
-        if [revision(edit) for edit in known.edits[-2:]] != [revision(workflow)] * 2:
+        if not known.edits or revision(known.edits[-1]) != revision(workflow):
             known.edits.append(workflow)
-        known.task = known.task or self._services.tasks.spawn(self._work(known))
+        self._queue.add(known)
 
     def look_at(self, namespace: str, name: str) -> None:
         """A trigger has ticked, or its CronJob has changed."""
         if known := self.known.get((namespace, name)):
-            self.observe(known.newest)
+            self._queue.add(known)
 
     def note_success(self, run: Object, at: int) -> None:
         if slot := run["spec"].get("schedule"):
@@ -73,9 +74,7 @@ class WorkflowReconciler:
         if (known := self.known.get((ref.namespace, ref.name))) and known.ref == ref:
             del self.known[ref.namespace, ref.name]
             self._successes.pop((ref.namespace, ref.name), None)
-            for pending in (known.task, known.timer):
-                if pending is not None:
-                    pending.cancel()
+            self._queue.remove(known)
 
     async def sweep(self) -> None:
         before = [known.ref for known in self.known.values()]
@@ -84,25 +83,18 @@ class WorkflowReconciler:
             self.forget(ref)
 
     def close(self) -> None:
-        for known in list(self.known.values()):
-            self.forget(known.ref)
+        self.known.clear()
+        self._queue.close()
 
-    async def _work(self, known: KnownWorkflow) -> None:
-        ref = known.ref
-        try:
-            while known.edits:
-                await with_retries(f"update Workflow {ref.namespace}/{ref.name}", partial(self._settle, known))
-        finally:
-            known.task = None
-        if known.timer is not None:
-            known.timer.cancel()
-        # No tick comes for a time that daylight saving skips, nor while the CronJob controller is down.
+    def _set_timer(self, known: KnownWorkflow) -> None:
+        """No tick comes for a time that daylight saving skips, nor while the CronJob controller is down."""
         slot = next_slot(known.newest) if self._services.shard.is_first else None
-        if slot is not None and not known.newest["status"].get("errors"):
-            delay = max(slot + _TICK_WAIT - self._services.clock(), 1000) / 1000
-            known.timer = asyncio.get_running_loop().call_later(delay, self.look_at, ref.namespace, ref.name)
+        if slot is None or known.newest["status"].get("errors"):
+            self._queue.cancel_timer(known)
+        else:
+            self._queue.add_after(known, max(slot + _TICK_WAIT - self._services.clock(), 1000) / 1000)
 
-    async def _settle(self, known: KnownWorkflow) -> None:
+    async def _reconcile(self, known: KnownWorkflow) -> None:
         if not self._services.shard.is_first:
             await self._add_successes(known)
             return
@@ -116,8 +108,9 @@ class WorkflowReconciler:
             del known.edits[:count]  # It, or its namespace, is being deleted.
             await self._reread(known)
         except StoreError as error:
-            if await self._reread(known) and not isinstance(error, ConflictError):
-                await self._show_stalled(known, error)
+            if await self._reread(known):
+                if not isinstance(error, ConflictError):
+                    await self._show_stalled(known, error)
                 raise
         else:
             del known.edits[:count]
@@ -132,13 +125,13 @@ class WorkflowReconciler:
                 known.see(await self._services.store.write_status(WORKFLOW, workflow, status))
             except (ConflictError, NotFoundError):
                 if await self._reread(known) and known.newest is not workflow:
+                    self._queue.add(known)
                     return
         del known.edits[:count]
 
     async def _reread(self, known: KnownWorkflow) -> bool:
-        current = await self._services.store.get(WORKFLOW, known.ref.namespace, known.ref.name)
-        if current is None or Ref.of(current) != known.ref:
-            known.edits.clear()
+        current = await self._services.store.get_same(WORKFLOW, known.ref)
+        if current is None:
             self.forget(known.ref)
             return False
         known.see(current)
