@@ -62,7 +62,7 @@ async def test_a_blocked_handler_keeps_its_turn_so_that_threads_do_not_pile_up(m
     blocked = query(lambda _: gate.wait())
     with monkeypatch.context() as short:
         short.setattr(served, "LONGEST_SECONDS", 0.01)
-        short.setattr(served, "_TURN_SECONDS", 0.01)
+        short.setattr(served, "_THREAD_WAIT_SECONDS", 0.01)
         with pytest.raises(QueryError, match="ran for over"):
             await served._on_a_thread(blocked, turns)
         with pytest.raises(TryAgainError, match="still running"):
