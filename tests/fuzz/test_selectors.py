@@ -6,7 +6,8 @@ import json
 import asyncpg
 import pytest
 
-from stepwell.mirror.selectors import BadSelectorError, as_jsonpath, as_test
+from stepwell.api.selectors import BadSelectorError, parse_selector
+from stepwell.mirror.selectors import as_jsonpath
 from tests.fuzz.cases import fuzz, mutate
 
 KEYS = ["a", "in", "shop.test/tier", "A_b.c"]
@@ -52,7 +53,7 @@ def case(rng):
 @fuzz(400)
 def test_a_selector_selects_what_the_model_does(rng, matches):
     selector, labels, expected = case(rng)
-    assert as_test(selector)(labels) == expected, (selector, labels)
+    assert parse_selector(selector).matches(labels) == expected, (selector, labels)
     assert bool(matches(labels, as_jsonpath(selector))) == expected, (selector, labels)
 
 
@@ -61,7 +62,7 @@ def test_a_damaged_selector_is_refused_or_means_the_same_in_postgres(rng, matche
     selector, labels, _ = case(rng)
     selector = mutate(rng, selector, [*'!=<>(),"', " in ", "||", "a"])
     try:
-        test, path = as_test(selector), as_jsonpath(selector)
+        test, path = parse_selector(selector).matches, as_jsonpath(selector)
     except BadSelectorError as error:
         assert str(error).startswith("labels: ")
         return

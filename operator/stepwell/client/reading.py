@@ -8,6 +8,7 @@ from typing import Any
 
 from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision
 from stepwell.api.run import RunPhase, StepPhase
+from stepwell.api.selectors import BadSelectorError, parse_selector
 from stepwell.api.values import Json, Object
 from stepwell.client.archive import Archive
 from stepwell.client.children import with_children
@@ -18,7 +19,6 @@ from stepwell.client.records import Records
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import AnyFact
-from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.runtime.storage.child_runs import is_finished
 from stepwell.runtime.storage.definitions import read_definition
 from stepwell.views import history, runs
@@ -252,7 +252,7 @@ def require_step(record: RunRecord, name: str) -> None:
 
 def _check_selector(labels: str) -> None:
     try:
-        as_test(labels)
+        parse_selector(labels)
     except BadSelectorError as error:
         raise ClientError(str(error)) from None
 

@@ -3,12 +3,12 @@
 import asyncio
 import itertools
 import json
-import re
 import uuid
 from collections.abc import AsyncIterator, Callable, Collection
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import Kind, Ref, owners_with
+from stepwell.api.selectors import parse_selector
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.ports import Clock
@@ -18,18 +18,8 @@ Watcher = Callable[[Kind, Object, bool], None]
 """Told the kind, the object, and whether it was deleted."""
 
 
-_TERM = re.compile(r"([^\s,=]+)(?:=([^,]*)| (in|notin) \(([^)]*)\))?")
-
-
 def matches(resource: Object, selector: str | None) -> bool:
-    labels = resource["metadata"].get("labels", {})
-    for term in _TERM.finditer(selector or ""):
-        key, exact, operator, listed = term.groups()
-        values = listed if operator else exact
-        is_in = key in labels and (values is None or labels[key] in values.split(","))
-        if is_in == (operator == "notin"):
-            return False
-    return True
+    return not selector or parse_selector(selector).matches(resource["metadata"].get("labels", {}))
 
 
 def _owners(resource: Object | None) -> list[str]:

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from stepwell.api import query
 from stepwell.api.base import Model
 from stepwell.api.names import GROUP, RUN, is_object_name
+from stepwell.api.selectors import BadSelectorError
 from stepwell.api.values import BadValueError, Json, Object, as_message, format_path, parse_json
 from stepwell.kube.auth import AuthClient
 from stepwell.mirror.archive import MirrorArchive
 from stepwell.mirror.pool import ReadPool
-from stepwell.mirror.selectors import BadSelectorError
 from stepwell.runtime.executors.claims import TryAgainError
 from stepwell.runtime.store import StoreError
 from stepwell.server.api import RequestError

@@ -9,10 +9,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, Field, ValidationError
 
+from stepwell.api.selectors import BadSelectorError, parse_selector
 from stepwell.api.values import Json, Object
 from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.ui.form import FieldError, as_text, beside_fields, fields_of, read_input, read_json
 from stepwell.ui.guard import refusal
 from stepwell.ui.index import Indexes
@@ -148,7 +148,7 @@ class Routes:
                 cursor=asked.cursor,
             )
             return page | {"items": [run for run in page["items"] if asked.name.lower() in run["name"]]}
-        has_labels, part = as_test(asked.labels), asked.name.strip().lower()
+        has_labels, part = parse_selector(asked.labels).matches, asked.name.strip().lower()
 
         def is_wanted(run: Object) -> bool:
             return part in run["name"] and asked.workflow in ("", run["workflow"]) and has_labels(run["labels"])

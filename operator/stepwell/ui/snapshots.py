@@ -1,6 +1,6 @@
 """Lets all parts of a run's page show one version of the run, which is read once. A wide run is slow to read."""
 
-from collections import OrderedDict
+from cachetools import FIFOCache
 
 from stepwell.client import Client
 from stepwell.views.record import RunRecord
@@ -19,13 +19,10 @@ class _Pinned(Client):
 
 class Snapshots:
     def __init__(self) -> None:
-        self._records: OrderedDict[str, RunRecord] = OrderedDict()
+        self._records: FIFOCache[str, RunRecord] = FIFOCache(_KEPT)
 
     def keep(self, record: RunRecord) -> None:
         self._records[record.ref.uid] = record
-        self._records.move_to_end(record.ref.uid)
-        if len(self._records) > _KEPT:
-            self._records.popitem(last=False)
 
     def pinned(self, client: Client, uid: str) -> Client:
         """A client that sees that run as it was last kept, if it still is."""

@@ -8,10 +8,10 @@ import pytest
 from aiohttp import web
 from kubernetes.aio.client import Configuration
 
+from stepwell.api.selectors import BadSelectorError, parse_selector
 from stepwell.client import ForbiddenError
 from stepwell.client.cluster import Cluster
 from stepwell.kube.client import Client
-from stepwell.mirror.selectors import BadSelectorError, as_test
 from stepwell.ui.index import Indexes
 
 
@@ -82,9 +82,9 @@ async def test_it_lists_again_after_a_gap_keeps_its_rows_in_an_outage_and_hides_
     ],
 )
 def test_label_selectors(text, matches):
-    assert as_test(text)({"a": "1"}) is matches
+    assert parse_selector(text).matches({"a": "1"}) is matches
 
 
 def test_a_bad_selector_is_named():
     with pytest.raises(BadSelectorError, match="'a: 1' is not part of a selector"):
-        as_test("a: 1")
+        parse_selector("a: 1")
