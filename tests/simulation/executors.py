@@ -81,7 +81,7 @@ class Jobs(BaseJobExecutor):
         if pod := self._pods.get(name):
             await asyncio.sleep((pod.stops_at - self._clock()) / 1000)
 
-    async def running_jobs(self, namespace, run):
+    async def running_work(self, namespace, run):
         def find():
             return {name: pod.attempt.run.uid for name, pod in self._checker.live_pods() if pod.attempt.run.name == run}
 

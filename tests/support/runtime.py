@@ -150,7 +150,7 @@ class FakeJobs(BaseJobExecutor):
     def stop(self, key):
         return self.stops_at.setdefault(key, clock() + self.seconds_to_stop * 1000)
 
-    async def running_jobs(self, namespace, name):
+    async def running_work(self, namespace, name):
         running = (key for key in self.ends if key[0] == name and clock() < self.stops_at.get(key, self.ends[key]))
         return {job_name(self._runs[key], *key[1:]): self._runs[key].uid for key in running}
 

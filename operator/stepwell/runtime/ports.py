@@ -1,6 +1,6 @@
 """What the runtime needs from the world. Kubernetes gives one set of these; `stepwell run` and tests give another."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
 from stepwell.api.names import Ref
@@ -51,13 +51,16 @@ class Executor(Protocol):
         """Those of one run's ended attempts that an earlier operator may not have released."""
         return ended
 
-
-class RunningJobs(Protocol):
-    async def __call__(self, namespace: str, run: str) -> Mapping[str, str | None]:
-        """The Jobs whose Pods may still run, of any run of that name, each with its run's UID if the Pod says it.
+    async def running_work(self, namespace: str, run: str) -> Mapping[str, str | None]:
+        """The names of the work that may still run for any run of that name, each with its run's UID if that is known.
 
         It asks the cluster, so it knows of what another operator stopped, and of runs that are gone.
         """
+        return {}
+
+
+RunningJobs: TypeAlias = Callable[[str, str], Awaitable[Mapping[str, str | None]]]
+"""The Job executor's `running_work`."""
 
 
 class CronSync(Protocol):

@@ -11,7 +11,6 @@ from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.decision import Context, Policy
 from stepwell.engine.rules.effects import Attempt, AttemptKind
-from stepwell.runtime.executors.job import BaseJobExecutor
 from stepwell.runtime.ports import Clock, CronSync, DecisionRunner, Executor, Observer, RunningJobs
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.storage.definitions import Definitions
@@ -66,9 +65,7 @@ class Services:
 
     @property
     def running_jobs(self) -> RunningJobs:
-        jobs = self.executors[AttemptKind.JOB]
-        assert isinstance(jobs, BaseJobExecutor)
-        return jobs.running_jobs
+        return self.executors[AttemptKind.JOB].running_work
 
     def offer(self, run: Ref, seq: int, confirm: Callable[[int], None], cached: tuple[Object, Ledger] | None) -> None:
         """With no mirror there is nothing to wait for, so `confirm` is called at once."""

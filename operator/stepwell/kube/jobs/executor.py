@@ -74,7 +74,7 @@ class JobExecutor(BaseJobExecutor):
             recheck_at = min([refresh_at, *filter(None, map(given_up_at, pods))])
             await observed.wait_for_change((recheck_at - self._clock()) / 1000)
 
-    async def running_jobs(self, namespace: str, run: str) -> dict[str, str | None]:
+    async def running_work(self, namespace: str, run: str) -> dict[str, str | None]:
         pods = await self._store.select(POD, namespace, labels=f"{RUN_LABEL}={run}", fields=_NOT_ENDED)
         return {
             owner["name"]: pod["metadata"].get("annotations", {}).get(RUN_UID_ANNOTATION)

@@ -226,9 +226,10 @@ class Semaphores:
 
     async def _recheck(self, queue: WaitQueue) -> None:
         """Another shard's leader may have died between storing an ending and freeing the permit."""
-        queue.elsewhere.clear()
-        queue.must_reread = True
-        self._work.add(queue)
+        if queue.elsewhere:
+            queue.elsewhere.clear()
+            queue.must_reread = True
+            self._work.add(queue)
 
     def _on_error(self, queue: WaitQueue, error: Exception, failures: int) -> None:
         if not isinstance(error, StoreError):

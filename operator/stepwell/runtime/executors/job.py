@@ -1,6 +1,6 @@
 """The rules that hold for every executor of Job steps, whether a Job is a Pod, a local process or a test's fake."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Progress
@@ -25,9 +25,5 @@ class BaseJobExecutor(Executor):
 
     async def still_running(self, ended: Sequence[Attempt]) -> Sequence[Attempt]:
         run = ended[0].run
-        running = await self.running_jobs(run.namespace, run.name)
+        running = await self.running_work(run.namespace, run.name)
         return [attempt for attempt in ended if job_name(run, *attempt.key) in running]
-
-    async def running_jobs(self, namespace: str, run: str) -> Mapping[str, str | None]:
-        """See RunningJobs. Where Jobs are not Pods, none outlasts the process that stops it."""
-        return {}
