@@ -10,7 +10,7 @@ from stepwell.api.values import Object, as_message
 from stepwell.engine.expressions.expression import Scope
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.engine.rules import attempts, cleanup, flow, for_each, signals, steering
+from stepwell.engine.rules import attempts, cleanup, control, flow, for_each, signals
 from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Context, Decision, Turn
@@ -46,9 +46,9 @@ def refuse(
 def withdraw(state: RunState, run: Object, now: int) -> Decision:
     """End a run that was cancelled before it could start."""
     decision = Decision(state.fork(), now)
-    steering.follow_spec(decision, run)
+    control.follow_spec(decision, run)
     assert decision.state.cancel is not None
-    message = steering.describe("cancelled", decision.state.cancel)
+    message = control.describe("cancelled", decision.state.cancel)
     cleanup.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, Deed.STARTED))
     return decision
 
@@ -76,7 +76,7 @@ def begin(
             note=spec.note and as_message(spec.note),
             schedule=slot,
             replay=replayed,
-            requeue=steering.requeue_token(run),
+            requeue=control.requeue_token(run),
             workflow=spec.workflow,
             fingerprint=plan.fingerprint,
             version=plan.spec.version,
@@ -206,10 +206,10 @@ def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) 
 
 
 def _steer(turn: Turn, run: Object) -> None:
-    steering.follow_spec(turn, run)
-    steering.follow_requeue(turn, run)
+    control.follow_spec(turn, run)
+    control.follow_requeue(turn, run)
     if (cancel := turn.state.cancel) and not turn.state.is_cleaning_up:
-        flow.halt(turn, CANCELLED, steering.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
+        flow.halt(turn, CANCELLED, control.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
 
 
 def _stop(turn: Turn, reason: str, message: str) -> None:

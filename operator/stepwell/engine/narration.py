@@ -2,7 +2,7 @@
 
 from stepwell.api.durations import format_duration
 from stepwell.engine.plan.plan import OK
-from stepwell.engine.rules.steering import describe
+from stepwell.engine.rules.control import describe
 from stepwell.engine.state import facts
 
 

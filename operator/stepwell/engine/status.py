@@ -10,7 +10,7 @@ from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Json, Object, as_message, present, to_json, without_whole_decimals
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.engine.rules.steering import describe
+from stepwell.engine.rules.control import describe
 from stepwell.engine.state.run import ITEMS_LISTED, RunState
 from stepwell.engine.state.step import StepState
 

@@ -9,8 +9,8 @@ from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, present
 from stepwell.engine.plan.step_path import Companion, parse_step
+from stepwell.engine.rules.control import describe
 from stepwell.engine.rules.effects import next_wake
-from stepwell.engine.rules.steering import describe
 from stepwell.engine.state.run import RunState
 from stepwell.engine.status import AWAITING_STOP, MIGRATION_REQUIRED, headline
 from stepwell.views.explain_flow import choices, failures, joins

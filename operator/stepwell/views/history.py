@@ -6,7 +6,7 @@ from stepwell.api.durations import format_time
 from stepwell.api.run import StepPhase
 from stepwell.api.values import Object, present, without_whole_decimals
 from stepwell.engine.narration import narrate
-from stepwell.engine.rules.steering import describe
+from stepwell.engine.rules.control import describe
 from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
