@@ -23,7 +23,7 @@ from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.engine.rules.decision import Context, Policy
 from stepwell.engine.rules.effects import next_wake, running_attempts
 from stepwell.engine.rules.replay import Source
-from stepwell.engine.rules.signals import Mail
+from stepwell.engine.rules.signals import SignalBatch
 from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.reports import Fault, Report, Success
 from stepwell.engine.state.run import RunState, fold
@@ -189,9 +189,10 @@ class Run:
 
     def decide(self, *reports, signals=()):
         """Earlier signals are taken to show their verdicts by now, unless they are handed in again."""
-        mail = Mail(signals, {each["metadata"]["uid"] for each in signals})
+        offered = SignalBatch(signals, {each["metadata"]["uid"] for each in signals})
         return self._checked(
-            lambda: decide.decide(self._context, self.state, self.resource, reports, self.now, mail), (reports, signals)
+            lambda: decide.decide(self._context, self.state, self.resource, reports, self.now, offered),
+            (reports, signals),
         )
 
     @property

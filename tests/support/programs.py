@@ -8,8 +8,8 @@ from stepwell.actions.decorators import declaration_of
 from stepwell.engine import decide
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.catalog import Catalog
-from stepwell.engine.rules.signals import Mail
-from stepwell.engine.rules.updates import verdict
+from stepwell.engine.rules.signals import SignalBatch
+from stepwell.engine.rules.updates import signal_status
 from tests.support.engine import CATALOG, Run
 
 
@@ -51,8 +51,8 @@ class Program(Run):
         self.pending += signals
         told, has_more = [], True
         while has_more:
-            mail = Mail(list(self.pending), {each["metadata"]["uid"] for each in self.pending})
-            arguments = self.state, self.resource, reports, self.now, mail
+            offered = SignalBatch(list(self.pending), {each["metadata"]["uid"] for each in self.pending})
+            arguments = self.state, self.resource, reports, self.now, offered
             decision = decide.decide(self._context, *arguments)
             if self._replays:
                 replayed = decide.decide(self._fresh_context(), *arguments)
@@ -70,7 +70,7 @@ class Program(Run):
         for uid in (each["metadata"]["uid"] for each in self.pending):
             refusal = decision.refused.get(uid)
             rejection = refusal and {"phase": "Rejected", "reason": refusal.reason, "message": refusal.message}
-            if status := rejection or verdict(self.state, uid):
+            if status := rejection or signal_status(self.state, uid):
                 self.verdicts[uid] = status
         self.pending = [each for each in self.pending if each["metadata"]["uid"] not in self.verdicts]
 

@@ -13,25 +13,25 @@ SENT_BY = f"{GROUP}/sent-by"
 """The same for a signal."""
 
 
-class Deed(StrEnum):
+class ActorAnnotation(StrEnum):
     STARTED = f"{GROUP}/started-by"
     SUSPENDED = f"{GROUP}/suspended-by"
     RESUMED = f"{GROUP}/resumed-by"
     CANCELLED = f"{GROUP}/cancelled-by"
 
 
-def stamps(old: Object | None, new: Object, user: str) -> dict[Deed, str | None]:
+def stamps(old: Object | None, new: Object, user: str) -> dict[ActorAnnotation, str | None]:
     """What each annotation must be after `user` has changed a run from `old` to `new`."""
     before, after = (old or {}).get("spec", {}), new.get("spec") or {}
     done = {
-        Deed.STARTED: old is None,
-        Deed.SUSPENDED: after.get("suspend") and not before.get("suspend"),
-        Deed.RESUMED: before.get("suspend") and not after.get("suspend"),
-        Deed.CANCELLED: after.get("cancel") and not before.get("cancel"),
+        ActorAnnotation.STARTED: old is None,
+        ActorAnnotation.SUSPENDED: after.get("suspend") and not before.get("suspend"),
+        ActorAnnotation.RESUMED: before.get("suspend") and not after.get("suspend"),
+        ActorAnnotation.CANCELLED: after.get("cancel") and not before.get("cancel"),
     }
     generation = old["metadata"]["generation"] + 1 if old else 1
     kept = (old["metadata"].get("annotations") or {}) if old else {}
-    return {deed: f"{generation}:{user}" if done[deed] else kept.get(deed) for deed in Deed}
+    return {deed: f"{generation}:{user}" if done[deed] else kept.get(deed) for deed in ActorAnnotation}
 
 
 def actor(resource: Object, deed: str, after_generation: int = 0) -> str:

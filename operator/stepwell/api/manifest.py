@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
-from stepwell.api.actors import SENT_BY, Deed
+from stepwell.api.actors import SENT_BY, ActorAnnotation
 from stepwell.api.base import Model
 from stepwell.api.names import API_VERSION, WORKFLOW, checked_name
 from stepwell.api.values import Json, Object
@@ -19,7 +19,7 @@ RUNTIME_OWNED: dict[tuple[str, ...], str] = {
     ),
     **{
         ("metadata", "annotations", str(name)): "the operator records who did this, and a file cannot; remove it"
-        for name in (*Deed, SENT_BY)
+        for name in (*ActorAnnotation, SENT_BY)
     },
 }
 

@@ -14,14 +14,14 @@ from stepwell.client.reading import ReadMethods
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.plan import Plan
-from stepwell.engine.rules.concurrency import slot_name
+from stepwell.engine.rules.concurrency import lease_name
 from stepwell.engine.rules.replay import Source
 from stepwell.runtime.concurrency.leases import SLOT_LABEL, holders_in
 from stepwell.runtime.runs.replays import gather_relatives
 from stepwell.runtime.runs.starting import gives_up_at
 from stepwell.runtime.services import system_clock
 from stepwell.views.explain import explain
-from stepwell.views.findings import Surroundings
+from stepwell.views.findings import ExplainContext
 from stepwell.views.graph import definition_graph, run_graph
 from stepwell.views.record import RunRecord
 
@@ -33,7 +33,7 @@ class InsightMethods(ReadMethods):
     async def explain(self, run: str, *, flags: Sequence[str] = ()) -> Object:
         """Why the run is where it is, and what would move it on. `flags`, such as a context, go in each command."""
         record, now = await self.record(run), system_clock()
-        around = Surroundings(now, gives_up_at(record.resource, record.state, now))
+        around = ExplainContext(now, gives_up_at(record.resource, record.state, now))
         if record.state.end and record.state.start:
             around = await self._with_relatives(record, around)
         elif not record.state.end:
@@ -74,7 +74,7 @@ class InsightMethods(ReadMethods):
             return {}
         workflow = record.resource["spec"]["workflow"]
         async for lease in self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=run"):
-            if key_label(key := _key_of(lease)) == label and lease["metadata"]["name"] == slot_name(
+            if key_label(key := _key_of(lease)) == label and lease["metadata"]["name"] == lease_name(
                 plan, workflow, key
             ):
                 return {None: _holders(lease)}
@@ -82,12 +82,12 @@ class InsightMethods(ReadMethods):
 
     async def _step_holders(self, record: RunRecord) -> _Holders:
         steps = map(record.state.step, record.state.open)
-        if not (keys := {step.prelude.slot for step in steps if step.is_held and step.prelude} - {None}):
+        if not (keys := {step.prelude.slot for step in steps if step.is_in_preflight and step.prelude} - {None}):
             return {}
         leases = self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=step")
         return {_key_of(lease): _holders(lease) async for lease in leases if _key_of(lease) in keys}
 
-    async def _with_relatives(self, record: RunRecord, around: Surroundings) -> Surroundings:
+    async def _with_relatives(self, record: RunRecord, around: ExplainContext) -> ExplainContext:
         asked, unread = 0, False
 
         async def find(name: str) -> Source | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stepwell.api.actors import Deed, actor
+from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
@@ -13,7 +13,7 @@ from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import attempts, cleanup, control, flow, for_each, signals
 from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
-from stepwell.engine.rules.decision import Context, Decision, Turn
+from stepwell.engine.rules.decision import Context, Decision, Txn
 from stepwell.engine.rules.inputs import InvalidInputError, resolve_input
 from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit, inherited_input
 from stepwell.engine.rules.step_logs import keep_lines
@@ -39,7 +39,9 @@ def refuse(
 ) -> Decision:
     """Fail a run that never started."""
     decision = Decision(state.fork(), now)
-    cleanup.finish(decision, plan, Ending(RunPhase.FAILED, reason, message), actor(run, Deed.STARTED) if run else None)
+    cleanup.finish(
+        decision, plan, Ending(RunPhase.FAILED, reason, message), actor(run, ActorAnnotation.STARTED) if run else None
+    )
     return decision
 
 
@@ -49,7 +51,7 @@ def withdraw(state: RunState, run: Object, now: int) -> Decision:
     control.follow_spec(decision, run)
     assert decision.state.cancel is not None
     message = control.describe("cancelled", decision.state.cancel)
-    cleanup.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, Deed.STARTED))
+    cleanup.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, ActorAnnotation.STARTED))
     return decision
 
 
@@ -57,7 +59,7 @@ def begin(
     context: Context, state: RunState, run: Object, labels: dict[str, str], now: int, source: Source | None = None
 ) -> Decision:
     """`source` is the run that this one replays."""
-    plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, Deed.STARTED)
+    plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, ActorAnnotation.STARTED)
     slot, replayed = run["spec"].get("schedule"), None
     try:
         if source and spec.replay:
@@ -69,8 +71,8 @@ def begin(
         return refuse(state, now, UNSAFE_REPLAY, str(error), plan, run)
     except InvalidInputError as error:
         return refuse(state, now, "InvalidInput", str(error), plan, run)
-    turn = Turn(state.fork(), now, context=context, ready=list(plan.graph.start))
-    turn.record(
+    txn = Txn(state.fork(), now, context=context, ready=list(plan.graph.start))
+    txn.record(
         facts.RunStarted(
             by=by,
             note=spec.note and as_message(spec.note),
@@ -91,14 +93,14 @@ def begin(
         )
     )
     if source and replayed and replayed.mode == "Compensation":
-        _return_to_rollback(turn, replayed, source.state)
-    _steer(turn, run)
-    if plan.program and plan.spec.concurrency and not turn.state.halt:
+        _return_to_rollback(txn, replayed, source.state)
+    _steer(txn, run)
+    if plan.program and plan.spec.concurrency and not txn.state.halt:
         # This start is thrown away if the run must queue, and a side effect must not have run by then.
-        turn.has_more = True
-        return turn
-    _check_program(turn, turn.state)
-    return _rested(turn, _settled(turn))
+        txn.has_more = True
+        return txn
+    _check_program(txn, txn.state)
+    return _rested(txn, _settled(txn))
 
 
 def decide(
@@ -107,116 +109,116 @@ def decide(
     run: Object,
     reports: Sequence[Report],
     now: int,
-    mail: signals.Mail | None = signals.NO_MAIL,
+    pending: signals.SignalBatch | None = signals.NO_SIGNALS,
     may_end: bool = True,
 ) -> Decision:
-    """All that follows from the run's spec, from `mail` and `reports`, and from the time being `now`.
+    """All that follows from the run's spec, from `pending` and `reports`, and from the time being `now`.
 
-    `mail` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child run
+    `pending` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child run
     may still be at work: the run's steps can end then, and the run ends in a later decision.
     """
-    turn = Turn(state.fork(), now, context=context, may_end=may_end)
+    txn = Txn(state.fork(), now, context=context, may_end=may_end)
     if state.end:
-        return turn
-    _check_program(turn, state)
-    _steer(turn, run)
-    if state.is_paused and not turn.state.is_paused:
-        turn.ready += turn.unstarted()
-    keep_lines(turn, reports)
+        return txn
+    _check_program(txn, state)
+    _steer(txn, run)
+    if state.is_paused and not txn.state.is_paused:
+        txn.ready += txn.unstarted()
+    keep_lines(txn, reports)
     # Results come before the stop, so that a step which has done its work is known to need undoing.
-    for report in (report for report in reports if not isinstance(report.news, Logged)):
-        if _is_current(turn.state, report) and not _must_stay_queued(turn, report.step):
-            step = turn.step(report.step)
-            note_lateness(turn, step, report.at)
-            attempts.take_report(turn, step, report)
-            flow.follow(turn, step)
-    if turn.state.cancel and not turn.state.is_cleaning_up:
-        _stop(turn, CANCELLED, "the run was cancelled")
-    holds_updates = mail is not None and not signals.receive(turn, mail)
-    received_by = turn.state.seq
-    signals.deliver(turn)
+    for report in (report for report in reports if not isinstance(report.body, Logged)):
+        if _is_current(txn.state, report) and not _must_stay_queued(txn, report.step):
+            step = txn.step(report.step)
+            note_lateness(txn, step, report.at)
+            attempts.take_report(txn, step, report)
+            flow.follow(txn, step)
+    if txn.state.cancel and not txn.state.is_cleaning_up:
+        _stop(txn, CANCELLED, "the run was cancelled")
+    holds_updates = pending is not None and not signals.receive(txn, pending)
+    received_by = txn.state.seq
+    signals.deliver(txn)
     # Time must not run out on a wait whose signal may have come.
-    if mail or not signals.is_listening(turn.state):
-        _check_run_timeout(turn)
-        check_timers(turn)
-    _settled(turn)
+    if pending or not signals.is_listening(txn.state):
+        _check_run_timeout(txn)
+        check_timers(txn)
+    _settled(txn)
     # Dropping receipts is not worth a write of its own.
-    if all(isinstance(fact, facts.ReceiptsDropped) for fact in turn.facts):
-        return _rested(turn, Decision(state, now, refused=turn.refused, has_more=bool(turn.refused)))
-    turn.has_more |= holds_updates and (turn.state.seq > received_by or bool(turn.refused))
-    return _rested(turn, turn)
+    if all(isinstance(fact, facts.ReceiptsDropped) for fact in txn.facts):
+        return _rested(txn, Decision(state, now, refused=txn.refused, has_more=bool(txn.refused)))
+    txn.has_more |= holds_updates and (txn.state.seq > received_by or bool(txn.refused))
+    return _rested(txn, txn)
 
 
 def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
     """Fail a run at once, without cleaning up, and with facts that hold no data."""
-    turn = Turn(state.fork(), now, context=replace(context, decider=None))
-    flow.halt(turn, reason, message)
-    _stop(turn, reason, "the run was stopped")
-    cleanup.skip_unstarted(turn)
-    cleanup.finish(turn, turn.plan, Ending(RunPhase.FAILED, reason, message))
-    return turn
+    txn = Txn(state.fork(), now, context=replace(context, decider=None))
+    flow.halt(txn, reason, message)
+    _stop(txn, reason, "the run was stopped")
+    cleanup.skip_unstarted(txn)
+    cleanup.finish(txn, txn.plan, Ending(RunPhase.FAILED, reason, message))
+    return txn
 
 
-def _check_program(turn: Turn, state: RunState) -> None:
+def _check_program(txn: Txn, state: RunState) -> None:
     """Hold a run whose code does not match its history, and let it go on once that does."""
-    start, decider = state.started, turn.context.decider
+    start, decider = state.started, txn.context.decider
     if start.program is None or state.returned or state.is_cleaning_up:
         return
     missing = f"the program {start.program!r} is not loaded; load its module with --actions"
-    difference = decider.resume(turn, state) if decider else missing
+    difference = decider.resume(txn, state) if decider else missing
     if state.halt or (difference and as_message(difference)) == (state.mismatch and state.mismatch.message):
         return
-    turn.record(facts.MigrationRequired(message=as_message(difference)) if difference else facts.MigrationResolved())
+    txn.record(facts.MigrationRequired(message=as_message(difference)) if difference else facts.MigrationResolved())
 
 
-def _rested(turn: Turn, decision: Decision) -> Decision:
-    if turn.context.decider:
-        turn.context.decider.rest(decision.state)
+def _rested(txn: Txn, decision: Decision) -> Decision:
+    if txn.context.decider:
+        txn.context.decider.rest(decision.state)
     return decision
 
 
-def _settled(turn: Turn) -> Turn:
+def _settled(txn: Txn) -> Txn:
     seq = None
-    while seq != turn.state.seq and not turn.state.end:
-        seq = turn.state.seq
-        flow.advance(turn)
-        signals.deliver(turn)
-        if not turn.ready:
-            cleanup.conclude(turn)
-    return turn
+    while seq != txn.state.seq and not txn.state.end:
+        seq = txn.state.seq
+        flow.advance(txn)
+        signals.deliver(txn)
+        if not txn.ready:
+            cleanup.conclude(txn)
+    return txn
 
 
-def _return_to_rollback(turn: Turn, replayed: facts.Replayed, source: RunState) -> None:
+def _return_to_rollback(txn: Txn, replayed: facts.Replayed, source: RunState) -> None:
     for name in source.fans:
-        if name in turn.plan.graph.after:
-            turn.record(facts.FanOpened(step=name, items=source.step(name).items, size=source.step(name).input_size))
+        if name in txn.plan.graph.after:
+            txn.record(facts.FanOpened(step=name, items=source.step(name).items, size=source.step(name).input_size))
     for name, step in replayed.steps.items():
         if (done := source.step(name)).call and done.undo:
-            turn.record(facts.CallMade(step=name, call=done.call, input=done.input or {}))
-            turn.record(facts.StepReused(step=name))
-            turn.record(facts.CompensationPlanned(step=name, undo=done.undo))
-        elif step.succeeded and parse_step(name).declared in turn.plan.graph.after and turn.state.inherited(name):
-            turn.record(facts.StepReused(step=name))
+            txn.record(facts.CallMade(step=name, call=done.call, input=done.input or {}))
+            txn.record(facts.StepReused(step=name))
+            txn.record(facts.CompensationPlanned(step=name, undo=done.undo))
+        elif step.succeeded and parse_step(name).declared in txn.plan.graph.after and txn.state.inherited(name):
+            txn.record(facts.StepReused(step=name))
     assert source.halt is not None
-    turn.record(source.halt)
-    for name in turn.state.fans:
-        for_each.close_if_done(turn, turn.plan.steps[name])
-    cleanup.skip_unstarted(turn)
-    turn.record(facts.CompensationBegan())
+    txn.record(source.halt)
+    for name in txn.state.fans:
+        for_each.close_if_done(txn, txn.plan.steps[name])
+    cleanup.skip_unstarted(txn)
+    txn.record(facts.CompensationBegan())
 
 
-def _steer(turn: Turn, run: Object) -> None:
-    control.follow_spec(turn, run)
-    control.follow_requeue(turn, run)
-    if (cancel := turn.state.cancel) and not turn.state.is_cleaning_up:
-        flow.halt(turn, CANCELLED, control.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
+def _steer(txn: Txn, run: Object) -> None:
+    control.follow_spec(txn, run)
+    control.follow_requeue(txn, run)
+    if (cancel := txn.state.cancel) and not txn.state.is_cleaning_up:
+        flow.halt(txn, CANCELLED, control.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
 
 
-def _stop(turn: Turn, reason: str, message: str) -> None:
-    for name in turn.state.open:
-        turn.record(facts.StepCancelled(step=name, reason=reason, message=message))
-    if turn.state.is_paused:
-        turn.record(facts.SuspensionLifted())
+def _stop(txn: Txn, reason: str, message: str) -> None:
+    for name in txn.state.open:
+        txn.record(facts.StepCancelled(step=name, reason=reason, message=message))
+    if txn.state.is_paused:
+        txn.record(facts.SuspensionLifted())
 
 
 def _is_current(state: RunState, report: Report) -> bool:
@@ -226,21 +228,21 @@ def _is_current(state: RunState, report: Report) -> bool:
     return is_same and state.is_in_time(report.step, report.at)
 
 
-def _must_stay_queued(turn: Turn, name: str) -> bool:
+def _must_stay_queued(txn: Txn, name: str) -> bool:
     """A place can come free just as the run is suspended, or by the very failure that stops it."""
-    step = turn.state.step(name)
-    if not (step.queued and step.is_in_line):
+    step = txn.state.step(name)
+    if not (step.queued and step.awaits_admission):
         return False
-    return turn.state.is_paused or not turn.may_retry or for_each.is_given_up(turn, name)
+    return txn.state.is_paused or not txn.may_retry or for_each.is_given_up(txn, name)
 
 
-def _check_run_timeout(turn: Turn) -> None:
-    state = turn.state
-    holds_cleanup = state.is_paused and (state.halt or turn.plan.finalizers)
-    has_work = state.open or holds_cleanup or state.is_in_program or turn.unstarted()
-    if state.deadline is not None and turn.now >= state.deadline and has_work:
-        limit = turn.plan.spec.timeout
+def _check_run_timeout(txn: Txn) -> None:
+    state = txn.state
+    holds_cleanup = state.is_paused and (state.halt or txn.plan.finally_steps)
+    has_work = state.open or holds_cleanup or state.is_in_program or txn.unstarted()
+    if state.deadline is not None and txn.now >= state.deadline and has_work:
+        limit = txn.plan.spec.timeout
         flow.halt(
-            turn, "Timeout", f"the run did not end within {limit}; raise the Workflow's `timeout` if it needs longer"
+            txn, "Timeout", f"the run did not end within {limit}; raise the Workflow's `timeout` if it needs longer"
         )
-        _stop(turn, "Timeout", "the run's timeout stopped it")
+        _stop(txn, "Timeout", "the run's timeout stopped it")

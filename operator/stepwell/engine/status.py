@@ -3,7 +3,7 @@
 from itertools import islice
 
 from stepwell.api import limits
-from stepwell.api.actors import Deed, actor
+from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_duration, format_time, parse_time
 from stepwell.api.run import RunPhase, StepPhase
@@ -34,7 +34,7 @@ def project(state: RunState, plan: Plan | None, run: Object, views: Views | None
     status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
     deeds = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
     status |= {field: fact.by for field, fact in deeds.items() if fact}
-    status["startedBy"] = start.by if start else actor(run, Deed.STARTED)
+    status["startedBy"] = start.by if start else actor(run, ActorAnnotation.STARTED)
     status["parent"] = run.get("spec", {}).get("parent", {}).get("run")
     if start:
         status |= {
@@ -102,7 +102,7 @@ def _activity(step: StepState) -> str:
         return f"sleeps until {until}"
     if step.phase is StepPhase.RETRYING:
         return f"will be retried at {until} ({step.reason}): {step.message}"
-    if step.is_held:
+    if step.is_in_preflight:
         return f"is held: {step.message}" if step.message else "is starting"
     if step.queued:
         return f"is {step.message}"
@@ -139,7 +139,7 @@ def _listed_names(state: RunState, plan: Plan | None) -> list[str]:
     names = plan.steps if plan else filter(is_declared, state.steps)
     newest_first = sorted((name for name in names if name in state.steps), key=lambda name: -state.steps[name].seq)
     if max(state.started.step_count, len(newest_first)) <= ALL_LISTED_UP_TO:
-        others = [*newest_first, *((*plan.graph.after, *plan.finalizers) if plan and not state.end else ())]
+        others = [*newest_first, *((*plan.graph.after, *plan.finally_steps) if plan and not state.end else ())]
     else:
         ran = (name for name in newest_first if state.steps[name].attempts or name in state.fans)
         others = list(islice(ran, LATEST_LISTED))

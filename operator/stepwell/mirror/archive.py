@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from stepwell.api import limits, query
-from stepwell.api.actors import Deed
+from stepwell.api.actors import ActorAnnotation
 from stepwell.api.durations import format_duration, format_time, parse_time, to_datetime
 from stepwell.api.names import REPLAY_LABEL, RUN, key_label, keyed_run_name
 from stepwell.api.values import Object, present
@@ -93,7 +93,7 @@ def _resource(row: Object) -> Object:
     created_at = datetime.fromisoformat(row["created_at"]).astimezone(UTC)
     metadata["creationTimestamp"] = created_at.strftime("%Y-%m-%dT%H:%M:%SZ")
     if row["started_by"]:
-        metadata["annotations"] = {Deed.STARTED.value: f"1:{row['started_by']}"}
+        metadata["annotations"] = {ActorAnnotation.STARTED.value: f"1:{row['started_by']}"}
     spec = row["spec"] or _earlier_spec(row)
     start, end = (row[column] and parse_time(row[column]) for column in ("started_at", "finished_at"))
     status = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from stepwell.api.actors import Deed, actor
+from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.durations import format_time
 from stepwell.api.names import Ref
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
@@ -127,7 +127,7 @@ def _run(history: History) -> Object:
         "parent_name": parent.get("run"),
         "parent_step": parent.get("step"),
         "progress": (history.resource.get("status") or {}).get("progress"),
-        "started_by": start.by if start else actor(history.resource, Deed.STARTED),
+        "started_by": start.by if start else actor(history.resource, ActorAnnotation.STARTED),
     }
 
 

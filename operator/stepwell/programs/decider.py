@@ -14,8 +14,8 @@ from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, to_json
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.rules import calls, flow
-from stepwell.engine.rules.decision import Turn
-from stepwell.engine.rules.updates import NotNowError, failure
+from stepwell.engine.rules.decision import Txn
+from stepwell.engine.rules.updates import UpdatePostponedError, failure
 from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
@@ -95,12 +95,12 @@ class ProgramDecider:
         self._difference: str | None = None
         self._facts_seen = 0
 
-    def resume(self, turn: Turn, state: RunState) -> str | None:
+    def resume(self, txn: Txn, state: RunState) -> str | None:
         if state is not self._follows or self._life is None:
-            self._life = Life(self.code, turn.context.run, state)
+            self._life = Life(self.code, txn.context.run, state)
             self._difference = self._life.replay(state)
             for name in list(self._life.execution.compensations):
-                self._plan_compensation(turn, self._life, name)
+                self._plan_compensation(txn, self._life, name)
         self._follows, self._facts_seen = None, 0
         return self._difference
 
@@ -109,30 +109,30 @@ class ProgramDecider:
         if state.returned or state.is_cleaning_up:
             self._life = None
 
-    def advance(self, turn: Turn) -> None:
+    def advance(self, txn: Txn) -> None:
         while life := self._life:
-            self._note_results(turn, life)
-            if turn.is_full or not self._may_go_on(turn):
-                self._publish(turn, life.execution)
-            if not self._may_go_on(turn) or not (life.has_news or life.execution.ending):
+            self._note_results(txn, life)
+            if txn.is_full or not self._may_go_on(txn):
+                self._publish(txn, life.execution)
+            if not self._may_go_on(txn) or not (life.has_news or life.execution.ending):
                 return
             # Those who read a decision's facts must still find their steps in its state, so a history ends between two.
             is_ending = isinstance(life.execution.ending, Continuation)
-            if turn.is_full or (is_ending and any(isinstance(fact, facts.StepFact) for fact in turn.facts)):
-                turn.has_more = True
+            if txn.is_full or (is_ending and any(isinstance(fact, facts.StepFact) for fact in txn.facts)):
+                txn.has_more = True
                 return
             if life.execution.ending is None:
-                life.take_step(turn.state)
-                self._send(turn, life.execution)
+                life.take_step(txn.state)
+                self._send(txn, life.execution)
             if not life.has_news:
-                self._publish(turn, life.execution)
+                self._publish(txn, life.execution)
             if is_ending or not isinstance(life.execution.ending, Continuation):
-                self._end(turn, life.execution)
+                self._end(txn, life.execution)
 
-    def judge_update(self, turn: Turn, name: str, payload: Json, sent_at: int) -> facts.Failure | None:
-        life, state = self._life, turn.state
-        if life is None or life.has_news or life.execution.ending or not self._may_go_on(turn):
-            raise NotNowError
+    def validate_update(self, txn: Txn, name: str, payload: Json, sent_at: int) -> facts.Failure | None:
+        life, state = self._life, txn.state
+        if life is None or life.has_news or life.execution.ending or not self._may_go_on(txn):
+            raise UpdatePostponedError
         receiver = life.context.receiver
         if receiver is None or not receiver.is_open:
             return failure("UnexpectedUpdate", f"the program is in no `receive`, so nothing expects {name!r} now")
@@ -141,24 +141,24 @@ class ProgramDecider:
             return failure("UnexpectedUpdate", f"the open `receive` expects no update {name!r}; {remedy}")
         waits = (each for each in state.open if (call := state.step(each).call) and call.updates)
         if not any(state.is_in_time(each, sent_at) for each in waits):
-            raise NotNowError
+            raise UpdatePostponedError
         return receiver.refusal(name, payload)
 
-    def _may_go_on(self, turn: Turn) -> bool:
-        state = turn.state
-        is_late = state.deadline is not None and turn.now >= state.deadline
+    def _may_go_on(self, txn: Txn) -> bool:
+        state = txn.state
+        is_late = state.deadline is not None and txn.now >= state.deadline
         return state.is_in_program and not state.is_paused and not is_late
 
-    def _note_results(self, turn: Turn, life: Life) -> None:
-        news, self._facts_seen = turn.facts[self._facts_seen :], len(turn.facts)
+    def _note_results(self, txn: Txn, life: Life) -> None:
+        news, self._facts_seen = txn.facts[self._facts_seen :], len(txn.facts)
         for fact in news:
-            if isinstance(fact, facts.StepSucceeded | facts.StepFailed) and _is_result(turn.state.step(fact.step)):
+            if isinstance(fact, facts.StepSucceeded | facts.StepFailed) and _is_result(txn.state.step(fact.step)):
                 life.results.append(fact.step)
-                self._plan_compensation(turn, life, fact.step)
+                self._plan_compensation(txn, life, fact.step)
 
-    def _plan_compensation(self, turn: Turn, life: Life, name: str) -> None:
+    def _plan_compensation(self, txn: Txn, life: Life, name: str) -> None:
         """Whether or not the program may go on: a run that has just been cancelled needs it most."""
-        step = turn.state.step(name)
+        step = txn.state.step(name)
         if not step.has_ended or (plan := life.execution.compensations.pop(name, None)) is None:
             return
         if step.phase is not StepPhase.SUCCEEDED or step.undo or not (step.call and step.call.undoable):
@@ -166,18 +166,18 @@ class ProgramDecider:
         try:
             undo = life.execution.aside("compensate", lambda: plan(own_copy(step.output)))
         except (Exception, MisuseError) as error:  # noqa: BLE001 - it is the program's own code
-            flow.halt(turn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
+            flow.halt(txn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
         else:
-            calls.plan_compensation(turn, name, undo.call, undo.input)
+            calls.plan_compensation(txn, name, undo.call, undo.input)
 
-    def _send(self, turn: Turn, execution: Execution) -> None:
-        outbox, execution.outbox, state = execution.outbox, Outbox(), turn.state
+    def _send(self, txn: Txn, execution: Execution) -> None:
+        outbox, execution.outbox, state = execution.outbox, Outbox(), txn.state
         # A result that led to no call is given again after a restart.
         if (log := outbox.log).lines and execution.reacts_to > (state.program_logged or 0):
-            turn.record(facts.ProgramLogged(lines=log.lines, dropped=log.dropped, cause=execution.reacts_to))
+            txn.record(facts.ProgramLogged(lines=log.lines, dropped=log.dropped, cause=execution.reacts_to))
         for answer in outbox.answers:
             if state.updates.get(answer.signal, 0) is None:
-                turn.record(answer)
+                txn.record(answer)
         added = sum(calls.size_of(made.input) for made in outbox.commands)
         if added and state.size + added > limits.RUN_STATE_BYTES:
             limit = limits.describe_size(limits.RUN_STATE_BYTES)
@@ -186,25 +186,25 @@ class ProgramDecider:
             )
         is_cut_short = isinstance(execution.ending, Crash)
         for made in (made for made in outbox.commands if not is_cut_short or is_marker(made.call)):
-            calls.make(turn, made.name, made.call, made.input, made.result)
+            calls.make(txn, made.name, made.call, made.input, made.result)
             # A wait whose time is already up must first be offered the signals that came before that.
-            turn.has_more |= made.call.until is not None and made.call.until <= turn.now
+            txn.has_more |= made.call.until is not None and made.call.until <= txn.now
 
-    def _publish(self, turn: Turn, execution: Execution) -> None:
+    def _publish(self, txn: Txn, execution: Execution) -> None:
         """Only the latest value, so that a restart never shows an earlier one again."""
-        latest, execution.published, stored = execution.published, None, turn.state.published
+        latest, execution.published, stored = execution.published, None, txn.state.published
         if latest and to_json(latest.value) != to_json(stored and stored.value):
-            turn.record(latest)
+            txn.record(latest)
 
-    def _end(self, turn: Turn, execution: Execution) -> None:
-        state = turn.state
+    def _end(self, txn: Txn, execution: Execution) -> None:
+        state = txn.state
         match execution.ending:
             case Return(output):
-                turn.record(facts.ProgramReturned(output=output))
+                txn.record(facts.ProgramReturned(output=output))
             case Crash(reason, message, step):
-                flow.halt(turn, reason, message, step)
+                flow.halt(txn, reason, message, step)
             case Continuation(input=given):
                 risky = (name for name, step in state.steps.items() if step.irreversible)
                 irreversible = next(risky, state.continued.irreversible if state.continued else None)
-                turn.record(facts.ProgramContinued(input=given, calls=state.calls, irreversible=irreversible))
-                self._life = Life(self.code, turn.context.run, state)
+                txn.record(facts.ProgramContinued(input=given, calls=state.calls, irreversible=irreversible))
+                self._life = Life(self.code, txn.context.run, state)

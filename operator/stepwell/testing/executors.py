@@ -206,7 +206,7 @@ class _DetachedExecutor(Executor):
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         if _attempt_id(attempt) not in self._started:
             self._started[_attempt_id(attempt)] = asyncio.create_task(self._execute(attempt))
-        news = (await asyncio.shield(self._started[_attempt_id(attempt)])).news
+        news = (await asyncio.shield(self._started[_attempt_id(attempt)])).body
         assert isinstance(news, Outcome)
         return news
 

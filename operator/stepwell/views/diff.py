@@ -43,9 +43,11 @@ def diff(old: Plan, new: Plan) -> Object:
     if old.spec.start or new.spec.start:
         before["start"], after["start"] = sorted(old.graph.start), sorted(new.graph.start)
     changes = list(_compare((), before, after, old, new))
-    orders = [[name for name in one.finalizers if name in other.finalizers] for one, other in ((old, new), (new, old))]
+    orders = [
+        [name for name in one.finally_steps if name in other.finally_steps] for one, other in ((old, new), (new, old))
+    ]
     if orders[0] != orders[1]:
-        changes.append(_Change(("finally",), list(old.finalizers), list(new.finalizers)))
+        changes.append(_Change(("finally",), list(old.finally_steps), list(new.finally_steps)))
     result: Object = {"added": [], "removed": [], "changed": []}
     for path, was, now in changes:
         step = {"step": path[1]} if path[0] in ("steps", "finally") and path[1:] else {}

@@ -16,13 +16,13 @@ from stepwell.engine.status import AWAITING_STOP, MIGRATION_REQUIRED, headline
 from stepwell.views.explain_flow import choices, failures, joins
 from stepwell.views.explain_replays import replays
 from stepwell.views.explain_waits import waits
-from stepwell.views.findings import Command, Finding, Surroundings, command, held_by, listed, quoted
+from stepwell.views.findings import Command, ExplainContext, Finding, command, held_by, listed, quoted
 from stepwell.views.record import RunRecord
 
 _OPERATOR_PATIENCE = parse_duration("1m")
 
 
-def explain(record: RunRecord, around: Surroundings, flags: Sequence[str] = ()) -> Object:
+def explain(record: RunRecord, around: ExplainContext, flags: Sequence[str] = ()) -> Object:
     """`flags` are added to each command, after the namespace."""
     state, ref = record.state, record.ref
     findings = list(_findings(record, around))
@@ -45,7 +45,7 @@ def explain(record: RunRecord, around: Surroundings, flags: Sequence[str] = ()) 
     }
 
 
-def _findings(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+def _findings(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     state, plan = record.state, record.plan
     if not state.end:
         yield from _unattended(record, around)
@@ -64,7 +64,7 @@ def _findings(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
     yield from replays(record, around)
 
 
-def _unattended(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+def _unattended(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     state, spec = record.state, record.resource["spec"]
     if not state.seq:
         sign = "the operator has not taken it up yet"
@@ -83,7 +83,7 @@ def _unattended(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
     yield Finding("AwaitsOperator", text, None, [Command(events, "see whether the operator reports trouble with it")])
 
 
-def _holds(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+def _holds(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     state = record.state
     resume = command("let the run go on", "resume", record.ref.name)
     if state.held:
@@ -98,7 +98,7 @@ def _holds(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
         yield Finding("Suspended", "it is set to be suspended as soon as it starts", None, [resume])
 
 
-def _held(record: RunRecord, around: Surroundings, reason: str, message: str) -> Finding:
+def _held(record: RunRecord, around: ExplainContext, reason: str, message: str) -> Finding:
     if reason == "WorkflowNotFound":
         until = f"; the run fails at {around.moment(around.gives_up_at)}" if around.gives_up_at else ""
         look = Command(("kubectl", "get", f"{WORKFLOW.plural}.{GROUP}"), "see which Workflows there are")

@@ -7,7 +7,7 @@ from stepwell.api.run import StepPhase
 from stepwell.api.steps import StepKind
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.plan.step_path import Companion, is_companion, parse_step
-from stepwell.engine.rules.flow import is_behind, predecessors
+from stepwell.engine.rules.flow import is_done_with_nodes, predecessors
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED
 from stepwell.views.findings import Finding, command, first_few, listed, quoted
@@ -64,13 +64,13 @@ def _join(plan: Plan, state: RunState, name: str, before: list[str]) -> Finding:
         nodes = state.unfinished_nodes.get(earlier) if state.step(earlier).has_ended else None
         return f"{earlier} ({f'{nodes:,} of its nodes are unfinished' if nodes else state.step(earlier).phase})"
 
-    awaited = [each for each in before if not is_behind(state, each)]
+    awaited = [each for each in before if not is_done_with_nodes(state, each)]
     if not awaited:
         return Finding("AwaitsSteps", "is next" + (", once the run goes on" if state.is_paused else ""), name)
     if plan.graph.escalators.get(name):
         return Finding("AwaitsSteps", f"starts only if {listed(awaited)} passes its deadline", name)
     text = f"waits for {listed(awaited, standing)}"
-    if ended := [each for each in before if is_behind(state, each)]:
+    if ended := [each for each in before if is_done_with_nodes(state, each)]:
         text += f"; done with {listed(ended, standing)}"
     routers = plan.graph.routers.get(name)
     if routers and name not in plan.graph.start and not any(name in state.step(each).chosen for each in routers):
@@ -117,7 +117,7 @@ def _skip(plan: Plan, state: RunState, name: str) -> Finding:
         return Finding(CONDITION_FALSE, f"was skipped: `{quoted(plan.steps[name].spec.when)}` was false", name)
     if graph.escalators[name]:
         why = f"{listed(graph.escalators[name])} did not pass its deadline"
-    elif missed := [each for each in graph.after[name] if not state.step(each).carries_on]:
+    elif missed := [each for each in graph.after[name] if not state.step(each).counts_as_succeeded]:
         why = f"it comes after {listed(missed, lambda each: f'{each} ({state.step(each).phase})')}"
     else:
         why = f"no route from {listed(graph.routers[name])} chose it"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from stepwell.api.run import Replay, RunPhase
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit
-from stepwell.views.findings import Finding, Surroundings, command, quoted
+from stepwell.views.findings import ExplainContext, Finding, command, quoted
 from stepwell.views.record import RunRecord
 
 _EFFECTS = {
@@ -15,7 +15,7 @@ _EFFECTS = {
 }
 
 
-def replays(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+def replays(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     state, plan = record.state, record.plan
     if state.end is None:
         return

@@ -11,8 +11,8 @@ from stepwell.engine.state.step import StepState
 from stepwell.views.findings import (
     OF_A_KIND,
     Command,
+    ExplainContext,
     Finding,
-    Surroundings,
     command,
     first_few,
     held_by,
@@ -24,7 +24,7 @@ from stepwell.views.record import RunRecord
 _Told = tuple[str, list[Command]]
 
 
-def waits(record: RunRecord, around: Surroundings) -> Iterator[Finding]:
+def waits(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     """Of the items of one step that wait alike, the first stands for all."""
     state = record.state
     groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _TELLERS}
@@ -45,7 +45,7 @@ def _code(step: StepState) -> str:
         "Retrying": step.phase is StepPhase.RETRYING,
         "Deferred": step.phase is StepPhase.DEFERRED and step.attempts,
         "Sleeping": step.phase is StepPhase.WAITING,
-        "AwaitsSlot": step.is_held and step.prelude and step.prelude.slot is not None,
+        "AwaitsSlot": step.is_in_preflight and step.prelude and step.prelude.slot is not None,
         "AwaitsCapacity": step.queued,
         "Stuck": step.reason,
         "AwaitsWorker": step.needs_claim and step.claim is None,
@@ -54,7 +54,7 @@ def _code(step: StepState) -> str:
     return next((code for code, applies in cases.items() if applies), "Running")
 
 
-def _finding(record: RunRecord, around: Surroundings, code: str, alike: dict[str, int], name: str) -> Finding:
+def _finding(record: RunRecord, around: ExplainContext, code: str, alike: dict[str, int], name: str) -> Finding:
     text, commands = _TELLERS[code](record, around, name)
     if deadline := record.state.step(name).deadline:
         text += f"; it times out at {around.moment(deadline)}"
@@ -63,7 +63,7 @@ def _finding(record: RunRecord, around: Surroundings, code: str, alike: dict[str
     return Finding(code, text, name, commands)
 
 
-def _approval(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _approval(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     step, plan = record.state.step(name), record.planned(name)
     text = "waits for approval" + (f" ({quoted(step.message)})" if step.message else "")
     if plan and (gate := plan.spec.approval):
@@ -81,7 +81,7 @@ def _votes_needed(gate: Approval, voters: list[str]) -> str:
     return needed + (f"; {listed(voters)} approved already" if voters else "")
 
 
-def _signal(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _signal(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     step, plan, run, index = record.state.step(name), record.planned(name), record.ref.name, parse_step(name).item_index
     signals, updates = step.listens_for, (step.call and step.call.updates) or ()
     events = plan.spec.events if plan else []
@@ -106,14 +106,14 @@ def _signal(record: RunRecord, around: Surroundings, name: str) -> _Told:
     return f"waits for {' or '.join(wanted)}{until}", commands
 
 
-def _next_try(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _next_try(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     when = f"at {around.moment(record.state.step(name).wake_at or around.now)}"
     if record.state.is_paused:
         return f"{when}, or later if the run is still held then", []
     return when, [command("try now whatever is backing off or deferred", "requeue", record.ref.name)]
 
 
-def _retry(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _retry(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     step, plan = record.state.step(name), record.planned(name)
     when, commands = _next_try(record, around, name)
     of = f" of {plan.spec.retry.max_attempts + step.uncounted}" if plan else ""
@@ -121,18 +121,18 @@ def _retry(record: RunRecord, around: Surroundings, name: str) -> _Told:
     return f"{failure}; the next retry is {when}", commands
 
 
-def _deferral(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _deferral(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     step = record.state.step(name)
     when, commands = _next_try(record, around, name)
     times = f" {step.deferrals:,} times" if step.deferrals > 1 else ""
     return f"its action deferred{times}: {quoted(step.message) or 'it gave no reason'}; it looks again {when}", commands
 
 
-def _sleep(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _sleep(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     return f"sleeps until {around.moment(record.state.step(name).wake_at or around.now)}", []
 
 
-def _slot(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _slot(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     step = record.state.step(name)
     assert step.prelude is not None
     if holders := around.holders.get(step.prelude.slot):
@@ -142,30 +142,30 @@ def _slot(record: RunRecord, around: Surroundings, name: str) -> _Told:
     return quoted(step.message) or f"asks for the concurrency key {step.prelude.slot!r}", []
 
 
-def _capacity(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _capacity(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     return f"{quoted(record.state.step(name).message)}; it starts when other work ends, or the cap is raised", []
 
 
-def _stuck(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _stuck(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     step = record.state.step(name)
     look = Command(("kubectl", "describe", "pods", "-l", f"job-name={step.job}"), f"see what holds the Pod of {name}")
     job = Command(("kubectl", "describe", "job", step.job or ""), f"see the events of the Job of {name}")
     return f"is stuck ({step.reason}): {quoted(step.message)}", [job, look] if step.job else []
 
 
-def _worker(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _worker(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     plan = record.planned(name)
     queue = plan.spec.external.queue if plan and plan.spec.external else "QUEUE"
     said = quoted(record.state.step(name).message) or f"waiting for a worker on queue {queue}"
     return f"{said}; check that `stepwell worker --queue {queue}` runs for this namespace, and has room", []
 
 
-def _child(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _child(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     child = record.state.step(name).child or ""
     return f"waits for the child run {child}", [command(f"see where the child of {name} is", "explain", child)]
 
 
-def _running(record: RunRecord, around: Surroundings, name: str) -> _Told:
+def _running(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     step = record.state.step(name)
     if not step.attempts:
         return "is about to start", []
@@ -178,7 +178,7 @@ def _running(record: RunRecord, around: Surroundings, name: str) -> _Told:
     return f"attempt {step.attempts} is running{detail}", [follow] if has_logs else []
 
 
-def _items(record: RunRecord, _: Surroundings, name: str) -> _Told:
+def _items(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     fan, plan = record.state.fans[name], record.planned(name)
     text = f"of {fan.total:,} items, {fan.succeeded:,} succeeded, {fan.failed:,} failed and {fan.running:,} are open"
     if plan and fan.failed and not plan.spec.continue_on_error:
@@ -189,7 +189,7 @@ def _items(record: RunRecord, _: Surroundings, name: str) -> _Told:
     return text, []
 
 
-def _lateness(record: RunRecord, around: Surroundings, name: str) -> Finding:
+def _lateness(record: RunRecord, around: ExplainContext, name: str) -> Finding:
     step = record.state.step(name)
     return Finding("Late", f"is {step.lateness}: its deadline is {around.moment(step.due_at or around.now)}", name)
 

@@ -27,7 +27,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class ExplainContext:
     """What an explanation needs from outside the run. All but the time may be unknown."""
 
     now: int

@@ -10,7 +10,7 @@ from stepwell.api.steps import END
 from stepwell.api.values import Object, present
 from stepwell.engine.plan.plan import OK, Plan, PlannedRoute, PlannedStep
 from stepwell.engine.plan.step_path import compensation_of, notification_of, parse_step
-from stepwell.engine.rules.flow import is_behind
+from stepwell.engine.rules.flow import is_done_with_nodes
 from stepwell.engine.state.run import ITEMS_LISTED, RunState
 from stepwell.engine.state.step import NOT_SELECTED, RECORDED, StepState
 from stepwell.views.record import RunRecord
@@ -95,7 +95,7 @@ def _declared_nodes(plan: Plan) -> Iterator[Object]:
 def _role(plan: Plan, name: str) -> str | None:
     if companion := parse_step(name).companion:
         return companion.value
-    return "finally" if name in plan.finalizers else None
+    return "finally" if name in plan.finally_steps else None
 
 
 def _routes_to_end(plan: Plan) -> bool:
@@ -109,11 +109,11 @@ def _declared_edges(plan: Plan) -> Iterator[_Edge]:
         yield from (_Edge("escalate", late, name, "overdue") for late in graph.escalators.get(name, ()))
         yield from _route_edges(plan, step)
         yield from (_Edge(kind, name, of(name), kind) for kind, of in _COMPANIONS.items() if of(name) in plan.steps)
-    if plan.finalizers:
+    if plan.finally_steps:
         last = [name for name, later in graph.successors.items() if not later and not plan.steps[name].routes]
         last += [_program_id(plan)] if plan.spec.program else [END] if _routes_to_end(plan) else []
-        yield from (_Edge("finally", name, plan.finalizers[0], "finally") for name in last)
-        yield from (_Edge("finally", *pair) for pair in pairwise(plan.finalizers))
+        yield from (_Edge("finally", name, plan.finally_steps[0], "finally") for name in last)
+        yield from (_Edge("finally", *pair) for pair in pairwise(plan.finally_steps))
 
 
 def _route_edges(plan: Plan, step: PlannedStep) -> Iterator[_Edge]:
@@ -196,7 +196,7 @@ def _edge_state(edge: _Edge, plan: Plan, state: RunState, begun: set[str]) -> st
 
 def _flow_state(edge: _Edge, plan: Plan, state: RunState) -> str:
     source, target = state.step(edge.source), state.step(edge.target)
-    is_taken = edge.route in routes_taken(plan.steps[edge.source], source) if edge.route else source.carries_on
+    is_taken = edge.route in routes_taken(plan.steps[edge.source], source) if edge.route else source.counts_as_succeeded
     if not is_taken and not source.has_ended:
         return BLOCKED if state.halt or state.end else PENDING
     if not is_taken:
@@ -207,7 +207,7 @@ def _flow_state(edge: _Edge, plan: Plan, state: RunState) -> str:
         return CHOSEN
     if state.halt and (not target.has_ended or _was_stopped(state, target)):
         return BLOCKED
-    return SKIPPED if target.has_ended else CHOSEN if is_behind(state, edge.source) else PENDING
+    return SKIPPED if target.has_ended else CHOSEN if is_done_with_nodes(state, edge.source) else PENDING
 
 
 def _was_stopped(state: RunState, step: StepState) -> bool:

@@ -7,7 +7,7 @@ from stepwell.engine.state.step import StepState
 
 def routes_tried(step: PlannedStep, state: StepState) -> list[PlannedRoute]:
     """In order, for a step that has ended. Nothing is tried after a route without a condition."""
-    carried_on = state.carries_on and (state.tolerated or state.event is None)
+    carried_on = state.counts_as_succeeded and (state.tolerated or state.event is None)
     routes = routes_for_carrying_on(step) if carried_on else routes_for_ending(step, state)
     last = next((place for place, route in enumerate(routes) if route.when is None), len(routes))
     return routes[: last + 1]

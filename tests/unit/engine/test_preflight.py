@@ -2,8 +2,8 @@
 
 import pytest
 
-from stepwell.engine.state.facts import Prelude
-from stepwell.engine.state.reports import Cached, Cleared, Progress
+from stepwell.engine.state.facts import Preflight
+from stepwell.engine.state.reports import Cached, PreflightPassed, Progress
 from tests.support.engine import Run, route, step, undoable
 from tests.support.for_each import counts, each, finish, items, over
 
@@ -16,7 +16,7 @@ def kinds(run):
 
 def test_a_held_step_is_pending_and_says_why():
     run = Run(step("a", concurrency={"key": "{{ run.name }}", "limit": 3}, cache={"key": "{{ 1 }}", "maxAge": "1s"}))
-    assert run.running["a"].prelude == Prelude(slot="order-1", limit=3, cache_key="1", max_age=1000)
+    assert run.running["a"].preflight == Preflight(slot="order-1", limit=3, cache_key="1", max_age=1000)
     run.tell("a", Progress(message="waiting for order-0"))
     assert (kinds(run), run.status["steps"]["a"]["phase"]) == ({"a": "prelude"}, "Pending")
     assert "waiting for order-0" in run.status["message"]
@@ -25,17 +25,17 @@ def test_a_held_step_is_pending_and_says_why():
 def test_the_timeout_and_the_retries_begin_once_it_is_cleared():
     run = Run(step("a", concurrency=SLOT, timeout="1m", retry={"maxAttempts": 2}))
     assert run.wait("1h") == []
-    assert run.tell("a", Cleared()) == ["StepCleared a", "AttemptStarted a"]
+    assert run.tell("a", PreflightPassed()) == ["StepCleared a", "AttemptStarted a"]
     assert (kinds(run), run.delay) == ({"a": "action"}, 60_000)
     run.fail("a")
     assert run.wake() == ["AttemptStarted a"]
-    assert run.running["a"].prelude.slot == "db"
+    assert run.running["a"].preflight.slot == "db"
 
 
 def test_a_second_answer_of_the_prelude_is_dropped():
     run = Run(step("a", cache=CACHE))
     late = run.report("a", Cached("stale"))
-    run.tell("a", Cleared())
+    run.tell("a", PreflightPassed())
     assert run.decide(late) == []
 
 
@@ -70,7 +70,7 @@ def test_a_key_that_cannot_be_made_fails_the_step(field, key):
 def test_a_step_that_is_cleared_during_a_suspension_starts_after_it():
     run = Run(step("a", concurrency=SLOT))
     run.edit(suspend=True)
-    run.tell("a", Cleared())
+    run.tell("a", PreflightPassed())
     assert (run.running, run.delay) == ({}, None)
     run.edit(suspend=False)
     assert kinds(run) == {"a": "action"}
@@ -85,17 +85,17 @@ def test_a_run_that_stops_does_not_wait_for_a_slot(stop):
 
 def test_each_item_has_its_own_prelude():
     run = over(["x", "y", "z"], each(parallelism=2, cache={"key": "{{ item }}"}))
-    assert [attempt.prelude.cache_key for attempt in run.running.values()] == ["x", "y"]
+    assert [attempt.preflight.cache_key for attempt in run.running.values()] == ["x", "y"]
     run.tell("a[0]", Cached("old"))
-    run.tell("a[1]", Cleared())
+    run.tell("a[1]", PreflightPassed())
     assert (kinds(run), counts(run)) == ({"a[1]": "action", "a[2]": "prelude"}, (3, 2, 1, 0))
-    run.tell("a[2]", Cleared())
+    run.tell("a[2]", PreflightPassed())
     finish(run)
     assert run.output("a") == ["old", *items(1, 2)]
 
 
 def test_a_failed_item_ends_those_that_are_held():
     run = over([0, 1], each(concurrency=SLOT))
-    run.tell("a[0]", Cleared())
+    run.tell("a[0]", PreflightPassed())
     run.fail("a[0]")
     assert (run["a[1]"], run.outcome) == ("Cancelled ItemFailed", "Failed StepFailed")

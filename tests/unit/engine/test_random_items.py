@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.engine.state.reports import Cached, Cleared, Deferral, Fault, Success
+from stepwell.engine.state.reports import Cached, Deferral, Fault, PreflightPassed, Success
 from tests.support.engine import Run, step
 from tests.support.for_each import finish
 from tests.unit.engine.test_random_graphs import model, routed_to, sagas, workflows
@@ -66,7 +66,7 @@ def play(run, data):
     if move == "report" and run.running:
         name = data.draw(st.sampled_from(sorted(run.running)))
         news = [Success(1)] * 4 + [Fault("Broken", "", True), Fault("Broken", ""), Deferral(1000)]
-        run.tell(name, data.draw(st.sampled_from(news if run.running[name].number else [Cleared(), Cached(1)])))
+        run.tell(name, data.draw(st.sampled_from(news if run.running[name].number else [PreflightPassed(), Cached(1)])))
     elif move == "signal" and waiting:
         name, index = parse_step(data.draw(st.sampled_from(waiting)))
         run.approve(name, index=index) if run.plan.steps[name].spec.approval else run.send(name, 1, index=index)
@@ -82,7 +82,7 @@ def play_out(run):
         if run.state.end:
             return
         name, attempt = next(iter(run.running.items()), (None, None))
-        run.tell(name, Success(1) if attempt.number else Cleared()) if name else run.wake()
+        run.tell(name, Success(1) if attempt.number else PreflightPassed()) if name else run.wake()
     raise AssertionError("the run does not end")
 
 

@@ -6,7 +6,7 @@ import typer
 
 from stepwell.cli.main import app
 from stepwell.views.explain import explain
-from stepwell.views.findings import Surroundings
+from stepwell.views.findings import ExplainContext
 from stepwell.views.record import RunRecord
 
 VERBS = typer.main.get_command(app).commands
@@ -21,7 +21,7 @@ class Told:
     """A run's explanation. Each of its commands is checked against the real command line."""
 
     def __init__(self, run, **around):
-        self.data = explain(record_of(run), Surroundings(**{"now": run.now} | around))
+        self.data = explain(record_of(run), ExplainContext(**{"now": run.now} | around))
         self.codes = [finding["code"] for finding in self.data["findings"]]
         self.commands = []
         for command in self.data["commands"]:

@@ -9,7 +9,7 @@ from stepwell.engine.expressions.expression import Expression, ExpressionError, 
 from stepwell.engine.expressions.syntax import Read
 from stepwell.engine.expressions.templates import Joiner, Template, embedded_expressions, parse_parts
 from stepwell.engine.plan.variable_names import (
-    CLOSING_FIELDS,
+    CLEANUP_FIELDS,
     FAILURE_FIELDS,
     FIELDS,
     ITEM_VARIABLES,
@@ -50,7 +50,7 @@ class Site:
     """All steps, as expressions name them."""
     may_read_step: Callable[[str], bool]
     variables: Collection[str] = RUN_VARIABLES
-    is_closing: bool = False
+    is_cleanup: bool = False
     """In compensation and `finally`, which know how the run went."""
 
     def report(self, path: Path, code: Code, message: str) -> None:
@@ -126,14 +126,14 @@ class Site:
             return self._step_problem(read)
         if variable == "input" and key is not None and key not in self.inputs:
             return Code.UNKNOWN_INPUT, f"{format_path(read[:2])} is not in spec.input; {self.suggest(key, self.inputs)}"
-        if variable == "run" and key in CLOSING_FIELDS:
-            return self._closing_problem(read)
+        if variable == "run" and key in CLEANUP_FIELDS:
+            return self._cleanup_problem(read)
         if variable in FIELDS and key is not None and key not in FIELDS[variable]:
             return Code.INVALID_EXPRESSION, f"{variable} has no field {key!r}; {self.suggest(key, FIELDS[variable])}"
         return None
 
-    def _closing_problem(self, read: Read) -> tuple[Code, str] | None:
-        if not self.is_closing:
+    def _cleanup_problem(self, read: Read) -> tuple[Code, str] | None:
+        if not self.is_cleanup:
             return Code.INVALID_EXPRESSION, f"run.{read[1]} is known only in `compensate` and `finally`; read it there"
         if read[1] == "failure" and len(read) > 2 and read[2] not in FAILURE_FIELDS:
             return (

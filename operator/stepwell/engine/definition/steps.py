@@ -43,7 +43,7 @@ def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path
         undo, where = as_step(step.compensate, name=compensation_of(step.name)), (*path, "compensate")
         _check_kind(undo, "a compensation", COMPENSATION_KINDS, where, site)
         variables = site.variables if step.for_each is None else (*site.variables, "output")
-        yield _compile(undo, Role.CLEANUP, catalog, where, replace(site, is_closing=True, variables=variables))
+        yield _compile(undo, Role.CLEANUP, catalog, where, replace(site, is_cleanup=True, variables=variables))
     if step.approval and step.approval.notify:
         notify = as_step(step.approval.notify, name=notification_of(step.name))
         yield _compile(notify, Role.NOTIFICATION, catalog, (*path, "approval", "notify"), site)
@@ -94,7 +94,7 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
         key=_text(step.idempotency_key, checked_key, (*path, "idempotencyKey"), site),
         signature=signature,
         for_each=compile_for_each(step, path, whole),
-        slot_key=_text(
+        concurrency_key=_text(
             step.concurrency.key if step.concurrency else None, checked_key, (*path, "concurrency", "key"), site
         ),
         cache_key=_text(step.cache.key if step.cache else None, checked_key, (*path, "cache", "key"), site),

@@ -74,7 +74,7 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         inputs=inputs,
         triggers=compile_triggers(spec.triggers, inputs, start_site),
         steps={step.name: step for step in _steps(spec, catalog, ancestry, by_variable, site)},
-        finalizers=tuple(step.name for step in spec.finally_),
+        finally_steps=tuple(step.name for step in spec.finally_),
         output=replace(site, may_read_step=note_read).tree(spec.output, ("spec", "output")),
         output_reads_finally=not final.isdisjoint(read_by_output),
     )
@@ -95,7 +95,7 @@ def _steps(
         yield from compile_with_companions(step, Role.GRAPH, catalog, ("spec", "steps", index), own_site)
     for index, final in enumerate(spec.finally_):
         path = ("spec", "finally", index)
-        yield from compile_with_companions(as_step(final), Role.CLEANUP, catalog, path, replace(site, is_closing=True))
+        yield from compile_with_companions(as_step(final), Role.CLEANUP, catalog, path, replace(site, is_cleanup=True))
 
 
 def _check_service_account(name: str | None, site: Site) -> None:

@@ -77,7 +77,7 @@ class PlannedStep:
     question: Json
     key: Json
     for_each: Json = None
-    slot_key: Json = None
+    concurrency_key: Json = None
     cache_key: Json = None
 
     @property
@@ -118,7 +118,7 @@ class Plan:
     inputs: Mapping[str, PlannedInput]
     steps: Mapping[str, PlannedStep]
     """Those of the graph, and their compensations and notifications, and those of `finally`."""
-    finalizers: tuple[str, ...]
+    finally_steps: tuple[str, ...]
     output_reads_finally: bool
     triggers: Mapping[str, PlannedTrigger]
     step_by_variable: Mapping[str, str]

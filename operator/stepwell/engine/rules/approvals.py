@@ -5,7 +5,7 @@ from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Json, Object, as_message, to_text
 from stepwell.engine.plan.plan import REJECTED, PlannedStep
 from stepwell.engine.rules import attempts, flow
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Success
 
@@ -13,14 +13,14 @@ APPROVED = "approved"
 _TIMESTAMP_STEP = 1000
 
 
-def refusal(turn: Turn, gate: PlannedStep, signal: SignalSpec, sent_at: int) -> tuple[str, str] | None:
+def refusal(txn: Txn, gate: PlannedStep, signal: SignalSpec, sent_at: int) -> tuple[str, str] | None:
     assert gate.spec.approval is not None
-    state, approvers = turn.state.step(gate.name), gate.spec.approval.approvers
+    state, approvers = txn.state.step(gate.name), gate.spec.approval.approvers
     if signal.event not in (APPROVED, REJECTED):
         return "UndeclaredEvent", f"step {gate.name!r} is an approval; set `event` to {APPROVED} or {REJECTED}"
     # Kubernetes rounds the time of sending down to a second.
     is_too_early = state.gate_opened_at is None or sent_at + _TIMESTAMP_STEP <= state.gate_opened_at
-    if is_too_early or not turn.state.is_in_time(gate.name, sent_at):
+    if is_too_early or not txn.state.is_in_time(gate.name, sent_at):
         return "GateNotOpen", f"step {gate.name!r} was not waiting for a decision; send one only while it is Waiting"
     if signal.actor is None:
         return "NotAnApprover", "an approval needs `actor`; set it to the user name that `kubectl auth whoami` shows"
@@ -33,20 +33,20 @@ def refusal(turn: Turn, gate: PlannedStep, signal: SignalSpec, sent_at: int) -> 
     return None
 
 
-def vote(turn: Turn, gate: PlannedStep, signal: SignalSpec, identity: Object) -> None:
+def vote(txn: Txn, gate: PlannedStep, signal: SignalSpec, identity: Object) -> None:
     assert gate.spec.approval is not None
     comment = _comment(signal.payload)
-    turn.record(
+    txn.record(
         (facts.Approved if signal.event == APPROVED else facts.Rejected)(step=gate.name, note=comment, **identity)
     )
-    votes = turn.state.step(gate.name).votes
+    votes = txn.state.step(gate.name).votes
     by = [{"actor": each.actor, "at": format_time(each.at), "comment": each.comment} for each in votes]
     if signal.event == REJECTED:
         message = f"{signal.actor} rejected it" + (f": {comment}" if comment else "")
-        attempts.reject(turn, gate, message, {"decision": REJECTED, "by": by[-1:]})
+        attempts.reject(txn, gate, message, {"decision": REJECTED, "by": by[-1:]})
     elif len(votes) >= gate.spec.approval.quorum:
-        attempts.succeed(turn, gate, Success({"decision": APPROVED, "by": by}))
-    flow.follow(turn, gate)
+        attempts.succeed(txn, gate, Success({"decision": APPROVED, "by": by}))
+    flow.follow(txn, gate)
 
 
 def _comment(payload: Json) -> str | None:

@@ -6,40 +6,40 @@ from stepwell.engine.definition.actions import describe_disabled
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.step_path import compensation_of
 from stepwell.engine.rules.attempts import fail_step, start_attempt, succeed
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Fault, Success
 
 
-def make(turn: Turn, name: str, call: facts.Call, given: Object, result: Success | Fault | None = None) -> None:
+def make(txn: Txn, name: str, call: facts.Call, given: Object, result: Success | Fault | None = None) -> None:
     """`result` is that of a call which the program has carried out itself."""
-    turn.record(facts.CallMade(step=name, call=call, input=given, size=size_of(given)))
-    step = turn.step(name)
-    if fault := result if isinstance(result, Fault) else _refusal(turn, call, given):
-        fail_step(turn, step, fault)
+    txn.record(facts.CallMade(step=name, call=call, input=given, size=size_of(given)))
+    step = txn.step(name)
+    if fault := result if isinstance(result, Fault) else _refusal(txn, call, given):
+        fail_step(txn, step, fault)
         return
-    start_attempt(turn, step)
-    if isinstance(result, Success) and not turn.state.step(name).has_ended:
-        succeed(turn, step, result)
+    start_attempt(txn, step)
+    if isinstance(result, Success) and not txn.state.step(name).has_ended:
+        succeed(txn, step, result)
 
 
-def plan_compensation(turn: Turn, name: str, call: facts.Call, given: Object) -> None:
-    turn.record(
+def plan_compensation(txn: Txn, name: str, call: facts.Call, given: Object) -> None:
+    txn.record(
         facts.CompensationPlanned(step=name, undo=facts.PlannedCall(call=call, input=given), size=size_of(given))
     )
 
 
-def compensate(turn: Turn, name: str) -> None:
-    if undo := turn.state.step(name).undo:
-        make(turn, compensation_of(name), undo.call, undo.input)
+def compensate(txn: Txn, name: str) -> None:
+    if undo := txn.state.step(name).undo:
+        make(txn, compensation_of(name), undo.call, undo.input)
         return
     fault = Fault("UnknownCompensation", "the program never said how to undo the call; undo it by hand")
-    make(turn, compensation_of(name), facts.Call(kind="compensation", target=name), {}, fault)
+    make(txn, compensation_of(name), facts.Call(kind="compensation", target=name), {}, fault)
 
 
-def _refusal(turn: Turn, call: facts.Call, given: Object) -> Fault | None:
+def _refusal(txn: Txn, call: facts.Call, given: Object) -> Fault | None:
     """It depends on the installation, so it is recorded as the call's failure, and replays the same anywhere."""
-    plan, name = turn.plan, call.target
+    plan, name = txn.plan, call.target
     if call.kind == "job" and "job" not in call.spec:
         known = plan.program.jobs if plan.program else {}
         return Fault("UnknownJob", f"the program declares no Job {name!r}; add it to jobs=, or {suggest(name, known)}")

@@ -28,7 +28,7 @@ def run_key(context: Context, begun: RunState) -> str:
     return key
 
 
-def slot_name(plan: Plan, workflow: str, key: str) -> str:
+def lease_name(plan: Plan, workflow: str, key: str) -> str:
     """Runs compete if this is the same. A definition with no `version` is a version of its own."""
     assert plan.spec.concurrency is not None
     scope = plan.spec.concurrency.scope

@@ -1,11 +1,11 @@
 """Suspend, resume, cancel and requeue: the parts of a run that people may change while it goes on."""
 
-from stepwell.api.actors import Deed, actor
+from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.names import REQUEUE_ANNOTATION, digest
 from stepwell.api.values import Object, as_message
 from stepwell.engine.rules.decision import Decision
 from stepwell.engine.state import facts
-from stepwell.engine.state.step import PAUSED_PHASES
+from stepwell.engine.state.step import BACKOFF_PHASES
 
 
 def follow_spec(decision: Decision, run: Object) -> None:
@@ -15,15 +15,15 @@ def follow_spec(decision: Decision, run: Object) -> None:
     # A note that was left over from an earlier deed does not explain this one.
     why: Object = {"note": note if note and note != state.note else None}
     if spec.get("cancel") and not state.cancel:
-        decision.record(facts.CancelRequested(by=actor(run, Deed.CANCELLED), **why))
+        decision.record(facts.CancelRequested(by=actor(run, ActorAnnotation.CANCELLED), **why))
     if bool(spec.get("suspend")) == state.is_suspended:
         return
     seen = max((each.generation for each in (state.suspended, state.resumed) if each), default=0)
     why["generation"] = run["metadata"]["generation"]
     if state.is_suspended:
-        decision.record(facts.RunResumed(by=actor(run, Deed.RESUMED, seen), **why))
+        decision.record(facts.RunResumed(by=actor(run, ActorAnnotation.RESUMED, seen), **why))
     else:
-        decision.record(facts.RunSuspended(by=actor(run, Deed.SUSPENDED, seen), **why))
+        decision.record(facts.RunSuspended(by=actor(run, ActorAnnotation.SUSPENDED, seen), **why))
 
 
 def requeue_token(run: Object) -> str | None:
@@ -36,7 +36,7 @@ def follow_requeue(decision: Decision, run: Object) -> None:
     if token is not None and token != (state.requeued.token if state.requeued else state.started.requeue):
         decision.record(facts.RequeueRequested(token=token))
         for name in state.open:
-            if state.step(name).phase in PAUSED_PHASES:
+            if state.step(name).phase in BACKOFF_PHASES:
                 decision.record(facts.StepRequeued(step=name))
 
 

@@ -11,7 +11,7 @@ from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.plan.plan import Plan, PlannedStep
 from stepwell.engine.rules.lookup import planned
-from stepwell.engine.rules.variables import closing_variables, item_variables, run_variables
+from stepwell.engine.rules.variables import cleanup_variables, item_variables, run_variables
 from stepwell.engine.state.facts import AnyFact, Failure
 from stepwell.engine.state.run import RunState
 
@@ -54,13 +54,13 @@ class Policy:
 class Decider(Protocol):
     """One run's program. It lives on between decisions, and replays its history when it is shown another state."""
 
-    def resume(self, turn: "Turn", state: RunState) -> str | None:
+    def resume(self, txn: "Txn", state: RunState) -> str | None:
         """Begin a decision that follows `state`. Returns how the code differs from the history, if it does."""
 
-    def advance(self, turn: "Turn") -> None:
+    def advance(self, txn: "Txn") -> None:
         """Give it the results that it has not seen, and record what it asks for."""
 
-    def judge_update(self, turn: "Turn", name: str, payload: Json, sent_at: int) -> Failure | None:
+    def validate_update(self, txn: "Txn", name: str, payload: Json, sent_at: int) -> Failure | None:
         """Raises NotNowError."""
 
     def rest(self, state: RunState) -> None:
@@ -79,7 +79,7 @@ class Context:
 
 
 @dataclass(kw_only=True)
-class Turn(Decision):
+class Txn(Decision):
     """A decision about a run that has a plan."""
 
     context: Context
@@ -98,7 +98,7 @@ class Turn(Decision):
     def scope(self, extra: Object | None = None) -> Scope:
         variables = self._variables | (extra or {})
         if self.state.is_cleaning_up:
-            variables["run"] = variables["run"] | closing_variables(self.state)
+            variables["run"] = variables["run"] | cleanup_variables(self.state)
         return Scope(variables, self.context.evaluator)
 
     def scope_of(self, step: PlannedStep, extra: Object | None = None) -> Scope:

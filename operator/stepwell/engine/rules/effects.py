@@ -12,7 +12,7 @@ from stepwell.api.workflow import Workspace
 from stepwell.engine.plan.plan import Plan, Role
 from stepwell.engine.plan.step_path import Companion, parse_step
 from stepwell.engine.rules.lookup import planned
-from stepwell.engine.state.facts import Prelude
+from stepwell.engine.state.facts import Preflight
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 
@@ -56,7 +56,7 @@ class Attempt:
     """The same for a child run."""
     crashes: int = 0
     claim: str | None = None
-    prelude: Prelude | None = None
+    preflight: Preflight | None = None
     workspace: Workspace | None = None
     parent: str | None = None
     depth: int = 0
@@ -134,7 +134,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | Non
         child=step.child,
         crashes=step.crashes,
         claim=step.claim,
-        prelude=step.prelude,
+        preflight=step.prelude,
         workspace=plan.spec.workspace,
         parent=state.started.parent,
         depth=state.started.depth,
@@ -151,7 +151,7 @@ def next_wake(state: RunState) -> int | None:
     if not state.is_paused and any(name in state.fans and not state.fans[name].running for name in state.open):
         times.append(state.at)
     for step in (state.steps[name] for name in state.open):
-        is_held_back = state.is_paused and step.waits_out_suspension
+        is_held_back = state.is_paused and step.pauses_with_run
         times += [step.deadline, step.lateness_changes_at, None if is_held_back else step.wake_at]
     return _earliest(times)
 

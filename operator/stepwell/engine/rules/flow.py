@@ -9,7 +9,7 @@ from stepwell.engine.plan.plan import ERROR, OK, Graph, PlannedRoute, PlannedSte
 from stepwell.engine.plan.step_path import notification_of, parse_step
 from stepwell.engine.rules import for_each, nodes
 from stepwell.engine.rules.attempts import begin_step, fail_step
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.variables import outcome_variables
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Fault
@@ -17,51 +17,51 @@ from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASES, StepState
 
 
-def halt(turn: Turn, reason: str, message: str, step: str | None = None, outcome: RunPhase = RunPhase.FAILED) -> None:
+def halt(txn: Txn, reason: str, message: str, step: str | None = None, outcome: RunPhase = RunPhase.FAILED) -> None:
     """The first cause stands."""
-    if turn.state.halt is None:
-        turn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
+    if txn.state.halt is None:
+        txn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
 
 
-def follow(turn: Turn, step: PlannedStep) -> None:
+def follow(txn: Txn, step: PlannedStep) -> None:
     """If `step` has just ended, choose its route, and note the steps that this may have made ready."""
-    state, path = turn.state.step(step.name), parse_step(step.name)
-    _end_stale_notification(turn, str(path.subject) if step.role is Role.NOTIFICATION else step.name)
-    if not state.has_ended or turn.state.halt or step.role is not Role.GRAPH or path.is_item:
+    state, path = txn.state.step(step.name), parse_step(step.name)
+    _end_stale_notification(txn, str(path.subject) if step.role is Role.NOTIFICATION else step.name)
+    if not state.has_ended or txn.state.halt or step.role is not Role.GRAPH or path.is_item:
         return
     if state.node:
-        _follow_node(turn, step.name, state.node.root)
+        _follow_node(txn, step.name, state.node.root)
         return
     try:
         if state.phase is StepPhase.SUCCEEDED:
-            _follow_success(turn, step)
+            _follow_success(txn, step)
         elif state.phase is StepPhase.FAILED:
-            _follow_failure(turn, step)
+            _follow_failure(txn, step)
         elif state.reason == CONDITION_FALSE:
-            _carry_on(turn, step)
+            _carry_on(txn, step)
     except ExpressionError as error:
         failure = f" (the step had failed: {state.message})" if state.error else ""
-        halt(turn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
-    turn.ready += turn.plan.graph.successors[step.name]
+        halt(txn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
+    txn.ready += txn.plan.graph.successors[step.name]
 
 
-def _follow_node(turn: Turn, name: str, root: str) -> None:
-    if turn.state.step(name).phase is StepPhase.FAILED:
-        halt(turn, "StepFailed", describe_failure(turn, name), name)
-    elif root not in turn.state.unfinished_nodes:
-        turn.ready += turn.plan.graph.successors[root]
+def _follow_node(txn: Txn, name: str, root: str) -> None:
+    if txn.state.step(name).phase is StepPhase.FAILED:
+        halt(txn, "StepFailed", describe_failure(txn, name), name)
+    elif root not in txn.state.unfinished_nodes:
+        txn.ready += txn.plan.graph.successors[root]
 
 
-def _end_stale_notification(turn: Turn, gate: str) -> None:
+def _end_stale_notification(txn: Txn, gate: str) -> None:
     """A call that is under way may finish, but nobody is told later of a gate that has closed."""
     name = notification_of(gate)
-    is_idle = turn.state.step(name).phase in OPEN_PHASES - {StepPhase.RUNNING}
-    if is_idle and turn.state.step(gate).gate_opened_at is None:
-        turn.record(facts.StepCancelled(step=name, reason="GateClosed", message="the gate closed first"))
+    is_idle = txn.state.step(name).phase in OPEN_PHASES - {StepPhase.RUNNING}
+    if is_idle and txn.state.step(gate).gate_opened_at is None:
+        txn.record(facts.StepCancelled(step=name, reason="GateClosed", message="the gate closed first"))
 
 
-def describe_failure(turn: Turn, name: str) -> str:
-    state = turn.state.step(name)
+def describe_failure(txn: Txn, name: str) -> str:
+    state = txn.state.step(name)
     tries = f" after {state.attempts} attempts" if state.attempts > 1 else ""
     return f"step {name!r} failed{tries} ({state.reason}): {state.message}"
 
@@ -77,118 +77,122 @@ def routes_for_carrying_on(step: PlannedStep) -> list[PlannedRoute]:
     return [route for route in step.routes if route.spec.event == OK and not route.reads_output]
 
 
-def _follow_success(turn: Turn, step: PlannedStep) -> None:
-    state = turn.state.step(step.name)
+def _follow_success(txn: Txn, step: PlannedStep) -> None:
+    state = txn.state.step(step.name)
     has_routes = any(not is_failure_event(step.spec, route.spec.event) for route in step.routes)
-    if has_routes and not _take_first(turn, step, routes_for_ending(step, state)):
+    if has_routes and not _take_first(txn, step, routes_for_ending(step, state)):
         message = (
             f"step {step.name!r} ended with {state.event!r} and none of its routes matched; add one without `when`"
         )
-        halt(turn, "NoRouteMatched", message, step.name)
+        halt(txn, "NoRouteMatched", message, step.name)
 
 
-def _follow_failure(turn: Turn, step: PlannedStep) -> None:
-    if _take_first(turn, step, routes_for_ending(step, turn.state.step(step.name))):
+def _follow_failure(txn: Txn, step: PlannedStep) -> None:
+    if _take_first(txn, step, routes_for_ending(step, txn.state.step(step.name))):
         return
     if step.spec.continue_on_error:
-        turn.record(facts.FailureTolerated(step=step.name))
-        _carry_on(turn, step)
+        txn.record(facts.FailureTolerated(step=step.name))
+        _carry_on(txn, step)
     else:
-        halt(turn, "StepFailed", describe_failure(turn, step.name), step.name)
+        halt(txn, "StepFailed", describe_failure(txn, step.name), step.name)
 
 
-def _carry_on(turn: Turn, step: PlannedStep) -> None:
-    _take_first(turn, step, routes_for_carrying_on(step))
+def _carry_on(txn: Txn, step: PlannedStep) -> None:
+    _take_first(txn, step, routes_for_carrying_on(step))
 
 
-def _take_first(turn: Turn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
-    state = turn.state.step(step.name)
+def _take_first(txn: Txn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
+    state = txn.state.step(step.name)
     for route in routes:
         try:
-            matches = route.when is None or route.when.holds(turn.scope(outcome_variables(state.output, state.error)))
+            matches = route.when is None or route.when.holds(txn.scope(outcome_variables(state.output, state.error)))
         except ExpressionError as error:
             raise ExpressionError(f"next[{route.index}].when: {error}") from None
         if matches:
             to, recovery = tuple(route.spec.to), route.spec.recovery
-            turn.record(facts.RouteChosen(step=step.name, route=route.index, to=to, recovery=recovery))
+            txn.record(facts.RouteChosen(step=step.name, route=route.index, to=to, recovery=recovery))
             return True
     return False
 
 
-def advance(turn: Turn) -> None:
-    for name in [name for name in turn.state.fans if not turn.state.step(name).has_ended]:
-        _advance_items(turn, turn.plan.steps[name])
-    for name in turn.unstarted_nodes():
-        if not turn.state.halt and not turn.state.is_paused and nodes.is_ready(turn, name):
-            start(turn, node := turn.step(name))
-            follow(turn, node)
-    _advance_graph(turn)
+def advance(txn: Txn) -> None:
+    for name in [name for name in txn.state.fans if not txn.state.step(name).has_ended]:
+        _advance_items(txn, txn.plan.steps[name])
+    for name in txn.unstarted_nodes():
+        if not txn.state.halt and not txn.state.is_paused and nodes.is_ready(txn, name):
+            start(txn, node := txn.step(name))
+            follow(txn, node)
+    _advance_graph(txn)
 
 
-def _advance_items(turn: Turn, step: PlannedStep) -> None:
-    for name in for_each.launchable(turn, step):
-        start(turn, turn.step(name))
-    for name in for_each.doomed(turn, step):
-        turn.record(facts.StepCancelled(step=name, reason="ItemFailed", message="another item failed while it waited"))
-        _end_stale_notification(turn, name)
-    for_each.close_if_done(turn, step)
-    follow(turn, step)
+def _advance_items(txn: Txn, step: PlannedStep) -> None:
+    for name in for_each.launchable(txn, step):
+        start(txn, txn.step(name))
+    for name in for_each.doomed(txn, step):
+        txn.record(facts.StepCancelled(step=name, reason="ItemFailed", message="another item failed while it waited"))
+        _end_stale_notification(txn, name)
+    for_each.close_if_done(txn, step)
+    follow(txn, step)
 
 
 def predecessors(graph: Graph, name: str) -> list[str]:
     return [*graph.after[name], *graph.routers[name], *graph.escalators[name]]
 
 
-def is_behind(state: RunState, name: str) -> bool:
+def is_done_with_nodes(state: RunState, name: str) -> bool:
     """Whether the steps that follow it need wait for it no longer."""
     return state.step(name).has_ended and name not in state.unfinished_nodes
 
 
-def _advance_graph(turn: Turn) -> None:
+def _advance_graph(txn: Txn) -> None:
     """Start or skip each ready step whose predecessors have all ended, and go on from those that end at once."""
-    graph, state = turn.plan.graph, turn.state
+    graph, state = txn.plan.graph, txn.state
     # A predecessor that has ended is looked at once, however many others a step has.
     awaited: dict[str, list[str]] = {}
-    for name in turn.ready:  # The list grows meanwhile.
+    for name in txn.ready:  # The list grows meanwhile.
         if state.halt or state.is_paused:
             break
         if name in state.steps:
             continue
         if name not in awaited:
             awaited[name] = predecessors(graph, name)
-        while awaited[name] and is_behind(state, awaited[name][-1]):
+        while awaited[name] and is_done_with_nodes(state, awaited[name][-1]):
             awaited[name].pop()
         is_escalated = any(state.step(late).lateness is Lateness.ESCALATED for late in graph.escalators[name])
         if awaited[name] and not is_escalated:
             continue
-        step = turn.plan.steps[name]
-        if is_escalated or _is_selected(turn, name):
-            start(turn, step)
+        step = txn.plan.steps[name]
+        if is_escalated or _is_selected(txn, name):
+            start(txn, step)
         else:
-            turn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED))
-        follow(turn, step)
-    turn.ready = []
+            txn.record(facts.StepSkipped(step=name, reason=NOT_SELECTED))
+        follow(txn, step)
+    txn.ready = []
 
 
-def _is_selected(turn: Turn, name: str) -> bool:
-    graph, steps = turn.plan.graph, turn.state.steps
+def _is_selected(txn: Txn, name: str) -> bool:
+    graph, steps = txn.plan.graph, txn.state.steps
     routers = graph.routers[name]
     is_chosen = not routers or name in graph.start or any(name in steps[router].chosen for router in routers)
-    return is_chosen and not graph.escalators[name] and all(steps[earlier].carries_on for earlier in graph.after[name])
+    return (
+        is_chosen
+        and not graph.escalators[name]
+        and all(steps[earlier].counts_as_succeeded for earlier in graph.after[name])
+    )
 
 
-def start(turn: Turn, step: PlannedStep) -> None:
-    if step.role is Role.GRAPH and (inherited := turn.state.inherited(step.name)) and inherited.succeeded:
-        turn.record(facts.StepReused(step=step.name))
+def start(txn: Txn, step: PlannedStep) -> None:
+    if step.role is Role.GRAPH and (inherited := txn.state.inherited(step.name)) and inherited.succeeded:
+        txn.record(facts.StepReused(step=step.name))
         return
     try:
-        wanted = step.when is None or step.when.holds(turn.scope())
+        wanted = step.when is None or step.when.holds(txn.scope())
     except ExpressionError as error:
-        fail_step(turn, step, Fault("ExpressionError", f"when: {error}"))
+        fail_step(txn, step, Fault("ExpressionError", f"when: {error}"))
         return
     if wanted and step.for_each is not None:
-        for_each.open_fan(turn, step)
+        for_each.open_fan(txn, step)
     elif wanted:
-        begin_step(turn, step)
+        begin_step(txn, step)
     else:
-        turn.record(facts.StepSkipped(step=step.name, reason=CONDITION_FALSE))
+        txn.record(facts.StepSkipped(step=step.name, reason=CONDITION_FALSE))

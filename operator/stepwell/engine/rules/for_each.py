@@ -9,27 +9,27 @@ from stepwell.api.values import Json, as_message, to_json
 from stepwell.engine.plan.plan import ERROR, OK, PlannedStep
 from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.rules.attempts import fail_step
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Fault
-from stepwell.engine.state.run import subject_of
+from stepwell.engine.state.run import item_digest
 
 
-def open_fan(turn: Turn, step: PlannedStep) -> None:
+def open_fan(txn: Txn, step: PlannedStep) -> None:
     try:
-        items, size = rendered(turn, step, "forEach", step.for_each, limits.RUN_STATE_BYTES, _as_items)
+        items, size = rendered(txn, step, "forEach", step.for_each, limits.RUN_STATE_BYTES, _as_items)
     except CannotStartError as error:
-        fail_step(turn, step, error.fault)
+        fail_step(txn, step, error.fault)
         return
     size += len(items) * limits.STEP_OVERHEAD_BYTES
     if len(items) > limits.ITEMS:
         message = f"forEach: {len(items):,} items are over the limit of {limits.ITEMS:,}; give each item a batch"
-        fail_step(turn, step, Fault("InvalidInput", message))
-    elif fault := state_overflow(turn, size) or _unsafe_replay(turn, step, items):
-        fail_step(turn, step, fault)
+        fail_step(txn, step, Fault("InvalidInput", message))
+    elif fault := state_overflow(txn, size) or _unsafe_replay(txn, step, items):
+        fail_step(txn, step, fault)
     else:
-        turn.record(facts.FanOpened(step=step.name, items=items, size=size, **due_times(turn, step)))
+        txn.record(facts.FanOpened(step=step.name, items=items, size=size, **due_times(txn, step)))
 
 
 def _as_items(value: Json) -> tuple[Json, ...]:
@@ -38,15 +38,15 @@ def _as_items(value: Json) -> tuple[Json, ...]:
     return tuple(value)
 
 
-def _unsafe_replay(turn: Turn, step: PlannedStep, items: tuple[Json, ...]) -> Fault | None:
+def _unsafe_replay(txn: Txn, step: PlannedStep, items: tuple[Json, ...]) -> Fault | None:
     """The replay was let in because it keeps its irreversible items. One that has moved would not be kept."""
-    replay = turn.state.started.replay
+    replay = txn.state.started.replay
     if replay is None or replay.allows_irreversible:
         return None
     for name in replay.irreversible:
         base, index = parse_step(name)
         is_here = base == step.name and index is not None and index < len(items)
-        if is_here and replay.steps[name].subject != subject_of(items[index or 0]):
+        if is_here and replay.steps[name].subject != item_digest(items[index or 0]):
             return Fault(
                 "UnsafeReplay",
                 f"forEach: item {index} is not what it was in run {replay.run!r}, so an irreversible one could be "
@@ -55,51 +55,51 @@ def _unsafe_replay(turn: Turn, step: PlannedStep, items: tuple[Json, ...]) -> Fa
     return None
 
 
-def launchable(turn: Turn, step: PlannedStep) -> Iterator[str]:
+def launchable(txn: Txn, step: PlannedStep) -> Iterator[str]:
     """The caller starts each item before it asks for the next."""
     window = step.spec.parallelism or DEFAULT_PARALLELISM
-    while turn.may_retry and not turn.state.is_paused and not _is_failing(turn, step):
-        fan = turn.state.fans[step.name]
+    while txn.may_retry and not txn.state.is_paused and not _is_failing(txn, step):
+        fan = txn.state.fans[step.name]
         if fan.started == fan.total or fan.running >= window:
             return
         # Items that end at once never fill the window. They are stored in parts; `next_wake` asks for the rest.
-        if not fan.running and turn.is_full:
+        if not fan.running and txn.is_full:
             return
         yield item_of(step.name, fan.started)
 
 
-def doomed(turn: Turn, step: PlannedStep) -> list[str]:
+def doomed(txn: Txn, step: PlannedStep) -> list[str]:
     """As in a failing run, the waits of a failing step end, and its running attempts finish."""
-    names = turn.state.open if _is_failing(turn, step) else ()
-    return [name for name in names if parse_step(name).base == step.name and turn.state.step(name).is_idle]
+    names = txn.state.open if _is_failing(txn, step) else ()
+    return [name for name in names if parse_step(name).base == step.name and txn.state.step(name).is_idle]
 
 
-def close_if_done(turn: Turn, step: PlannedStep) -> None:
-    fan, halt = turn.state.fans[step.name], turn.state.halt
-    if fan.running or (fan.started < fan.total and turn.may_retry and not _is_failing(turn, step)):
+def close_if_done(txn: Txn, step: PlannedStep) -> None:
+    fan, halt = txn.state.fans[step.name], txn.state.halt
+    if fan.running or (fan.started < fan.total and txn.may_retry and not _is_failing(txn, step)):
         return
     if fan.succeeded == fan.total:
-        turn.record(facts.StepSucceeded(step=step.name, event=OK))
+        txn.record(facts.StepSucceeded(step=step.name, event=OK))
     elif fan.failed:
-        turn.record(_failure(turn, step))
+        txn.record(_failure(txn, step))
     else:
         assert halt is not None
-        turn.record(facts.StepCancelled(step=step.name, reason=halt.reason, message="the run failed before its end"))
+        txn.record(facts.StepCancelled(step=step.name, reason=halt.reason, message="the run failed before its end"))
 
 
-def is_given_up(turn: Turn, name: str) -> bool:
+def is_given_up(txn: Txn, name: str) -> bool:
     """Whether it is an item of a step that is failing."""
     path = parse_step(name)
-    return path.is_item and path.base in turn.state.fans and _is_failing(turn, turn.plan.steps[path.declared])
+    return path.is_item and path.base in txn.state.fans and _is_failing(txn, txn.plan.steps[path.declared])
 
 
-def _is_failing(turn: Turn, step: PlannedStep) -> bool:
-    return turn.state.fans[step.name].failed > 0 and not step.spec.continue_on_error
+def _is_failing(txn: Txn, step: PlannedStep) -> bool:
+    return txn.state.fans[step.name].failed > 0 and not step.spec.continue_on_error
 
 
-def _failure(turn: Turn, step: PlannedStep) -> facts.StepFailed:
-    fan = turn.state.fans[step.name]
-    items = enumerate(turn.state.step(item_of(step.name, index)) for index in range(fan.total))
+def _failure(txn: Txn, step: PlannedStep) -> facts.StepFailed:
+    fan = txn.state.fans[step.name]
+    items = enumerate(txn.state.step(item_of(step.name, index)) for index in range(fan.total))
     index, first = min((each for each in items if each[1].phase is StepPhase.FAILED), key=lambda each: each[1].seq)
     assert first.error is not None
     others = f" (and {fan.failed - 1:,} more)" if fan.failed > 1 else ""

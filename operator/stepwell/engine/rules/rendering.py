@@ -9,7 +9,7 @@ from stepwell.api.values import BadValueError, Json, Object, check_value
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import PlannedStep
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state.reports import Fault
 
 T = TypeVar("T")
@@ -21,11 +21,11 @@ class CannotStartError(Exception):
 
 
 def rendered(
-    turn: Turn, step: PlannedStep, field: str, tree: Json, limit: int, convert: Callable[[Any], T]
+    txn: Txn, step: PlannedStep, field: str, tree: Json, limit: int, convert: Callable[[Any], T]
 ) -> tuple[T, int]:
     """The value, and its size."""
     try:
-        value = render(tree, turn.scope_of(step), limit)
+        value = render(tree, txn.scope_of(step), limit)
         size = check_value(value, limit)
         return convert(value), size
     except ExpressionError as error:
@@ -36,16 +36,16 @@ def rendered(
         raise CannotStartError("ExpressionError", f"{field}: {error}") from None
 
 
-def state_overflow(turn: Turn, growth: int) -> Fault | None:
-    if turn.state.size + growth <= limits.RUN_STATE_BYTES:
+def state_overflow(txn: Txn, growth: int) -> Fault | None:
+    if txn.state.size + growth <= limits.RUN_STATE_BYTES:
         return None
     limit = limits.describe_size(limits.RUN_STATE_BYTES)
     return Fault("StateTooLarge", f"the run's inputs and outputs pass the limit of {limit}; pass names, not data")
 
 
-def due_times(turn: Turn, step: PlannedStep) -> Object:
+def due_times(txn: Txn, step: PlannedStep) -> Object:
     deadline = step.spec.deadline
-    if deadline is None or turn.state.step(step.name).attempts:
+    if deadline is None or txn.state.step(step.name).attempts:
         return {}
-    due_at = turn.now + parse_duration(deadline.within)
+    due_at = txn.now + parse_duration(deadline.within)
     return {"due_at": due_at, "due_soon_at": due_at - parse_duration(deadline.due_soon) if deadline.due_soon else None}

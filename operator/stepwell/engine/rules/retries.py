@@ -4,7 +4,7 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.names import digest
 from stepwell.api.steps import Backoff
 from stepwell.engine.plan.plan import PlannedStep
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.variables import outcome_variables
 from stepwell.engine.state.reports import Fault
 
@@ -13,23 +13,23 @@ DEFAULT_LONGEST_BACKOFF = parse_duration("5m")
 LONGEST_RETRY_AFTER = parse_duration("1d")
 
 
-def is_spared(turn: Turn, step: PlannedStep, fault: Fault) -> bool:
+def is_spared(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
     """An eviction is not the step's fault, so it draws on a budget of its own."""
-    return fault.disrupted and turn.state.step(step.name).uncounted < DISRUPTION_BUDGET
+    return fault.disrupted and txn.state.step(step.name).uncounted < DISRUPTION_BUDGET
 
 
-def retry_delay(turn: Turn, step: PlannedStep, fault: Fault) -> int | None:
+def retry_delay(txn: Txn, step: PlannedStep, fault: Fault) -> int | None:
     """None if the failure stands. Raises ExpressionError if `retry.when` cannot be evaluated."""
-    if is_spared(turn, step, fault):
+    if is_spared(txn, step, fault):
         return 0
-    state = turn.state.step(step.name)
+    state = txn.state.step(step.name)
     failures = state.attempts - state.uncounted
     if failures >= step.spec.retry.max_attempts:
         return None
     when = step.retry_when
-    if not (when.holds(turn.scope_of(step, outcome_variables(None, fault.as_failure()))) if when else fault.retryable):
+    if not (when.holds(txn.scope_of(step, outcome_variables(None, fault.as_failure()))) if when else fault.retryable):
         return None
-    chance = int(digest(turn.context.run.uid, step.name, failures)[:8], 16) / 16**8
+    chance = int(digest(txn.context.run.uid, step.name, failures)[:8], 16) / 16**8
     return max(backoff(step.spec.retry.backoff, failures, chance), min(fault.retry_after, LONGEST_RETRY_AFTER))
 
 

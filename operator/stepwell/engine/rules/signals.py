@@ -13,7 +13,7 @@ from stepwell.engine.plan.plan import OK, PlannedStep, Role
 from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.rules import approvals, attempts, flow, updates
 from stepwell.engine.rules.deadlines import note_lateness
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Success
 from stepwell.engine.state.run import RunState
@@ -24,14 +24,14 @@ _BLANK = SignalSpec(name="blank")
 
 
 @dataclass(frozen=True)
-class Mail:
+class SignalBatch:
     signals: Sequence[Object]
     """The run's WorkflowSignals that have no verdict yet, in order of creation."""
     unsettled: Set[str]
     """The UIDs of all its signals whose status is still Pending."""
 
 
-NO_MAIL = Mail((), frozenset())
+NO_SIGNALS = SignalBatch((), frozenset())
 
 
 def awaited(state: RunState) -> set[str]:
@@ -42,45 +42,45 @@ def is_listening(state: RunState) -> bool:
     return any(state.step(step).awaits for step in state.open)
 
 
-def receive(turn: Turn, mail: Mail) -> bool:
+def receive(txn: Txn, pending: SignalBatch) -> bool:
     """False if an update has to wait for the program."""
-    state = turn.state
-    if settled := [uid for uid in state.receipts if uid not in mail.unsettled]:
-        turn.record(facts.ReceiptsDropped(signals=tuple(settled)))
-    deliver(turn)
+    state = txn.state
+    if settled := [uid for uid in state.receipts if uid not in pending.unsettled]:
+        txn.record(facts.ReceiptsDropped(signals=tuple(settled)))
+    deliver(txn)
     is_in_order = None
     while is_in_order is None:
-        is_in_order = _offer(turn, mail.signals)
+        is_in_order = _offer(txn, pending.signals)
     return is_in_order
 
 
-def _offer(turn: Turn, signals: Sequence[Object]) -> bool | None:
+def _offer(txn: Txn, signals: Sequence[Object]) -> bool | None:
     """None if the program has moved on, so that what was passed over must be offered again first."""
-    state = turn.state
+    state = txn.state
     wanted, is_in_order, passed = awaited(state), True, set()
     for signal in signals:
         uid, name = signal["metadata"]["uid"], signal["spec"]["name"]
-        if uid in state.receipts or uid in turn.refused:
+        if uid in state.receipts or uid in txn.refused:
             continue
         # A flood is taken in by parts, to keep the status small. It must not hold back what a step waits for.
-        has_room = is_in_order and len(state.receipts) + len(turn.refused) < RECEIPTS_AT_ONCE
+        has_room = is_in_order and len(state.receipts) + len(txn.refused) < RECEIPTS_AT_ONCE
         if signal["spec"].get("update"):
             if not is_in_order:
                 continue
-            if not ((has_room or _is_last_chance(turn)) and _take_update(turn, signal)):
+            if not ((has_room or _is_last_chance(txn)) and _take_update(txn, signal)):
                 # Nothing overtakes it in a `receive`, but the handler that it waits for may need a later signal.
                 wanted, is_in_order = _awaited_outside_receive(state), False
                 continue
         elif has_room or name in wanted:
-            _take(turn, signal)
+            _take(txn, signal)
             if name not in wanted:
                 continue
         else:
             passed.add(name)
             continue
-        deliver(turn)
+        deliver(txn)
         wanted = awaited(state)
-        if turn.context.decider and (not is_in_order or passed & wanted):
+        if txn.context.decider and (not is_in_order or passed & wanted):
             return None
     return is_in_order
 
@@ -90,10 +90,10 @@ def _awaited_outside_receive(state: RunState) -> set[str]:
     return {step.awaits for step in steps if step.awaits and not (step.call and step.call.signals is not None)}
 
 
-def _is_last_chance(turn: Turn) -> bool:
+def _is_last_chance(txn: Txn) -> bool:
     """This decision will time the `receive` out, so an update that came in time cannot wait for room."""
-    calls = (turn.state.step(name).call for name in turn.state.open)
-    return any(call and call.until is not None and call.until <= turn.now for call in calls)
+    calls = (txn.state.step(name).call for name in txn.state.open)
+    return any(call and call.until is not None and call.until <= txn.now for call in calls)
 
 
 def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:
@@ -103,74 +103,74 @@ def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:
     return spec, sent_at, {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
 
 
-def _take_update(turn: Turn, signal: Object) -> bool:
+def _take_update(txn: Txn, signal: Object) -> bool:
     """An update never queues in the run: its validator must see the very state that its handler will."""
     spec, sent_at, identity = _opened(signal)
     try:
-        refusal = updates.refusal(turn, spec, sent_at)
-    except updates.NotNowError:
+        refusal = updates.refusal(txn, spec, sent_at)
+    except updates.UpdatePostponedError:
         return False
     if refusal:
-        turn.refused[identity["signal"]] = refusal
+        txn.refused[identity["signal"]] = refusal
         return True
     size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
-    turn.record(
+    txn.record(
         facts.SignalReceived(**identity, payload=spec.payload, event=OK, sent_at=sent_at, size=size, update=True)
     )
-    receiver = next(name for name in turn.state.open if (call := turn.state.step(name).call) and call.updates)
-    _hand(turn, turn.step(receiver), turn.state.signals[turn.state.seq])
+    receiver = next(name for name in txn.state.open if (call := txn.state.step(name).call) and call.updates)
+    _hand(txn, txn.step(receiver), txn.state.signals[txn.state.seq])
     return True
 
 
-def _take(turn: Turn, signal: Object) -> None:
+def _take(txn: Txn, signal: Object) -> None:
     spec, sent_at, identity = _opened(signal)
-    gate = turn.plan.steps.get(spec.name)
+    gate = txn.plan.steps.get(spec.name)
     try:
         size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
     except BadValueError as error:
         refusal: tuple[str, str] | None = "InvalidPayload", error.describe("payload")
     else:
         if gate and gate.spec.approval:
-            refusal = _put_to_gate(turn, gate, spec, sent_at, identity)
-        elif not (refusal := _refusal(turn, spec, sent_at, size)):
+            refusal = _put_to_gate(txn, gate, spec, sent_at, identity)
+        elif not (refusal := _refusal(txn, spec, sent_at, size)):
             event = spec.event or OK
-            turn.record(
+            txn.record(
                 facts.SignalReceived(
                     **identity, payload=spec.payload, event=event, index=spec.index, sent_at=sent_at, size=size
                 )
             )
     if refusal:
-        turn.record(facts.SignalRejected(**identity, error=updates.failure(*refusal)))
+        txn.record(facts.SignalRejected(**identity, error=updates.failure(*refusal)))
 
 
 def _put_to_gate(
-    turn: Turn, gate: PlannedStep, spec: SignalSpec, sent_at: int, identity: Object
+    txn: Txn, gate: PlannedStep, spec: SignalSpec, sent_at: int, identity: Object
 ) -> tuple[str, str] | None:
     if (gate.for_each is None) != (spec.index is None):
         remedy = "has no items; leave `index` out" if gate.for_each is None else "has a gate for each item; set `index`"
         return "InvalidIndex", f"step {gate.name!r} {remedy}"
-    gate = gate if spec.index is None else turn.step(item_of(gate.name, spec.index))
-    if not (refusal := approvals.refusal(turn, gate, spec, sent_at)):
-        note_lateness(turn, gate, sent_at)
-        approvals.vote(turn, gate, spec, identity)
+    gate = gate if spec.index is None else txn.step(item_of(gate.name, spec.index))
+    if not (refusal := approvals.refusal(txn, gate, spec, sent_at)):
+        note_lateness(txn, gate, sent_at)
+        approvals.vote(txn, gate, spec, identity)
     return refusal
 
 
-def _may_have_item(turn: Turn, signal: str, index: int) -> bool:
-    fans = turn.state.fans
+def _may_have_item(txn: Txn, signal: str, index: int) -> bool:
+    fans = txn.state.fans
     return any(
         step.name not in fans
-        or (index < fans[step.name].total and not turn.state.step(item_of(step.name, index)).has_ended)
-        for step in turn.plan.steps.values()
+        or (index < fans[step.name].total and not txn.state.step(item_of(step.name, index)).has_ended)
+        for step in txn.plan.steps.values()
         if step.for_each is not None and (step.awaits == signal or step.kind is StepKind.ACTION)
     )
 
 
-def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, str] | None:
-    state, taker = turn.state, _taker(turn.state, spec.name, spec.index, sent_at)
-    if spec.index is not None and taker is None and not _may_have_item(turn, spec.name, spec.index):
+def _refusal(txn: Txn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, str] | None:
+    state, taker = txn.state, _taker(txn.state, spec.name, spec.index, sent_at)
+    if spec.index is not None and taker is None and not _may_have_item(txn, spec.name, spec.index):
         return "InvalidIndex", f"no item {spec.index} of a `forEach` is left to take {spec.name!r}; check `index`"
-    if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(turn, spec.name, taker)):
+    if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(txn, spec.name, taker)):
         remedy = f"use one of: {', '.join(declared)}" if declared else "leave `event` out, and check the signal's name"
         return "UndeclaredEvent", f"the step that would take {spec.name!r} has no event {spec.event!r}; {remedy}"
     if len(state.inbox) >= limits.QUEUED_SIGNALS and taker is None:
@@ -182,14 +182,14 @@ def _refusal(turn: Turn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str
     return None
 
 
-def _declared_events(turn: Turn, signal: str, taker: str | None) -> list[str]:
-    steps = [step for step in turn.plan.steps.values() if taker is None or parse_step(taker).declared == step.name]
-    steps += [turn.step(name) for name in turn.state.open if turn.state.step(name).call and taker in (None, name)]
+def _declared_events(txn: Txn, signal: str, taker: str | None) -> list[str]:
+    steps = [step for step in txn.plan.steps.values() if taker is None or parse_step(taker).declared == step.name]
+    steps += [txn.step(name) for name in txn.state.open if txn.state.step(name).call and taker in (None, name)]
     # An action may wait for a signal of any name.
     listeners = [step for step in steps if step.awaits == signal] or [
         step for step in steps if step.kind is StepKind.ACTION
     ]
-    to_come = [step for step in listeners if not turn.state.step(step.name).has_ended]
+    to_come = [step for step in listeners if not txn.state.step(step.name).has_ended]
     return sorted({event for step in to_come or listeners for event in step.spec.events})
 
 
@@ -203,35 +203,35 @@ def _taker(state: RunState, signal: str, index: int | None, sent_at: int) -> str
     return next((name for name in waiting if state.is_in_time(name, sent_at)), None)
 
 
-def deliver(turn: Turn) -> None:
+def deliver(txn: Txn) -> None:
     """Hand out the inbox, oldest first. A program takes one signal at a time, and goes on before the next."""
     seq = None
-    while seq != turn.state.seq:
-        if turn.context.decider:
-            turn.context.decider.advance(turn)
-        seq = turn.state.seq
-        _hand_out(turn)
-        if not turn.context.decider:
+    while seq != txn.state.seq:
+        if txn.context.decider:
+            txn.context.decider.advance(txn)
+        seq = txn.state.seq
+        _hand_out(txn)
+        if not txn.context.decider:
             return
 
 
-def _hand_out(turn: Turn) -> None:
-    state = turn.state
+def _hand_out(txn: Txn) -> None:
+    state = txn.state
     wanted = awaited(state) if state.inbox else ()
     for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
         name = _taker(state, signal.name, signal.index, signal.sent_at)
         # An early signal may be meant for a later step, which declares its event.
-        if name and signal.event in (OK, *(step := turn.step(name)).spec.events):
-            _hand(turn, step, signal)
+        if name and signal.event in (OK, *(step := txn.step(name)).spec.events):
+            _hand(txn, step, signal)
             if step.role is Role.CALL:
                 return
 
 
-def _hand(turn: Turn, step: PlannedStep, signal: facts.SignalReceived) -> None:
-    output, call = signal.payload, turn.state.step(step.name).call
+def _hand(txn: Txn, step: PlannedStep, signal: facts.SignalReceived) -> None:
+    output, call = signal.payload, txn.state.step(step.name).call
     if call and call.signals is not None:
         output = {"name": signal.name, "payload": output, **({"update": signal.signal} if signal.update else {})}
-    note_lateness(turn, step, signal.sent_at)
-    turn.record(facts.SignalConsumed(step=step.name, received=signal.seq))
-    attempts.succeed(turn, step, Success(output, signal.event))
-    flow.follow(turn, step)
+    note_lateness(txn, step, signal.sent_at)
+    txn.record(facts.SignalConsumed(step=step.name, received=signal.seq))
+    attempts.succeed(txn, step, Success(output, signal.event))
+    flow.follow(txn, step)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from stepwell.api.limits import KIB
 from stepwell.engine.plan.step_path import parse_step
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state import facts
 from stepwell.engine.state.log_tail import NO_LINES
 from stepwell.engine.state.reports import Fault, Logged, Report
@@ -16,22 +16,22 @@ from stepwell.engine.state.reports import Fault, Logged, Report
 ITEMS_BYTES, STEPS_BYTES, RUN_BYTES = 256 * KIB, 512 * KIB, 1024 * KIB
 
 
-def keep_lines(turn: Turn, reports: Sequence[Report]) -> None:
+def keep_lines(txn: Txn, reports: Sequence[Report]) -> None:
     """Unlike other news, they count even if their attempt is over or has run out of time."""
-    state = turn.state
-    logged = [(report.step, report.news) for report in reports if isinstance(report.news, Logged)]
-    faulted = {report.step for report in reports if logged and isinstance(report.news, Fault)}
+    state = txn.state
+    logged = [(report.step, report.body) for report in reports if isinstance(report.body, Logged)]
+    faulted = {report.step for report in reports if logged and isinstance(report.body, Fault)}
     for name, news in logged:
         if name not in state.steps:
             continue
         budget = ITEMS_BYTES if parse_step(name).is_item else STEPS_BYTES
-        if name in faulted or state.cancel or state.step(name).error or not state.is_in_time(name, turn.now):
+        if name in faulted or state.cancel or state.step(name).error or not state.is_in_time(name, txn.now):
             budget = RUN_BYTES
         before = state.logs.get(name, NO_LINES)
         if before.dropped:  # A tail that is full only replaces its lines.
             budget = RUN_BYTES
         growth = before.extended(news.lines, news.dropped).size - before.size
         if state.log_size + growth <= budget:
-            turn.record(facts.StepLogged(step=name, lines=news.lines, dropped=news.dropped))
+            txn.record(facts.StepLogged(step=name, lines=news.lines, dropped=news.dropped))
         elif state.logs_filled is None:
-            turn.record(facts.LogsFilled())
+            txn.record(facts.LogsFilled())

@@ -3,35 +3,35 @@
 from stepwell.api import limits
 from stepwell.api.signal import DELIVERED, REJECTED, SignalSpec
 from stepwell.api.values import BadValueError, Object, as_message, check_value, without_whole_decimals
-from stepwell.engine.rules.decision import Turn
+from stepwell.engine.rules.decision import Txn
 from stepwell.engine.state import facts
 from stepwell.engine.state.facts import Failure
 from stepwell.engine.state.run import RunState
 
 
-class NotNowError(Exception):
+class UpdatePostponedError(Exception):
     """The update cannot be judged yet. It stays Pending, and is offered again."""
 
 
-def refusal(turn: Turn, spec: SignalSpec, sent_at: int) -> Failure | None:
+def refusal(txn: Txn, spec: SignalSpec, sent_at: int) -> Failure | None:
     """None if a `receive` waits for the update, and its validator lets it in."""
-    state, decider = turn.state, turn.context.decider
+    state, decider = txn.state, txn.context.decider
     try:
         size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
     except BadValueError as error:
         return failure("InvalidPayload", error.describe("payload"))
     if spec.event is not None or spec.index is not None:
         return failure("InvalidUpdate", "an update has no `event` or `index`; put what it needs in `payload`")
-    if turn.plan.spec.program is None:
+    if txn.plan.spec.program is None:
         return failure("UnexpectedUpdate", "only a program takes updates; leave `update` out to send a signal")
     if state.halt or state.returned:
         return failure("UnexpectedUpdate", "the program has ended, and the run is cleaning up")
     if decider is None or state.is_paused:
-        raise NotNowError
+        raise UpdatePostponedError
     if state.size + size > limits.RUN_STATE_BYTES:
         limit = limits.describe_size(limits.RUN_STATE_BYTES)
         return failure("InboxFull", f"the run is at its limit of {limit} of state; send a smaller payload")
-    return decider.judge_update(turn, spec.name, spec.payload, sent_at)
+    return decider.validate_update(txn, spec.name, spec.payload, sent_at)
 
 
 def failure(reason: str, message: str) -> Failure:
@@ -42,7 +42,7 @@ def rejection(cause: Failure) -> Object:
     return {"phase": REJECTED, "reason": cause.reason, "message": cause.message}
 
 
-def verdict(state: RunState, signal: str) -> Object | None:
+def signal_status(state: RunState, signal: str) -> Object | None:
     """The status of the WorkflowSignal with this UID; None if the run has not seen it, or has yet to answer it."""
     if signal not in state.receipts:
         return None

@@ -36,7 +36,7 @@ def run_variables(run: Ref, plan: Plan, state: RunState) -> Object:
     }
 
 
-def closing_variables(state: RunState) -> Object:
+def cleanup_variables(state: RunState) -> Object:
     """What compensation and `finally` also see of `run`."""
     halt, stage = state.halt, state.finalizing or state.halt
     failure = {name: getattr(halt, name) for name in FAILURE_FIELDS} if halt else Absent.fromkeys(FAILURE_FIELDS)

@@ -233,7 +233,7 @@ class NodeAdded(StepFact):
     size: int = 0
 
 
-class Prelude(Record):
+class Preflight(Record):
     slot: str | None = None
     limit: int = 1
     cache_key: str | None = None
@@ -244,7 +244,7 @@ class StepHeld(StepFact):
     """Before its first attempt, the step looks in the cache and waits for a slot."""
 
     type: Literal["StepHeld"] = "StepHeld"
-    prelude: Prelude
+    prelude: Preflight
 
 
 class StepCleared(StepFact):

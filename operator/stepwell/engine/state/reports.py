@@ -33,7 +33,7 @@ class Cached:
 
 
 @dataclass(frozen=True)
-class Cleared:
+class PreflightPassed:
     """A held step may go on to its attempts."""
 
 
@@ -129,9 +129,9 @@ class Logged:
     dropped: int = 0
 
 
-Outcome = Success | Fault | Deferral | Awaiting | Cached | Cleared
+Outcome = Success | Fault | Deferral | Awaiting | Cached | PreflightPassed
 Update = Progress | Queued | Admitted | Line
-News = Outcome | Update | Orphaned | Released | TakenOver | Logged
+ReportBody = Outcome | Update | Orphaned | Released | TakenOver | Logged
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,6 @@ class Report:
     step: str
     attempt: int
     at: int
-    news: News
+    body: ReportBody
     deferrals: int = 0
     """Tells apart the looks of one attempt."""

@@ -39,11 +39,11 @@ _TALLIES = {StepPhase.SUCCEEDED: "succeeded", StepPhase.FAILED: "failed", StepPh
 ITEMS_LISTED = 10
 
 
-def subject_of(item: Json) -> str:
+def item_digest(item: Json) -> str:
     return digest(to_json(item))[:16]
 
 
-class Fan(Record):
+class ItemCounts(Record):
     """Counts the items of a `forEach` step, which start in order."""
 
     total: int
@@ -86,7 +86,7 @@ class RunState(Record):
     steps: StepTable = Field(default_factory=StepTable)
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
-    fans: dict[str, Fan] = Field(default_factory=dict)
+    fans: dict[str, ItemCounts] = Field(default_factory=dict)
     failed_items: tuple[str, ...] = ()
     """The first few, so that the status need not search for them."""
     node_count: int = 0
@@ -193,7 +193,7 @@ class RunState(Record):
             return node.batch
         base, index = parse_step(name)
         items = self.step(base).items or ()
-        return None if index is None or index >= len(items) else subject_of(items[index])
+        return None if index is None or index >= len(items) else item_digest(items[index])
 
     def item(self, path: StepPath) -> Json:
         """The element of the `forEach` list that an item, its compensation or its notification is about."""
@@ -259,7 +259,7 @@ class RunState(Record):
         if index is not None and isinstance(fact, facts.StepFailed) and fact.step not in self.failed_items:
             self.failed_items = (*self.failed_items, fact.step)[:ITEMS_LISTED]
         if isinstance(fact, facts.FanOpened):
-            self.fans[fact.step] = Fan(total=len(fact.items))
+            self.fans[fact.step] = ItemCounts(total=len(fact.items))
         elif index is not None and (fan := self.fans.get(base)) and after.phase is not before.phase:
             counts = {"started": fan.started + (before.phase is StepPhase.PENDING)}
             if tally := _TALLIES.get(after.phase):

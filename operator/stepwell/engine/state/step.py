@@ -11,9 +11,9 @@ NOT_SELECTED, CONDITION_FALSE, REPLAYED = "NotSelected", "ConditionFalse", "Repl
 CACHED, RECORDED = "Cached", "Recorded"
 
 _PENDING, _RUNNING, _WAITING = StepPhase.PENDING, StepPhase.RUNNING, StepPhase.WAITING
-PAUSED_PHASES = frozenset({StepPhase.RETRYING, StepPhase.DEFERRED})
+BACKOFF_PHASES = frozenset({StepPhase.RETRYING, StepPhase.DEFERRED})
 """The step will be tried again at `wake_at`."""
-OPEN_PHASES = frozenset({_RUNNING, _WAITING, *PAUSED_PHASES})
+OPEN_PHASES = frozenset({_RUNNING, _WAITING, *BACKOFF_PHASES})
 
 # The phases that a step may be in when each fact happens to it.
 _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
@@ -23,7 +23,7 @@ _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
     facts.CompensationPlanned: {StepPhase.SUCCEEDED},
     facts.StepHeld: {_PENDING},
     facts.StepCleared: {_RUNNING},
-    facts.AttemptStarted: {_PENDING, *PAUSED_PHASES},
+    facts.AttemptStarted: {_PENDING, *BACKOFF_PHASES},
     facts.AttemptProgressed: {_RUNNING},
     facts.AttemptQueued: {_RUNNING},
     facts.AttemptAdmitted: {_RUNNING},
@@ -36,7 +36,7 @@ _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
     facts.Approved: {_WAITING},
     facts.Rejected: {_WAITING},
     facts.RetryScheduled: {_RUNNING, _WAITING},
-    facts.StepRequeued: PAUSED_PHASES,
+    facts.StepRequeued: BACKOFF_PHASES,
     facts.DeadlineChanged: OPEN_PHASES,
     facts.StepSucceeded: {_RUNNING, _WAITING},
     facts.StepFailed: {_PENDING, _RUNNING, _WAITING},
@@ -85,7 +85,7 @@ class StepState(Record):
     ended_seq: int | None = None
     """The fact that ended a call. A program is given results in this order, every time."""
     undo: facts.PlannedCall | None = None
-    prelude: facts.Prelude | None = None
+    prelude: facts.Preflight | None = None
 
     lateness: Lateness | None = None
     due_at: int | None = None
@@ -119,29 +119,29 @@ class StepState(Record):
         return self.phase not in OPEN_PHASES and self.phase is not _PENDING
 
     @property
-    def is_held(self) -> bool:
+    def is_in_preflight(self) -> bool:
         return self.phase is _RUNNING and self.prelude is not None and not self.attempts
 
     @property
     def shown_phase(self) -> StepPhase:
         """To users, a step that waits for its slot or its cache has not begun."""
-        return _PENDING if self.is_held else self.phase
+        return _PENDING if self.is_in_preflight else self.phase
 
     @property
-    def is_in_line(self) -> bool:
+    def awaits_admission(self) -> bool:
         """It waits for a key's slot or for a place under a cap, and none of its work is under way."""
-        return self.is_held or (self.queued and not (self.job or self.child or self.claim or self.crashes))
+        return self.is_in_preflight or (self.queued and not (self.job or self.child or self.claim or self.crashes))
 
     @property
     def is_idle(self) -> bool:
         """Open, with no work under way that should be left to finish."""
         is_unclaimed = self.needs_claim and self.claim is None
-        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.is_in_line or is_unclaimed)
+        return self.phase in OPEN_PHASES and (self.phase is not _RUNNING or self.awaits_admission or is_unclaimed)
 
     @property
-    def waits_out_suspension(self) -> bool:
+    def pauses_with_run(self) -> bool:
         """Its `wake_at` does nothing meanwhile. A `receive` must first see the updates that came in time."""
-        return self.phase in PAUSED_PHASES or bool(self.call and self.call.until is not None)
+        return self.phase in BACKOFF_PHASES or bool(self.call and self.call.until is not None)
 
     @property
     def listens_for(self) -> tuple[str, ...]:
@@ -160,7 +160,7 @@ class StepState(Record):
         return self.input_size + (self.output_size if self.items is None else 0)
 
     @property
-    def carries_on(self) -> bool:
+    def counts_as_succeeded(self) -> bool:
         """Whether it counts as succeeded for `after`."""
         if self.phase is StepPhase.SKIPPED:
             return self.reason == CONDITION_FALSE

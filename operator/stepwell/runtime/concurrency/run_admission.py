@@ -39,7 +39,7 @@ class RunAdmission:
         """None if the run has its permit."""
         rule, run = plan.spec.concurrency, self._run
         assert rule is not None
-        lease_key = LeaseKey(run.namespace, concurrency.slot_name(plan, self._workflow, key), key)
+        lease_key = LeaseKey(run.namespace, concurrency.lease_name(plan, self._workflow, key), key)
         holder = Holder(run.name, run.uid, self._workflow)
         request = Request(lease_key, holder, rule.limit, rule.policy, self._priority, self._age, self._on_answer)
         answer, self.is_queued = self._semaphores.ask_for_run(run, request), True

@@ -37,14 +37,14 @@ class Cache:
         self._writing = asyncio.Semaphore(_WRITES_AT_ONCE)
 
     async def look_up(self, attempt: Attempt) -> Cached | None:
-        prelude, namespace = attempt.prelude, attempt.run.namespace
-        if prelude is None or prelude.cache_key is None:
+        preflight, namespace = attempt.preflight, attempt.run.namespace
+        if preflight is None or preflight.cache_key is None:
             return None
-        name = _name(attempt.workflow, attempt.step.name, prelude.cache_key)
+        name = _name(attempt.workflow, attempt.step.name, preflight.cache_key)
         blob = self._unwritten.get((namespace, name)) or await self._services.store.get(BLOB, namespace, name)
         try:
             entry = json.loads(unpack(blob["spec"]["data"])) if blob else None
-            if entry is None or (prelude.max_age and self._services.clock() >= entry["at"] + prelude.max_age):
+            if entry is None or (preflight.max_age and self._services.clock() >= entry["at"] + preflight.max_age):
                 return None
             # After an edit, a result that the step would refuse must not fail every run until it expires.
             fits = entry["event"] in (OK, *attempt.step.events) and entry["schema"] == attempt.step.output_schema

@@ -7,7 +7,7 @@ from functools import partial
 from stepwell.api.names import generated_name
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Cleared, Outcome, Progress, Update
+from stepwell.engine.state.reports import Outcome, PreflightPassed, Progress, Update
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 from stepwell.runtime.concurrency.semaphores import Semaphores, UnfinishedRun
 from stepwell.runtime.concurrency.wait_queue import Availability, Request
@@ -26,15 +26,15 @@ class PreflightExecutor(Executor):
         self._semaphores, self._cache, self._find_run, self._clock = semaphores, cache, find_run, clock
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        assert attempt.prelude is not None
+        assert attempt.preflight is not None
         # The claim keeps the step's place in the queue across a restart.
         since = int(attempt.claim) if attempt.claim else self._clock()
         look_up = partial(with_retries, "read the cache", partial(self._cache.look_up, attempt))
         cached = await look_up()
-        if cached is None and attempt.prelude.slot is not None:
-            await self._acquire_permit(attempt, attempt.prelude.slot, attempt.prelude.limit, since, show)
+        if cached is None and attempt.preflight.slot is not None:
+            await self._acquire_permit(attempt, attempt.preflight.slot, attempt.preflight.limit, since, show)
             cached = await look_up()
-        return cached or Cleared()
+        return cached or PreflightPassed()
 
     async def _acquire_permit(
         self, attempt: Attempt, key: str, limit: int, since: int, show: Callable[[Update], None]

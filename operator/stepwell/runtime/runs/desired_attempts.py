@@ -22,4 +22,6 @@ class DesiredAttempts:
         self._derived = {name: known[name] for name in state.open}
         # A suspended run steps out of every queue, or it would take a place that it may not use.
         is_paused = state.is_paused
-        return [attempt for step, attempt in self._derived.values() if attempt and not (is_paused and step.is_in_line)]
+        return [
+            attempt for step, attempt in self._derived.values() if attempt and not (is_paused and step.awaits_admission)
+        ]

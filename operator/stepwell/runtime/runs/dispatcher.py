@@ -11,12 +11,12 @@ from stepwell.engine.state.reports import (
     Admitted,
     Fault,
     Line,
-    News,
     Outcome,
     Progress,
     Queued,
     Released,
     Report,
+    ReportBody,
     TakenOver,
     Update,
 )
@@ -39,9 +39,9 @@ def _key(attempt: Attempt) -> tuple[str, int, int]:
     return *attempt.key, attempt.deferrals
 
 
-def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, news: News) -> None:
+def _report(deliver: Callable[[Report], None], clock: Clock, attempt: Attempt, body: ReportBody) -> None:
     """Not a method: the log buffer holds it, and would then be in a cycle with the dispatcher."""
-    deliver(Report(attempt.step.name, attempt.number, clock(), news, attempt.deferrals))
+    deliver(Report(attempt.step.name, attempt.number, clock(), body, attempt.deferrals))
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from stepwell.api.values import Object
 from stepwell.engine.decide import decide
 from stepwell.engine.rules.decision import Decision
 from stepwell.engine.rules.effects import Attempt, follows, next_wake
-from stepwell.engine.rules.signals import Mail, is_listening
+from stepwell.engine.rules.signals import SignalBatch, is_listening
 from stepwell.engine.state.reports import Report
 from stepwell.runtime.concurrency.capacity import Capacity
 from stepwell.runtime.concurrency.initial_sync import InitialSync
@@ -56,7 +56,7 @@ class _Inputs(NamedTuple):
 
     reports: list[Report]
     now: int
-    signals: Mail | None
+    signals: SignalBatch | None
     may_end: bool
 
 

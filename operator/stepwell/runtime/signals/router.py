@@ -9,8 +9,8 @@ from collections.abc import Callable
 from stepwell.api.durations import format_duration
 from stepwell.api.names import RUN, SIGNAL, Ref
 from stepwell.api.values import Object
-from stepwell.engine.rules.signals import Mail
-from stepwell.engine.rules.updates import rejection, verdict
+from stepwell.engine.rules.signals import SignalBatch
+from stepwell.engine.rules.updates import rejection, signal_status
 from stepwell.engine.state.facts import Failure
 from stepwell.runtime.concurrency.semaphores import KeyAddress, Semaphores
 from stepwell.runtime.lister import Lister
@@ -43,7 +43,7 @@ class SignalRouter:
         self._listing, self._listed_at = asyncio.Lock(), 0
         self._is_open = True
 
-    def pending(self, run: Ref, ledger: Ledger, check: TakeoverCheck | None) -> Mail | None:
+    def pending(self, run: Ref, ledger: Ledger, check: TakeoverCheck | None) -> SignalBatch | None:
         """None while the run's signals are not all known. The run is woken when they are."""
         address = run.namespace, run.name
         if check and check.unverified(ledger):
@@ -53,7 +53,7 @@ class SignalRouter:
             return None
         undecided = self._pending.undecided_at(address)
         offered = (each for each in undecided if each["metadata"]["uid"] not in ledger.refusals and _is_for(each, run))
-        return Mail(oldest_first(offered), set(self._pending.at(address)))
+        return SignalBatch(oldest_first(offered), set(self._pending.at(address)))
 
     def acknowledge(self, run: Ref, ledger: Ledger) -> None:
         """Write the status of each signal that the stored `ledger` has taken or refused."""
@@ -164,4 +164,4 @@ def _holder_deleted(name: str) -> str:
 
 def _status_in(ledger: Ledger, signal: Object) -> Object | None:
     uid = signal["metadata"]["uid"]
-    return rejection(ledger.refusals[uid]) if uid in ledger.refusals else verdict(ledger.state, uid)
+    return rejection(ledger.refusals[uid]) if uid in ledger.refusals else signal_status(ledger.state, uid)
