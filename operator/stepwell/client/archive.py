@@ -1,6 +1,6 @@
 """Asks the operator for what only it can read: the mirror, and programs' queries.
 
-A question is a dry run of creating a WorkflowQuery, which a webhook answers. So the API server says who is asking,
+Each request is a dry-run create of a WorkflowQuery, which a webhook answers. So the API server says who is asking,
 whatever the kind of credentials, and nobody needs the operator's address or the database's password.
 """
 
@@ -37,7 +37,7 @@ _ERRORS = {
 }
 _EVENTS_AT_ONCE = 5000
 _REFUSED_UNANSWERED = "no operator answered"
-"""Words of the chart's admission policy."""
+"""Part of the message with which the chart's admission policy refuses an unanswered query."""
 
 
 class NoMirrorError(UnavailableError):
@@ -84,7 +84,7 @@ class Archive:
     ) -> AsyncIterator[tuple[list[AnyFact], int]]:
         """Its events in pages, each with the number of the fact up to which the mirror has now been read.
 
-        Where the mirror has only a snapshot, the facts that it still shows stand in for those that are lost.
+        Where the mirror has a snapshot in place of lost events, facts are rebuilt from that snapshot.
         """
         after: int | None = 0
         while after is not None:

@@ -1,4 +1,4 @@
-"""Unfolds a run's child runs into its view, the nearest first and within bounds."""
+"""Adds the views of a run's child runs to its own, breadth first and up to a limit."""
 
 from collections import deque
 from collections.abc import Awaitable, Callable

@@ -1,4 +1,4 @@
-"""The client, and how to get one."""
+"""Puts the client's groups of methods together in one class, and connects it to a cluster."""
 
 import contextlib
 from collections.abc import AsyncIterator

@@ -1,4 +1,4 @@
-"""The API server as a user reaches it: pages, watches, and who the user is."""
+"""Gives the client its reads and watches of the API server, which fail with the client's public errors."""
 
 import asyncio
 import json
@@ -18,7 +18,6 @@ _SELF_REVIEW = Kind("authentication.k8s.io/v1", "SelfSubjectReview", "selfsubjec
 _WATCH_SECONDS = "25"
 """Less than the time after which a silent stream is taken for dead."""
 _FAILURES = 8
-_METADATA_ONLY = {"Accept": "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"}
 
 
 class Cluster:
@@ -38,18 +37,15 @@ class Cluster:
         return page["items"] or [], page["metadata"].get("continue", "")
 
     async def all(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> AsyncIterator[Object]:
-        query = {"labelSelector": labels, "fieldSelector": fields, "limit": "500", "continue": ""}
-        while True:
-            items, query["continue"] = await self.page(kind, namespace, query)
-            for item in items:
+        with translated():
+            async for item in self.store.list_paged(kind, namespace, labels=labels, fields=fields):
                 yield item
-            if not query["continue"]:
-                return
 
     async def names(self, kind: Kind, namespace: str) -> list[str]:
         with translated():
-            listed = await self.connection.call("GET", path_of(kind, namespace), headers=_METADATA_ONLY)
-        return [each["metadata"]["name"] for each in listed["items"] or []]
+            return [
+                each["metadata"]["name"] async for each in self.store.list_paged(kind, namespace, metadata_only=True)
+            ]
 
     async def whoami(self) -> Object:
         """`username` and `groups`."""
@@ -58,7 +54,7 @@ class Cluster:
             return dict((await self.connection.call("POST", path_of(_SELF_REVIEW, ""), review))["status"]["userInfo"])
 
     async def versions(self, kind: Kind, ref: Ref) -> AsyncIterator[Object]:
-        """The object as it is, and after each change, until it is deleted. It outlasts a short outage."""
+        """The object now and after each change, until it is deleted. It reconnects after a short outage."""
         failures, seen = 0, None
         while True:
             with translated():

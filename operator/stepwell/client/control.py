@@ -1,4 +1,4 @@
-"""The client's calls that start runs, change them, and send them messages."""
+"""The client's methods that start runs, change them, and send them signals."""
 
 import contextlib
 import secrets
@@ -32,6 +32,7 @@ from stepwell.client.errors import (
     ClientError,
     DiffersError,
     ForbiddenError,
+    NotFoundError,
     RejectedError,
     UnavailableError,
     translated,
@@ -45,12 +46,11 @@ from stepwell.engine.rules import approvals
 from stepwell.kube.client import path_of
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.storage.child_runs import is_finished
-from stepwell.runtime.store import AlreadyExistsError, ConflictError
+from stepwell.runtime.store import AlreadyExistsError
 from stepwell.views.record import RunRecord
 from stepwell.views.runs import open_gates, run_summary
 
 _PREFIX_LENGTH = limits.NAME_LENGTH - len("-0123456789")
-_REPLACE_TRIES = 5
 
 
 class ControlMethods(ReadMethods):
@@ -113,18 +113,19 @@ class ControlMethods(ReadMethods):
             return "unchanged"
         if not replace:
             raise DiffersError(f"the cluster's Workflow {given['name']!r} differs; pass replace=True to replace it")
+        was_changed = False
+
+        async def write(current: Object) -> Object:
+            nonlocal was_changed
+            metadata = current["metadata"] | {part: current["metadata"].get(part, {}) | maps[part] for part in maps}
+            written = await self.cluster.store.replace(WORKFLOW, {"metadata": metadata, "spec": spec})
+            was_changed = revision(written) != revision(current)
+            return written
+
         with translated():
-            for retries_left in reversed(range(_REPLACE_TRIES)):
-                metadata = stored["metadata"] | {part: stored["metadata"].get(part, {}) | maps[part] for part in maps}
-                try:
-                    written = await self.cluster.store.replace(WORKFLOW, {"metadata": metadata, "spec": spec})
-                    break
-                except ConflictError:
-                    # The operator has written the status meanwhile.
-                    if not retries_left:
-                        raise
-                    stored = await self.workflow(given["name"])
-        return "unchanged" if revision(written) == revision(stored) else "configured"
+            if await self.cluster.store.update(WORKFLOW, Ref.of(stored), write, stored) is None:
+                raise NotFoundError(f"Workflow {given['name']!r} was deleted while it was replaced; apply it again")
+        return "configured" if was_changed else "unchanged"
 
     async def replay(
         self,
@@ -136,7 +137,7 @@ class ControlMethods(ReadMethods):
         name: str | None = None,
         note: str | None = None,
     ) -> Object:
-        """The new run. One that is unsafe is created all the same, and fails as UnsafeReplay."""
+        """Returns the new run. An unsafe replay is still created, and then fails as UnsafeReplay."""
         source = await self.record(run)
         if not is_finished(source.resource):
             raise ClientError(f"run {source.ref.name!r} has not finished; wait for it, or cancel it")
@@ -176,7 +177,7 @@ class ControlMethods(ReadMethods):
         return await self._send(run, {"name": name, "payload": payload, "event": event, "index": index}, id, wait)
 
     async def update(self, run: str, name: str, payload: Json = None, *, id: str | None = None) -> Json:  # noqa: A002
-        """The program's answer."""
+        """Send an update to a program, and return its reply."""
         return (await self._send(run, {"name": name, "payload": payload, "update": True}, id, True)).get("reply")
 
     async def approve(
@@ -235,7 +236,7 @@ class ControlMethods(ReadMethods):
             checked_key(key)
         except ValueError as error:
             raise ClientError(f"key: {error}") from None
-        # The cluster before the mirror, since that is the way in which a run moves.
+        # A run moves from the cluster to the mirror, so reading them in that order cannot miss it.
         for run in (keyed_run_name(workflow, key), f"{workflow}/{key}"):
             if (found := await self.records.live(self.namespace, run)) and found["spec"]["workflow"] == workflow:
                 return run_summary(found)
@@ -270,7 +271,7 @@ class ControlMethods(ReadMethods):
             raise ClientError(
                 f"run {ref.name!r} has already ended, as {resource['status']['phase']}; replay it instead"
             )
-        # The UID, and no version: the operator's own writes must not get in the way.
+        # The patch names the UID and no resourceVersion, so that the operator's own writes cause no conflict.
         body = change | {"metadata": change.get("metadata", {}) | {"uid": ref.uid}}
         with translated():
             return run_summary(await self.cluster.connection.call("PATCH", path_of(RUN, ref.namespace, ref.name), body))
@@ -288,7 +289,7 @@ def _fresh_name(prefix: str) -> str:
 
 
 def _user_entries(metadata: Object, part: str) -> dict[str, str]:
-    """A manifest that was saved from a cluster has the operator's marks of another run."""
+    """A manifest that was saved from a cluster has the labels and annotations that Stepwell gave another run."""
     return {key: value for key, value in metadata.get(part, {}).items() if not key.startswith(f"{GROUP}/")}
 
 
@@ -301,7 +302,7 @@ def _checked(subject: str, value: Json, limit: int) -> Json:
 
 
 def _manual_schedule(workflow: Object, name: str) -> Object:
-    """A trigger that is run by hand has the window from its last slot until now."""
+    """For a trigger that is run by hand, the window is from its last scheduled time until now."""
     triggers = {each["name"]: each for each in workflow["spec"].get("triggers", [])}
     if name not in triggers:
         raise ClientError(

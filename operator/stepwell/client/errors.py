@@ -1,4 +1,4 @@
-"""How the client's calls fail. Each text gives the cause and the remedy."""
+"""The client's public errors, and the store's errors translated into them. Each message gives cause and remedy."""
 
 import contextlib
 import re

@@ -1,4 +1,4 @@
-"""All of a run's facts: the mirror's, and then those that it has yet to get, from the run itself."""
+"""Reads a run's whole history: first from the mirror, then the newest facts, which only the run itself has."""
 
 from collections.abc import AsyncIterator
 
@@ -13,13 +13,13 @@ from stepwell.views.history import is_about
 
 
 class GapError(UnavailableError):
-    """Neither has the next facts, as after Postgres was restored. The mirror is about to get a snapshot instead."""
+    """Neither the run nor the mirror has the next facts, as after a restore of Postgres. A snapshot will follow."""
 
 
 async def each_fact(store: Store, archive: Archive, run: Ref, step: str | None) -> AsyncIterator[AnyFact]:
     reached = 0
     while True:
-        # With the run read first, no fact can pass from it to the mirror unseen.
+        # Facts move from the run to the mirror, so reading the run first cannot miss one.
         ledger, given = await _read_ledger(store, run), reached
         failure: Exception = GapError(f"the mirror lacks a part of the history of run {run.name!r}; try again")
         try:

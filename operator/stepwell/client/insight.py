@@ -1,4 +1,4 @@
-"""The client's calls that explain, draw and export."""
+"""The client's methods that explain a run, draw its graph and export a Workflow."""
 
 import asyncio
 import contextlib
@@ -37,7 +37,7 @@ class InsightMethods(ReadMethods):
         if record.state.end and record.state.start:
             around = await self._with_relatives(record, around)
         elif not record.state.end:
-            # Most users may not read Leases. The run's own message names the holders too, if it is near the front.
+            # Most users may not read Leases. A run near the front of the queue also names the holders in its message.
             with contextlib.suppress(ClientError):
                 around = replace(around, holders=await self._run_holders(record) | await self._step_holders(record))
         return await asyncio.to_thread(explain, record, around, flags)

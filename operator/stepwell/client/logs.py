@@ -1,4 +1,4 @@
-"""The client's calls that read logs: those of actions and programs from the run, and those of Jobs from their Pods."""
+"""The client's method that reads logs: an action's or a program's from the run, and a Job's from its Pod."""
 
 import asyncio
 import contextlib
@@ -51,7 +51,7 @@ class LogMethods(ReadMethods):
 
 
 def _may_appear(record: RunRecord, step: str | None) -> bool:
-    """No plan lists calls, items and nodes."""
+    """Whether the step may be added later. A program's calls, items and nodes are in no plan."""
     return record.plan is None or bool(record.plan.spec.program) or any(mark in (step or "") for mark in "[/")
 
 
@@ -170,7 +170,7 @@ class _LogReader:
         if step.attempts <= self._attempts_seen.get(key, 0) or step.reason == REPLAYED:
             return
         if step.job or ((plan := self.record.planned(name)) and plan.spec.job):
-            # One that waits for its place has no Pod to look for yet.
+            # A queued attempt has no Pod yet.
             latest = step.attempts - (step.phase is StepPhase.RUNNING and step.job is None and step.queued)
             yield from (_JobAttempt(name, number + 1) for number in range(self._attempts_seen.get(key, 0), latest))
             self._attempts_seen[key] = latest
@@ -234,7 +234,7 @@ class _LogReader:
         return _notice(attempt.step, text)
 
     def _log_location(self) -> Iterator[Object]:
-        """Where the log is, for a step that was asked for and did its work elsewhere."""
+        """Says where the log is, if the requested step did its work elsewhere."""
         if (name := self._step) is None:
             return
         state, plan = self.record.state, self.record.planned(name)

@@ -1,8 +1,10 @@
-"""One stream made of many, to which more can be added while it is read."""
+"""Merges async streams into one, so that the logs of many Pods can be followed as the Pods appear."""
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
 from typing import Generic, TypeVar
+
+from stepwell.runtime.tasks import Tasks
 
 T = TypeVar("T")
 _BUFFERED = 1000
@@ -13,13 +15,12 @@ class StreamMerger(Generic[T]):
 
     def __init__(self) -> None:
         self._items: asyncio.Queue[tuple[T] | Exception | None] = asyncio.Queue(_BUFFERED)
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = Tasks()
         self._open = 0
 
     def add(self, stream: AsyncIterator[T]) -> None:
         self._open += 1
-        self._tasks.add(task := asyncio.create_task(self._drain(stream)))
-        task.add_done_callback(self._tasks.discard)
+        self._tasks.spawn(self._drain(stream))
 
     async def read(self) -> AsyncGenerator[T, None]:
         try:
@@ -31,9 +32,7 @@ class StreamMerger(Generic[T]):
                 else:
                     yield item[0]
         finally:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await self._tasks.cancel()
 
     async def _drain(self, stream: AsyncIterator[T]) -> None:
         try:

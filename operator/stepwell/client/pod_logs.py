@@ -1,4 +1,4 @@
-"""The logs of a run's Pods, read with the caller's own rights."""
+"""Finds the Pods of a run's Job steps and reads their logs, with the caller's own rights."""
 
 import asyncio
 import codecs

@@ -1,4 +1,4 @@
-"""The client's calls that change nothing."""
+"""The client's methods that list, read and watch Workflows and runs."""
 
 import contextlib
 from collections.abc import AsyncIterator
@@ -26,7 +26,7 @@ from stepwell.views.record import RunRecord
 
 _OPEN_PHASES = (RunPhase.WAITING, RunPhase.RUNNING, RunPhase.SUSPENDED)
 _BAD_CURSOR = ("invalid continue token", "cursor: ")
-"""How the API server and the operator begin that refusal."""
+"""How the API server's and the operator's messages about a bad cursor begin."""
 _EVENTS_OF_A_STEP = 5000
 
 
@@ -167,11 +167,11 @@ class ReadMethods:
                     yield history.event_view(fact, payloads=payloads) | {"outline": True}
 
     def facts(self, run: Ref, step: str | None = None) -> AsyncIterator[AnyFact]:
-        """The events, as the engine knows them."""
+        """The run's events, as the engine's own facts."""
         return each_fact(self.cluster.store, self.archive, run, step)
 
     async def follow(self, run: str) -> AsyncIterator[RunRecord]:
-        """The run now and as it changes, until it has ended. A slow reader passes over versions."""
+        """The run now and as it changes, until it has ended. A slow reader skips versions."""
         record = await self.record(run)
         yield record
         if record.archived or is_finished(record.resource):

@@ -1,7 +1,8 @@
 """Finds a run by its name or its key, in the cluster or else in the mirror, and reads all of it."""
 
 import asyncio
-from collections import OrderedDict
+
+from cachetools import LRUCache
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.names import GROUP, KEY_LABEL, RUN, WORKFLOW_LABEL, is_object_name, key_label, keyed_run_name
@@ -24,8 +25,8 @@ _KINDS = ("swr", RUN.name.lower(), RUN.plural)
 class Records:
     def __init__(self, cluster: Cluster, archive: Archive) -> None:
         self._cluster, self._archive = cluster, archive
-        self._plans: OrderedDict[str, Plan | None] = OrderedDict()
-        self._latest: OrderedDict[str, RunRecord] = OrderedDict()
+        self._plans: LRUCache[str, Plan | None] = LRUCache(_KEPT_PLANS)
+        self._latest: LRUCache[str, RunRecord] = LRUCache(_KEPT_RECORDS)
 
     async def live(self, namespace: str, run: str) -> Object | None:
         """`run` is a name, or WORKFLOW/KEY."""
@@ -82,19 +83,13 @@ class Records:
             with translated():
                 source = await read_definition(self._cluster.store, namespace, fingerprint)
             self._plans[fingerprint] = await self._compile(source)
-        plan = self._plans[fingerprint]
-        if len(self._plans) > _KEPT_PLANS:
-            self._plans.popitem(last=False)
-        return plan
+        return self._plans[fingerprint]
 
     async def _compile(self, source: Object) -> Plan | None:
         return (await asyncio.to_thread(compile_workflow, source, SIGNATURES)).plan
 
     def _cache(self, record: RunRecord) -> RunRecord:
         self._latest[record.ref.uid] = record
-        self._latest.move_to_end(record.ref.uid)
-        if len(self._latest) > _KEPT_RECORDS:
-            self._latest.popitem(last=False)
         return record
 
 
@@ -109,7 +104,7 @@ def _kubectl_name(run: str) -> str | None:
 
 
 def _key_rank(run: Object) -> tuple[bool, bool, bool, str]:
-    """The holder of the key, else one that waits for it, else the latest that ran."""
+    """Of the runs with a key, its holder ranks highest, then one that waits for it, then the latest that ran."""
     status = run.get("status") or {}
     is_open = not is_finished(run)
     return (

@@ -1,8 +1,9 @@
-"""Asks the API server who a caller is, and whether it may use a queue or read a run."""
+"""Authenticates and authorises the callers of the operator's own APIs, by asking the API server."""
 
 import asyncio
-from collections import OrderedDict
 from collections.abc import Callable
+
+from cachetools import TLRUCache
 
 from stepwell.api.names import GROUP, Kind, digest
 from stepwell.api.values import Object, to_json
@@ -10,19 +11,26 @@ from stepwell.kube.client import Client, path_of
 
 _TOKEN_REVIEW = Kind("authentication.k8s.io/v1", "TokenReview", "tokenreviews")
 _ACCESS_REVIEW = Kind("authorization.k8s.io/v1", "SubjectAccessReview", "subjectaccessreviews")
-_YES_SECONDS, _NO_SECONDS = 10, 1
-_REMEMBERED = 4096
+_ALLOWED_SECONDS, _DENIED_SECONDS = 10, 1
+_CACHED = 4096
 # Anyone can cause a review, and must not take the connections that runs need.
 _REVIEWS_AT_ONCE = 8
 
 
+def access_review_spec(user: Object, attributes: Object) -> Object:
+    who = {key: user[key] for key in ("uid", "groups", "extra") if key in user}
+    return who | {"user": user["username"], "resourceAttributes": attributes}
+
+
 class AuthClient:
-    """Its calls raise StoreError if the API server gives no verdict."""
+    """Its calls raise StoreError if the API server does not answer a review."""
 
     def __init__(self, client: Client, audience: str | None) -> None:
         self._client, self._audience = client, audience
-        self._verdicts: OrderedDict[str, tuple[float, Object | None]] = OrderedDict()
-        self._turns = asyncio.Semaphore(_REVIEWS_AT_ONCE)
+        self._statuses: TLRUCache[str, Object] = TLRUCache(
+            _CACHED, lambda _, status, now: now + (_ALLOWED_SECONDS if status else _DENIED_SECONDS)
+        )
+        self._limit = asyncio.Semaphore(_REVIEWS_AT_ONCE)
 
     async def authenticate(self, token: str) -> Object | None:
         """The user whose token this is."""
@@ -33,29 +41,19 @@ class AuthClient:
             return bool(status.get("authenticated")) and is_for_us
 
         spec = {"token": token, "audiences": [self._audience] if self._audience else []}
-        status = await self._review(_TOKEN_REVIEW, spec, is_valid)
-        return status["user"] if status else None
+        return (await self._review(_TOKEN_REVIEW, spec, is_valid)).get("user")
 
     async def is_allowed(self, user: Object, verb: str, namespace: str, name: str, resource: str) -> bool:
-        asked = {"group": GROUP, "resource": resource, "verb": verb, "namespace": namespace, "name": name}
-        who = {key: user[key] for key in ("uid", "groups", "extra") if key in user}
-        spec = who | {"user": user["username"], "resourceAttributes": asked}
-        return await self._review(_ACCESS_REVIEW, spec, lambda status: bool(status.get("allowed"))) is not None
+        attributes = {"group": GROUP, "resource": resource, "verb": verb, "namespace": namespace, "name": name}
+        spec = access_review_spec(user, attributes)
+        return bool(await self._review(_ACCESS_REVIEW, spec, lambda status: bool(status.get("allowed"))))
 
-    async def _review(self, kind: Kind, spec: Object, is_yes: Callable[[Object], bool]) -> Object | None:
-        key, now = digest(to_json(spec)), asyncio.get_running_loop().time
-        if not self._knows(key, now()):
-            async with self._turns:
-                if not self._knows(key, now()):
+    async def _review(self, kind: Kind, spec: Object, has_passed: Callable[[Object], bool]) -> Object:
+        """The review's status if it has passed, and otherwise an empty one."""
+        if (status := self._statuses.get(key := digest(to_json(spec)))) is None:
+            async with self._limit:
+                if (status := self._statuses.get(key)) is None:
                     review = {"apiVersion": kind.api_version, "kind": kind.name, "spec": spec}
-                    status = (await self._client.call("POST", path_of(kind, ""), review)).get("status", {})
-                    self._verdicts.pop(key, None)
-                    self._verdicts[key] = (
-                        (now() + _YES_SECONDS, status) if is_yes(status) else (now() + _NO_SECONDS, None)
-                    )
-                    if len(self._verdicts) > _REMEMBERED:
-                        self._verdicts.popitem(last=False)
-        return self._verdicts[key][1]
-
-    def _knows(self, key: str, now: float) -> bool:
-        return key in self._verdicts and now < self._verdicts[key][0]
+                    given = (await self._client.call("POST", path_of(kind, ""), review)).get("status", {})
+                    status = self._statuses[key] = given if has_passed(given) else {}
+        return status

@@ -1,4 +1,4 @@
-"""A server's certificate, from a folder that the kubelet refills when its Secret changes."""
+"""Loads a server's certificate from a folder, and loads it again when the kubelet updates the mounted Secret."""
 
 import asyncio
 import hashlib
@@ -34,7 +34,7 @@ class Certificate:
         return hashlib.sha256(ssl.PEM_cert_to_DER_cert(first)).digest()
 
     async def reload_for_ever(self, check: CertificateCheck | None = None) -> None:
-        """A new certificate is taken up once there is no objection to it."""
+        """A new certificate is used once `check` finds no problem with it."""
         while True:
             await asyncio.sleep(_RELOAD_SECONDS)
             try:
@@ -57,7 +57,7 @@ class Certificate:
 
     def _load(self) -> None:
         contents = self._read()
-        # Tried apart first: a pair that does not match would leave the live context without a key.
+        # Try a new context first: a pair that does not match would leave the live one without a key.
         self._new_context()
         self.tls.load_cert_chain(*self._files)
         self._loaded = contents

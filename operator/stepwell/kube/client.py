@@ -1,4 +1,4 @@
-"""Calls the API server with plain dicts. The typed methods are slower, and refuse fields that they do not know."""
+"""Calls the API server with plain dicts, because the library's typed methods are slower and refuse unknown fields."""
 
 import asyncio
 import contextlib
@@ -26,7 +26,7 @@ logger = logging.getLogger("stepwell")
 _OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _CONNECTIONS = 64
 _CALLS_PER_CLOSING = 200
-"""The pool uses its connections in turn, so steady work would keep all that a burst opened, with their buffers."""
+"""The pool rotates its connections, so without closing some, steady work would keep all that a burst opened."""
 _TIMEOUT = aiohttp.ClientTimeout(total=30)
 _STREAM_TIMEOUT = aiohttp.ClientTimeout(total=600, sock_connect=30, sock_read=30)
 
@@ -144,7 +144,7 @@ class Client:
 
 
 def _existing(paths: str) -> str:
-    """The loader takes a missing file for an empty one, and then complains about its keys."""
+    """The loader treats a missing file as empty, which gives a misleading error."""
     if not any(Path(path).expanduser().is_file() for path in paths.split(os.pathsep)):
         raise FileNotFoundError(f"there is no file {paths}")
     return paths

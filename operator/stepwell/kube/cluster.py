@@ -1,4 +1,4 @@
-"""What the operator needs to know about the cluster itself."""
+"""Checks that the CRDs are installed, and finds the API server's addresses, which actions may not call."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,7 @@ from stepwell.runtime.store import ApiError, NotFoundError, StoreError
 
 
 async def require_crds(client: Client) -> None:
-    """Without them kopf would run on, watching nothing."""
+    """Without the CRDs, kopf would keep running and watch nothing."""
     try:
         served = {resource["name"] for resource in (await client.call("GET", f"/apis/{API_VERSION}"))["resources"]}
     except NotFoundError:

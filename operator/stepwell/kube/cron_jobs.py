@@ -1,4 +1,7 @@
-"""Keeps a CronJob for each trigger, and answers its ticks. A tick is a Job that is left to us, so it starts no Pod."""
+"""Keeps a CronJob for each trigger, and completes the Jobs that it makes.
+
+Such a Job is a tick. Its `managedBy` names the operator, so it starts no Pod and only wakes the Workflow's reconciler.
+"""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -72,7 +75,7 @@ class CronJobs:
             self._tasks.spawn(with_retries(f"complete Job {ref.namespace}/{ref.name}", partial(self._complete, job)))
 
     async def _apply(self, wanted: Object, current: Object | None) -> None:
-        """It is always written: only the API server knows its defaults, and it stores nothing if nothing differs."""
+        """Always write, since only the API server knows the defaults. It stores nothing if nothing differs."""
         if current is None:
             stored = await self._store.create(CRON_JOB, wanted)
         else:
@@ -82,20 +85,20 @@ class CronJobs:
         self._written[Ref.of(stored).uid] = _managed_fields(stored)
 
     async def _complete(self, tick: Object) -> None:
-        """Nothing is lost if this comes before the run is made: the Workflow's status says which slots are open."""
+        """This may happen before the run is created, because the Workflow's status says which runs are due."""
         now = self._clock()
         done = [
             condition(name, True, "Ticked", "Stepwell has seen this tick", now)
             for name in ("SuccessCriteriaMet", "Complete")
         ]
         time = format_time(now, "seconds")
-        # After a conflict, the change that caused it brings the tick here again.
+        # After a conflict, the watch reports the tick again.
         with contextlib.suppress(ConflictError, NotFoundError):
             await self._store.write_status(JOB, tick, {"conditions": done, "startTime": time, "completionTime": time})
 
 
 def _managed_fields(cron_job: Object) -> Object:
-    """What we keep in step. The controller's own writes to the status leave it as it is."""
+    """The fields that the operator sets. The CronJob controller's status writes do not change them."""
     metadata = {key: cron_job["metadata"].get(key) for key in ("labels", "ownerReferences")}
     return {"metadata": metadata, "spec": cron_job["spec"]}
 

@@ -1,4 +1,4 @@
-"""Chooses one leader among the replicas, by a Lease. Time is measured here, so clocks need not agree."""
+"""Elects one leader among the replicas, with a Lease. Each replica times the Lease itself, so clocks may differ."""
 
 import asyncio
 import contextlib
@@ -42,7 +42,7 @@ class Election:
         self._leases = ShardLeases(store, namespace, name, self._shard)
         self._namespace, self._name, self.identity = namespace, self._leases.name(self._shard.index), identity
         self.is_outdated = False
-        """The installation has another number of shards than this replica was given, or is changing it."""
+        """Whether the installation's number of shards differs from this replica's, or is being changed."""
         self._seen: Object = {}
         self._seen_at = self._may_act_until = 0.0
         self.problem: str | None = "the Lease has not been read yet"
@@ -101,7 +101,7 @@ class Election:
             timer.cancel()
 
     async def release(self) -> None:
-        """If this fails, the Lease simply runs out."""
+        """If this fails, the Lease simply expires."""
         with contextlib.suppress(StoreError, TimeoutError):
             async with asyncio.timeout(_CALL_SECONDS):
                 lease = await self._store.get(LEASE, self._namespace, self._name)
@@ -127,7 +127,7 @@ class Election:
         loop = asyncio.get_running_loop()
         lease = await self._store.get(LEASE, self._namespace, self._name)
         began = loop.time()
-        # A Lease that has been deleted is waited out like any other: its holder does not know yet.
+        # A deleted Lease must still expire, because its holder does not know yet that it is gone.
         if lease is not None and lease.get("spec", {}) != self._seen:
             self._seen, self._seen_at = lease.get("spec", {}), began
         metadata: Object = lease["metadata"] if lease else {"namespace": self._namespace, "name": self._name}
@@ -151,16 +151,15 @@ class Election:
         else:
             await self._store.replace(LEASE, lease | claimed)
         self._seen, self._seen_at = spec, loop.time()
-        is_first = self._shard.is_first
-        if not self._note_shard_count(
-            self._leases.has_own_count(annotations) if is_first else await self._leases.is_count_current()
-        ):
+        leases = self._leases
+        is_current = leases.has_own_count(annotations) if self._shard.is_first else await leases.is_count_current()
+        if not self._note_shard_count(is_current):
             return False
         self._may_act_until = began + ACT_SECONDS
         return True
 
-    def _note_shard_count(self, is_count_current: bool) -> bool:
-        if not is_count_current and not self.is_outdated:
+    def _note_shard_count(self, is_current: bool) -> bool:
+        if not is_current and not self.is_outdated:
             logger.info("waiting for the installation to have %d shard(s)", self._shard.count)
-        self.is_outdated = not is_count_current
-        return is_count_current
+        self.is_outdated = not is_current
+        return is_current

@@ -1,8 +1,9 @@
-"""Posts Kubernetes Events for failures and retries. They are a courtesy: one that cannot be posted is dropped."""
+"""Posts Kubernetes Events for failures and retries. No run depends on them, so one that fails is dropped."""
 
 import asyncio
 import logging
 from collections.abc import Sequence
+from dataclasses import asdict
 
 from stepwell.api.durations import format_time
 from stepwell.api.names import RUN, Ref, generated_name
@@ -60,16 +61,9 @@ class EventPoster:
         """A repeat is counted on the first Event, so a step that retries for days leaves one object."""
         name, now = generated_name(run.name, run.uid, step, reason), format_time(self._clock(), "seconds")
         latest = {"message": message, "lastTimestamp": now}
-        subject = {
-            "apiVersion": RUN.api_version,
-            "kind": RUN.name,
-            "namespace": run.namespace,
-            "name": run.name,
-            "uid": run.uid,
-        }
         event = {
             "metadata": {"namespace": run.namespace, "name": name},
-            "involvedObject": subject,
+            "involvedObject": {"apiVersion": RUN.api_version, "kind": RUN.name, **asdict(run)},
             "source": {"component": "stepwell"},
             "type": "Warning",
             "reason": reason,

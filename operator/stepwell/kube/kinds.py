@@ -1,4 +1,4 @@
-"""The built-in kinds that the operator uses."""
+"""Names the built-in Kubernetes kinds that the operator reads and writes."""
 
 from stepwell.api.names import Kind
 

@@ -1,7 +1,7 @@
-"""The Leases of an installation's shards, and how they keep leaders with different numbers of shards apart.
+"""Keeps replicas that were given different numbers of shards from leading at the same time.
 
-The first shard's Lease says which number is in force. Its holder changes that in two writes, between which the other
-shards stop. Those write their own Lease before they read this one, so one side always sees the other.
+The first shard's Lease holds the current number. Its holder changes that in two writes, and the other shards stop
+between them. Those write their own Lease before they read the first, so at least one side sees the other.
 """
 
 import asyncio
@@ -40,14 +40,14 @@ class ShardLeases:
         return f"{self._first_name}-shard-{index}" if index else self._first_name
 
     async def is_count_current(self) -> bool:
-        """For a shard other than the first."""
+        """Whether the first shard's Lease has this replica's number of shards. For the other shards to call."""
         return self.has_own_count(annotations_of(await self._read(0)))
 
     def has_own_count(self, annotations: dict[str, str]) -> bool:
         return _count_in(annotations) == self.shard.count and _NEXT_COUNT not in annotations
 
     async def next_annotations(self, annotations: dict[str, str], is_renewal: bool) -> dict[str, str]:
-        """What the first shard's holder writes next, given what its Lease has."""
+        """The annotations that the first shard's holder writes next, given those of its Lease."""
         count, now = _count_in(annotations), asyncio.get_running_loop().time()
         rest = {key: value for key, value in annotations.items() if key not in (_COUNT, _NEXT_COUNT)}
         if count != self.shard.count:
@@ -68,7 +68,7 @@ class ShardLeases:
         return self._addresses[index][1]
 
     async def _are_released(self, count: int) -> bool:
-        # An upgrade to fewer shards takes away the right to read their Leases. Those are waited out.
+        # An upgrade to fewer shards takes away the right to read their Leases. Those must expire instead.
         leases = await asyncio.gather(*map(self._read, range(1, count)), return_exceptions=True)
         return not any(isinstance(lease, BaseException) or _is_held(lease) for lease in leases)
 

@@ -1,4 +1,4 @@
-"""The runtime's store, on the API server."""
+"""Implements the runtime's `Store` on the API server."""
 
 import contextlib
 from collections.abc import AsyncIterator, Sequence
@@ -26,25 +26,32 @@ class KubeStore(Store):
             return None
 
     async def scan(self, kind: Kind, *, label: str | None = None, metadata_only: bool = False) -> AsyncIterator[Object]:
-        """A listed namespace that has been deleted takes our Role with it, so one that refuses us counts as empty."""
-        headers = _METADATA_ONLY if metadata_only else None
+        """A served namespace that has been deleted takes our Role with it, so a forbidden one counts as empty."""
         refusals = 0
         for namespace in self._namespaces or [""]:
-            query = {"limit": _PAGE_SIZE, "labelSelector": label or "", "continue": ""}
             try:
-                while True:
-                    page = await self.client.call("GET", path_of(kind, namespace), query=query, headers=headers)
-                    for item in page["items"] or []:
-                        yield item
-                    query["continue"] = page["metadata"].get("continue", "")
-                    if not query["continue"]:
-                        break
+                async for item in self.list_paged(kind, namespace, labels=label or "", metadata_only=metadata_only):
+                    yield item
             except ForbiddenError:
-                refusals += 1
-                if refusals >= len(self._namespaces):
+                if (refusals := refusals + 1) >= len(self._namespaces):
                     raise
 
+    async def list_paged(
+        self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "", metadata_only: bool = False
+    ) -> AsyncIterator[Object]:
+        """The namespace "" stands for all."""
+        headers = _METADATA_ONLY if metadata_only else None
+        query = {"limit": _PAGE_SIZE, "labelSelector": labels, "fieldSelector": fields, "continue": ""}
+        while True:
+            page = await self.client.call("GET", path_of(kind, namespace), query=query, headers=headers)
+            for item in page["items"] or []:
+                yield item
+            query["continue"] = page["metadata"].get("continue", "")
+            if not query["continue"]:
+                return
+
     async def select(self, kind: Kind, namespace: str, *, labels: str = "", fields: str = "") -> list[Object]:
+        """A few objects, in one call."""
         query = {"labelSelector": labels, "fieldSelector": fields}
         return list((await self.client.call("GET", path_of(kind, namespace), query=query))["items"] or [])
 

@@ -1,4 +1,4 @@
-"""A store in memory that keeps Kubernetes' rules: versions, UIDs, owners and watches."""
+"""A store in memory for local runs and tests. It follows Kubernetes' rules for versions, UIDs, owners and watches."""
 
 import asyncio
 import itertools
@@ -35,7 +35,7 @@ class MemoryStore(Store):
         self.watchers: list[Watcher] = []
 
     def connect(self, manager: Manager, hidden: Collection[Kind] = ()) -> Watcher:
-        """Show the supervisor all that exists, and then each change."""
+        """Show the manager every object, and then each change."""
 
         def watcher(kind: Kind, resource: Object, deleted: bool) -> None:
             if kind not in hidden:

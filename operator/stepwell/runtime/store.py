@@ -1,4 +1,4 @@
-"""How the runtime reads and writes Kubernetes objects, on the API server or in memory, and how that can fail."""
+"""The runtime's interface to Kubernetes objects, and its errors. The API server or a store in memory implements it."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Protocol

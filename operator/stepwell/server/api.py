@@ -1,4 +1,4 @@
-"""What the routes of the authenticated HTTP API share: the check of each caller, and errors as JSON."""
+"""Authorises the callers of the HTTP API for workers and queries, and turns its errors into JSON replies."""
 
 import re
 from collections.abc import Collection, Iterable

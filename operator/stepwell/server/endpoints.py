@@ -1,4 +1,4 @@
-"""/metrics, /healthz and /readyz."""
+"""Serves /metrics for Prometheus, and /healthz and /readyz for the kubelet."""
 
 from collections.abc import Callable
 

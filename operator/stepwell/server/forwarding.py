@@ -1,4 +1,4 @@
-"""Takes a worker's call to another replica, since the Service leads to every replica."""
+"""Forwards a worker's call to the leader, because the Service sends calls to standby replicas too."""
 
 import socket
 from collections.abc import Awaitable, Callable
@@ -15,7 +15,7 @@ from stepwell.runtime.store import StoreError
 _FORWARDED = "Stepwell-Forwarded"
 _CONNECT_SECONDS = 2
 _ANSWER_SECONDS = 15
-"""Beyond any wait that the call asks for. A leader that is frozen for this long has lost its Lease."""
+"""Added to any wait that the call asks for. A leader that is frozen for this long has lost its Lease."""
 
 
 def is_forwarded(request: web.Request) -> bool:
@@ -71,7 +71,7 @@ class Forwarder:
             raise TryAgainError(f"the leader does not answer ({type(error).__name__})") from None
 
     def _pinned_certificate(self) -> aiohttp.Fingerprint | bool:
-        """The certificate names the Service and not the Pod, so the leader must show the very one that we have."""
+        """The certificate names the Service and not the Pod, so the leader must present the same one as ours."""
         if self._certificate is None:
             return True
         # Connections are pooled by the identity of this object.

@@ -1,4 +1,4 @@
-"""The metrics that are read off the leader's state at each scrape."""
+"""Computes the gauges from the leader's state at each scrape, so that nothing has to keep them up to date."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -86,7 +86,7 @@ class Gauges(Collector):
             stalled[labels] += self._is_stalled(run, now)
             held[labels] += state.needs_migration
             status = run.resource.get("status", {})
-            # To wait for a concurrency slot is no fault, however long it takes.
+            # Waiting for a concurrency permit is no fault, however long it takes.
             if phase is RunPhase.PENDING and not status.get("startedAt") and status.get("reason") != "Queued":
                 pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
         waits = [now - run.waiting_since for run in manager.unfinished if run.waiting_since]

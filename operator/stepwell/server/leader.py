@@ -1,4 +1,4 @@
-"""One term as leader. All that acts on runs is made anew for it, so a later term starts as a new process would."""
+"""Builds and runs all that only the leader has. It is built again after each election, so no stale state is kept."""
 
 import asyncio
 import contextlib
@@ -36,7 +36,7 @@ _LAST_FLUSH_SECONDS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Replica:
-    """What lasts as long as the process."""
+    """The parts that live as long as the process, whether or not it leads."""
 
     settings: Settings
     store: KubeStore

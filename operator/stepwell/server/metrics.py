@@ -1,4 +1,4 @@
-"""The counters and histograms, which outlast a term as leader. No label names a run."""
+"""Counts what the process has done, across changes of leader. No label names a run, which would add endless series."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""One replica, from connecting to the cluster to a clean shutdown. It serves the webhooks, and leads when elected."""
+"""Runs one replica, from connecting to the cluster until shutdown. It serves the webhooks, and leads when elected."""
 
 import asyncio
 import contextlib
@@ -91,13 +91,10 @@ class _Process:
         store = KubeStore(replica.store.client, ())
         self._pool = ReadPool(settings.database_url) if settings.database_url else None
         self._queries = ProgramQueries(store, settings.registry.programs, self._pool)
-        workflow_queries = WorkflowQueries(
-            AuthClient(store.client, None), self._queries, self._pool, settings.namespaces
-        )
-        query_webhook = (
-            QueryWebhook(store, name, workflow_queries) if (name := settings.webhook_configuration) else None
-        )
-        ca_bundle = CaBundleCheck(store, name) if name else None
+        query_webhook = ca_bundle = None
+        if name := settings.webhook_configuration:
+            handler = WorkflowQueries(AuthClient(store.client, None), self._queries, self._pool, settings.namespaces)
+            query_webhook, ca_bundle = QueryWebhook(store, name, handler), CaBundleCheck(store, name)
         self._webhooks = settings.webhook_certs and WebhookServer(
             settings.webhook_listen, settings.webhook_certs, HANDLED, metrics.count_review, query_webhook, ca_bundle
         )
@@ -174,7 +171,7 @@ class _Process:
                 await leader.manager.abandon()
 
     def _handle_signals(self) -> None:
-        """kopf takes them over each time it starts."""
+        """kopf replaces these handlers each time it starts, so they are set again then."""
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
 
@@ -188,7 +185,7 @@ class _Process:
         return None if self._leader.watches.are_connected else "the watches are not connected"
 
     def _why_not_live(self) -> str | None:
-        """Without an API server nobody leads, so a restart is asked for only when it could help."""
+        """Only a leader can fail this. Nobody leads while the API server is down, when a restart would not help."""
         now = asyncio.get_running_loop().time()
         if self._leader is None or self._leader.watches.are_connected:
             self._connected_at = now
@@ -197,6 +194,7 @@ class _Process:
 
 @contextlib.asynccontextmanager
 async def _running(*work: Coroutine[Any, Any, object]) -> AsyncIterator[list[asyncio.Task[object]]]:
+    """Unlike `Tasks`, it leaves errors to the caller, and waits for all: kopf must stop before we lead again."""
     tasks = [asyncio.create_task(each) for each in work]
     try:
         yield tasks

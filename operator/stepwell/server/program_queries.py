@@ -1,4 +1,4 @@
-"""Programs' queries, and their HTTP routes. Each is answered from a fresh read, so no replica needs the leader."""
+"""Answers programs' queries, also over HTTP. Each reads the run again, so any replica can answer."""
 
 import asyncio
 import contextlib
@@ -87,7 +87,7 @@ class QueryApi:
 
 
 async def _on_a_thread(query: Query, threads: asyncio.Semaphore) -> Json:
-    """Code that blocks cannot be stopped. So it keeps its turn, holds up no other query, and does not delay an exit."""
+    """Code that blocks cannot be stopped, so each query has a few threads of its own, which do not delay an exit."""
     loop, answer = asyncio.get_running_loop(), Future[Json]()
 
     def work() -> None:

@@ -1,4 +1,4 @@
-"""The HTTP API of outside workers: checks each caller and body, and hands the call to the leader's executor."""
+"""Serves the HTTP API for outside workers: checks each caller and body, and passes the call to the executor."""
 
 from collections.abc import Awaitable, Callable
 from itertools import chain, islice

@@ -1,4 +1,4 @@
-"""Takes a worker's call to the leaders that it concerns: a report to one shard, a claim or a listing to all."""
+"""Spreads a worker's claim or listing over all shards, because one queue can have work on any of them."""
 
 import asyncio
 import json
@@ -15,7 +15,7 @@ MOST_LISTED = 500
 _POLL_SECONDS = 0.5
 
 CallShard = Callable[[int, bytes], Awaitable[web.Response]]
-"""Puts the call, with that body, to the leader of that shard."""
+"""Sends the call, with that body, to the leader of that shard."""
 
 
 async def claim_from_any(call_shard: CallShard, shards: int, claim: queues.Claim) -> web.Response:

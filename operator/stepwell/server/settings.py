@@ -1,4 +1,4 @@
-"""What an installation chooses. Durations are in milliseconds."""
+"""The operator's settings, as its flags give them. Durations are in milliseconds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,5 @@
 """Serves the API for outside workers and for queries, on every replica."""
 
-import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
 
@@ -12,6 +11,7 @@ from stepwell.kube.client import Client
 from stepwell.kube.election import Election
 from stepwell.kube.listening import listen
 from stepwell.runtime.executors.external import ExternalExecutor
+from stepwell.runtime.tasks import Tasks
 from stepwell.server.api import Authorizer, application
 from stepwell.server.forwarding import Forwarder
 from stepwell.server.program_queries import ProgramQueries, QueryApi
@@ -39,10 +39,11 @@ async def serving_workers(
             [*QueueApi(authorizer, executor, forward, settings.shard).routes(), *QueryApi(authorizer, queries).routes()]
         )
         tls = certificate.tls if certificate else None
-        # A poll whose worker has gone must not take work.
+        # A long poll is cancelled when its worker disconnects, or it would claim work for nobody.
         await stack.enter_async_context(
             listen(api, settings.worker_listen, "--worker-listen", tls, ends_with_caller=True)
         )
         if certificate:
-            stack.callback(asyncio.create_task(certificate.reload_for_ever()).cancel)
+            (tasks := Tasks()).spawn(certificate.reload_for_ever())
+            stack.push_async_callback(tasks.cancel)
         yield

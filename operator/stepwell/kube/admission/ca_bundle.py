@@ -1,4 +1,4 @@
-"""Whether the API server would accept a certificate from the webhooks. If it does not, no Workflow can be written."""
+"""Checks that the API server trusts the webhooks' certificate. If it did not, no Workflow could be written."""
 
 import base64
 import contextlib
@@ -35,7 +35,7 @@ class CaBundleCheck:
         return None
 
     async def _hosts_and_bundles(self, kind: Kind) -> set[tuple[str, str]]:
-        """Host names and bundles, where we can tell. At a URL, a proxy may show a certificate of its own."""
+        """Only for webhooks behind a Service. Behind a URL, a proxy may present a certificate of its own."""
         try:
             configuration = await self._store.get(kind, "", self._configuration) or {}
         except ForbiddenError:
@@ -49,7 +49,7 @@ class CaBundleCheck:
 
 
 def _handshake(tls: ssl.SSLContext, host: str, bundle: str) -> None:
-    """In memory, as the API server would over the network."""
+    """Do a TLS handshake in memory, as the API server would over the network."""
     caller = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     caller.load_verify_locations(cadata=base64.b64decode(bundle).decode("ascii", errors="ignore"))
     # As in Go, any certificate of the bundle can end a chain, and a common name is no host name.
@@ -58,7 +58,7 @@ def _handshake(tls: ssl.SSLContext, host: str, bundle: str) -> None:
     to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
     client = caller.wrap_bio(to_client, to_server, server_hostname=host)
     server = tls.wrap_bio(to_server, to_client, server_side=True)
-    # The client has judged the certificate by its third turn, even after a retried hello.
+    # The client has verified the certificate by its third turn, even after a retried hello.
     for side in (client, server, client, server, client):
         with contextlib.suppress(ssl.SSLWantReadError):
             side.do_handshake()

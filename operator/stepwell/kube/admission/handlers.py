@@ -79,7 +79,7 @@ def _prepare_run(review: dict[str, Any], found: RunReview) -> None:
     if not found.problems:
         review["warnings"].extend(found.warnings)
         metadata.labels.update(found.labels)
-    # A run with no bucket goes on to check-run, which refuses it unless another webhook has mended it by then.
+    # A run with no bucket goes on to check-run, which refuses it unless another webhook has corrected it by then.
     elif BUCKET_LABEL in review["labels"]:
         metadata.labels[BUCKET_LABEL] = None
 

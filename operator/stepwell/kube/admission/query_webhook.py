@@ -1,4 +1,4 @@
-"""The webhook that answers WorkflowQueries. It gives data away, so it must know that its caller is the API server.
+"""The webhook that answers WorkflowQueries. It returns data, so it must be sure that the API server is calling.
 
 Whoever reaches the port can name any user in a review, and an API server shows no credentials by default. So the path
 ends in a key, which is kept only in the webhook's configuration.
@@ -16,7 +16,7 @@ from stepwell.kube.admission.ca_bundle import MUTATING
 from stepwell.runtime.store import Store
 
 ANSWER_QUERY = "answer-query"
-# A replaced key soon stops working, and wrong ones cause few reads.
+# How long the key is cached: a replaced key soon stops working, and wrong keys cause few reads.
 _VALID_KEY_SECONDS, _INVALID_KEY_SECONDS = 10, 1
 
 QueryHandler = Callable[[Object, str, Object], Awaitable[Object]]
@@ -41,7 +41,7 @@ class QueryWebhook:
         response: Object = {"uid": request["uid"], "allowed": bool(request.get("dryRun"))}
         if response["allowed"]:
             answer = await self._handler(request["userInfo"], request["namespace"], request["object"].get("spec"))
-            # Without it the schema refuses the object, and says why.
+            # An object with no spec is left for the schema to refuse.
             if isinstance(request["object"].get("spec"), dict):
                 patch = [{"op": "add", "path": "/spec/answer", "value": json.dumps(answer, ensure_ascii=False)}]
                 text = json.dumps(patch, ensure_ascii=False).encode(errors="replace")

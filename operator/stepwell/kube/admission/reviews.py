@@ -1,4 +1,4 @@
-"""What the webhooks decide. Each check returns the reasons to refuse, all of them at once."""
+"""Decides whether a Workflow or a run is admitted. Each check returns all the reasons to refuse it."""
 
 import asyncio
 import secrets
@@ -19,6 +19,7 @@ from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.inputs import InvalidInputError, input_problems, resolve_input
 from stepwell.engine.rules.variables import start_variables
 from stepwell.engine.triggers import fixed_input
+from stepwell.kube.auth import access_review_spec
 from stepwell.kube.kinds import ACCESS_REVIEW
 from stepwell.runtime.ports import Clock, DecisionRunner
 from stepwell.runtime.runs.starting import missing_labels
@@ -35,7 +36,7 @@ class RunReview:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
-    """Those to set, if there are no problems."""
+    """The labels to set, if there are no problems."""
     checked_against: str | None = None
 
 
@@ -48,7 +49,7 @@ class Reviewer:
         namespace = workflow["metadata"]["namespace"]
         compiled = await self._definitions.compile(namespace, workflow["spec"])
         needed = required_rights(compiled.plan) if compiled.plan else {}
-        # Most authors may read all Secrets, and then one question does for any number of them.
+        # Most authors may read all Secrets, so one review without a name usually covers every Secret.
         missing = await self._missing_rights(namespace, author, {right._replace(name="") for right in needed})
         named = {right for right in needed if right.name and right._replace(name="") in missing}
         missing |= await self._missing_rights(namespace, author, named)
@@ -59,7 +60,7 @@ class Reviewer:
         ]
 
     async def review_run(self, run: Object, user: Object) -> RunReview:
-        """Whatever cannot be judged now is let through: the run is checked again when it starts."""
+        """What cannot be checked now is allowed, because the run is checked again when it starts."""
         try:
             spec = RunSpec.model_validate(run.get("spec"))
         except ValidationError as error:
@@ -91,7 +92,7 @@ class Reviewer:
         scope = Scope(variables, self._decision_runner.evaluate)
         if plan.spec.concurrency:
             key = await self._decision_runner.run(
-                ref.namespace, plan.fingerprint, lambda: self._key(plan, spec, variables)
+                ref.namespace, plan.fingerprint, lambda: self._likely_key(plan, spec, variables)
             )
             review.labels |= {} if key is None else move_to(run, bucket_for(ref.namespace, key))
         if spec.schedule:
@@ -105,8 +106,8 @@ class Reviewer:
             ref.namespace, plan.fingerprint, lambda: input_problems(plan, spec, scope)
         )
 
-    def _key(self, plan: Plan, spec: RunSpec, variables: Object) -> str | None:
-        """The likely one. A run that is born in its key's bucket cannot be overtaken on its way there."""
+    def _likely_key(self, plan: Plan, spec: RunSpec, variables: Object) -> str | None:
+        """A run that is created in its concurrency key's bucket need not move, so it keeps its place in the queue."""
         evaluate = self._decision_runner.evaluate
         try:
             given = resolve_input(plan, spec, Scope(variables, evaluate))
@@ -118,11 +119,7 @@ class Reviewer:
 
     async def _missing_rights(self, namespace: str, user: Object, rights: set[Right]) -> set[Right]:
         async def is_allowed(right: Right) -> bool:
-            who: Object = {
-                "user": user["username"],
-                **{key: user[key] for key in ("groups", "uid", "extra") if key in user},
-            }
-            spec: Object = who | {"resourceAttributes": {**right._asdict(), "namespace": namespace}}
+            spec = access_review_spec(user, {**right._asdict(), "namespace": namespace})
             review = await self._store.create(ACCESS_REVIEW, {"metadata": {"namespace": namespace}, "spec": spec})
             return bool(review["status"]["allowed"])
 

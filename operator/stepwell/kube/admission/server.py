@@ -1,4 +1,4 @@
-"""The webhooks' HTTPS server. kopf's own refuses bodies over 1 MiB, and allows whatever comes by a wrong path."""
+"""Serves the webhooks over HTTPS. kopf's own server refuses bodies over 1 MiB, and allows any unknown path."""
 
 import asyncio
 import logging
@@ -38,7 +38,7 @@ class WebhookServer:
         self._address, self._paths, self._on_review = address, paths, on_review
         self._certificate = Certificate(certificates, "--webhook-certs")
         self.problem: str | None = "the webhooks are not served yet"
-        """Why the API server should not be sent here."""
+        """Why this replica is not ready to serve the webhooks."""
 
     async def serve(self, review: kopf.WebhookFn) -> AsyncIterator[kopf.WebhookClientConfig]:
         async def answer(request: web.Request) -> web.Response:

@@ -1,4 +1,4 @@
-"""The executor for Job steps: hands watch events to the attempts that wait for them, and clears up after those."""
+"""The executor for Job steps. It passes watch events to the attempts that wait for them, and stops their Jobs."""
 
 from collections.abc import Callable
 
@@ -102,6 +102,5 @@ class JobExecutor(BaseJobExecutor):
 
     def _observed(self, attempt: Attempt) -> ObservedJob:
         name = job_name(attempt.run, *attempt.key)
-        return self._observed_jobs.setdefault(
-            (attempt.run.namespace, name), ObservedJob(self._store, attempt.run, name)
-        )
+        key = attempt.run.namespace, name
+        return self._observed_jobs.setdefault(key, ObservedJob(self._store, attempt.run, name))

@@ -1,4 +1,4 @@
-"""The Job for an attempt."""
+"""Builds the Kubernetes Job for one attempt of a Job step."""
 
 from stepwell.api import limits
 from stepwell.api.buckets import BUCKET_LABEL

@@ -1,4 +1,4 @@
-"""The latest that is known of one Job and its Pod, from watch events and reads that may come in any order."""
+"""Keeps the latest known state of one Job and its Pods, since watch events and reads can come in any order."""
 
 import asyncio
 import contextlib
@@ -42,7 +42,7 @@ class ObservedJob:
 
     @property
     def pod(self) -> Object | None:
-        """It stays known after it is deleted, since its last state says why. Labels can be copied; owners count."""
+        """Kept after its deletion, since its last state says why. Matched by owner, since labels can be copied."""
         job_uid = self._job["metadata"]["uid"] if self._job else ""
         own = [pod for pod in self._pods.values() if is_owned_by(pod, job_uid)]
         return max(own, key=lambda pod: pod_rank(pod, pod["metadata"]["uid"] in self._gone), default=None)
@@ -53,7 +53,7 @@ class ObservedJob:
 
     @property
     def working_pods(self) -> list[Object]:
-        """Known by their owner's name, since the Job may have been deleted before it was ever seen."""
+        """Matched by their owner's name, since the Job may have been deleted before it was ever seen."""
         return [
             pod
             for uid, pod in self._pods.items()
@@ -77,7 +77,7 @@ class ObservedJob:
         self._changed.set()
 
     async def refresh(self) -> None:
-        """Read both afresh. A watch that had to list again never reports the deletions in its gap."""
+        """Read the Job and its Pods again. A watch that had to list again never reports the deletions in its gap."""
         known = {each["metadata"]["uid"] for each in (self._job, *self._pods.values()) if each}
         job = await self._store.get(JOB, self.run.namespace, self.name)
         pods = await self._store.select(POD, self.run.namespace, labels=f"{JOB_NAME_LABEL}={self.name}")

@@ -1,4 +1,4 @@
-"""Stops the Jobs that no attempt wants: an operator may have died before it could, or the Job was created late."""
+"""Deletes the Jobs that no attempt wants, because an operator died before deleting them or they were created late."""
 
 import asyncio
 from collections.abc import Callable
@@ -34,9 +34,8 @@ class OrphanCollector:
     async def _check_after(self, seconds: float, namespace: str, run: str) -> None:
         await asyncio.sleep(seconds)
         if jobs := [job for job in self._candidates.pop((namespace, run)) if not self._is_tracked(Ref.of(job))]:
-            await with_retries(
-                f"check the Jobs of run {namespace}/{run}", partial(self._delete_unwanted, namespace, run, jobs)
-            )
+            delete = partial(self._delete_unwanted, namespace, run, jobs)
+            await with_retries(f"check the Jobs of run {namespace}/{run}", delete)
 
     async def _delete_unwanted(self, namespace: str, name: str, jobs: list[Object]) -> None:
         resource = await self._store.get(RUN, namespace, name)

@@ -65,7 +65,7 @@ async def _logged_output(client: Client, pod: Object, container_id: str) -> Outc
         try:
             return await read_logged_output(partial(_log, client, pod, CONTAINER_NAME), container_id)
         except StoreError as error:
-            # A node that does not answer counts against the step. An API server that does not is waited for.
+            # Only the node's failures are counted. If the API server is down, wait for it.
             await with_retries("reach the API server", partial(client.call, "GET", "/version"))
             failures += 1
             if isinstance(error, NotFoundError) or failures == _LOG_READS:

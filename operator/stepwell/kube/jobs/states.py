@@ -1,4 +1,4 @@
-"""Reads what has become of an attempt from its Job and Pod. No I/O."""
+"""Works out from a Job and its Pod whether an attempt is starting, stuck, running or over. It does no I/O."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -47,12 +47,12 @@ class Stuck:
     reason: str
     message: str
     waits_for_capacity: bool = False
-    """Quota and nodes come free by themselves, so they get the longer grace."""
+    """Quota and nodes can become free without help, so these get the longer grace period."""
     sidecar: str | None = None
 
     @property
     def cause(self) -> tuple[str, bool, str | None]:
-        """The grace begins again when this changes."""
+        """The grace period restarts when this changes."""
         return self.reason, self.waits_for_capacity, self.sidecar
 
 
@@ -82,7 +82,7 @@ def job_state(job: Object | None, pod: Object | None, pod_is_gone: bool, now: in
         return Fault("Timeout", "the Job ran past its deadline; raise `timeout` if it needs longer", retryable=True)
     if pod is not None and not (pod_is_gone and _is_undisturbed(pod) and has_work_left(pod)):
         return _interruption_state(pod, pod_is_gone, now) or _start_state(pod)
-    # Nobody saw how a Pod ended, whether or not it was seen before. Only its Job can tell.
+    # No Pod was seen to end, so only the Job can say what happened.
     if failure and failure.get("reason") == "PodFailurePolicy":
         return Fault("Evicted", f"the Pod was evicted: {failure.get('message')}", retryable=True, disrupted=True)
     if failure or _condition(job, "Complete"):
@@ -93,7 +93,7 @@ def job_state(job: Object | None, pod: Object | None, pod_is_gone: bool, now: in
 
 
 def pod_rank(pod: Object, is_gone: bool) -> tuple[bool, bool, bool, str]:
-    """Of a Job's Pods, the highest counts. A controller that loses a reply makes two, and later deletes one."""
+    """Of a Job's Pods, the highest is used. A Job controller that loses a reply makes two, and later deletes one."""
     is_alive = not is_gone and _is_undisturbed(pod)
     is_disrupted = bool(_condition(pod, "DisruptionTarget"))
     return bool(_exit_of(pod)), is_alive, is_disrupted, pod["metadata"]["creationTimestamp"]
@@ -109,7 +109,7 @@ def state_from_events(subject: Object, events: list[Object], is_overdue: bool = 
     latest = next((event for event in events if event.get("reason") in (*_SETUP_WARNINGS, *_CONTAINER_EVENTS)), {})
     if latest.get("reason") in _SETUP_WARNINGS:
         return Stuck("PodNotStarted", f"{latest['reason']}: {latest.get('message', '')}", waits_for_capacity=True)
-    # Events expire, so a Pod that its node has taken and that has none left may be at a very long pull.
+    # Events expire, so a Pod that its node has accepted and that has none may be in a long image pull.
     may_be_pulling = latest.get("reason") == "Pulling" or (not events and _statuses(subject))
     if is_overdue and subject["spec"].get("nodeName") and not may_be_pulling:
         message = f"node {subject['spec']['nodeName']} has not started the step; check it, and any postStart hook"
@@ -137,7 +137,7 @@ def has_work_left(pod: Object | None) -> bool:
 
 
 def given_up_at(pod: Object) -> int | None:
-    """When to stop waiting for a Pod to stop. None for one that may be at work on a node that is not known as lost."""
+    """When to stop waiting for a Pod to stop. None if it may be running on a node that is not known to be lost."""
     is_lost = (_condition(pod, "DisruptionTarget") or {}).get("reason") in _NODE_LOSS
     is_at_work = any(
         "running" in each.get("state", {}) for each in _statuses(pod) if each["name"] not in _sidecars(pod)
@@ -176,7 +176,7 @@ def eviction_fault(reason: str, message: str | None) -> Fault:
 
 
 def output_capacity(pod: Object) -> int:
-    """The kubelet shares a fixed room for termination messages among a Pod's containers."""
+    """The kubelet divides a fixed number of bytes for termination messages among a Pod's containers."""
     count = sum(len(pod["spec"].get(name, [])) for name in ("containers", "initContainers", "ephemeralContainers"))
     return min(limits.JOB_OUTPUT_FILE_BYTES, _MESSAGE_BYTES_PER_POD // count)
 
@@ -259,7 +259,7 @@ def _start_state(pod: Object) -> JobState:
 
 
 def _sidecar_state(spec: Object, status: Object) -> Stuck | None:
-    """The step waits for it. One that keeps restarting counts in each state, or its grace would begin again."""
+    """The step waits for its sidecars. One that keeps restarting is stuck throughout, so its grace period runs on."""
     name, state, probe = spec["name"], status.get("state", {}), spec.get("startupProbe")
     has_run = "running" in state or "terminated" in state or status.get("restartCount")
     if status.get("started") or not has_run or ("running" in state and not probe):

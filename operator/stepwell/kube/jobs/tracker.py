@@ -1,4 +1,4 @@
-"""Creates or adopts one attempt's Job, and follows it until the attempt is settled."""
+"""Creates or adopts one attempt's Job, and tracks it until the attempt has an outcome."""
 
 import asyncio
 import logging
@@ -41,7 +41,7 @@ _LONGEST_EVENT_INTERVAL = parse_duration("30s")
 
 @dataclass(frozen=True)
 class GracePeriods:
-    """How long a Job may be stuck before its attempt fails."""
+    """How long a Job may be stuck, on an error or waiting for capacity, before its attempt fails."""
 
     error: int
     pending: int
@@ -105,13 +105,13 @@ class JobTracker:
             self._events_at = self._next_event_read()
             return state_after_refusal(error, "JobRejected", "the Job", "the step's `job`")
         self._exists = True
-        self._report(Progress(self._observed.name))  # The first look may find that it has ended.
+        self._report(Progress(self._observed.name))  # Name the Job now, since it may have ended already.
         return await self._observe()
 
     async def _observe(self) -> JobState:
         gaps = self._observed.gaps
         is_due = self._clock() >= self._refresh_at or gaps > self._gaps_covered
-        # The two watches have no order between them, so one alone may tell only half of why a Pod has gone.
+        # Job and Pod events come in no fixed order, so a failure is confirmed by reading both.
         if is_due or isinstance(self._state(), Fault):
             await self._observed.refresh()
             self._refresh_at, self._gaps_covered = self._clock() + _REFRESH_EVERY, gaps
@@ -130,7 +130,7 @@ class JobTracker:
 
     async def _why_not_started(self, subject: Object) -> Stuck | None:
         uid, now = subject["metadata"]["uid"], self._clock()
-        # In a burst every Job is slow to start, and each look has the API server go through the namespace's Events.
+        # In a burst every Job is slow to start, and each read makes the API server scan the namespace's Events.
         if now >= self._events_at and now - self._began < _RATE_LIMITED_FOR and not self._event_reads.try_acquire():
             self._events_at = self._next_event_read()
         if now >= self._events_at:
@@ -143,12 +143,10 @@ class JobTracker:
         if now - self._began < _LONGEST_EVENT_INTERVAL or (pod and pod["spec"].get("nodeName")):
             return None
         if pod is None:
-            return Stuck(
-                "PodNotCreated", "the cluster's Job controller has not created the Pod", waits_for_capacity=True
-            )
-        return Stuck(
-            "Unschedulable", "no scheduler has placed the Pod; check its schedulerName", waits_for_capacity=True
-        )
+            reason, message = "PodNotCreated", "the cluster's Job controller has not created the Pod"
+        else:
+            reason, message = "Unschedulable", "no scheduler has placed the Pod; check its schedulerName"
+        return Stuck(reason, message, waits_for_capacity=True)
 
     def _next_event_read(self) -> int:
         now = self._clock()

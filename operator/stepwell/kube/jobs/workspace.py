@@ -1,4 +1,4 @@
-"""The volume that the Jobs of one run share: one PersistentVolumeClaim, which the run owns."""
+"""Creates the PersistentVolumeClaim that the Jobs of one run share, and explains why it cannot be used."""
 
 import re
 
@@ -16,7 +16,7 @@ CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
 _REJECTED = "WorkspaceRejected"
 _PROJECTED_VOLUMES = ("secret", "configMap", "downwardAPI", "projected")
 _UNAFFECTED_VOLUMES = ("emptyDir", "ephemeral", "hostPath", "image", "nfs")
-"""They are the Pod's own, or the kubelet leaves their owner alone."""
+"""These belong to the Pod alone, or the kubelet does not change their owner."""
 
 
 def claim_name(run: Ref) -> str:
@@ -61,7 +61,7 @@ async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | No
 
 
 async def explain_unscheduled(store: KubeStore, run: Ref, stuck: Stuck) -> Stuck:
-    """A claim that waits for its first Pod is unbound whatever holds that Pod back, so it takes more to blame it."""
+    """A claim may be unbound only because its Pod is unscheduled, so it is blamed only on further evidence."""
     name = claim_name(run)
     claim = await store.get(CLAIM, run.namespace, name)
     if claim is None or claim.get("status", {}).get("phase") == "Bound":
