@@ -13,8 +13,8 @@ from mcp.server import MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
 from mcp.types import CallToolResult, TextContent, ToolAnnotations
 
-from stepwell.agent.bounds import bounded
 from stepwell.agent.tools import Tools
+from stepwell.agent.truncation import bounded
 from stepwell.api.values import Object, as_message
 from stepwell.client import Client, ClientError, connect
 from stepwell.engine.definition.problems import suggest

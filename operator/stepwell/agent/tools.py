@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from stepwell.agent.bounds import RESULT_BYTES, size_of
+from stepwell.agent.truncation import RESULT_BYTES, size_of
 from stepwell.api.values import Object
 from stepwell.client import Client, ClientError, UnavailableError
 from stepwell.engine.plan.catalog import Catalog

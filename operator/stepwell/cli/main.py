@@ -17,7 +17,7 @@ from stepwell.cli.connection import Format, Kubeconfig, KubeContext, Namespace
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
 from stepwell.cli.output.terminal import remark
-from stepwell.cli.verbs import Verb, Verbs
+from stepwell.cli.parsing import Verb, Verbs
 from stepwell.local.errors import SetupError
 
 app = typer.Typer(cls=Verbs, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -9,7 +9,7 @@ import typer
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.durations import parse_duration
 from stepwell.cli.errors import UsageError
-from stepwell.cli.verbs import Verb
+from stepwell.cli.parsing import Verb
 
 if TYPE_CHECKING:
     from stepwell.actions.registry import Registry

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from stepwell.agent.bounds import RESULT_BYTES, bounded, size_of
+from stepwell.agent.truncation import RESULT_BYTES, bounded, size_of
 from stepwell.cli.commands.mcp import mcp
 from stepwell.cli.errors import UsageError
 from tests.support.mcp_session import agent_with

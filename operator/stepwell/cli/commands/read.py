@@ -15,8 +15,8 @@ from stepwell.api.values import Object
 from stepwell.cli.commands.waiting import Patience
 from stepwell.cli.connection import Format, print_data
 from stepwell.cli.errors import ExitCode, UsageError
+from stepwell.cli.local_run.progress import as_text
 from stepwell.cli.output import tree
-from stepwell.cli.output.progress import as_text
 from stepwell.cli.output.tables import Table, elapsed
 from stepwell.cli.output.terminal import one_line, remark, say
 from stepwell.client import Client

@@ -9,9 +9,9 @@ from stepwell.api.names import RUN, SIGNAL, Ref
 from stepwell.api.signal import DELIVERED, PENDING, SignalSpec
 from stepwell.api.values import Object
 from stepwell.cli.local_run.deadlock import flag_for, may_move_alone, spec_of
+from stepwell.cli.local_run.progress import ProgressDisplay, as_text
 from stepwell.cli.local_run.prompts import ask, has_terminal
 from stepwell.cli.local_run.script import Script
-from stepwell.cli.output.progress import ProgressDisplay, as_text
 from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.state.facts import SignalFact
 from stepwell.engine.state.run import RunState

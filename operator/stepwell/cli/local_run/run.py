@@ -23,9 +23,9 @@ from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Object, without_whole_decimals
 from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.input_flags import gather_input
+from stepwell.cli.local_run.progress import ProgressDisplay
 from stepwell.cli.local_run.responder import Attendant, StrandedError
 from stepwell.cli.local_run.script import read_script
-from stepwell.cli.output.progress import ProgressDisplay
 from stepwell.cli.output.terminal import printable
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.effects import AttemptKind

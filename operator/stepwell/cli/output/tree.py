@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from stepwell.api.values import Object
-from stepwell.cli.output.progress import as_text
+from stepwell.cli.local_run.progress import as_text
 from stepwell.cli.output.tables import elapsed, padded, widths_of
 from stepwell.cli.output.terminal import one_line
 from stepwell.engine.plan.step_path import parse_step
