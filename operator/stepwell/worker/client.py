@@ -1,4 +1,4 @@
-"""Calls one queue of the operator's HTTP API."""
+"""Calls the operator's HTTP API for one queue, and sorts its errors into those worth retrying and the rest."""
 
 import json
 import ssl
@@ -12,7 +12,7 @@ from stepwell.runtime.executors.claims import ClaimLostError, Queue, TryAgainErr
 
 
 class RefusedError(Exception):
-    """The call is wrong, or its caller is: repeating it helps only once something has been put right."""
+    """The request or the credentials are wrong, so a retry helps only after someone has corrected them."""
 
     def __init__(self, message: str, status: int = 0) -> None:
         super().__init__(message)

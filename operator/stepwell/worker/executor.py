@@ -1,4 +1,4 @@
-"""Runs a claimed step with the operator's own action runner, so that an action behaves the same in both."""
+"""Runs a claimed step with the operator's own action executor, so that an action behaves the same in both."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from stepwell.runtime.store import Store
 
 
 def choose_action(registry: Registry, queue: str, wanted: str | None) -> str:
-    """The worker chooses, and not the step, so the right to use a queue is the right to one function."""
+    """The worker chooses the action and the step cannot, so access to a queue allows calling only one function."""
     own = {name: signature for name, signature in registry.catalog.items() if name not in builtin.ACTIONS}
     if not own:
         raise RegistryError("the worker has no action of yours to run; give its module with --actions")
@@ -35,13 +35,13 @@ def choose_action(registry: Registry, queue: str, wanted: str | None) -> str:
     return name
 
 
-class Performer:
+class WorkerExecutor:
     def __init__(self, name: str, action: Action, secrets: Store) -> None:
         call = action.call
         assert call is not None
         # Children and nodes need the operator's store, which a worker has no rights to.
-        alone = replace(action, call=lambda context, given: call(replace(context, offspring=None), given))
-        self._name, self._runner = name, ActionExecutor({name: alone}, secrets, system_clock)
+        standalone = replace(action, call=lambda context, given: call(replace(context, offspring=None), given))
+        self._name, self._executor = name, ActionExecutor({name: standalone}, secrets, system_clock)
 
     async def __call__(self, work: Assignment) -> Outcome:
         attempt = Attempt(
@@ -58,11 +58,11 @@ class Performer:
             is_cleanup=False,
             container=None,
             service_account=None,
-            # The operator keeps the time, and refuses the claim when it is up.
+            # The operator enforces the timeout, by refusing the claim once it has passed.
             timeout=None,
             deadline=None,
             queued=False,
             released_until=None,
             job=None,
         )
-        return await self._runner.run(attempt, lambda _: None)
+        return await self._executor.run(attempt, lambda _: None)

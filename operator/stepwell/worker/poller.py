@@ -1,9 +1,9 @@
-"""A worker's life: claim, renew while the work runs, report, and drain when asked to stop."""
+"""The worker's main loop: it claims work, renews the claim while the action runs, reports, and drains at shutdown."""
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,7 +14,7 @@ from stepwell.api.values import BadValueError, Object, as_message, check_value
 from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success
 from stepwell.runtime.executors.claims import ClaimLostError, TryAgainError
 from stepwell.runtime.logs import log_fields
-from stepwell.runtime.tasks import backoff_seconds
+from stepwell.runtime.tasks import Tasks, backoff_seconds
 from stepwell.worker.client import QueueClient, RefusedError
 
 logger = logging.getLogger("stepwell")
@@ -23,97 +23,112 @@ _POLL_SECONDS = 20
 _CALL_SECONDS = 15
 _RELEASE_SECONDS = 2
 _LONGEST_PAUSE_SECONDS = 2
-# A renewal is also how a cancel is learnt of, so a long claim is renewed sooner than it needs.
+# The worker learns of a cancel only when it renews, so even a long claim is renewed this often.
 _LONGEST_RENEWAL_SECONDS = 10
 
 
-class Shift:
+class Poller:
     def __init__(
-        self, client: QueueClient, perform: Callable[[Assignment], Awaitable[Outcome]], name: str, concurrency: int
+        self,
+        client: QueueClient,
+        execute: Callable[[Assignment], Coroutine[Any, Any, Outcome]],
+        name: str,
+        concurrency: int,
     ) -> None:
-        self._client, self._perform, self._name = client, perform, name
+        self._client, self._execute, self._name = client, execute, name
         self._free = asyncio.Semaphore(concurrency)
         self._pollers = min(concurrency, 8)
+        self._tasks = Tasks()
         self._working: set[asyncio.Task[None]] = set()
-        self._was_admitted = False
-        self._trouble: str | None = None
+        self._is_authorized = False
+        self._last_error: str | None = None
 
-    async def run(self, stop: asyncio.Event, grace_seconds: float, hurry: asyncio.Event) -> None:
-        """Returns once `stop` is set and the work has drained. Raises RefusedError if it is never let in."""
-        tasks: list[asyncio.Task[Any]] = [asyncio.create_task(self._poll()) for _ in range(self._pollers)]
-        tasks.append(asyncio.create_task(stop.wait()))
+    async def run(self, stop: asyncio.Event, grace_seconds: float, stop_now: asyncio.Event) -> None:
+        """Returns once `stop` is set and the work has drained. Raises RefusedError if its first call is refused."""
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            await _cancel(*tasks)
-            done.pop().result()
+            result = await _first_of(stop.wait(), *(self._poll() for _ in range(self._pollers)))
+            if isinstance(result, RefusedError):
+                raise result
             logger.info("stopping, with %d under way", len(self._working))
-            if self._working:
-                tasks = [asyncio.create_task(hurry.wait()), asyncio.create_task(asyncio.wait(set(self._working)))]
-                await asyncio.wait(tasks, timeout=grace_seconds, return_when=asyncio.FIRST_COMPLETED)
+            await _first_of(self._drained(grace_seconds), stop_now.wait())
         finally:
-            await _cancel(*tasks, *self._working, seconds=3 * _RELEASE_SECONDS)
+            self._tasks.interrupt()
+            await self._drained(3 * _RELEASE_SECONDS)
 
-    async def _poll(self) -> None:
+    async def _drained(self, seconds: float) -> None:
+        if self._working:
+            await asyncio.wait(self._working, timeout=seconds)
+
+    async def _poll(self) -> RefusedError:
+        """The refusal is returned, because `Tasks` would log a raised one as a crash."""
         while True:
             await self._free.acquire()
-            task = asyncio.create_task(self._work(await self._claim()))
+            try:
+                task = self._tasks.spawn(self._work(await self._claim()))
+            except RefusedError as refusal:
+                return refusal
             self._working.add(task)
-            task.add_done_callback(self._reap)
-
-    def _reap(self, task: asyncio.Task[None]) -> None:
-        self._working.discard(task)
-        self._free.release()
-        if not task.cancelled() and (error := task.exception()):
-            logger.error("the work was dropped, and its claim will expire", exc_info=error)
+            task.add_done_callback(self._working.discard)
+            task.add_done_callback(lambda _: self._free.release())
 
     async def _claim(self) -> Assignment:
         failures = 0
         while True:
-            # The first call does not wait, so that it shows at once that the worker is let in.
-            body = {"worker": self._name, "waitSeconds": _POLL_SECONDS if self._was_admitted else 0}
+            # The first call does not wait, so that wrong credentials show at once.
+            body = {"worker": self._name, "waitSeconds": _POLL_SECONDS if self._is_authorized else 0}
             try:
                 work = _as_assignment(await self._call("claim", body, _POLL_SECONDS + _CALL_SECONDS))
             except (TryAgainError, RefusedError) as error:
-                if isinstance(error, RefusedError) and not self._was_admitted:
+                if isinstance(error, RefusedError) and not self._is_authorized:
                     raise
                 failures += 1
                 await asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS))
                 continue
-            if not self._was_admitted:
+            if not self._is_authorized:
                 logger.info("waiting for work")
-            failures, self._was_admitted = 0, True
+            failures, self._is_authorized = 0, True
             if work is not None:
                 return work
 
     async def _work(self, work: Assignment) -> None:
         log_fields.set({key: getattr(work, key) for key in ("namespace", "workflow", "run", "step", "attempt")})
         logger.info("claimed")
-        action, renewing = asyncio.ensure_future(self._perform(work)), asyncio.create_task(self._renew(work))
+        # Apart, so that the claim is still renewed while a cancelled action stops.
+        acting, renewal = Tasks(), Tasks()
+        action, renewing = acting.spawn(self._execute(work)), renewal.spawn(self._renew(work))
         try:
             await asyncio.wait([action, renewing], return_when=asyncio.FIRST_COMPLETED)
             if renewing.done():
-                renewing.result()
+                raise renewing.result()
             await self._report(work, action.result())
         except ClaimLostError as error:
             logger.warning("the claim is lost: %s", error)
+        except Exception:
+            logger.exception("the work was dropped, and its claim will expire")
         except asyncio.CancelledError:
-            # Given back only once it has stopped, so that the next worker does not overlap it.
-            if await _cancel(action):
+            # Release the claim only if the action has stopped, so that the next worker does not overlap it.
+            await acting.cancel()
+            if action.done():
                 with contextlib.suppress(ClaimLostError, TryAgainError, RefusedError):
                     await self._call("release", {"token": work.token}, _RELEASE_SECONDS)
                     logger.info("given back")
+            else:
+                action.cancel()  # Interrupts the cleanup that has taken too long.
             raise
         finally:
-            await _cancel(action, renewing)
+            renewal.interrupt()
+            await acting.cancel()
 
-    async def _renew(self, work: Assignment) -> None:
-        """Silence does not end the work: an operator that comes back gives the claim its full time again."""
+    async def _renew(self, work: Assignment) -> ClaimLostError:
+        """Renews until the claim is lost. An outage does not stop it: a restarted operator extends every claim."""
         usual = pause = min(work.claim_timeout_seconds / 3, _LONGEST_RENEWAL_SECONDS)
         while True:
             await asyncio.sleep(pause)
             try:
                 await self._call("renew", {"token": work.token}, max(usual, 1))
                 pause = usual
+            except ClaimLostError as error:
+                return error
             except (TryAgainError, RefusedError):
                 pause = min(usual / 2, 1)
 
@@ -136,22 +151,22 @@ class Shift:
         try:
             reply = await self._client.call(name, body, seconds)
         except (TryAgainError, RefusedError) as error:
-            if str(error) != self._trouble and (self._was_admitted or isinstance(error, TryAgainError)):
+            if str(error) != self._last_error and (self._is_authorized or isinstance(error, TryAgainError)):
                 logger.warning("cannot %s for now: %s", name, error)
-            self._trouble = str(error)
+            self._last_error = str(error)
             raise
-        self._trouble = None
+        self._last_error = None
         return reply
 
 
-async def _cancel(*tasks: asyncio.Future[Any], seconds: float = _RELEASE_SECONDS) -> bool:
-    """Say whether they all ended in good time."""
-    for task in tasks:
-        task.cancel()
-    done, pending = await asyncio.wait(tasks, timeout=seconds)
-    for task in done:
-        _ = task.cancelled() or task.exception()  # Marks it as seen.
-    return not pending
+async def _first_of(*work: Coroutine[Any, Any, object]) -> object:
+    """The result of the first to end. The others are cancelled."""
+    tasks = Tasks()
+    try:
+        done, _ = await asyncio.wait(map(tasks.spawn, work), return_when=asyncio.FIRST_COMPLETED)
+        return done.pop().result()
+    finally:
+        await tasks.cancel()
 
 
 def _as_assignment(reply: Object | None) -> Assignment | None:

@@ -1,4 +1,4 @@
-"""One worker, from opening its connectors to a clean shutdown."""
+"""Assembles a worker process from its settings, and handles its shutdown signals."""
 
 import asyncio
 import contextlib
@@ -19,8 +19,8 @@ from stepwell.runtime.memory_store import MemoryStore
 from stepwell.runtime.services import system_clock
 from stepwell.runtime.store import Store
 from stepwell.worker.client import QueueClient
-from stepwell.worker.executor import Performer
-from stepwell.worker.poller import Shift
+from stepwell.worker.executor import WorkerExecutor
+from stepwell.worker.poller import Poller
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,11 +38,11 @@ class Settings:
 
 
 async def run_worker(settings: Settings) -> None:
-    """Returns after SIGTERM or SIGINT. A second one ends the grace."""
+    """Returns after SIGTERM or SIGINT. A second signal ends the grace period."""
     asyncio.get_running_loop().set_exception_handler(log_loop_error)
-    stop, hurry = asyncio.Event(), asyncio.Event()
+    stop, stop_now = asyncio.Event(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, lambda: (hurry if stop.is_set() else stop).set())
+        asyncio.get_running_loop().add_signal_handler(number, lambda: (stop_now if stop.is_set() else stop).set())
     async with contextlib.AsyncExitStack() as stack:
         actions = await stack.enter_async_context(settings.registry.connect(settings.guard))
         secrets: Store = MemoryStore(system_clock)
@@ -50,6 +50,6 @@ async def run_worker(settings: Settings) -> None:
             secrets = KubeStore(await stack.enter_async_context(connect()), ())
         session = await stack.enter_async_context(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
         client = QueueClient(session, settings.server, settings.queue, settings.token_file, settings.tls)
-        performer = Performer(settings.action, actions[settings.action], secrets)
-        shift = Shift(client, performer, settings.name, settings.concurrency)
-        await shift.run(stop, settings.shutdown_grace / 1000, hurry)
+        executor = WorkerExecutor(settings.action, actions[settings.action], secrets)
+        poller = Poller(client, executor, settings.name, settings.concurrency)
+        await poller.run(stop, settings.shutdown_grace / 1000, stop_now)
