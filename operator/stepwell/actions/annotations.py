@@ -22,7 +22,7 @@ class NoInput(Model):
 
 
 @dataclass(frozen=True)
-class Types:
+class ActionTypes:
     model: type[BaseModel] | None
     unwrap: Callable[[Any], object]
     """From what the model parsed to what the function takes."""
@@ -37,7 +37,7 @@ class Types:
         return _dump(self.output, result)
 
 
-def read_types(function: Callable[..., object]) -> Types:
+def read_types(function: Callable[..., object]) -> ActionTypes:
     if not inspect.iscoroutinefunction(function):
         raise InvalidActionError("it must be an async function; write `async def`, with asyncio.to_thread if it blocks")
     signature = inspect.signature(function)
@@ -53,13 +53,13 @@ def read_types(function: Callable[..., object]) -> Types:
         each for each in choices if (get_origin(each) or each) not in (Event, Defer, WaitForSignal, NoReturn, Never)
     ]
     try:
-        return Types(*_input(given), _adapter(values or [NoneType]), _adapter(events or [Any]))
+        return ActionTypes(*_input(given), _adapter(values or [NoneType]), _adapter(events or [Any]))
     except PydanticUserError as error:
         raise InvalidActionError(f"its types cannot be read from JSON or written as JSON: {error.message}") from None
 
 
 def _resolve(function: Callable[..., object], annotation: object) -> Any:
-    """One at a time, so that the context's type may be imported for type checkers only."""
+    """Resolves one annotation alone, so that the context's type may be imported for type checkers only."""
     if annotation is inspect.Signature.empty:
         return Any
     holder = SimpleNamespace(__annotations__={"hint": annotation})

@@ -1,4 +1,4 @@
-"""What an action is, what it is given, and how it ends."""
+"""The types that an action's author uses: its context, its errors and the results that it can return."""
 
 import logging
 import re
@@ -119,7 +119,7 @@ class SecretKey(Model):
 
 
 class Offspring(Protocol):
-    """How an attempt adds to its run."""
+    """How an action starts child runs, and adds nodes to its own run."""
 
     async def start_child(self, key: str, workflow: str, given: Object, version: str | None) -> str: ...
 

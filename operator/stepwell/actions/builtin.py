@@ -1,4 +1,4 @@
-"""The actions and connectors that every installation has. Validation imports this, so clients load only when opened."""
+"""The built-in actions and connectors. Validation imports this module, so each client is imported only when opened."""
 
 import logging
 from collections.abc import AsyncIterator, Mapping

@@ -7,7 +7,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
-from stepwell.actions.annotations import Types, read_types
+from stepwell.actions.annotations import ActionTypes, read_types
 from stepwell.actions.base import Action, ActionContext, InvalidActionError, SecretKey
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.program import Program
@@ -101,7 +101,7 @@ def connector(name: str) -> Callable[[Factory], Factory]:
 
 
 def _caller(
-    function: Callable[[ActionContext, Any], Awaitable[object]], types: Types, dsn: SecretKey | None
+    function: Callable[[ActionContext, Any], Awaitable[object]], types: ActionTypes, dsn: SecretKey | None
 ) -> Callable[[ActionContext, Any], Awaitable[object]]:
     async def call(context: ActionContext, given: object) -> object:
         return types.dump(await function(context, types.unwrap(given)))
@@ -153,7 +153,7 @@ def checked_secrets(names: Sequence[str], transaction: object = None) -> tuple[s
     return tuple(dict.fromkeys(listed))
 
 
-def _fields(option: str, names: Sequence[str], types: Types) -> tuple[str, ...]:
+def _fields(option: str, names: Sequence[str], types: ActionTypes) -> tuple[str, ...]:
     listed = _texts(option, names)
     if types.model and not types.model.__pydantic_root_model__:
         known = [field.alias or name for name, field in types.model.model_fields.items()]

@@ -1,4 +1,4 @@
-"""Which addresses actions may reach. They call from the operator's network position, not the tenant's."""
+"""Decides which addresses actions may reach, since they connect from the operator's Pod and not the tenant's."""
 
 import re
 import socket
@@ -131,7 +131,7 @@ class _Rule:
         return target.name.endswith(self.text[1:]) if self.text.startswith("*") else target.name == self.text
 
     def allows(self, target: _Target) -> bool:
-        # Only its own word opens the API server, so that a wide entry never does so by accident.
+        # Only the entry `api-server` allows the API server, so that a wide CIDR never does so by accident.
         return self.text == API_SERVER if API_SERVER in target.categories else self.matches(target)
 
 

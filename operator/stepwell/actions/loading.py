@@ -18,7 +18,7 @@ ENTRY_POINT_GROUP = "stepwell.actions"
 Source: TypeAlias = str | Path | ModuleType | Callable[..., object]
 """A dotted name, the path of a .py file, a module, or one decorated function."""
 
-_NOT_USERS = (f"{Path(__file__).parents[1]}/", sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
+_LIBRARY_PATHS = (f"{Path(__file__).parents[1]}/", sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
 
 
 class RegistryError(Exception):
@@ -43,7 +43,9 @@ def declarations_in(source: Source) -> list[Declaration]:
 
 def describe_failure(error: BaseException) -> str:
     """The error, and the innermost line of the user's own code that led to it."""
-    frames = [each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(_NOT_USERS)]
+    frames = [
+        each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(_LIBRARY_PATHS)
+    ]
     place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
     try:
         text = str(error)

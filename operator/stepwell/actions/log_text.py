@@ -1,4 +1,4 @@
-"""What a call of `ctx.logger` says, as a run keeps it."""
+"""Formats a call of `ctx.logger` as the line that a run stores, for actions and programs alike."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""What the built-in connectors offer to actions, and so what a test's stand-in must offer."""
+"""The interfaces of the built-in connectors. A test's replacement for a connector implements the same one."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractAsyncContextManager

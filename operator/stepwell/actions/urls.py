@@ -23,7 +23,7 @@ def parse_url(text: str, query: Iterable[tuple[str, str]] = ()) -> URL:
 
 @lru_cache(maxsize=1)
 def _parsed(text: str, query: tuple[tuple[str, str], ...]) -> URL:
-    """A step's URL is checked twice, and then used."""
+    """Cached, since a step's URL is parsed twice for validation and once more for the request."""
     text = text.strip()
     if _CONTROL.search(text):
         raise ValueError("holds a line break or another control character; write the URL on one line")

@@ -1,1 +1,1 @@
-"""The MCP server, through which agents start, inspect and steer runs."""
+"""The MCP server, through which agents start, inspect and control runs."""

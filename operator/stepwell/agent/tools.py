@@ -1,4 +1,4 @@
-"""The tools. Their docstrings and their arguments' descriptions are what an agent reads."""
+"""The MCP tools. Agents read their docstrings and their arguments' descriptions, so those are part of the interface."""
 
 import asyncio
 import contextlib
@@ -226,7 +226,9 @@ class Tools:
     ) -> Object:
         """Send a run a signal, and wait until the run has stored it. It is kept until a step waits for it."""
         client = await self._client(namespace)
-        return dict(await _answered(client.signal(run, name, payload, event=event or None, index=index, id=id or None)))
+        return dict(
+            await _with_timeout(client.signal(run, name, payload, event=event or None, index=index, id=id or None))
+        )
 
     async def update(
         self,
@@ -237,19 +239,19 @@ class Tools:
         namespace: Namespace = "",
     ) -> Object:
         """Ask a run's Python program to change something, and give its reply. The program may refuse."""
-        return {"reply": await _answered((await self._client(namespace)).update(run, name, payload, id=id or None))}
+        return {"reply": await _with_timeout((await self._client(namespace)).update(run, name, payload, id=id or None))}
 
     async def approve(self, run: Run, step: Gate = "", comment: Comment = "", namespace: Namespace = "") -> Object:
         """Approve a step that waits for a decision. This is recorded as the decision of the user whose credentials the
         server has, and cannot be taken back: do it only when that user has told you to."""
         client = await self._client(namespace)
-        return dict(await _answered(client.approve(run, step or None, comment=comment or None)))
+        return dict(await _with_timeout(client.approve(run, step or None, comment=comment or None)))
 
     async def reject(self, run: Run, step: Gate = "", comment: Comment = "", namespace: Namespace = "") -> Object:
         """Reject a step that waits for a decision, which may fail the run. This is recorded as the decision of the user
         whose credentials the server has, and cannot be taken back: do it only when that user has told you to."""
         client = await self._client(namespace)
-        return dict(await _answered(client.reject(run, step or None, comment=comment or None)))
+        return dict(await _with_timeout(client.reject(run, step or None, comment=comment or None)))
 
     async def cancel(self, run: Run, note: Comment = "", namespace: Namespace = "") -> Object:
         """Cancel a run for good: its steps are stopped, and then its compensations and `finally` steps run. It returns
@@ -257,7 +259,7 @@ class Tools:
         return await (await self._client(namespace)).cancel(run, note=note or None)
 
 
-async def _answered(sending: Awaitable[Any]) -> Any:
+async def _with_timeout(sending: Awaitable[Any]) -> Any:
     try:
         async with asyncio.timeout(_SEND_SECONDS):
             return await sending

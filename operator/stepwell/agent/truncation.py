@@ -5,7 +5,7 @@ import json
 from stepwell.api.values import Json, Object, as_message
 
 RESULT_BYTES = 48 * 1024
-_CUTS = ((8000, 500), (2000, 200), (500, 200), (500, 50), (300, 25), (200, 10), (100, 3))
+_LIMITS = ((8000, 500), (2000, 200), (500, 200), (500, 50), (300, 25), (200, 10), (100, 3))
 """The longest text and the longest list, tried in turn."""
 _LEAST_KEYS = 40
 _ADVICE = "this was cut where it shows …; ask for less: one step, a smaller limit, or no payloads"
@@ -15,11 +15,11 @@ def size_of(value: Json) -> int:
     return len(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
 
 
-def bounded(result: Object) -> Object:
+def truncated(result: Object) -> Object:
     if size_of(result) <= RESULT_BYTES:
         return result
-    for length, count in _CUTS:
-        # A cursor is of use only whole.
+    for length, count in _LIMITS:
+        # A truncated cursor would be useless.
         cut = {key: value if key == "cursor" else _cut(value, length, count) for key, value in result.items()}
         if size_of(cut := cut | {"truncated": _ADVICE}) <= RESULT_BYTES:
             return cut

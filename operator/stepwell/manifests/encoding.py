@@ -1,4 +1,4 @@
-"""From the bytes that editors and shells really save to clean text, without guessing a code page."""
+"""Decodes a file as editors and shells save it (UTF-8, UTF-16, byte-order marks, CRLF), with no guess at code pages."""
 
 import json
 import re

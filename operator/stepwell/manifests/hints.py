@@ -13,7 +13,7 @@ UNQUOTED_NEGATION = (
     "YAML reads an unquoted ! as a tag, and kubectl silently drops it with the word that it starts; "
     'quote the whole value: "!has(input.name)"'
 )
-FALSE_SPACE = "[\u00a0\u1680\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]"
+UNICODE_SPACE = "[\u00a0\u1680\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]"
 
 _QUOTED = re.compile(r"""(?<!\w)("(?:[^"\\]|\\.)*+"|'[^']*+')|(^|\s)#.*""")
 _HINTS_BY_LINE = (
@@ -41,7 +41,7 @@ _REMEDIES_BY_PROBLEM = {
 _USUAL_REMEDY = "check the indentation, and if a value starts with a quote or a bracket, quote the whole of it"
 
 
-def describe_false_space(character: str) -> str:
+def describe_unicode_space(character: str) -> str:
     name = unicodedata.name(character).lower()
     return (
         f"U+{ord(character):04X} ({name}) is not a space to YAML or JSON, and often comes from a web page; "
@@ -57,8 +57,8 @@ def explain(error: yaml.MarkedYAMLError, text: str) -> tuple[Position, str]:
         marks.reverse()
     position = Position(marks[0].line + 1, marks[0].column + 1) if marks else START
     line = _QUOTED.sub(_blank, "".join(text.split("\n")[position.line - 1 : position.line]))
-    if space := re.search(rf"(^ *|:|- ?)({FALSE_SPACE})", line):
-        return Position(position.line, space.start(2) + 1), describe_false_space(space[2])
+    if space := re.search(rf"(^ *|:|- ?)({UNICODE_SPACE})", line):
+        return Position(position.line, space.start(2) + 1), describe_unicode_space(space[2])
     if "quoted scalar" not in problem:
         for pattern, hint in _HINTS_BY_LINE:
             if pattern.search(line[: position.column + 200][-1000:]):
@@ -71,8 +71,8 @@ def explain(error: yaml.MarkedYAMLError, text: str) -> tuple[Position, str]:
 
 def explain_json(error: json.JSONDecodeError) -> tuple[Position, str]:
     position = Position(error.lineno, error.colno)
-    if space := re.match(FALSE_SPACE, error.doc[error.pos :]):
-        return position, describe_false_space(space[0])
+    if space := re.match(UNICODE_SPACE, error.doc[error.pos :]):
+        return position, describe_unicode_space(space[0])
     problem = error.msg.removesuffix(" at")
     return position, f"this is not valid JSON ({problem}); check the commas, quotes and brackets up to here"
 

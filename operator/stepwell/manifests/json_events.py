@@ -1,4 +1,4 @@
-"""JSON as YAML's events, so that one builder serves both.
+"""Turns JSON into YAML parser events, so that one tree builder serves both formats.
 
 YAML's own parser is not enough: it refuses surrogate pairs, long keys and some tabs, all of which JSON allows.
 """

@@ -1,4 +1,4 @@
-"""From a file, standard input or a command-line argument to values that know where they were written."""
+"""Loads documents from a file, standard input or an argument, and keeps each value's position for error messages."""
 
 import pathlib
 import sys

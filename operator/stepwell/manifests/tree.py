@@ -16,7 +16,7 @@ MAX_ALIASED_VALUES = 200_000
 MAX_ALIASED_CHARACTERS = 16_000_000
 
 _COLLECTION_TAGS = frozenset({f"{scalars.STANDARD_TAG}map", f"{scalars.STANDARD_TAG}seq"})
-_FALSE_SPACE_AS_SYNTAX = re.compile(rf"(?:^-?|:)({hints.FALSE_SPACE})|({hints.FALSE_SPACE})$")
+_UNICODE_SPACE_AS_SYNTAX = re.compile(rf"(?:^-?|:)({hints.UNICODE_SPACE})|({hints.UNICODE_SPACE})$")
 _TOO_DEEP = f"this is nested deeper than the limit of {MAX_DEPTH} levels; flatten it"
 
 
@@ -27,7 +27,7 @@ class Node:
     items: "list[Node] | None" = None
     entries: "dict[str, Node] | None" = None
     key_positions: dict[str, Position] = field(default_factory=dict)
-    # What it comes to once aliases are expanded, so that limits apply before anything is copied.
+    # Its size once aliases are expanded, so that limits apply before anything is copied.
     values: int = 1
     characters: int = 0
     height: int = 0
@@ -100,8 +100,8 @@ class TreeBuilder:
         return replace(node, position=_position(event))
 
     def _scalar(self, event: yaml.ScalarEvent) -> Json:
-        if not event.style and (space := _FALSE_SPACE_AS_SYNTAX.search(event.value)):
-            raise self._error(event, hints.describe_false_space(space[1] or space[2]))
+        if not event.style and (space := _UNICODE_SPACE_AS_SYNTAX.search(event.value)):
+            raise self._error(event, hints.describe_unicode_space(space[1] or space[2]))
         try:
             if event.tag:
                 return scalars.read_tagged(event.value, event.tag)

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from stepwell.agent.truncation import RESULT_BYTES, bounded, size_of
+from stepwell.agent.truncation import RESULT_BYTES, size_of, truncated
 from stepwell.cli.commands.mcp import mcp
 from stepwell.cli.errors import UsageError
 from tests.support.mcp_session import agent_with
@@ -64,6 +64,6 @@ def test_without_the_extra_the_command_says_how_to_get_it(monkeypatch):
     ids=["text", "list", "map", "nested"],
 )
 def test_a_large_result_is_cut_and_says_so(output):
-    cut = bounded({"phase": "Succeeded", "output": output})
+    cut = truncated({"phase": "Succeeded", "output": output})
     assert size_of(cut) <= RESULT_BYTES
     assert cut["phase"] == "Succeeded" and "…" in str(cut["output"]) and cut["truncated"]

@@ -1,4 +1,4 @@
-"""The HTTP connector: one session that every run shares, with nothing carried from call to call."""
+"""The HTTP connector. All runs share one session, which keeps no cookies or other state between calls."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -88,12 +88,12 @@ class HttpClient:
                 return response.to_output(request, _response(reply, await _read_whole(request, reply)))
             if reply.status in _REDIRECT_STATUSES and (location := reply.headers.get("Location")):
                 return request.redirected(reply.status, location)
-            raise response.unexpected_status(request, await read_refusal(reply), expected)
+            raise response.unexpected_status(request, await read_error_response(reply), expected)
 
 
-async def read_refusal(reply: aiohttp.ClientResponse) -> response.Response:
+async def read_error_response(reply: aiohttp.ClientResponse) -> response.Response:
     body = b""
-    # The status is the news, even if the body breaks off.
+    # The status matters most, so a body that breaks off is not an error.
     with suppress(*NETWORK_ERRORS):
         body = await _read_at_most(reply, _ERROR_BODY_BYTES)
     return _response(reply, body)

@@ -1,4 +1,4 @@
-"""The `with` of the `http` action.
+"""The model that validates the `with` field of the `http` action.
 
 It is also checked at apply time, while strings may still be templates. So each error is located at the one value
 that causes it, and no check across fields looks at their values.

@@ -1,4 +1,4 @@
-"""Applies the address guard to aiohttp at the socket, so that no lookup can come between the check and the use."""
+"""Applies the address guard as aiohttp opens a socket, so that DNS cannot change the address after the check."""
 
 import socket
 from contextvars import ContextVar

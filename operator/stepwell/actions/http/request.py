@@ -1,4 +1,4 @@
-"""What the `http` action sends, first and after each redirect. No I/O."""
+"""Builds the request that the `http` action sends, and the request that follows a redirect. No I/O."""
 
 import re
 from base64 import b64encode

@@ -1,4 +1,4 @@
-"""What a response means for the step: its output, or its error. No I/O."""
+"""Turns an HTTP response into the step's output or error. No I/O."""
 
 import codecs
 import json
@@ -121,7 +121,7 @@ def _content(text: str, content_type: str) -> dict[str, Json]:
 
 def _excerpt(request: Request, response: Response) -> str:
     text = response.body.decode(_encoding(response), "replace")
-    # Before the cut, since half of a Secret would not be recognised later.
+    # Redact before truncating, since half of a Secret would not be recognised later.
     for secret in filter(None, request.secret_headers.values()):
         text = text.replace(secret, "[redacted]")
     cut = " …" if len(text) > _EXCERPT_LENGTH else ""

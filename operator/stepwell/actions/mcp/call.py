@@ -1,4 +1,4 @@
-"""Calls one tool through the `mcp` package, and says what its answer means for the step."""
+"""Calls one tool through the `mcp` package, and turns its answer into the step's output or error."""
 
 import logging
 from importlib.metadata import version
@@ -17,7 +17,7 @@ from stepwell.actions.mcp.transport import GuardedTransport
 from stepwell.api.values import Object
 
 _IDENTITY = Implementation(name="stepwell", version=version("stepwell"))
-_PASSING_CODES = (CONNECTION_CLOSED, INTERNAL_ERROR, REQUEST_TIMEOUT)
+_TRANSIENT_CODES = (CONNECTION_CLOSED, INTERNAL_ERROR, REQUEST_TIMEOUT)
 
 # Its messages quote what servers send, which may echo a Secret. The step's own message gives the cause.
 logging.getLogger("mcp.client").setLevel(logging.CRITICAL)
@@ -27,7 +27,7 @@ async def call_tool(
     session: aiohttp.ClientSession, endpoint: Request, tool: str, arguments: Object, idempotency_key: str | None
 ) -> Object:
     transport = GuardedTransport(session, endpoint)
-    # Not the header, which would give the handshake and the call one key.
+    # Not sent as a header, which would give the handshake and the call the same key.
     meta: Any = idempotency_key and {"stepwell.dev/idempotency-key": idempotency_key}
     try:
         async with httpx2.AsyncClient(transport=transport, trust_env=False, headers={"User-Agent": "stepwell"}) as http:
@@ -38,8 +38,8 @@ async def call_tool(
     except Exception as error:  # noqa: BLE001  A server's answer can make the library raise anything.
         raise _explain(error, transport, endpoint) from None
     if result.is_error:
-        said = " ".join(each.text for each in result.content if isinstance(each, TextContent))
-        raise FinalError(f"the tool {tool!r} failed: {said or 'it gave no reason'}", reason=MCP_ERROR)
+        text = " ".join(each.text for each in result.content if isinstance(each, TextContent))
+        raise FinalError(f"the tool {tool!r} failed: {text or 'it gave no reason'}", reason=MCP_ERROR)
     content = [each.model_dump(mode="json", by_alias=True, exclude_none=True) for each in result.content]
     return {"content": content, "structuredContent": result.structured_content}
 
@@ -55,5 +55,5 @@ def _explain(error: BaseException, transport: GuardedTransport, endpoint: Reques
         return endpoint.error(problem, reason=MCP_ERROR, status=status)
     if isinstance(error, MCPError):
         problem = f"failed: {error.message} (code {error.code})"
-        return endpoint.error(problem, reason=MCP_ERROR, retryable=error.code in _PASSING_CODES)
+        return endpoint.error(problem, reason=MCP_ERROR, retryable=error.code in _TRANSIENT_CODES)
     return endpoint.error(f"gave an answer that is not MCP: {error}", reason=MCP_ERROR)

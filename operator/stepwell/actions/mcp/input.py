@@ -1,4 +1,4 @@
-"""The `with` of the `mcp` action."""
+"""The model that validates the `with` field of the `mcp` action."""
 
 from pydantic import Field
 

@@ -9,7 +9,7 @@ from yarl import URL
 from stepwell.actions.base import ActionError
 from stepwell.actions.guard import AddressRefusedError
 from stepwell.actions.http import response
-from stepwell.actions.http.action import NETWORK_ERRORS, describe_network_error, read_refusal
+from stepwell.actions.http.action import NETWORK_ERRORS, describe_network_error, read_error_response
 from stepwell.actions.http.request import Request
 from stepwell.api import limits
 
@@ -22,11 +22,11 @@ _PROTOCOL_STATUSES = (400, 404, 405, 406, 415, 422)
 
 
 class GuardedTransport(httpx2.AsyncBaseTransport):
-    """For one call. The library blurs errors, so `failure` keeps the cause."""
+    """Serves one call. The library loses the details of an error, so `failure` keeps them."""
 
     def __init__(self, session: aiohttp.ClientSession, endpoint: Request) -> None:
         self._session, self._endpoint = session, endpoint
-        self._allowance = _CALL_BYTES
+        self._bytes_left = _CALL_BYTES
         self.failure: ActionError | None = None
         self.status: int | None = None
 
@@ -52,7 +52,7 @@ class GuardedTransport(httpx2.AsyncBaseTransport):
             self.status = reply.status
             if reply.status >= 400 and reply.status not in _PROTOCOL_STATUSES:
                 async with reply:
-                    self.failure = response.unexpected_status(endpoint, await read_refusal(reply), None)
+                    self.failure = response.unexpected_status(endpoint, await read_error_response(reply), None)
                 return httpx2.Response(reply.status)
             self.failure = None
         kept = [pair for pair in reply.raw_headers if pair[0].decode("latin-1").lower() not in _NOT_PASSED_ON]
@@ -61,8 +61,8 @@ class GuardedTransport(httpx2.AsyncBaseTransport):
     async def _chunks(self, request: httpx2.Request, reply: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
         try:
             while chunk := await reply.content.read(64 * limits.KIB):
-                self._allowance -= len(chunk)
-                if self._allowance < 0:
+                self._bytes_left -= len(chunk)
+                if self._bytes_left < 0:
                     self.failure = self._endpoint.error(
                         f"answered with over the limit of {limits.describe_size(_CALL_BYTES)}; ask the tool for less",
                         reason="InvalidOutput",

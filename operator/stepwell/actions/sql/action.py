@@ -11,7 +11,7 @@ import asyncpg
 
 from stepwell.actions.base import ActionError, FinalError, RetryableError
 from stepwell.actions.guard import AddressGuard, AddressRefusedError
-from stepwell.actions.sql.connection import MeteredConnection, connect
+from stepwell.actions.sql.connection import SizeLimitedConnection, connect
 from stepwell.actions.sql.dsn import SQL_ERROR, parse_dsn
 from stepwell.actions.sql.input import check_statement
 from stepwell.actions.sql.values import as_json_value, use_json_values
@@ -23,7 +23,7 @@ _WIRE_BYTES = 2 * limits.STEP_OUTPUT_BYTES
 _CLOSE_SECONDS = 2
 # Connection trouble, deadlocks and serialization failures, a lack of resources, shutdowns and cancelled statements,
 # system errors, a lock or object in use, and a primary that has become a standby.
-_PASSING_STATES = ("08", "40", "53", "57", "58", "55P03", "55006", "25006", "25P03")
+_TRANSIENT_STATES = ("08", "40", "53", "57", "58", "55P03", "55006", "25006", "25P03")
 _PROTOCOL_VIOLATION = "08P01"
 
 
@@ -34,7 +34,7 @@ class SqlClient:
     @asynccontextmanager
     async def transaction(self, dsn: str) -> AsyncIterator["_Transaction"]:
         target = parse_dsn(dsn)
-        with _explained(f"connecting to {target.host}:{target.port}"):
+        with _as_action_error(f"connecting to {target.host}:{target.port}"):
             connection = await connect(target, self._guard)
         try:
             transaction = _Transaction(connection)
@@ -46,30 +46,30 @@ class SqlClient:
 
 
 class _Transaction:
-    def __init__(self, connection: MeteredConnection) -> None:
+    def __init__(self, connection: SizeLimitedConnection) -> None:
         self._connection = connection
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._count = 0
 
     async def begin(self) -> None:
-        with _explained("beginning the transaction"):
+        with _as_action_error("beginning the transaction"):
             await use_json_values(self._connection)
             await self._connection.execute("BEGIN")
 
     async def query(self, sql: str, *params: object) -> list[Object]:
-        async with self._turn:
+        async with self._lock:
             self._count += 1
             subject = f"statement {self._count}"
             try:
                 check_statement(sql)
             except ValueError as error:
                 raise FinalError(f"{subject} {error}", reason=SQL_ERROR) from None
-            self._connection.meter.allowance = _WIRE_BYTES
+            self._connection.limiter.bytes_left = _WIRE_BYTES
             try:
-                with _explained(subject):
+                with _as_action_error(subject):
                     records = await self._connection.fetch(sql, *params)
             except ActionError:
-                if self._connection.meter.allowance < 0:
+                if self._connection.limiter.bytes_left < 0:
                     raise _too_large(subject) from None
                 raise
             return _rows(subject, records)
@@ -78,15 +78,15 @@ class _Transaction:
         # The action may have caught its own cancellation, and returned.
         if (task := asyncio.current_task()) and task.cancelling():
             raise asyncio.CancelledError
-        self._connection.meter.allowance = _WIRE_BYTES
-        with _explained("the commit"):
+        self._connection.limiter.bytes_left = _WIRE_BYTES
+        with _as_action_error("the commit"):
             answer = await self._connection.execute("COMMIT")
         if answer != "COMMIT":
             message = "a statement failed, so Postgres rolled back; let its error pass, or roll back to a savepoint"
             raise FinalError(message, reason=SQL_ERROR)
 
 
-async def _close(connection: MeteredConnection) -> None:
+async def _close(connection: SizeLimitedConnection) -> None:
     """This stops a running statement and rolls back. A frozen server never answers, so the wait is limited."""
     closing = asyncio.create_task(connection.close())
     closing.add_done_callback(lambda done: done.cancelled() or done.exception())
@@ -119,16 +119,16 @@ def _too_large(subject: str) -> FinalError:
 
 
 @contextmanager
-def _explained(subject: str) -> Iterator[None]:
+def _as_action_error(subject: str) -> Iterator[None]:
     try:
         yield
     except AddressRefusedError as refusal:
         raise FinalError(f"{subject} failed: {refusal}", reason=SQL_ERROR) from None
     except asyncpg.PostgresError as error:
         state = error.sqlstate or ""
-        passing = state.startswith(_PASSING_STATES) and state != _PROTOCOL_VIOLATION
+        is_transient = state.startswith(_TRANSIENT_STATES) and state != _PROTOCOL_VIOLATION
         message = f"{subject} failed: {' '.join(str(error).split())} (SQLSTATE {state})"
-        raise ActionError(SQL_ERROR, message, retryable=passing) from None
+        raise ActionError(SQL_ERROR, message, retryable=is_transient) from None
     except asyncpg.UnsupportedClientFeatureError:
         message = f"{subject} uses a type that has no JSON form, such as a range or a row; cast it to text or jsonb"
         raise FinalError(message, reason=SQL_ERROR) from None

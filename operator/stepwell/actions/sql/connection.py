@@ -1,4 +1,4 @@
-"""Opens a connection to a tenant's Postgres: to an address that the guard has passed, and with nothing of ours."""
+"""Connects to a tenant's Postgres, only at allowed addresses, and without the operator's own credentials or files."""
 
 import asyncio
 import socket
@@ -20,16 +20,16 @@ else:
 _SECONDS_PER_ADDRESS = 10
 
 
-class Meter(asyncio.Protocol):
+class SizeLimiter(asyncio.Protocol):
     """Cuts the connection once too much has arrived. asyncpg would buffer a row of any size."""
 
     def __init__(self, protocol: asyncio.Protocol, transport: asyncio.Transport) -> None:
         self._protocol, self._transport = protocol, transport
-        self.allowance = 2**16
+        self.bytes_left = 2**16
 
     def data_received(self, data: bytes) -> None:
-        self.allowance -= len(data)
-        if self.allowance < 0:
+        self.bytes_left -= len(data)
+        if self.bytes_left < 0:
             self._transport.abort()
         else:
             self._protocol.data_received(data)
@@ -44,14 +44,14 @@ class Meter(asyncio.Protocol):
         self._protocol.resume_writing()
 
 
-class MeteredConnection(_Connection):
+class SizeLimitedConnection(_Connection):
     def __init__(self, protocol: Any, transport: asyncio.Transport, *others: Any) -> None:
         super().__init__(protocol, transport, *others)
-        self.meter = Meter(protocol, transport)
-        transport.set_protocol(self.meter)
+        self.limiter = SizeLimiter(protocol, transport)
+        transport.set_protocol(self.limiter)
 
 
-class _NamedContext(ssl.SSLContext):
+class _HostnameContext(ssl.SSLContext):
     """asyncpg is given an address, but the certificate and SNI are for the DSN's host name."""
 
     host: str
@@ -60,7 +60,7 @@ class _NamedContext(ssl.SSLContext):
         return super().wrap_bio(incoming, outgoing, server_hostname=self.host)
 
 
-async def connect(dsn: Dsn, guard: AddressGuard) -> MeteredConnection:
+async def connect(dsn: Dsn, guard: AddressGuard) -> SizeLimitedConnection:
     *others, last = await _allowed_addresses(dsn, guard)
     for address in others:
         with suppress(OSError):
@@ -83,7 +83,7 @@ async def _allowed_addresses(dsn: Dsn, guard: AddressGuard) -> list[str]:
     return allowed
 
 
-async def _connect_to(address: str, dsn: Dsn) -> MeteredConnection:
+async def _connect_to(address: str, dsn: Dsn) -> SizeLimitedConnection:
     if dsn.ssl_mode == "disable":
         return await _open(address, dsn, False)
     try:
@@ -95,8 +95,8 @@ async def _connect_to(address: str, dsn: Dsn) -> MeteredConnection:
 
 
 async def _tls(dsn: Dsn) -> ssl.SSLContext:
-    """Our own, since for a named sslmode asyncpg would offer the client certificate in ~/.postgresql."""
-    context = _NamedContext(ssl.PROTOCOL_TLS_CLIENT)
+    """Built here, since for a named sslmode asyncpg would offer the client certificate in ~/.postgresql."""
+    context = _HostnameContext(ssl.PROTOCOL_TLS_CLIENT)
     context.host, context.check_hostname = dsn.host, dsn.ssl_mode == "verify-full"
     if dsn.ssl_mode.startswith("verify"):
         await asyncio.to_thread(context.load_default_certs)
@@ -105,7 +105,7 @@ async def _tls(dsn: Dsn) -> ssl.SSLContext:
     return context
 
 
-async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> MeteredConnection:
+async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> SizeLimitedConnection:
     # Whatever is left out here, asyncpg takes from the environment.
     return await asyncpg.connect(
         host=address,
@@ -122,5 +122,5 @@ async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> MeteredCo
         timeout=_SECONDS_PER_ADDRESS,
         # Unnamed statements work through a pooler in transaction mode.
         statement_cache_size=0,
-        connection_class=MeteredConnection,
+        connection_class=SizeLimitedConnection,
     )

@@ -27,24 +27,24 @@ def parse_dsn(text: str) -> Dsn:
     """Errors quote no part of `text`: in a malformed one, any part may be the password."""
     text = text.strip()
     if not text.startswith(("postgresql://", "postgres://")) or not text.isprintable() or "%00" in text:
-        raise _refusal("is not a Postgres URL")
+        raise _invalid("is not a Postgres URL")
     try:
         parts = urlsplit(text)
         port = 5432 if parts.port is None else parts.port
         host = parse_url(f"http://{parts.netloc.rpartition('@')[2]}").raw_host
     except ValueError:
-        raise _refusal("must name one TCP host and a valid port, and no socket file") from None
+        raise _invalid("must name one TCP host and a valid port, and no socket file") from None
     if "#" in text or "@" in parts.path + parts.query:
-        raise _refusal("has a `#` or `@` out of place")
+        raise _invalid("has a `#` or `@` out of place")
     if not host or not parts.username:
-        raise _refusal("names no user")
+        raise _invalid("names no user")
     options = dict(parse_qsl(parts.query, keep_blank_values=True))
     ssl_mode = options.pop("sslmode", "prefer")
     if ssl_mode not in _SSL_MODES:
-        raise _refusal("has an unknown sslmode", f"use one of: {', '.join(_SSL_MODES)}")
+        raise _invalid("has an unknown sslmode", f"use one of: {', '.join(_SSL_MODES)}")
     if options.keys() - _SETTINGS:
         remedy = f"keep only sslmode, {' and '.join(_SETTINGS)}, since a DSN may name no files, services or other hosts"
-        raise _refusal("has a parameter that is not allowed", remedy)
+        raise _invalid("has a parameter that is not allowed", remedy)
     return Dsn(
         host=host,
         port=port,
@@ -56,7 +56,7 @@ def parse_dsn(text: str) -> Dsn:
     )
 
 
-def _refusal(
+def _invalid(
     problem: str, remedy: str = "write postgresql://USER:PASSWORD@HOST:5432/DATABASE, and percent-encode the password"
 ) -> FinalError:
     return FinalError(f"the DSN {problem}; {remedy}", reason=SQL_ERROR)

@@ -1,4 +1,4 @@
-"""The `with` of the `sql` action."""
+"""The model that validates the `with` field of the `sql` action."""
 
 import re
 from typing import Annotated

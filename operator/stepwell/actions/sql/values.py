@@ -1,4 +1,4 @@
-"""Between JSON and Postgres. Values travel as text, so Postgres itself fits each one to its column."""
+"""Converts between JSON and Postgres values. They travel as text, so that Postgres casts each to its column's type."""
 
 import json
 import math
@@ -33,7 +33,7 @@ async def use_json_values(connection: "asyncpg.Connection[asyncpg.Record]") -> N
 
 
 def as_json_value(value: object) -> Json:
-    """Of a row, or of a value in one."""
+    """Convert a row, or a value in one."""
     if isinstance(value, asyncpg.Record):
         return {key: as_json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -59,7 +59,7 @@ def _float(text: str) -> float | str:
 
 
 def _number(text: str) -> int | float | str:
-    """Text, where a JSON number would lose digits."""
+    """Stays text where a JSON number would lose digits."""
     exact = Decimal(text)
     if not exact.is_finite() or exact.copy_abs() >= 2**63:
         return text
