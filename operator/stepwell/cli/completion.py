@@ -15,30 +15,30 @@ if TYPE_CHECKING:
 VARIABLE = "_STEPWELL_COMPLETE"
 _SECONDS = 3
 _FILES_TOO, _NO_FILES = ":0", ":4"
-"""kubectl's directives."""
+"""The last line of the reply, which tells kubectl whether to offer file names."""
 
 
 def run_names(ctx: typer.Context) -> list[str]:
     from stepwell.api.names import RUN
 
-    return _asked(ctx, lambda client: client.cluster.names(RUN, client.namespace))
+    return _from_cluster(ctx, lambda client: client.cluster.names(RUN, client.namespace))
 
 
 def workflow_names(ctx: typer.Context) -> list[str]:
     from stepwell.api.names import WORKFLOW
 
-    return _asked(ctx, lambda client: client.cluster.names(WORKFLOW, client.namespace))
+    return _from_cluster(ctx, lambda client: client.cluster.names(WORKFLOW, client.namespace))
 
 
 def step_names(ctx: typer.Context) -> list[str]:
     async def names(client: "Client") -> list[str]:
         return [step["name"] for step in (await client.get(ctx.params.get("run") or ""))["steps"]]
 
-    return _asked(ctx, names)
+    return _from_cluster(ctx, names)
 
 
-def _asked(ctx: typer.Context, ask: "Callable[[Client], Awaitable[list[str]]]") -> list[str]:
-    """Nothing, if the cluster cannot tell at once: a message would land in the line that is being typed."""
+def _from_cluster(ctx: typer.Context, ask: "Callable[[Client], Awaitable[list[str]]]") -> list[str]:
+    """Empty if the cluster fails or is slow, since an error message would corrupt the line that is being typed."""
     import asyncio
 
     from stepwell.client import ClientError, connect
@@ -55,7 +55,7 @@ def _asked(ctx: typer.Context, ask: "Callable[[Client], Awaitable[list[str]]]") 
 
 
 def complete_for_kubectl(app: typer.Typer, words: Sequence[str]) -> None:
-    """Asks as bash would. The last word is the one that is being typed."""
+    """Runs Typer's bash completion, and prints the result as kubectl wants it. The last word is being typed."""
     line = ["stepwell", *(words or [""])]
     os.environ.update({VARIABLE: "complete_bash", "COMP_WORDS": shlex.join(line), "COMP_CWORD": str(len(line) - 1)})
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):

@@ -1,6 +1,5 @@
-"""What the commands that talk to a cluster share: kubectl's flags, the client, exit codes, and JSON or YAML."""
+"""What the commands that talk to a cluster share: kubectl's flags, and a client whose errors become exit codes."""
 
-import json
 from collections.abc import Awaitable, Callable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -9,16 +8,12 @@ import typer
 
 from stepwell.cli.completion import run_names
 from stepwell.cli.errors import CommandError, ExitCode
+from stepwell.cli.output.data import Format
 
 if TYPE_CHECKING:
     from stepwell.client import Client
 
 T = TypeVar("T")
-
-
-class Format(StrEnum):
-    JSON = "json"
-    YAML = "yaml"
 
 
 class NamedFormat(StrEnum):
@@ -72,11 +67,6 @@ def with_client(
         raise CommandError(str(error), exit_code or code) from None
 
 
-def print_data(value: object, output: str) -> None:
-    """`output` is json or yaml. Both escape what would steer a terminal."""
-    if output == Format.YAML:
-        import yaml
-
-        print(yaml.safe_dump(json.loads(json.dumps(value)), sort_keys=False, allow_unicode=True), end="", flush=True)
-    else:
-        print(json.dumps(value, indent=2), flush=True)
+def kubectl_flags(context: str | None, kubeconfig: str | None) -> list[str]:
+    """The flags that a suggested command needs in order to reach the same cluster."""
+    return [f"--{name}={value}" for name, value in (("context", context), ("kubeconfig", kubeconfig)) if value]

@@ -1,4 +1,4 @@
-"""How a command gives up."""
+"""The errors that end a command, and the exit codes that scripts can rely on."""
 
 from enum import IntEnum
 
@@ -20,7 +20,7 @@ class UsageError(Exception):
 
 
 class CommandError(UsageError):
-    """The same, with an exit code of its own."""
+    """A UsageError that has its own exit code."""
 
     def __init__(self, message: str, code: ExitCode) -> None:
         super().__init__(message)

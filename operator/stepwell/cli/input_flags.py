@@ -1,15 +1,16 @@
-"""Turns `--input NAME=VALUE` and `--input-file` into a run's input."""
+"""Parses the values that users give on the command line: a run's input, and the payloads of messages."""
 
 from collections.abc import Mapping, Sequence
 
 from stepwell.api.values import BadValueError, Json, Object, check_storable, parse_json
 from stepwell.cli.errors import UsageError
 from stepwell.local.bundle import without_nulls
+from stepwell.local.errors import SetupError
 from stepwell.manifests import Document, ManifestError, load_documents, parse_value
 
 
 def gather_input(schemas: Mapping[str, Object], file: str | None, pairs: Sequence[str]) -> Object:
-    given = {} if file is None else _from_file(file)
+    given = {} if file is None else input_map(file, read_documents(file))
     for pair in pairs:
         name, equals, text = pair.partition("=")
         if not equals or not name:
@@ -40,9 +41,9 @@ def _typed(text: str, schema: Object) -> Json:
     return text
 
 
-def _from_file(path: str) -> Object:
+def read_documents(path: str) -> list[Document]:
     try:
-        return input_map(path, load_documents(path))
+        return load_documents(path)
     except ManifestError as error:
         raise UsageError(str(error)) from None
 
@@ -51,3 +52,14 @@ def input_map(path: str, documents: Sequence[Document]) -> Object:
     if len(documents) != 1 or not isinstance(documents[0].value, dict):
         raise UsageError(f"{path} must hold one map from input names to values, in YAML or JSON")
     return dict(without_nulls(documents[0].value))
+
+
+def parse_payload(text: str | None) -> Json:
+    if text is None:
+        return None
+    try:
+        return parse_value(text) if text.startswith(("{", "[")) else parse_json(text)
+    except ManifestError as error:
+        raise SetupError(f"the payload starts with {text[0]}, so it must be JSON or YAML: {error.message}") from None
+    except BadValueError:
+        return text

@@ -1,4 +1,4 @@
-"""The commands and their flags. Each command imports what it needs when it runs, so that the others start quickly."""
+"""The entry point, which lists the commands. Each imports what it needs only when it runs, to keep start-up fast."""
 
 import io
 import sys
@@ -11,16 +11,28 @@ import typer
 
 from stepwell.cli import completion
 from stepwell.cli.commands import control_flags, insight, mcp, read_flags, ui
-from stepwell.cli.commands.operator import checked_database_url, flag, operator
+from stepwell.cli.commands.operator import operator
 from stepwell.cli.commands.worker import worker
-from stepwell.cli.connection import Format, Kubeconfig, KubeContext, Namespace
+from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
-from stepwell.cli.options import Allowed, Denied, Disabled, Modules, OrderedCommand, Updates, addresses, load_registry
-from stepwell.cli.output.terminal import remark
-from stepwell.cli.parsing import Verb, Verbs
+from stepwell.cli.options import (
+    Allowed,
+    Denied,
+    Disabled,
+    Inputs,
+    Modules,
+    Updates,
+    addresses,
+    checked_database_url,
+    load_registry,
+    setting,
+)
+from stepwell.cli.output.data import Format
+from stepwell.cli.output.terminal import print_err
+from stepwell.cli.parsing import Command, CommandGroup, OrderedCommand
 from stepwell.local.errors import SetupError
 
-app = typer.Typer(cls=Verbs, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(cls=CommandGroup, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 class JobRunner(StrEnum):
@@ -28,7 +40,7 @@ class JobRunner(StrEnum):
     LOCAL = "local"
 
 
-class FindingsFormat(StrEnum):
+class ReportFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
 
@@ -51,28 +63,24 @@ def stepwell(
     """A durable workflow engine for Kubernetes."""
 
 
-@app.command(cls=Verb)
+@app.command(cls=Command)
 def validate(
     files: Files,
-    output: Annotated[
-        FindingsFormat, typer.Option("--output", "-o", help="How to list mistakes.")
-    ] = FindingsFormat.TEXT,
+    output: Annotated[ReportFormat, typer.Option("--output", "-o", help="How to list mistakes.")] = ReportFormat.TEXT,
     modules: Modules = None,
     disabled: Disabled = None,
 ) -> None:
     """Check Workflows and WorkflowRuns, and list every mistake with its file, line and column."""
     from stepwell.cli.commands.validate import validate
 
-    raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is FindingsFormat.JSON))
+    raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is ReportFormat.JSON))
 
 
 @app.command(cls=OrderedCommand)
 def run(
     context: typer.Context,
     files: Files,
-    pairs: Annotated[
-        list[str] | None, typer.Option("--input", "-i", metavar="NAME=VALUE", help="One input. Repeatable.")
-    ] = None,
+    pairs: Inputs = None,
     input_file: Annotated[str | None, typer.Option(metavar="FILE", help="Inputs, as a YAML or JSON map.")] = None,
     workflow: Annotated[str | None, typer.Option(metavar="NAME", help="Which Workflow, if there are several.")] = None,
     jobs: Annotated[
@@ -126,13 +134,13 @@ def run(
     raise typer.Exit(code)
 
 
-app.command(cls=Verb)(control_flags.start)
-app.command("list", cls=Verb)(read_flags.list_runs)
+app.command(cls=Command)(control_flags.start)
+app.command("list", cls=Command)(read_flags.list_runs)
 for command in (*read_flags.COMMANDS, *control_flags.COMMANDS, *insight.COMMANDS):
-    app.command(cls=Verb)(command)
+    app.command(cls=Command)(command)
 
 
-@app.command(cls=Verb)
+@app.command(cls=Command)
 def crds() -> None:
     """Print the CustomResourceDefinitions, for `kubectl apply -f -`."""
     from stepwell.api.crds import as_yaml
@@ -140,7 +148,7 @@ def crds() -> None:
     print("---\n".join(as_yaml().values()), end="")
 
 
-@app.command(cls=Verb)
+@app.command(cls=Command)
 def backfill(
     workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", autocompletion=completion.workflow_names)],
     first: Annotated[
@@ -176,7 +184,7 @@ def backfill(
     )
 
 
-@app.command(cls=Verb)
+@app.command(cls=Command)
 def check_replay(
     runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", autocompletion=completion.run_names)] = None,
     workflow: Annotated[
@@ -187,11 +195,9 @@ def check_replay(
     context: KubeContext = None,
     kubeconfig: Kubeconfig = None,
     database_url: Annotated[
-        str | None, flag("DATABASE_URL", "URL", "Read the mirror here, and not through the operator.")
+        str | None, setting("DATABASE_URL", "URL", "Read the mirror here, and not through the operator.")
     ] = None,
-    output: Annotated[
-        FindingsFormat, typer.Option("--output", "-o", help="How to list results.")
-    ] = FindingsFormat.TEXT,
+    output: Annotated[ReportFormat, typer.Option("--output", "-o", help="How to list results.")] = ReportFormat.TEXT,
 ) -> None:
     """Try programs' code on the histories of stored runs, changing nothing.
 
@@ -207,13 +213,13 @@ def check_replay(
         kubeconfig=kubeconfig,
         context=context,
         database_url=checked_database_url(database_url),
-        as_json=output is FindingsFormat.JSON,
+        as_json=output is ReportFormat.JSON,
     )
     raise typer.Exit(code)
 
 
 for server in (ui.ui, mcp.mcp, operator, worker):
-    app.command(cls=Verb)(server)
+    app.command(cls=Command)(server)
 
 
 def main(arguments: Sequence[str] | None = None, name: str = "stepwell") -> None:
@@ -223,7 +229,7 @@ def main(arguments: Sequence[str] | None = None, name: str = "stepwell") -> None
     try:
         app(arguments, prog_name=name)
     except (UsageError, SetupError) as error:
-        remark(f"error: {error}")
+        print_err(f"error: {error}")
         sys.exit(error.code if isinstance(error, CommandError) else ExitCode.USAGE)
 
 

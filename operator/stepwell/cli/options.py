@@ -1,6 +1,8 @@
 """Flags that several commands share, and the checks on flags' values."""
 
+import re
 from collections.abc import Sequence
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import urlsplit
 
@@ -9,10 +11,25 @@ import typer
 from stepwell.actions.guard import AddressGuard
 from stepwell.api.durations import parse_duration
 from stepwell.cli.errors import UsageError
-from stepwell.cli.parsing import Verb
 
 if TYPE_CHECKING:
     from stepwell.actions.registry import Registry
+
+_HOST = r"(\[[^\]]+\]|[^:/?#@,]*)(:[0-9]{1,5})?"
+_DATABASE_URL = re.compile(rf"postgres(ql)?://([^/?#@]*@)?{_HOST}(,{_HOST})*(/[^?#@]*)?(\?[^#]*)?")
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def setting(variable: str, metavar: str, about: str) -> Any:
+    """A flag that the environment variable STEPWELL_`variable` can also set."""
+    return typer.Option(envvar=f"STEPWELL_{variable}", metavar=metavar, help=about)
+
 
 Allowed = Annotated[
     list[str] | None,
@@ -50,20 +67,13 @@ Disabled = Annotated[
         help="Refuse Workflows that use this action, even a built-in one. Repeatable.",
     ),
 ]
+Inputs = Annotated[list[str] | None, typer.Option("--input", "-i", metavar="NAME=VALUE", help="One input. Repeatable.")]
 Updates = Annotated[
     list[str] | None,
     typer.Option(
         "--update", metavar="NAME[=PAYLOAD]", help="Send a program an update, and show its reply. Repeatable."
     ),
 ]
-
-
-class OrderedCommand(Verb):
-    """Puts each flag's parameter in `meta["order"]`, since the values of two flags arrive in separate lists."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        ctx.meta["order"] = [each.name for each in self.make_parser(ctx).parse_args(list(args))[2]]
-        return super().parse_args(ctx, args)
 
 
 def load_registry(modules: Sequence[str] | None, disabled: Sequence[str] | None) -> "Registry":
@@ -105,3 +115,13 @@ def host_and_port(flag: str, text: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise UsageError(f"{flag} {text!r} is not HOST:PORT; write it as in 127.0.0.1:8080")
+
+
+def checked_database_url(given: str | None) -> str | None:
+    text = (given or "").strip()
+    if text and not _DATABASE_URL.fullmatch(text):
+        raise UsageError(
+            "--database-url is not a Postgres URL; write postgresql://USER:PASSWORD@HOST:5432/DATABASE, "
+            "and percent-encode the password"
+        )
+    return text or None

@@ -24,6 +24,9 @@ from stepwell.runtime.services import system_clock
 
 M = TypeVar("M", bound=BaseModel)
 
+NEEDS_USER_CODE = (Code.UNKNOWN_ACTION, Code.UNKNOWN_PROGRAM)
+"""The problems that may go away once the user's actions and programs are loaded."""
+
 
 @dataclass(frozen=True, order=True)
 class Finding:
@@ -78,12 +81,12 @@ class Bundle:
             return None
 
 
-def read_files(paths: Sequence[str], catalog: Catalog, overlooked: Collection[Code] = ()) -> Bundle:
-    return read_sources((partial(load_documents, path) for path in dict.fromkeys(paths)), catalog, overlooked)
+def read_files(paths: Sequence[str], catalog: Catalog, ignored: Collection[Code] = ()) -> Bundle:
+    return read_sources((partial(load_documents, path) for path in dict.fromkeys(paths)), catalog, ignored)
 
 
 def read_sources(
-    loaders: Iterable[Callable[[], list[Document]]], catalog: Catalog, overlooked: Collection[Code] = ()
+    loaders: Iterable[Callable[[], list[Document]]], catalog: Catalog, ignored: Collection[Code] = ()
 ) -> Bundle:
     bundle = Bundle()
     for load in loaders:
@@ -93,12 +96,12 @@ def read_sources(
             bundle.findings.append(Finding(error.file, error.line, error.column, "", "InvalidFile", error.message))
             continue
         for document in documents:
-            _add(bundle, document, catalog, overlooked)
+            _add(bundle, document, catalog, ignored)
     return bundle
 
 
 def check_run_inputs(bundle: Bundle, evaluator: Evaluator) -> None:
-    """For each run whose Workflow is in the files too."""
+    """Check the input of each run whose Workflow is in the files too."""
     for run, problem in _input_problems(bundle, evaluator):
         bundle.report(run.document, problem)
 
@@ -110,7 +113,7 @@ def without_nulls(value: Json) -> Json:
     return [without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
-def _add(bundle: Bundle, document: Document, catalog: Catalog, overlooked: Collection[Code]) -> None:
+def _add(bundle: Bundle, document: Document, catalog: Catalog, ignored: Collection[Code]) -> None:
     value = without_nulls(document.value)
     if isinstance(value, dict) and _belongs_to_others(value):
         if value["kind"] in (SECRET.name, CONFIG_MAP.name):
@@ -127,7 +130,7 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog, overlooked: Colle
     if broken := _broken_rule(manifest):
         bundle.report(document, Problem(("spec",), Code.INVALID_FIELD, broken))
     if manifest.kind == WORKFLOW.name:
-        _add_workflow(bundle, document, manifest, catalog, overlooked)
+        _add_workflow(bundle, document, manifest, catalog, ignored)
     elif manifest.kind == RUN.name:
         if spec := bundle.parse(document, RunSpec, manifest.spec, ("spec",)):
             bundle.runs.append(RunFile(manifest, spec, document))
@@ -136,10 +139,10 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog, overlooked: Colle
 
 
 def _add_workflow(
-    bundle: Bundle, document: Document, manifest: Manifest, catalog: Catalog, overlooked: Collection[Code]
+    bundle: Bundle, document: Document, manifest: Manifest, catalog: Catalog, ignored: Collection[Code]
 ) -> None:
     compiled = compile_workflow(manifest.spec, catalog)
-    problems = [problem for problem in compiled.problems if problem.code not in overlooked]
+    problems = [problem for problem in compiled.problems if problem.code not in ignored]
     for problem in problems:
         bundle.report(document, problem)
     if compiled.plan and not problems:

@@ -1,4 +1,4 @@
-"""How a local run refuses what it is asked."""
+"""The error for files or options that cannot be run. It has its own module, so that the CLI can import it cheaply."""
 
 
 class SetupError(ValueError):

@@ -1,4 +1,4 @@
-"""Stands in for outside workers: an `external` step is carried out by the action that is named like its queue."""
+"""Replaces workers in a local run: an `external` step runs the action that has the same name as its queue."""
 
 from collections.abc import Callable
 from dataclasses import replace

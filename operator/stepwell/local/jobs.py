@@ -1,4 +1,4 @@
-"""The executor for Job steps on this machine."""
+"""Runs Job steps on this machine, with the same outputs and failures as on a cluster."""
 
 import asyncio
 import contextlib
@@ -67,7 +67,7 @@ class LocalJobs(BaseJobExecutor):
         workspace = mount_for(attempt, self._workspaces)
         if workspace and not self._launcher.has_mounts:
             attempt = relocated(attempt, workspace)
-        # An image's user may be anyone. The folder above this one keeps the machine's other users out.
+        # The image may run as any user. The parent folder keeps the machine's other users out.
         folder.mkdir()
         folder.chmod(0o755)
         for file, text, mode in (("script", containers.job_of(attempt).script or "", 0o755), ("output", "", 0o666)):
@@ -106,7 +106,7 @@ async def _execute(command: Command) -> tuple[int, str, Outcome]:
                 stderr=sink,
                 start_new_session=True,
             )
-        reader = asyncio.create_task(containers.output_from_log(_shown(log, tail)))
+        reader = asyncio.create_task(containers.output_from_log(_echo_log(log, tail)))
         try:
             await process.wait()
         finally:
@@ -117,7 +117,7 @@ async def _execute(command: Command) -> tuple[int, str, Outcome]:
     return await process.wait(), tail.decode(errors="replace"), logged
 
 
-async def _shown(log: asyncio.StreamReader, tail: bytearray) -> AsyncIterator[bytes]:
+async def _echo_log(log: asyncio.StreamReader, tail: bytearray) -> AsyncIterator[bytes]:
     splitter = LineSplitter(_SHOWN_LINE_BYTES)
     while chunk := await log.read(_CHUNK):
         for line in splitter.feed(chunk):

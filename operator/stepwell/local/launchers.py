@@ -1,4 +1,4 @@
-"""The two ways to run a container's command on this machine."""
+"""Turns a Job's container into a command for this machine: `docker run`, or a plain process."""
 
 import asyncio
 import os
@@ -52,7 +52,7 @@ class Launcher(Protocol):
         """End what killing the command's process group would leave running."""
 
 
-class Processes:
+class ProcessLauncher:
     description = "as local processes: images are ignored, and nothing is isolated"
     has_mounts = False
 
@@ -73,7 +73,7 @@ class Processes:
         return
 
 
-class Docker:
+class DockerLauncher:
     description = "with Docker"
     has_mounts = True
 
@@ -94,10 +94,10 @@ class Docker:
         options = ["--rm", f"--name={container.name}", f"--volume={container.folder}:/stepwell"]
         # A file keeps Secrets out of the process list, but it can hold only short single lines.
         pairs = [f"{name}={value}" for name, value in container.variables.items()]
-        filed = [pair for pair in pairs if len(pair) < _LONGEST_ENV_FILE_LINE and pair.isprintable()]
+        in_file = [pair for pair in pairs if len(pair) < _LONGEST_ENV_FILE_LINE and pair.isprintable()]
         env_file = container.folder.parent / "env"
-        env_file.write_text("".join(f"{pair}\n" for pair in filed), encoding="utf-8")
-        options += [f"--env-file={env_file}", *(f"--env={pair}" for pair in pairs if pair not in filed)]
+        env_file.write_text("".join(f"{pair}\n" for pair in in_file), encoding="utf-8")
+        options += [f"--env-file={env_file}", *(f"--env={pair}" for pair in pairs if pair not in in_file)]
         if container.workspace:
             options.append(f"--volume={container.workspace.folder}:{container.workspace.path}")
         if container.working_dir:

@@ -24,8 +24,8 @@ class Selection:
     plans: Mapping[str, Plan]
     """Every Workflow of the files, since any of them may be started as a child."""
 
-    def family(self, is_real: Callable[[str, Step], bool] = lambda *_: True) -> dict[str, Plan]:
-        """The chosen Workflow, and those that its steps lead to. `is_real` is false for a step that starts nothing."""
+    def reachable_plans(self, is_real: Callable[[str, Step], bool] = lambda *_: True) -> dict[str, Plan]:
+        """The chosen Workflow, and those that it starts as child runs. `is_real` is false for a faked step."""
         names = [self.name]
         for name in names:
             for step in (each.spec for each in self.plans[name].steps.values()):
@@ -48,11 +48,11 @@ class Selection:
 
 
 def select(bundle: Bundle, wanted: str | None, origin: str, option: str) -> Selection:
-    """For messages, `origin` names the files, and `option` is how the caller is told `wanted`."""
+    """For messages, `origin` names the files, and `option` is the flag or argument that gives `wanted`."""
     if not bundle.workflows:
         raise SetupError(f"there is no Workflow in {origin}; pass the file that defines it")
     if wanted is None:
-        candidates = {run.spec.workflow for run in bundle.runs} & bundle.workflows.keys() or _outermost(bundle)
+        candidates = {run.spec.workflow for run in bundle.runs} & bundle.workflows.keys() or _roots(bundle)
         if len(candidates) > 1:
             raise SetupError(f"there are several Workflows ({', '.join(sorted(candidates))}); choose one with {option}")
         (wanted,) = candidates
@@ -67,7 +67,7 @@ def select(bundle: Bundle, wanted: str | None, origin: str, option: str) -> Sele
     return Selection(metadata.namespace or "default", wanted, chosen.plan, resources, plans)
 
 
-def _outermost(bundle: Bundle) -> set[str]:
+def _roots(bundle: Bundle) -> set[str]:
     """The Workflows that no other starts as a child."""
     children = {
         step.spec.workflow.name

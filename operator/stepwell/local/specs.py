@@ -1,4 +1,4 @@
-"""Makes the specs of runs and signals, and checks them as the API server would."""
+"""What `stepwell run` and `stepwell.testing` both need to inspect plans, and to build valid runs and signals."""
 
 from collections.abc import Collection, Iterable
 from itertools import chain, count, islice
@@ -30,12 +30,12 @@ def checked(model: type[M], subject: str, fields: Object) -> M:
 
 
 def has_custom_actions(plans: Iterable[Plan]) -> bool:
-    """Those may wait for any signal, start any child and add any node."""
+    """A custom action may wait for any signal, start any child and add any node."""
     return any(step.spec.action not in (None, *ACTIONS) for plan in plans for step in plan.steps.values())
 
 
 def has_programs(plans: Iterable[Plan]) -> bool:
-    """What those call, start and wait for is known only once they do it."""
+    """What a program calls, starts and waits for is known only when it runs."""
     return any(plan.spec.program for plan in plans)
 
 

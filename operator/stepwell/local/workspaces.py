@@ -19,7 +19,7 @@ class Mount:
 def mount_for(attempt: Attempt, root: Path) -> Mount | None:
     if attempt.workspace is None:
         return None
-    # An image's user may be anyone. The root keeps the machine's other users out.
+    # The image may run as any user. The root folder keeps the machine's other users out.
     folder = root / attempt.run.uid
     folder.mkdir(exist_ok=True)
     folder.chmod(0o777)

@@ -1,4 +1,4 @@
-"""How a simulation fails a test."""
+"""The errors with which a simulation fails a test."""
 
 from stepwell.api.signal import REJECTED
 

@@ -1,4 +1,4 @@
-"""What a test can put in a step's place, and how that is played."""
+"""The fakes that a test can give for a step, and how each becomes the step's result."""
 
 import asyncio
 import inspect

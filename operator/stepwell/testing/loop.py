@@ -24,7 +24,7 @@ _THREAD_SECONDS = 60
 _ROUNDING_MILLISECONDS = 0.01
 
 
-class _Selector(selectors.DefaultSelector):
+class _IdleDetector(selectors.DefaultSelector):
     """Learns that the loop has nothing to do from being asked to wait with no timeout."""
 
     def __init__(self, on_idle: Callable[[], None]) -> None:
@@ -49,14 +49,14 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self, refuse: Callable[[str], NoReturn]) -> None:
         """`refuse` is told what a coroutine would have done outside the process."""
         self.milliseconds = 0
-        self._refuse, self._idleness = refuse, _Selector(self._on_idle)
+        self._refuse, self._idle_detector = refuse, _IdleDetector(self._on_idle)
         self._timers: list[tuple[int, int, asyncio.TimerHandle, Callable[[], object], Context]] = []
         self._order = itertools.count()
-        super().__init__(self._idleness)
+        super().__init__(self._idle_detector)
 
     def settle(self) -> None:
         """Run until all that is left is waiting for a later time."""
-        self._idleness.turns = 0
+        self._idle_detector.turns = 0
         self.run_forever()
 
     def next_timer(self) -> int | None:
@@ -92,10 +92,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         """Time stands still while a thread works."""
 
         def ended(_: object) -> None:
-            self._idleness.threads -= 1
+            self._idle_detector.threads -= 1
 
         future = super().run_in_executor(executor, func, *args)
-        self._idleness.threads += 1
+        self._idle_detector.threads += 1
         future.add_done_callback(ended)
         return future
 

@@ -1,4 +1,4 @@
-"""What a test can look at."""
+"""The read-only views of calls, steps and signals on which a test makes its assertions."""
 
 from collections.abc import Callable
 from copy import deepcopy

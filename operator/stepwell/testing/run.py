@@ -69,13 +69,13 @@ class Run:
         wanted = {phase} if phase else set(StepPhase) - {StepPhase.PENDING}
         goal = f"step {step!r} to be {phase}" if phase else f"step {step!r} to start"
 
-        def has_come() -> bool:
+        def is_reached() -> bool:
             calls = (
                 [name for name in self._state.steps if parse_step(name).stem == step] if self._plan.spec.program else []
             )
             return any(self._state.step(name).shown_phase in wanted for name in calls or [step])
 
-        return self._wait(has_come, goal, within)
+        return self._wait(is_reached, goal, within)
 
     def finish(self, *, within: Span = _LONGEST_WAIT) -> "Run":
         """Let time pass until the run has ended, in whatever way."""

@@ -1,4 +1,4 @@
-"""A Workflow, its fakes and an operator, on a clock of their own."""
+"""The entry point of `stepwell.testing`: an in-memory operator with a Workflow, its fakes and a virtual clock."""
 
 import asyncio
 import contextlib
@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 
 class _InlineRunner:
-    """A test trusts its own expressions, so it need not pay for the operator's child processes."""
+    """A test trusts its own expressions, so they are evaluated here and not in the sandbox's processes."""
 
     evaluate = staticmethod(cel.evaluate)
 
@@ -79,7 +79,7 @@ class Simulation:
         self._crashes, self._is_open = 0, True
         try:
             self._fake_registry = FakeRegistry(self._session, self._registry, self._fakes, self._timeline)
-            self._selection.family(lambda workflow, step: not self._fake_registry.has_fake(workflow, step))
+            self._selection.reachable_plans(lambda workflow, step: not self._fake_registry.has_fake(workflow, step))
             self._jobs, self._calls = FakeJobExecutor(self._fake_registry), FakeCallExecutor(self._fake_registry)
             self._timeline.do(self._boot)
         except BaseException:

@@ -1,4 +1,4 @@
-"""Drives the virtual loop from synchronous code, and brings what goes wrong inside it out to the test."""
+"""Drives the virtual loop from a synchronous test, and raises in the test the errors that happen inside the loop."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -43,7 +43,7 @@ class Timeline:
         return self._start + self._loop.milliseconds
 
     def fail(self, error: BaseException) -> NoReturn:
-        """The runtime would take the error for a step's failure, which a route might handle, so it is also kept."""
+        """Raise the error, and keep it for the test, since the runtime may handle it as a step's failure."""
         self._failure = self._failure or error
         raise error
 
@@ -53,7 +53,7 @@ class Timeline:
         self.fail(NotFakedError(f"step {step!r} would {operation}; pass fakes={{{declared!r}: ...}}{remedy}"))
 
     def do(self, work: Work, at: int | None = None) -> None:
-        """Now, with all that follows from it at once, or else when that time comes."""
+        """Run the work now, with everything that follows from it at this instant, or schedule it for `at`."""
         if self._loop.is_closed():
             raise SetupError("the Simulation has ended; drive its runs inside its `with` block")
         if at is None or at <= self.now():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from stepwell.local.launchers import Container, Docker
+from stepwell.local.launchers import Container, DockerLauncher
 from stepwell.local.workspaces import Mount
 from tests.support.installed_command import EXAMPLES, STEPWELL, read_until, resource, status_of
 
@@ -43,7 +43,7 @@ def test_the_examples_run(stepwell, arguments, output):
 def test_docker_mounts_the_workspace(tmp_path):
     fields = {"name": "n", "image": "i", "command": [], "args": [], "variables": {}, "working_dir": None}
     container = Container(**fields, folder=tmp_path / "step", workspace=Mount(Path("/here"), "/there"))
-    assert "--volume=/here:/there" in Docker().command(container).argv
+    assert "--volume=/here:/there" in DockerLauncher().command(container).argv
 
 
 def test_many_items_take_few_lines_and_all_are_in_the_result(stepwell, workflow_file):

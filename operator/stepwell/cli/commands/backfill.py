@@ -1,4 +1,4 @@
-"""`stepwell backfill`: creates the runs of past slots, under the names that the trigger gives them."""
+"""`stepwell backfill`: creates runs for a trigger's past scheduled times, named as the trigger would name them."""
 
 from datetime import date, datetime, timedelta
 from itertools import islice, takewhile
@@ -32,7 +32,7 @@ def backfill(
     async def work(client: Client) -> None:
         workflow = await client.workflow(name)
         chosen = _choose(workflow, trigger)
-        for slot in _slots(chosen, first, last, limit):
+        for slot in _scheduled_times(chosen, first, last, limit):
             run = run_for(workflow, chosen, slot)
             if priority is not None:
                 run["spec"]["priority"] = priority
@@ -58,17 +58,17 @@ def _choose(workflow: Object, wanted: str | None) -> PlannedTrigger:
     return triggers[wanted or next(iter(triggers))]
 
 
-def _slots(trigger: PlannedTrigger, first: str, last: str, limit: int) -> list[int]:
+def _scheduled_times(trigger: PlannedTrigger, first: str, last: str, limit: int) -> list[int]:
     start, end = _time("--from", first, trigger), _time("--to", last, trigger)
     if end < start:
         raise UsageError("--to is before --from; swap them")
     end = min(end, system_clock())
-    slots = list(islice(takewhile(lambda slot: slot <= end, trigger.schedule.after(start - 1)), limit + 1))
-    if len(slots) > limit:
+    times = list(islice(takewhile(lambda slot: slot <= end, trigger.schedule.after(start - 1)), limit + 1))
+    if len(times) > limit:
         raise UsageError(f"that is over {limit} slots, which would all run at once; narrow it, or raise --limit")
-    if not slots:
+    if not times:
         print(f"trigger {trigger.spec.name} has no past slot from {first} to {last}")
-    return slots
+    return times
 
 
 def _time(flag: str, text: str, trigger: PlannedTrigger) -> int:

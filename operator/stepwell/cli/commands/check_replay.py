@@ -50,7 +50,7 @@ def check_replay(
         checker = _Checker(client, programs, database_url)
         return [await checker.check(name) for name in (await checker.runs_of(workflow) if workflow else names)]
 
-    # A program may print.
+    # A program may print, and that must not mix with the results.
     with contextlib.redirect_stdout(sys.stderr):
         findings = with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
     if as_json:
@@ -88,7 +88,7 @@ class _Checker:
             raise UsageError("it follows a graph of steps; only programs are replayed")
         if (program := self.programs.get(state.start.program)) is None:
             raise UsageError(f"the program {state.start.program!r} is not loaded; give its module with --actions")
-        # On a thread, where code that never awaits is stopped.
+        # On a thread, so that a program that never awaits can be stopped.
         if found := await asyncio.to_thread(difference, program, run, state):
             return Finding(name, DIFFERS, found)
         if state.continued is None:

@@ -1,4 +1,4 @@
-"""The flags of the commands that start runs, change them, and send them messages."""
+"""The flags of the commands that start and change runs. They are apart from `control.py`, which is slow to import."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -9,6 +9,8 @@ import typer
 
 from stepwell.cli.completion import run_names, step_names, workflow_names
 from stepwell.cli.connection import Kubeconfig, KubeContext, NamedOutput, Namespace, Output, Run, Timeout, with_client
+from stepwell.cli.options import Inputs
+from stepwell.cli.output.data import print_value
 
 if TYPE_CHECKING:
     from stepwell.client import Client
@@ -40,9 +42,7 @@ def start(
     workflow: Annotated[
         str | None, typer.Argument(metavar="WORKFLOW", help="Default: the files'.", autocompletion=workflow_names)
     ] = None,
-    pairs: Annotated[
-        list[str] | None, typer.Option("--input", "-i", metavar="NAME=VALUE", help="One input. Repeatable.")
-    ] = None,
+    pairs: Inputs = None,
     paths: Annotated[
         list[str] | None,
         typer.Option("--filename", "-f", metavar="FILE", help="Inputs, Workflows or a WorkflowRun. Repeatable."),
@@ -70,9 +70,9 @@ def start(
     """Start a run in the cluster."""
     from stepwell.cli.commands import control
     from stepwell.cli.commands.start_files import read_start_files
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience, files = Patience(timeout, waits=wait), read_start_files(paths or [])
+    waiter, files = Waiter(timeout, waits=wait), read_start_files(paths or [])
     options = {"name": name, "key": key, "version": version, "trigger": trigger, "priority": priority, "note": note}
 
     async def work(client: "Client") -> int:
@@ -86,7 +86,7 @@ def start(
             apply=apply,
             options=options,
         )
-        return await control.report(client, run, patience if wait else None, output)
+        return await control.report(client, run, waiter if wait else None, output)
 
     raise typer.Exit(with_client(work, files.namespace(namespace), context, kubeconfig))
 
@@ -112,15 +112,15 @@ def replay(
 ) -> None:
     """Run a finished run again, as a new run."""
     from stepwell.cli.commands import control
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience = Patience(timeout, waits=wait)
+    waiter = Waiter(timeout, waits=wait)
 
     async def work(client: "Client") -> int:
         new = await client.replay(
             run, from_=start_from.value, allow_irreversible=allow_irreversible, version=version, name=name, note=note
         )
-        return await control.report(client, new, patience if wait else None, output)
+        return await control.report(client, new, waiter if wait else None, output)
 
     raise typer.Exit(with_client(work, namespace, context, kubeconfig))
 
@@ -142,13 +142,13 @@ def signal(
 ) -> None:
     """Send a run a signal."""
     from stepwell.cli.commands import control
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience, value = Patience(timeout, waits=wait), control.payload_of(payload, file)
+    waiter, value = Waiter(timeout, waits=wait), control.payload_of(payload, file)
 
     async def work(client: "Client") -> None:
         sending = client.signal(run, name, value, event=event, index=index, id=signal_id, wait=wait)
-        await control.send(client, run, sending, patience, output)
+        await control.send(client, run, sending, waiter, output)
 
     with_client(work, namespace, context, kubeconfig)
 
@@ -167,12 +167,12 @@ def update(
 ) -> None:
     """Send a program an update, and print its reply."""
     from stepwell.cli.commands import control
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience, value = Patience(timeout), control.payload_of(payload, file)
+    waiter, value = Waiter(timeout), control.payload_of(payload, file)
 
     async def work(client: "Client") -> None:
-        await control.update(client, run, client.update(run, name, value, id=signal_id), patience, output)
+        await control.update(client, run, client.update(run, name, value, id=signal_id), waiter, output)
 
     with_client(work, namespace, context, kubeconfig)
 
@@ -190,10 +190,10 @@ def query(
     from stepwell.cli.commands import control
 
     arguments = control.arguments_of(pairs or [])
-    control.print_value(with_client(lambda to: to.query(run, name, arguments), namespace, context, kubeconfig), output)
+    print_value(with_client(lambda client: client.query(run, name, arguments), namespace, context, kubeconfig), output)
 
 
-def _decision(verb: str, summary: str) -> Callable[..., None]:
+def _vote_command(command_name: str, summary: str) -> Callable[..., None]:
     def command(
         run: Run,
         step: Annotated[
@@ -208,21 +208,21 @@ def _decision(verb: str, summary: str) -> Callable[..., None]:
         kubeconfig: Kubeconfig = None,
     ) -> None:
         from stepwell.cli.commands import control
-        from stepwell.cli.commands.waiting import Patience
+        from stepwell.cli.commands.waiting import Waiter
 
-        patience = Patience(timeout, waits=wait)
+        waiter = Waiter(timeout, waits=wait)
 
         async def work(client: "Client") -> None:
-            sending = getattr(client, verb)(run, step, comment=comment, wait=wait)
-            await control.send(client, run, sending, patience, output)
+            sending = getattr(client, command_name)(run, step, comment=comment, wait=wait)
+            await control.send(client, run, sending, waiter, output)
 
         with_client(work, namespace, context, kubeconfig)
 
-    command.__name__, command.__doc__ = verb, summary
+    command.__name__, command.__doc__ = command_name, summary
     return command
 
 
-def _change(verb: str, verdict: str, summary: str) -> Callable[..., None]:
+def _change_command(command_name: str, outcome: str, summary: str) -> Callable[..., None]:
     def command(
         runs: Runs,
         note: Note = None,
@@ -234,11 +234,11 @@ def _change(verb: str, verdict: str, summary: str) -> Callable[..., None]:
         from stepwell.cli.commands import control
 
         async def work(client: "Client") -> None:
-            await control.change(runs, partial(getattr(client, verb), note=note), verdict, output)
+            await control.change(runs, partial(getattr(client, command_name), note=note), outcome, output)
 
         with_client(work, namespace, context, kubeconfig)
 
-    command.__name__, command.__doc__ = verb, summary
+    command.__name__, command.__doc__ = command_name, summary
     return command
 
 
@@ -252,18 +252,18 @@ def requeue(
     """Try now the steps that are backing off or deferred."""
     from stepwell.cli.commands import control
 
-    with_client(lambda to: control.change(runs, to.requeue, "requeued", output), namespace, context, kubeconfig)
+    with_client(lambda client: control.change(runs, client.requeue, "requeued", output), namespace, context, kubeconfig)
 
 
 COMMANDS = (
     signal,
     update,
     query,
-    _decision("approve", "Approve a step, as yourself."),
-    _decision("reject", "Reject a step, as yourself."),
-    _change("suspend", "suspended", "Have runs start nothing new."),
-    _change("resume", "resumed", "Let suspended runs go on."),
-    _change("cancel", "cancelled", "Stop runs, which then clean up."),
+    _vote_command("approve", "Approve a step, as yourself."),
+    _vote_command("reject", "Reject a step, as yourself."),
+    _change_command("suspend", "suspended", "Have runs start nothing new."),
+    _change_command("resume", "resumed", "Let suspended runs go on."),
+    _change_command("cancel", "cancelled", "Stop runs, which then clean up."),
     replay,
     requeue,
 )

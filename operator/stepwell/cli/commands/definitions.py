@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.cli.connection import with_client
 from stepwell.cli.errors import UsageError
-from stepwell.engine.definition.problems import Code, suggest
+from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.plan import Plan
-from stepwell.local.bundle import read_files
+from stepwell.local.bundle import NEEDS_USER_CODE, read_files
 
 if TYPE_CHECKING:
     from stepwell.client import Client
@@ -26,12 +26,12 @@ class Definition(NamedTuple):
 
 
 def is_file(source: str) -> bool:
-    """One that is missing is known by its look, so that a slip is not taken for a run's name."""
+    """A name that looks like a path counts even if the file is missing, so that a typo is not taken for a run."""
     if source.startswith(("/", ".")) or source == "-":
         return True
-    looks_so = source.lower().endswith((".yaml", ".yml", ".json")) and not source.startswith(_RUN)
+    has_file_suffix = source.lower().endswith((".yaml", ".yml", ".json")) and not source.startswith(_RUN)
     try:
-        return looks_so or Path(source).is_file()
+        return has_file_suffix or Path(source).is_file()
     except OSError:
         return False
 
@@ -43,7 +43,7 @@ def run_in(source: str) -> str | None:
 @dataclass(frozen=True)
 class Sources:
     workflow: str | None
-    """Which of a file's Workflows."""
+    """Which Workflow to take, if a file has several."""
     namespace: str | None
     context: str | None
     kubeconfig: str | None
@@ -55,8 +55,8 @@ class Sources:
 
 
 def _in_file(path: str, wanted: str | None) -> Definition:
-    # Drawing and comparing need no user's code, so a reviewer need not run any.
-    bundle = read_files([path], SIGNATURES, overlooked=(Code.UNKNOWN_ACTION, Code.UNKNOWN_PROGRAM))
+    # Drawing and comparing do not need the user's code, so a reviewer never has to run it.
+    bundle = read_files([path], SIGNATURES, ignored=NEEDS_USER_CODE)
     if bundle.findings:
         shown = "\n".join(map(str, sorted(bundle.findings)[:_MISTAKES_SHOWN]))
         more = len(bundle.findings) - _MISTAKES_SHOWN

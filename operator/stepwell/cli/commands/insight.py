@@ -1,12 +1,13 @@
-"""`stepwell explain`, `graph`, `diff`, `export` and `schema`."""
+"""`stepwell explain`, `graph`, `diff`, `export` and `schema`: the commands that describe a definition or a run."""
 
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace, Output, Run, print_data, with_client
+from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace, Output, Run, kubectl_flags, with_client
 from stepwell.cli.errors import CommandError, UsageError
+from stepwell.cli.output.data import print_data
 
 _SOURCES = "A file, - for standard input, workflow/NAME, workflow/NAME@VERSION, or a run, also as run/NAME."
 
@@ -31,13 +32,12 @@ def explain(
     """Say why a run is where it is, and which commands would move it on."""
     from stepwell.cli.output.insight_text import explanation_text
 
-    given = {"--context": context, "--kubeconfig": kubeconfig}
-    flags = [f"{flag}={value}" for flag, value in given.items() if value]
-    told = with_client(lambda client: client.explain(run, flags=flags), namespace, context, kubeconfig)
+    flags = kubectl_flags(context, kubeconfig)
+    explanation = with_client(lambda client: client.explain(run, flags=flags), namespace, context, kubeconfig)
     if output:
-        print_data(told, output)
+        print_data(explanation, output)
     else:
-        print(explanation_text(told))
+        print(explanation_text(explanation))
 
 
 def graph(

@@ -1,4 +1,4 @@
-"""`stepwell mcp`."""
+"""`stepwell mcp`: starts the MCP server for agents, if its optional dependency is installed."""
 
 import contextlib
 import sys
@@ -30,7 +30,7 @@ def mcp(
 
     from stepwell.agent.server import serve
 
-    # Standard output is the protocol's, and a user's module may print as it loads.
+    # Standard output carries the protocol, and a user's module may print as it loads.
     with contextlib.redirect_stdout(sys.stderr):
         catalog = load_registry(modules, disabled).catalog
     asyncio.run(serve(catalog, namespace, context=context, kubeconfig=kubeconfig, read_only=read_only))

@@ -1,11 +1,10 @@
-"""`stepwell operator`."""
+"""`stepwell operator`: turns the flags into the operator's settings, and starts it."""
 
 import gc
 import logging
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,30 +13,21 @@ from stepwell.cli.options import (
     Allowed,
     Denied,
     Disabled,
+    LogLevel,
     Modules,
     addresses,
+    checked_database_url,
     duration,
     entries,
     host_and_port,
     load_registry,
+    setting,
 )
 
 if TYPE_CHECKING:
     from stepwell.server.settings import Settings
 
-_HOST = r"(\[[^\]]+\]|[^:/?#@,]*)(:[0-9]{1,5})?"
-_DATABASE_URL = re.compile(rf"postgres(ql)?://([^/?#@]*@)?{_HOST}(,{_HOST})*(/[^?#@]*)?(\?[^#]*)?")
-
-
-class LogLevel(StrEnum):
-    DEBUG = "debug"
-    INFO = "info"
-    WARNING = "warning"
-    ERROR = "error"
-
-
-def flag(variable: str, metavar: str, about: str) -> Any:
-    return typer.Option(envvar=f"STEPWELL_{variable}", metavar=metavar, help=about)
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def operator(
@@ -45,71 +35,73 @@ def operator(
         list[str] | None,
         typer.Option("--namespace", "-n", envvar="STEPWELL_NAMESPACES", help="Serve only this one. Repeatable."),
     ] = None,
-    kubeconfig: Annotated[str | None, flag("KUBECONFIG", "FILE", "Use this, whatever KUBECONFIG says.")] = None,
-    listen: Annotated[str, flag("LISTEN", "HOST:PORT", "For /metrics, /healthz and /readyz.")] = "127.0.0.1:8080",
+    kubeconfig: Annotated[str | None, setting("KUBECONFIG", "FILE", "Use this, whatever KUBECONFIG says.")] = None,
+    listen: Annotated[str, setting("LISTEN", "HOST:PORT", "For /metrics, /healthz and /readyz.")] = "127.0.0.1:8080",
     webhook_certs: Annotated[
-        str | None, flag("WEBHOOK_CERTS", "FOLDER", "Serve the webhooks, with the tls.crt and tls.key in here.")
+        str | None, setting("WEBHOOK_CERTS", "FOLDER", "Serve the webhooks, with the tls.crt and tls.key in here.")
     ] = None,
-    webhook_listen: Annotated[str, flag("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
+    webhook_listen: Annotated[str, setting("WEBHOOK_LISTEN", "HOST:PORT", "For the webhooks.")] = "127.0.0.1:9443",
     webhook_configuration: Annotated[
         str | None,
-        flag(
+        setting(
             "WEBHOOK_CONFIGURATION", "NAME", "Answer the WorkflowQueries that this MutatingWebhookConfiguration sends."
         ),
     ] = None,
     worker_listen: Annotated[
-        str | None, flag("WORKER_LISTEN", "HOST:PORT", "Serve the API for workers and queries here.")
+        str | None, setting("WORKER_LISTEN", "HOST:PORT", "Serve the API for workers and queries here.")
     ] = None,
     worker_certs: Annotated[
-        str | None, flag("WORKER_CERTS", "FOLDER", "Serve it over TLS, with the tls.crt and tls.key in here.")
+        str | None, setting("WORKER_CERTS", "FOLDER", "Serve it over TLS, with the tls.crt and tls.key in here.")
     ] = None,
     worker_audience: Annotated[
-        str | None, flag("WORKER_AUDIENCE", "NAME", "Take only tokens for this audience. Default: the API server's.")
+        str | None,
+        setting("WORKER_AUDIENCE", "NAME", "Take only tokens for this audience. Default: the API server's."),
     ] = None,
     lease_namespace: Annotated[
-        str | None, flag("LEASE_NAMESPACE", "NAME", "Where the leader's Lease is. Default: the operator's own.")
+        str | None, setting("LEASE_NAMESPACE", "NAME", "Where the leader's Lease is. Default: the operator's own.")
     ] = None,
-    lease_name: Annotated[str | None, flag("LEASE_NAME", "NAME", "Replicas that share it elect one leader.")] = None,
-    shards: Annotated[int, flag("SHARDS", "COUNT", "How many leaders share the runs.")] = 1,
-    shard: Annotated[int, flag("SHARD", "NUMBER", "Which of them this replica stands for, from 0.")] = 0,
-    database_url: Annotated[str | None, flag("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
+    lease_name: Annotated[str | None, setting("LEASE_NAME", "NAME", "Replicas that share it elect one leader.")] = None,
+    shards: Annotated[int, setting("SHARDS", "COUNT", "How many leaders share the runs.")] = 1,
+    shard: Annotated[int, setting("SHARD", "NUMBER", "Which of them this replica stands for, from 0.")] = 0,
+    database_url: Annotated[str | None, setting("DATABASE_URL", "URL", "The Postgres to mirror runs to.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
     modules: Modules = None,
     disabled: Disabled = None,
     max_running_jobs: Annotated[
-        int | None, flag("MAX_RUNNING_JOBS", "COUNT", "How many Job steps may run at once. Default: no limit.")
+        int | None, setting("MAX_RUNNING_JOBS", "COUNT", "How many Job steps may run at once. Default: no limit.")
     ] = None,
     max_running_actions: Annotated[
-        int, flag("MAX_RUNNING_ACTIONS", "COUNT", "How many action steps may run at once.")
+        int, setting("MAX_RUNNING_ACTIONS", "COUNT", "How many action steps may run at once.")
     ] = 1024,
     retention: Annotated[
-        str, flag("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
+        str, setting("RETENTION", "DURATION", "How long finished runs stay, unless their Workflow says.")
     ] = "7d",
     mirror_retention: Annotated[
         str | None,
-        flag("MIRROR_RETENTION", "DURATION", "How long after its end a run stays in Postgres. Default: for ever."),
+        setting("MIRROR_RETENTION", "DURATION", "How long after its end a run stays in Postgres. Default: for ever."),
     ] = None,
-    job_timeout: Annotated[str | None, flag("JOB_TIMEOUT", "DURATION", "For Job steps that have none.")] = None,
+    job_timeout: Annotated[str | None, setting("JOB_TIMEOUT", "DURATION", "For Job steps that have none.")] = None,
     job_error_grace: Annotated[
-        str, flag("JOB_ERROR_GRACE", "DURATION", "How long a Job may fail to pull its image or make its Pod.")
+        str, setting("JOB_ERROR_GRACE", "DURATION", "How long a Job may fail to pull its image or make its Pod.")
     ] = "2m",
     job_pending_grace: Annotated[
-        str, flag("JOB_PENDING_GRACE", "DURATION", "How long a Job may wait for quota, a node or a volume.")
+        str, setting("JOB_PENDING_GRACE", "DURATION", "How long a Job may wait for quota, a node or a volume.")
     ] = "10m",
     workspace_group: Annotated[
-        str, flag("WORKSPACE_GROUP", "GID", "The fsGroup of Pods with a workspace. `none` leaves it to the cluster.")
+        str,
+        setting("WORKSPACE_GROUP", "GID", "The fsGroup of Pods with a workspace. `none` leaves it to the cluster."),
     ] = "65532",
     recovery_budget: Annotated[
-        int, flag("RECOVERY_BUDGET", "COUNT", "How often an attempt is entered again after a crash.")
+        int, setting("RECOVERY_BUDGET", "COUNT", "How often an attempt is entered again after a crash.")
     ] = 3,
     shutdown_grace: Annotated[
-        str, flag("SHUTDOWN_GRACE", "DURATION", "How long running actions get to end after SIGTERM.")
+        str, setting("SHUTDOWN_GRACE", "DURATION", "How long running actions get to end after SIGTERM.")
     ] = "10s",
     stall_after: Annotated[
-        str, flag("STALL_AFTER", "DURATION", "When a silent step with no timeout counts as stalled.")
+        str, setting("STALL_AFTER", "DURATION", "When a silent step with no timeout counts as stalled.")
     ] = "1h",
-    log_level: Annotated[LogLevel, flag("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
+    log_level: Annotated[LogLevel, setting("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
 ) -> None:
     """Run the operator against the cluster in KUBECONFIG, or the one that it is in."""
     from stepwell.engine.rules.decision import Policy
@@ -185,35 +177,11 @@ def _group(text: str) -> int | None:
     return int(text)
 
 
-def checked_database_url(given: str | None) -> str | None:
-    text = (given or "").strip()
-    if text and not _DATABASE_URL.fullmatch(text):
-        raise UsageError(
-            "--database-url is not a Postgres URL; write postgresql://USER:PASSWORD@HOST:5432/DATABASE, "
-            "and percent-encode the password"
-        )
-    return text or None
-
-
-_OBJECTS_PER_COLLECTION = 20_000
-
-
-def log_as_json(level: str) -> None:
-    from stepwell.runtime.logs import JsonFormatter
-
-    handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.captureWarnings(True)
-    # No line shows these, and finding them is a third of a line's cost.
-    logging._srcfile, logging.logThreads, logging.logProcesses, logging.logMultiprocessing = None, False, False, False
-    logging.getLogger("stepwell").setLevel(level.upper())
-
-
 def _operate(settings: "Settings", log_level: str) -> None:
     import uvloop
 
     from stepwell.actions.loading import RegistryError
+    from stepwell.cli.output.json_logs import log_as_json
     from stepwell.kube.client import NoClusterError
     from stepwell.kube.listening import CannotListenError
     from stepwell.server.process import run_operator

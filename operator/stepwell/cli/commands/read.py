@@ -1,7 +1,6 @@
-"""`stepwell list`, `approvals`, `get`, `watch`, `history` and `logs`."""
+"""The bodies of `stepwell list`, `approvals`, `get`, `watch`, `history` and `logs`."""
 
 import contextlib
-import json
 import sys
 from collections.abc import AsyncIterator, Callable, Iterator
 from functools import partial
@@ -12,13 +11,12 @@ from rich.text import Text
 from stepwell.api.durations import format_time
 from stepwell.api.run import RunPhase
 from stepwell.api.values import Object
-from stepwell.cli.commands.waiting import Patience
-from stepwell.cli.connection import Format, print_data
+from stepwell.cli.commands.waiting import Waiter
 from stepwell.cli.errors import ExitCode, UsageError
-from stepwell.cli.local_run.progress import as_text
 from stepwell.cli.output import tree
-from stepwell.cli.output.tables import Table, elapsed
-from stepwell.cli.output.terminal import one_line, remark, say
+from stepwell.cli.output.data import Format, print_data, print_in_stream
+from stepwell.cli.output.tables import Table, as_text, elapsed
+from stepwell.cli.output.terminal import one_line, print_err, print_out
 from stepwell.client import Client
 from stepwell.client.children import with_children
 from stepwell.runtime.services import system_clock
@@ -30,7 +28,7 @@ _DATA = tuple(Format)
 
 
 def qualified(run: str) -> str:
-    """As kubectl takes it."""
+    """The run's name as kubectl accepts it."""
     return f"workflowrun/{run}"
 
 
@@ -58,9 +56,9 @@ async def list_runs(client: Client, filters: Object, limit: int | None, cursor: 
     if output in _DATA:
         print_data({"items": kept, "cursor": cursor}, output)
     elif cursor:
-        remark(f"There may be more: add --cursor={cursor}")
+        print_err(f"There may be more: add --cursor={cursor}")
     elif not count:
-        remark(f"No runs found{_where(client, filters['all_namespaces'])}.")
+        print_err(f"No runs found{_where(client, filters['all_namespaces'])}.")
 
 
 def _run_columns(*, all_namespaces: bool, wide: bool) -> dict[str, Callable[[Object], object]]:
@@ -90,7 +88,7 @@ async def list_approvals(client: Client, all_namespaces: bool, output: str | Non
         print_data({"items": gates}, output)
         return
     if not gates:
-        remark(f"Nothing waits for approval{_where(client, all_namespaces)}.")
+        print_err(f"Nothing waits for approval{_where(client, all_namespaces)}.")
     first = 0 if all_namespaces else 1
     table = Table(*("NAMESPACE", "RUN", "STEP", "VOTES", "APPROVERS", "AGE", "EXPIRES", "MESSAGE")[first:])
     table.print([_gate_cells(gate)[first:] for gate in gates])
@@ -112,7 +110,7 @@ async def get_run(client: Client, run: str, payloads: bool, children: bool, outp
     if output in _DATA:
         print_data(await client.get(run, payloads=payloads, children=children), output)
     elif output == "name":
-        say(qualified((await client.record(run)).ref.name))
+        print_out(qualified((await client.record(run)).ref.name))
     else:
         record, view = await client.record(run), partial(tree.with_items, payloads=payloads)
         detail = await with_children(record, client.record, view) if children else view(record)
@@ -147,7 +145,7 @@ async def get_step(client: Client, run: str, name: str, page: Object, output: st
         lines += [Text(), *tree.step_lines([("", each) for each in shown])]
     tree.show(lines)
     if items and (end := items["offset"] + len(items["items"])) < items["total"]:
-        remark(f"{items['total'] - end:,} more items: add --offset={end}")
+        print_err(f"{items['total'] - end:,} more items: add --offset={end}")
 
 
 def _output_as_message(item: Object) -> Object:
@@ -160,7 +158,7 @@ def _attempt(attempt: Object) -> str:
     return ", ".join(part for part in parts if part) or "the latest"
 
 
-async def watch(client: Client, run: str, patience: Patience, payloads: bool, output: str | None) -> int:
+async def watch(client: Client, run: str, waiter: Waiter, payloads: bool, output: str | None) -> int:
     name = (await client.record(run)).ref.name
 
     async def follow() -> int:
@@ -169,14 +167,14 @@ async def watch(client: Client, run: str, patience: Patience, payloads: bool, ou
                 display(record)
         return exit_code(record.resource["status"])
 
-    return await patience.wait(client, name, follow(), f"run {name!r} to end", "The run goes on.")
+    return await waiter.wait(client, name, follow(), f"run {name!r} to end", "The run goes on.")
 
 
 @contextlib.contextmanager
 def _display(output: str | None, payloads: bool) -> Iterator[Callable[[RunRecord], None]]:
     screen = tree.console()
     if output:
-        yield lambda record: _print_in_stream(run_detail(record, payloads=payloads), output)
+        yield lambda record: print_in_stream(run_detail(record, payloads=payloads), output)
     elif not screen.is_terminal or screen.is_dumb_terminal:
         known: dict[str, str] = {}
         yield lambda record: _print_changes(record, known, payloads)
@@ -209,21 +207,13 @@ def _print_changes(record: RunRecord, known: dict[str, str], payloads: bool) -> 
         output = f"output {as_text(subject['output'])}" if payloads and subject.get("output") is not None else ""
         if known.get(name) != (line := "  ".join(one_line(each) for each in (subject["phase"], note, output) if each)):
             known[name] = line
-            say(f"{now}  {one_line(name)}  {line}")
-
-
-def _print_in_stream(value: Object, output: str) -> None:
-    if output == Format.JSON:
-        print(json.dumps(value), flush=True)
-    else:
-        print("---")
-        print_data(value, output)
+            print_out(f"{now}  {one_line(name)}  {line}")
 
 
 async def history(client: Client, run: str, step: str | None, payloads: bool, output: str | None) -> None:
     events = [event async for event in client.history(run, step=step, payloads=payloads)]
     if any("outline" in event for event in events):
-        remark("The mirror cannot give all of this history, so the rest is an outline from the run's state.")
+        print_err("The mirror cannot give all of this history, so the rest is an outline from the run's state.")
     if output:
         print_data({"items": events}, output)
         return
@@ -238,8 +228,8 @@ async def history(client: Client, run: str, step: str | None, payloads: bool, ou
 async def print_logs(entries: AsyncIterator[Object], *, only: str | None, timestamps: bool, output: str | None) -> None:
     async for entry in entries:
         if output:
-            _print_in_stream(entry, output)
+            print_in_stream(entry, output)
             continue
         head = (timestamps and entry.get("at"), entry["step"] != only and f"[{one_line(entry['step'])}]")
         for line in entry["text"].replace("\r\n", "\n").removesuffix("\n").split("\n"):
-            say("".join(f"{part} " for part in head if part) + line)
+            print_out("".join(f"{part} " for part in head if part) + line)

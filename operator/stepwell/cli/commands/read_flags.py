@@ -1,4 +1,4 @@
-"""The flags of the commands that show runs."""
+"""The flags of the commands that show runs. They are apart from `read.py`, which is slow to import."""
 
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
@@ -57,7 +57,7 @@ def list_runs(
 
     filters = {"workflow": workflow, "phase": phase and phase.capitalize(), "labels": selector, "archived": archived}
     filters |= {"all_namespaces": all_namespaces, "payloads": payloads}
-    with_client(lambda to: read.list_runs(to, filters, limit, cursor, output), namespace, context, kubeconfig)
+    with_client(lambda client: read.list_runs(client, filters, limit, cursor, output), namespace, context, kubeconfig)
 
 
 def get(
@@ -83,11 +83,13 @@ def get(
     if step is not None:
         page = {"phase": phase and phase.capitalize(), "offset": offset or 0, "limit": limit or 100}
         page["payloads"] = payloads
-        with_client(lambda to: read.get_step(to, run, step, page, output), namespace, context, kubeconfig)
+        with_client(lambda client: read.get_step(client, run, step, page, output), namespace, context, kubeconfig)
     elif phase or offset or limit:
         raise UsageError("--phase, --offset and --limit choose among a step's items; name the step")
     else:
-        with_client(lambda to: read.get_run(to, run, payloads, children, output), namespace, context, kubeconfig)
+        with_client(
+            lambda client: read.get_run(client, run, payloads, children, output), namespace, context, kubeconfig
+        )
 
 
 def watch(
@@ -101,11 +103,11 @@ def watch(
 ) -> None:
     """Follow a run to its end. Exits with 0 only if it succeeds."""
     from stepwell.cli.commands import read
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience = Patience(timeout)
+    waiter = Waiter(timeout)
     raise typer.Exit(
-        with_client(lambda to: read.watch(to, run, patience, payloads, output), namespace, context, kubeconfig)
+        with_client(lambda client: read.watch(client, run, waiter, payloads, output), namespace, context, kubeconfig)
     )
 
 
@@ -123,14 +125,14 @@ def logs(
 ) -> None:
     """Print the logs of a run's Jobs and actions."""
     from stepwell.cli.commands import read
-    from stepwell.cli.commands.waiting import Patience
+    from stepwell.cli.commands.waiting import Waiter
 
-    patience = Patience(timeout, waits=follow)
+    waiter = Waiter(timeout, waits=follow)
 
     async def work(client: "Client") -> None:
         entries = client.logs(run, step, follow=follow, tail=tail)
         printing = read.print_logs(entries, only=step, timestamps=timestamps, output=output)
-        await (patience.wait(client, run, printing, "the logs to end", "The run goes on.") if follow else printing)
+        await (waiter.wait(client, run, printing, "the logs to end", "The run goes on.") if follow else printing)
 
     with_client(work, namespace, context, kubeconfig)
 
@@ -147,7 +149,7 @@ def history(
     """List what has happened in a run, or to one step."""
     from stepwell.cli.commands import read
 
-    with_client(lambda to: read.history(to, run, step, payloads, output), namespace, context, kubeconfig)
+    with_client(lambda client: read.history(client, run, step, payloads, output), namespace, context, kubeconfig)
 
 
 def approvals(
@@ -160,7 +162,7 @@ def approvals(
     """List the steps that wait for approval."""
     from stepwell.cli.commands import read
 
-    with_client(lambda to: read.list_approvals(to, all_namespaces, output), namespace, context, kubeconfig)
+    with_client(lambda client: read.list_approvals(client, all_namespaces, output), namespace, context, kubeconfig)
 
 
 COMMANDS = (get, watch, logs, history, approvals)

@@ -7,13 +7,10 @@ from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.names import GROUP, RUN, WORKFLOW
 from stepwell.api.values import Object
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
-from stepwell.cli.input_flags import input_map
-from stepwell.cli.output.terminal import remark
-from stepwell.engine.definition.problems import Code
-from stepwell.local.bundle import read_sources, without_nulls
-from stepwell.manifests import Document, ManifestError, load_documents
-
-_THE_OPERATOR_KNOWS = (Code.UNKNOWN_ACTION, Code.UNKNOWN_PROGRAM)
+from stepwell.cli.input_flags import input_map, read_documents
+from stepwell.cli.output.terminal import print_err
+from stepwell.local.bundle import NEEDS_USER_CODE, read_sources, without_nulls
+from stepwell.manifests import Document
 
 
 @dataclass
@@ -44,17 +41,16 @@ class StartFiles:
         wanted = wanted or found.pop()
         own = [run for run in self.runs if run["spec"]["workflow"] == wanted]
         for other in (run for run in self.runs if not own or run is not own[0]):
-            remark(f"WorkflowRun {other['metadata'].get('name', '')!r} is passed over: one run is started, of {wanted}")
+            print_err(
+                f"WorkflowRun {other['metadata'].get('name', '')!r} is passed over: one run is started, of {wanted}"
+            )
         return wanted, next(iter(own), None)
 
 
 def read_start_files(paths: Sequence[str]) -> StartFiles:
     files, mistakes = StartFiles(), list[str]()
     for path in dict.fromkeys(paths):
-        try:
-            documents = load_documents(path)
-        except ManifestError as error:
-            raise UsageError(str(error)) from None
+        documents = read_documents(path)
         if not any(map(_is_manifest, documents)):
             files.input |= input_map(path, documents)
             continue
@@ -72,16 +68,16 @@ def _is_manifest(document: Document) -> bool:
 
 
 def _add(files: StartFiles, document: Document) -> list[str]:
-    """What is wrong with it. One that may need the operator's own code is left for the operator to judge."""
+    """Returns the document's problems. If it uses actions or programs that are not loaded, the operator checks it."""
     findings = read_sources([lambda: [document]], SIGNATURES).findings
-    if findings and not any(each.code in _THE_OPERATOR_KNOWS for each in findings):
+    if findings and not any(each.code in NEEDS_USER_CODE for each in findings):
         return list(map(str, sorted(findings)))
     value = without_nulls(document.value)
     kind = value["kind"] if value["apiVersion"].startswith(f"{GROUP}/") else None
     if kind == RUN.name:
         files.runs.append(value)
     elif kind != WORKFLOW.name:
-        remark(f"{document.file}:{document.locate(())[0]}: a {value['kind']} is passed over; apply it with kubectl")
+        print_err(f"{document.file}:{document.locate(())[0]}: a {value['kind']} is passed over; apply it with kubectl")
     elif name := value["metadata"].get("name"):
         files.workflows[name] = value
     else:

@@ -1,4 +1,4 @@
-"""`stepwell validate`."""
+"""`stepwell validate`: checks files as the operator would, with no cluster."""
 
 import asyncio
 import contextlib

@@ -1,4 +1,4 @@
-"""`stepwell worker`."""
+"""`stepwell worker`: checks the flags, and starts a worker for one queue of `external` steps."""
 
 import re
 import socket
@@ -8,42 +8,43 @@ from typing import Annotated
 
 import typer
 
-from stepwell.cli.commands.operator import LogLevel, flag, log_as_json
 from stepwell.cli.errors import UsageError
-from stepwell.cli.options import Allowed, Denied, Modules, addresses, duration, load_registry
+from stepwell.cli.options import Allowed, Denied, LogLevel, Modules, addresses, duration, load_registry, setting
 
 _ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
 
 
 def worker(
-    queue: Annotated[str, flag("QUEUE", "NAME", "The `external.queue` of the steps to work on.")],
-    server: Annotated[str, flag("SERVER", "URL", "The operator's API for workers.")],
+    queue: Annotated[str, setting("QUEUE", "NAME", "The `external.queue` of the steps to work on.")],
+    server: Annotated[str, setting("SERVER", "URL", "The operator's API for workers.")],
     modules: Modules = None,
     action: Annotated[
-        str | None, flag("ACTION", "NAME", "The action to run. Default: the one named like the queue, or the only one.")
+        str | None,
+        setting("ACTION", "NAME", "The action to run. Default: the one named like the queue, or the only one."),
     ] = None,
     namespace: Annotated[
         str | None,
         typer.Option("--namespace", "-n", envvar="STEPWELL_NAMESPACE", help="The queue's. Default: the Pod's."),
     ] = None,
     token_file: Annotated[
-        str, flag("TOKEN_FILE", "FILE", "A Kubernetes token to call with, read again for each call.")
+        str, setting("TOKEN_FILE", "FILE", "A Kubernetes token to call with, read again for each call.")
     ] = str(_ACCOUNT / "token"),
-    ca_file: Annotated[str | None, flag("CA_FILE", "FILE", "The authority of an https server, in PEM.")] = None,
-    name: Annotated[str | None, flag("WORKER_NAME", "NAME", "Shown on claimed steps. Default: the host's.")] = None,
-    concurrency: Annotated[int, flag("CONCURRENCY", "COUNT", "How many steps to run at once.")] = 10,
+    ca_file: Annotated[str | None, setting("CA_FILE", "FILE", "The authority of an https server, in PEM.")] = None,
+    name: Annotated[str | None, setting("WORKER_NAME", "NAME", "Shown on claimed steps. Default: the host's.")] = None,
+    concurrency: Annotated[int, setting("CONCURRENCY", "COUNT", "How many steps to run at once.")] = 10,
     shutdown_grace: Annotated[
-        str, flag("SHUTDOWN_GRACE", "DURATION", "How long running steps get to end after SIGTERM.")
+        str, setting("SHUTDOWN_GRACE", "DURATION", "How long running steps get to end after SIGTERM.")
     ] = "20s",
     allow: Allowed = None,
     deny: Denied = None,
-    log_level: Annotated[LogLevel, flag("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
+    log_level: Annotated[LogLevel, setting("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
 ) -> None:
     """Claim `external` steps from a queue, and run an action for each, outside the operator."""
     import uvloop
 
     from stepwell.actions.guard import AddressGuard
     from stepwell.actions.loading import RegistryError
+    from stepwell.cli.output.json_logs import log_as_json
     from stepwell.kube.client import NoClusterError
     from stepwell.runtime.executors.claims import Queue
     from stepwell.worker.client import RefusedError
@@ -61,7 +62,7 @@ def worker(
             server=server,
             queue=Queue(namespace, queue),
             token_file=Path(token_file),
-            tls=_trusting(ca_file, server) if ca_file else None,
+            tls=_tls_context(ca_file, server) if ca_file else None,
             name=_check("--name", name or socket.gethostname(), r"[!-~]{1,128}", "up to 128 characters, with no space"),
             registry=registry,
             action=choose_action(registry, queue, action),
@@ -88,7 +89,7 @@ def _own_namespace() -> str:
         raise UsageError("--namespace is needed outside a Pod; give that of the runs") from None
 
 
-def _trusting(ca_file: str, server: str) -> ssl.SSLContext:
+def _tls_context(ca_file: str, server: str) -> ssl.SSLContext:
     if not server.startswith("https:"):
         raise UsageError("--ca-file has no use with an http server; give --server an https URL")
     try:

@@ -1,4 +1,4 @@
-"""Whether a local run can move with nobody to answer it, and which flag would answer."""
+"""Detects a local run that cannot progress without an answer, and names the flag that would give one."""
 
 from stepwell.api.run import StepPhase
 from stepwell.api.steps import Step
@@ -11,21 +11,21 @@ def spec_of(session: Session, run: str, name: str) -> Step:
     return planned(session.plan_of(run), session.states[run], name).spec
 
 
-def may_move_alone(session: Session, run: str) -> bool:
+def can_progress(session: Session, run: str) -> bool:
     state = session.states[run]
 
-    def may_move(name: str) -> bool:
+    def step_can_progress(name: str) -> bool:
         step, deadline = state.step(name), spec_of(session, run, name).deadline
         escalates = deadline and deadline.escalate and step.lateness_changes_at
         times_out = step.deadline or (step.call and step.call.until)
         return bool(_is_working(session, run, name) or times_out or step.wake_at or escalates)
 
     is_new = not session.histories[run]
-    return is_new or state.deadline is not None or any(map(may_move, state.open))
+    return is_new or state.deadline is not None or any(map(step_can_progress, state.open))
 
 
 def _is_working(session: Session, run: str, name: str) -> bool:
-    """Not if it only waits for its items, for its child, or for a slot."""
+    """False if the step only waits for its items, its child run or a concurrency permit."""
     step, child = session.states[run].step(name), spec_of(session, run, name).workflow
     if step.phase is not StepPhase.RUNNING or step.items is not None:
         return False

@@ -1,6 +1,5 @@
 """Shows a local run as it happens: a line for each fact, and for each line that a step logs."""
 
-import json
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -10,7 +9,8 @@ from rich.text import Text
 
 from stepwell.api.names import Ref
 from stepwell.api.run import RunPhase
-from stepwell.api.values import Json, Object, without_whole_decimals
+from stepwell.api.values import Object
+from stepwell.cli.output.tables import as_text
 from stepwell.cli.output.terminal import printable
 from stepwell.engine.narration import narrate
 from stepwell.engine.plan.step_path import parse_step
@@ -25,16 +25,12 @@ _CALL_WIDTH = 12
 _PUBLISHED_LENGTH = 200
 
 
-def as_text(value: Json) -> str:
-    return json.dumps(without_whole_decimals(value), ensure_ascii=False)
-
-
 def _describe(fact: facts.AnyFact, state: RunState) -> str | None:
     if isinstance(fact, facts.StatePublished):
         text = as_text(fact.value)
         return f"published {text[:_PUBLISHED_LENGTH]}{'...' if len(text) > _PUBLISHED_LENGTH else ''}"
     if isinstance(fact, facts.UpdateAnswered):
-        # The attendant shows it, with the update's name.
+        # The responder shows it, with the update's name.
         return None
     call = state.step(fact.step).call if isinstance(fact, facts.StepFact) else None
     if call and call.signals is not None:
@@ -46,7 +42,7 @@ def _describe(fact: facts.AnyFact, state: RunState) -> str | None:
 
 
 class ProgressDisplay(logging.Handler):
-    """Of the items of a step, or of the child runs of a Workflow, only the first and the first in trouble are shown."""
+    """Of a step's items, or a Workflow's child runs, it shows only the first few, and the first few that fail."""
 
     def __init__(self, console: Console, steps: Iterable[str], spec_of: Callable[[str], Object]) -> None:
         """`spec_of` gives the spec of a run, by its name."""
@@ -65,7 +61,7 @@ class ProgressDisplay(logging.Handler):
                 style = "bold green" if fact.phase is RunPhase.SUCCEEDED else "bold red"
             if text := _describe(fact, state):
                 note = f": {fact.note}" if isinstance(fact, facts.RunStarted) and fact.note else ""
-                if self._admits(run.name, step, in_trouble=style in ("red", "bold red", "yellow")):
+                if self._should_show(run.name, step, has_failed=style in ("red", "bold red", "yellow")):
                     self._show(self.label(run.name, step), text + note, style)
             if (path := parse_step(step)).is_item and isinstance(fact, facts.StepSucceeded | facts.StepFailed):
                 self._count(run.name, path.base, state)
@@ -73,14 +69,14 @@ class ProgressDisplay(logging.Handler):
     def troubled(self, run: Ref, error: Exception) -> None:
         self._show(self.label(run.name, ""), f"the run cannot go on: {error!r}", "red")
 
-    def tell(self, step: str, text: str) -> None:
-        """Something that the command itself has to say."""
+    def notice(self, step: str, text: str) -> None:
+        """Show a message from the command itself."""
         self._show(step, text, "bold yellow")
 
     def emit(self, record: logging.LogRecord) -> None:
         fields = fields_of(record)
         run, step = str(fields.get("run", "")), str(fields.get("step", ""))
-        if not run or self._admits(run, step, in_trouble=record.levelno >= logging.WARNING):
+        if not run or self._should_show(run, step, has_failed=record.levelno >= logging.WARNING):
             self._show(self.label(run, step) if run else step, f"| {record.getMessage()}", "dim")
 
     def label(self, run: str, step: str) -> str:
@@ -88,12 +84,12 @@ class ProgressDisplay(logging.Handler):
         parent = self._spec_of(run).get("parent")
         return " > ".join(filter(None, (parent and self.label(parent["run"], parent["step"]), step)))
 
-    def _admits(self, run: str, step: str, *, in_trouble: bool) -> bool:
+    def _should_show(self, run: str, step: str, *, has_failed: bool) -> bool:
         spec, (declared, index) = self._spec_of(run), parse_step(step)
         if index is None and not spec.get("parent"):
             return True
         kind = spec["workflow"], declared
-        for shown in (self._shown.setdefault((*kind, troubled), set()) for troubled in (False, True)[: 1 + in_trouble]):
+        for shown in (self._shown.setdefault((*kind, failed), set()) for failed in (False, True)[: 1 + has_failed]):
             if len(shown) < _SHOWN_OF_A_KIND:
                 shown.add((run, step))
             if (run, step) in shown:
@@ -110,7 +106,7 @@ class ProgressDisplay(logging.Handler):
         if fan is None or fan.total <= _SHOWN_OF_A_KIND:
             return
         part = (fan.succeeded + fan.failed) * _COUNTS_PER_STEP // fan.total
-        if part > self._counted.get((run, step), 0) and self._admits(run, step, in_trouble=False):
+        if part > self._counted.get((run, step), 0) and self._should_show(run, step, has_failed=False):
             self._counted[run, step] = part
             failed = f", {fan.failed:,} failed" if fan.failed else ""
             self._show(self.label(run, step), f"{fan.succeeded:,} of {fan.total:,} items succeeded{failed}", "")

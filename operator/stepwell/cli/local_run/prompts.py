@@ -1,4 +1,4 @@
-"""Asks the person at the terminal for what a run waits on, while the run goes on."""
+"""Prompts at the terminal for the signal or approval that a step waits for, without blocking the run."""
 
 import asyncio
 import os
@@ -23,41 +23,41 @@ def has_terminal() -> bool:
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
-async def ask(plan: Plan, run: str, step: str, state: StepState, say: Callable[[str], None]) -> list[SignalSpec]:
+async def ask(plan: Plan, run: str, step: str, state: StepState, show: Callable[[str], None]) -> list[SignalSpec]:
     """The signals that answer a waiting step. Raises EOFError if the terminal has no more to give."""
     if state.call and state.call.signals is not None:
-        return [await _ask_for_message(run, state.call, say)]
+        return [await _ask_for_message(run, state.call, show)]
     declared, index = parse_step(step)
     # A dynamic node or a call is not in the plan, and has neither a gate nor events.
     spec = plan.steps[declared].spec if declared in plan.steps else None
     while spec and spec.approval:
-        say("approve? Type y or n, then any comment")
+        show("approve? Type y or n, then any comment")
         word, _, comment = (await _read_line()).partition(" ")
         if event := _DECISIONS.get(word.lower()):
             return deciding_votes(plan, run, step, event, comment or None, [vote.actor for vote in state.votes])
     event, events = None, (*(spec.events if spec else ()), OK)
     while len(events) > 1 and event not in events:
-        say(f"which event? Type one of: {', '.join(events)}")
+        show(f"which event? Type one of: {', '.join(events)}")
         event = await _read_line()
     while True:
-        say(f"payload of {state.awaits!r}? Type JSON or text, or only Enter")
+        show(f"payload of {state.awaits!r}? Type JSON or text, or only Enter")
         try:
             return [make_signal(run, state.awaits or step, event, await _read_line() or None, index)]
         except SetupError as error:
-            say(str(error))
+            show(str(error))
 
 
-async def _ask_for_message(run: str, receive: Call, say: Callable[[str], None]) -> SignalSpec:
+async def _ask_for_message(run: str, receive: Call, show: Callable[[str], None]) -> SignalSpec:
     updates = receive.updates or ()
     names = dict.fromkeys((*(receive.signals or ()), *updates))
     while True:
-        say(f"which message? Type NAME or NAME=PAYLOAD, with one of: {', '.join(names)}")
+        show(f"which message? Type NAME or NAME=PAYLOAD, with one of: {', '.join(names)}")
         name, _, payload = (part.strip() for part in (await _read_line()).partition("="))
         try:
             if name in names:
                 return make_signal(run, name, None, payload or None, update=name in updates)
         except SetupError as error:
-            say(str(error))
+            show(str(error))
 
 
 async def _read_line() -> str:

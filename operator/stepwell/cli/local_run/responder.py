@@ -1,4 +1,4 @@
-"""Stands in for the world outside a local run: it sends what is scripted, asks for the rest, or gives up."""
+"""Answers the waiting steps of a local run: from the flags, or else from the terminal. It cancels a deadlocked run."""
 
 import asyncio
 from collections.abc import Iterable
@@ -8,10 +8,11 @@ from typing import NamedTuple
 from stepwell.api.names import RUN, SIGNAL, Ref
 from stepwell.api.signal import DELIVERED, PENDING, SignalSpec
 from stepwell.api.values import Object
-from stepwell.cli.local_run.deadlock import flag_for, may_move_alone, spec_of
-from stepwell.cli.local_run.progress import ProgressDisplay, as_text
+from stepwell.cli.local_run.deadlock import can_progress, flag_for, spec_of
+from stepwell.cli.local_run.progress import ProgressDisplay
 from stepwell.cli.local_run.prompts import ask, has_terminal
 from stepwell.cli.local_run.script import Script
+from stepwell.cli.output.tables import as_text
 from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.state.facts import SignalFact
 from stepwell.engine.state.run import RunState
@@ -22,8 +23,8 @@ from stepwell.local.specs import deciding_votes
 _USER = "stepwell run"
 
 
-class StrandedError(Exception):
-    """The run waits for ever, and is past the point where a cancel would end it."""
+class DeadlockError(Exception):
+    """The run would wait for ever, and it is already cleaning up, so a cancel would not end it."""
 
 
 class Wait(NamedTuple):
@@ -38,7 +39,7 @@ def _takes(step: StepState, signal: SignalSpec) -> bool:
     return signal.name == step.awaits and not signal.update
 
 
-class Attendant:
+class Responder:
     def __init__(self, session: Session, run: str, script: Script, display: ProgressDisplay) -> None:
         self.is_interrupted = False
         self._session, self._run, self._script, self._display = session, run, script, display
@@ -55,11 +56,11 @@ class Attendant:
 
     def interrupt(self) -> None:
         self.is_interrupted = True
-        self._display.tell("", "cancelling, so that the run cleans up; press Ctrl-C again to stop at once")
+        self._display.notice("", "cancelling, so that the run cleans up; press Ctrl-C again to stop at once")
         self._session.changed.set()
 
-    async def see_through(self, spec: Object) -> None:
-        """Until every run has ended: a child that nothing waits for would otherwise be cut off."""
+    async def run_to_end(self, spec: Object) -> None:
+        """Submit the run, and answer it until every run has ended, including child runs that nothing waits for."""
         await self._session.submit(self._run, spec, _USER)
         await self._send_in_order()
         try:
@@ -67,16 +68,16 @@ class Attendant:
                 await self._session.changed.wait()
                 self._session.changed.clear()
                 self._session.raise_if_failed()
-                self._note_arrivals()
+                self._forget_delivered()
                 self._show_replies()
-                await self._attend()
+                await self._respond()
         finally:
             await self._drop_question()
-        self._show_untaken()
+        self._report_unconsumed()
 
-    def _show_untaken(self) -> None:
+    def _report_unconsumed(self) -> None:
         script, states = self._script, self._session.states
-        # A flag may go to the run and to its children, and one taker is enough.
+        # A flag may go to the run and to its children, and it is enough that one of them consumes it.
         forwarded = {script.for_children[number].name for _, number in self._forwarded}
         numbers = {number for _, number in self._forwarded}
         left = [
@@ -85,14 +86,14 @@ class Attendant:
             *(each for at, each in enumerate(script.for_children) if at not in numbers and each not in script.signals),
             *script.keyed,
         ]
-        untaken = [
+        unconsumed = [
             *(("signal", each.name) for each in states[self._run].signals.values() if each.name not in forwarded),
             *(("signal", each.name) for run in states if run != self._run for each in states[run].signals.values()),
             *(("update" if each.update else "signal", each.name) for each in left),
             *(("signal", name) for name in script.votes),
         ]
-        for kind, name in dict.fromkeys(untaken):
-            self._display.tell("", f"no step took the {kind} {name!r} before the run ended")
+        for kind, name in dict.fromkeys(unconsumed):
+            self._display.notice("", f"no step took the {kind} {name!r} before the run ended")
 
     def _show_replies(self) -> None:
         for ref, update in list(self._unanswered.items()):
@@ -101,10 +102,10 @@ class Attendant:
                 continue
             del self._unanswered[ref]
             self._in_transit.pop(ref.uid, None)
-            fate = f"replied {as_text(status.get('reply'))}"
+            outcome = f"replied {as_text(status.get('reply'))}"
             if reason := status.get("reason"):
-                fate = f"{'has no reply' if phase == DELIVERED else 'rejected'} ({reason}): {status['message']}"
-            self._display.tell(self._display.label(update.run or "", ""), f"update {update.name!r} {fate}")
+                outcome = f"{'has no reply' if phase == DELIVERED else 'rejected'} ({reason}): {status['message']}"
+            self._display.notice(self._display.label(update.run or "", ""), f"update {update.name!r} {outcome}")
 
     async def _send_in_order(self) -> None:
         """An update is refused unless a `receive` is open, and what follows it must not overtake it."""
@@ -117,22 +118,22 @@ class Attendant:
             await self._send([self._unsent.pop(0)])
 
     def _is_receiving(self, run: str) -> bool:
-        """It rests in a `receive`, and has taken all that was sent for that."""
+        """Whether the program waits in a `receive`, and has consumed every message that was sent for it."""
         state = self._session.states[run]
         queued = {each.name for each in state.signals.values()}
         calls = (state.step(name).call for name in state.open)
-        return not self._is_expecting(run) and any(
+        return not self._has_signal_in_transit(run) and any(
             call and call.signals is not None and queued.isdisjoint((*call.signals, *(call.updates or ())))
             for call in calls
         )
 
-    def _is_expecting(self, run: str) -> bool:
+    def _has_signal_in_transit(self, run: str) -> bool:
         return any(each.run == run for each in self._in_transit.values())
 
-    async def _send_out_of_turn(self, waits: list[Wait]) -> None:
+    async def _send_awaited_signal(self, waits: list[Wait]) -> None:
         """The program may need a later signal before it comes to the `receive` for an update."""
         steps = [self._step(wait) for wait in waits if wait.run == self._run]
-        if not self._is_expecting(self._run):
+        if not self._has_signal_in_transit(self._run):
             for signal in (each for each in self._unsent if not each.update):
                 if any(_takes(step, signal) and not (step.call and step.call.signals) for step in steps):
                     self._unsent.remove(signal)
@@ -153,7 +154,7 @@ class Attendant:
             if (step := state.step(name)).awaits
         ]
 
-    def _note_arrivals(self) -> None:
+    def _forget_delivered(self) -> None:
         for run in {signal.run or "" for signal in self._in_transit.values()}:
             history = self._session.histories[run]
             for fact in history[self._facts_read.get(run, 0) :]:
@@ -161,12 +162,12 @@ class Attendant:
                     self._in_transit.pop(fact.signal, None)
             self._facts_read[run] = len(history)
 
-    async def _attend(self) -> None:
+    async def _respond(self) -> None:
         if self.is_interrupted and await self._cancel("interrupted"):
             return
         await self._take_answer()
         await self._send_in_order()
-        await self._send_out_of_turn(self._waits())
+        await self._send_awaited_signal(self._waits())
         expected = {(each.run, str(StepPath(each.name, each.index))) for each in self._in_transit.values()}
         for wait in self._waits():
             await self._follow_script(wait, has_votes_in_transit=(wait.run, wait.step) in expected)
@@ -177,11 +178,11 @@ class Attendant:
         if is_stopping or any(each.run in states for each in self._in_transit.values()) or not (waits := self._waits()):
             return
         if not self._can_ask:
-            await self._go_without(waits)
+            await self._give_up_if_deadlocked(waits)
         elif self._question is None:
             run, step, _ = waits[0]
-            say = partial(self._display.tell, self._display.label(run, step))
-            task = asyncio.create_task(ask(self._session.plan_of(run), run, step, self._step(waits[0]), say))
+            show = partial(self._display.notice, self._display.label(run, step))
+            task = asyncio.create_task(ask(self._session.plan_of(run), run, step, self._step(waits[0]), show))
             task.add_done_callback(lambda _: self._session.changed.set())
             self._question = waits[0], task
 
@@ -195,7 +196,7 @@ class Attendant:
                 await self._send([signal.model_copy(update={"run": run})])
         if not self._is_ready(wait):
             return
-        # The files' votes come first, and a flag makes up what they lack.
+        # The files' votes come first, and a flag adds any that are still needed.
         if keyed:
             keyed = keyed[:1] if step.call else keyed
             for each in keyed:
@@ -213,7 +214,7 @@ class Attendant:
         """A program is sent one message at a time, since each may change what it expects next."""
         if (call := self._step(wait).call) is None:
             return True
-        return not self._is_expecting(wait.run) if call.signals is None else self._is_receiving(wait.run)
+        return not self._has_signal_in_transit(wait.run) if call.signals is None else self._is_receiving(wait.run)
 
     def _answers(self, signal: SignalSpec, wait: Wait) -> bool:
         return (
@@ -242,27 +243,27 @@ class Attendant:
             task.cancel()
             await asyncio.gather(task, return_exceptions=True)
 
-    async def _go_without(self, waits: list[Wait]) -> None:
+    async def _give_up_if_deadlocked(self, waits: list[Wait]) -> None:
         session = self._session
         for wait in waits:
             flag = flag_for(session, wait.run, wait.step)
             kind = session.workflow_of(wait.run), flag if self._step(wait).call else parse_step(wait.step).stem
             if kind not in self._explained:
                 self._explained.add(kind)
-                self._display.tell(self._label(wait), f"nobody is here to answer; pass {flag}")
-        if any(may_move_alone(session, run) for run in session.unfinished):
+                self._display.notice(self._label(wait), f"nobody is here to answer; pass {flag}")
+        if any(can_progress(session, run) for run in session.unfinished):
             return
         first = waits[0]
         flag = flag_for(session, first.run, first.step)
         cause = f"nothing could end the wait of step {self._label(first)!r}; pass {flag}"
         if not await self._cancel(cause):
-            raise StrandedError(f"stopped while cleaning up: {cause}")
+            raise DeadlockError(f"stopped while cleaning up: {cause}")
 
     def _label(self, wait: Wait) -> str:
         return self._display.label(wait.run, wait.step)
 
     async def _cancel(self, why: str) -> bool:
-        """False if there is no run left that a cancel would change. What a run starts in order to clean up goes on."""
+        """Returns False if no run is left to cancel. An interrupt spares the child runs that are part of a cleanup."""
         runs = [run for run, state in self._states().items() if run not in self._cancelled and not state.is_cleaning_up]
         if self.is_interrupted:
             runs = [run for run in runs if not self._is_cleanup(run)]

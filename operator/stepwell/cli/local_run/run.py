@@ -1,4 +1,4 @@
-"""`stepwell run`."""
+"""The body of `stepwell run`: reads the files, starts a local session, and prints the result."""
 
 import asyncio
 import contextlib
@@ -24,7 +24,7 @@ from stepwell.api.values import Object, without_whole_decimals
 from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.input_flags import gather_input
 from stepwell.cli.local_run.progress import ProgressDisplay
-from stepwell.cli.local_run.responder import Attendant, StrandedError
+from stepwell.cli.local_run.responder import DeadlockError, Responder
 from stepwell.cli.local_run.script import read_script
 from stepwell.cli.output.terminal import printable
 from stepwell.engine.plan.plan import Plan
@@ -34,7 +34,7 @@ from stepwell.engine.status import step_view
 from stepwell.local.bundle import Bundle, RunFile, read_files
 from stepwell.local.external import LocalWorkers, can_serve, describe_unserved
 from stepwell.local.jobs import LocalJobs, unapplied_fields
-from stepwell.local.launchers import Docker, Launcher, Processes
+from stepwell.local.launchers import DockerLauncher, Launcher, ProcessLauncher
 from stepwell.local.selection import Selection, select
 from stepwell.local.session import Session
 from stepwell.local.specs import has_custom_actions, has_programs
@@ -68,23 +68,23 @@ def run(
         console.print(*(printable(str(finding)) for finding in sorted(bundle.findings)), sep="\n")
         return 1
     chosen = select(bundle, workflow, ", ".join(paths), "--workflow")
-    sample = _sample(bundle, chosen, console)
-    spec = dict(sample.manifest.spec) if sample else {}
+    base = _base_run(bundle, chosen, console)
+    spec = dict(base.manifest.spec) if base else {}
     spec["input"] = spec.get("input", {}) | gather_input(chosen.plan.spec.input, input_file, pairs)
-    given_name = sample.manifest.metadata.name if sample else None
+    given_name = base.manifest.metadata.name if base else None
     name = given_name or generated_name(chosen.name, secrets.token_hex())
-    family = chosen.family()
-    _check_queues(list(family.values()), registry)
-    if has_programs(family.values()):
-        family = dict(chosen.plans)
-    startable = chosen.plans if has_custom_actions(family.values()) else family
+    plans = chosen.reachable_plans()
+    _check_queues(list(plans.values()), registry)
+    if has_programs(plans.values()):
+        plans = dict(chosen.plans)
+    startable = chosen.plans if has_custom_actions(plans.values()) else plans
     children = [plan for workflow, plan in startable.items() if workflow != chosen.name]
-    filed = _signals_for(given_name, bundle, console)
-    script = read_script(chosen.plan, name, filed, signals, approve, reject, children, index, updates, order)
-    launcher = _launcher(list(family.values()), use_docker, console)
+    from_files = _signals_for(given_name, bundle, console)
+    script = read_script(chosen.plan, name, from_files, signals, approve, reject, children, index, updates, order)
+    launcher = _launcher(list(plans.values()), use_docker, console)
     display = ProgressDisplay(console, chosen.plan.steps, lambda run: session.resource(RUN, run)["spec"])
     session: Session = Session(chosen, system_clock, observers=[display])
-    attendant = Attendant(session, name, script, display)
+    responder = Responder(session, name, script, display)
 
     async def work() -> None:
         async with registry.connect(AddressGuard([LOOPBACK, *allow], deny)) as actions:
@@ -99,17 +99,17 @@ def run(
                     AttemptKind.EXTERNAL: LocalWorkers(runner, registry.catalog),
                 }
                 async with session.serving(registry.catalog, registry.programs, executors, sandbox):
-                    await attendant.see_through(spec)
+                    await responder.run_to_end(spec)
 
     logger = logging.getLogger("stepwell")
     logger.addHandler(display)
     logging.getLogger("stepwell.steps").setLevel(logging.DEBUG)
     try:
-        asyncio.run(_until_terminated(work(), attendant.interrupt))
+        asyncio.run(_until_terminated(work(), responder.interrupt))
     except RegistryError as error:
         raise UsageError(str(error)) from None
-    except StrandedError as error:
-        display.tell("", str(error))
+    except DeadlockError as error:
+        display.notice("", str(error))
         return 1
     except (KeyboardInterrupt, asyncio.CancelledError):
         console.print("interrupted")
@@ -117,7 +117,7 @@ def run(
     finally:
         logger.removeHandler(display)
     _print_result(finished := session.resource(RUN, name), session.states[name], output)
-    if attendant.is_interrupted:
+    if responder.is_interrupted:
         return ExitCode.INTERRUPTED
     return 0 if finished["status"]["phase"] == RunPhase.SUCCEEDED else 1
 
@@ -126,7 +126,7 @@ async def _until_terminated(work: Coroutine[Any, Any, None], on_first_interrupt:
     loop, task = asyncio.get_running_loop(), asyncio.create_task(work)
 
     def interrupt(*_: object) -> None:
-        # Python's own handler takes the second, since it stops even an action that blocks the event loop.
+        # Python's own handler takes the second Ctrl-C, since it stops even an action that blocks the event loop.
         signal.signal(signal.SIGINT, signal.default_int_handler)
         loop.call_soon_threadsafe(on_first_interrupt)
 
@@ -139,30 +139,30 @@ async def _until_terminated(work: Coroutine[Any, Any, None], on_first_interrupt:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _sample(bundle: Bundle, chosen: Selection, console: Console) -> RunFile | None:
+def _base_run(bundle: Bundle, chosen: Selection, console: Console) -> RunFile | None:
     """The first WorkflowRun of the Workflow in the files, whose spec is the starting point."""
     own = [run for run in bundle.runs if run.spec.workflow == chosen.name]
-    sample = next((run for run in own if run.spec.version in (None, chosen.plan.spec.version)), None)
-    for other in (run for run in own if run is not sample):
+    base = next((run for run in own if run.spec.version in (None, chosen.plan.spec.version)), None)
+    for other in (run for run in own if run is not base):
         cause = "this command runs only the first of the version in the files"
-        console.print(printable(f"{_place(other)}: this WorkflowRun is passed over: {cause}."), style="yellow")
-    if sample and sample.spec.replay:
+        console.print(printable(f"{_location(other)}: this WorkflowRun is passed over: {cause}."), style="yellow")
+    if base and base.spec.replay:
         raise UsageError(
-            f"{_place(sample, 'spec', 'replay')}: spec.replay: this command keeps no earlier runs; "
+            f"{_location(base, 'spec', 'replay')}: spec.replay: this command keeps no earlier runs; "
             "apply it to a cluster, or replay in a test with stepwell.testing"
         )
-    if sample and sample.spec.suspend and not sample.spec.cancel:
-        raise UsageError(f"{_place(sample, 'spec', 'suspend')}: spec.suspend: nothing could resume it here; remove it")
-    return sample
+    if base and base.spec.suspend and not base.spec.cancel:
+        raise UsageError(f"{_location(base, 'spec', 'suspend')}: spec.suspend: nothing could resume it here; remove it")
+    return base
 
 
-def _place(run: RunFile, *path: str) -> str:
+def _location(run: RunFile, *path: str) -> str:
     line, column = run.document.locate(path, key=True)
     return f"{run.document.file}:{line}:{column}"
 
 
 def _signals_for(run: str | None, bundle: Bundle, console: Console) -> list[SignalSpec]:
-    """A run that the files do not name takes all that name a run."""
+    """The files' signals for this run. If the files give the run no name, it gets all of them."""
     for other in (each for each in bundle.signals if each.run and run not in (None, each.run)):
         console.print(
             f"The signal {other.name!r} is not sent: its spec.run is {other.run!r}, not {run!r}.", style="yellow"
@@ -177,12 +177,12 @@ def _check_queues(plans: Sequence[Plan], registry: Registry) -> None:
 
 
 def _launcher(plans: Sequence[Plan], use_docker: bool, console: Console) -> Launcher:
-    launcher: Launcher = Docker() if use_docker else Processes()
+    launcher: Launcher = DockerLauncher() if use_docker else ProcessLauncher()
     jobs = {name: step.spec.job for plan in plans for name, step in plan.steps.items() if step.spec.job}
     jobs |= {name: job for plan in plans if plan.program for name, job in plan.program.jobs.items()}
     if not jobs:
         return launcher
-    if use_docker and (problem := Docker.why_unusable()):
+    if use_docker and (problem := DockerLauncher.why_unusable()):
         raise UsageError(
             f"step {next(iter(jobs))!r} is a Job, and {problem}; "
             "pass --jobs local to run Job steps as processes on this machine, with no isolation"
@@ -207,7 +207,7 @@ def _print_result(finished: Object, state: RunState, output: str | None) -> None
 
 
 def _all_steps(state: RunState, listed: Object) -> Object:
-    """A stored status leaves out steps and outputs to stay small, which a terminal has no need to."""
+    """A stored status leaves out steps and outputs to stay small. This adds them back."""
     steps = dict(listed)
     for name, step in state.steps.items():
         steps[name] = step_view(step) | ({} if step.output is None else {"output": without_whole_decimals(step.output)})

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stepwell.api.signal import SignalSpec
-from stepwell.api.values import BadValueError, Json, parse_json
 from stepwell.cli.errors import UsageError
+from stepwell.cli.input_flags import parse_payload
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.plan import REJECTED, Plan
 from stepwell.engine.plan.step_path import StepPath, parse_step
 from stepwell.engine.rules.approvals import APPROVED
 from stepwell.local.errors import SetupError
 from stepwell.local.specs import check_gate, checked, gates, has_custom_actions, has_programs
-from stepwell.manifests import ManifestError, parse_value
 
 
 @dataclass
@@ -35,7 +34,7 @@ class Script:
 def read_script(
     plan: Plan,
     run: str,
-    filed: Sequence[SignalSpec],
+    from_files: Sequence[SignalSpec],
     flags: Sequence[str],
     approve: Sequence[str],
     reject: Sequence[str],
@@ -45,8 +44,8 @@ def read_script(
     order: Sequence[str] = (),
 ) -> Script:
     """`children` are the plans of the Workflows that the run may start."""
-    script, plans = Script(keyed=[each for each in filed if not each.run]), [plan, *children]
-    for signal in (each.model_copy(update={"run": run}) for each in filed if each.run):
+    script, plans = Script(keyed=[each for each in from_files if not each.run]), [plan, *children]
+    for signal in (each.model_copy(update={"run": run}) for each in from_files if each.run):
         held = signal.name in gates(plan)
         gate = str(StepPath(signal.name, signal.index))
         (script.votes.setdefault(gate, []) if held else script.signals).append(signal)
@@ -87,7 +86,7 @@ def _may_take(plans: Sequence[Plan], signal: SignalSpec) -> bool:
 
 
 def _is_unclaimed(plans: Sequence[Plan], signal: SignalSpec) -> bool:
-    """Then it may be for a custom action of the first Workflow."""
+    """No step waits for it by name, but a custom action of the first Workflow may."""
     return signal.name not in _awaited(plans) and has_custom_actions(plans[:1])
 
 
@@ -106,12 +105,14 @@ def _awaited(plans: Sequence[Plan]) -> set[str]:
 
 
 def _address(plans: Sequence[Plan], flag: str, text: str, index: int | None) -> tuple[str, int | None]:
-    """The name and the index in `NAME[3]`, or else `NAME` and that of --index."""
+    """Split `NAME[3]` into its name and index. A plain `NAME` takes the index from --index."""
     if text not in _awaited(plans) and (path := parse_step(text)).is_item:
         text, index = path
-    takers = [step.spec for plan in plans for step in plan.steps.values() if step.awaits == text]
-    if index is not None and takers and all(step.for_each is None for step in takers):
-        raise UsageError(f"{flag} {text}: step {takers[0].name!r} has no forEach, and so no items; leave the index out")
+    waiting_steps = [step.spec for plan in plans for step in plan.steps.values() if step.awaits == text]
+    if index is not None and waiting_steps and all(step.for_each is None for step in waiting_steps):
+        raise UsageError(
+            f"{flag} {text}: step {waiting_steps[0].name!r} has no forEach, and so no items; leave the index out"
+        )
     return text, index
 
 
@@ -134,14 +135,3 @@ def _from_flag(plans: Sequence[Plan], run: str, text: str, index: int | None) ->
         return make_signal(run, name, event, payload if equals else None, index)
     except SetupError as error:
         raise UsageError(f"--signal {head}: {error}") from None
-
-
-def parse_payload(text: str | None) -> Json:
-    if text is None:
-        return None
-    try:
-        return parse_value(text) if text.startswith(("{", "[")) else parse_json(text)
-    except ManifestError as error:
-        raise SetupError(f"the payload starts with {text[0]}, so it must be JSON or YAML: {error.message}") from None
-    except BadValueError:
-        return text

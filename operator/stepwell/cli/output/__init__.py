@@ -1,1 +1,1 @@
-"""Formats runs and tables for the terminal."""
+"""How the commands print: tables, trees of steps, JSON and YAML."""

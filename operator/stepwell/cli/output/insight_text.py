@@ -1,4 +1,4 @@
-"""An explanation and a diff, as text for people."""
+"""Formats the results of `stepwell explain` and `stepwell diff` for a terminal."""
 
 import difflib
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ from stepwell.cli.output.terminal import printable
 _VALUE_LENGTH = 200
 
 
-def explanation_text(told: Object) -> str:
+def explanation_text(explanation: Object) -> str:
     findings = [
-        f"- {each['step']}: {each['text']}" if "step" in each else f"- {each['text']}" for each in told["findings"]
+        f"- {each['step']}: {each['text']}" if "step" in each else f"- {each['text']}"
+        for each in explanation["findings"]
     ]
-    commands = [f"  # {each['why']}\n  {each['command']}" for each in told["commands"]]
-    parts = ([told["heading"]], findings, commands and ["What you can do:", *commands])
+    commands = [f"  # {each['why']}\n  {each['command']}" for each in explanation["commands"]]
+    parts = ([explanation["heading"]], findings, commands and ["What you can do:", *commands])
     return printable("\n\n".join("\n".join(part) for part in parts if part))
 
 
@@ -29,7 +30,7 @@ def _lines(kind: str, change: Object) -> Iterator[str]:
     if kind != "changed" or (max(map(len, texts)) <= _VALUE_LENGTH and not any(map(_has_lines, values))):
         yield f"{head} {' -> '.join(as_message(text, _VALUE_LENGTH) for text in texts)}"
         return
-    # Nothing is cut here, or the very difference might be.
+    # Long values are not truncated, since that could hide the difference.
     old, new = (value.split("\n") if all(map(_has_lines, values)) else [to_json(value)] for value in values)
     yield head
     yield from (f"    {line}" for line in list(difflib.unified_diff(old, new, n=1, lineterm=""))[2:])

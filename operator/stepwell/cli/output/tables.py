@@ -1,10 +1,12 @@
-"""Columns as kubectl prints them."""
+"""Prints tables in kubectl's style, and formats the durations and values in their cells."""
 
+import json
 from collections.abc import Sequence
 
 from rich.cells import cell_len
 
 from stepwell.api.durations import format_duration, parse_time
+from stepwell.api.values import Json, without_whole_decimals
 from stepwell.cli.output.terminal import one_line
 from stepwell.runtime.services import system_clock
 
@@ -12,7 +14,7 @@ _GAP = 3
 
 
 class Table:
-    """It is printed a page at a time, and a later page may widen a column."""
+    """Prints a page of rows at a time. A later page may widen a column."""
 
     def __init__(self, *headings: str) -> None:
         self._unprinted: list[Sequence[object]] = [headings]
@@ -41,3 +43,7 @@ def elapsed(since: str | None, until: str | None = None) -> str:
         return format_duration(parse_time(until) - parse_time(since))
     seconds = (system_clock() - parse_time(since)) // 1000
     return format_duration(seconds * 1000) if seconds > 0 else "0s"
+
+
+def as_text(value: Json) -> str:
+    return json.dumps(without_whole_decimals(value), ensure_ascii=False)

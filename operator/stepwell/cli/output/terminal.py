@@ -1,4 +1,4 @@
-"""Keeps users' text from steering the terminal."""
+"""Prints text with its control characters escaped, so that a run's data cannot send commands to the terminal."""
 
 import re
 import sys
@@ -15,10 +15,10 @@ def one_line(text: str) -> str:
     return printable(" ".join(text.split()))
 
 
-def say(text: str) -> None:
+def print_out(text: str) -> None:
     print(printable(text), flush=True)
 
 
-def remark(text: str) -> None:
+def print_err(text: str) -> None:
     """To standard error, where it stays out of a script's data."""
     print(printable(text), file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""A run as text: its heading, and a tree of its steps."""
+"""Formats a run for `stepwell get` and `stepwell watch`: a heading, and a tree of its steps."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,8 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from stepwell.api.values import Object
-from stepwell.cli.local_run.progress import as_text
-from stepwell.cli.output.tables import elapsed, padded, widths_of
+from stepwell.cli.output.tables import as_text, elapsed, padded, widths_of
 from stepwell.cli.output.terminal import one_line
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.run import ITEMS_LISTED
@@ -22,7 +21,7 @@ _STYLES = {
     **dict.fromkeys(("Waiting", "Retrying", "Deferred", "Suspended", "Compensating"), "yellow"),
     **dict.fromkeys(("Pending", "Skipped", "Cancelled"), "dim"),
 }
-_AT_REST = ("Succeeded", "Skipped", "Cancelled", "Pending")
+_INACTIVE = ("Succeeded", "Skipped", "Cancelled", "Pending")
 _HEADINGS = ("STEP", "KIND", "PHASE", "ATTEMPTS", "DURATION", "MESSAGE")
 _OUTPUT_LENGTH = 200
 
@@ -39,7 +38,7 @@ def show(lines: Iterable[Text]) -> None:
 
 
 def with_items(record: RunRecord, *, payloads: bool = False) -> Object:
-    """The run's detail, with those items of its steps that are at work or have failed, up to a few of each step."""
+    """The run's detail, with the first few open or failed items of each `forEach` step."""
     detail, listed = run_detail(record, payloads=payloads), defaultdict[str, list[str]](list)
     for name in dict.fromkeys((*record.state.failed_items, *record.state.open)):
         if (path := parse_step(name)).is_item and len(listed[path.base]) < ITEMS_LISTED:
@@ -53,7 +52,7 @@ def items_named(record: RunRecord, names: Iterable[str]) -> list[Object]:
 
 
 def run_lines(run: Object, *, height: int | None = None, payloads: bool = False) -> list[Text]:
-    """To fit `height`, steps at rest are left out first."""
+    """To fit `height`, inactive steps are left out first."""
     output = None if run.get("output") is None else as_text(run["output"])
     if output and not payloads and len(output) > _OUTPUT_LENGTH:
         output = f"{output[:_OUTPUT_LENGTH]}... (--payloads shows all)"
@@ -77,16 +76,16 @@ def run_lines(run: Object, *, height: int | None = None, payloads: bool = False)
     steps = list(_branches(run["steps"]))
     omitted = run["stepCount"] - sum(not parse_step(step["name"]).is_item for step in run["steps"])
     if height is not None and len(steps) > (room := max(height - len(lines) - 4, 1)):
-        kept = sorted(sorted(range(len(steps)), key=lambda at: _urgency(at, steps[at][1]))[:room])
+        kept = sorted(sorted(range(len(steps)), key=lambda at: _priority(at, steps[at][1]))[:room])
         steps, omitted = [steps[at] for at in kept], omitted + len(steps) - room
     if steps:
         lines += [Text(), *step_lines(steps)]
     return [*lines, Text(f"{omitted:,} more steps are not shown", "dim")] if omitted > 0 else lines
 
 
-def _urgency(place: int, step: Object) -> tuple[bool, bool, int]:
-    is_to_come = step["phase"] == "Pending"
-    return step["phase"] in _AT_REST, is_to_come, place if is_to_come else -place
+def _priority(place: int, step: Object) -> tuple[bool, bool, int]:
+    is_pending = step["phase"] == "Pending"
+    return step["phase"] in _INACTIVE, is_pending, place if is_pending else -place
 
 
 def fields(values: Object) -> list[Text]:
@@ -99,7 +98,7 @@ def fields(values: Object) -> list[Text]:
 
 
 def step_lines(steps: Sequence[tuple[str, Object]]) -> list[Text]:
-    """Each step comes with what is drawn before its name."""
+    """Each step is paired with the tree lines to draw before its name."""
     rows = [_HEADINGS, *(_cells(branch, step) for branch, step in steps)]
     widths, lines = widths_of(rows), []
     for row in rows:
@@ -116,7 +115,7 @@ def _cells(branch: str, step: Object) -> tuple[str, ...]:
 
 
 def _branches(steps: Sequence[Object]) -> Iterator[tuple[str, Object]]:
-    """Items hang from their step, nodes from the step that added them, and a child's steps from its parent."""
+    """Nests items under their step, nodes under the step that added them, and a child run's steps under its step."""
     names, below = {step["name"] for step in steps}, defaultdict[str | None, list[Object]](list)
     for step in steps:
         declared, index = parse_step(step["name"])
@@ -126,17 +125,17 @@ def _branches(steps: Sequence[Object]) -> Iterator[tuple[str, Object]]:
     for siblings in below.values():
         siblings.sort(key=lambda step: parse_step(step["name"]).item_index or 0)
 
-    def twigs(parent: str | None, stem: str) -> list[tuple[str, bool, Object]]:
-        return [(stem, step is below[parent][-1], step) for step in reversed(below[parent])]
+    def children(parent: str | None, indent: str) -> list[tuple[str, bool, Object]]:
+        return [(indent, step is below[parent][-1], step) for step in reversed(below[parent])]
 
-    stack = twigs(None, "")
+    stack = children(None, "")
     while stack:
-        stem, is_last, step = stack.pop()
-        yield stem + ("└─ " if is_last else "├─ "), step
-        stem += "   " if is_last else "│  "
+        indent, is_last, step = stack.pop()
+        yield indent + ("└─ " if is_last else "├─ "), step
+        indent += "   " if is_last else "│  "
         if "child" in step:
-            yield from ((stem + branch, each) for branch, each in _branches(step["child"]["steps"]))
-        stack += twigs(step["name"], stem)
+            yield from ((indent + branch, each) for branch, each in _branches(step["child"]["steps"]))
+        stack += children(step["name"], indent)
 
 
 def cause_of(subject: Object) -> str:
