@@ -1,8 +1,10 @@
 """What the commands that talk to a cluster share: kubectl's flags, and a client whose errors become exit codes."""
 
+import functools
+import inspect
 from collections.abc import Awaitable, Callable
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
@@ -34,39 +36,50 @@ NamedOutput = Annotated[NamedFormat | None, typer.Option("--output", "-o", help=
 Timeout = Annotated[str | None, typer.Option(metavar="DURATION", help="Stop waiting after this long, as in 90s.")]
 
 
-def with_client(
-    work: "Callable[[Client], Awaitable[T]]",
-    namespace: str | None,
-    context: str | None,
-    kubeconfig: str | None,
-    *,
-    exit_code: ExitCode | None = None,
-) -> T:
-    """Runs `work`. A ClientError becomes a CommandError, which `main` prints and exits with.
+class ClusterFlags(NamedTuple):
+    """The flags that choose a cluster and a namespace."""
 
-    `exit_code` is for a command that has one code for every such error.
-    """
-    import asyncio
+    namespace: Namespace = None
+    context: KubeContext = None
+    kubeconfig: Kubeconfig = None
 
-    from stepwell import client
+    def as_flags(self) -> list[str]:
+        """What a suggested command needs in order to reach the same cluster."""
+        return [f"--{name}={value}" for name in ("context", "kubeconfig") if (value := getattr(self, name))]
 
-    async def connected() -> T:
-        async with client.connect(namespace, context=context, kubeconfig=kubeconfig) as connection:
-            return await work(connection)
+    def call(self, work: "Callable[[Client], Awaitable[T]]", *, exit_code: ExitCode | None = None) -> T:
+        """Runs `work`. A ClientError becomes a CommandError, which `main` prints and exits with.
 
-    codes = {
-        client.NotFoundError: ExitCode.NOT_FOUND,
-        client.ForbiddenError: ExitCode.FORBIDDEN,
-        client.UnavailableError: ExitCode.UNAVAILABLE,
-        client.RejectedError: ExitCode.FAILED,
-    }
-    try:
-        return asyncio.run(connected())
-    except client.ClientError as error:
-        code = next((code for kind, code in codes.items() if isinstance(error, kind)), ExitCode.USAGE)
-        raise CommandError(str(error), exit_code or code) from None
+        `exit_code` is for a command that has one code for every such error.
+        """
+        import asyncio
+
+        from stepwell import client
+
+        async def connected() -> T:
+            async with client.connect(self.namespace, context=self.context, kubeconfig=self.kubeconfig) as connection:
+                return await work(connection)
+
+        codes = {
+            client.NotFoundError: ExitCode.NOT_FOUND,
+            client.ForbiddenError: ExitCode.FORBIDDEN,
+            client.UnavailableError: ExitCode.UNAVAILABLE,
+            client.RejectedError: ExitCode.FAILED,
+        }
+        try:
+            return asyncio.run(connected())
+        except client.ClientError as error:
+            code = next((code for kind, code in codes.items() if isinstance(error, kind)), ExitCode.USAGE)
+            raise CommandError(str(error), exit_code or code) from None
 
 
-def kubectl_flags(context: str | None, kubeconfig: str | None) -> list[str]:
-    """The flags that a suggested command needs in order to reach the same cluster."""
-    return [f"--{name}={value}" for name, value in (("context", context), ("kubeconfig", kubeconfig)) if value]
+def with_cluster_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer cannot share a group of flags, so this expands a command's first parameter into those of ClusterFlags."""
+
+    @functools.wraps(command)
+    def wrapper(**flags: Any) -> None:
+        command(ClusterFlags(*map(flags.pop, ClusterFlags._fields)), **flags)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    wrapper.__signature__ = inspect.Signature([*own, *inspect.signature(ClusterFlags).parameters.values()])  # type: ignore[attr-defined]
+    return wrapper

@@ -13,7 +13,7 @@ from stepwell.cli import completion
 from stepwell.cli.commands import control_flags, insight, mcp, read_flags, ui
 from stepwell.cli.commands.operator import operator
 from stepwell.cli.commands.worker import worker
-from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace
+from stepwell.cli.connection import ClusterFlags, Kubeconfig, KubeContext, Namespace, with_cluster_flags
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.options import (
     Allowed,
@@ -134,10 +134,11 @@ def run(
     raise typer.Exit(code)
 
 
-app.command(cls=Command)(control_flags.start)
-app.command("list", cls=Command)(read_flags.list_runs)
+app.command(cls=Command)(with_cluster_flags(control_flags.start))
+app.command("list", cls=Command)(with_cluster_flags(read_flags.list_runs))
 for command in (*read_flags.COMMANDS, *control_flags.COMMANDS, *insight.COMMANDS):
-    app.command(cls=Command)(command)
+    app.command(cls=Command)(with_cluster_flags(command))
+app.command(cls=Command)(insight.schema)
 
 
 @app.command(cls=Command)
@@ -170,17 +171,9 @@ def backfill(
     """Start a run for each past slot of a trigger that has none in the cluster."""
     from stepwell.cli.commands.backfill import backfill
 
-    backfill(
-        workflow,
-        first=first,
-        last=last,
-        trigger=trigger,
-        namespace=namespace,
-        context=context,
-        kubeconfig=kubeconfig,
-        limit=limit,
-        priority=priority,
-        dry_run=dry_run,
+    ClusterFlags(namespace, context, kubeconfig).call(
+        lambda client: backfill(client, workflow, first, last, trigger, limit, priority, dry_run),
+        exit_code=ExitCode.USAGE,
     )
 
 
@@ -209,9 +202,7 @@ def check_replay(
         runs or [],
         load_registry(modules, None).programs,
         workflow=workflow,
-        namespace=namespace,
-        kubeconfig=kubeconfig,
-        context=context,
+        cluster=ClusterFlags(namespace, context, kubeconfig),
         database_url=checked_database_url(database_url),
         as_json=output is ReportFormat.JSON,
     )

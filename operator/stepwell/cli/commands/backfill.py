@@ -5,8 +5,7 @@ from itertools import islice, takewhile
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.values import Object
-from stepwell.cli.connection import with_client
-from stepwell.cli.errors import ExitCode, UsageError
+from stepwell.cli.errors import UsageError
 from stepwell.client import Client
 from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import compile_workflow
@@ -16,30 +15,24 @@ from stepwell.engine.triggers import run_for
 from stepwell.runtime.services import system_clock
 
 
-def backfill(
+async def backfill(
+    client: Client,
     name: str,
-    *,
     first: str,
     last: str,
     trigger: str | None,
-    namespace: str | None,
-    context: str | None,
     limit: int,
+    priority: int | None,
     dry_run: bool,
-    priority: int | None = None,
-    kubeconfig: str | None = None,
 ) -> None:
-    async def work(client: Client) -> None:
-        workflow = await client.workflow(name)
-        chosen = _choose(workflow, trigger)
-        for slot in _scheduled_times(chosen, first, last, limit):
-            run = run_for(workflow, chosen, slot)
-            if priority is not None:
-                run["spec"]["priority"] = priority
-            result = await _create(client, run, dry_run)
-            print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
-
-    with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
+    workflow = await client.workflow(name)
+    chosen = _choose(workflow, trigger)
+    for slot in _scheduled_times(chosen, first, last, limit):
+        run = run_for(workflow, chosen, slot)
+        if priority is not None:
+            run["spec"]["priority"] = priority
+        result = await _create(client, run, dry_run)
+        print(f"{run['spec']['schedule']['time']}  workflowrun/{run['metadata']['name']} {result}", flush=True)
 
 
 def _choose(workflow: Object, wanted: str | None) -> PlannedTrigger:

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from stepwell.actions.program import Program
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.cli.connection import with_client
+from stepwell.cli.connection import ClusterFlags
 from stepwell.cli.errors import ExitCode, UsageError
 from stepwell.cli.output.terminal import printable
 from stepwell.client import Client, ClientError, ForbiddenError, NotFoundError, UnavailableError
@@ -36,9 +36,7 @@ def check_replay(
     programs: Mapping[str, Program],
     *,
     workflow: str | None,
-    namespace: str | None,
-    kubeconfig: str | None,
-    context: str | None,
+    cluster: ClusterFlags,
     database_url: str | None,
     as_json: bool,
 ) -> int:
@@ -52,7 +50,7 @@ def check_replay(
 
     # A program may print, and that must not mix with the results.
     with contextlib.redirect_stdout(sys.stderr):
-        findings = with_client(work, namespace, context, kubeconfig, exit_code=ExitCode.USAGE)
+        findings = cluster.call(work, exit_code=ExitCode.USAGE)
     if as_json:
         print(json.dumps([asdict(each) for each in findings], indent=2))
     else:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stepwell.cli.completion import run_names, step_names, workflow_names
-from stepwell.cli.connection import Kubeconfig, KubeContext, NamedOutput, Namespace, Output, Run, Timeout, with_client
+from stepwell.cli.connection import ClusterFlags, NamedOutput, Output, Run, Timeout
 from stepwell.cli.options import Inputs
 from stepwell.cli.output.data import print_value
 
@@ -39,6 +39,7 @@ Delivery = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait until the
 
 
 def start(
+    cluster: ClusterFlags,
     workflow: Annotated[
         str | None, typer.Argument(metavar="WORKFLOW", help="Default: the files'.", autocompletion=workflow_names)
     ] = None,
@@ -63,9 +64,6 @@ def start(
     wait: Wait = False,
     timeout: Timeout = None,
     output: NamedOutput = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Start a run in the cluster."""
     from stepwell.cli.commands import control
@@ -88,10 +86,11 @@ def start(
         )
         return await control.report(client, run, waiter if wait else None, output)
 
-    raise typer.Exit(with_client(work, files.namespace(namespace), context, kubeconfig))
+    raise typer.Exit(cluster._replace(namespace=files.namespace(cluster.namespace)).call(work))
 
 
 def replay(
+    cluster: ClusterFlags,
     run: Run,
     start_from: Annotated[
         ReplayFrom,
@@ -106,9 +105,6 @@ def replay(
     wait: Wait = False,
     timeout: Timeout = None,
     output: NamedOutput = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Run a finished run again, as a new run."""
     from stepwell.cli.commands import control
@@ -122,10 +118,11 @@ def replay(
         )
         return await control.report(client, new, waiter if wait else None, output)
 
-    raise typer.Exit(with_client(work, namespace, context, kubeconfig))
+    raise typer.Exit(cluster.call(work))
 
 
 def signal(
+    cluster: ClusterFlags,
     run: Run,
     name: Name,
     payload: Payload = None,
@@ -136,9 +133,6 @@ def signal(
     wait: Delivery = True,
     timeout: Timeout = None,
     output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Send a run a signal."""
     from stepwell.cli.commands import control
@@ -150,10 +144,11 @@ def signal(
         sending = client.signal(run, name, value, event=event, index=index, id=signal_id, wait=wait)
         await control.send(client, run, sending, waiter, output)
 
-    with_client(work, namespace, context, kubeconfig)
+    cluster.call(work)
 
 
 def update(
+    cluster: ClusterFlags,
     run: Run,
     name: Name,
     payload: Payload = None,
@@ -161,9 +156,6 @@ def update(
     signal_id: SignalId = None,
     timeout: Timeout = None,
     output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Send a program an update, and print its reply."""
     from stepwell.cli.commands import control
@@ -174,27 +166,26 @@ def update(
     async def work(client: "Client") -> None:
         await control.update(client, run, client.update(run, name, value, id=signal_id), waiter, output)
 
-    with_client(work, namespace, context, kubeconfig)
+    cluster.call(work)
 
 
 def query(
+    cluster: ClusterFlags,
     run: Run,
     name: Name,
     pairs: Annotated[list[str] | None, typer.Argument(metavar="ARGUMENT=VALUE")] = None,
     output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Ask a program one of its queries."""
     from stepwell.cli.commands import control
 
     arguments = control.arguments_of(pairs or [])
-    print_value(with_client(lambda client: client.query(run, name, arguments), namespace, context, kubeconfig), output)
+    print_value(cluster.call(lambda client: client.query(run, name, arguments)), output)
 
 
 def _vote_command(command_name: str, summary: str) -> Callable[..., None]:
     def command(
+        cluster: ClusterFlags,
         run: Run,
         step: Annotated[
             str | None, typer.Argument(metavar="STEP", help="Default: the one open gate.", autocompletion=step_names)
@@ -203,9 +194,6 @@ def _vote_command(command_name: str, summary: str) -> Callable[..., None]:
         wait: Delivery = True,
         timeout: Timeout = None,
         output: Output = None,
-        namespace: Namespace = None,
-        context: KubeContext = None,
-        kubeconfig: Kubeconfig = None,
     ) -> None:
         from stepwell.cli.commands import control
         from stepwell.cli.commands.waiting import Waiter
@@ -216,43 +204,30 @@ def _vote_command(command_name: str, summary: str) -> Callable[..., None]:
             sending = getattr(client, command_name)(run, step, comment=comment, wait=wait)
             await control.send(client, run, sending, waiter, output)
 
-        with_client(work, namespace, context, kubeconfig)
+        cluster.call(work)
 
     command.__name__, command.__doc__ = command_name, summary
     return command
 
 
 def _change_command(command_name: str, outcome: str, summary: str) -> Callable[..., None]:
-    def command(
-        runs: Runs,
-        note: Note = None,
-        output: NamedOutput = None,
-        namespace: Namespace = None,
-        context: KubeContext = None,
-        kubeconfig: Kubeconfig = None,
-    ) -> None:
+    def command(cluster: ClusterFlags, runs: Runs, note: Note = None, output: NamedOutput = None) -> None:
         from stepwell.cli.commands import control
 
         async def work(client: "Client") -> None:
             await control.change(runs, partial(getattr(client, command_name), note=note), outcome, output)
 
-        with_client(work, namespace, context, kubeconfig)
+        cluster.call(work)
 
     command.__name__, command.__doc__ = command_name, summary
     return command
 
 
-def requeue(
-    runs: Runs,
-    output: NamedOutput = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
-) -> None:
+def requeue(cluster: ClusterFlags, runs: Runs, output: NamedOutput = None) -> None:
     """Try now the steps that are backing off or deferred."""
     from stepwell.cli.commands import control
 
-    with_client(lambda client: control.change(runs, client.requeue, "requeued", output), namespace, context, kubeconfig)
+    cluster.call(lambda client: control.change(runs, client.requeue, "requeued", output))
 
 
 COMMANDS = (

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from stepwell.actions.builtin import SIGNATURES
-from stepwell.cli.connection import with_client
+from stepwell.cli.connection import ClusterFlags
 from stepwell.cli.errors import UsageError
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.plan import Plan
@@ -44,14 +44,12 @@ def run_in(source: str) -> str | None:
 class Sources:
     workflow: str | None
     """Which Workflow to take, if a file has several."""
-    namespace: str | None
-    context: str | None
-    kubeconfig: str | None
+    cluster: ClusterFlags
 
     def read(self, source: str) -> Definition:
         if is_file(source):
             return _in_file(source, self.workflow)
-        return with_client(partial(_in_cluster, source), self.namespace, self.context, self.kubeconfig)
+        return self.cluster.call(partial(_in_cluster, source))
 
 
 def _in_file(path: str, wanted: str | None) -> Definition:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace, Output, Run, kubectl_flags, with_client
+from stepwell.cli.connection import ClusterFlags, Output, Run
 from stepwell.cli.errors import CommandError, UsageError
 from stepwell.cli.output.data import print_data
 
@@ -22,18 +22,12 @@ class GraphFormat(StrEnum):
     YAML = "yaml"
 
 
-def explain(
-    run: Run,
-    output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
-) -> None:
+def explain(cluster: ClusterFlags, run: Run, output: Output = None) -> None:
     """Say why a run is where it is, and which commands would move it on."""
     from stepwell.cli.output.insight_text import explanation_text
 
-    flags = kubectl_flags(context, kubeconfig)
-    explanation = with_client(lambda client: client.explain(run, flags=flags), namespace, context, kubeconfig)
+    flags = cluster.as_flags()
+    explanation = cluster.call(lambda client: client.explain(run, flags=flags))
     if output:
         print_data(explanation, output)
     else:
@@ -41,6 +35,7 @@ def explain(
 
 
 def graph(
+    cluster: ClusterFlags,
     source: Source,
     output: Annotated[
         GraphFormat, typer.Option("--output", "-o", "--format", help="The format.")
@@ -49,9 +44,6 @@ def graph(
         bool, typer.Option("--payloads", help="With a run's inputs and outputs, in JSON or YAML.")
     ] = False,
     workflow: Chosen = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Draw a definition, or a run and the way that it has taken."""
     from stepwell.cli.commands.definitions import Sources, run_in
@@ -62,9 +54,9 @@ def graph(
     if payloads and (write or run is None):
         raise UsageError("--payloads is for a run's graph as data; name a run and add -o json, or leave it out")
     if run is None:
-        drawn = definition_graph(Sources(workflow, namespace, context, kubeconfig).read(source).plan)
+        drawn = definition_graph(Sources(workflow, cluster).read(source).plan)
     else:
-        drawn = with_client(lambda client: client.graph(run, payloads=payloads), namespace, context, kubeconfig)
+        drawn = cluster.call(lambda client: client.graph(run, payloads=payloads))
     if write:
         print(write(drawn), end="")
     else:
@@ -72,13 +64,11 @@ def graph(
 
 
 def diff(
+    cluster: ClusterFlags,
     old: Annotated[str, typer.Argument(metavar="OLD", help=_SOURCES)],
     new: Annotated[str, typer.Argument(metavar="NEW", help="The same.")],
     output: Output = None,
     workflow: Chosen = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """List what was added, removed and changed between two definitions.
 
@@ -88,7 +78,7 @@ def diff(
     from stepwell.cli.output.insight_text import diff_text
     from stepwell.views.diff import diff
 
-    sources = Sources(workflow, namespace, context, kubeconfig)
+    sources = Sources(workflow, cluster)
     try:
         changes = diff(sources.read(old).plan, sources.read(new).plan)
     except CommandError as error:
@@ -100,18 +90,12 @@ def diff(
     raise typer.Exit(int(any(changes.values())))
 
 
-def export(
-    source: Source,
-    workflow: Chosen = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
-) -> None:
+def export(cluster: ClusterFlags, source: Source, workflow: Chosen = None) -> None:
     """Print a definition as a Workflow in JSON, ready to apply, without what the cluster has added."""
     from stepwell.api.manifest import as_manifest
     from stepwell.cli.commands.definitions import Sources
 
-    found = Sources(workflow, namespace, context, kubeconfig).read(source)
+    found = Sources(workflow, cluster).read(source)
     print_data(as_manifest(found.name, found.plan.source, found.labels), "json")
 
 
@@ -123,4 +107,4 @@ def schema() -> None:
     print_data(editor_schema(SIGNATURES), "json")
 
 
-COMMANDS = (explain, graph, diff, export, schema)
+COMMANDS = (explain, graph, diff, export)

@@ -6,17 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stepwell.cli.completion import step_names, workflow_names
-from stepwell.cli.connection import (
-    AllNamespaces,
-    Kubeconfig,
-    KubeContext,
-    NamedOutput,
-    Namespace,
-    Output,
-    Run,
-    Timeout,
-    with_client,
-)
+from stepwell.cli.connection import AllNamespaces, ClusterFlags, NamedOutput, Output, Run, Timeout
 from stepwell.cli.errors import UsageError
 
 if TYPE_CHECKING:
@@ -37,6 +27,7 @@ Step = Annotated[
 
 
 def list_runs(
+    cluster: ClusterFlags,
     workflow: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this Workflow's.", autocompletion=workflow_names)
     ] = None,
@@ -48,19 +39,17 @@ def list_runs(
     payloads: Payloads = False,
     output: Annotated[ListFormat | None, typer.Option("--output", "-o", help="Another form than the table.")] = None,
     all_namespaces: AllNamespaces = False,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """List runs."""
     from stepwell.cli.commands import read
 
     filters = {"workflow": workflow, "phase": phase and phase.capitalize(), "labels": selector, "archived": archived}
     filters |= {"all_namespaces": all_namespaces, "payloads": payloads}
-    with_client(lambda client: read.list_runs(client, filters, limit, cursor, output), namespace, context, kubeconfig)
+    cluster.call(lambda client: read.list_runs(client, filters, limit, cursor, output))
 
 
 def get(
+    cluster: ClusterFlags,
     run: Run,
     step: Step = None,
     phase: Annotated[
@@ -71,9 +60,6 @@ def get(
     children: Annotated[bool, typer.Option("--children", help="Unfold the steps of child runs.")] = False,
     payloads: Payloads = False,
     output: NamedOutput = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Show a run's tree of steps, or one step in detail."""
     from stepwell.cli.commands import read
@@ -83,35 +69,26 @@ def get(
     if step is not None:
         page = {"phase": phase and phase.capitalize(), "offset": offset or 0, "limit": limit or 100}
         page["payloads"] = payloads
-        with_client(lambda client: read.get_step(client, run, step, page, output), namespace, context, kubeconfig)
+        cluster.call(lambda client: read.get_step(client, run, step, page, output))
     elif phase or offset or limit:
         raise UsageError("--phase, --offset and --limit choose among a step's items; name the step")
     else:
-        with_client(
-            lambda client: read.get_run(client, run, payloads, children, output), namespace, context, kubeconfig
-        )
+        cluster.call(lambda client: read.get_run(client, run, payloads, children, output))
 
 
 def watch(
-    run: Run,
-    timeout: Timeout = None,
-    payloads: Payloads = False,
-    output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
+    cluster: ClusterFlags, run: Run, timeout: Timeout = None, payloads: Payloads = False, output: Output = None
 ) -> None:
     """Follow a run to its end. Exits with 0 only if it succeeds."""
     from stepwell.cli.commands import read
     from stepwell.cli.commands.waiting import Waiter
 
     waiter = Waiter(timeout)
-    raise typer.Exit(
-        with_client(lambda client: read.watch(client, run, waiter, payloads, output), namespace, context, kubeconfig)
-    )
+    raise typer.Exit(cluster.call(lambda client: read.watch(client, run, waiter, payloads, output)))
 
 
 def logs(
+    cluster: ClusterFlags,
     run: Run,
     step: Step = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until the run, or the step, ends.")] = False,
@@ -119,9 +96,6 @@ def logs(
     timestamps: Annotated[bool, typer.Option("--timestamps", help="Put the time before each line.")] = False,
     timeout: Timeout = None,
     output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """Print the logs of a run's Jobs and actions."""
     from stepwell.cli.commands import read
@@ -134,35 +108,23 @@ def logs(
         printing = read.print_logs(entries, only=step, timestamps=timestamps, output=output)
         await (waiter.wait(client, run, printing, "the logs to end", "The run goes on.") if follow else printing)
 
-    with_client(work, namespace, context, kubeconfig)
+    cluster.call(work)
 
 
 def history(
-    run: Run,
-    step: Step = None,
-    payloads: Payloads = False,
-    output: Output = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
+    cluster: ClusterFlags, run: Run, step: Step = None, payloads: Payloads = False, output: Output = None
 ) -> None:
     """List what has happened in a run, or to one step."""
     from stepwell.cli.commands import read
 
-    with_client(lambda client: read.history(client, run, step, payloads, output), namespace, context, kubeconfig)
+    cluster.call(lambda client: read.history(client, run, step, payloads, output))
 
 
-def approvals(
-    output: Output = None,
-    all_namespaces: AllNamespaces = False,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
-) -> None:
+def approvals(cluster: ClusterFlags, output: Output = None, all_namespaces: AllNamespaces = False) -> None:
     """List the steps that wait for approval."""
     from stepwell.cli.commands import read
 
-    with_client(lambda client: read.list_approvals(client, all_namespaces, output), namespace, context, kubeconfig)
+    cluster.call(lambda client: read.list_approvals(client, all_namespaces, output))
 
 
 COMMANDS = (get, watch, logs, history, approvals)

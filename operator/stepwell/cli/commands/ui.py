@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stepwell.cli.connection import AllNamespaces, Kubeconfig, KubeContext, Namespace, kubectl_flags, with_client
+from stepwell.cli.connection import AllNamespaces, ClusterFlags, Kubeconfig, KubeContext, Namespace
 
 if TYPE_CHECKING:
     from stepwell.client import Client
@@ -26,15 +26,17 @@ def ui(
     from stepwell.ui.browser import opened
     from stepwell.ui.server import serve
 
+    cluster = ClusterFlags(namespace, context, kubeconfig)
+
     async def work(client: "Client") -> None:
         stop = asyncio.Event()
         with contextlib.suppress(NotImplementedError):  # on Windows
             for number in (signal.SIGINT, signal.SIGTERM):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with serve(client, port, all_namespaces=all_namespaces, flags=kubectl_flags(context, kubeconfig)) as link:
+        async with serve(client, port, all_namespaces=all_namespaces, flags=cluster.as_flags()) as link:
             print(link, flush=True)
             typer.echo("Keep this link to yourself: it acts with your rights. Ctrl-C stops the page.", err=True)
             with opened(link) if browser else contextlib.nullcontext():
                 await stop.wait()
 
-    with_client(work, namespace, context, kubeconfig)
+    cluster.call(work)
