@@ -12,7 +12,7 @@ def check_outcomes(world):
     runs = [run for run in world.checker.runs.values() if run.state.end]
     if any(step.reason == "RecoveryBudgetExceeded" for run in runs for step in run.state.steps.values()):
         # The model knows nothing of crashes, so it cannot say what follows from this.
-        world.context.require(len(world.leaders) > 4, "5 recovery budget", "it was used up by fewer than four crashes")
+        world.context.require(len(world.leaders) > 4, "recovery budget", "it was used up by fewer than four crashes")
         return
     for run in runs:
         signals = ((uid, each["spec"]) for uid, each in world.checker.signals.items())
@@ -109,10 +109,10 @@ def check_mirror(world):
     for run in world.checker.runs.values():
         uid = Ref.of(run.resource).uid
         rows = world.postgres.events.get(uid, {})
-        require(list(rows) == list(range(1, len(rows) + 1)), "3 fold", f"the events of {run.name} have a gap")
-        require(all(row["type"] != SNAPSHOT for row in rows.values()), "3 fold", f"{run.name} lost facts")
+        require(list(rows) == list(range(1, len(rows) + 1)), "fold", f"the events of {run.name} have a gap")
+        require(all(row["type"] != SNAPSHOT for row in rows.values()), "fold", f"{run.name} lost facts")
         if run.has_expired:
             state = fold_events(
                 (row["type"], parse_time(row["at"]), row.get("step"), row["data"]) for row in rows.values()
             )
-            require(state.model_dump() == run.state.model_dump(), "3 fold", f"{run.name}'s events give another state")
+            require(state.model_dump() == run.state.model_dump(), "fold", f"{run.name}'s events give another state")

@@ -63,34 +63,32 @@ class InvariantChecker:
 
     def troubled(self, run, error):
         self._context.note(f"{run.name} is stalled: {error!r}")
-        self._require(isinstance(error, StoreError | UnreadableError), "11 contained", f"{run.name}: {error!r}")
+        self._require(isinstance(error, StoreError | UnreadableError), "contained", f"{run.name}: {error!r}")
 
     def on_effect(self, leader, attempt):
         run, key = self.runs[attempt.run.uid], (*attempt.key, attempt.deferrals)
         what = f"{leader} began {run.name}/{attempt.step.name}#{attempt.number}"
         self._context.note(what)
-        self._require(key in run.begun, "2 write, then act", f"{what}, which no stored state calls for")
+        self._require(key in run.begun, "write, then act", f"{what}, which no stored state calls for")
         # Only another operator that is still at work can store an outcome behind this one's back.
         closer = run.closed.get(key)
         is_excused = closer is None or (closer[0] is not leader and closer[0].ended_at >= leader.began_at < closer[1])
         if attempt.kind == "action":
-            self._require(is_excused, "5 never again", f"{what}, whose outcome is stored")
-            self._require(
-                (leader, run.name, attempt.run.uid, key) not in self._entries, "5 never again", f"{what} twice"
-            )
+            self._require(is_excused, "never again", f"{what}, whose outcome is stored")
+            self._require((leader, run.name, attempt.run.uid, key) not in self._entries, "never again", f"{what} twice")
             self._entries.add((leader, run.name, attempt.run.uid, key))
         else:
             is_again = key in run.entered and closer and closer[0].ended_at < leader.began_at > closer[1]
-            self._require(not is_again, "5 never again", f"{what}, whose outcome is stored")
+            self._require(not is_again, "never again", f"{what}, whose outcome is stored")
             is_its_own = (attempt.run.namespace, attempt.service_account) == (NAMESPACE, ACCOUNT)
-            self._require(is_its_own, "12 no lent rights", f"{what} as {attempt.service_account}")
+            self._require(is_its_own, "no lent rights", f"{what} as {attempt.service_account}")
         run.entered.add(key)
         for name, pod in self.live_pods() if closer is None else ():
             is_awaited = attempt.is_cleanup or pod.attempt.step.name == attempt.step.name
             self._require(not (is_awaited and pod.attempt.run == attempt.run), "stopping", f"{what} beside {name}")
         step, given = (attempt.run.uid, attempt.step.name), attempt.idempotency_key
-        self._require(self._keys.setdefault(step, given) == given, "5 stable key", f"{what} with another key")
-        self._require(self._steps.setdefault(given, step) == step, "6 keyed by UID", f"{what} with another step's key")
+        self._require(self._keys.setdefault(step, given) == given, "stable key", f"{what} with another key")
+        self._require(self._steps.setdefault(given, step) == step, "keyed by UID", f"{what} with another step's key")
 
     def on_pod(self, name, attempt, stops_at):
         """One whose creation arrives after its attempt's end is left to the Job executor, which is not here."""
@@ -104,7 +102,7 @@ class InvariantChecker:
     def on_job_deletion(self, attempt):
         run = self.runs[attempt.run.uid]
         is_over = run.is_gone or (*attempt.key, 0) in run.closed
-        self._require(is_over, "10 deletion", f"the Job of {run.name}/{attempt.step.name} went before its outcome")
+        self._require(is_over, "deletion", f"the Job of {run.name}/{attempt.step.name} went before its outcome")
 
     def before_deletion(self, kind, resource, uid):
         if resource is None or uid not in (None, resource["metadata"]["uid"]):
@@ -113,23 +111,23 @@ class InvariantChecker:
         if kind == RUN:
             run = self.runs[resource["metadata"]["uid"]]
             run.has_expired = True
-            self._require(uid and run.state.end, "10 deletion", f"{name} went unfinished, or with no UID")
+            self._require(uid and run.state.end, "deletion", f"{name} went unfinished, or with no UID")
             if self._postgres:
                 mirrored = self._postgres.runs.get(uid, {}).get("last_fact")
-                self._require(mirrored == run.state.seq, "10 deletion", f"{name} went before it was mirrored")
+                self._require(mirrored == run.state.seq, "deletion", f"{name} went before it was mirrored")
         elif kind == BLOB:
             definitions = {f"definition-{run.state.start.fingerprint}" for run in live if run.state.start}
             is_named = name in definitions or any(name in run.blobs for run in live)
-            self._require(not is_named, "9 blobs", f"{name} went while a run names it")
+            self._require(not is_named, "blobs", f"{name} went while a run names it")
 
     def _on_change(self, kind, resource, deleted):
         metadata = resource["metadata"]
-        self._require(not metadata.get("finalizers"), "10 no finalizers", metadata["name"])
-        self._require(metadata["namespace"] == NAMESPACE, "12 no lent rights", f"a write to {metadata['namespace']}")
+        self._require(not metadata.get("finalizers"), "no finalizers", metadata["name"])
+        self._require(metadata["namespace"] == NAMESPACE, "no lent rights", f"a write to {metadata['namespace']}")
         if kind == SIGNAL:
             self.signals[metadata["uid"]] = resource
         elif kind == RUN and metadata["name"] == "damaged":
-            self._require(self._cluster.writer is None, "11 contained", "a run that cannot be read was changed")
+            self._require(self._cluster.writer is None, "contained", "a run that cannot be read was changed")
         elif kind == RUN:
             self._on_run(resource, deleted)
 
@@ -140,13 +138,13 @@ class InvariantChecker:
         if parent := resource["spec"].get("parent"):
             is_only = self._children.setdefault(ref.name, ref.uid) == ref.uid
             is_wanted = not self.runs[parent["uid"]].is_gone and not self.runs[parent["uid"]].state.end
-            self._require(is_only or not is_wanted, "6 keyed by UID", f"the child {ref.name} was made twice")
+            self._require(is_only or not is_wanted, "keyed by UID", f"the child {ref.name} was made twice")
         if state_text(resource) == state_text(before):
             return
         try:
             ledger = run_sync(Ledger.load(self._cluster, resource))
         except UnreadableError as error:
-            self._require(False, "9 blobs", f"{ref.name}: {error}")
+            self._require(False, "blobs", f"{ref.name}: {error}")
             return
         earlier, run.state, run.blobs = run.state, ledger.state, ledger.blobs
         steps = " ".join(f"{name}={step.phase}#{step.attempts}" for name, step in run.state.steps.items())
@@ -163,32 +161,34 @@ class InvariantChecker:
         room += len(to_json(ledger.state.end.output)) if ledger.state.end else 0  # The status shows it anyway.
         is_small = size <= room or self.blobs_were_refused
         is_small &= len(to_json(run.resource["status"])) <= _STATUS_BYTES
-        self._require(is_small, "9 small status", f"{run.name} has {size} bytes of state inline")
+        self._require(is_small, "small status", f"{run.name} has {size} bytes of state inline")
         for name in ledger.blobs:
             blob = self._cluster.peek(BLOB, NAMESPACE, name)
             owners = [owner["uid"] for owner in blob["metadata"]["ownerReferences"]] if blob else []
-            self._require(owners == [Ref.of(run.resource).uid], "9 blobs", f"{name} is missing, or is another's")
+            self._require(owners == [Ref.of(run.resource).uid], "blobs", f"{name} is missing, or is another's")
 
     def _check_history(self, run, earlier):
         state = run.state
-        self._require(not earlier.end and state.seq >= earlier.seq, "2 the fence", f"{run.name} went back")
+        self._require(not earlier.end and state.seq >= earlier.seq, "only a current write", f"{run.name} went back")
         for name, old in earlier.steps.items():
             new = state.step(name)
             if state.continued == earlier.continued:
                 is_kept = (new.phase, new.attempts, new.output) == (old.phase, old.attempts, old.output)
                 is_later = is_kept if old.has_ended else new.attempts >= old.attempts
-                self._require(is_later, "2 the fence", f"{run.name}/{name} went from {old.phase} to {new.phase}")
+                self._require(
+                    is_later, "only a current write", f"{run.name}/{name} went from {old.phase} to {new.phase}"
+                )
         steps = ((name, state.steps[name]) for name in state.open)
         running = {(name, step.attempts, step.deferrals) for name, step in steps if step.phase == "Running"}
         for key in run.begun - running - run.closed.keys():
             run.closed[key] = self._cluster.writer, self._context.clock()
-        self._require(not running & run.closed.keys(), "4 superseded", f"{run.name} went back to an earlier attempt")
+        self._require(not running & run.closed.keys(), "superseded", f"{run.name} went back to an earlier attempt")
         run.begun |= running
         crashes = max((state.steps[name].crashes for name in state.open), default=0)
-        self._require(crashes <= _RECOVERIES, "5 recovery budget", f"{run.name} entered an attempt {crashes + 1} times")
+        self._require(crashes <= _RECOVERIES, "recovery budget", f"{run.name} entered an attempt {crashes + 1} times")
         for key in (key for key in running if state.steps[key[0]].crashes > earlier.step(key[0]).crashes):
             counted = self._cluster.writer, key
-            self._require(counted not in run.recovered, "5 recovery budget", f"{run.name} had one crash counted twice")
+            self._require(counted not in run.recovered, "recovery budget", f"{run.name} had one crash counted twice")
             run.recovered.add(counted)
         for uid in state.receipts.keys() - earlier.receipts.keys():
             run.taken[uid] += 1
@@ -198,7 +198,7 @@ class InvariantChecker:
     def _check_stopping(self, run, earlier):
         state = run.state
         is_cancelled = run.resource["spec"].get("cancel")
-        self._require(state.cancel or state.end or not is_cancelled, "7 cancel first", f"{run.name} passed it over")
+        self._require(state.cancel or state.end or not is_cancelled, "cancel first", f"{run.name} passed it over")
         for name, pod in self.live_pods() if state.end else ():
             self._require(pod.attempt.run != Ref.of(run.resource), "stopping", f"{run.name} ended before {name}")
         is_late = state.start and state.start.deadline and state.at >= state.start.deadline
@@ -206,7 +206,7 @@ class InvariantChecker:
         for name in state.open:
             step = state.steps[name]
             if step.attempts > earlier.step(name).attempts and not name.startswith(("compensate:", "f")):
-                self._require(not (is_cancelled or is_late), "7 cancel first", f"{run.name}/{name} began too late")
+                self._require(not (is_cancelled or is_late), "cancel first", f"{run.name}/{name} began too late")
                 is_work = step.phase == "Running" and not step.call
                 self._require(not (is_held and is_work), "suspension", f"{run.name}/{name} began")
 
@@ -215,8 +215,8 @@ class InvariantChecker:
         workflow = changed.resource["spec"]["workflow"]
         if limits := self._workflows[workflow].get("concurrency"):
             holders = [run.name for run in runs if run.state.start.workflow == workflow]
-            self._require(len(holders) <= limits["limit"], "8 slots", f"{holders} hold one key")
+            self._require(len(holders) <= limits["limit"], "permits", f"{holders} hold one key")
         steps = (run.state.steps[name] for run in runs for name in run.state.open)
         held = Counter((step.prelude.slot, step.prelude.limit) for step in steps if step.prelude and step.attempts)
         for (key, limit), count in held.items():
-            self._require(count <= limit, "8 slots", f"{count} steps hold the key {key!r}")
+            self._require(count <= limit, "permits", f"{count} steps hold the key {key!r}")

@@ -72,11 +72,11 @@ async def _forget_stopped_jobs(_still_stopping, *_):
 
 
 SABOTAGE = {
-    "act-before-writing": Sabotage(RunReconciler, "_decide", _act_before_writing, "2 write, then act", 0),
-    "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "2 the fence", 15),
-    "drop-unmirrored-facts": Sabotage(Ledger, "extended", _drop_unmirrored_facts, "3 fold", 3),
-    "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "10 deletion", 3),
-    "forget-slot-holders": Sabotage(Semaphores, "_adopt_lease", _forget_holders, "8 slots", 0),
+    "act-before-writing": Sabotage(RunReconciler, "_decide", _act_before_writing, "write, then act", 0),
+    "no-fence": Sabotage(MemoryStore, "write_status", _write_without_fence, "only a current write", 15),
+    "drop-unmirrored-facts": Sabotage(Ledger, "extended", _drop_unmirrored_facts, "fold", 3),
+    "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "deletion", 3),
+    "forget-slot-holders": Sabotage(Semaphores, "_adopt_lease", _forget_holders, "permits", 0),
     "forget-receipts": Sabotage(SignalRouter, "pending", _forget_receipts, "signals", 38),
     "forget-stopped-jobs": Sabotage(recovery, "still_stopping", _forget_stopped_jobs, "stopping", 0),
     "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),

@@ -46,7 +46,7 @@ class _Errors(logging.Handler):
 
 
 def _fail(context, message, error):
-    context.require(False, "11 contained", f"{message}\n{''.join(traceback.format_exception(error)) if error else ''}")
+    context.require(False, "contained", f"{message}\n{''.join(traceback.format_exception(error)) if error else ''}")
 
 
 def run_seed(seed, is_traced=False):
