@@ -63,8 +63,8 @@ def _forget_receipts(pending, *arguments):
     return signals and replace(signals, unsettled=set())
 
 
-def _retry_too_little(retry_delay, turn, step, fault):
-    return retry_delay(turn, step, fault) if turn.state.step(step.name).attempts == 1 else None
+def _retry_too_little(retry_delay, txn, step, fault):
+    return retry_delay(txn, step, fault) if txn.state.step(step.name).attempts == 1 else None
 
 
 async def _forget_stopped_jobs(_still_stopping, *_):

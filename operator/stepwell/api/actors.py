@@ -31,10 +31,13 @@ def stamps(old: Object | None, new: Object, user: str) -> dict[ActorAnnotation, 
     }
     generation = old["metadata"]["generation"] + 1 if old else 1
     kept = (old["metadata"].get("annotations") or {}) if old else {}
-    return {deed: f"{generation}:{user}" if done[deed] else kept.get(deed) for deed in ActorAnnotation}
+    return {
+        annotation: f"{generation}:{user}" if done[annotation] else kept.get(annotation)
+        for annotation in ActorAnnotation
+    }
 
 
-def actor(resource: Object, deed: str, after_generation: int = 0) -> str:
-    generation, _, user = (resource["metadata"].get("annotations") or {}).get(deed, "").partition(":")
+def actor(resource: Object, annotation: str, after_generation: int = 0) -> str:
+    generation, _, user = (resource["metadata"].get("annotations") or {}).get(annotation, "").partition(":")
     is_fresh = generation.isascii() and generation[:18].isdigit() and int(generation[:18]) > after_generation
     return as_message(user, 256) if user and is_fresh else UNKNOWN

@@ -33,14 +33,14 @@ class InsightMethods(ReadMethods):
     async def explain(self, run: str, *, flags: Sequence[str] = ()) -> Object:
         """Why the run is where it is, and what would move it on. `flags`, such as a context, go in each command."""
         record, now = await self.record(run), system_clock()
-        around = ExplainContext(now, gives_up_at(record.resource, record.state, now))
+        context = ExplainContext(now, gives_up_at(record.resource, record.state, now))
         if record.state.end and record.state.start:
-            around = await self._with_relatives(record, around)
+            context = await self._with_relatives(record, context)
         elif not record.state.end:
             # Most users may not read Leases. A run near the front of the queue also names the holders in its message.
             with contextlib.suppress(ClientError):
-                around = replace(around, holders=await self._run_holders(record) | await self._step_holders(record))
-        return await asyncio.to_thread(explain, record, around, flags)
+                context = replace(context, holders=await self._run_holders(record) | await self._step_holders(record))
+        return await asyncio.to_thread(explain, record, context, flags)
 
     async def graph(self, run: str, *, payloads: bool = False) -> Object:
         """A run that has not started is drawn from its Workflow, if that is there."""
@@ -87,7 +87,7 @@ class InsightMethods(ReadMethods):
         leases = self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=step")
         return {_key_of(lease): _holders(lease) async for lease in leases if _key_of(lease) in keys}
 
-    async def _with_relatives(self, record: RunRecord, around: ExplainContext) -> ExplainContext:
+    async def _with_relatives(self, record: RunRecord, context: ExplainContext) -> ExplainContext:
         asked, unread = 0, False
 
         async def find(name: str) -> Source | None:
@@ -103,8 +103,8 @@ class InsightMethods(ReadMethods):
         try:
             source = await gather_relatives(Source(record.ref, record.state), find, self._replays_of)
         except ClientError:
-            return replace(around, has_unread_relatives=True)
-        return replace(around, source=source, has_unread_relatives=unread)
+            return replace(context, has_unread_relatives=True)
+        return replace(context, source=source, has_unread_relatives=unread)
 
     async def _replays_of(self, run: Ref) -> list[str]:
         labels = f"{REPLAY_LABEL}={run.name}"

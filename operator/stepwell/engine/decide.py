@@ -48,7 +48,7 @@ def refuse(
 def withdraw(state: RunState, run: Object, now: int) -> Decision:
     """End a run that was cancelled before it could start."""
     decision = Decision(state.fork(), now)
-    control.follow_spec(decision, run)
+    control.apply_spec(decision, run)
     assert decision.state.cancel is not None
     message = control.describe("cancelled", decision.state.cancel)
     cleanup.finish(decision, None, Ending(RunPhase.CANCELLED, CANCELLED, message), actor(run, ActorAnnotation.STARTED))
@@ -60,12 +60,12 @@ def begin(
 ) -> Decision:
     """`source` is the run that this one replays."""
     plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, ActorAnnotation.STARTED)
-    slot, replayed = run["spec"].get("schedule"), None
+    schedule, replayed = run["spec"].get("schedule"), None
     try:
         if source and spec.replay:
-            slot, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
+            schedule, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
             spec = spec.model_copy(update={"input": inherited_input(source, plan)})
-        scope = Scope(start_variables(context.run, spec.workflow, now, by, slot), context.evaluator)
+        scope = Scope(start_variables(context.run, spec.workflow, now, by, schedule), context.evaluator)
         resolved = resolve_input(plan, spec, scope)
     except UnsafeReplayError as error:
         return refuse(state, now, UNSAFE_REPLAY, str(error), plan, run)
@@ -76,7 +76,7 @@ def begin(
         facts.RunStarted(
             by=by,
             note=spec.note and as_message(spec.note),
-            schedule=slot,
+            schedule=schedule,
             replay=replayed,
             requeue=control.requeue_token(run),
             workflow=spec.workflow,
@@ -93,14 +93,14 @@ def begin(
         )
     )
     if source and replayed and replayed.mode == "Compensation":
-        _return_to_rollback(txn, replayed, source.state)
-    _steer(txn, run)
+        _restore_rollback(txn, replayed, source.state)
+    _apply_controls(txn, run)
     if plan.program and plan.spec.concurrency and not txn.state.halt:
         # This start is thrown away if the run must queue, and a side effect must not have run by then.
         txn.has_more = True
         return txn
     _check_program(txn, txn.state)
-    return _rested(txn, _settled(txn))
+    return _end_decision(txn, _advance_until_stable(txn))
 
 
 def decide(
@@ -121,7 +121,7 @@ def decide(
     if state.end:
         return txn
     _check_program(txn, state)
-    _steer(txn, run)
+    _apply_controls(txn, run)
     if state.is_paused and not txn.state.is_paused:
         txn.ready += txn.unstarted()
     keep_lines(txn, reports)
@@ -130,7 +130,7 @@ def decide(
         if _is_current(txn.state, report) and not _must_stay_queued(txn, report.step):
             step = txn.step(report.step)
             note_lateness(txn, step, report.at)
-            attempts.take_report(txn, step, report)
+            attempts.apply_report(txn, step, report)
             flow.follow(txn, step)
     if txn.state.cancel and not txn.state.is_cleaning_up:
         _stop(txn, CANCELLED, "the run was cancelled")
@@ -141,12 +141,12 @@ def decide(
     if pending or not signals.is_listening(txn.state):
         _check_run_timeout(txn)
         check_timers(txn)
-    _settled(txn)
+    _advance_until_stable(txn)
     # Dropping receipts is not worth a write of its own.
     if all(isinstance(fact, facts.ReceiptsDropped) for fact in txn.facts):
-        return _rested(txn, Decision(state, now, refused=txn.refused, has_more=bool(txn.refused)))
+        return _end_decision(txn, Decision(state, now, refused=txn.refused, has_more=bool(txn.refused)))
     txn.has_more |= holds_updates and (txn.state.seq > received_by or bool(txn.refused))
-    return _rested(txn, txn)
+    return _end_decision(txn, txn)
 
 
 def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
@@ -165,30 +165,30 @@ def _check_program(txn: Txn, state: RunState) -> None:
     if start.program is None or state.returned or state.is_cleaning_up:
         return
     missing = f"the program {start.program!r} is not loaded; load its module with --actions"
-    difference = decider.resume(txn, state) if decider else missing
+    difference = decider.begin_decision(txn, state) if decider else missing
     if state.halt or (difference and as_message(difference)) == (state.mismatch and state.mismatch.message):
         return
     txn.record(facts.MigrationRequired(message=as_message(difference)) if difference else facts.MigrationResolved())
 
 
-def _rested(txn: Txn, decision: Decision) -> Decision:
+def _end_decision(txn: Txn, decision: Decision) -> Decision:
     if txn.context.decider:
-        txn.context.decider.rest(decision.state)
+        txn.context.decider.end_decision(decision.state)
     return decision
 
 
-def _settled(txn: Txn) -> Txn:
+def _advance_until_stable(txn: Txn) -> Txn:
     seq = None
     while seq != txn.state.seq and not txn.state.end:
         seq = txn.state.seq
         flow.advance(txn)
         signals.deliver(txn)
         if not txn.ready:
-            cleanup.conclude(txn)
+            cleanup.advance(txn)
     return txn
 
 
-def _return_to_rollback(txn: Txn, replayed: facts.Replayed, source: RunState) -> None:
+def _restore_rollback(txn: Txn, replayed: facts.Replayed, source: RunState) -> None:
     for name in source.fans:
         if name in txn.plan.graph.after:
             txn.record(facts.FanOpened(step=name, items=source.step(name).items, size=source.step(name).input_size))
@@ -207,9 +207,9 @@ def _return_to_rollback(txn: Txn, replayed: facts.Replayed, source: RunState) ->
     txn.record(facts.CompensationBegan())
 
 
-def _steer(txn: Txn, run: Object) -> None:
-    control.follow_spec(txn, run)
-    control.follow_requeue(txn, run)
+def _apply_controls(txn: Txn, run: Object) -> None:
+    control.apply_spec(txn, run)
+    control.apply_requeue(txn, run)
     if (cancel := txn.state.cancel) and not txn.state.is_cleaning_up:
         flow.halt(txn, CANCELLED, control.describe("cancelled", cancel), outcome=RunPhase.CANCELLED)
 
@@ -233,7 +233,7 @@ def _must_stay_queued(txn: Txn, name: str) -> bool:
     step = txn.state.step(name)
     if not (step.queued and step.awaits_admission):
         return False
-    return txn.state.is_paused or not txn.may_retry or for_each.is_given_up(txn, name)
+    return txn.state.is_paused or not txn.may_retry or for_each.is_in_failing_step(txn, name)
 
 
 def _check_run_timeout(txn: Txn) -> None:

@@ -32,8 +32,8 @@ def project(state: RunState, plan: Plan | None, run: Object, views: Views | None
     start, end, created_at = state.start, state.end, parse_time(run["metadata"]["creationTimestamp"])
     reason, message = headline(state)
     status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
-    deeds = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
-    status |= {field: fact.by for field, fact in deeds.items() if fact}
+    interventions = {"suspendedBy": state.suspended, "resumedBy": state.resumed, "cancelledBy": state.cancel}
+    status |= {field: fact.by for field, fact in interventions.items() if fact}
     status["startedBy"] = start.by if start else actor(run, ActorAnnotation.STARTED)
     status["parent"] = run.get("spec", {}).get("parent", {}).get("run")
     if start:

@@ -177,6 +177,6 @@ def _input_problems(bundle: Bundle, evaluator: Evaluator) -> Iterator[tuple[RunF
         metadata = run.manifest.metadata
         ref = Ref(metadata.namespace or "default", metadata.name or "run", "")
         slot = run.manifest.spec.get("schedule")
-        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), slot=slot), evaluator)
+        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), schedule=slot), evaluator)
         for problem in input_problems(workflow.plan, run.spec, scope):
             yield run, problem

@@ -25,16 +25,16 @@ class MirrorArchive:
         """No namespaces means all."""
         self._pool, self._namespaces = pool, namespaces
 
-    async def list_runs(self, namespace: str, asked: query.ListRuns) -> Object:
+    async def list_runs(self, namespace: str, request: query.ListRuns) -> Object:
         """Raises BadSelectorError."""
-        limit, (time, _, uid) = min(asked.limit, _MOST_RUNS), asked.cursor.partition("_")
-        scope = (None if asked.all_namespaces else namespace, self._namespaces)
-        filters = (asked.workflow, asked.phase, as_jsonpath(asked.labels))
+        limit, (time, _, uid) = min(request.limit, _MOST_RUNS), request.cursor.partition("_")
+        scope = (None if request.all_namespaces else namespace, self._namespaces)
+        filters = (request.workflow, request.phase, as_jsonpath(request.labels))
         before = (to_datetime(int(time)) if time else None, uid)
         async with self._pool.borrow() as database:
             listed = await database.fetch("list_runs", *scope, *filters, *before, limit + 1)
             uids = [row["uid"] for row in listed[:limit]]
-            rows = await database.fetch("describe_runs", uids, asked.payloads, PAGE_BYTES)
+            rows = await database.fetch("describe_runs", uids, request.payloads, PAGE_BYTES)
         cursor = ""
         if len(rows) < len(listed):
             last = listed[len(rows) - 1]
@@ -58,12 +58,17 @@ class MirrorArchive:
             "checkpoint": saved[0]["last_event"] if saved else None,
         }
 
-    async def list_events(self, namespace: str, asked: query.ListEvents) -> Object | None:
+    async def list_events(self, namespace: str, request: query.ListEvents) -> Object | None:
         async with self._pool.borrow() as database:
-            if not (found := await database.fetch("extent_of", namespace, asked.run, asked.uid, asked.after)):
+            if not (found := await database.fetch("extent_of", namespace, request.run, request.uid, request.after)):
                 return None
-            until, limit = min(found[0]["last_event"], asked.after + _SEARCHED_EVENTS), min(asked.limit, _MOST_EVENTS)
-            rows = await database.fetch("event_page", asked.uid, asked.after, until, asked.step, limit, PAGE_BYTES)
+            until, limit = (
+                min(found[0]["last_event"], request.after + _SEARCHED_EVENTS),
+                min(request.limit, _MOST_EVENTS),
+            )
+            rows = await database.fetch(
+                "event_page", request.uid, request.after, until, request.step, limit, PAGE_BYTES
+            )
         reached = rows[-1]["seq"] if rows and rows[-1]["fills_page"] else until
         return {
             "items": [
@@ -76,16 +81,16 @@ class MirrorArchive:
             "after": reached if reached < found[0]["last_event"] else None,
         }
 
-    async def read_large(self, namespace: str, asked: query.ReadLarge) -> Object | None:
-        which = (namespace, asked.run, asked.uid, asked.seq, asked.checkpoint)
+    async def read_large(self, namespace: str, request: query.ReadLarge) -> Object | None:
+        which = (namespace, request.run, request.uid, request.seq, request.checkpoint)
         async with self._pool.borrow() as database:
-            if not (found := await database.fetch("large_piece", *which, asked.offset, PAGE_BYTES)):
+            if not (found := await database.fetch("large_piece", *which, request.offset, PAGE_BYTES)):
                 return None
         # Postgres counts characters, which take up to four bytes.
         whole = found[0]["text"]
         text = whole.encode()[:PAGE_BYTES].decode(errors="ignore")
         has_more = len(text) < len(whole) or len(whole) == PAGE_BYTES
-        return {"text": text, "offset": asked.offset + len(text) if has_more else None}
+        return {"text": text, "offset": request.offset + len(text) if has_more else None}
 
 
 def _resource(row: Object) -> Object:

@@ -36,7 +36,7 @@ class Database:
         self._url, self._statement_seconds, self._migrates = url, statement_seconds, migrates
         self._connection: asyncpg.Connection[asyncpg.Record] | None = None
 
-    def twin(self) -> "Database":
+    def clone(self) -> "Database":
         """Another connection to the same server."""
         return Database(self._url, self._statement_seconds, migrates=self._migrates)
 

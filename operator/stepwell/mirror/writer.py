@@ -24,7 +24,7 @@ _LINGER_SECONDS, _LINGERS = 0.05, 4
 _URGENT_FACTS = 16
 """Until they are mirrored, they make each write of their run dearer."""
 _LONGEST_PAUSE_SECONDS = 5
-_REST_SECONDS = 15
+_RUN_BACKOFF_SECONDS = 15
 _READS_AT_ONCE = 2
 _BATCH_RUNS = 250
 _CACHED_RUNS = 1000
@@ -37,7 +37,7 @@ class PostgresMirror:
         self._database, self._clock = database, clock
         self._waiting: dict[str, MirrorFeed] = {}
         self._waiting_since: dict[str, int] = {}
-        self._resting: set[str] = set()
+        self._backing_off: set[str] = set()
         self._deleted: set[str] = set()
         self._listing: tuple[Set[str], int, Sequence[str]] | None = None
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
@@ -63,24 +63,24 @@ class PostgresMirror:
         )
         self._waiting[feed.run.uid] = feed
         self._waiting_since.setdefault(feed.run.uid, self._clock())
-        self._nudge()
+        self._wake_up()
 
     async def find(self, namespace: str, name: str) -> Source | None:
         async with self._reading:
-            return await read_run(self._database.twin(), namespace, name)
+            return await read_run(self._database.clone(), namespace, name)
 
     async def replays_of(self, namespace: str, name: str) -> list[str]:
         async with self._reading:
-            return await read_replays(self._database.twin(), namespace, name)
+            return await read_replays(self._database.clone(), namespace, name)
 
     def mark_deleted(self, uid: str) -> None:
         self._deleted.add(uid)
-        self._nudge()
+        self._wake_up()
 
     def mark_unlisted(self, listed: Set[str], began_at: int, namespaces: Sequence[str]) -> None:
         """Mark the runs that were deleted while no operator watched."""
         self._listing = listed, began_at, namespaces
-        self._nudge()
+        self._wake_up()
 
     async def drained(self) -> None:
         await self._idle.wait()
@@ -118,13 +118,15 @@ class PostgresMirror:
                 break
         self._is_urgent = False
 
-    def _nudge(self) -> None:
+    def _wake_up(self) -> None:
         self._idle.clear()
         self._wake.set()
 
     async def _flush(self) -> None:
         await self._database.connect()
-        while feeds := list(islice((f for uid, f in self._waiting.items() if uid not in self._resting), _BATCH_RUNS)):
+        while feeds := list(
+            islice((f for uid, f in self._waiting.items() if uid not in self._backing_off), _BATCH_RUNS)
+        ):
             await self._write_feeds(feeds)
             if len(feeds) < _BATCH_RUNS:
                 break
@@ -153,13 +155,13 @@ class PostgresMirror:
 
     async def _read(self, feed: MirrorFeed, position: Position) -> Rows | None:
         if position.fact >= feed.seq:
-            self._settle(feed, position.fact)
+            self._confirm(feed, position.fact)
             return None
         try:
             if history := await feed.read(position.fact):
                 return rows_for(history, position, self._clock())
         except Exception as error:  # noqa: BLE001 - one run must not hold up the others
-            self._rest(feed, error)
+            self._back_off(feed, error)
         else:
             self._drop(feed)
         return None
@@ -171,20 +173,20 @@ class PostgresMirror:
             await self._database.fetch("write", *arguments)
         except _REFUSED_DATA as error:
             if len(batch) == 1:
-                self._rest(batch[0][0], error)
+                self._back_off(batch[0][0], error)
             else:
                 for entry in batch:
                     await self._write([entry])
         else:
             for feed, rows in batch:
-                self._settle(feed, rows.last_fact)
+                self._confirm(feed, rows.last_fact)
 
-    def _settle(self, feed: MirrorFeed, seq: int) -> None:
+    def _confirm(self, feed: MirrorFeed, seq: int) -> None:
         if seq >= feed.seq:
             self._drop(feed)
             feed.confirm(seq)
         else:
-            self._nudge()
+            self._wake_up()
 
     def _drop(self, feed: MirrorFeed) -> None:
         # A newer feed goes to the back, so that busy runs cannot keep the others waiting.
@@ -192,13 +194,13 @@ class PostgresMirror:
         if (current := self._waiting.pop(feed.run.uid)) is not feed:
             self.offer(current)
 
-    def _rest(self, feed: MirrorFeed, error: Exception) -> None:
+    def _back_off(self, feed: MirrorFeed, error: Exception) -> None:
         where = {"namespace": feed.run.namespace, "run": feed.run.name}
         logger.warning("cannot mirror this run, and will try again: %s", error, extra=where)
         feed.cached = None
-        self._resting.add(feed.run.uid)
-        asyncio.get_running_loop().call_later(_REST_SECONDS, self._rouse, feed.run.uid)
+        self._backing_off.add(feed.run.uid)
+        asyncio.get_running_loop().call_later(_RUN_BACKOFF_SECONDS, self._end_backoff, feed.run.uid)
 
-    def _rouse(self, uid: str) -> None:
-        self._resting.discard(uid)
-        self._nudge()
+    def _end_backoff(self, uid: str) -> None:
+        self._backing_off.discard(uid)
+        self._wake_up()

@@ -4,12 +4,12 @@ from stepwell.actions.program import Program
 from stepwell.api.names import Ref
 from stepwell.api.values import Json, as_message, to_json
 from stepwell.engine.state.run import RunState
-from stepwell.programs.decider import Life, ProgramDecider
+from stepwell.programs.decider import LiveProgram, ProgramDecider
 from stepwell.programs.execution import Continuation, Crash, Return
 from stepwell.programs.history import History, MismatchError
 
 
-class _Closed(History):
+class _EndedHistory(History):
     """The rest of a history that has ended. The program stays in replay, so any further call is a difference."""
 
     def __bool__(self) -> bool:
@@ -20,22 +20,22 @@ def difference(program: Program, run: Ref, state: RunState, continued_with: Json
     """The first one, if any. `continued_with` is the input with which this history went on to continue as new."""
     decider = program.new_decider()
     assert isinstance(decider, ProgramDecider)
-    life = Life(decider.code, run, state)
-    if found := life.replay(state):
+    live = LiveProgram(decider.code, run, state)
+    if found := live.replay(state):
         return found
     if state.returned:
-        return _other_ending(life, state, Return(state.returned.output))
-    return None if continued_with is None else _other_ending(life, state, Continuation(continued_with))
+        return _other_ending(live, state, Return(state.returned.output))
+    return None if continued_with is None else _other_ending(live, state, Continuation(continued_with))
 
 
-def _other_ending(life: Life, state: RunState, stored: Return | Continuation) -> str | None:
-    life.execution.history = _Closed(RunState())
+def _other_ending(live: LiveProgram, state: RunState, stored: Return | Continuation) -> str | None:
+    live.execution.history = _EndedHistory(RunState())
     try:
-        while life.has_news:
-            life.take_step(state)
+        while live.can_advance:
+            live.take_step(state)
     except MismatchError as mismatch:
         return str(mismatch)
-    was, now = _describe(stored), _describe(life.execution.ending)
+    was, now = _describe(stored), _describe(live.execution.ending)
     if was == now:
         return None
     return f"the history ends as the program {as_message(was, 300)}, but the code now {as_message(now, 300)}"

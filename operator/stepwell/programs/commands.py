@@ -137,7 +137,7 @@ def checked_spec(kind: str, spec: Object) -> Object:
     return spec
 
 
-class Work:
+class CommandFactory:
     """Makes the commands that an executor carries out."""
 
     def __init__(self, jobs: Mapping[str, Job]) -> None:
@@ -149,12 +149,12 @@ class Work:
         compensation = options.get("compensate")
         if compensation and options.get("irreversible"):
             raise ValueError("a call that can be compensated is not irreversible; remove one of the two")
-        spec = checked_spec(kind, self._what(kind, target, details) | _how(kind, options))
+        spec = checked_spec(kind, self._kind_fields(kind, target, details) | _option_fields(kind, options))
         data = as_object("input", given, limits.STEP_INPUT_BYTES)
         made = command(kind, target, data, options.get("name", ""), spec=spec, undoable=compensation is not None)
-        return replace(made, compensation=None if compensation is None else self._undoing(compensation))
+        return replace(made, compensation=None if compensation is None else self._compensation_factory(compensation))
 
-    def _undoing(self, compensation: Compensation) -> Callable[[Any], Command]:
+    def _compensation_factory(self, compensation: Compensation) -> Callable[[Any], Command]:
         if isinstance(compensation, Undo):
             fixed = self._undo(compensation)
             return lambda _: fixed
@@ -168,7 +168,7 @@ class Work:
         kind = next(kind for kind in ("action", "job", "workflow") if getattr(undo, kind) is not None)
         return self.command(kind, getattr(undo, kind), undo.input, {"retry": undo.retry, "timeout": undo.timeout})
 
-    def _what(self, kind: str, target: str, details: Object) -> Object:
+    def _kind_fields(self, kind: str, target: str, details: Object) -> Object:
         details = present(details)
         if kind == "job":
             job = self._jobs.get(target)
@@ -180,7 +180,7 @@ class Work:
         return {"external": {"queue": target, **details}} if kind == "external" else {"action": target}
 
 
-def _how(kind: str, options: Options) -> Object:
+def _option_fields(kind: str, options: Options) -> Object:
     retry, timeout, key = options.get("retry"), options.get("timeout"), options.get("idempotency_key")
     if key is not None and kind == "workflow":
         raise ValueError("only actions, Jobs and workers are given a key; remove idempotency_key")

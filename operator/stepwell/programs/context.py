@@ -17,7 +17,7 @@ from stepwell.api.names import Ref, digest
 from stepwell.api.values import Json, Object
 from stepwell.engine.state.facts import RunStarted, StatePublished
 from stepwell.engine.state.reports import Fault, Success
-from stepwell.programs.commands import Options, Work, as_duration, as_json, as_object, checked_spec, command
+from stepwell.programs.commands import CommandFactory, Options, as_duration, as_json, as_object, checked_spec, command
 from stepwell.programs.execution import Continuation, Execution
 from stepwell.programs.history import DEPRECATED_PATCH, PATCH
 from stepwell.programs.receiving import Handler, Received, Receiver, Update
@@ -51,7 +51,7 @@ class ProgramContext:
         )
         """Silent during a replay."""
         self.receiver: Receiver | None = None
-        self._execution, self._work = execution, Work(jobs)
+        self._execution, self._commands = execution, CommandFactory(jobs)
         self._patches: dict[str, bool] = {}
         self._draws = 0
 
@@ -61,18 +61,18 @@ class ProgramContext:
 
     async def action(self, action: str, given: Object | None = None, /, **options: Unpack[Options]) -> Any:
         """Call a registered action, and give its output. Like every call, it raises StepError."""
-        return await self._carry_out("action", action, given, options)
+        return await self._call_executor("action", action, given, options)
 
     async def job(self, job: str, given: Object | None = None, /, **options: Unpack[Options]) -> Any:
         """Run one of the Jobs that the program declares."""
-        return await self._carry_out("job", job, given, options)
+        return await self._call_executor("job", job, given, options)
 
     async def external(
         self, queue: str, given: Object | None = None, /, *, claim_timeout: Span = "30s", **options: Unpack[Options]
     ) -> Any:
         """Have an outside worker do it."""
         limit = as_duration("claim_timeout", claim_timeout)
-        return await self._carry_out("external", queue, given, options, claimTimeout=limit)
+        return await self._call_executor("external", queue, given, options, claimTimeout=limit)
 
     async def workflow(
         self,
@@ -85,7 +85,7 @@ class ProgramContext:
         **options: Unpack[Options],
     ) -> Any:
         """Start a child run. It gives the child's output or, if it does not wait, `{"run": NAME}`."""
-        return await self._carry_out("workflow", workflow, given, options, version=version, wait=wait)
+        return await self._call_executor("workflow", workflow, given, options, version=version, wait=wait)
 
     async def sleep(self, duration: Span) -> None:
         await self._execution.enter("sleep")
@@ -105,7 +105,7 @@ class ProgramContext:
 
         def carry_out() -> Success | Fault:
             try:
-                with self._execution.only_reading("a side effect"):
+                with self._execution.read_only("a side effect"):
                     if inspect.iscoroutine(value := function()):
                         value.close()
                         self._execution.refuse("a side effect cannot await; pass a plain function, or write an action")
@@ -142,7 +142,7 @@ class ProgramContext:
         results: list[Any] = [None] * len(branches)
         unstarted = enumerate(branches)
 
-        async def lane() -> None:
+        async def worker() -> None:
             for index, branch in unstarted:
                 try:
                     results[index] = await branch
@@ -156,8 +156,8 @@ class ProgramContext:
                 )
             if limit is not None and (not isinstance(limit, int) or limit < 1):
                 raise ValueError(f"limit is {limit!r}; pass a whole number from 1")
-            lanes = min(len(branches), limit or limits.ITEMS)
-            for task in [self._execution.scheduler.spawn(lane()) for _ in range(lanes)]:
+            workers = min(len(branches), limit or limits.ITEMS)
+            for task in [self._execution.scheduler.spawn(worker()) for _ in range(workers)]:
                 await task.ended
         finally:
             for _, branch in unstarted:
@@ -221,9 +221,9 @@ class ProgramContext:
     def _draw(self, call: str) -> int:
         self._execution.require(call)
         self._draws += 1
-        return int(digest(self.run_uid, self._execution.origin, self._draws)[:32], 16)
+        return int(digest(self.run_uid, self._execution.history_seq, self._draws)[:32], 16)
 
-    async def _carry_out(self, kind: str, target: str, given: object, options: Options, **details: object) -> Any:
+    async def _call_executor(self, kind: str, target: str, given: object, options: Options, **details: object) -> Any:
         await self._execution.enter(kind)
-        event, output = await self._execution.call(self._work.command(kind, target, given, options, **details))
+        event, output = await self._execution.call(self._commands.command(kind, target, given, options, **details))
         return Event(event, output) if options.get("events") else output

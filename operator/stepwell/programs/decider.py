@@ -20,7 +20,7 @@ from stepwell.engine.state import facts
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 from stepwell.programs.context import ProgramContext
-from stepwell.programs.execution import Continuation, Crash, Execution, Outbox, Return, own_copy
+from stepwell.programs.execution import Continuation, Crash, Emitted, Execution, Return, json_copy
 from stepwell.programs.history import MismatchError, is_marker
 from stepwell.programs.scheduler import MisuseError
 
@@ -38,7 +38,7 @@ def _is_result(step: StepState) -> bool:
     return bool(step.call and step.call.number and step.has_ended and not is_marker(step.call))
 
 
-class Life:
+class LiveProgram:
     """An execution, and the results that it has yet to see."""
 
     def __init__(self, code: Code, run: Ref, state: RunState) -> None:
@@ -53,12 +53,12 @@ class Life:
         self.execution.scheduler.close()
 
     @property
-    def has_news(self) -> bool:
+    def can_advance(self) -> bool:
         return self.execution.ending is None and (self.execution.main is None or bool(self.results))
 
     def take_step(self, state: RunState) -> None:
         if self.execution.main is None:
-            self.execution.start(partial(self._code.function, self.context, own_copy(self._input)))
+            self.execution.start(partial(self._code.function, self.context, json_copy(self._input)))
         else:
             name = self.results.popleft()
             self.execution.feed(name, state.steps[name])
@@ -72,7 +72,7 @@ class Life:
                 f"{_version(self._code.version)}; deploy the run's version until the run has ended"
             )
         try:
-            while execution.history and self.has_news:
+            while execution.history and self.can_advance:
                 self.take_step(state)
             execution.history.check_exhausted("waits for something else")
         except MismatchError as mismatch:
@@ -90,50 +90,50 @@ def _version(version: str | None) -> str:
 class ProgramDecider:
     def __init__(self, code: Code) -> None:
         self.code = code
-        self._life: Life | None = None
-        self._follows: RunState | None = None
+        self._live: LiveProgram | None = None
+        self._expected_state: RunState | None = None
         self._difference: str | None = None
         self._facts_seen = 0
 
-    def resume(self, txn: Txn, state: RunState) -> str | None:
-        if state is not self._follows or self._life is None:
-            self._life = Life(self.code, txn.context.run, state)
-            self._difference = self._life.replay(state)
-            for name in list(self._life.execution.compensations):
-                self._plan_compensation(txn, self._life, name)
-        self._follows, self._facts_seen = None, 0
+    def begin_decision(self, txn: Txn, state: RunState) -> str | None:
+        if state is not self._expected_state or self._live is None:
+            self._live = LiveProgram(self.code, txn.context.run, state)
+            self._difference = self._live.replay(state)
+            for name in list(self._live.execution.compensations):
+                self._plan_compensation(txn, self._live, name)
+        self._expected_state, self._facts_seen = None, 0
         return self._difference
 
-    def rest(self, state: RunState) -> None:
-        self._follows = state
+    def end_decision(self, state: RunState) -> None:
+        self._expected_state = state
         if state.returned or state.is_cleaning_up:
-            self._life = None
+            self._live = None
 
     def advance(self, txn: Txn) -> None:
-        while life := self._life:
-            self._note_results(txn, life)
+        while live := self._live:
+            self._note_results(txn, live)
             if txn.is_full or not self._may_go_on(txn):
-                self._publish(txn, life.execution)
-            if not self._may_go_on(txn) or not (life.has_news or life.execution.ending):
+                self._publish(txn, live.execution)
+            if not self._may_go_on(txn) or not (live.can_advance or live.execution.ending):
                 return
             # Those who read a decision's facts must still find their steps in its state, so a history ends between two.
-            is_ending = isinstance(life.execution.ending, Continuation)
+            is_ending = isinstance(live.execution.ending, Continuation)
             if txn.is_full or (is_ending and any(isinstance(fact, facts.StepFact) for fact in txn.facts)):
                 txn.has_more = True
                 return
-            if life.execution.ending is None:
-                life.take_step(txn.state)
-                self._send(txn, life.execution)
-            if not life.has_news:
-                self._publish(txn, life.execution)
-            if is_ending or not isinstance(life.execution.ending, Continuation):
-                self._end(txn, life.execution)
+            if live.execution.ending is None:
+                live.take_step(txn.state)
+                self._record_emitted(txn, live.execution)
+            if not live.can_advance:
+                self._publish(txn, live.execution)
+            if is_ending or not isinstance(live.execution.ending, Continuation):
+                self._end(txn, live.execution)
 
     def validate_update(self, txn: Txn, name: str, payload: Json, sent_at: int) -> facts.Failure | None:
-        life, state = self._life, txn.state
-        if life is None or life.has_news or life.execution.ending or not self._may_go_on(txn):
+        live, state = self._live, txn.state
+        if live is None or live.can_advance or live.execution.ending or not self._may_go_on(txn):
             raise UpdatePostponedError
-        receiver = life.context.receiver
+        receiver = live.context.receiver
         if receiver is None or not receiver.is_open:
             return failure("UnexpectedUpdate", f"the program is in no `receive`, so nothing expects {name!r} now")
         if name not in receiver.updates:
@@ -149,43 +149,43 @@ class ProgramDecider:
         is_late = state.deadline is not None and txn.now >= state.deadline
         return state.is_in_program and not state.is_paused and not is_late
 
-    def _note_results(self, txn: Txn, life: Life) -> None:
-        news, self._facts_seen = txn.facts[self._facts_seen :], len(txn.facts)
-        for fact in news:
+    def _note_results(self, txn: Txn, live: LiveProgram) -> None:
+        new_facts, self._facts_seen = txn.facts[self._facts_seen :], len(txn.facts)
+        for fact in new_facts:
             if isinstance(fact, facts.StepSucceeded | facts.StepFailed) and _is_result(txn.state.step(fact.step)):
-                life.results.append(fact.step)
-                self._plan_compensation(txn, life, fact.step)
+                live.results.append(fact.step)
+                self._plan_compensation(txn, live, fact.step)
 
-    def _plan_compensation(self, txn: Txn, life: Life, name: str) -> None:
+    def _plan_compensation(self, txn: Txn, live: LiveProgram, name: str) -> None:
         """Whether or not the program may go on: a run that has just been cancelled needs it most."""
         step = txn.state.step(name)
-        if not step.has_ended or (plan := life.execution.compensations.pop(name, None)) is None:
+        if not step.has_ended or (plan := live.execution.compensations.pop(name, None)) is None:
             return
         if step.phase is not StepPhase.SUCCEEDED or step.undo or not (step.call and step.call.undoable):
             return
         try:
-            undo = life.execution.aside("compensate", lambda: plan(own_copy(step.output)))
+            undo = live.execution.run_read_only("compensate", lambda: plan(json_copy(step.output)))
         except (Exception, MisuseError) as error:  # noqa: BLE001 - it is the program's own code
             flow.halt(txn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
         else:
             calls.plan_compensation(txn, name, undo.call, undo.input)
 
-    def _send(self, txn: Txn, execution: Execution) -> None:
-        outbox, execution.outbox, state = execution.outbox, Outbox(), txn.state
+    def _record_emitted(self, txn: Txn, execution: Execution) -> None:
+        emitted, execution.emitted, state = execution.emitted, Emitted(), txn.state
         # A result that led to no call is given again after a restart.
-        if (log := outbox.log).lines and execution.reacts_to > (state.program_logged or 0):
+        if (log := emitted.log).lines and execution.reacts_to > (state.program_logged or 0):
             txn.record(facts.ProgramLogged(lines=log.lines, dropped=log.dropped, cause=execution.reacts_to))
-        for answer in outbox.answers:
+        for answer in emitted.answers:
             if state.updates.get(answer.signal, 0) is None:
                 txn.record(answer)
-        added = sum(calls.size_of(made.input) for made in outbox.commands)
+        added = sum(calls.size_of(made.input) for made in emitted.commands)
         if added and state.size + added > limits.RUN_STATE_BYTES:
             limit = limits.describe_size(limits.RUN_STATE_BYTES)
             execution.ending = Crash(
                 "InvalidProgram", f"the history is over the limit of {limit}; use ctx.continue_as_new"
             )
         is_cut_short = isinstance(execution.ending, Crash)
-        for made in (made for made in outbox.commands if not is_cut_short or is_marker(made.call)):
+        for made in (made for made in emitted.commands if not is_cut_short or is_marker(made.call)):
             calls.make(txn, made.name, made.call, made.input, made.result)
             # A wait whose time is already up must first be offered the signals that came before that.
             txn.has_more |= made.call.until is not None and made.call.until <= txn.now
@@ -207,4 +207,4 @@ class ProgramDecider:
                 risky = (name for name, step in state.steps.items() if step.irreversible)
                 irreversible = next(risky, state.continued.irreversible if state.continued else None)
                 txn.record(facts.ProgramContinued(input=given, calls=state.calls, irreversible=irreversible))
-                self._life = Life(self.code, txn.context.run, state)
+                self._live = LiveProgram(self.code, txn.context.run, state)

@@ -41,7 +41,7 @@ class Crash:
 
 
 @dataclass
-class Outbox:
+class Emitted:
     """What the program has asked for since it was last run."""
 
     commands: list[Command] = field(default_factory=list)
@@ -49,19 +49,19 @@ class Outbox:
     log: Tail = NO_LINES
 
 
-def own_copy(value: Json) -> Json:
+def json_copy(value: Json) -> Json:
     """With sorted keys, since Postgres keeps no order."""
     return json.loads(json.dumps(value, sort_keys=True))
 
 
 class Execution:
     def __init__(self, state: RunState) -> None:
-        self.scheduler, self.outbox = Scheduler(), Outbox()
+        self.scheduler, self.emitted = Scheduler(), Emitted()
         self.history = History(state)
         self.first = self.last = state.continued.calls if state.continued else 0
         """The number of calls before this history, and of the latest call."""
         self.now = (state.continued or state.started).at
-        self.origin = state.continued.seq if state.continued else 0
+        self.history_seq = state.continued.seq if state.continued else 0
         """Tells this history from the run's others, even from one that made no call."""
         self.reacts_to = (state.continued or state.started).seq
         """The fact that gave it the latest result, or its start."""
@@ -76,7 +76,7 @@ class Execution:
         """By step, until it is stored."""
         self._cause = 0
         self._waiting: dict[str, Promise] = {}
-        self._only_reading: str | None = None
+        self._read_only_caller: str | None = None
 
     def start(self, main: Callable[[], Awaitable[object]]) -> None:
         async def run() -> Object | None:
@@ -98,23 +98,23 @@ class Execution:
             raise MismatchError(f"the code never makes the call {name}")
         self._cause, self.now = step.call.number, max(self.now, step.finished_at or 0)
         self.reacts_to = step.ended_seq or self.reacts_to
-        self.scheduler.keep(promise, step)
+        self.scheduler.resolve(promise, step)
         self._run()
 
     def log(self, level: str, text: str) -> None:
         """A query or a validator leaves no trace in the run."""
-        if not self._only_reading:
-            self.outbox.log = self.outbox.log.extended([log_line(self.now, level, text)])
+        if not self._read_only_caller:
+            self.emitted.log = self.emitted.log.extended([log_line(self.now, level, text)])
 
     async def enter(self, call: str) -> Task:
         """`require`, for a call that is awaited."""
-        await self.scheduler.stop_if_stubborn()
+        await self.scheduler.block_if_ignoring_interrupts()
         return self.require(call)
 
     def require(self, call: str) -> Task:
         """The task that is making this use of the context."""
-        if self._only_reading:
-            self.refuse(f"{self._only_reading} cannot use ctx.{call}; do that in the program itself")
+        if self._read_only_caller:
+            self.refuse(f"{self._read_only_caller} cannot use ctx.{call}; do that in the program itself")
         if self.scheduler.current is None:
             # The program has been dropped, and this is one of its `finally` blocks. Its next life runs that.
             raise GeneratorExit
@@ -124,20 +124,20 @@ class Execution:
         self.scheduler.interrupt(MisuseError(message))
 
     @contextmanager
-    def only_reading(self, who: str) -> Iterator[None]:
+    def read_only(self, who: str) -> Iterator[None]:
         """For code that is not run again in a replay, and so must not steer the program."""
-        self._only_reading = who
+        self._read_only_caller = who
         try:
             yield
         finally:
-            self._only_reading = None
+            self._read_only_caller = None
 
-    def aside(self, who: str, work: Callable[[], T]) -> T:
+    def run_read_only(self, who: str, work: Callable[[], T]) -> T:
         """Run such code between two results. It raises what `work` does, and MisuseError."""
         own, self.scheduler = self.scheduler, Scheduler()
 
         async def run() -> T:
-            with self.only_reading(who):
+            with self.read_only(who):
                 return work()
 
         try:
@@ -162,7 +162,7 @@ class Execution:
             result = carry_out() if carry_out else None
             self.last += 1
             made = replace(made, call=made.call.model_copy(update={"number": self.last, "cause": self._cause}))
-            self.outbox.commands.append(replace(made, result=result))
+            self.emitted.commands.append(replace(made, result=result))
             name = made.name
         if made.compensation:
             self.compensations[name] = made.compensation
@@ -175,7 +175,7 @@ class Execution:
         if step.phase is not StepPhase.SUCCEEDED:
             failure = step.error or Failure(reason=step.reason or "Cancelled", message=step.message or "")
             raise StepError(name, failure, step.attempts)
-        return step.event or "", own_copy(step.output)
+        return step.event or "", json_copy(step.output)
 
     def has_marker(self, patch: str) -> bool:
         number = self.history.take_marker(patch, self._cause)
@@ -201,7 +201,7 @@ class Execution:
         except Continuation as continuation:
             self.ending = continuation
         else:
-            if self.main.ended.is_kept:
+            if self.main.ended.is_resolved:
                 self.ending = _ending_of(self.main)
         if self.is_replaying:
             self._check_replayed()
@@ -213,7 +213,7 @@ class Execution:
         self.history.check_done(self._cause, instead)
         if self.ending is not None:
             self.history.check_exhausted(instead)
-        self.outbox, self.published = Outbox(), None
+        self.emitted, self.published = Emitted(), None
 
 
 def _ending_of(main: Task) -> Return | Crash:

@@ -10,7 +10,7 @@ from stepwell.api import limits
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.programs.commands import as_json
-from stepwell.programs.execution import own_copy
+from stepwell.programs.execution import json_copy
 from stepwell.programs.guard import LONGEST_SECONDS, guarded
 from stepwell.programs.scheduler import REAL_IO, MisuseError, Scheduler
 
@@ -48,7 +48,7 @@ class Query:
         """Runs the user's code, and raises QueryError. Off the main thread, code that stays busy is stopped."""
 
         async def call() -> Json:
-            return self.handler(own_copy(self.published), **own_copy(self.arguments))
+            return self.handler(json_copy(self.published), **json_copy(self.arguments))
 
         scheduler = Scheduler()
         task = scheduler.spawn(call())

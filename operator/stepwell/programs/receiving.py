@@ -14,7 +14,7 @@ from stepwell.api.values import Json
 from stepwell.engine.rules.updates import failure
 from stepwell.engine.state.facts import Failure, UpdateAnswered
 from stepwell.programs.commands import as_json, checked_spec, command
-from stepwell.programs.execution import Execution, own_copy
+from stepwell.programs.execution import Execution, json_copy
 from stepwell.programs.scheduler import MisuseError, Promise
 
 State = TypeVar("State")
@@ -101,7 +101,9 @@ class Receiver:
         if (validator := self.updates[name].validator) is None:
             return None
         try:
-            verdict = self._execution.aside("a validator", lambda: validator(deepcopy(self._state), own_copy(payload)))
+            verdict = self._execution.run_read_only(
+                "a validator", lambda: validator(deepcopy(self._state), json_copy(payload))
+            )
         except (Exception, MisuseError) as error:  # noqa: BLE001 - raising is how it refuses
             is_meant = isinstance(error, ValueError) and str(error)
             return failure("InvalidUpdate", str(error) if is_meant else describe_failure(error))
@@ -157,7 +159,7 @@ class Receiver:
                     "Concurrently needs the call of an `async def`, as in Concurrently(work(payload))"
                 )
             self._concurrent += 1
-            self._execution.scheduler.spawn(self._beside(name, update, result.work), is_concurrent=True)
+            self._execution.scheduler.spawn(self._run_concurrently(name, update, result.work), is_concurrent=True)
             return
         if result is None and self._state is not None:
             self._execution.refuse(
@@ -173,11 +175,11 @@ class Receiver:
         while self._changes:
             change, applied = self._changes.popleft()
             try:
-                self._execution.scheduler.keep(applied, (self._apply(change), None))
+                self._execution.scheduler.resolve(applied, (self._apply(change), None))
             except Exception as error:  # noqa: BLE001 - it belongs to the handler that asked for the change
-                self._execution.scheduler.keep(applied, (None, error))
+                self._execution.scheduler.resolve(applied, (None, error))
 
-    async def _beside(self, name: str, update: str | None, work: Awaitable[Any]) -> None:
+    async def _run_concurrently(self, name: str, update: str | None, work: Awaitable[Any]) -> None:
         try:
             self._answer(update, self._checked_reply(await work))
         except Exception as error:  # noqa: BLE001 - it fails only this message
@@ -186,7 +188,7 @@ class Receiver:
                 self._logger.error("the concurrent handler of signal %r failed: %s", name, describe_failure(error))
         self._concurrent -= 1
         if not self._concurrent and not self.is_open:
-            self._execution.scheduler.keep(self._all_ended)
+            self._execution.scheduler.resolve(self._all_ended)
 
     def _checked_reply(self, result: object) -> object:
         if isinstance(result, Concurrently):
@@ -202,9 +204,9 @@ class Receiver:
     def _answer(self, update: str | None, reply: object) -> None:
         if update is not None:
             value = as_json("reply", reply, limits.SIGNAL_PAYLOAD_BYTES)
-            self._execution.outbox.answers.append(UpdateAnswered(signal=update, reply=value))
+            self._execution.emitted.answers.append(UpdateAnswered(signal=update, reply=value))
 
     def _fail(self, update: str | None, error: Exception) -> None:
         if update is not None:
             cause = failure("HandlerFailed", describe_failure(error))
-            self._execution.outbox.answers.append(UpdateAnswered(signal=update, error=cause))
+            self._execution.emitted.answers.append(UpdateAnswered(signal=update, error=cause))

@@ -24,12 +24,12 @@ class MisuseError(Interruption):
 
 @dataclass(eq=False)
 class Promise:
-    is_kept: bool = False
+    is_resolved: bool = False
     value: Any = None
     waiters: list["Task"] = field(default_factory=list)
 
     def __await__(self) -> Generator["Promise", None, Any]:
-        if not self.is_kept:
+        if not self.is_resolved:
             yield self
         return self.value
 
@@ -63,8 +63,8 @@ class Scheduler:
             with contextlib.suppress(BaseException):
                 task.coroutine.close()
 
-    def keep(self, promise: Promise, value: object = None) -> None:
-        promise.is_kept, promise.value = True, value
+    def resolve(self, promise: Promise, value: object = None) -> None:
+        promise.is_resolved, promise.value = True, value
         self._ready.extend(promise.waiters)
         promise.waiters.clear()
 
@@ -73,7 +73,7 @@ class Scheduler:
         self._interruption = self._interruption or interruption
         raise self._interruption
 
-    async def stop_if_stubborn(self) -> None:
+    async def block_if_ignoring_interrupts(self) -> None:
         """A retry loop with a bare `except:` catches whatever ends the program, so only a wait can stop it."""
         if self._interruption or self.current is None:
             self._caught += 1
@@ -86,7 +86,7 @@ class Scheduler:
             while self._ready:
                 self.current = self._ready.popleft()
                 self._step(self.current)
-                if self.current.ended.is_kept:
+                if self.current.ended.is_resolved:
                     del self._tasks[self.current]
                 if self._interruption:
                     raise self._interruption
@@ -97,10 +97,10 @@ class Scheduler:
         try:
             awaited = task.coroutine.send(None)
         except StopIteration as end:
-            self.keep(task.ended, end.value)
+            self.resolve(task.ended, end.value)
         except Exception as error:  # noqa: BLE001 - whoever waits for the task decides what that means
             task.error = error
-            self.keep(task.ended)
+            self.resolve(task.ended)
         except Interruption:
             raise
         except BaseException as error:
@@ -108,7 +108,7 @@ class Scheduler:
             if isinstance(error, KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
                 raise
             task.error = RuntimeError(f"the program raised {error!r}")
-            self.keep(task.ended)
+            self.resolve(task.ended)
         else:
             if not isinstance(awaited, Promise):
                 self.interrupt(MisuseError(REAL_IO))

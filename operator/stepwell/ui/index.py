@@ -15,7 +15,7 @@ from stepwell.runtime.tasks import backoff_seconds
 from stepwell.views.runs import run_summary
 
 _KEPT_INDEXES = 4
-_PATIENCE_SECONDS = 1
+_FIRST_LIST_SECONDS = 1
 
 
 class RunIndex:
@@ -31,7 +31,7 @@ class RunIndex:
     async def page(self, wanted: Callable[[Object], bool], phase: str, offset: int, limit: int) -> Object:
         """`counts` are by phase, whatever `phase` is. While the cluster is away it gives what it had, as `stale`."""
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._has_answer.wait(), _PATIENCE_SECONDS)
+            await asyncio.wait_for(self._has_answer.wait(), _FIRST_LIST_SECONDS)
         if self._problem and (self._runs is None or not isinstance(self._problem, UnavailableError)):
             raise self._problem.with_traceback(None)
         if self._runs is None:

@@ -30,7 +30,7 @@ _ERRORS = {
 }
 
 
-class Asked(BaseModel, extra="forbid"):
+class Params(BaseModel, extra="forbid"):
     """A request's query or body."""
 
     ns: str = ""
@@ -54,7 +54,7 @@ class Asked(BaseModel, extra="forbid"):
     irreversible: bool = False
 
 
-Call = Callable[[Client, Asked], Awaitable[Json]]
+Call = Callable[[Client, Params], Awaitable[Json]]
 
 
 @web.middleware
@@ -69,7 +69,7 @@ async def report_errors(request: web.Request, handler: Handler) -> web.StreamRes
     except BadSelectorError as error:
         return refusal(400, "refused", str(error))
     except ClientError as error:
-        status, kind = next(told for cause, told in _ERRORS.items() if isinstance(error, cause))
+        status, kind = next(reply for cause, reply in _ERRORS.items() if isinstance(error, cause))
         return refusal(status, kind, str(error))
 
 
@@ -89,22 +89,26 @@ class Routes:
             "run": self._run,
             "payloads": _payloads,
             "graph": _graph,
-            "explain": lambda client, asked: client.explain(asked.run, flags=self._flags),
+            "explain": lambda client, params: client.explain(params.run, flags=self._flags),
             "steps": _steps,
             "step": _step,
             "logs": _logs,
-            "approvals": lambda client, asked: client.approvals(all_namespaces=asked.ns == _ALL),
+            "approvals": lambda client, params: client.approvals(all_namespaces=params.ns == _ALL),
         }
         changes: dict[str, Call] = {
             "start": _start,
-            "suspend": lambda client, asked: client.suspend(asked.run, note=asked.note or None),
-            "resume": lambda client, asked: client.resume(asked.run, note=asked.note or None),
-            "cancel": lambda client, asked: client.cancel(asked.run, note=asked.note or None),
-            "requeue": lambda client, asked: client.requeue(asked.run),
+            "suspend": lambda client, params: client.suspend(params.run, note=params.note or None),
+            "resume": lambda client, params: client.resume(params.run, note=params.note or None),
+            "cancel": lambda client, params: client.cancel(params.run, note=params.note or None),
+            "requeue": lambda client, params: client.requeue(params.run),
             "replay": _replay,
             "signal": _signal,
-            "approve": lambda client, asked: _stored(client.approve(asked.run, asked.step, comment=asked.note or None)),
-            "reject": lambda client, asked: _stored(client.reject(asked.run, asked.step, comment=asked.note or None)),
+            "approve": lambda client, params: _stored(
+                client.approve(params.run, params.step, comment=params.note or None)
+            ),
+            "reject": lambda client, params: _stored(
+                client.reject(params.run, params.step, comment=params.note or None)
+            ),
         }
         return [
             *(web.get(f"/api/{name}", self._handler(call)) for name, call in reads.items()),
@@ -114,17 +118,17 @@ class Routes:
     def _handler(self, call: Call) -> Handler:
         async def handle(request: web.Request) -> web.Response:
             is_change = request.method == "POST"
-            asked = (
-                Asked.model_validate_json(await request.read())
+            params = (
+                Params.model_validate_json(await request.read())
                 if is_change
-                else Asked.model_validate(dict(request.query))
+                else Params.model_validate(dict(request.query))
             )
-            client = self._client if asked.ns in ("", _ALL) else self._client.within(asked.ns)
-            return web.json_response(await call(self._snapshots.pinned(client, asked.uid), asked))
+            client = self._client if params.ns in ("", _ALL) else self._client.within(params.ns)
+            return web.json_response(await call(self._snapshots.pinned(client, params.uid), params))
 
         return handle
 
-    async def _settings(self, client: Client, _: Asked) -> Object:
+    async def _settings(self, client: Client, _: Params) -> Object:
         """It asks nothing of the cluster, so the page opens while that is away."""
         return {
             "namespace": _ALL if self._all_namespaces else client.namespace,
@@ -132,62 +136,62 @@ class Routes:
             "pageSize": _PAGE,
         }
 
-    async def _run(self, client: Client, asked: Asked) -> Object:
-        self._snapshots.keep(record := await client.record(asked.run))
+    async def _run(self, client: Client, params: Params) -> Object:
+        self._snapshots.keep(record := await client.record(params.run))
         return run_detail(record) | {"revision": record.resource["metadata"].get("resourceVersion", "")}
 
-    async def _runs(self, client: Client, asked: Asked) -> Object:
-        if asked.deleted:
+    async def _runs(self, client: Client, params: Params) -> Object:
+        if params.deleted:
             page = await client.runs(
-                workflow=asked.workflow or None,
-                phase=asked.phase or None,
-                labels=asked.labels,
-                all_namespaces=asked.ns == _ALL,
+                workflow=params.workflow or None,
+                phase=params.phase or None,
+                labels=params.labels,
+                all_namespaces=params.ns == _ALL,
                 archived=True,
                 limit=_PAGE,
-                cursor=asked.cursor,
+                cursor=params.cursor,
             )
-            return page | {"items": [run for run in page["items"] if asked.name.lower() in run["name"]]}
-        has_labels, part = parse_selector(asked.labels).matches, asked.name.strip().lower()
+            return page | {"items": [run for run in page["items"] if params.name.lower() in run["name"]]}
+        has_labels, part = parse_selector(params.labels).matches, params.name.strip().lower()
 
         def is_wanted(run: Object) -> bool:
-            return part in run["name"] and asked.workflow in ("", run["workflow"]) and has_labels(run["labels"])
+            return part in run["name"] and params.workflow in ("", run["workflow"]) and has_labels(run["labels"])
 
-        index = self._indexes.of("" if asked.ns == _ALL else client.namespace)
-        return await index.page(is_wanted, asked.phase, asked.offset, _PAGE)
+        index = self._indexes.of("" if params.ns == _ALL else client.namespace)
+        return await index.page(is_wanted, params.phase, params.offset, _PAGE)
 
 
-async def _identity(client: Client, _: Asked) -> Object:
+async def _identity(client: Client, _: Params) -> Object:
     namespaces = {client.namespace}
     with contextlib.suppress(ForbiddenError):
         namespaces |= {each["namespace"] for each in await client.workflows(all_namespaces=True)}
     return {"user": (await client.cluster.whoami()).get("username"), "namespaces": sorted(namespaces)}
 
 
-async def _workflows(client: Client, asked: Asked) -> list[Object]:
-    return [each | {"input": None} for each in await client.workflows(all_namespaces=asked.ns == _ALL)]
+async def _workflows(client: Client, params: Params) -> list[Object]:
+    return [each | {"input": None} for each in await client.workflows(all_namespaces=params.ns == _ALL)]
 
 
-async def _workflow(client: Client, asked: Asked) -> Object:
-    workflow = await client.workflow(asked.workflow)
+async def _workflow(client: Client, params: Params) -> Object:
+    workflow = await client.workflow(params.workflow)
     summary = workflow_summary(workflow)
     return summary | {"input": fields_of(summary["input"]), "spec": as_text(workflow["spec"])}
 
 
-async def _payloads(client: Client, asked: Asked) -> Object:
-    record = await client.record(asked.run)
+async def _payloads(client: Client, params: Params) -> Object:
+    record = await client.record(params.run)
     summary = run_summary(record.resource, payloads=True)
     return _payloads_as_text(summary | ({"input": record.state.start.input} if record.state.start else {}))
 
 
-async def _steps(client: Client, asked: Asked) -> Object:
-    of, phase = asked.step or None, asked.phase or None
-    page = await client.steps(asked.run, of=of, phase=phase, offset=asked.offset, limit=_PAGE)
+async def _steps(client: Client, params: Params) -> Object:
+    of, phase = params.step or None, params.phase or None
+    page = await client.steps(params.run, of=of, phase=phase, offset=params.offset, limit=_PAGE)
     return page | {"items": [_with_item_parts(step) for step in page["items"]]}
 
 
-async def _step(client: Client, asked: Asked) -> Object:
-    return _payloads_as_text(_with_item_parts(await client.step(asked.run, asked.step)))
+async def _step(client: Client, params: Params) -> Object:
+    return _payloads_as_text(_with_item_parts(await client.step(params.run, params.step)))
 
 
 def _with_item_parts(step: Object) -> Object:
@@ -203,41 +207,41 @@ def _with_labels(graph: Object) -> Object:
     return graph | {"nodes": nodes}
 
 
-async def _graph(client: Client, asked: Asked) -> Object:
-    return _with_labels(await client.graph(asked.run))
+async def _graph(client: Client, params: Params) -> Object:
+    return _with_labels(await client.graph(params.run))
 
 
-async def _workflow_graph(client: Client, asked: Asked) -> Object:
-    return _with_labels(await client.workflow_graph(asked.workflow))
+async def _workflow_graph(client: Client, params: Params) -> Object:
+    return _with_labels(await client.workflow_graph(params.workflow))
 
 
 def _payloads_as_text(view: Object) -> Object:
     return view | {name: as_text(view[name]) for name in ("input", "output", "published") if name in view}
 
 
-async def _logs(client: Client, asked: Asked) -> Object:
-    lines = [line async for line in client.logs(asked.run, asked.step or None, tail=_LOG_LINES)]
+async def _logs(client: Client, params: Params) -> Object:
+    lines = [line async for line in client.logs(params.run, params.step or None, tail=_LOG_LINES)]
     return {"lines": lines[-_LOG_LINES:], "isCut": len(lines) >= _LOG_LINES}
 
 
-async def _start(client: Client, asked: Asked) -> Object:
-    schemas = (await client.workflow(asked.workflow))["spec"].get("input", {})
-    given = read_input(schemas, asked.input)
+async def _start(client: Client, params: Params) -> Object:
+    schemas = (await client.workflow(params.workflow))["spec"].get("input", {})
+    given = read_input(schemas, params.input)
     try:
-        return await client.start(asked.workflow, given, name=asked.name or None, key=asked.key or None)
+        return await client.start(params.workflow, given, name=params.name or None, key=params.key or None)
     except ClientError as error:
         raise beside_fields(error, schemas) from None
 
 
-async def _replay(client: Client, asked: Asked) -> Object:
-    note = asked.note or None
-    return await client.replay(asked.run, from_=asked.since, allow_irreversible=asked.irreversible, note=note)
+async def _replay(client: Client, params: Params) -> Object:
+    note = params.note or None
+    return await client.replay(params.run, from_=params.since, allow_irreversible=params.irreversible, note=note)
 
 
-async def _signal(client: Client, asked: Asked) -> Object:
-    payload = read_json("payload", asked.payload) if asked.payload.strip() else None
-    index = int(asked.index) if asked.index else None
-    return await _stored(client.signal(asked.run, asked.name, payload, event=asked.event or None, index=index))
+async def _signal(client: Client, params: Params) -> Object:
+    payload = read_json("payload", params.payload) if params.payload.strip() else None
+    index = int(params.index) if params.index else None
+    return await _stored(client.signal(params.run, params.name, payload, event=params.event or None, index=index))
 
 
 async def _stored(sending: Awaitable[Object]) -> Object:

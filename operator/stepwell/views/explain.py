@@ -19,38 +19,38 @@ from stepwell.views.explain_waits import waits
 from stepwell.views.findings import Command, ExplainContext, Finding, command, held_by, listed, quoted
 from stepwell.views.record import RunRecord
 
-_OPERATOR_PATIENCE = parse_duration("1m")
+_TOLERATED_LAG = parse_duration("1m")
 
 
-def explain(record: RunRecord, around: ExplainContext, flags: Sequence[str] = ()) -> Object:
+def explain(record: RunRecord, context: ExplainContext, flags: Sequence[str] = ()) -> Object:
     """`flags` are added to each command, after the namespace."""
     state, ref = record.state, record.ref
-    findings = list(_findings(record, around))
+    findings = list(_findings(record, context))
     commands = [each for finding in findings for each in finding.commands]
     if not (state.end or state.is_cleaning_up or record.resource["spec"].get("cancel")):
         commands.append(command("give up: stop the run, and let it clean up", "cancel", ref.name))
     reason, message = headline(state)
-    standing = f"run {ref.name} is {state.phase}" + (f" ({reason})" if reason not in (None, state.phase) else "")
-    summary = standing + (f": {quoted(message)}" if message else "")
-    is_retold = any(each.code == reason for each in findings) if state.end else bool(findings)
+    heading = f"run {ref.name} is {state.phase}" + (f" ({reason})" if reason not in (None, state.phase) else "")
+    summary = heading + (f": {quoted(message)}" if message else "")
+    is_in_findings = any(each.code == reason for each in findings) if state.end else bool(findings)
     argvs = {(*each.words, "-n", ref.namespace, *flags): each.why for each in commands}
     return {
         "run": ref.name,
         "namespace": ref.namespace,
         "phase": state.phase.value,
         "summary": summary,
-        "heading": standing if is_retold else summary,
+        "heading": heading if is_in_findings else summary,
         "findings": [present({"step": each.step, "code": each.code, "text": each.text}) for each in findings],
         "commands": [{"command": shlex.join(argv), "argv": list(argv), "why": why} for argv, why in argvs.items()],
     }
 
 
-def _findings(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
+def _findings(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     state, plan = record.state, record.plan
     if not state.end:
-        yield from _unattended(record, around)
-        yield from _holds(record, around)
-        yield from waits(record, around)
+        yield from _operator_lag(record, context)
+        yield from _holds(record, context)
+        yield from waits(record, context)
         yield from _awaited_stop(record)
     yield from _stopping(state)
     if plan and state.start:
@@ -59,35 +59,33 @@ def _findings(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
         yield from choices(plan, state)
     yield from _unused_signals(state)
     if state.start and not state.end and not state.halt and state.deadline:
-        yield Finding("RunTimeout", f"the run times out at {around.moment(state.deadline)}")
-    yield from _origins(record)
-    yield from replays(record, around)
+        yield Finding("RunTimeout", f"the run times out at {context.describe_time(state.deadline)}")
+    yield from _provenance(record)
+    yield from replays(record, context)
 
 
-def _unattended(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
+def _operator_lag(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     state, spec = record.state, record.resource["spec"]
     if not state.seq:
-        sign = "the operator has not taken it up yet"
+        symptom = "the operator has not taken it up yet"
     elif spec.get("cancel") and not state.cancel:
-        sign = "the operator has not acted on its cancel yet"
+        symptom = "the operator has not acted on its cancel yet"
     elif state.start and bool(spec.get("suspend")) != state.is_suspended:
-        sign = f"the operator has not {'suspended' if spec.get('suspend') else 'resumed'} it yet"
-    elif (
-        state.start and not state.awaits_stop and (wake := next_wake(state)) and wake < around.now - _OPERATOR_PATIENCE
-    ):
-        sign = f"the operator should have acted at {around.moment(wake)}"
+        symptom = f"the operator has not {'suspended' if spec.get('suspend') else 'resumed'} it yet"
+    elif state.start and not state.awaits_stop and (wake := next_wake(state)) and wake < context.now - _TOLERATED_LAG:
+        symptom = f"the operator should have acted at {context.describe_time(wake)}"
     else:
         return
     events = ("kubectl", "get", "events", "--field-selector", f"involvedObject.uid={record.ref.uid}")
-    text = f"{sign}; if this lasts, check that the operator is running and watches this namespace"
+    text = f"{symptom}; if this lasts, check that the operator is running and watches this namespace"
     yield Finding("AwaitsOperator", text, None, [Command(events, "see whether the operator reports trouble with it")])
 
 
-def _holds(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
+def _holds(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     state = record.state
     resume = command("let the run go on", "resume", record.ref.name)
     if state.held:
-        yield _held(record, around, state.held.reason, quoted(state.held.message))
+        yield _held(record, context, state.held.reason, quoted(state.held.message))
     if state.mismatch and state.needs_migration:
         remedy = "deploy code that matches its history, and it goes on; `stepwell check-replay` tries code first"
         yield Finding(MIGRATION_REQUIRED, f"{quoted(state.mismatch.message)}; {remedy}")
@@ -98,18 +96,18 @@ def _holds(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
         yield Finding("Suspended", "it is set to be suspended as soon as it starts", None, [resume])
 
 
-def _held(record: RunRecord, around: ExplainContext, reason: str, message: str) -> Finding:
+def _held(record: RunRecord, context: ExplainContext, reason: str, message: str) -> Finding:
     if reason == "WorkflowNotFound":
-        until = f"; the run fails at {around.moment(around.gives_up_at)}" if around.gives_up_at else ""
+        until = f"; the run fails at {context.describe_time(context.gives_up_at)}" if context.gives_up_at else ""
         look = Command(("kubectl", "get", f"{WORKFLOW.plural}.{GROUP}"), "see which Workflows there are")
         return Finding(reason, message + until, None, [look])
-    if holders := around.holders.get(None):
+    if holders := context.holders.get(None):
         who, commands = held_by(holders)
         return Finding(reason, f"{message}; it starts after {who}, in order of priority and then age", None, commands)
-    return Finding(reason, message, None, _rivals(record))
+    return Finding(reason, message, None, _list_runs_with_key(record))
 
 
-def _rivals(record: RunRecord) -> list[Command]:
+def _list_runs_with_key(record: RunRecord) -> list[Command]:
     key = (record.resource["metadata"].get("labels") or {}).get(KEY_LABEL)
     return [command("see the runs that have the same key", "list", "-l", f"{KEY_LABEL}={key}")] if key else []
 
@@ -153,14 +151,16 @@ def _unused_signals(state: RunState) -> Iterator[Finding]:
     )
     if counts:
         names = listed(list(counts), lambda name: name + (f" ({counts[name]:,} times)" if counts[name] > 1 else ""))
-        fate = "no step took them" if state.end else "each stays until a step waits for it; check the spelling"
-        yield Finding("UnusedSignals", f"signals are queued: {names}; {fate}")
+        remark = "no step took them" if state.end else "each stays until a step waits for it; check the spelling"
+        yield Finding("UnusedSignals", f"signals are queued: {names}; {remark}")
 
 
-def _origins(record: RunRecord) -> Iterator[Finding]:
+def _provenance(record: RunRecord) -> Iterator[Finding]:
     state = record.state
     if state.end and state.end.reason == "AlreadyRunning":
-        yield Finding("AlreadyRunning", f"{quoted(state.end.message)}, and the policy is Skip", None, _rivals(record))
+        yield Finding(
+            "AlreadyRunning", f"{quoted(state.end.message)}, and the policy is Skip", None, _list_runs_with_key(record)
+        )
     if parent := record.resource["spec"].get("parent"):
         yield Finding("Child", f"step {parent['step']} of run {parent['run']} started it")
     if replay := record.resource["spec"].get("replay"):

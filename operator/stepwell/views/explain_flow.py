@@ -52,15 +52,19 @@ def joins(plan: Plan, state: RunState) -> Iterator[Finding]:
         return
     graph = plan.graph
     before = {name: list(dict.fromkeys(predecessors(graph, name))) for name in graph.after if name not in state.steps}
-    near = {name: names for name, names in before.items() if not names or any(each in state.steps for each in names)}
+    upcoming = {
+        name: names for name, names in before.items() if not names or any(each in state.steps for each in names)
+    }
     for name, step in state.steps.items() if state.unfinished_nodes else ():
         if step.node and step.phase is StepPhase.PENDING:
-            near[name] = [parse_step(name).sibling(each) for each in step.node.spec.get("after", ())]
-    yield from first_few(sorted(near, key=lambda name: len(near[name]) < 2), lambda n: _join(plan, state, n, near[n]))
+            upcoming[name] = [parse_step(name).sibling(each) for each in step.node.spec.get("after", ())]
+    yield from first_few(
+        sorted(upcoming, key=lambda name: len(upcoming[name]) < 2), lambda n: _join(plan, state, n, upcoming[n])
+    )
 
 
 def _join(plan: Plan, state: RunState, name: str, before: list[str]) -> Finding:
-    def standing(earlier: str) -> str:
+    def with_phase(earlier: str) -> str:
         nodes = state.unfinished_nodes.get(earlier) if state.step(earlier).has_ended else None
         return f"{earlier} ({f'{nodes:,} of its nodes are unfinished' if nodes else state.step(earlier).phase})"
 
@@ -69,9 +73,9 @@ def _join(plan: Plan, state: RunState, name: str, before: list[str]) -> Finding:
         return Finding("AwaitsSteps", "is next" + (", once the run goes on" if state.is_paused else ""), name)
     if plan.graph.escalators.get(name):
         return Finding("AwaitsSteps", f"starts only if {listed(awaited)} passes its deadline", name)
-    text = f"waits for {listed(awaited, standing)}"
+    text = f"waits for {listed(awaited, with_phase)}"
     if ended := [each for each in before if is_done_with_nodes(state, each)]:
-        text += f"; done with {listed(ended, standing)}"
+        text += f"; done with {listed(ended, with_phase)}"
     routers = plan.graph.routers.get(name)
     if routers and name not in plan.graph.start and not any(name in state.step(each).chosen for each in routers):
         text += "; it starts only if a route chooses it"

@@ -15,7 +15,7 @@ _EFFECTS = {
 }
 
 
-def replays(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
+def replays(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     state, plan = record.state, record.plan
     if state.end is None:
         return
@@ -24,7 +24,7 @@ def replays(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
             "ReplayBlocked", "it never started, so it cannot be replayed; deal with the cause, and start anew"
         )
         return
-    source = around.source or Source(record.ref, state)
+    source = context.source or Source(record.ref, state)
     modes = ["Compensation"] if state.end.reason == "CompensationFailed" else []
     modes += ["Failure"] if state.end.phase is not RunPhase.SUCCEEDED and not plan.spec.program else []
     for mode in (*modes, "Start"):
@@ -40,7 +40,7 @@ def replays(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
     for later in source.later[-1:]:
         look = command("see how that replay went", "explain", later.run.name)
         yield Finding("Replayed", f"run {later.run.name} has replayed it, and is {later.state.phase}", None, [look])
-    if around.has_unread_relatives:
+    if context.has_unread_relatives:
         text = "not all its children and replays were read; the operator reads them all, and may yet refuse a replay"
         yield Finding("ReplayUnchecked", text)
 

@@ -9,7 +9,7 @@ from stepwell.api.steps import DEFAULT_PARALLELISM, Approval, StepKind
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.step import StepState
 from stepwell.views.findings import (
-    OF_A_KIND,
+    SHOWN_PER_KIND,
     Command,
     ExplainContext,
     Finding,
@@ -21,20 +21,20 @@ from stepwell.views.findings import (
 )
 from stepwell.views.record import RunRecord
 
-_Told = tuple[str, list[Command]]
+_Explanation = tuple[str, list[Command]]
 
 
-def waits(record: RunRecord, around: ExplainContext) -> Iterator[Finding]:
+def waits(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     """Of the items of one step that wait alike, the first stands for all."""
     state = record.state
-    groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _TELLERS}
+    groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _EXPLAINERS}
     for name in state.open:
         groups[_code(state.step(name))][parse_step(name).base].append(name)
     for code, group in groups.items():
         alike = {names[0]: len(names) - 1 for names in group.values()}
-        yield from first_few(list(alike), partial(_finding, record, around, code, alike))
+        yield from first_few(list(alike), partial(_finding, record, context, code, alike))
     late = [name for name in state.open if state.step(name).lateness not in (None, Lateness.ON_TIME)]
-    yield from first_few(late, partial(_lateness, record, around))
+    yield from first_few(late, partial(_lateness, record, context))
 
 
 def _code(step: StepState) -> str:
@@ -54,16 +54,16 @@ def _code(step: StepState) -> str:
     return next((code for code, applies in cases.items() if applies), "Running")
 
 
-def _finding(record: RunRecord, around: ExplainContext, code: str, alike: dict[str, int], name: str) -> Finding:
-    text, commands = _TELLERS[code](record, around, name)
+def _finding(record: RunRecord, context: ExplainContext, code: str, alike: dict[str, int], name: str) -> Finding:
+    text, commands = _EXPLAINERS[code](record, context, name)
     if deadline := record.state.step(name).deadline:
-        text += f"; it times out at {around.moment(deadline)}"
+        text += f"; it times out at {context.describe_time(deadline)}"
     if alike[name]:
         text += f"; the same goes for {alike[name]:,} more of the items"
     return Finding(code, text, name, commands)
 
 
-def _approval(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _approval(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     step, plan = record.state.step(name), record.planned(name)
     text = "waits for approval" + (f" ({quoted(step.message)})" if step.message else "")
     if plan and (gate := plan.spec.approval):
@@ -81,96 +81,96 @@ def _votes_needed(gate: Approval, voters: list[str]) -> str:
     return needed + (f"; {listed(voters)} approved already" if voters else "")
 
 
-def _signal(record: RunRecord, around: ExplainContext, name: str) -> _Told:
+def _signal(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step, plan, run, index = record.state.step(name), record.planned(name), record.ref.name, parse_step(name).item_index
     signals, updates = step.listens_for, (step.call and step.call.updates) or ()
     events = plan.spec.events if plan else []
     item = () if index is None else ("--index", str(index))
     commands = [
         command(f"send {signal}; a payload may follow its name", "signal", run, signal, *item)
-        for signal in signals[:OF_A_KIND]
+        for signal in signals[:SHOWN_PER_KIND]
     ]
     commands += [
         command(f"send {signal} with the event {event}", "signal", run, signal, *item, "--event", event)
         for signal in signals[:1]
-        for event in events[:OF_A_KIND]
+        for event in events[:SHOWN_PER_KIND]
     ]
     commands += [
         command(f"send the update {update}; a payload may follow its name", "update", run, update)
-        for update in updates[:OF_A_KIND]
+        for update in updates[:SHOWN_PER_KIND]
     ]
     wanted = [
         f"the {kind} {listed(names, repr)}" for kind, names in (("signal", signals), ("update", updates)) if names
     ]
-    until = f", until {around.moment(step.wake_at)}" if step.wake_at else ""
+    until = f", until {context.describe_time(step.wake_at)}" if step.wake_at else ""
     return f"waits for {' or '.join(wanted)}{until}", commands
 
 
-def _next_try(record: RunRecord, around: ExplainContext, name: str) -> _Told:
-    when = f"at {around.moment(record.state.step(name).wake_at or around.now)}"
+def _next_try(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
+    when = f"at {context.describe_time(record.state.step(name).wake_at or context.now)}"
     if record.state.is_paused:
         return f"{when}, or later if the run is still held then", []
     return when, [command("try now whatever is backing off or deferred", "requeue", record.ref.name)]
 
 
-def _retry(record: RunRecord, around: ExplainContext, name: str) -> _Told:
+def _retry(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step, plan = record.state.step(name), record.planned(name)
-    when, commands = _next_try(record, around, name)
+    when, commands = _next_try(record, context, name)
     of = f" of {plan.spec.retry.max_attempts + step.uncounted}" if plan else ""
     failure = f"attempt {step.attempts}{of} failed ({step.reason}): {quoted(step.message)}"
     return f"{failure}; the next retry is {when}", commands
 
 
-def _deferral(record: RunRecord, around: ExplainContext, name: str) -> _Told:
+def _deferral(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step = record.state.step(name)
-    when, commands = _next_try(record, around, name)
+    when, commands = _next_try(record, context, name)
     times = f" {step.deferrals:,} times" if step.deferrals > 1 else ""
     return f"its action deferred{times}: {quoted(step.message) or 'it gave no reason'}; it looks again {when}", commands
 
 
-def _sleep(record: RunRecord, around: ExplainContext, name: str) -> _Told:
-    return f"sleeps until {around.moment(record.state.step(name).wake_at or around.now)}", []
+def _sleep(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
+    return f"sleeps until {context.describe_time(record.state.step(name).wake_at or context.now)}", []
 
 
-def _slot(record: RunRecord, around: ExplainContext, name: str) -> _Told:
+def _permit(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step = record.state.step(name)
     assert step.prelude is not None
-    if holders := around.holders.get(step.prelude.slot):
+    if holders := context.holders.get(step.prelude.slot):
         who, commands = held_by(holders)
         text = f"waits for the concurrency key {step.prelude.slot!r} (limit {step.prelude.limit}), held by {who}"
         return text, [each for each in commands if each.words[-1] != record.ref.name]
     return quoted(step.message) or f"asks for the concurrency key {step.prelude.slot!r}", []
 
 
-def _capacity(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _capacity(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     return f"{quoted(record.state.step(name).message)}; it starts when other work ends, or the cap is raised", []
 
 
-def _stuck(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _stuck(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     step = record.state.step(name)
     look = Command(("kubectl", "describe", "pods", "-l", f"job-name={step.job}"), f"see what holds the Pod of {name}")
     job = Command(("kubectl", "describe", "job", step.job or ""), f"see the events of the Job of {name}")
     return f"is stuck ({step.reason}): {quoted(step.message)}", [job, look] if step.job else []
 
 
-def _worker(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _worker(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     plan = record.planned(name)
     queue = plan.spec.external.queue if plan and plan.spec.external else "QUEUE"
     said = quoted(record.state.step(name).message) or f"waiting for a worker on queue {queue}"
     return f"{said}; check that `stepwell worker --queue {queue}` runs for this namespace, and has room", []
 
 
-def _child(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _child(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     child = record.state.step(name).child or ""
     return f"waits for the child run {child}", [command(f"see where the child of {name} is", "explain", child)]
 
 
-def _running(record: RunRecord, around: ExplainContext, name: str) -> _Told:
+def _running(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step = record.state.step(name)
     if not step.attempts:
         return "is about to start", []
     if step.released_until:
-        return f"its operator shut down; another takes it over at {around.moment(step.released_until)}", []
+        return f"its operator shut down; another takes it over at {context.describe_time(step.released_until)}", []
     detail = f", as Job {step.job}" if step.job else f": {quoted(step.message)}" if step.message else ""
     follow = command(f"follow the logs of {name}", "logs", record.ref.name, name, "-f")
     plan = record.planned(name)
@@ -178,7 +178,7 @@ def _running(record: RunRecord, around: ExplainContext, name: str) -> _Told:
     return f"attempt {step.attempts} is running{detail}", [follow] if has_logs else []
 
 
-def _items(record: RunRecord, _: ExplainContext, name: str) -> _Told:
+def _items(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     fan, plan = record.state.fans[name], record.planned(name)
     text = f"of {fan.total:,} items, {fan.succeeded:,} succeeded, {fan.failed:,} failed and {fan.running:,} are open"
     if plan and fan.failed and not plan.spec.continue_on_error:
@@ -189,20 +189,22 @@ def _items(record: RunRecord, _: ExplainContext, name: str) -> _Told:
     return text, []
 
 
-def _lateness(record: RunRecord, around: ExplainContext, name: str) -> Finding:
+def _lateness(record: RunRecord, context: ExplainContext, name: str) -> Finding:
     step = record.state.step(name)
-    return Finding("Late", f"is {step.lateness}: its deadline is {around.moment(step.due_at or around.now)}", name)
+    return Finding(
+        "Late", f"is {step.lateness}: its deadline is {context.describe_time(step.due_at or context.now)}", name
+    )
 
 
 # What needs a person comes first.
-_TELLERS = {
+_EXPLAINERS = {
     "Stuck": _stuck,
     "AwaitsApproval": _approval,
     "AwaitsSignal": _signal,
     "AwaitsWorker": _worker,
     "Retrying": _retry,
     "Deferred": _deferral,
-    "AwaitsSlot": _slot,
+    "AwaitsSlot": _permit,
     "AwaitsCapacity": _capacity,
     "AwaitsChild": _child,
     "Sleeping": _sleep,

@@ -8,7 +8,7 @@ from stepwell.api.durations import format_duration, format_time
 from stepwell.api.values import as_message
 from stepwell.engine.rules.replay import Source
 
-OF_A_KIND = 4
+SHOWN_PER_KIND = 4
 _NAMED = 5
 _QUOTED_LENGTH = 400
 
@@ -39,7 +39,7 @@ class ExplainContext:
     """The run, with its replays and what its children did."""
     has_unread_relatives: bool = False
 
-    def moment(self, time: int) -> str:
+    def describe_time(self, time: int) -> str:
         distance = format_duration(abs(time - self.now))
         return f"{format_time(time, 'seconds')} ({f'in {distance}' if time >= self.now else f'{distance} ago'})"
 
@@ -61,13 +61,13 @@ def listed(names: Sequence[str], show: Callable[[str], str] = quoted, *, last: s
 
 def first_few(names: Sequence[str], describe: Callable[[str], Finding]) -> Iterator[Finding]:
     """Only those that are shown are described."""
-    shown = [describe(name) for name in names[:OF_A_KIND]]
+    shown = [describe(name) for name in names[:SHOWN_PER_KIND]]
     yield from shown
-    if rest := names[OF_A_KIND:]:
+    if rest := names[SHOWN_PER_KIND:]:
         yield Finding(shown[-1].code, f"{len(rest):,} more like this: {listed(rest)}")
 
 
 def held_by(holders: Sequence[tuple[str, str]]) -> tuple[str, list[Command]]:
     names = [f"step {step!r} of run {run!r}" if step else f"run {run!r}" for run, step in holders]
-    runs = list(dict.fromkeys(run for run, _ in holders))[:OF_A_KIND]
+    runs = list(dict.fromkeys(run for run, _ in holders))[:SHOWN_PER_KIND]
     return listed(names), [command(f"see why {run} still holds the slot", "explain", run) for run in runs]

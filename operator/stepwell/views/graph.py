@@ -190,8 +190,8 @@ def _edge_state(edge: _Edge, plan: Plan, state: RunState, begun: set[str]) -> st
         return SKIPPED
     if edge.target in begun:
         return CHOSEN
-    is_moot = edge.kind in _COMPANIONS and source.phase is StepPhase.SKIPPED
-    return SKIPPED if state.end or is_moot else PENDING
+    is_subject_skipped = edge.kind in _COMPANIONS and source.phase is StepPhase.SKIPPED
+    return SKIPPED if state.end or is_subject_skipped else PENDING
 
 
 def _flow_state(edge: _Edge, plan: Plan, state: RunState) -> str:

@@ -50,10 +50,10 @@ def step_names(record: RunRecord, of: str | None = None) -> list[str]:
         if of in state.fans:
             return [item_of(of, index) for index in range(state.fans[of].total)]
         return [name for name in state.steps if parse_step(name).base == of and name != of]
-    declared, closing = (list(plan.graph.after), plan.finally_steps) if plan else ([], ())
-    known = {*declared, *closing}
+    declared, finally_steps = (list(plan.graph.after), plan.finally_steps) if plan else ([], ())
+    known = {*declared, *finally_steps}
     others = [name for name in state.steps if name not in known and not parse_step(name).is_item]
-    return [*declared, *sorted(others, key=lambda name: _began(record, name)), *closing]
+    return [*declared, *sorted(others, key=lambda name: _began(record, name)), *finally_steps]
 
 
 def _began(record: RunRecord, name: str) -> tuple[float, int]:

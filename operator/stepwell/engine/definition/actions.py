@@ -89,14 +89,14 @@ def _check_literals(given: Object, compiled: Object, signature: Signature, path:
     except ValidationError as error:
         for detail, problem in zip(error.errors(), field_problems(model, error, path), strict=True):
             # Our own checks across fields ignore values. A user's may have compared the text of a template.
-            if (not detail["loc"] and issubclass(model, Model)) or not _may_come_right(compiled, detail):
+            if (not detail["loc"] and issubclass(model, Model)) or not _depends_on_template(compiled, detail):
                 site.problems.append(problem)
     except Exception as error:  # noqa: BLE001  A user's validator can raise anything.
         if not has_templates(compiled):
             site.report(path, Code.INVALID_FIELD, f"the action's own check raised {error!r}; correct it or the input")
 
 
-def _may_come_right(node: Json, error: ErrorDetails) -> bool:
+def _depends_on_template(node: Json, error: ErrorDetails) -> bool:
     """Whether the error may be due to a value that is only known once the step runs."""
     location = error["loc"]
     for depth, key in enumerate(location, 1):

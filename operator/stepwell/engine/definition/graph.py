@@ -131,8 +131,8 @@ def _name_problems(spec: WorkflowSpec) -> Iterator[Problem]:
             yield Problem(("spec", field, index, "signal", "name"), Code.INVALID_FIELD, message)
         if step.name == END or step.name in _CEL_RESERVED:
             yield Problem(path, Code.INVALID_FIELD, f"{step.name!r} is a reserved word; choose another name")
-        if (twin := seen.get(variable_name(step.name))) is not None:
-            why = "is used twice" if twin == step.name else f"and {twin!r} are the same in expressions"
+        if (earlier := seen.get(variable_name(step.name))) is not None:
+            why = "is used twice" if earlier == step.name else f"and {earlier!r} are the same in expressions"
             yield Problem(path, Code.DUPLICATE_STEP, f"the name {step.name!r} {why}; rename one")
         seen[variable_name(step.name)] = step.name
 

@@ -37,7 +37,7 @@ class Schema:
             raise BadValueError(f"is over the limit of {limits.SCHEMA_KEYWORDS:,} keywords; check less")
         for path, schema in parts:
             _check_keywords(schema, path)
-        self._weight = _weight(source)
+        self._value_count = _value_count(source)
         self._checks_per_value = _checks_per_value(source)
         self._has_alternatives = any("anyOf" in schema or "oneOf" in schema for _, schema in parts)
         try:
@@ -54,7 +54,7 @@ class Schema:
 
     def mismatches(self, value: Json, subject: Path) -> list[str]:
         # The library holds the interpreter while it works, so the work is bounded beforehand.
-        if self._checks_per_value * _bulk(value) > limits.SCHEMA_CHECKS:
+        if self._checks_per_value * _reading_cost(value) > limits.SCHEMA_CHECKS:
             limit = f"{limits.SCHEMA_CHECKS:,} keywords times values"
             return [f"{format_path(subject)}: checking it is over the limit of {limit}; use a simpler schema"]
         if self._validator.is_valid(value):
@@ -66,7 +66,7 @@ class Schema:
 
     def _errors(self, value: Json) -> list[jsonschema_rs.ValidationError]:
         """The library builds every error before it gives one, which for a large value takes gigabytes."""
-        if self._weight * _weight(value) <= _DIAGNOSIS_BUDGET:
+        if self._value_count * _value_count(value) <= _DIAGNOSIS_BUDGET:
             return list(islice(self._validator.iter_errors(value), _REPORTED_MISMATCHES))
         # Even the first error of an anyOf holds all the errors of its alternatives.
         if not self._has_alternatives:
@@ -102,12 +102,12 @@ class Schema:
         return visit(self.source, value)
 
 
-def _weight(value: Json) -> int:
+def _value_count(value: Json) -> int:
     """Roughly how many values it holds."""
     return to_json(value).count(",") + 1
 
 
-def _bulk(value: Json) -> int:
+def _reading_cost(value: Json) -> int:
     """Like weight, but long text counts too, since patterns read all of it."""
     text = to_json(value)
     return max(text.count(","), len(text) // _BYTES_PER_CHECK) + 1
@@ -118,7 +118,7 @@ def _checks_per_value(schema: Json) -> int:
     if not isinstance(schema, dict):
         return 1
     costs = [(path[0] in _ONE_FOR_EACH_MEMBER, _checks_per_value(part)) for path, part in _parts(schema)]
-    own = len(schema) + (_weight(schema["enum"]) // _BYTES_PER_CHECK if "enum" in schema else 0)
+    own = len(schema) + (_value_count(schema["enum"]) // _BYTES_PER_CHECK if "enum" in schema else 0)
     alone = max((cost for is_alone, cost in costs if is_alone), default=0)
     return own + alone + sum(cost for is_alone, cost in costs if not is_alone)
 

@@ -15,7 +15,7 @@ from stepwell.engine.plan.step_path import notification_of, parse_step
 from stepwell.engine.rules import nodes
 from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
-from stepwell.engine.rules.retries import is_spared, retry_delay
+from stepwell.engine.rules.retries import is_free_retry, retry_delay
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import (
     Admitted,
@@ -36,8 +36,8 @@ from stepwell.engine.state.reports import (
 
 def begin_step(txn: Txn, step: PlannedStep) -> None:
     """Start its first attempt, unless it must ask the cache or wait for a slot before that."""
-    slot, cache = step.spec.concurrency, step.spec.cache
-    if slot is None and cache is None:
+    concurrency, cache = step.spec.concurrency, step.spec.cache
+    if concurrency is None and cache is None:
         start_attempt(txn, step)
         return
 
@@ -46,8 +46,8 @@ def begin_step(txn: Txn, step: PlannedStep) -> None:
 
     try:
         preflight = facts.Preflight(
-            slot=key("concurrency.key", step.concurrency_key) if slot else None,
-            limit=slot.limit if slot else 1,
+            slot=key("concurrency.key", step.concurrency_key) if concurrency else None,
+            limit=concurrency.limit if concurrency else 1,
             cache_key=key("cache.key", step.cache_key) if cache else None,
             max_age=parse_duration(cache.max_age) if cache and cache.max_age else None,
         )
@@ -63,7 +63,7 @@ def start_attempt(txn: Txn, step: PlannedStep) -> None:
         attempt=txn.state.step(step.name).attempts + 1,
         version=step.signature and step.signature.version,
         irreversible=step.spec.irreversible,
-        key=_settled_key(txn, step),
+        key=_earlier_key(txn, step),
         **due_times(txn, step),
     )
     try:
@@ -110,7 +110,7 @@ def _input_limit(step: PlannedStep) -> int:
     return limits.JOB_INPUT_BYTES if step.container else limits.STEP_INPUT_BYTES
 
 
-def _settled_key(txn: Txn, step: PlannedStep) -> str | None:
+def _earlier_key(txn: Txn, step: PlannedStep) -> str | None:
     """The idempotency key that an earlier attempt had, in this run or in the one that it replays."""
     state, subject = txn.state, str(parse_step(step.name).subject)
     if step.role is Role.NOTIFICATION:
@@ -121,7 +121,7 @@ def _settled_key(txn: Txn, step: PlannedStep) -> str | None:
     return inherited.key if subject == step.name else inherited.undo_key
 
 
-def take_report(txn: Txn, step: PlannedStep, report: Report) -> None:
+def apply_report(txn: Txn, step: PlannedStep, report: Report) -> None:
     state = txn.state.step(step.name)
     match report.body:
         case Success() as success:
@@ -149,16 +149,16 @@ def take_report(txn: Txn, step: PlannedStep, report: Report) -> None:
             deadline = None if timeout is None else report.at + timeout
             txn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=deadline))
         case _:
-            _change_hands(txn, step, report)
+            _apply_handover(txn, step, report)
 
 
 def _note_progress(txn: Txn, step: PlannedStep, progress: Progress) -> None:
-    news = asdict(progress) | {"message": progress.message and as_message(progress.message)}
-    if any(value != getattr(txn.state.step(step.name), name) for name, value in news.items()):
-        txn.record(facts.AttemptProgressed(step=step.name, **news))
+    fields = asdict(progress) | {"message": progress.message and as_message(progress.message)}
+    if any(value != getattr(txn.state.step(step.name), name) for name, value in fields.items()):
+        txn.record(facts.AttemptProgressed(step=step.name, **fields))
 
 
-def _change_hands(txn: Txn, step: PlannedStep, report: Report) -> None:
+def _apply_handover(txn: Txn, step: PlannedStep, report: Report) -> None:
     state = txn.state.step(step.name)
     is_released = state.released_until is not None
     match report.body:
@@ -237,9 +237,9 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
     if delay is None:
         fail_step(txn, step, fault, event, output)
     else:
-        spared = is_spared(txn, step, fault)
+        is_free = is_free_retry(txn, step, fault)
         txn.record(
-            facts.RetryScheduled(step=step.name, error=fault.as_failure(), wake_at=txn.now + delay, disrupted=spared)
+            facts.RetryScheduled(step=step.name, error=fault.as_failure(), wake_at=txn.now + delay, disrupted=is_free)
         )
 
 

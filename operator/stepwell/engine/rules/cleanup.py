@@ -25,7 +25,7 @@ class Ending(NamedTuple):
     output: Object | None = None
 
 
-def conclude(txn: Txn) -> None:
+def advance(txn: Txn) -> None:
     """Start the next thing that the ending calls for, or finish the run."""
     state, plan = txn.state, txn.plan
     if state.halt and not state.is_cleaning_up:
@@ -54,8 +54,8 @@ def conclude(txn: Txn) -> None:
     if not txn.may_end:
         return
     ending = _outcome(txn)
-    is_whole = ending.phase is RunPhase.SUCCEEDED and not _only_compensates(txn)
-    finish(txn, plan, _with_output(txn) if is_whole else ending)
+    has_output = ending.phase is RunPhase.SUCCEEDED and not _only_compensates(txn)
+    finish(txn, plan, _with_output(txn) if has_output else ending)
 
 
 def finish(decision: Decision, plan: Plan | None, ending: Ending, by: str | None = None) -> None:
@@ -102,8 +102,10 @@ def _only_compensates(txn: Txn) -> bool:
 def _next_cleanup(txn: Txn) -> str | None:
     state = txn.state
     undoing = _due_compensations(txn) if state.halt and not state.finalizing else ()
-    closing = () if _only_compensates(txn) else (name for name in txn.plan.finally_steps if name not in state.steps)
-    return next(chain(undoing, closing), None)
+    finally_steps = (
+        () if _only_compensates(txn) else (name for name in txn.plan.finally_steps if name not in state.steps)
+    )
+    return next(chain(undoing, finally_steps), None)
 
 
 def _due_compensations(txn: Txn) -> Iterator[str]:

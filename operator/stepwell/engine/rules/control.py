@@ -8,7 +8,7 @@ from stepwell.engine.state import facts
 from stepwell.engine.state.step import BACKOFF_PHASES
 
 
-def follow_spec(decision: Decision, run: Object) -> None:
+def apply_spec(decision: Decision, run: Object) -> None:
     """Record how the run's spec differs from what its state knows, and who made it so."""
     spec, state = run["spec"], decision.state
     note = as_message(spec.get("note") or "")
@@ -31,7 +31,7 @@ def requeue_token(run: Object) -> str | None:
     return None if value is None else digest(value)[:16]
 
 
-def follow_requeue(decision: Decision, run: Object) -> None:
+def apply_requeue(decision: Decision, run: Object) -> None:
     state, token = decision.state, requeue_token(run)
     if token is not None and token != (state.requeued.token if state.requeued else state.started.requeue):
         decision.record(facts.RequeueRequested(token=token))
@@ -40,5 +40,5 @@ def follow_requeue(decision: Decision, run: Object) -> None:
                 decision.record(facts.StepRequeued(step=name))
 
 
-def describe(deed: str, fact: facts.Intervention) -> str:
-    return f"{deed} by {fact.by}" + (f": {fact.note}" if fact.note else "")
+def describe(verb: str, fact: facts.Intervention) -> str:
+    return f"{verb} by {fact.by}" + (f": {fact.note}" if fact.note else "")

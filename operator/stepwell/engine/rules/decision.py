@@ -54,7 +54,7 @@ class Policy:
 class Decider(Protocol):
     """One run's program. It lives on between decisions, and replays its history when it is shown another state."""
 
-    def resume(self, txn: "Txn", state: RunState) -> str | None:
+    def begin_decision(self, txn: "Txn", state: RunState) -> str | None:
         """Begin a decision that follows `state`. Returns how the code differs from the history, if it does."""
 
     def advance(self, txn: "Txn") -> None:
@@ -63,7 +63,7 @@ class Decider(Protocol):
     def validate_update(self, txn: "Txn", name: str, payload: Json, sent_at: int) -> Failure | None:
         """Raises NotNowError."""
 
-    def rest(self, state: RunState) -> None:
+    def end_decision(self, state: RunState) -> None:
         """End the decision. The next one will follow `state`, unless that cannot be stored."""
 
 

@@ -126,9 +126,9 @@ def advance(txn: Txn) -> None:
 
 
 def _advance_items(txn: Txn, step: PlannedStep) -> None:
-    for name in for_each.launchable(txn, step):
+    for name in for_each.items_to_start(txn, step):
         start(txn, txn.step(name))
-    for name in for_each.doomed(txn, step):
+    for name in for_each.items_to_cancel(txn, step):
         txn.record(facts.StepCancelled(step=name, reason="ItemFailed", message="another item failed while it waited"))
         _end_stale_notification(txn, name)
     for_each.close_if_done(txn, step)
@@ -191,7 +191,7 @@ def start(txn: Txn, step: PlannedStep) -> None:
         fail_step(txn, step, Fault("ExpressionError", f"when: {error}"))
         return
     if wanted and step.for_each is not None:
-        for_each.open_fan(txn, step)
+        for_each.expand(txn, step)
     elif wanted:
         begin_step(txn, step)
     else:

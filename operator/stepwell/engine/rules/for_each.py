@@ -16,7 +16,7 @@ from stepwell.engine.state.reports import Fault
 from stepwell.engine.state.run import item_digest
 
 
-def open_fan(txn: Txn, step: PlannedStep) -> None:
+def expand(txn: Txn, step: PlannedStep) -> None:
     try:
         items, size = rendered(txn, step, "forEach", step.for_each, limits.RUN_STATE_BYTES, _as_items)
     except CannotStartError as error:
@@ -55,7 +55,7 @@ def _unsafe_replay(txn: Txn, step: PlannedStep, items: tuple[Json, ...]) -> Faul
     return None
 
 
-def launchable(txn: Txn, step: PlannedStep) -> Iterator[str]:
+def items_to_start(txn: Txn, step: PlannedStep) -> Iterator[str]:
     """The caller starts each item before it asks for the next."""
     window = step.spec.parallelism or DEFAULT_PARALLELISM
     while txn.may_retry and not txn.state.is_paused and not _is_failing(txn, step):
@@ -68,7 +68,7 @@ def launchable(txn: Txn, step: PlannedStep) -> Iterator[str]:
         yield item_of(step.name, fan.started)
 
 
-def doomed(txn: Txn, step: PlannedStep) -> list[str]:
+def items_to_cancel(txn: Txn, step: PlannedStep) -> list[str]:
     """As in a failing run, the waits of a failing step end, and its running attempts finish."""
     names = txn.state.open if _is_failing(txn, step) else ()
     return [name for name in names if parse_step(name).base == step.name and txn.state.step(name).is_idle]
@@ -87,7 +87,7 @@ def close_if_done(txn: Txn, step: PlannedStep) -> None:
         txn.record(facts.StepCancelled(step=step.name, reason=halt.reason, message="the run failed before its end"))
 
 
-def is_given_up(txn: Txn, name: str) -> bool:
+def is_in_failing_step(txn: Txn, name: str) -> bool:
     """Whether it is an item of a step that is failing."""
     path = parse_step(name)
     return path.is_item and path.base in txn.state.fans and _is_failing(txn, txn.plan.steps[path.declared])

@@ -103,7 +103,7 @@ def _check_rollback(source: Source, known: dict[str, Inherited], plan: Plan) -> 
     if source.state.halt is None or not failed:
         raise UnsafeReplayError(f"run {source.run.name!r} has no failed compensation to retry; use another `from`")
     # A replay passes on an item's result, but not the item, which its compensation may read.
-    if all(known[name].subject != source.state.subject(name) for name in failed):
+    if all(known[name].subject != source.state.identity(name) for name in failed):
         raise UnsafeReplayError(
             f"run {source.run.name!r} never had the item of {compensation_of(failed[0])!r}; "
             "replay the earlier run in which that failed"
@@ -153,7 +153,7 @@ def _as_inherited(source: Source, name: str) -> Inherited:
         key=_key_given(source, name),
         irreversible=step.irreversible,
         succeeded=succeeded,
-        subject=source.state.subject(name),
+        subject=source.state.identity(name),
         **{field: getattr(step, field) for field in result},
     )
 

@@ -13,14 +13,14 @@ DEFAULT_LONGEST_BACKOFF = parse_duration("5m")
 LONGEST_RETRY_AFTER = parse_duration("1d")
 
 
-def is_spared(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
+def is_free_retry(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
     """An eviction is not the step's fault, so it draws on a budget of its own."""
     return fault.disrupted and txn.state.step(step.name).uncounted < DISRUPTION_BUDGET
 
 
 def retry_delay(txn: Txn, step: PlannedStep, fault: Fault) -> int | None:
     """None if the failure stands. Raises ExpressionError if `retry.when` cannot be evaluated."""
-    if is_spared(txn, step, fault):
+    if is_free_retry(txn, step, fault):
         return 0
     state = txn.state.step(step.name)
     failures = state.attempts - state.uncounted

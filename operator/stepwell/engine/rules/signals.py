@@ -57,7 +57,7 @@ def receive(txn: Txn, pending: SignalBatch) -> bool:
 def _offer(txn: Txn, signals: Sequence[Object]) -> bool | None:
     """None if the program has moved on, so that what was passed over must be offered again first."""
     state = txn.state
-    wanted, is_in_order, passed = awaited(state), True, set()
+    wanted, is_in_order, passed_over = awaited(state), True, set()
     for signal in signals:
         uid, name = signal["metadata"]["uid"], signal["spec"]["name"]
         if uid in state.receipts or uid in txn.refused:
@@ -67,20 +67,20 @@ def _offer(txn: Txn, signals: Sequence[Object]) -> bool | None:
         if signal["spec"].get("update"):
             if not is_in_order:
                 continue
-            if not ((has_room or _is_last_chance(txn)) and _take_update(txn, signal)):
+            if not ((has_room or _receive_times_out_now(txn)) and _receive_update(txn, signal)):
                 # Nothing overtakes it in a `receive`, but the handler that it waits for may need a later signal.
                 wanted, is_in_order = _awaited_outside_receive(state), False
                 continue
         elif has_room or name in wanted:
-            _take(txn, signal)
+            _receive_signal(txn, signal)
             if name not in wanted:
                 continue
         else:
-            passed.add(name)
+            passed_over.add(name)
             continue
         deliver(txn)
         wanted = awaited(state)
-        if txn.context.decider and (not is_in_order or passed & wanted):
+        if txn.context.decider and (not is_in_order or passed_over & wanted):
             return None
     return is_in_order
 
@@ -90,22 +90,22 @@ def _awaited_outside_receive(state: RunState) -> set[str]:
     return {step.awaits for step in steps if step.awaits and not (step.call and step.call.signals is not None)}
 
 
-def _is_last_chance(txn: Txn) -> bool:
+def _receive_times_out_now(txn: Txn) -> bool:
     """This decision will time the `receive` out, so an update that came in time cannot wait for room."""
     calls = (txn.state.step(name).call for name in txn.state.open)
     return any(call and call.until is not None and call.until <= txn.now for call in calls)
 
 
-def _opened(signal: Object) -> tuple[SignalSpec, int, Object]:
+def _parse(signal: Object) -> tuple[SignalSpec, int, Object]:
     """Its spec, when it was sent, and the fields of every fact about it."""
     spec, sent_at = _BLANK.model_copy(update=signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
     sender = as_message(spec.actor) if spec.actor else actor(signal, SENT_BY)
     return spec, sent_at, {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
 
 
-def _take_update(txn: Txn, signal: Object) -> bool:
+def _receive_update(txn: Txn, signal: Object) -> bool:
     """An update never queues in the run: its validator must see the very state that its handler will."""
-    spec, sent_at, identity = _opened(signal)
+    spec, sent_at, identity = _parse(signal)
     try:
         refusal = updates.refusal(txn, spec, sent_at)
     except updates.UpdatePostponedError:
@@ -118,12 +118,12 @@ def _take_update(txn: Txn, signal: Object) -> bool:
         facts.SignalReceived(**identity, payload=spec.payload, event=OK, sent_at=sent_at, size=size, update=True)
     )
     receiver = next(name for name in txn.state.open if (call := txn.state.step(name).call) and call.updates)
-    _hand(txn, txn.step(receiver), txn.state.signals[txn.state.seq])
+    _consume(txn, txn.step(receiver), txn.state.signals[txn.state.seq])
     return True
 
 
-def _take(txn: Txn, signal: Object) -> None:
-    spec, sent_at, identity = _opened(signal)
+def _receive_signal(txn: Txn, signal: Object) -> None:
+    spec, sent_at, identity = _parse(signal)
     gate = txn.plan.steps.get(spec.name)
     try:
         size = check_value(spec.payload, limits.SIGNAL_PAYLOAD_BYTES)
@@ -131,7 +131,7 @@ def _take(txn: Txn, signal: Object) -> None:
         refusal: tuple[str, str] | None = "InvalidPayload", error.describe("payload")
     else:
         if gate and gate.spec.approval:
-            refusal = _put_to_gate(txn, gate, spec, sent_at, identity)
+            refusal = _cast_vote(txn, gate, spec, sent_at, identity)
         elif not (refusal := _refusal(txn, spec, sent_at, size)):
             event = spec.event or OK
             txn.record(
@@ -143,9 +143,7 @@ def _take(txn: Txn, signal: Object) -> None:
         txn.record(facts.SignalRejected(**identity, error=updates.failure(*refusal)))
 
 
-def _put_to_gate(
-    txn: Txn, gate: PlannedStep, spec: SignalSpec, sent_at: int, identity: Object
-) -> tuple[str, str] | None:
+def _cast_vote(txn: Txn, gate: PlannedStep, spec: SignalSpec, sent_at: int, identity: Object) -> tuple[str, str] | None:
     if (gate.for_each is None) != (spec.index is None):
         remedy = "has no items; leave `index` out" if gate.for_each is None else "has a gate for each item; set `index`"
         return "InvalidIndex", f"step {gate.name!r} {remedy}"
@@ -167,13 +165,13 @@ def _may_have_item(txn: Txn, signal: str, index: int) -> bool:
 
 
 def _refusal(txn: Txn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, str] | None:
-    state, taker = txn.state, _taker(txn.state, spec.name, spec.index, sent_at)
-    if spec.index is not None and taker is None and not _may_have_item(txn, spec.name, spec.index):
+    state, consumer = txn.state, _consumer(txn.state, spec.name, spec.index, sent_at)
+    if spec.index is not None and consumer is None and not _may_have_item(txn, spec.name, spec.index):
         return "InvalidIndex", f"no item {spec.index} of a `forEach` is left to take {spec.name!r}; check `index`"
-    if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(txn, spec.name, taker)):
+    if spec.event not in (None, OK) and spec.event not in (declared := _declared_events(txn, spec.name, consumer)):
         remedy = f"use one of: {', '.join(declared)}" if declared else "leave `event` out, and check the signal's name"
         return "UndeclaredEvent", f"the step that would take {spec.name!r} has no event {spec.event!r}; {remedy}"
-    if len(state.inbox) >= limits.QUEUED_SIGNALS and taker is None:
+    if len(state.inbox) >= limits.QUEUED_SIGNALS and consumer is None:
         limit = f"{limits.QUEUED_SIGNALS:,} unconsumed signals"
         return "InboxFull", f"the run is at its limit of {limit}; send it again once a step waits for it"
     if state.size + size > limits.RUN_STATE_BYTES:
@@ -182,9 +180,9 @@ def _refusal(txn: Txn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, 
     return None
 
 
-def _declared_events(txn: Txn, signal: str, taker: str | None) -> list[str]:
-    steps = [step for step in txn.plan.steps.values() if taker is None or parse_step(taker).declared == step.name]
-    steps += [txn.step(name) for name in txn.state.open if txn.state.step(name).call and taker in (None, name)]
+def _declared_events(txn: Txn, signal: str, consumer: str | None) -> list[str]:
+    steps = [step for step in txn.plan.steps.values() if consumer is None or parse_step(consumer).declared == step.name]
+    steps += [txn.step(name) for name in txn.state.open if txn.state.step(name).call and consumer in (None, name)]
     # An action may wait for a signal of any name.
     listeners = [step for step in steps if step.awaits == signal] or [
         step for step in steps if step.kind is StepKind.ACTION
@@ -193,7 +191,7 @@ def _declared_events(txn: Txn, signal: str, taker: str | None) -> list[str]:
     return sorted({event for step in to_come or listeners for event in step.spec.events})
 
 
-def _taker(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
+def _consumer(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
     """Of the steps that wait for it, the one that began first."""
     waiting = (
         name
@@ -210,24 +208,24 @@ def deliver(txn: Txn) -> None:
         if txn.context.decider:
             txn.context.decider.advance(txn)
         seq = txn.state.seq
-        _hand_out(txn)
+        _consume_inbox(txn)
         if not txn.context.decider:
             return
 
 
-def _hand_out(txn: Txn) -> None:
+def _consume_inbox(txn: Txn) -> None:
     state = txn.state
     wanted = awaited(state) if state.inbox else ()
     for signal in [state.signals[seq] for seq in state.inbox if state.signals[seq].name in wanted]:
-        name = _taker(state, signal.name, signal.index, signal.sent_at)
+        name = _consumer(state, signal.name, signal.index, signal.sent_at)
         # An early signal may be meant for a later step, which declares its event.
         if name and signal.event in (OK, *(step := txn.step(name)).spec.events):
-            _hand(txn, step, signal)
+            _consume(txn, step, signal)
             if step.role is Role.CALL:
                 return
 
 
-def _hand(txn: Txn, step: PlannedStep, signal: facts.SignalReceived) -> None:
+def _consume(txn: Txn, step: PlannedStep, signal: facts.SignalReceived) -> None:
     output, call = signal.payload, txn.state.step(step.name).call
     if call and call.signals is not None:
         output = {"name": signal.name, "payload": output, **({"update": signal.signal} if signal.update else {})}

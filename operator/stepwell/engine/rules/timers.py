@@ -39,7 +39,7 @@ def _check_attempt(txn: Txn, step: PlannedStep) -> None:
         return
     elif state.phase is StepPhase.WAITING:
         attempts.succeed(txn, step, Success())
-    elif not txn.may_retry or for_each.is_given_up(txn, step.name):
+    elif not txn.may_retry or for_each.is_in_failing_step(txn, step.name):
         return
     elif state.phase is StepPhase.DEFERRED and state.attempts:
         txn.record(facts.AttemptResumed(step=step.name, deadline=step.timeout and txn.now + step.timeout))

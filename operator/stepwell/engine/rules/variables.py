@@ -16,12 +16,14 @@ from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 
 
-def start_variables(run: Ref, workflow: str, started_at: int, by: str = UNKNOWN, slot: Object | None = None) -> Object:
+def start_variables(
+    run: Ref, workflow: str, started_at: int, by: str = UNKNOWN, schedule: Object | None = None
+) -> Object:
     """What is known before the input is."""
     now = format_time(started_at, "seconds")
     return {
         "run": dict(zip(FIELDS["run"], (run.name, run.namespace, run.uid, workflow, by), strict=True)),
-        "schedule": slot or Absent.fromkeys(FIELDS["schedule"]),
+        "schedule": schedule or Absent.fromkeys(FIELDS["schedule"]),
         "today": now[:10],
         "now": now,
     }

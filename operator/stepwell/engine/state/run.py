@@ -35,7 +35,7 @@ _KEPT: dict[type[Fact], str] = {
 }
 
 
-_TALLIES = {StepPhase.SUCCEEDED: "succeeded", StepPhase.FAILED: "failed", StepPhase.CANCELLED: "stopped"}
+_COUNT_BY_PHASE = {StepPhase.SUCCEEDED: "succeeded", StepPhase.FAILED: "failed", StepPhase.CANCELLED: "stopped"}
 ITEMS_LISTED = 10
 
 
@@ -185,9 +185,9 @@ class RunState(Record):
 
     def inherited(self, name: str) -> Inherited | None:
         known = self.start.replay.steps.get(name) if self.start and self.start.replay else None
-        return known if known and known.subject == self.subject(name) else None
+        return known if known and known.subject == self.identity(name) else None
 
-    def subject(self, name: str) -> str | None:
+    def identity(self, name: str) -> str | None:
         """What tells an item or a node from another of the same name."""
         if node := self.step(name).node:
             return node.batch
@@ -262,8 +262,8 @@ class RunState(Record):
             self.fans[fact.step] = ItemCounts(total=len(fact.items))
         elif index is not None and (fan := self.fans.get(base)) and after.phase is not before.phase:
             counts = {"started": fan.started + (before.phase is StepPhase.PENDING)}
-            if tally := _TALLIES.get(after.phase):
-                counts[tally] = getattr(fan, tally) + 1
+            if counter := _COUNT_BY_PHASE.get(after.phase):
+                counts[counter] = getattr(fan, counter) + 1
             self.fans[base] = fan.model_copy(update=counts)
 
     def _count_nodes(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:

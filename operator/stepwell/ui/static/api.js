@@ -36,10 +36,10 @@ export async function send(verb, body) {
 }
 
 // Gives {data, error}. It loads again when `revision` changes, and `every` so many ms, which may depend on the data.
-// Within one `slot`, the last answer stays on show until the next comes.
-export function use(name, fields = {}, { every = Infinity, revision, slot } = {}) {
+// Within one `cacheKey`, the last answer stays on show until the next comes.
+export function use(name, fields = {}, { every = Infinity, revision, cacheKey } = {}) {
   const path = `${name}?${queryOf(fields)}`;
-  const key = slot ?? path;
+  const key = cacheKey ?? path;
   if (!sources.has(key)) sources.set(key, {});
   const source = sources.get(key);
   asked.add(key);

@@ -98,7 +98,7 @@ export function runsPage(ns, query) {
   const { name, labels, workflow, phase, deleted, cursor } = query;
   const offset = parts.offsetOf(query.offset);
   const asked = { ns, name, labels, workflow, phase, deleted, offset, cursor };
-  const source = use("runs", asked, { every: deleted ? 15000 : 1000, slot: `runs ${ns} ${deleted}` });
+  const source = use("runs", asked, { every: deleted ? 15000 : 1000, cacheKey: `runs ${ns} ${deleted}` });
   const draw = (page) => {
     if (!page.items) return parts.loading(`Reading the runs: ${count(page.listed)} so far…`);
     const older = h(

@@ -9,8 +9,8 @@ const { badge, count, duration, payload, shown, when } = parts;
 const PHASES = ["Failed", "Running", "Retrying", "Waiting", "Deferred", "Pending", "Succeeded", "Cancelled", "Skipped"];
 
 // Loaded again whenever the run changes.
-export function useOfRun(run, name, fields, { slot, every } = {}) {
-  const options = { revision: run.revision, every, slot: slot && `${slot} ${run.uid}` };
+export function useOfRun(run, name, fields, { cacheKey, every } = {}) {
+  const options = { revision: run.revision, every, cacheKey: cacheKey && `${cacheKey} ${run.uid}` };
   return use(name, { ns: run.namespace, run: run.name, uid: run.uid, ...fields }, options);
 }
 
@@ -23,7 +23,7 @@ function items(run, step, query) {
     run,
     "steps",
     { step: step.name, phase: query.phase, offset },
-    { slot: `items ${step.name}` },
+    { cacheKey: `items ${step.name}` },
   );
   const row = (item) =>
     h(

@@ -34,5 +34,5 @@ export function timeline(run, query, href) {
       : empty("No steps yet", "They appear here as the run reaches them."),
     pager("offset", offset, total, "Pages of steps"),
   ];
-  return shown(useOfRun(run, "steps", { offset }, { slot: "timeline" }), draw);
+  return shown(useOfRun(run, "steps", { offset }, { cacheKey: "timeline" }), draw);
 }
