@@ -1,6 +1,6 @@
 """Who did what to a run. The webhook writes it in annotations, which an admission policy lets nobody forge.
 
-A stamp holds the generation that the deed produced, so that an old stamp is never taken for a later deed.
+Each value holds the generation that the change produced, so that an old value is never taken for a later change.
 """
 
 from enum import StrEnum
@@ -10,7 +10,7 @@ from stepwell.api.values import Object, as_message
 
 UNKNOWN = "unknown"
 SENT_BY = f"{GROUP}/sent-by"
-"""The same for a signal."""
+"""Who sent a signal, in the same format."""
 
 
 class ActorAnnotation(StrEnum):

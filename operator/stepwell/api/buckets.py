@@ -1,4 +1,4 @@
-"""A label puts each run in one of a fixed number of buckets. Shards share those out, so no run is relabelled."""
+"""A label puts each run in one of a fixed number of buckets. Shards own buckets, so resharding relabels no run."""
 
 from stepwell.api.names import GROUP, digest
 from stepwell.api.values import Object
@@ -15,7 +15,7 @@ def bucket_for(namespace: str, name_or_key: str) -> str:
 
 
 def as_bucket(text: str | None) -> str:
-    """What names no bucket is in the first."""
+    """A missing or invalid label means the first bucket."""
     return text if text and text in _VALID else BUCKETS[0]
 
 
@@ -24,7 +24,7 @@ def bucket_of(resource: Object, label: str = BUCKET_LABEL) -> str:
 
 
 def move_to(run: Object, bucket: str) -> dict[str, str]:
-    """The labels that put a run there."""
+    """The labels that move a run to `bucket`. A child also keeps the bucket of its parent."""
     is_first_move = bucket != bucket_of(run) and PARENT_BUCKET_LABEL not in (run["metadata"].get("labels") or {})
     trail = {PARENT_BUCKET_LABEL: bucket_of(run)} if is_first_move and run["spec"].get("parent") else {}
     return {BUCKET_LABEL: bucket, **trail}

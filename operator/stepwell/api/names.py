@@ -53,7 +53,7 @@ CONFIG_MAP = Kind("v1", "ConfigMap", "configmaps")
 
 @dataclass(frozen=True, slots=True)
 class Ref:
-    """One object. A later object with the same name is another."""
+    """Identifies one object. An object that is created again under the same name has another UID."""
 
     namespace: str
     name: str

@@ -1,4 +1,4 @@
-"""What outside workers and the operator say to each other over HTTP."""
+"""The requests and replies of the HTTP API through which outside workers claim and complete steps."""
 
 from typing import Annotated, Any
 

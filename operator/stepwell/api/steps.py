@@ -231,6 +231,10 @@ def kinds_of(step: Step) -> list[StepKind]:
     return [kind for kind in StepKind if getattr(step, kind) is not None]
 
 
+def kind_of(step: Step) -> StepKind | None:
+    return next(iter(kinds_of(step)), None)
+
+
 _BLANK = Step(name="blank")
 
 

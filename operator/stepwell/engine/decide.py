@@ -27,7 +27,7 @@ CANCELLED, UNSAFE_REPLAY = "Cancelled", "UnsafeReplay"
 
 
 def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
-    """Keep a run Pending, and say why."""
+    """Keep a run Pending, and record why."""
     decision = Decision(state.fork(), now)
     if state.held is None or (state.held.reason, state.held.message) != (reason, message):
         decision.record(facts.RunHeld(reason=reason, message=message))
@@ -96,7 +96,7 @@ def begin(
         _restore_rollback(txn, replayed, source.state)
     _apply_controls(txn, run)
     if plan.program and plan.spec.concurrency and not txn.state.halt:
-        # This start is thrown away if the run must queue, and a side effect must not have run by then.
+        # The runtime discards this decision if the run must queue, so the program's side effects must not run yet.
         txn.has_more = True
         return txn
     _check_program(txn, txn.state)
@@ -112,10 +112,10 @@ def decide(
     pending: signals.SignalBatch | None = signals.NO_SIGNALS,
     may_end: bool = True,
 ) -> Decision:
-    """All that follows from the run's spec, from `pending` and `reports`, and from the time being `now`.
+    """Decide what follows from the run's spec, the `pending` signals, the `reports` and the time.
 
-    `pending` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child run
-    may still be at work: the run's steps can end then, and the run ends in a later decision.
+    `pending` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child
+    run may still be at work: the run's steps can end then, and the run ends in a later decision.
     """
     txn = Txn(state.fork(), now, context=context, may_end=may_end)
     if state.end:
@@ -125,7 +125,7 @@ def decide(
     if state.is_paused and not txn.state.is_paused:
         txn.ready += txn.unstarted()
     keep_lines(txn, reports)
-    # Results come before the stop, so that a step which has done its work is known to need undoing.
+    # Apply results before a cancel, so that a step which has done its work is compensated.
     for report in (report for report in reports if not isinstance(report.body, Logged)):
         if _is_current(txn.state, report) and not _must_stay_queued(txn, report.step):
             step = txn.step(report.step)
@@ -137,7 +137,7 @@ def decide(
     holds_updates = pending is not None and not signals.receive(txn, pending)
     received_by = txn.state.seq
     signals.deliver(txn)
-    # Time must not run out on a wait whose signal may have come.
+    # Do not time out a wait while its signal may have been sent but not yet seen.
     if pending or not signals.is_listening(txn.state):
         _check_run_timeout(txn)
         check_timers(txn)
@@ -222,14 +222,14 @@ def _stop(txn: Txn, reason: str, message: str) -> None:
 
 
 def _is_current(state: RunState, report: Report) -> bool:
-    """Drops what is about a superseded attempt, or came after its time was up."""
+    """False for a report about a superseded attempt, or one made after the attempt's deadline."""
     step = state.step(report.step)
     is_same = (step.phase, step.attempts, step.deferrals) == (StepPhase.RUNNING, report.attempt, report.deferrals)
     return is_same and state.is_in_time(report.step, report.at)
 
 
 def _must_stay_queued(txn: Txn, name: str) -> bool:
-    """A place can come free just as the run is suspended, or by the very failure that stops it."""
+    """A queued step can be admitted just as the run is suspended or fails. It must not start then."""
     step = txn.state.step(name)
     if not (step.queued and step.awaits_admission):
         return False

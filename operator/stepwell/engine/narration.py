@@ -1,4 +1,4 @@
-"""Says in a line what a fact means, for logs, Events and the terminal alike."""
+"""Describes a fact in one line, so that logs, Events and the terminal all use the same words."""
 
 from stepwell.api.durations import format_duration
 from stepwell.engine.plan.plan import OK

@@ -28,7 +28,7 @@ Views = dict[str, tuple[StepState, Object, Json]]
 
 
 def project(state: RunState, plan: Plan | None, run: Object, views: Views | None = None) -> Object:
-    """`views` saves making again what the last call made of the steps that have not changed. It is kept current."""
+    """Build the status. `views` caches the steps' entries between calls, and is updated in place."""
     start, end, created_at = state.start, state.end, parse_time(run["metadata"]["creationTimestamp"])
     reason, message = headline(state)
     status: Object = {"phase": state.phase.value, "reason": reason, "message": message}
@@ -66,25 +66,30 @@ def project(state: RunState, plan: Plan | None, run: Object, views: Views | None
 
 def headline(state: RunState) -> tuple[str | None, str | None]:
     """The run's reason and message. The message is one line, since kubectl's table shows no more."""
+    reason, message = _reason_and_message(state)
+    return reason, message and " ".join(message.split())
+
+
+def _reason_and_message(state: RunState) -> tuple[str | None, str | None]:
     if state.awaits_stop and state.halt:
-        return state.halt.reason, " ".join(f"{state.halt.message}; {AWAITING_STOP}".split())
+        return state.halt.reason, f"{state.halt.message}; {AWAITING_STOP}"
     if state.awaits_stop:
         return None, AWAITING_STOP
     if cause := state.end or (None if state.finalizing and state.open else state.halt) or state.held:
-        return cause.reason, cause.message and " ".join(cause.message.split())
+        return cause.reason, cause.message
     if state.mismatch and state.needs_migration:
-        return MIGRATION_REQUIRED, " ".join(state.mismatch.message.split())
+        return MIGRATION_REQUIRED, state.mismatch.message
     if state.suspended and state.is_paused:
-        return None, " ".join(describe("suspended", state.suspended).split())
+        return None, describe("suspended", state.suspended)
     if not state.open:
         return None, None
     working = [name for name in state.open if name not in state.fans]
     name = max(working or state.open, key=lambda name: state.steps[name].reason is not None)
     others = f" (and {len(working) - 1} more)" if len(working) > 1 else ""
     line = f"{name}{others} {_activity(state.steps[name])}"
-    if fan := state.fans.get(parse_step(name).base):
-        line = f"{fan.succeeded + fan.failed}/{fan.total} items done; {line}"
-    return None, " ".join(line.split())
+    if counts := state.fans.get(parse_step(name).base):
+        line = f"{counts.succeeded + counts.failed}/{counts.total} items done; {line}"
+    return None, line
 
 
 def _activity(step: StepState) -> str:
@@ -121,7 +126,7 @@ def _progress(state: RunState, plan: Plan | None) -> str:
 
 
 def _steps_done(state: RunState, plan: Plan | None) -> int:
-    """Of the graph. Steps that a failure kept from running are not progress."""
+    """Count the graph's steps that have ended, but not those that a failure skipped or cancelled."""
     halted_at, unfinished = state.halt.seq if state.halt else state.seq, (StepPhase.SKIPPED, StepPhase.CANCELLED)
     steps = (state.step(name) for name in (plan.graph.after if plan else ()))
     return sum(step.has_ended and not (step.seq > halted_at and step.phase in unfinished) for step in steps)
@@ -172,8 +177,8 @@ def _listed_steps(state: RunState, plan: Plan | None, views: Views) -> Object:
             output = without_whole_decimals(step.output) if step.output_size <= SHOWN_OUTPUT_BYTES else None
             known = views[name] = step, step_view(step), output
         listed[name] = view = known[1].copy()
-        if fan := state.fans.get(name):
-            view["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
+        if counts := state.fans.get(name):
+            view["items"] = counts.as_status()
         if step.message:
             if (size := _stored_size(step.message)) > room:
                 view["message"] = _brief(step.message)
@@ -194,7 +199,7 @@ def _stored_size(text: str) -> int:
 
 
 def _brief(message: str) -> str:
-    """A character can take six bytes, as the colour codes in a log do."""
+    """Shorten by stored size too: a control character, as in a log's colour codes, takes six bytes of JSON."""
     brief = as_message(message, _BRIEF_MESSAGE_LENGTH)
     return brief if _stored_size(brief) <= 2 * _BRIEF_MESSAGE_LENGTH else as_message(brief, _BRIEF_MESSAGE_LENGTH // 3)
 

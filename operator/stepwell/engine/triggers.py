@@ -1,4 +1,4 @@
-"""Which slots of a trigger are due, and the run that stands for each."""
+"""Works out which scheduled times (slots) of a cron trigger are due, and builds the run for each."""
 
 from dataclasses import dataclass
 from itertools import islice, takewhile
@@ -11,7 +11,7 @@ from stepwell.engine.expressions.templates import has_templates
 from stepwell.engine.plan.plan import PlannedTrigger
 
 ON_TIME = parse_duration("30s")
-"""A slot that is met later than this was missed. It is longer than a change of leader takes."""
+"""A slot that is noticed later than this counts as missed. It is longer than a change of leader takes."""
 CATCH_UP_LIMIT = 100
 COUNTED_SLOTS = 100_000
 _CRON_JOB_NAME_LENGTH = 52

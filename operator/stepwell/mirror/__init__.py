@@ -1,1 +1,1 @@
-"""Copies runs into Postgres, in the background. Nothing waits for it but the deletion of old runs."""
+"""Copies runs into Postgres in the background, and reads them back after they have left the cluster."""

@@ -32,7 +32,7 @@ def migrations() -> dict[str, str]:
 
 class Database:
     def __init__(self, url: str, statement_seconds: float = STATEMENT_SECONDS, *, migrates: bool = True) -> None:
-        """One that only reads leaves the schema to the leader, and so needs no right to change it."""
+        """With `migrates=False` the schema is left to the leader, so a reader needs no right to change it."""
         self._url, self._statement_seconds, self._migrates = url, statement_seconds, migrates
         self._connection: asyncpg.Connection[asyncpg.Record] | None = None
 

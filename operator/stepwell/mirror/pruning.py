@@ -1,4 +1,4 @@
-"""The mirror's own retention. It has its own connection, so that writes do not wait behind it."""
+"""Deletes old runs from Postgres. It has its own connection, so that writes do not wait behind it."""
 
 import asyncio
 import contextlib

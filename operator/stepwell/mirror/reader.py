@@ -1,4 +1,4 @@
-"""Reads back a run that has left the cluster. Each call closes the connection that it is given."""
+"""Reads back a run that has left the cluster. Except where noted, a call closes the connection that it is given."""
 
 import contextlib
 import json
@@ -28,7 +28,7 @@ async def read_run(database: Database, namespace: str, name: str) -> Source | No
 
 
 async def read_publication(database: Database, namespace: str, name: str) -> Publication | None:
-    """On a connection of the pool, which stays open."""
+    """This leaves the connection open, since it belongs to the pool."""
     found = await database.fetch("latest_publication", namespace, name)
     if not found:
         return None

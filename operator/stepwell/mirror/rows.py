@@ -64,7 +64,7 @@ def rows_for(history: History, position: Position, now: int) -> Rows:
         last_fact = history.facts[-1].seq
     reached = {"last_fact": last_fact, "last_event": position.event + len(events), "mirrored_at": format_time(now)}
     definitions = [{"fingerprint": state.started.fingerprint, "spec": history.definition}] if history.definition else []
-    # The latest changes are last. Those beyond this batch of facts go with a later one.
+    # Steps that changed after this batch of facts are written with a later batch.
     changed = state.steps.changed_after(position.fact)
     steps = [_step(name, step) | _item(name, state) for name, step in changed if step.seq <= last_fact]
     has_continued = state.continued is not None and state.continued.seq > position.fact
@@ -132,7 +132,7 @@ def _run(history: History) -> Object:
 
 
 def _request(history: History) -> Object:
-    """What the run was asked to do. It may be large, so it is not sent again with news of steps alone."""
+    """The run's spec and input. They may be large, so they are left out when only steps have changed."""
     if history.facts and all(isinstance(fact, StepFact) for fact in history.facts):
         return {}
     spec, start = history.resource["spec"], history.state.start

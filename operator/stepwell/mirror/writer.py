@@ -1,4 +1,4 @@
-"""Takes what runs offer, and writes it in batches across runs. Each batch starts from what the database says it has."""
+"""Writes runs to Postgres in batches. Each batch first asks how far the database has come, so a retry is safe."""
 
 import asyncio
 import logging
@@ -22,7 +22,7 @@ logger = logging.getLogger("stepwell.mirror")
 
 _LINGER_SECONDS, _LINGERS = 0.05, 4
 _URGENT_FACTS = 16
-"""Until they are mirrored, they make each write of their run dearer."""
+"""A run with this many facts is flushed at once, because they make each write of its status larger."""
 _LONGEST_PAUSE_SECONDS = 5
 _RUN_BACKOFF_SECONDS = 15
 _READS_AT_ONCE = 2
@@ -111,7 +111,7 @@ class PostgresMirror:
             self._database.close()
 
     async def _linger(self) -> None:
-        """A short run that ends meanwhile is written once."""
+        """Wait a moment before a flush, so that a short run is written only once."""
         for _ in range(_LINGERS):
             await asyncio.sleep(_LINGER_SECONDS)
             if self._is_urgent:

@@ -1,1 +1,1 @@
-"""Workflows that are written as Python functions: a second decider on the same engine."""
+"""Workflows that are written as Python functions. They run on the same engine as graphs."""

@@ -1,4 +1,4 @@
-"""Tries a program's code on a stored history. It makes no call, and runs no side effect."""
+"""Replays a stored history on new code, for `stepwell check-replay`. It makes no call, and runs no side effect."""
 
 from stepwell.actions.program import Program
 from stepwell.api.names import Ref
@@ -17,7 +17,7 @@ class _EndedHistory(History):
 
 
 def difference(program: Program, run: Ref, state: RunState, continued_with: Json = None) -> str | None:
-    """The first one, if any. `continued_with` is the input with which this history went on to continue as new."""
+    """The first difference, if any. `continued_with` is the input with which this history continued as new."""
     decider = program.new_decider()
     assert isinstance(decider, ProgramDecider)
     live = LiveProgram(decider.code, run, state)

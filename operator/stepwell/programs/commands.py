@@ -1,4 +1,4 @@
-"""What a program can ask for, checked at the line that asks. A mistake is a ValueError, the same in every replay."""
+"""Builds and checks the commands behind a program's calls. A mistake raises ValueError, the same in every replay."""
 
 import json
 import re
@@ -81,7 +81,7 @@ class Command:
     label: str
     compensation: Callable[[Any], "Command"] | None = None
     result: Success | Fault | None = None
-    """For what the program carries out itself."""
+    """Set for a call that the program runs itself, such as a side effect."""
 
     @property
     def name(self) -> str:

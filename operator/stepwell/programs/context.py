@@ -1,4 +1,4 @@
-"""All that a program may do to the world, and learn from it."""
+"""The `ctx` that a program is given. Every effect goes through it, so that a replay can repeat the program."""
 
 import inspect
 import logging

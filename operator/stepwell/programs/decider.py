@@ -1,4 +1,4 @@
-"""Joins a live program to the engine: results go in one at a time, and its commands come out as facts."""
+"""Connects a running program to the engine: it feeds in results one at a time, and records the calls as facts."""
 
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
@@ -116,7 +116,7 @@ class ProgramDecider:
                 self._publish(txn, live.execution)
             if not self._may_go_on(txn) or not (live.can_advance or live.execution.ending):
                 return
-            # Those who read a decision's facts must still find their steps in its state, so a history ends between two.
+            # Continuing as new clears the steps that this decision's facts name, so it waits for the next decision.
             is_ending = isinstance(live.execution.ending, Continuation)
             if txn.is_full or (is_ending and any(isinstance(fact, facts.StepFact) for fact in txn.facts)):
                 txn.has_more = True
@@ -157,7 +157,7 @@ class ProgramDecider:
                 self._plan_compensation(txn, live, fact.step)
 
     def _plan_compensation(self, txn: Txn, live: LiveProgram, name: str) -> None:
-        """Whether or not the program may go on: a run that has just been cancelled needs it most."""
+        """This runs even if the program is stopped, since a run that was just cancelled is about to compensate."""
         step = txn.state.step(name)
         if not step.has_ended or (plan := live.execution.compensations.pop(name, None)) is None:
             return
@@ -191,7 +191,7 @@ class ProgramDecider:
             txn.has_more |= made.call.until is not None and made.call.until <= txn.now
 
     def _publish(self, txn: Txn, execution: Execution) -> None:
-        """Only the latest value, so that a restart never shows an earlier one again."""
+        """Store only the latest value, so that a restart never shows an earlier one again."""
         latest, execution.published, stored = execution.published, None, txn.state.published
         if latest and to_json(latest.value) != to_json(stored and stored.value):
             txn.record(latest)

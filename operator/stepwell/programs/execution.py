@@ -1,4 +1,4 @@
-"""One life of a program: from the start of a history, through its replay, to wherever the run is."""
+"""Runs a program's function once: it replays the stored history, and then goes on to make new calls."""
 
 import json
 from collections.abc import Awaitable, Callable, Iterator
@@ -59,21 +59,21 @@ class Execution:
         self.scheduler, self.emitted = Scheduler(), Emitted()
         self.history = History(state)
         self.first = self.last = state.continued.calls if state.continued else 0
-        """The number of calls before this history, and of the latest call."""
+        """`first` counts the calls before this history, and `last` is the number of the latest call."""
         self.now = (state.continued or state.started).at
         self.history_seq = state.continued.seq if state.continued else 0
-        """Tells this history from the run's others, even from one that made no call."""
+        """Tells this history from the run's others, even from one that made no call. It seeds `ctx.random`."""
         self.reacts_to = (state.continued or state.started).seq
-        """The fact that gave it the latest result, or its start."""
+        """The `seq` of the latest result that the program was given, or of its start."""
         self.is_replaying = False
         self.published: StatePublished | None = None
-        """Until it is stored."""
+        """The latest published state, until it is stored."""
         self.main: Task | None = None
         self.ending: Return | Crash | Continuation | None = None
         self.continuation: Continuation | None = None
         """It takes effect once the function's `finally` blocks have run."""
         self.compensations: dict[str, Callable[[Any], Command]] = {}
-        """By step, until it is stored."""
+        """How to undo each call, by step name, until that is stored."""
         self._cause = 0
         self._waiting: dict[str, Promise] = {}
         self._read_only_caller: str | None = None
@@ -116,7 +116,7 @@ class Execution:
         if self._read_only_caller:
             self.refuse(f"{self._read_only_caller} cannot use ctx.{call}; do that in the program itself")
         if self.scheduler.current is None:
-            # The program has been dropped, and this is one of its `finally` blocks. Its next life runs that.
+            # The program was unloaded, and Python is running a `finally` block. The next replay runs that block.
             raise GeneratorExit
         return self.scheduler.current
 
@@ -125,7 +125,7 @@ class Execution:
 
     @contextmanager
     def read_only(self, who: str) -> Iterator[None]:
-        """For code that is not run again in a replay, and so must not steer the program."""
+        """Forbid calls, for code that a replay does not run again, such as a validator or a side effect."""
         self._read_only_caller = who
         try:
             yield
@@ -133,7 +133,7 @@ class Execution:
             self._read_only_caller = None
 
     def run_read_only(self, who: str, work: Callable[[], T]) -> T:
-        """Run such code between two results. It raises what `work` does, and MisuseError."""
+        """Run read-only code between two results. It raises what `work` does, and MisuseError."""
         own, self.scheduler = self.scheduler, Scheduler()
 
         async def run() -> T:
@@ -152,7 +152,7 @@ class Execution:
         return result
 
     def issue(self, made: Command, carry_out: Callable[[], Success | Fault] | None = None) -> str:
-        """Returns the name of the call's step."""
+        """Match the call against the history, or else emit it. Returns the name of its step."""
         if self.is_replaying:
             name, call = self._matched(made)
             self.last = call

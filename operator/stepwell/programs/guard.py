@@ -1,4 +1,4 @@
-"""Keeps a program's own code from the event loop, and from holding a thread for ever."""
+"""Stops a program that uses asyncio, or that runs too long without awaiting a call."""
 
 import asyncio
 import ctypes
@@ -32,7 +32,7 @@ class _NoLoop:
 
 
 class _Watchdog:
-    """It counts its own ticks, so that the time for which the whole process was frozen is not held against anyone."""
+    """It counts ticks and not wall time, so that a program is not blamed for a pause of the whole process."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -66,7 +66,7 @@ class _Watchdog:
 
 
 def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """None takes back one that has not been raised yet."""
+    """Raise `error` in that thread. None cancels an error that has not been raised yet."""
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error and ctypes.py_object(error))
 
 

@@ -18,7 +18,7 @@ class MismatchError(Interruption):
 
 
 def is_marker(call: Call) -> bool:
-    """The program does not wait for these."""
+    """Whether the call only marks a patch. The program does not wait for its result."""
     return call.kind in (PATCH, DEPRECATED_PATCH)
 
 
@@ -37,7 +37,7 @@ class History:
         return bool(self._unmatched)
 
     def match(self, made: Command, cause: int) -> tuple[str, Call]:
-        """The stored call that `made` repeats. How it is retried, timed or shown may have changed."""
+        """The stored call that `made` repeats. Its retries, timeout and name are allowed to differ."""
         self._pass_deprecated(cause)
         if not self._unmatched:
             raise MismatchError(f"the code calls {_describe(made.call, made.input)}, which the history does not have")

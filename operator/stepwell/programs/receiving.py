@@ -1,4 +1,4 @@
-"""`receive`: a loop that reduces signals and updates into a state."""
+"""The loop behind `ctx.receive`, which passes signals and updates to handlers that each return the next state."""
 
 import inspect
 import logging

@@ -69,19 +69,19 @@ class Scheduler:
         promise.waiters.clear()
 
     def interrupt(self, interruption: Interruption) -> NoReturn:
-        """It stands even if the program catches it."""
+        """End the program. `run` raises this again even if the program catches it."""
         self._interruption = self._interruption or interruption
         raise self._interruption
 
     async def block_if_ignoring_interrupts(self) -> None:
-        """A retry loop with a bare `except:` catches whatever ends the program, so only a wait can stop it."""
+        """A loop with a bare `except:` swallows every interruption, so in the end it is blocked for ever instead."""
         if self._interruption or self.current is None:
             self._caught += 1
             if self._caught > _MOST_CAUGHT:
                 await Promise()
 
     def run(self) -> None:
-        """Until every task waits. Raises Interruption."""
+        """Run tasks until all of them wait. Raises Interruption."""
         try:
             while self._ready:
                 self.current = self._ready.popleft()

@@ -1,4 +1,4 @@
-"""The start form, from an input schema. Values cross to the browser and back as text, as its numbers have 53 bits."""
+"""Builds the start form from an input schema. Values travel as text, since JavaScript rounds large integers."""
 
 import json
 from collections.abc import Mapping

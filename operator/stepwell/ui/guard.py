@@ -36,7 +36,7 @@ def guard(secret: str, port: int) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "")
-        # Another name that resolves to this machine would be another site with our answers.
+        # Refuse DNS rebinding: a site whose name resolves to this machine could otherwise read the replies.
         if host not in hosts:
             return refusal(421, "foreign", f"this server answers only to http://{HOST}:{port}")
         if request.path.startswith("/api/"):

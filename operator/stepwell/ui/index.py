@@ -1,4 +1,4 @@
-"""A line for each run, kept current by a watch. The API server lists only by name, and people want the newest first."""
+"""An informer cache of run summaries. The API server lists only by name, and the page shows the newest first."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ class RunIndex:
         self.task = asyncio.create_task(self._keep_current())
 
     async def page(self, wanted: Callable[[Object], bool], phase: str, offset: int, limit: int) -> Object:
-        """`counts` are by phase, whatever `phase` is. While the cluster is away it gives what it had, as `stale`."""
+        """`counts` ignores the `phase` filter. While the cluster is unreachable, `stale` says why."""
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._has_answer.wait(), _FIRST_LIST_SECONDS)
         if self._problem and (self._runs is None or not isinstance(self._problem, UnavailableError)):
@@ -90,7 +90,7 @@ def _age(run: Object) -> tuple[str, str, str]:
 
 
 class Indexes:
-    """One for each namespace that was lately looked at; "" stands for all."""
+    """An index for each namespace that was recently viewed. "" stands for all namespaces."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster

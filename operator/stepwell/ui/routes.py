@@ -129,7 +129,7 @@ class Routes:
         return handle
 
     async def _settings(self, client: Client, _: Params) -> Object:
-        """It asks nothing of the cluster, so the page opens while that is away."""
+        """This does not call the cluster, so the page opens even while that is unreachable."""
         return {
             "namespace": _ALL if self._all_namespaces else client.namespace,
             "cluster": client.cluster.connection.configuration.host,

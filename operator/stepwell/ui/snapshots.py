@@ -25,6 +25,6 @@ class Snapshots:
         self._records[record.ref.uid] = record
 
     def pinned(self, client: Client, uid: str) -> Client:
-        """A client that sees that run as it was last kept, if it still is."""
+        """A client that gives the kept version of that run, or the plain client if none is kept."""
         record = self._records.get(uid)
         return _Pinned(client, record) if record else client

@@ -25,7 +25,7 @@ _Explanation = tuple[str, list[Command]]
 
 
 def waits(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
-    """Of the items of one step that wait alike, the first stands for all."""
+    """Items of one step that wait for the same reason give one finding."""
     state = record.state
     groups: dict[str, dict[str, list[str]]] = {code: defaultdict(list) for code in _EXPLAINERS}
     for name in state.open:
@@ -179,13 +179,14 @@ def _running(record: RunRecord, context: ExplainContext, name: str) -> _Explanat
 
 
 def _items(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
-    fan, plan = record.state.fans[name], record.planned(name)
-    text = f"of {fan.total:,} items, {fan.succeeded:,} succeeded, {fan.failed:,} failed and {fan.running:,} are open"
-    if plan and fan.failed and not plan.spec.continue_on_error:
+    counts, plan = record.state.fans[name], record.planned(name)
+    ended = f"{counts.succeeded:,} succeeded, {counts.failed:,} failed"
+    text = f"of {counts.total:,} items, {ended} and {counts.running:,} are open"
+    if plan and counts.failed and not plan.spec.continue_on_error:
         text += "; no more start, and the step fails when the open ones end"
-    elif plan and fan.started < fan.total:
+    elif plan and counts.started < counts.total:
         limit = plan.spec.parallelism or DEFAULT_PARALLELISM
-        text += f"; {fan.total - fan.started:,} have yet to start, as `parallelism` allows {limit:,} at once"
+        text += f"; {counts.total - counts.started:,} have yet to start, as `parallelism` allows {limit:,} at once"
     return text, []
 
 

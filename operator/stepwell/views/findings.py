@@ -1,4 +1,4 @@
-"""What an explanation is made of, and how it is kept short."""
+"""The parts that `stepwell explain` builds its answer from, and the helpers that keep it short."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,9 +32,9 @@ class ExplainContext:
 
     now: int
     gives_up_at: int | None = None
-    """On a missing Workflow."""
+    """When the run will fail, if its Workflow is still missing."""
     holders: Mapping[str | None, Sequence[tuple[str, str]]] = field(default_factory=dict)
-    """By a step's key, or None for the run's own: each holder's run, and its step or ""."""
+    """Who holds the permits of each step's key, or under None of the run's key. Each is a run, and its step or ""."""
     source: Source | None = None
     """The run, with its replays and what its children did."""
     has_unread_relatives: bool = False
@@ -60,7 +60,7 @@ def listed(names: Sequence[str], show: Callable[[str], str] = quoted, *, last: s
 
 
 def first_few(names: Sequence[str], describe: Callable[[str], Finding]) -> Iterator[Finding]:
-    """Only those that are shown are described."""
+    """Describe the first few names, and count the rest."""
     shown = [describe(name) for name in names[:SHOWN_PER_KIND]]
     yield from shown
     if rest := names[SHOWN_PER_KIND:]:

@@ -43,7 +43,7 @@ def definition_graph(plan: Plan) -> Object:
 
 
 def run_graph(record: RunRecord, *, payloads: bool = False) -> Object:
-    """Of a long history it has the latest calls and the open ones, and says how many are `omitted`."""
+    """Of a long history, only the latest and the open calls are shown. `omitted` counts the rest."""
     state, plan = record.state, record.plan
     if plan is None:
         return {"nodes": [], "edges": []}
@@ -174,7 +174,7 @@ def _progress(record: RunRecord, name: str, items: list[StepState], payloads: bo
 
 
 def _of_companions(items: list[StepState]) -> Object:
-    """Each item has its own compensation and notification, and no step stands for them all."""
+    """Sum up the items' compensations or notifications, which have no parent step to hold their counts."""
     phases, running = Counter(item.phase for item in items), sum(not item.has_ended for item in items)
     failed, succeeded = phases[StepPhase.FAILED], phases[StepPhase.SUCCEEDED]
     phase = StepPhase.RUNNING if running else StepPhase.FAILED if failed else items[-1].phase

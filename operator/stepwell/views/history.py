@@ -29,12 +29,12 @@ def event_view(fact: facts.AnyFact, *, payloads: bool = False) -> Object:
 
 
 def is_about(fact: facts.AnyFact, step: str | None) -> bool:
-    """No step stands for the whole run."""
+    """With no step, every fact counts."""
     return step in (None, getattr(fact, "step", None))
 
 
 def _text(fact: facts.AnyFact) -> str | None:
-    """A history says more than a log. Bookkeeping has no text."""
+    """A history describes more facts than the log does. Those that are only bookkeeping have no text."""
     match fact:
         case facts.CancelRequested():
             return describe("cancel requested", fact)

@@ -14,5 +14,5 @@ def routes_tried(step: PlannedStep, state: StepState) -> list[PlannedRoute]:
 
 
 def routes_taken(step: PlannedStep, state: StepState) -> list[PlannedRoute]:
-    """Several, if they lead to the same steps: then it was one of them."""
+    """Usually one. If several routes lead to the same steps, the state cannot say which it was, so all are given."""
     return [route for route in routes_tried(step, state) if tuple(route.spec.to) == state.chosen]

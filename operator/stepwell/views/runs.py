@@ -33,7 +33,7 @@ def run_summary(resource: Object, *, archived: bool = False, payloads: bool = Fa
 
 
 def run_detail(record: RunRecord, *, payloads: bool = False) -> Object:
-    """With its steps, but not their items. Of a long history it has the latest calls."""
+    """The summary, with the steps but not their items. Of a long history, only the latest and the open calls."""
     detail, state = run_summary(record.resource, archived=record.archived, payloads=payloads), record.state
     if payloads and state.start:
         detail["input"] = without_whole_decimals(state.start.input)
@@ -66,10 +66,10 @@ def step_summary(record: RunRecord, name: str, *, payloads: bool = False) -> Obj
     kind = step.call.kind if step.call else plan and plan.kind and plan.kind.value
     summary = {"name": name, "kind": kind, **step_view(step), "wakeAt": step.wake_at and format_time(step.wake_at)}
     summary["action"] = plan and plan.spec.action
-    if fan := record.state.fans.get(name):
-        summary["items"] = {count: getattr(fan, count) for count in ("total", "running", "succeeded", "failed")}
+    if counts := record.state.fans.get(name):
+        summary["items"] = counts.as_status()
     # The items have the payloads, and are read in pages.
-    if payloads and not fan:
+    if payloads and not counts:
         summary |= {"input": without_whole_decimals(step.input), "output": without_whole_decimals(step.output)}
     return present(summary)
 

@@ -88,7 +88,7 @@ def _check_literals(given: Object, compiled: Object, signature: Signature, path:
         signature.parse(given)
     except ValidationError as error:
         for detail, problem in zip(error.errors(), field_problems(model, error, path), strict=True):
-            # Our own checks across fields ignore values. A user's may have compared the text of a template.
+            # Built-in checks across fields ignore values. A user's check may have failed on a template's text.
             if (not detail["loc"] and issubclass(model, Model)) or not _depends_on_template(compiled, detail):
                 site.problems.append(problem)
     except Exception as error:  # noqa: BLE001  A user's validator can raise anything.

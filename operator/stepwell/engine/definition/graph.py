@@ -46,7 +46,7 @@ class Ancestry:
 
 
 def _depth_first(successors: Mapping[str, Sequence[str]]) -> tuple[list[str], list[list[str]]]:
-    """The steps, each after those it leads to, and one cycle for each step that is come back to."""
+    """The steps in reverse topological order, and one cycle for each step that the search returns to."""
     finished: dict[str, None] = {}
     cycles: dict[str, list[str]] = {}
     for root in successors:

@@ -1,4 +1,4 @@
-"""What is wrong with a definition, said so that its author can fix it."""
+"""The mistakes that validation finds, each with its field, a code, and a message that says how to fix it."""
 
 import heapq
 from collections.abc import Collection

@@ -39,7 +39,7 @@ def find_program(spec: WorkflowSpec, catalog: Catalog, site: Site) -> ProgramSig
 
 
 def call_site(problems: list[Problem], *variables: str) -> Site:
-    """Where `input` is the call's own."""
+    """The site of a call's expressions, in which `input` is the call's input and not the run's."""
     return Site(problems, _AnyName(), (), lambda _: False, variables=("input", "run", *variables))
 
 

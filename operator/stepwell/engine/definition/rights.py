@@ -1,4 +1,4 @@
-"""What the operator would do on a Workflow's behalf. Its author must be allowed to do all of that."""
+"""Lists the RBAC permissions that the operator uses on a Workflow's behalf. Its author must have them all."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

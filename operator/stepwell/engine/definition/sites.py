@@ -42,7 +42,7 @@ def holds_template(text: str, *, constants_too: bool = True) -> bool:
 
 @dataclass(frozen=True)
 class Site:
-    """A place in a definition where expressions stand."""
+    """A place in a definition that holds expressions: what they may read there, and where their problems go."""
 
     problems: list[Problem]
     inputs: Collection[str]
@@ -51,7 +51,7 @@ class Site:
     may_read_step: Callable[[str], bool]
     variables: Collection[str] = RUN_VARIABLES
     is_cleanup: bool = False
-    """In compensation and `finally`, which know how the run went."""
+    """True in compensations and `finally`, which may read `run.outcome` and `run.failure`."""
 
     def report(self, path: Path, code: Code, message: str) -> None:
         self.problems.append(Problem(path, code, message))

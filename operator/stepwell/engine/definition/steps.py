@@ -1,4 +1,4 @@
-"""Checks and compiles one step."""
+"""Checks one step, and compiles it into a PlannedStep. The checks of each kind of step are called from here."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,7 +6,16 @@ from typing import Any
 
 from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
-from stepwell.api.steps import COMPENSATION_KINDS, STEP_KINDS, Step, StepKind, checked_key, kinds_of, unchecked_step
+from stepwell.api.steps import (
+    COMPENSATION_KINDS,
+    STEP_KINDS,
+    Step,
+    StepKind,
+    checked_key,
+    kind_of,
+    kinds_of,
+    unchecked_step,
+)
 from stepwell.api.values import BadValueError, Json, Object, Path
 from stepwell.engine.definition.actions import compile_action_input, find_action
 from stepwell.engine.definition.composition import check_cache, check_child, compile_for_each
@@ -17,13 +26,13 @@ from stepwell.engine.definition.waits import awaited_signal, check_deadline, com
 from stepwell.engine.expressions.templates import join_text
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import (
-    DEFAULT_ACTION_TIMEOUT,
     FAILURE_EVENTS,
     OK,
     REJECTED,
     PlannedRoute,
     PlannedStep,
     Role,
+    attempt_timeout,
     variable_name,
 )
 from stepwell.engine.plan.schemas import Schema
@@ -74,7 +83,7 @@ def _check_kind(step: Step, subject: str, allowed: tuple[str, ...], path: Path, 
 
 
 def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) -> PlannedStep:
-    site, kind = _for_items(step, whole), next(iter(kinds_of(step)), None)
+    site, kind = _for_items(step, whole), kind_of(step)
     for check in (check_deadline, check_child, check_cache):
         check(step, path, site)
     if step.idempotency_key is not None and kind not in (StepKind.ACTION, StepKind.JOB, StepKind.EXTERNAL):
@@ -83,7 +92,6 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
         )
     signature = None if step.action is None else find_action(step.action, catalog, (*path, "action"), site)
     given, input_path = step.with_ or {}, (*path, "with")
-    timeout = step.timeout or (DEFAULT_ACTION_TIMEOUT if step.action else None)
     return PlannedStep(
         spec=step,
         kind=kind,
@@ -91,7 +99,7 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
         path=path,
         awaits=awaited_signal(step),
         question=compile_question(step, path, site),
-        key=_text(step.idempotency_key, checked_key, (*path, "idempotencyKey"), site),
+        idempotency_key=_text(step.idempotency_key, checked_key, (*path, "idempotencyKey"), site),
         signature=signature,
         for_each=compile_for_each(step, path, whole),
         concurrency_key=_text(
@@ -102,7 +110,7 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
         input=compile_action_input(given, signature, input_path, site) if signature else site.tree(given, input_path),
         container=compile_container(step.job, (*path, "job"), site) if step.job else None,
         sleep=_text(step.sleep, parse_duration, (*path, "sleep"), site),
-        timeout=parse_duration(timeout) if timeout else None,
+        timeout=attempt_timeout(step),
         retry_when=_with_outcome(site).condition(step.retry.when, (*path, "retry", "when")),
         output_schema=compile_schema(step.output_schema, (*path, "outputSchema"), site),
         routes=_routes(step, path, _with_outcome(whole)),

@@ -1,4 +1,4 @@
-"""The one way from a Workflow's spec to a plan, with every mistake found on the way."""
+"""Compiles a Workflow's spec into a plan, and collects every mistake in it. All validation starts here."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _LEVELS_ABOVE_WITH = 3
 @dataclass(frozen=True)
 class Compiled:
     plan: Plan | None
-    """Given whenever the spec has the right shape, so that a run in flight outlives a stricter check."""
+    """Set whenever the spec has the right shape, so that a stricter check in a later release stops no run in flight."""
     problems: list[Problem]
 
 

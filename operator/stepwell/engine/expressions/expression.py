@@ -82,7 +82,7 @@ class Expression:
         return bool(lists) and reads.count(("index",)) == len(lists) and not any(overlapping)
 
     def _narrowed(self, data: Object) -> Object:
-        """Cut those lists to the one element, or each item of a `forEach` would cost as much as all of them."""
+        """Cut lists that are only read at `index` to that element, so that no item pays for the whole list."""
         index, found = data.get("index"), {read: _follow(data, read) for read in self.outline.at_index}
         for read, (depth, value) in found.items():
             if depth < len(read) or not isinstance(value, list) or type(index) is not int or index >= len(value):

@@ -1,4 +1,4 @@
-"""Keeps data as data in the two places where text has a syntax of its own: URLs and container specs."""
+"""Escapes the values of templates in URLs and container specs, so that data cannot be read as syntax."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Strings that hold `{{ expression }}`, and JSON values that hold such strings."""
+"""Parses and renders templates: strings with `{{ expression }}` in them, at any depth of a JSON value."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

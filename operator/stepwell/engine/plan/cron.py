@@ -64,7 +64,7 @@ class Schedule:
         return (slot for slot in self._walk(time, -1) if slot <= time)
 
     def _walk(self, time: int, direction: int) -> Iterator[int]:
-        """Near a clock change, local times come out of order, so each is held until none can overtake it."""
+        """Near a clock change, local times come out of order, so a heap holds each until no earlier one can follow."""
         start = to_datetime(time).astimezone(self._zone).replace(tzinfo=None) - direction * _LONGEST_SHIFT
         shift = _LONGEST_SHIFT // timedelta(milliseconds=1)
         held: list[int] = []

@@ -1,9 +1,10 @@
-"""A definition compiled for deciding: its graph, with expressions parsed and schemas built."""
+"""A Workflow's spec in the form that the rules use: its graph, with expressions parsed and schemas built."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from stepwell.api.durations import parse_duration
 from stepwell.api.steps import Route, Step, StepKind
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Json, Object, Path
@@ -31,6 +32,11 @@ class Role(Enum):
 def is_failure_event(step: Step, event: str) -> bool:
     """Only an approval has `rejected` built in. Any other step may declare it as an event of its own."""
     return event in FAILURE_EVENTS or (event == REJECTED and step.approval is not None)
+
+
+def attempt_timeout(step: Step) -> int | None:
+    timeout = step.timeout or (DEFAULT_ACTION_TIMEOUT if step.action else None)
+    return parse_duration(timeout) if timeout else None
 
 
 def variable_name(step: str) -> str:
@@ -62,20 +68,22 @@ class PlannedStep:
     kind: StepKind | None
     """None for a program's call that no field of a step describes, such as a side effect."""
     role: Role
-    path: Path
-    awaits: str | None
+    path: Path = ()
+    """Where it stands in the Workflow."""
+    awaits: str | None = None
+    """The name of the signal that it waits for."""
     signature: Signature | None
-    when: Expression | None
+    when: Expression | None = None
     retry_when: Expression | None
-    routes: tuple[PlannedRoute, ...]
+    routes: tuple[PlannedRoute, ...] = ()
     timeout: int | None
-    output_schema: Schema | None
-    # These hold Templates.
+    output_schema: Schema | None = None
+    # The rest may hold Templates, which are rendered when the step starts.
     input: Object
-    container: Object | None
+    container: Object | None = None
     sleep: Json
-    question: Json
-    key: Json
+    question: Json = None
+    idempotency_key: Json
     for_each: Json = None
     concurrency_key: Json = None
     cache_key: Json = None
@@ -85,9 +93,9 @@ class PlannedStep:
         return self.spec.name
 
     def item(self, name: str) -> "PlannedStep":
-        """The condition, the deadline and the routes belong to the step as a whole."""
+        """The plan of one item. `when`, the deadline and the routes apply to the whole step, so the item has none."""
         spec = self.spec.model_copy(update={"name": name, "deadline": None})
-        # This is asked three times for each item, and `replace` stood out in the profile.
+        # This runs three times for each item, and `dataclasses.replace` is much slower.
         item = object.__new__(PlannedStep)
         vars(item).update(vars(self), spec=spec, when=None, routes=(), for_each=None)
         return item
@@ -117,7 +125,7 @@ class Plan:
     graph: Graph
     inputs: Mapping[str, PlannedInput]
     steps: Mapping[str, PlannedStep]
-    """Those of the graph, and their compensations and notifications, and those of `finally`."""
+    """The steps of the graph and of `finally`, with their compensations and notifications."""
     finally_steps: tuple[str, ...]
     output_reads_finally: bool
     triggers: Mapping[str, PlannedTrigger]

@@ -53,7 +53,7 @@ class Schema:
         self.source = source
 
     def mismatches(self, value: Json, subject: Path) -> list[str]:
-        # The library holds the interpreter while it works, so the work is bounded beforehand.
+        # The library holds the GIL while it validates, so refuse work that would take too long.
         if self._checks_per_value * _reading_cost(value) > limits.SCHEMA_CHECKS:
             limit = f"{limits.SCHEMA_CHECKS:,} keywords times values"
             return [f"{format_path(subject)}: checking it is over the limit of {limit}; use a simpler schema"]
@@ -108,7 +108,7 @@ def _value_count(value: Json) -> int:
 
 
 def _reading_cost(value: Json) -> int:
-    """Like weight, but long text counts too, since patterns read all of it."""
+    """Like `_value_count`, but long text counts too, since patterns read all of it."""
     text = to_json(value)
     return max(text.count(","), len(text) // _BYTES_PER_CHECK) + 1
 

@@ -1,4 +1,4 @@
-"""Finds the name that someone probably meant."""
+"""Finds the known name that is closest to a misspelt one, for "did you mean" hints."""
 
 import difflib
 import heapq

@@ -1,4 +1,4 @@
-"""Who may decide at a gate, and when it is decided."""
+"""Checks the votes on an approval step (a gate), and ends the step on a rejection or a quorum."""
 
 from stepwell.api.durations import format_time
 from stepwell.api.signal import SignalSpec

@@ -1,4 +1,4 @@
-"""The life of one step's attempts: from rendering its input to recording how it ended."""
+"""Starts a step's attempts, applies the reports about them, and records how each ended."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -35,7 +35,7 @@ from stepwell.engine.state.reports import (
 
 
 def begin_step(txn: Txn, step: PlannedStep) -> None:
-    """Start its first attempt, unless it must ask the cache or wait for a slot before that."""
+    """Start the step's preflight if it has a cache or a concurrency key, and otherwise its first attempt."""
     concurrency, cache = step.spec.concurrency, step.spec.cache
     if concurrency is None and cache is None:
         start_attempt(txn, step)
@@ -93,7 +93,7 @@ def _prepare(txn: Txn, step: PlannedStep, key: str | None) -> Object:
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),
         ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: txn.now + parse_duration(text)),
         ("approval.message", "message", step.question, limits.STEP_INPUT_BYTES, as_message),
-        ("idempotencyKey", "key", None if key else step.key, limits.STEP_INPUT_BYTES, checked_key),
+        ("idempotencyKey", "key", None if key else step.idempotency_key, limits.STEP_INPUT_BYTES, checked_key),
     )
     for name, field, tree, limit, convert in fields:
         if tree is not None:
@@ -114,7 +114,7 @@ def _earlier_key(txn: Txn, step: PlannedStep) -> str | None:
     """The idempotency key that an earlier attempt had, in this run or in the one that it replays."""
     state, subject = txn.state, str(parse_step(step.name).subject)
     if step.role is Role.NOTIFICATION:
-        # Each opening of a gate is news of its own.
+        # Each time that a gate opens, its notification is a new message, and needs a new key.
         return digest(txn.context.run.uid, step.name, state.step(step.name).uncounted)[:32]
     if (key := state.step(step.name).key) or (inherited := state.inherited(subject)) is None:
         return key

@@ -1,4 +1,4 @@
-"""A program's calls. Each is a step that no plan lists, so retries, timers, signals and executors serve it as any."""
+"""Turns a program's calls into steps, so that retries, timers, signals and executors work for them unchanged."""
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object, to_json
@@ -12,7 +12,7 @@ from stepwell.engine.state.reports import Fault, Success
 
 
 def make(txn: Txn, name: str, call: facts.Call, given: Object, result: Success | Fault | None = None) -> None:
-    """`result` is that of a call which the program has carried out itself."""
+    """Record and start a call. `result` is given if the program has run the call itself, as for a side effect."""
     txn.record(facts.CallMade(step=name, call=call, input=given, size=size_of(given)))
     step = txn.step(name)
     if fault := result if isinstance(result, Fault) else _refusal(txn, call, given):
@@ -38,7 +38,7 @@ def compensate(txn: Txn, name: str) -> None:
 
 
 def _refusal(txn: Txn, call: facts.Call, given: Object) -> Fault | None:
-    """It depends on the installation, so it is recorded as the call's failure, and replays the same anywhere."""
+    """Why this installation cannot run the call. It is recorded as the call's failure, so any replay sees the same."""
     plan, name = txn.plan, call.target
     if call.kind == "job" and "job" not in call.spec:
         known = plan.program.jobs if plan.program else {}

@@ -1,4 +1,4 @@
-"""From the end of the graph to the end of the run: compensation, then `finally`, then the outcome."""
+"""Ends a run: runs its compensations, then its `finally` steps, and then records the outcome."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -26,7 +26,7 @@ class Ending(NamedTuple):
 
 
 def advance(txn: Txn) -> None:
-    """Start the next thing that the ending calls for, or finish the run."""
+    """If no step is open, start the next cleanup step, or finish the run."""
     state, plan = txn.state, txn.plan
     if state.halt and not state.is_cleaning_up:
         for waiting in state.open:
@@ -109,7 +109,7 @@ def _next_cleanup(txn: Txn) -> str | None:
 
 
 def _due_compensations(txn: Txn) -> Iterator[str]:
-    """The latest success first. It passes over thousands of items for each one, so the cheapest checks lead."""
+    """The latest success first. Each call can skip thousands of items, so the cheapest checks come first."""
     steps = txn.state.steps
     for name in reversed(steps):
         if is_companion(name) or (undo := compensation_of(name)) in steps:

@@ -1,4 +1,4 @@
-"""Which slot a run needs before it may start, and how it ends if it is not to wait for one."""
+"""Works out a run's concurrency key, and the Lease that holds that key's permits."""
 
 from stepwell.api import limits
 from stepwell.api.names import generated_name
@@ -29,7 +29,7 @@ def run_key(context: Context, begun: RunState) -> str:
 
 
 def lease_name(plan: Plan, workflow: str, key: str) -> str:
-    """Runs compete if this is the same. A definition with no `version` is a version of its own."""
+    """Runs with the same Lease share a limit. A definition with no `version` counts as a version of its own."""
     assert plan.spec.concurrency is not None
     scope = plan.spec.concurrency.scope
     within = {"Namespace": (), "Workflow": (workflow,), "Version": (workflow, plan.spec.version or plan.fingerprint)}

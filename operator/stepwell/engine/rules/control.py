@@ -1,4 +1,4 @@
-"""Suspend, resume, cancel and requeue: the parts of a run that people may change while it goes on."""
+"""Records what users change on a run that is under way: suspend, resume, cancel and requeue."""
 
 from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.names import REQUEUE_ANNOTATION, digest
@@ -12,7 +12,7 @@ def apply_spec(decision: Decision, run: Object) -> None:
     """Record how the run's spec differs from what its state knows, and who made it so."""
     spec, state = run["spec"], decision.state
     note = as_message(spec.get("note") or "")
-    # A note that was left over from an earlier deed does not explain this one.
+    # A note that is left over from an earlier change does not explain this one.
     why: Object = {"note": note if note and note != state.note else None}
     if spec.get("cancel") and not state.cancel:
         decision.record(facts.CancelRequested(by=actor(run, ActorAnnotation.CANCELLED), **why))

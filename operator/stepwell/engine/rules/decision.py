@@ -1,4 +1,4 @@
-"""The facts that one call of the engine gives, folded as they are made so that each choice sees the last."""
+"""The types that every rule works with: a decision in progress, and what stays the same between decisions."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -31,7 +31,7 @@ class Decision:
 
     @property
     def is_full(self) -> bool:
-        """Work that ends at once is stored in parts, so that a cancel gets through."""
+        """A long series of instant steps is split over several writes, so that a cancel can get in between."""
         return len(self.facts) >= _FACTS_AT_ONCE
 
     def record(self, fact: AnyFact) -> None:
@@ -52,7 +52,7 @@ class Policy:
 
 
 class Decider(Protocol):
-    """One run's program. It lives on between decisions, and replays its history when it is shown another state."""
+    """One run's program. It stays in memory between decisions, and replays its history if given an unexpected state."""
 
     def begin_decision(self, txn: "Txn", state: RunState) -> str | None:
         """Begin a decision that follows `state`. Returns how the code differs from the history, if it does."""
@@ -61,7 +61,7 @@ class Decider(Protocol):
         """Give it the results that it has not seen, and record what it asks for."""
 
     def validate_update(self, txn: "Txn", name: str, payload: Json, sent_at: int) -> Failure | None:
-        """Raises NotNowError."""
+        """Why the program refuses an update, or None. Raises UpdatePostponedError if it cannot tell yet."""
 
     def end_decision(self, state: RunState) -> None:
         """End the decision. The next one will follow `state`, unless that cannot be stored."""
@@ -80,7 +80,7 @@ class Context:
 
 @dataclass(kw_only=True)
 class Txn(Decision):
-    """A decision about a run that has a plan."""
+    """A transaction on a started run. Rules record facts on a copy of its state, and the runtime stores all or none."""
 
     context: Context
     ready: list[str] = field(default_factory=list)

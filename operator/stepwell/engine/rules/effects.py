@@ -1,4 +1,4 @@
-"""What a state calls for. Effects are derived, never remembered, so recovery is the ordinary path."""
+"""Derives from a run's state which attempts should be running, and when to wake it. A restart needs nothing else."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class AttemptKind(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt:
-    """Work that should be under way."""
+    """All that an executor needs in order to run one attempt of a step."""
 
     run: Ref
     workflow: str
@@ -53,7 +53,7 @@ class Attempt:
     job: str | None
     """The Job that is known to have been created for it."""
     child: str | None = None
-    """The same for a child run."""
+    """The child run that is known to have been created for it."""
     crashes: int = 0
     claim: str | None = None
     preflight: Preflight | None = None
@@ -63,7 +63,7 @@ class Attempt:
     secrets: frozenset[str] = frozenset()
     """The Secrets that nodes which it adds may read."""
     bucket: str | None = None
-    """The run's, which its Jobs and children share."""
+    """The run's shard bucket, which its Jobs and children share."""
 
     @property
     def key(self) -> tuple[str, int]:
@@ -81,7 +81,7 @@ def running_attempts(run: Ref, plan: Plan, state: RunState, bucket: str | None =
 
 
 def stopped_jobs(run: Ref, plan: Plan, state: RunState) -> Iterator[Attempt]:
-    """Attempts that are over, and whose Pods or child runs may not be."""
+    """Attempts that have ended in the state, but whose Pods or child runs may still be running."""
     for name, step in state.steps.items():
         is_open = step.phase is StepPhase.RUNNING
         # An attempt gets its Job or child only once the earlier ones have stopped.

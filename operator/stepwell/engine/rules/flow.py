@@ -18,7 +18,7 @@ from stepwell.engine.state.step import CONDITION_FALSE, NOT_SELECTED, OPEN_PHASE
 
 
 def halt(txn: Txn, reason: str, message: str, step: str | None = None, outcome: RunPhase = RunPhase.FAILED) -> None:
-    """The first cause stands."""
+    """Start no more of the graph. If the run has already halted, it keeps its first cause."""
     if txn.state.halt is None:
         txn.record(facts.RunHalted(outcome=outcome, reason=reason, message=as_message(message), step=step))
 
@@ -53,7 +53,7 @@ def _follow_node(txn: Txn, name: str, root: str) -> None:
 
 
 def _end_stale_notification(txn: Txn, gate: str) -> None:
-    """A call that is under way may finish, but nobody is told later of a gate that has closed."""
+    """Cancel a notification that waits for a retry once its gate has closed. One that is running may finish."""
     name = notification_of(gate)
     is_idle = txn.state.step(name).phase in OPEN_PHASES - {StepPhase.RUNNING}
     if is_idle and txn.state.step(gate).gate_opened_at is None:
@@ -73,7 +73,7 @@ def routes_for_ending(step: PlannedStep, state: StepState) -> list[PlannedRoute]
 
 
 def routes_for_carrying_on(step: PlannedStep) -> list[PlannedRoute]:
-    """After a false `when`, or a failure that is tolerated."""
+    """The routes to try after a false `when`, or after a failure that is tolerated."""
     return [route for route in step.routes if route.spec.event == OK and not route.reads_output]
 
 
@@ -140,7 +140,7 @@ def predecessors(graph: Graph, name: str) -> list[str]:
 
 
 def is_done_with_nodes(state: RunState, name: str) -> bool:
-    """Whether the steps that follow it need wait for it no longer."""
+    """Whether the step has ended, and so have all the nodes that it added."""
     return state.step(name).has_ended and name not in state.unfinished_nodes
 
 

@@ -1,4 +1,4 @@
-"""A `forEach` step: its list, the window of items that may start, and its ending."""
+"""Runs a `forEach` step: evaluates its list, starts items up to `parallelism`, and ends the step after its items."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def _as_items(value: Json) -> tuple[Json, ...]:
 
 
 def _unsafe_replay(txn: Txn, step: PlannedStep, items: tuple[Json, ...]) -> Fault | None:
-    """The replay was let in because it keeps its irreversible items. One that has moved would not be kept."""
+    """The replay was allowed because it reuses its irreversible items. An item at another index would run again."""
     replay = txn.state.started.replay
     if replay is None or replay.allows_irreversible:
         return None
@@ -59,28 +59,28 @@ def items_to_start(txn: Txn, step: PlannedStep) -> Iterator[str]:
     """The caller starts each item before it asks for the next."""
     window = step.spec.parallelism or DEFAULT_PARALLELISM
     while txn.may_retry and not txn.state.is_paused and not _is_failing(txn, step):
-        fan = txn.state.fans[step.name]
-        if fan.started == fan.total or fan.running >= window:
+        counts = txn.state.fans[step.name]
+        if counts.started == counts.total or counts.running >= window:
             return
         # Items that end at once never fill the window. They are stored in parts; `next_wake` asks for the rest.
-        if not fan.running and txn.is_full:
+        if not counts.running and txn.is_full:
             return
-        yield item_of(step.name, fan.started)
+        yield item_of(step.name, counts.started)
 
 
 def items_to_cancel(txn: Txn, step: PlannedStep) -> list[str]:
-    """As in a failing run, the waits of a failing step end, and its running attempts finish."""
+    """When a step is failing, its items that only wait are cancelled. Running attempts are left to finish."""
     names = txn.state.open if _is_failing(txn, step) else ()
     return [name for name in names if parse_step(name).base == step.name and txn.state.step(name).is_idle]
 
 
 def close_if_done(txn: Txn, step: PlannedStep) -> None:
-    fan, halt = txn.state.fans[step.name], txn.state.halt
-    if fan.running or (fan.started < fan.total and txn.may_retry and not _is_failing(txn, step)):
+    counts, halt = txn.state.fans[step.name], txn.state.halt
+    if counts.running or (counts.started < counts.total and txn.may_retry and not _is_failing(txn, step)):
         return
-    if fan.succeeded == fan.total:
+    if counts.succeeded == counts.total:
         txn.record(facts.StepSucceeded(step=step.name, event=OK))
-    elif fan.failed:
+    elif counts.failed:
         txn.record(_failure(txn, step))
     else:
         assert halt is not None
@@ -88,7 +88,6 @@ def close_if_done(txn: Txn, step: PlannedStep) -> None:
 
 
 def is_in_failing_step(txn: Txn, name: str) -> bool:
-    """Whether it is an item of a step that is failing."""
     path = parse_step(name)
     return path.is_item and path.base in txn.state.fans and _is_failing(txn, txn.plan.steps[path.declared])
 
@@ -98,11 +97,11 @@ def _is_failing(txn: Txn, step: PlannedStep) -> bool:
 
 
 def _failure(txn: Txn, step: PlannedStep) -> facts.StepFailed:
-    fan = txn.state.fans[step.name]
-    items = enumerate(txn.state.step(item_of(step.name, index)) for index in range(fan.total))
+    counts = txn.state.fans[step.name]
+    items = enumerate(txn.state.step(item_of(step.name, index)) for index in range(counts.total))
     index, first = min((each for each in items if each[1].phase is StepPhase.FAILED), key=lambda each: each[1].seq)
     assert first.error is not None
-    others = f" (and {fan.failed - 1:,} more)" if fan.failed > 1 else ""
+    others = f" (and {counts.failed - 1:,} more)" if counts.failed > 1 else ""
     tries = f" after {first.attempts} attempts" if first.attempts > 1 else ""
     message = as_message(f"item {index}{others} failed{tries}: {first.error.message}")
     error = first.error.model_copy(update={"message": message})

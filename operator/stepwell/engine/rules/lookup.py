@@ -1,14 +1,13 @@
-"""Finds what a name in a run's state stands for. Items, nodes and calls are steps too, though no plan lists them."""
+"""Finds the PlannedStep for any name in a run. Items, nodes and calls are not in the plan, so it builds theirs."""
 
 from dataclasses import replace
 
-from stepwell.api.durations import parse_duration
 from stepwell.api.nodes import Node
-from stepwell.api.steps import Step, kinds_of, unchecked_step
+from stepwell.api.steps import Step, kind_of, unchecked_step
 from stepwell.api.values import Object
 from stepwell.engine.definition.programs import compile_job
 from stepwell.engine.expressions.expression import parse_expression
-from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan, PlannedStep, Role
+from stepwell.engine.plan.plan import Plan, PlannedStep, Role, attempt_timeout
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import Call
 from stepwell.engine.state.run import RunState
@@ -38,22 +37,14 @@ def _call(plan: Plan, name: str, call: Call, given: Object) -> PlannedStep:
 
 
 def _unlisted(plan: Plan, spec: Step, role: Role, given: Object) -> PlannedStep:
-    timeout = spec.timeout or (DEFAULT_ACTION_TIMEOUT if spec.action else None)
     return PlannedStep(
         spec=spec,
-        kind=next(iter(kinds_of(spec)), None),
+        kind=kind_of(spec),
         role=role,
-        path=(),
         signature=plan.catalog.get(spec.action or ""),
         retry_when=parse_expression(spec.retry.when) if spec.retry.when else None,
-        timeout=parse_duration(timeout) if timeout else None,
+        timeout=attempt_timeout(spec),
         input=given,
-        routes=(),
-        awaits=None,
-        when=None,
-        output_schema=None,
-        container=None,
         sleep=spec.sleep,
-        question=None,
-        key=spec.idempotency_key,
+        idempotency_key=spec.idempotency_key,
     )

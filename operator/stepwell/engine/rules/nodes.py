@@ -1,4 +1,4 @@
-"""Takes the nodes that an action has added into its run, together with its success, and says which may start."""
+"""Records the nodes that an action added, in the same write as its success, and says which may start."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What a replay takes over from its source, and when it must be refused."""
+"""Works out which results a replay reuses from its source run, and refuses a replay that is unsafe."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Source:
     later: tuple["Source", ...] = ()
     """The runs that have replayed it, and their replays."""
     through_children: tuple[str, ...] = ()
-    """The steps, of it or of those, whose child runs have begun something irreversible."""
+    """The steps, in it or in its replays, whose child runs have begun something irreversible."""
 
 
 def check_source(source: Source, workflow: str) -> None:
@@ -67,7 +67,7 @@ def inherit(source: Source, wanted: Replay, plan: Plan) -> Replayed:
     elif wanted.from_ == "Failure" and (plan.spec.program or source.state.started.program):
         raise UnsafeReplayError("a program cannot be entered halfway; use `from: Start`, or `from: Compensation`")
     else:
-        # Only running their producer again brings nodes back.
+        # A step with unfinished nodes must run again, since nothing else adds those nodes to the replay.
         kept = {
             name: step.model_copy(update={"succeeded": False}) if step.left_nodes else step
             for name, step in known.items()

@@ -1,4 +1,4 @@
-"""Whether a failed attempt is tried again, and when."""
+"""Decides whether a failed attempt is retried, and after what backoff."""
 
 from stepwell.api.durations import parse_duration
 from stepwell.api.names import digest
@@ -14,12 +14,12 @@ LONGEST_RETRY_AFTER = parse_duration("1d")
 
 
 def is_free_retry(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
-    """An eviction is not the step's fault, so it draws on a budget of its own."""
+    """The first few evictions do not count against `maxAttempts`, since the step did not cause them."""
     return fault.disrupted and txn.state.step(step.name).uncounted < DISRUPTION_BUDGET
 
 
 def retry_delay(txn: Txn, step: PlannedStep, fault: Fault) -> int | None:
-    """None if the failure stands. Raises ExpressionError if `retry.when` cannot be evaluated."""
+    """None if there is to be no retry. Raises ExpressionError if `retry.when` cannot be evaluated."""
     if is_free_retry(txn, step, fault):
         return 0
     state = txn.state.step(step.name)

@@ -1,4 +1,4 @@
-"""Takes signals into a run, and hands each to the step that waits for it."""
+"""Where signals are consumed: `receive` stores them in the run's inbox, and `deliver` gives each to a waiting step."""
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _BLANK = SignalSpec(name="blank")
 @dataclass(frozen=True)
 class SignalBatch:
     signals: Sequence[Object]
-    """The run's WorkflowSignals that have no verdict yet, in order of creation."""
+    """The run's WorkflowSignals that it has yet to accept or reject, oldest first."""
     unsettled: Set[str]
     """The UIDs of all its signals whose status is still Pending."""
 
@@ -43,7 +43,7 @@ def is_listening(state: RunState) -> bool:
 
 
 def receive(txn: Txn, pending: SignalBatch) -> bool:
-    """False if an update has to wait for the program."""
+    """Accept or reject the pending signals. Returns False if an update has to wait for the program."""
     state = txn.state
     if settled := [uid for uid in state.receipts if uid not in pending.unsettled]:
         txn.record(facts.ReceiptsDropped(signals=tuple(settled)))
@@ -55,20 +55,20 @@ def receive(txn: Txn, pending: SignalBatch) -> bool:
 
 
 def _offer(txn: Txn, signals: Sequence[Object]) -> bool | None:
-    """None if the program has moved on, so that what was passed over must be offered again first."""
+    """One pass of `receive`. Returns None if the program moved on, so that skipped signals need another pass."""
     state = txn.state
     wanted, is_in_order, passed_over = awaited(state), True, set()
     for signal in signals:
         uid, name = signal["metadata"]["uid"], signal["spec"]["name"]
         if uid in state.receipts or uid in txn.refused:
             continue
-        # A flood is taken in by parts, to keep the status small. It must not hold back what a step waits for.
+        # Only so many are accepted at once, to keep the status small. One that a step waits for is always accepted.
         has_room = is_in_order and len(state.receipts) + len(txn.refused) < RECEIPTS_AT_ONCE
         if signal["spec"].get("update"):
             if not is_in_order:
                 continue
             if not ((has_room or _receive_times_out_now(txn)) and _receive_update(txn, signal)):
-                # Nothing overtakes it in a `receive`, but the handler that it waits for may need a later signal.
+                # Later messages for the `receive` wait behind this update. A running handler may still take signals.
                 wanted, is_in_order = _awaited_outside_receive(state), False
                 continue
         elif has_room or name in wanted:
@@ -174,10 +174,7 @@ def _refusal(txn: Txn, spec: SignalSpec, sent_at: int, size: int) -> tuple[str, 
     if len(state.inbox) >= limits.QUEUED_SIGNALS and consumer is None:
         limit = f"{limits.QUEUED_SIGNALS:,} unconsumed signals"
         return "InboxFull", f"the run is at its limit of {limit}; send it again once a step waits for it"
-    if state.size + size > limits.RUN_STATE_BYTES:
-        limit = limits.describe_size(limits.RUN_STATE_BYTES)
-        return "InboxFull", f"the run is at its limit of {limit} of state; send a smaller payload"
-    return None
+    return updates.payload_overflow(state, size)
 
 
 def _declared_events(txn: Txn, signal: str, consumer: str | None) -> list[str]:
@@ -192,7 +189,7 @@ def _declared_events(txn: Txn, signal: str, consumer: str | None) -> list[str]:
 
 
 def _consumer(state: RunState, signal: str, index: int | None, sent_at: int) -> str | None:
-    """Of the steps that wait for it, the one that began first."""
+    """The step that would consume the signal: of those that wait for it, the one that began first."""
     waiting = (
         name
         for name in state.open
@@ -202,7 +199,7 @@ def _consumer(state: RunState, signal: str, index: int | None, sent_at: int) -> 
 
 
 def deliver(txn: Txn) -> None:
-    """Hand out the inbox, oldest first. A program takes one signal at a time, and goes on before the next."""
+    """Give the inbox's signals to waiting steps, oldest first. A program handles each before it gets the next."""
     seq = None
     while seq != txn.state.seq:
         if txn.context.decider:

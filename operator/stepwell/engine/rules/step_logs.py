@@ -1,4 +1,4 @@
-"""Which of the lines that actions log a run keeps.
+"""Decides which of the lines that actions log are kept in the run.
 
 The budget is apart from the limit on inputs and outputs, so that no run fails for what it has logged. Items get the
 least of it, so that they leave room for other steps, and attempts that went wrong get the most.
@@ -17,7 +17,7 @@ ITEMS_BYTES, STEPS_BYTES, RUN_BYTES = 256 * KIB, 512 * KIB, 1024 * KIB
 
 
 def keep_lines(txn: Txn, reports: Sequence[Report]) -> None:
-    """Unlike other news, they count even if their attempt is over or has run out of time."""
+    """Unlike other reports, log lines count even if their attempt has ended or timed out."""
     state = txn.state
     logged = [(report.step, report.body) for report in reports if isinstance(report.body, Logged)]
     faulted = {report.step for report in reports if logged and isinstance(report.body, Fault)}

@@ -1,4 +1,4 @@
-"""What the passing of time does to open steps."""
+"""Fires the timers of open steps: sleeps, retries, deferrals, timeouts and deadlines."""
 
 from stepwell.api.run import StepPhase
 from stepwell.engine.plan.plan import PlannedStep

@@ -1,4 +1,4 @@
-"""Updates: signals that a program's `receive` may refuse, and otherwise answers."""
+"""Checks updates, which are signals that a program may refuse or answer, and derives the status of any signal."""
 
 from stepwell.api import limits
 from stepwell.api.signal import DELIVERED, REJECTED, SignalSpec
@@ -10,7 +10,7 @@ from stepwell.engine.state.run import RunState
 
 
 class UpdatePostponedError(Exception):
-    """The update cannot be judged yet. It stays Pending, and is offered again."""
+    """The update cannot be validated yet. It stays Pending, and is offered again."""
 
 
 def refusal(txn: Txn, spec: SignalSpec, sent_at: int) -> Failure | None:
@@ -28,10 +28,16 @@ def refusal(txn: Txn, spec: SignalSpec, sent_at: int) -> Failure | None:
         return failure("UnexpectedUpdate", "the program has ended, and the run is cleaning up")
     if decider is None or state.is_paused:
         raise UpdatePostponedError
-    if state.size + size > limits.RUN_STATE_BYTES:
-        limit = limits.describe_size(limits.RUN_STATE_BYTES)
-        return failure("InboxFull", f"the run is at its limit of {limit} of state; send a smaller payload")
+    if overflow := payload_overflow(state, size):
+        return failure(*overflow)
     return decider.validate_update(txn, spec.name, spec.payload, sent_at)
+
+
+def payload_overflow(state: RunState, size: int) -> tuple[str, str] | None:
+    if state.size + size <= limits.RUN_STATE_BYTES:
+        return None
+    limit = limits.describe_size(limits.RUN_STATE_BYTES)
+    return "InboxFull", f"the run is at its limit of {limit} of state; send a smaller payload"
 
 
 def failure(reason: str, message: str) -> Failure:

@@ -1,4 +1,4 @@
-"""The variables that expressions can read, and their values in a run."""
+"""Gives the variables of expressions their values, from a run's state."""
 
 from collections.abc import Iterator, Mapping
 
@@ -19,7 +19,7 @@ from stepwell.engine.state.step import StepState
 def start_variables(
     run: Ref, workflow: str, started_at: int, by: str = UNKNOWN, schedule: Object | None = None
 ) -> Object:
-    """What is known before the input is."""
+    """The variables that exist before the input is resolved, and so may be read by its defaults."""
     now = format_time(started_at, "seconds")
     return {
         "run": dict(zip(FIELDS["run"], (run.name, run.namespace, run.uid, workflow, by), strict=True)),
@@ -39,7 +39,7 @@ def run_variables(run: Ref, plan: Plan, state: RunState) -> Object:
 
 
 def cleanup_variables(state: RunState) -> Object:
-    """What compensation and `finally` also see of `run`."""
+    """The fields of `run` that only compensations and `finally` steps can read."""
     halt, stage = state.halt, state.finalizing or state.halt
     failure = {name: getattr(halt, name) for name in FAILURE_FIELDS} if halt else Absent.fromkeys(FAILURE_FIELDS)
     return {"outcome": stage and stage.outcome.value, "failure": failure}

@@ -13,12 +13,12 @@ from stepwell.api.run import Lateness, RunPhase
 
 
 class Record(BaseModel):
-    """Something that the engine stores."""
+    """The base of all that the engine stores. Field names are part of the stored format."""
 
     model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True, serialize_by_alias=True, frozen=True)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Nothing asks which fields were set, and pydantic's note of that is larger than the record."""
+        """A cheaper copy. It drops pydantic's set of assigned fields, which is unused and larger than the record."""
         if deep:
             return super().model_copy(update=update, deep=True)
         copy = object.__new__(type(self))
@@ -171,7 +171,7 @@ class Rejected(SignalFact, StepFact):
 
 
 class ReceiptsDropped(Fact):
-    """These signals now say themselves what became of them."""
+    """The outcome of these signals is now in their own status, so the run need not remember them."""
 
     type: Literal["ReceiptsDropped"] = "ReceiptsDropped"
     signals: tuple[str, ...]
@@ -209,7 +209,7 @@ class RunFinished(Fact):
 
 
 class FanOpened(StepFact):
-    """A `forEach` step has its list. The fact that ends it has no output: that is folded from its items'."""
+    """A `forEach` step has evaluated its list. Its output is folded from its items, so no fact holds it."""
 
     type: Literal["FanOpened"] = "FanOpened"
     items: tuple[Any, ...]
@@ -221,7 +221,7 @@ class FanOpened(StepFact):
 class AddedNode(Record):
     producer: str
     root: str
-    """The declared step whose followers wait for the node."""
+    """The declared step that the node descends from. The steps after that one wait for the node."""
     batch: str
     """A digest of all that was added under its key."""
     spec: dict[str, Any]
@@ -234,21 +234,24 @@ class NodeAdded(StepFact):
 
 
 class Preflight(Record):
+    """What a step does before its first attempt. It is stored under the name `prelude`."""
+
     slot: str | None = None
+    """The concurrency key under which it needs a permit."""
     limit: int = 1
     cache_key: str | None = None
     max_age: int | None = None
 
 
 class StepHeld(StepFact):
-    """Before its first attempt, the step looks in the cache and waits for a slot."""
+    """The step's preflight begins: it looks in the cache, and waits for a concurrency permit."""
 
     type: Literal["StepHeld"] = "StepHeld"
     prelude: Preflight
 
 
 class StepCleared(StepFact):
-    """The cache had nothing, and the slot is the step's until it ends."""
+    """The preflight has ended. The cache had no result, and the step holds its permit until it ends."""
 
     type: Literal["StepCleared"] = "StepCleared"
 
@@ -316,7 +319,7 @@ class AttemptDeferred(StepFact):
 
 
 class AttemptResumed(StepFact):
-    """A deferred action looks again."""
+    """A deferred action is called again."""
 
     type: Literal["AttemptResumed"] = "AttemptResumed"
     deadline: int | None = None
@@ -333,7 +336,7 @@ class SignalAwaited(StepFact):
 class SignalConsumed(StepFact):
     type: Literal["SignalConsumed"] = "SignalConsumed"
     received: int
-    """The `seq` of its SignalReceived."""
+    """The `seq` of the SignalReceived fact that holds the signal."""
 
 
 class StepRequeued(StepFact):
@@ -362,7 +365,7 @@ class RetryScheduled(StepFact):
     error: Failure
     wake_at: int
     disrupted: bool = False
-    """The cluster took the attempt away, so it does not count against `maxAttempts`."""
+    """An eviction or a lost node ended the attempt, so it does not count against `maxAttempts`."""
 
 
 class StepSucceeded(StepFact):
@@ -415,9 +418,9 @@ class Call(Record):
     cause: int = 0
     """The call whose result the program was reacting to; 0 for the start of a history."""
     digest: str = ""
-    """Of its input."""
+    """The digest of its input."""
     spec: dict[str, Any] = Field(default_factory=dict)
-    """The fields of the step that it amounts to."""
+    """The call, written as the fields of a step."""
     undoable: bool = False
     # For one wait of a `receive`.
     signals: tuple[str, ...] | None = None
@@ -463,9 +466,9 @@ class ProgramContinued(Fact):
     type: Literal["ProgramContinued"] = "ProgramContinued"
     input: dict[str, Any]
     calls: int
-    """How many came before."""
+    """How many calls the run has made so far."""
     irreversible: str | None = None
-    """One of them that was."""
+    """The name of an irreversible one among those calls, if there is any."""
 
 
 class ProgramReturned(Fact):
@@ -492,12 +495,12 @@ class LogLine(Record):
 
 
 class StepLogged(StepFact):
-    """It leaves the step itself as it is, and may follow its end."""
+    """Log lines of a step. They do not change its state, and may come after it has ended."""
 
     type: Literal["StepLogged"] = "StepLogged"
     lines: tuple[LogLine, ...]
     dropped: int = 0
-    """How many came before these, too fast to be kept."""
+    """How many lines before these were dropped, because they came too fast."""
 
 
 class ProgramLogged(Fact):

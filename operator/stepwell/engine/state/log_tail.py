@@ -1,4 +1,4 @@
-"""The latest lines that one step, or a run's program, has logged."""
+"""The latest log lines of a step or a program. They are stored in the run's state, so their size is bounded."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,14 @@ from stepwell.api.values import as_message
 from stepwell.engine.state.facts import LogLine, Record
 
 PROGRAM = ""
-"""Stands for the program where a step's name would."""
+"""The key of the program's own lines, among the names of steps."""
 TAIL_BYTES = 8 * 1024
 _LINE_LENGTH = 6000
 _LINE_OVERHEAD_BYTES = 64
 
 
 def log_line(at: int, level: str, text: str, attempt: int | None = None) -> LogLine:
-    """Cut so that it fits in a tail, whatever its alphabet."""
+    """Cut the text so that the line fits in a tail, even if each character takes four bytes."""
     text = as_message(text, _LINE_LENGTH)
     if len(text.encode()) > _LINE_LENGTH + _LINE_OVERHEAD_BYTES:
         text = as_message(text, _LINE_LENGTH // 4)

@@ -26,7 +26,7 @@ class Success:
 
 @dataclass(frozen=True)
 class Cached:
-    """A held step ends with an earlier run's result."""
+    """The preflight found an earlier run's result, and the step ends with it."""
 
     output: Json = None
     event: str = OK
@@ -34,11 +34,13 @@ class Cached:
 
 @dataclass(frozen=True)
 class PreflightPassed:
-    """A held step may go on to its attempts."""
+    """The step has its permit, and the cache has no result, so its first attempt may start."""
 
 
 @dataclass(frozen=True)
 class Fault:
+    """Why an attempt failed, and whether to retry it. The part that is stored is a Failure."""
+
     reason: str
     message: str
     retryable: bool = False
@@ -46,7 +48,7 @@ class Fault:
     status: int | None = None
     retry_after: int = 0
     disrupted: bool = False
-    """The cluster took the attempt away: an eviction, or a lost node."""
+    """An eviction or a lost node ended the attempt."""
 
     def as_failure(self) -> Failure:
         return Failure(
@@ -90,7 +92,7 @@ class Queued:
 
 @dataclass(frozen=True)
 class Admitted:
-    """The wait is over."""
+    """A queued attempt has begun."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Orphaned:
     """The attempt was running in a process that is gone."""
 
     crashes: int
-    """How many had been counted when that was found. If more have been since, so has this one."""
+    """The step's count of crashes when this was found. If that has grown since, this crash is already counted."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Released:
 
 @dataclass(frozen=True)
 class TakenOver:
-    """That time has come."""
+    """A released attempt's `until` has passed, so this operator runs it."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Logged:
-    """The lines since the last such report, but for the first `dropped` of them."""
+    """The lines since the last such report. `dropped` counts earlier ones that were not kept."""
 
     lines: tuple[LogLine, ...]
     dropped: int = 0
@@ -136,9 +138,11 @@ ReportBody = Outcome | Update | Orphaned | Released | TakenOver | Logged
 
 @dataclass(frozen=True)
 class Report:
+    """What an executor says about one attempt. It may be late, or repeated."""
+
     step: str
     attempt: int
     at: int
     body: ReportBody
     deferrals: int = 0
-    """Tells apart the looks of one attempt."""
+    """How often the attempt has deferred. It tells apart the calls of one attempt."""

@@ -1,4 +1,4 @@
-"""A run's state, which is nothing but the fold of its facts."""
+"""A run's state. It changes only by applying facts in order, so a run's history always rebuilds it."""
 
 from collections.abc import Iterable
 
@@ -56,6 +56,9 @@ class ItemCounts(Record):
     def running(self) -> int:
         return self.started - self.succeeded - self.failed - self.stopped
 
+    def as_status(self) -> Object:
+        return {"total": self.total, "running": self.running, "succeeded": self.succeeded, "failed": self.failed}
+
 
 class RunState(Record):
     model_config = ConfigDict(frozen=False)
@@ -87,24 +90,25 @@ class RunState(Record):
     """The steps that have started or been skipped, the most recently changed last."""
     open: tuple[str, ...] = ()
     fans: dict[str, ItemCounts] = Field(default_factory=dict)
+    """For each `forEach` step that has fanned out."""
     failed_items: tuple[str, ...] = ()
     """The first few, so that the status need not search for them."""
     node_count: int = 0
     unfinished_nodes: dict[str, int] = Field(default_factory=dict)
-    """By the declared step that they stem from."""
+    """How many nodes are unfinished, by the declared step that they descend from."""
     inbox: tuple[int, ...] = ()
     """The signals that no step has consumed, by `seq`, oldest first."""
     signals: dict[int, facts.SignalReceived] = Field(default_factory=dict)
     """What those signals hold. It is apart from `inbox` so that it can be stored in pages."""
     receipts: dict[str, Failure | None] = Field(default_factory=dict)
-    """By UID, why each signal was rejected, or None. It keeps one from being taken twice until its status says so."""
+    """By signal UID: why it was rejected, or None. This stops a signal that is still Pending from being taken twice."""
     updates: dict[str, int | None] = Field(default_factory=dict)
     """The receipts that are for updates, each with the `seq` of its answer once it has one."""
     answers: dict[int, facts.UpdateAnswered] = Field(default_factory=dict)
     size: int = 0
     """The bytes of all steps' inputs and outputs, and of the inbox."""
     logs: dict[str, Tail] = Field(default_factory=dict)
-    """By step. They are apart from `steps`, whose order says what is undone first."""
+    """By step. They are kept out of `steps`, because a log line must not change the order of compensation."""
     log_size: int = 0
     logs_filled: facts.LogsFilled | None = None
     logs_since: int | None = None
@@ -125,12 +129,12 @@ class RunState(Record):
 
     @property
     def needs_migration(self) -> bool:
-        """A run that has been stopped cleans up without its program."""
+        """False once the run has halted, because cleanup does not need the program."""
         return self.mismatch is not None and self.halt is None
 
     @property
     def is_paused(self) -> bool:
-        """Whether a suspension keeps things from starting."""
+        """Whether a suspension, or code that does not match the history, keeps steps from starting."""
         if self.needs_migration:
             return True
         return self.is_suspended and not (self.lifted and self.suspended and self.suspended.seq < self.lifted.seq)
@@ -141,7 +145,7 @@ class RunState(Record):
 
     @property
     def deadline(self) -> int | None:
-        """Compensation and `finally` have their own time."""
+        """The run's timeout does not apply to compensation and `finally`."""
         return None if self.is_cleaning_up else self.started.deadline
 
     @property
@@ -165,12 +169,12 @@ class RunState(Record):
 
     @property
     def is_in_program(self) -> bool:
-        """It has a program, which has yet to end."""
+        """Whether the run has a program that has not ended."""
         return bool(self.start and self.start.program) and not (self.halt or self.returned)
 
     @property
     def awaits_stop(self) -> bool:
-        """It has nothing left to do, and ends once its stopped Jobs and child runs have."""
+        """Whether the run only waits for its stopped Jobs and child runs to end."""
         return self.start is not None and not (self.end or self.open or self.is_paused or self.is_in_program)
 
     def step(self, name: str) -> StepState:
@@ -188,7 +192,7 @@ class RunState(Record):
         return known if known and known.subject == self.identity(name) else None
 
     def identity(self, name: str) -> str | None:
-        """What tells an item or a node from another of the same name."""
+        """A digest of an item's value or a node's batch. A replay reuses a result only if this is the same."""
         if node := self.step(name).node:
             return node.batch
         base, index = parse_step(name)
@@ -260,11 +264,11 @@ class RunState(Record):
             self.failed_items = (*self.failed_items, fact.step)[:ITEMS_LISTED]
         if isinstance(fact, facts.FanOpened):
             self.fans[fact.step] = ItemCounts(total=len(fact.items))
-        elif index is not None and (fan := self.fans.get(base)) and after.phase is not before.phase:
-            counts = {"started": fan.started + (before.phase is StepPhase.PENDING)}
+        elif index is not None and (counts := self.fans.get(base)) and after.phase is not before.phase:
+            changes = {"started": counts.started + (before.phase is StepPhase.PENDING)}
             if counter := _COUNT_BY_PHASE.get(after.phase):
-                counts[counter] = getattr(fan, counter) + 1
-            self.fans[base] = fan.model_copy(update=counts)
+                changes[counter] = getattr(counts, counter) + 1
+            self.fans[base] = counts.model_copy(update=changes)
 
     def _count_nodes(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:
         if after.node is None:

@@ -50,7 +50,7 @@ _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
 
 
 class IllegalFactError(Exception):
-    """A fault in Stepwell: this fact cannot follow the ones before it."""
+    """A bug in Stepwell: this fact cannot follow the ones before it."""
 
 
 class Vote(Record):
@@ -124,12 +124,12 @@ class StepState(Record):
 
     @property
     def shown_phase(self) -> StepPhase:
-        """To users, a step that waits for its slot or its cache has not begun."""
+        """Users see a step in its preflight as Pending."""
         return _PENDING if self.is_in_preflight else self.phase
 
     @property
     def awaits_admission(self) -> bool:
-        """It waits for a key's slot or for a place under a cap, and none of its work is under way."""
+        """Whether it waits for a concurrency permit or for room under a cap, with none of its work under way."""
         return self.is_in_preflight or (self.queued and not (self.job or self.child or self.claim or self.crashes))
 
     @property
@@ -140,7 +140,7 @@ class StepState(Record):
 
     @property
     def pauses_with_run(self) -> bool:
-        """Its `wake_at` does nothing meanwhile. A `receive` must first see the updates that came in time."""
+        """Whether a suspension holds back its `wake_at`. A `receive` must see earlier updates before it times out."""
         return self.phase in BACKOFF_PHASES or bool(self.call and self.call.until is not None)
 
     @property
@@ -161,7 +161,7 @@ class StepState(Record):
 
     @property
     def counts_as_succeeded(self) -> bool:
-        """Whether it counts as succeeded for `after`."""
+        """Whether the steps that name it in `after` may start."""
         if self.phase is StepPhase.SKIPPED:
             return self.reason == CONDITION_FALSE
         return self.phase is StepPhase.SUCCEEDED or self.tolerated

@@ -1,4 +1,4 @@
-"""A run's steps in order of their last change. A copy shares the older ones, so it costs the same in any run."""
+"""A run's steps, ordered by last change. Each decision copies the table, so copies share the older entries."""
 
 from collections.abc import Iterator, Mapping
 from itertools import chain, filterfalse
