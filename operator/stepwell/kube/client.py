@@ -18,7 +18,7 @@ from kubernetes.aio import client, config
 from stepwell.api.names import Kind
 from stepwell.api.values import Json, Object
 from stepwell.kube.own_writes import OwnWrites
-from stepwell.kube.replies import NO_REPLY, classify, retry_delay
+from stepwell.kube.replies import NO_REPLY, classify, may_send_again, seconds_asked
 from stepwell.runtime.store import NotFoundError, StoreError, UnauthorizedError
 
 logger = logging.getLogger("stepwell")
@@ -133,10 +133,11 @@ class Client:
                     continue
                 # The refusal of a namespace that is being deleted must not count as a lack of rights.
                 self.on_reply(method, 404 if isinstance(error, NotFoundError) else response.status)
-                if (delay := retry_delay(method, error, response.headers.get("Retry-After", ""), waited)) is None:
+                error.retry_after = seconds_asked(response.headers.get("Retry-After", ""))
+                if not may_send_again(method, path, error, waited):
                     raise error
-                await asyncio.sleep(delay)
-                waited += delay
+                await asyncio.sleep(error.retry_after)
+                waited += error.retry_after
         except (aiohttp.ClientError, TimeoutError, OSError) as failure:
             self.on_reply(method, NO_REPLY)
             cause = str(failure) or "timed out"

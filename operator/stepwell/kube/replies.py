@@ -30,6 +30,7 @@ _BY_STATUS: dict[int, type[ApiError]] = {
     429: TooManyRequestsError,
 }
 _MOST_RETRY_SECONDS = 30
+_LONGEST_PAUSE_SECONDS = 60
 
 
 def error_type(status: int) -> type[ApiError] | None:
@@ -60,11 +61,15 @@ def is_api_fault(status: int) -> bool:
     return status == NO_REPLY or error_type(status) in faults
 
 
-def retry_delay(method: str, error: ApiError, retry_after: str, waited: int) -> int | None:
-    """Seconds to wait before the call is sent again, as its `Retry-After` header asks. None to raise the error."""
+def seconds_asked(retry_after: str) -> int:
+    """What a `Retry-After` header asks for, up to a bound. 0 if it asks for nothing."""
+    is_number = retry_after.isascii() and retry_after.isdigit() and len(retry_after) < 10
+    return min(max(int(retry_after), 1), _LONGEST_PAUSE_SECONDS) if is_number else 0
+
+
+def may_send_again(method: str, path: str, error: ApiError, waited: int) -> bool:
+    """Whether the client itself waits for `error.retry_after` and repeats the call. If not, its caller waits."""
     # A throttled call was never carried out. Any other write may have been, so its caller must decide.
     is_safe = isinstance(error, TooManyRequestsError) or (isinstance(error, UnavailableError) and method == "GET")
-    if not (is_safe and retry_after.isdecimal()):
-        return None
-    delay = max(int(retry_after), 1)
-    return delay if waited + delay <= _MOST_RETRY_SECONDS else None
+    # A status holds deadlines that were computed for now, so it must be decided again and not be stored late.
+    return is_safe and not path.endswith("/status") and 0 < error.retry_after <= _MOST_RETRY_SECONDS - waited

@@ -90,7 +90,11 @@ class PostgresMirror:
         try:
             while True:
                 await self._wake.wait()
-                await (asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS)) if failures else self._linger())
+                await (
+                    asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS))
+                    if failures
+                    else self._wait_before_flush()
+                )
                 self._wake.clear()
                 try:
                     await self._flush()
@@ -110,7 +114,7 @@ class PostgresMirror:
         finally:
             self._database.close()
 
-    async def _linger(self) -> None:
+    async def _wait_before_flush(self) -> None:
         """Wait a moment before a flush, so that a short run is written only once."""
         for _ in range(_LINGERS):
             await asyncio.sleep(_LINGER_SECONDS)

@@ -10,6 +10,9 @@ from stepwell.api.values import Object
 class StoreError(Exception):
     """A call failed. Unless it is an ApiError there was no reply, and a write may have been stored all the same."""
 
+    retry_after = 0
+    """The seconds that the server has asked us to wait."""
+
 
 class ApiError(StoreError):
     """The store replied with an error. Each subclass is one of Kubernetes' reasons."""

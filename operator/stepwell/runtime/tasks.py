@@ -34,7 +34,7 @@ async def with_retries(what: str, work: Callable[[], Awaitable[T]]) -> T:
         except StoreError as error:
             failures += 1
             log_retry(what, error)
-            await asyncio.sleep(backoff_seconds(failures))
+            await asyncio.sleep(max(backoff_seconds(failures), error.retry_after))
 
 
 class Tasks:

@@ -4,10 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Callable, Hashable
 from typing import Generic, TypeVar
 
-from stepwell.runtime.store import ConflictError, NotFoundError
+from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import Tasks, backoff_seconds, log_retry
 
 K = TypeVar("K", bound=Hashable)
+_ROUTINE_CONFLICTS = 7
 
 
 class WorkQueue(Generic[K]):
@@ -23,7 +24,7 @@ class WorkQueue(Generic[K]):
         on_error: Callable[[K, Exception, int], None],
         on_idle: Callable[[K], None] | None = None,
     ) -> None:
-        """`on_error` is given the number of failures in a row. A conflict is routine, and is retried without it."""
+        """`on_error` is given the number of failures in a row. It is told of conflicts only if they last."""
         self._tasks, self._process, self._on_error, self._on_idle = tasks, process, on_error, on_idle
         self._dirty: set[K] = set()
         self._active: dict[K, asyncio.Task[None]] = {}
@@ -88,11 +89,12 @@ class WorkQueue(Generic[K]):
                 if not self._is_current(key):
                     return
                 self.add(key)
-                is_conflict = isinstance(error, ConflictError | NotFoundError)
-                if not is_conflict:
-                    self._on_error(key, error, failures + 1)
-                await asyncio.sleep(0 if is_conflict and not failures else backoff_seconds(failures + 1 - is_conflict))
                 failures += 1
+                is_conflict = isinstance(error, ConflictError | NotFoundError)
+                if not is_conflict or failures > _ROUTINE_CONFLICTS:
+                    self._on_error(key, error, failures)
+                backoff = 0 if is_conflict and failures == 1 else backoff_seconds(failures - is_conflict)
+                await asyncio.sleep(max(backoff, error.retry_after) if isinstance(error, StoreError) else backoff)
         if self._is_current(key):
             del self._active[key]
             if self._on_idle:

@@ -10,7 +10,7 @@ from kubernetes.aio.client import Configuration
 
 from hack.ports import LOOPBACK
 from stepwell.kube.client import Client
-from stepwell.kube.replies import retry_delay
+from stepwell.kube.replies import may_send_again, seconds_asked
 from stepwell.runtime import store
 
 
@@ -106,4 +106,13 @@ async def test_a_write_that_may_have_been_stored_is_not_sent_again():
     ("header", "waited", "delay"), [("0", 0, 1), ("8", 22, 8), ("8", 23, None), ("3600", 0, None), ("soon", 0, None)]
 )
 def test_the_waits_of_one_call_are_bounded(header, waited, delay):
-    assert retry_delay("GET", store.TooManyRequestsError(), header, waited) == delay
+    error = store.TooManyRequestsError()
+    error.retry_after = seconds_asked(header)
+    assert (error.retry_after if may_send_again("GET", "/", error, waited) else None) == delay
+
+
+async def test_a_throttled_status_is_not_stored_late():
+    async with serving(failure(429, retry_after="2")) as (client, _):
+        with pytest.raises(store.TooManyRequestsError) as raised:
+            await client.call("PUT", "/workflowruns/a/status", {})
+    assert raised.value.retry_after == 2

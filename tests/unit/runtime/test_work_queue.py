@@ -61,6 +61,21 @@ async def test_a_first_conflict_is_retried_at_once_and_none_is_reported():
     assert (seen.began, seen.reported) == ([("a", 0), ("a", 1), ("a", 2.1)], [])
 
 
+async def test_conflicts_that_last_are_reported():
+    seen = Recorder(*(ConflictError() for _ in range(9)))
+    seen.queue.add("a")
+    await asyncio.sleep(100)
+    assert [failures for _, _, failures in seen.reported] == [8, 9]
+
+
+async def test_a_retry_waits_as_long_as_the_server_asks():
+    seen = Recorder(throttled := StoreError())
+    throttled.retry_after = 4
+    seen.queue.add("a")
+    await asyncio.sleep(10)
+    assert seen.began == [("a", 0), ("a", 5)]
+
+
 async def test_a_timer_replaces_the_one_before_it():
     seen = Recorder()
     seen.queue.add_after("a", 3)

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
-from stepwell.api.names import LEASE, Ref, revision
+from stepwell.api.names import LEASE, RUN, Ref, revision
 from stepwell.api.values import Object
 from stepwell.runtime.concurrency.initial_sync import InitialSync
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey, holders_in, lease_key_of, scan_leases, write_holders
@@ -339,6 +339,8 @@ class Semaphores:
 
     async def _cancel(self, namespace: str, holder: Holder, newcomer: Holder) -> None:
         note = f"replaced by {newcomer}, which has the same concurrency key"
-        await cancel_run(self._services.store, Ref(namespace, holder.run, holder.uid), note)
+        # After a conflict the key is reconciled again, since the newcomer may have left.
+        if run := await self._services.store.get_same(RUN, Ref(namespace, holder.run, holder.uid)):
+            await cancel_run(self._services.store, run, note)
         if self._find_run(holder.uid):
             self._replaced.add(holder.uid)

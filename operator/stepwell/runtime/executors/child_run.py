@@ -179,7 +179,8 @@ class ChildRunExecutor(Executor):
                 del self._followed[address]
 
     async def _cancel(self, ref: Ref, parent: str) -> None:
-        await cancel_run(self._store, ref, f"its parent, run {parent}, stopped it")
+        note = f"its parent, run {parent}, stopped it"
+        await self._store.update(RUN, ref, partial(cancel_run, self._store, note=note))
 
     async def _cancel_if_abandoned(self, ref: Ref) -> None:
         """Covers an operator that died before it could cancel, and a child whose creation was still on its way."""

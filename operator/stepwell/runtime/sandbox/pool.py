@@ -76,7 +76,7 @@ class Sandbox:
         self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()
         self._has_had_child = False
         self._decision = threading.local()
-        self._thinning: asyncio.TimerHandle | None = None
+        self._shrink_timer: asyncio.TimerHandle | None = None
         self._quick_runs: dict[str, int] = {}
         """By definition, how many in a row were quick and asked no child."""
 
@@ -98,13 +98,13 @@ class Sandbox:
             if refresh:
                 refresh()
             result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)
-        if self._idle.qsize() > 1 and self._thinning is None:
-            self._thinning = loop.call_later(_SPARE_SECONDS, self._thin)
+        if self._idle.qsize() > 1 and self._shrink_timer is None:
+            self._shrink_timer = loop.call_later(_SPARE_SECONDS, self._shrink_pool)
         return result
 
-    def _thin(self) -> None:
+    def _shrink_pool(self) -> None:
         """A child takes memory, and a quiet operator needs only one."""
-        self._thinning = None
+        self._shrink_timer = None
         self._turns.submit(self._stop_children, 1)
 
     def _stop_children(self, kept: int) -> None:
@@ -141,8 +141,8 @@ class Sandbox:
         return value
 
     def close(self) -> None:
-        if self._thinning:
-            self._thinning.cancel()
+        if self._shrink_timer:
+            self._shrink_timer.cancel()
         self._turns.shutdown(cancel_futures=True)
         self._pool.shutdown(cancel_futures=True)
         self._stop_children(0)

@@ -15,10 +15,8 @@ async def read_unfinished(store: Store, ref: Ref) -> Object | None:
     return run if run and _is_live(run) else None
 
 
-async def cancel_run(store: Store, ref: Ref, note: str) -> None:
-    async def cancel(run: Object) -> Object:
-        if not _is_live(run) or run["spec"].get("cancel"):
-            return run
-        return await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})
-
-    await store.update(RUN, ref, cancel)
+async def cancel_run(store: Store, run: Object, note: str) -> Object:
+    """Raises ConflictError or NotFoundError if the run has changed since it was read."""
+    if not _is_live(run) or run["spec"].get("cancel"):
+        return run
+    return await store.replace(RUN, run | {"spec": run["spec"] | {"cancel": True, "note": note}})
