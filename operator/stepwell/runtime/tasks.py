@@ -1,4 +1,4 @@
-"""Keeps track of background tasks so that they can be cancelled together, and retries calls to the store."""
+"""Helpers for asyncio: background tasks that are cancelled together, bounded waits, and retries of store calls."""
 
 import asyncio
 import contextlib
@@ -35,6 +35,15 @@ async def with_retries(what: str, work: Callable[[], Awaitable[T]]) -> T:
             failures += 1
             log_retry(what, error)
             await asyncio.sleep(max(backoff_seconds(failures), error.retry_after))
+
+
+async def until_set(event: asyncio.Event, seconds: float | None) -> bool:
+    """Wait for the event, but for no longer than `seconds`. False if the time ran out."""
+    try:
+        async with asyncio.timeout(seconds):
+            return await event.wait()
+    except TimeoutError:
+        return False
 
 
 class Tasks:

@@ -26,7 +26,7 @@ from stepwell.runtime.manager import Manager
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.runtime.services import Caps, Services, system_clock
 from stepwell.runtime.storage.definitions import Definitions
-from stepwell.runtime.tasks import Tasks, with_retries
+from stepwell.runtime.tasks import Tasks, until_set, with_retries
 from stepwell.server.metrics import Metrics
 from stepwell.server.settings import Settings
 
@@ -97,9 +97,7 @@ class Leader:
     async def _sweep_for_ever(self) -> None:
         while True:
             await with_retries("sweep", self._sweep)
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_SWEEP_SECONDS):
-                    await self.watches.had_gap.wait()
+            await until_set(self.watches.had_gap, _SWEEP_SECONDS)
             self.watches.had_gap.clear()
 
     async def _sweep(self) -> None:

@@ -1,7 +1,6 @@
 """An informer cache of run summaries. The API server lists only by name, and the page shows the newest first."""
 
 import asyncio
-import contextlib
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 
@@ -11,7 +10,7 @@ from stepwell.client import ClientError, UnavailableError
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import translated
 from stepwell.kube.client import path_of
-from stepwell.runtime.tasks import backoff_seconds
+from stepwell.runtime.tasks import backoff_seconds, until_set
 from stepwell.views.runs import run_summary
 
 _KEPT_INDEXES = 4
@@ -30,8 +29,7 @@ class RunIndex:
 
     async def page(self, wanted: Callable[[Object], bool], phase: str, offset: int, limit: int) -> Object:
         """`counts` ignores the `phase` filter. While the cluster is unreachable, `stale` says why."""
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._has_answer.wait(), _FIRST_LIST_SECONDS)
+        await until_set(self._has_answer, _FIRST_LIST_SECONDS)
         if self._problem and (self._runs is None or not isinstance(self._problem, UnavailableError)):
             raise self._problem.with_traceback(None)
         if self._runs is None:

@@ -1,7 +1,6 @@
 """Keeps the latest known state of one Job and its Pods, since watch events and reads can come in any order."""
 
 import asyncio
-import contextlib
 
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref, revision
@@ -9,6 +8,7 @@ from stepwell.api.values import Object
 from stepwell.kube.jobs.states import deletion_asked_at, has_work_left, pod_rank
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
+from stepwell.runtime.tasks import until_set
 
 JOB_NAME_LABEL = "batch.kubernetes.io/job-name"
 
@@ -88,9 +88,7 @@ class ObservedJob:
             self.observe_pod(pod)
 
     async def wait_for_change(self, seconds: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._changed.wait()
+        await until_set(self._changed, seconds)
         self._changed.clear()
 
     def _note(self, resource: Object, deleted: bool) -> None:

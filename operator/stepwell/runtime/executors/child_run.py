@@ -30,7 +30,7 @@ from stepwell.runtime.storage.child_runs import (
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
 from stepwell.runtime.store import Store, StoreError
-from stepwell.runtime.tasks import Tasks, backoff_seconds
+from stepwell.runtime.tasks import Tasks, backoff_seconds, until_set
 from stepwell.runtime.work_queue import WorkQueue, logging_retries
 
 _ADOPTION_SECONDS = 5
@@ -161,9 +161,7 @@ class ChildRunExecutor(Executor):
     async def _ending(self, attempt: Attempt, name: str) -> Object | None:
         with self._following((attempt.run.namespace, name)) as ended:
             while (child := await find_child(self._store, attempt, name)) and not is_finished(child):
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(None if self._shard.owns(child) else _RECHECK_SECONDS):
-                        await ended.wait()
+                await until_set(ended, None if self._shard.owns(child) else _RECHECK_SECONDS)
                 ended.clear()
         return child
 

@@ -5,7 +5,6 @@ once the run's state holds them. Renewals are kept in memory: the next operator 
 """
 
 import asyncio
-import contextlib
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,6 +28,7 @@ from stepwell.runtime.executors.claims import (
 )
 from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.store import Store
+from stepwell.runtime.tasks import until_set
 
 _WRITE_SECONDS = 10
 _REMEMBERED_TOKENS = 10_000
@@ -267,11 +267,8 @@ def _stop_expiry(work: Work) -> None:
 
 
 async def _until_written(work: Work) -> None:
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(_WRITE_SECONDS):
-            await work.written.wait()
-            return
-    raise TryAgainError(f"the state of run {work.attempt.run.name} is not stored yet")
+    if not await until_set(work.written, _WRITE_SECONDS):
+        raise TryAgainError(f"the state of run {work.attempt.run.name} is not stored yet")
 
 
 def _receipt_or_refusal(work: Work, ending: facts.StepFact) -> Receipt | str:

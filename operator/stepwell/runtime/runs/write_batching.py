@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 
+from stepwell.runtime.tasks import until_set
+
 WIDE = 32
 _LONGEST_PAUSE = 200
 _LULL_SECONDS = 0.01
@@ -24,13 +26,8 @@ class ReportBatch:
         pause = min(self._busy // 2, _LONGEST_PAUSE)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LONGEST_SECONDS):
-                await self._at_most(min(pause - since_write, pause) / 1000)
+                await until_set(self._all_in, min(pause - since_write, pause) / 1000)
                 missing = None
                 while 0 < self._missing != missing:
                     missing = self._missing
-                    await self._at_most(_LULL_SECONDS)
-
-    async def _at_most(self, seconds: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._all_in.wait()
+                    await until_set(self._all_in, _LULL_SECONDS)
