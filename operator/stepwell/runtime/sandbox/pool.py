@@ -12,18 +12,18 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.cel import CelError
 from stepwell.runtime.sandbox import child as child_process
-from stepwell.runtime.sandbox.limits import NestedLimits
 
 T = TypeVar("T")
 
 _CHILDREN = 4
 _SPARE_SECONDS = 30
-_PATIENCE_SECONDS = 0.25
+_BUSY_CHILD_SECONDS = 0.25
 _THREADS = 32
 _THREADS_PER_NAMESPACE = 8
 _THREADS_PER_DEFINITION = 2
@@ -71,8 +71,9 @@ class Sandbox:
 
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(_THREADS, "decide")
-        self._limits = NestedLimits(_THREADS_PER_DEFINITION, _THREADS_PER_NAMESPACE)
-        self._turns = ThreadPoolExecutor(_CHILDREN, "evaluate")
+        self._shares: WeakValueDictionary[tuple[str, ...], asyncio.Semaphore] = WeakValueDictionary()
+        """By namespace, and by namespace and definition, so that neither can take all the threads."""
+        self._evaluations = ThreadPoolExecutor(_CHILDREN, "evaluate")
         self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()
         self._has_had_child = False
         self._decision = threading.local()
@@ -89,23 +90,25 @@ class Sandbox:
         is_pure: bool = True,
         refresh: Callable[[], None] | None = None,
     ) -> T:
-        """The hop to a thread costs more than a plain decision, so a definition that has only those is spared it."""
+        """Moving to a thread costs more than a quick decision, so a definition with only those stays on the loop."""
         if is_pure and self._quick_runs.get(definition, 0) >= _QUICK_RUNS:
             with contextlib.suppress(_NeedsThreadError):
                 return self._timed(definition, work, may_wait=False)
         loop = asyncio.get_running_loop()
-        async with self._limits.take(f"{namespace}/{definition}", namespace):
+        of_definition = self._shares.setdefault((namespace, definition), asyncio.Semaphore(_THREADS_PER_DEFINITION))
+        of_namespace = self._shares.setdefault((namespace,), asyncio.Semaphore(_THREADS_PER_NAMESPACE))
+        async with of_definition, of_namespace:
             if refresh:
                 refresh()
             result = await loop.run_in_executor(self._pool, self._timed, definition, work, True)
         if self._idle.qsize() > 1 and self._shrink_timer is None:
-            self._shrink_timer = loop.call_later(_SPARE_SECONDS, self._shrink_pool)
+            self._shrink_timer = loop.call_later(_SPARE_SECONDS, self._shrink)
         return result
 
-    def _shrink_pool(self) -> None:
+    def _shrink(self) -> None:
         """A child takes memory, and a quiet operator needs only one."""
         self._shrink_timer = None
-        self._turns.submit(self._stop_children, 1)
+        self._evaluations.submit(self._stop_children, 1)
 
     def _stop_children(self, kept: int) -> None:
         with contextlib.suppress(queue.Empty):
@@ -134,7 +137,7 @@ class Sandbox:
                 f"the expressions that are due together took over {_DECISION_SECONDS}s of CPU time; "
                 "use fewer of them, or a lower parallelism"
             )
-        error, value, seconds = self._turns.submit(self._ask, json.dumps([source, variables]).encode()).result()
+        error, value, seconds = self._evaluations.submit(self._ask, json.dumps([source, variables]).encode()).result()
         self._decision.seconds += seconds
         if error is not None:
             raise CelError(error)
@@ -143,7 +146,7 @@ class Sandbox:
     def close(self) -> None:
         if self._shrink_timer:
             self._shrink_timer.cancel()
-        self._turns.shutdown(cancel_futures=True)
+        self._evaluations.shutdown(cancel_futures=True)
         self._pool.shutdown(cancel_futures=True)
         self._stop_children(0)
 
@@ -167,7 +170,7 @@ class Sandbox:
     def _any_child(self) -> _Child:
         """Most expressions take far less time than starting a child, so a busy one is waited for."""
         try:
-            return self._idle.get(self._has_had_child, _PATIENCE_SECONDS)
+            return self._idle.get(self._has_had_child, _BUSY_CHILD_SECONDS)
         except queue.Empty:
             self._has_had_child = True
             return _Child()
