@@ -32,6 +32,5 @@ async def connect(
             connection = await stack.enter_async_context(kube.connect(kubeconfig=kubeconfig, context=context))
         cluster = Cluster(connection)
         archive = Archive(cluster)
-        yield Client(cluster, archive, Records(cluster, archive), connection.namespace).within(
-            namespace or connection.namespace
-        )
+        client = Client(cluster, archive, Records(cluster, archive), connection.namespace)
+        yield client.within(namespace or connection.namespace)

@@ -16,7 +16,7 @@ from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.concurrency import lease_name
 from stepwell.engine.rules.replay import Source
-from stepwell.runtime.concurrency.leases import SLOT_LABEL, holders_in
+from stepwell.runtime.concurrency.leases import SLOT_LABEL, holders_in, lease_key_of
 from stepwell.runtime.runs.replays import gather_relatives
 from stepwell.runtime.runs.starting import gives_up_at
 from stepwell.runtime.services import system_clock
@@ -74,9 +74,8 @@ class InsightMethods(ReadMethods):
             return {}
         workflow = record.resource["spec"]["workflow"]
         async for lease in self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=run"):
-            if key_label(key := _key_of(lease)) == label and lease["metadata"]["name"] == lease_name(
-                plan, workflow, key
-            ):
+            _, name, key = lease_key_of(lease)
+            if key_label(key) == label and name == lease_name(plan, workflow, key):
                 return {None: _holders(lease)}
         return {}
 
@@ -85,7 +84,7 @@ class InsightMethods(ReadMethods):
         if not (keys := {step.prelude.slot for step in steps if step.is_in_preflight and step.prelude} - {None}):
             return {}
         leases = self.cluster.all(LEASE, self.namespace, labels=f"{SLOT_LABEL}=step")
-        return {_key_of(lease): _holders(lease) async for lease in leases if _key_of(lease) in keys}
+        return {key: _holders(lease) async for lease in leases if (key := lease_key_of(lease).key) in keys}
 
     async def _with_relatives(self, record: RunRecord, context: ExplainContext) -> ExplainContext:
         asked, unread = 0, False
@@ -112,10 +111,6 @@ class InsightMethods(ReadMethods):
         with contextlib.suppress(ClientError):
             names += [each["name"] for each in (await self.runs(labels=labels, archived=True))["items"]]
         return list(dict.fromkeys(names))
-
-
-def _key_of(lease: Object) -> str:
-    return str((lease["metadata"].get("annotations") or {}).get(KEY_LABEL, ""))
 
 
 def _holders(lease: Object) -> list[tuple[str, str]]:

@@ -4,6 +4,7 @@ import asyncio
 import codecs
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
+from functools import partial
 
 import aiohttp
 
@@ -75,7 +76,8 @@ class PodLogs:
         query = {"container": pod.container or CONTAINER_NAME} | ({} if tail is None else {"tailLines": str(tail)})
         splitter, decoder = LineSplitter(), codecs.getincrementaldecoder("utf-8")(errors="replace")
         with translated():
-            async for chunk in self._chunks(path_of(POD, self._run.namespace, pod.name, "log"), query, follow):
+            stream = partial(self._cluster.connection.stream, path_of(POD, self._run.namespace, pod.name, "log"))
+            async for chunk in stream(query | {"follow": "true"}, _FOLLOWING) if follow else stream(query):
                 for line in splitter.feed(chunk):
                     yield decoder.decode(line.removesuffix(b"\r"), final=True)
                 if len(splitter.rest) > _LONGEST_LINE_BYTES:
@@ -83,11 +85,3 @@ class PodLogs:
                     yield decoder.decode(splitter.take_rest())
         if last := decoder.decode(splitter.rest, final=True):
             yield last
-
-    def _chunks(self, path: str, query: dict[str, str], follow: bool) -> AsyncIterator[bytes]:
-        connection = self._cluster.connection
-        return (
-            connection.stream(path, query | {"follow": "true"}, _FOLLOWING)
-            if follow
-            else connection.stream(path, query)
-        )

@@ -31,7 +31,7 @@ def handlers(manager: Manager, jobs: JobExecutor, cron_jobs: CronJobs, shard: Sh
 
     @kopf.on.event(*selector(SIGNAL), registry=registry)
     async def on_signal(event: kopf.RawEvent, **_: Any) -> None:
-        manager.on_signal(dict(event["object"]), is_deleted(event), is_listed(event))
+        manager.signals.observe(dict(event["object"]), deleted=is_deleted(event), listed=is_listed(event))
 
     @kopf.on.event(*selector(JOB), registry=registry)
     async def on_job(event: kopf.RawEvent, **_: Any) -> None:

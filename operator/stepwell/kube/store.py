@@ -84,10 +84,8 @@ class KubeStore(Store):
 
     async def patch(self, kind: Kind, resource: Object, change: Object) -> Object:
         ref = Ref.of(resource)
-        body = change | {
-            "metadata": change.get("metadata", {}) | {"resourceVersion": resource["metadata"]["resourceVersion"]}
-        }
-        return await self.client.call("PATCH", path_of(kind, ref.namespace, ref.name), body)
+        metadata = change.get("metadata", {}) | {"resourceVersion": resource["metadata"]["resourceVersion"]}
+        return await self.client.call("PATCH", path_of(kind, ref.namespace, ref.name), change | {"metadata": metadata})
 
     async def delete(self, kind: Kind, namespace: str, name: str, uid: str | None = None) -> None:
         options = {"propagationPolicy": "Background", **({"preconditions": {"uid": uid}} if uid else {})}

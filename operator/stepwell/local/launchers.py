@@ -108,6 +108,5 @@ class DockerLauncher:
 
     async def kill(self, container: Container) -> None:
         quiet = subprocess.DEVNULL
-        await (
-            await asyncio.create_subprocess_exec("docker", "rm", "--force", container.name, stdout=quiet, stderr=quiet)
-        ).wait()
+        rm = await asyncio.create_subprocess_exec("docker", "rm", "--force", container.name, stdout=quiet, stderr=quiet)
+        await rm.wait()

@@ -134,9 +134,8 @@ class Session:
         await self.store.replace(RUN, _with_actors(run, run | {"spec": spec}, by))
 
     async def requeue(self, name: str) -> None:
-        await self.store.replace(
-            RUN, _annotated(self.resource(RUN, name), {REQUEUE_ANNOTATION: str(next(self._numbers))})
-        )
+        run = _annotated(self.resource(RUN, name), {REQUEUE_ANNOTATION: str(next(self._numbers))})
+        await self.store.replace(RUN, run)
 
     async def send(self, signal: SignalSpec, by: str) -> Ref:
         resource = _annotated({"spec": signal.model_dump(exclude_defaults=True)}, {SENT_BY: f"1:{by}"})
@@ -168,8 +167,7 @@ class Session:
             try:
                 self.selection.check_child(starter, spec["workflow"], spec.get("version"))
             except SetupError as error:
-                self._error = self._error or error
-                self.changed.set()
+                self.troubled(Ref.of(run), error)
 
     async def _create(self, kind: Kind, name: str, resource: Object) -> Object:
         metadata = resource.get("metadata", {}) | {"namespace": self.selection.namespace, "name": name}

@@ -75,7 +75,7 @@ class Manager:
         if kind == RUN:
             self.on_run(resource, deleted, listed)
         elif kind == SIGNAL:
-            self.on_signal(resource, deleted, listed)
+            self.signals.observe(resource, deleted=deleted, listed=listed)
         elif kind == WORKFLOW:
             self.on_workflow(resource, deleted)
         elif kind == LEASE:
@@ -90,9 +90,6 @@ class Manager:
             self._deleted.pop(run["metadata"]["uid"], None)  # As after etcd is restored.
             self._sync.note_gap()
         self._observe_run(run)
-
-    def on_signal(self, signal: Object, deleted: bool = False, listed: bool = False) -> None:
-        self.signals.observe(signal, deleted=deleted, listed=listed)
 
     def on_lease(self, lease: Object, deleted: bool = False) -> None:
         self._semaphores.observe_lease(lease, deleted)
@@ -254,7 +251,7 @@ class Manager:
             run.close()
             self._sync.remove(run.ref)
             if has_moved:
-                self._semaphores.on_moved(run.ref)
+                self._semaphores.drop_request(run.ref)
             else:
                 self._semaphores.forget(run.ref, stops)
             if self._by_name.get(address := (run.ref.namespace, run.ref.name)) is run:

@@ -16,13 +16,9 @@ def endpoints(registry: CollectorRegistry, why_not_live: Problem, why_not_ready:
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
     application = web.Application()
-    application.add_routes(
-        [
-            web.get("/metrics", metrics),
-            web.get("/healthz", _probe(why_not_live)),
-            web.get("/readyz", _probe(why_not_ready)),
-        ]
-    )
+    application.router.add_get("/metrics", metrics)
+    application.router.add_get("/healthz", _probe(why_not_live))
+    application.router.add_get("/readyz", _probe(why_not_ready))
     return application
 
 

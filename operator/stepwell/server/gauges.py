@@ -33,13 +33,8 @@ class Gauges(Collector):
         clock: Clock,
         shard: Shard | None = None,
     ) -> None:
-        self._shard = shard or Shard()
-        self._metrics, self._current_leader, self._stall_after, self._clock = (
-            metrics,
-            current_leader,
-            stall_after,
-            clock,
-        )
+        self._metrics, self._current_leader, self._shard = metrics, current_leader, shard or Shard()
+        self._stall_after, self._clock = stall_after, clock
 
     def collect(self) -> Iterator[Metric]:
         leader, now = self._current_leader(), self._clock()

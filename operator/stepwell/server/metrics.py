@@ -112,9 +112,8 @@ class Metrics:
                 case facts.DeadlineChanged(state=Lateness.OVERDUE | Lateness.ESCALATED):
                     self._missed.labels(*labels).inc()
                 case facts.SignalFact():
-                    self._signals.labels(
-                        *labels, REJECTED if isinstance(fact, facts.SignalRejected) else DELIVERED
-                    ).inc()
+                    phase = REJECTED if isinstance(fact, facts.SignalRejected) else DELIVERED
+                    self._signals.labels(*labels, phase).inc()
                 case facts.RunFinished():
                     self._finished.labels(*labels, fact.phase).inc()
                     if fact.phase is RunPhase.FAILED:

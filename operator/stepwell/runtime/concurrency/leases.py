@@ -1,7 +1,7 @@
 """Keeps the holders of one concurrency key in a Lease. Each change is a compare-and-swap, so two operators agree."""
 
 import json
-from collections.abc import AsyncIterator, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
 from stepwell.api.names import GROUP, LEASE, Ref, is_object_name
@@ -27,11 +27,6 @@ class Holder(NamedTuple):
 
     def __str__(self) -> str:
         return f"step {self.step!r} of run {self.run!r}" if self.step else f"run {self.run!r}"
-
-
-async def scan_leases(store: Store) -> AsyncIterator[tuple[LeaseKey, Object]]:
-    async for lease in store.scan(LEASE, label=SLOT_LABEL):
-        yield lease_key_of(lease), lease
 
 
 def lease_key_of(lease: Object) -> LeaseKey:

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from stepwell.api.durations import parse_time
-from stepwell.api.names import GROUP, Ref, revision
+from stepwell.api.names import GROUP, Ref, created_at, revision
 from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.plan.plan import Plan
@@ -27,7 +26,7 @@ class RunAdmission:
         # A creation time is in whole seconds. Within one, the version that the run was created with tells its age.
         kept = (run["metadata"].get("labels") or {}).get(ARRIVAL_LABEL, "")
         arrival = int(kept) if kept.isascii() and kept.isdigit() else revision(run)
-        self._age = parse_time(run["metadata"]["creationTimestamp"]), arrival
+        self._age = created_at(run), arrival
         self.labels = {ARRIVAL_LABEL: str(arrival)}
         self.is_queued = False
 

@@ -9,10 +9,10 @@ import logging
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
-from stepwell.api.names import LEASE, RUN, Ref, revision
+from stepwell.api.names import LEASE, RUN, Ref
 from stepwell.api.values import Object
 from stepwell.runtime.concurrency.initial_sync import InitialSync
-from stepwell.runtime.concurrency.leases import Holder, LeaseKey, holders_in, lease_key_of, scan_leases, write_holders
+from stepwell.runtime.concurrency.leases import SLOT_LABEL, Holder, LeaseKey, holders_in, lease_key_of, write_holders
 from stepwell.runtime.concurrency.stopping import LOOK_FOR_PODS_SECONDS, until_stopped
 from stepwell.runtime.concurrency.wait_queue import Answer, Availability, Request, WaitQueue
 from stepwell.runtime.services import Services
@@ -99,9 +99,7 @@ class Semaphores:
 
     def forget(self, run: Ref, stops: Mapping[asyncio.Task[None], str]) -> None:
         """The run has ended, or is deleted. Each of `stops` ends once that step's work has stopped."""
-        self._replaced.discard(run.uid)
-        if request := self._own_request.pop(run.uid, None):
-            self.withdraw(request)
+        self.drop_request(run)
         for (holder, _), queue in list(self._held.get(run.uid, {}).items()):
             if awaited := [task for task, step in stops.items() if holder.step in ("", step)]:
                 self._keep(queue, holder, until_stopped(awaited))
@@ -109,8 +107,8 @@ class Semaphores:
                 self._free(queue, holder)
                 self._work.add(queue)
 
-    def on_moved(self, run: Ref) -> None:
-        """The run has gone to another shard, with the permits that it holds."""
+    def drop_request(self, run: Ref) -> None:
+        """The run waits here no longer. It keeps the permits that it holds, as when it moves to another shard."""
         self._replaced.discard(run.uid)
         if request := self._own_request.pop(run.uid, None):
             self.withdraw(request)
@@ -120,9 +118,7 @@ class Semaphores:
         self.begin_loading()
         lease_key = lease_key_of(lease)
         if queue := self._queues.get((lease_key.namespace, lease_key.key), {}).get(lease_key.lease):
-            is_news = (
-                queue.lease is not None if deleted else queue.lease is None or revision(lease) > revision(queue.lease)
-            )
+            is_news = queue.lease is not None if deleted else queue.is_older_than(lease)
             # While the key is reconciled, the copy in memory is about to change.
             if is_news or (deleted and self._work.task_of(queue)):
                 queue.must_reread = True
@@ -180,13 +176,13 @@ class Semaphores:
         self._rechecks.close()
 
     async def _read_leases(self) -> None:
-        async for lease_key, lease in scan_leases(self._services.store):
-            if not self._is_concerned(lease_key, lease):
+        async for lease in self._services.store.scan(LEASE, label=SLOT_LABEL):
+            if not self._is_concerned(lease_key := lease_key_of(lease), lease):
                 continue
             (queue := self._queue_for(lease_key)).elsewhere.clear()
             if not self.is_loaded:
                 self._adopt_lease(queue, lease)
-            elif queue.lease is None or revision(lease) > revision(queue.lease):
+            elif queue.is_older_than(lease):
                 queue.must_reread = True
             self._work.add(queue)
         self.is_loaded = True
@@ -274,9 +270,8 @@ class Semaphores:
     async def _refresh(self, queue: WaitQueue) -> None:
         if queue.must_reread:
             queue.must_reread = False
-            self._adopt_lease(
-                queue, await self._services.store.get(LEASE, queue.lease_key.namespace, queue.lease_key.lease)
-            )
+            lease = await self._services.store.get(LEASE, queue.lease_key.namespace, queue.lease_key.lease)
+            self._adopt_lease(queue, lease)
         for holder in list(queue.holders):
             if await self._has_ended(queue, holder):
                 self._free(queue, holder)

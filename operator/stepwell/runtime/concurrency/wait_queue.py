@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
+from stepwell.api.names import revision
 from stepwell.api.values import Object, as_message
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 
@@ -55,6 +56,9 @@ class WaitQueue:
     must_reread: bool = False
     elsewhere: set[str] = field(default_factory=set)
     """The UIDs of holders that were found unfinished on another shard, which frees their permits."""
+
+    def is_older_than(self, lease: Object) -> bool:
+        return self.lease is None or revision(lease) > revision(self.lease)
 
     def waiting(self, requests: Collection[Request]) -> list[Request]:
         """Those of `requests` that still wait, in the order of their turns."""

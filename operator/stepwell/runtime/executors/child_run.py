@@ -123,9 +123,8 @@ class ChildRunExecutor(Executor):
 
     def note_move(self, run: Object) -> None:
         """It has gone to another shard. Its parent's goes on observing it."""
-        if PARENT_BUCKET_LABEL in run["metadata"].get("labels", {}) and self._shard.has(
-            bucket_of(run, PARENT_BUCKET_LABEL)
-        ):
+        has_parent_bucket = PARENT_BUCKET_LABEL in run["metadata"].get("labels", {})
+        if has_parent_bucket and self._shard.has(bucket_of(run, PARENT_BUCKET_LABEL)):
             self._wake_followers(Ref.of(run))
         else:
             self.forget(Ref.of(run))

@@ -189,9 +189,8 @@ class RunReconciler:
             self.dispatcher.adopt(attempts)
         shared.sync.note_recovered(self.ref)
         if self._must_adopt:
-            self.dispatcher.adopt(
-                await recovery.still_stopping(shared.services, stored, self.dispatcher.stopping.attempts)
-            )
+            stopping = await recovery.still_stopping(shared.services, stored, self.dispatcher.stopping.attempts)
+            self.dispatcher.adopt(stopping)
             self._must_adopt = False
         if not self._has_recovered:
             stored.reports += await recovery.recovered_reports(shared.services, attempts)

@@ -42,7 +42,7 @@ class FirstDecision:
 
 
 def gives_up_at(run: Object, state: RunState, now: int) -> int:
-    """On a missing Workflow. A run that has stood in the queue had one, so its wait begins when it finds it gone."""
+    """When a run stops waiting for a missing Workflow. For one that was queued, the wait begins when it is missed."""
     if ARRIVAL_LABEL not in (run["metadata"].get("labels") or {}):
         return created_at(run) + WORKFLOW_WAIT
     return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
@@ -63,14 +63,13 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
         return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error), run=run))
     if source and spec.version is None:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
-    elif isinstance(
-        found := await services.definitions.find(ref.namespace, spec, _checked_against(run, admission)), NotFound
-    ):
-        if (now := services.clock()) < gives_up_at(run, state, now):
-            return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
-        message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
-        return without_plan(decide.refuse(state, now, "WorkflowNotFound", message, run=run))
     else:
+        found = await services.definitions.find(ref.namespace, spec, _checked_against(run, admission))
+        if isinstance(found, NotFound):
+            if (now := services.clock()) < gives_up_at(run, state, now):
+                return without_plan(decide.hold(state, now, "WorkflowNotFound", found.message))
+            message = f"gave up after {format_duration(WORKFLOW_WAIT)}: {found.message}"
+            return without_plan(decide.refuse(state, now, "WorkflowNotFound", message, run=run))
         compiled, labels, holder = found.compiled, inherited_labels(found.workflow), Ref.of(found.workflow)
     if (plan := compiled.plan) is None or compiled.problems:
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"

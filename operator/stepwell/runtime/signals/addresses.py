@@ -18,10 +18,8 @@ def address_of(signal: Object) -> AnyAddress:
 
 
 def key_address(signal: Object) -> KeyAddress | None:
-    spec = signal["spec"]
-    return (
-        None if spec.get("run") else KeyAddress(signal["metadata"]["namespace"], spec["workflow"], spec.get("key", ""))
-    )
+    namespace, spec = signal["metadata"]["namespace"], signal["spec"]
+    return None if spec.get("run") else KeyAddress(namespace, spec["workflow"], spec.get("key", ""))
 
 
 def binding(signal: Object, run: Ref) -> dict[str, str]:

@@ -45,7 +45,9 @@ class KeyBinder:
             self._pending.remove(key, uid)
         if is_settled:
             self._bound.discard(uid)
-        return is_bound or is_settled or (uid not in self._bound and self._is_own(key))
+        if is_bound or is_settled:
+            return True
+        return uid not in self._bound and self._services.shard.owns_key(key.namespace, key.key)
 
     def enqueue(self, key: KeyAddress) -> None:
         if self._pending.at(key):
@@ -67,9 +69,6 @@ class KeyBinder:
 
     def close(self) -> None:
         self._queue.close()
-
-    def _is_own(self, key: KeyAddress) -> bool:
-        return self._services.shard.owns_key(key.namespace, key.key)
 
     async def _bind_all(self, key: KeyAddress) -> None:
         await self._semaphores.until_synced(key.namespace)

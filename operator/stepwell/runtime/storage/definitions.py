@@ -127,9 +127,8 @@ class Definitions:
         async with self._lock(fingerprint):
             if compiled := self._compiled.get(fingerprint):
                 return compiled
-            return await self._compile(
-                namespace, fingerprint, await read_definition(self._store, namespace, fingerprint)
-            )
+            source = await read_definition(self._store, namespace, fingerprint)
+            return await self._compile(namespace, fingerprint, source)
 
     async def _compile(self, namespace: str, fingerprint: str, source: Object) -> Compiled:
         compiled = await self._decision_runner.run(

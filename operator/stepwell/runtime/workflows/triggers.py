@@ -5,7 +5,7 @@ import logging
 from functools import partial
 
 from stepwell.api.durations import format_time, parse_time
-from stepwell.api.names import RUN, WORKFLOW, Ref
+from stepwell.api.names import RUN, WORKFLOW, Ref, created_at
 from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.triggers import due, run_for
@@ -28,7 +28,7 @@ async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> li
     """Returns the triggers' statuses. Until those are stored, doing this again finds the same runs by name."""
     ref, before = Ref.of(workflow), trigger_statuses(workflow)
     is_first_look = workflow["metadata"]["generation"] == 1 and "observedGeneration" not in workflow.get("status", {})
-    known_since = parse_time(workflow["metadata"]["creationTimestamp"]) if is_first_look else now
+    known_since = created_at(workflow) if is_first_look else now
     calculate = partial(services.decision_runner.run, ref.namespace, plan.fingerprint)
     statuses = []
     for name, trigger in plan.triggers.items():
