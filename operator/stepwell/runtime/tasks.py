@@ -70,7 +70,7 @@ class Tasks:
 
     def _reap(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
-        # Asking a cancelled task makes it let go of its frames, which refer back to it and may hold a whole run.
+        # Reading a cancelled task's exception frees its frames, which refer back to it and may hold a whole run.
         with contextlib.suppress(asyncio.CancelledError):
             if error := task.exception():
                 logger.error("a background task failed", exc_info=error)

@@ -24,7 +24,7 @@ from stepwell.runtime.work_queue import WorkQueue
 
 logger = logging.getLogger("stepwell")
 _QUIET_FAILURES = 3
-_GIVE_WAY_SECONDS = 0.1
+_YIELD_SECONDS = 0.1
 _RECHECK_SECONDS = 30
 
 
@@ -118,9 +118,9 @@ class Semaphores:
         self.begin_loading()
         lease_key = lease_key_of(lease)
         if queue := self._queues.get((lease_key.namespace, lease_key.key), {}).get(lease_key.lease):
-            is_news = queue.lease is not None if deleted else queue.is_older_than(lease)
+            has_changed = queue.lease is not None if deleted else queue.is_older_than(lease)
             # While the key is reconciled, the copy in memory is about to change.
-            if is_news or (deleted and self._work.task_of(queue)):
+            if has_changed or (deleted and self._work.task_of(queue)):
                 queue.must_reread = True
                 self._work.add(queue)
 
@@ -249,7 +249,7 @@ class Semaphores:
         await self._refresh(queue)
         if self._must_yield(queue, requests):
             queue.lease = await write_holders(store, lease_key, queue.lease, list(queue.holders))
-            await asyncio.sleep(_GIVE_WAY_SECONDS)
+            await asyncio.sleep(_YIELD_SECONDS)
             await self._refresh(queue)
         for holder, newcomer in queue.replaced(queue.waiting(requests), self._is_ending).items():
             await self._cancel(lease_key.namespace, holder, newcomer)

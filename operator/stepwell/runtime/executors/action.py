@@ -77,9 +77,9 @@ class ActionExecutor(Executor):
             return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
         try:
             given = _parse_input(action.signature, attempt)
-            offspring = ActionSpawns(attempt, self._actions, self._store, redactor)
-            context = self._context(attempt, action.signature, redactor, keep, offspring)
-            return _as_outcome(await action.call(context, given), tuple(offspring.batches.values()))
+            spawns = ActionSpawns(attempt, self._actions, self._store, redactor)
+            context = self._context(attempt, action.signature, redactor, keep, spawns)
+            return _as_outcome(await action.call(context, given), tuple(spawns.batches.values()))
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
         except BadValueError as error:
@@ -95,7 +95,7 @@ class ActionExecutor(Executor):
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
 
     def _context(
-        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, offspring: ActionSpawns
+        self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, spawns: ActionSpawns
     ) -> ActionContext:
         readable = signature.readable_secrets(attempt.input)
 
@@ -115,7 +115,7 @@ class ActionExecutor(Executor):
             idempotency_key=attempt.idempotency_key,
             deferrals=attempt.deferrals,
             read_secret=read_secret,
-            offspring=offspring,
+            offspring=spawns,
             logger=RedactingLogger(STEP_LOGGER, redactor, keep),
         )
 

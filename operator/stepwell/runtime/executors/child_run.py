@@ -122,7 +122,7 @@ class ChildRunExecutor(Executor):
             self._checks.add_after(ref, _ADOPTION_SECONDS)
 
     def note_move(self, run: Object) -> None:
-        """It has gone to another shard. Its parent's goes on observing it."""
+        """The run has moved to another shard. Its parent's shard goes on observing it."""
         has_parent_bucket = PARENT_BUCKET_LABEL in run["metadata"].get("labels", {})
         if has_parent_bucket and self._shard.has(bucket_of(run, PARENT_BUCKET_LABEL)):
             self._wake_followers(Ref.of(run))
@@ -199,7 +199,7 @@ class ChildRunExecutor(Executor):
 
 
 def _name(attempt: Attempt, number: int) -> str:
-    """Only a child that has ended badly is ever followed by another."""
+    """A step that does not wait has one child for all its attempts. One that waits has a child for each."""
     waits = attempt.step.workflow and attempt.step.workflow.wait
     return child_name(attempt, attempt.step.name, attempt.step.name, number if waits else 0)
 

@@ -34,7 +34,7 @@ class Queue:
 
 @dataclass(frozen=True)
 class Receipt:
-    """A worker's last word is stored. `error` is why the attempt failed, which a bad output also causes."""
+    """Says that a worker's outcome is stored. `error` is why the attempt failed, which a bad output also causes."""
 
     error: Failure | None = None
 
@@ -65,7 +65,7 @@ class StoredClaims:
     def __init__(self, store: Store) -> None:
         self._store = store
         # The workers of a big fan-out all ask at once after a restart, and must not each load its state.
-        self._turn, self._last = asyncio.Lock(), Ledger()
+        self._loading, self._last = asyncio.Lock(), Ledger()
 
     async def refuse(self, queue: Queue, token: str) -> NoReturn:
         """Raise for a token that this operator does not hold: for now if its run has the claim, else for good."""
@@ -86,7 +86,7 @@ class StoredClaims:
         run = await self._store.get(RUN, namespace, name)
         if run is None or "deletionTimestamp" in run["metadata"]:
             raise ClaimLostError(f"run {name} has been deleted; stop the work")
-        async with self._turn:
+        async with self._loading:
             if self._last.text != state_text(run):
                 self._last = await Ledger.load(self._store, run)
             return self._last

@@ -78,22 +78,22 @@ def _parse(text: str) -> Outcome:
         return Fault("InvalidOutput", f"the output starts with {text[0]}, so it must be JSON, but it {error.problem}")
 
 
-def interpreter_fault(job: Job, exit_code: int, said: str) -> Fault | None:
-    """If that is why the script did not start. The kernel blames the script itself, which is there."""
-    if job.script is None or len(said.strip().splitlines()) != 1:
+def interpreter_fault(job: Job, exit_code: int, log: str) -> Fault | None:
+    """The fault if the script's interpreter is missing. The kernel reports that as if the script were missing."""
+    if job.script is None or len(log.strip().splitlines()) != 1:
         return None
     if not job.script.startswith("#!"):
-        if not re.search(r"""["'`]sh["'`].* not found in \$PATH""", said):
+        if not re.search(r"""["'`]sh["'`].* not found in \$PATH""", log):
             return None
         missing, remedy = "sh", "use an image with a shell, or `command` in place of `script`"
     else:
         # The kernel splits only at spaces and tabs, so a carriage return is a part of the name.
         missing, *arguments = re.split(r"[ \t]+", job.script[2:].partition("\n")[0].strip(" \t"))
-        if missing.endswith("/env") and exit_code == 127 and re.match(r"\S*env: ", said):
+        if missing.endswith("/env") and exit_code == 127 and re.match(r"\S*env: ", log):
             missing = next((word for word in arguments if word[0] != "-" and "=" not in word), missing)
-            if missing.strip() not in said:
+            if missing.strip() not in log:
                 return None
-        elif not _NO_INTERPRETER.search(said):
+        elif not _NO_INTERPRETER.search(log):
             return None
         is_from_windows = missing.endswith("\r")
         remedy = "end its lines with LF, not CRLF" if is_from_windows else "use an image that has it, or change `#!`"

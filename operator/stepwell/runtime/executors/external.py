@@ -117,7 +117,7 @@ class ExternalExecutor(Executor):
                 work.written.set()
 
     def troubled(self, run: Ref, error: Exception) -> None:
-        """Whoever waits for that run's write is soon told to try again."""
+        """Nothing to do: a worker that waits for this run's write times out, and is told to try again."""
 
     def close(self) -> None:
         """Send every caller on to the next operator."""
@@ -197,7 +197,7 @@ class ExternalExecutor(Executor):
             except TimeoutError:
                 return None
             finally:
-                # Its call may have been meant for work that this poll will not take.
+                # This poll may have been woken for work that it will not take, so wake another.
                 state.polls.pop(poll, None)
                 self._wake_poll(queue)
 

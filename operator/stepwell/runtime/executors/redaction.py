@@ -16,11 +16,11 @@ from stepwell.api.values import Json
 from stepwell.engine.state.reports import Deferral, Fault, Line, Outcome, Success
 
 REDACTED = "[redacted]"
-_TELLING_LENGTH = 8
+_REVEALING_LENGTH = 8
 _SCHEME = r"[a-z][a-z0-9+.-]*(?:://|%3A%2F%2F)"
 _URL_PASSWORD = re.compile(rf"{_SCHEME}[^:/@]*:(.+)@")
-# A URL's scheme tells nothing, and is often a word of the message.
-_OPENING = re.compile(rf"(?:{_SCHEME})?.{{1,{_TELLING_LENGTH}}}", re.DOTALL)
+# A URL's scheme is no secret, and often appears in the message by itself.
+_OPENING = re.compile(rf"(?:{_SCHEME})?.{{1,{_REVEALING_LENGTH}}}", re.DOTALL)
 
 
 class Redactor:
@@ -30,7 +30,7 @@ class Redactor:
     def remember(self, secret: str) -> str:
         whole = secret.strip()
         # Of "Bearer abc", the token may come back alone.
-        parts = [whole, *(word for word in whole.split() if len(word) >= _TELLING_LENGTH)]
+        parts = [whole, *(word for word in whole.split() if len(word) >= _REVEALING_LENGTH)]
         if found := _URL_PASSWORD.match(whole):
             parts += [found[1], unquote(found[1])]
         forms = {form for part in parts if part for form in (part, json.dumps(part)[1:-1], quote(part, safe=""))}

@@ -165,7 +165,7 @@ class Dispatcher:
             self._report(stored, Admitted())
         if work.has_begun and self._accepting and stored.released_until is not None:
             self._report(stored, TakenOver())
-        # Only what was erased, or two leaders would overwrite each other without end.
+        # Report again only if a field was erased. Otherwise two leaders would overwrite each other without end.
         if shown and any(getattr(shown, name) and not getattr(stored, name) for name in ("job", "child", "claim")):
             self._report(stored, shown)
 

@@ -168,7 +168,7 @@ class RunReconciler:
     def _read_inputs(self) -> _Inputs:
         stored, now = self.stored, self._shared.services.clock()
         is_cancelling = stored.resource["spec"].get("cancel") and not stored.ledger.state.cancel
-        # The write that stops an attempt may be the run's last.
+        # Flush the lines of attempts that are about to be stopped, since this may be the run's last write.
         self.dispatcher.logs.flush(None if is_cancelling else now)
         signals = self._shared.signals.pending(self.ref, stored.ledger, self._takeover)
         return _Inputs(list(stored.reports), now, signals, self.dispatcher.may_end_run)

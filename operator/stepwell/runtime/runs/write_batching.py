@@ -7,7 +7,7 @@ from stepwell.runtime.tasks import until_set
 
 WIDE = 32
 _LONGEST_PAUSE = 200
-_LULL_SECONDS = 0.01
+_QUIET_SECONDS = 0.01
 _LONGEST_SECONDS = 0.5
 
 
@@ -30,4 +30,4 @@ class ReportBatch:
                 missing = None
                 while 0 < self._missing != missing:
                     missing = self._missing
-                    await until_set(self._all_in, _LULL_SECONDS)
+                    await until_set(self._all_in, _QUIET_SECONDS)

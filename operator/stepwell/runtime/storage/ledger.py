@@ -172,7 +172,7 @@ class Ledger:
         state: RunState,
         facts: Sequence[AnyFact],
         mirrored: int,
-        is_last_word: bool = False,
+        is_final: bool = False,
     ) -> "Ledger":
         """The ledger to write next. Any blobs that it names are stored before it is returned."""
         ledger = Ledger(
@@ -190,7 +190,7 @@ class Ledger:
             try:
                 spilled = await ledger._spill(store, run, room)
             except StoreError as error:
-                if len(text) > LARGEST_INLINE_BYTES and not is_last_word:
+                if len(text) > LARGEST_INLINE_BYTES and not is_final:
                     raise NoRoomError(f"its state needs a WorkflowBlob, which cannot be stored: {error}") from None
             else:
                 ledger, text = spilled, text if spilled is ledger else pack(spilled._serialise())

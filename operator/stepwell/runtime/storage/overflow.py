@@ -29,7 +29,7 @@ async def without_room(
     mirrored: int,
     error: NoRoomError,
 ) -> tuple[Decision, Ledger]:
-    """Give up the mirror's backlog, for which a snapshot will stand. Then the logs, and only then the run."""
+    """First drop the mirror's backlog, which a snapshot will replace. Then drop the logs. Only then fail the run."""
     extend = partial(replace(stored, refusals={**stored.refusals, **decision.refused}).extended, store, run)
     with contextlib.suppress(NoRoomError):
         return decision, await extend(decision.state, decision.facts, decision.state.seq)
@@ -43,4 +43,4 @@ async def without_room(
         decision = abort(context, state, decision.now, *cause)
     else:
         decision = refuse(state, decision.now, *cause, context.plan if context else None)
-    return decision, await stored.extended(store, run, decision.state, decision.facts, mirrored, is_last_word=True)
+    return decision, await stored.extended(store, run, decision.state, decision.facts, mirrored, is_final=True)

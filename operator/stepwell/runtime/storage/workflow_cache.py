@@ -28,7 +28,7 @@ class WorkflowCache:
         self._store, self._clock = store, clock
         self._begun = 0
         self._latest: FIFOCache[tuple[str, str], _Read] = FIFOCache(_KEPT)
-        self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
+        self._locks: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
     async def get(self, namespace: str, name: str, at_least: int | None = None) -> Object | None:
         """No older than this call, or than the version `at_least`. Those who wait together share a read."""
@@ -37,7 +37,7 @@ class WorkflowCache:
         recent = latest.workflow if latest and self._clock() - latest.at < _TRUSTED_FOR else None
         if at_least and recent and revision(recent) >= at_least:
             return recent
-        async with self._turns.setdefault(address, asyncio.Lock()):
+        async with self._locks.setdefault(address, asyncio.Lock()):
             if (latest := self._latest.get(address)) is None or latest.number <= asked_after:
                 self._begun += 1
                 latest = _Read(self._begun, self._clock(), await self._store.get(WORKFLOW, namespace, name))
