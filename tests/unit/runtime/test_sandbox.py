@@ -81,7 +81,7 @@ async def test_work_that_has_queued_is_refreshed_only_when_its_turn_comes():
 
 
 async def test_quick_expressions_that_come_together_share_one_child(evaluate, monkeypatch):
-    monkeypatch.setattr("stepwell.runtime.sandbox.pool._PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("stepwell.runtime.sandbox.pool._BUSY_CHILD_SECONDS", 60)
     assert await evaluate("0") == 0
     assert await asyncio.gather(*(evaluate(f"{n} + 0") for n in range(50))) == list(range(50))
     assert len(children()) == 1

@@ -199,7 +199,7 @@ class ChildRunExecutor(Executor):
 
 
 def _name(attempt: Attempt, number: int) -> str:
-    """A step that does not wait has one child for all its attempts. One that waits has a child for each."""
+    """Only a step that waits can need another child, after one has ended badly. So only its names have a number."""
     waits = attempt.step.workflow and attempt.step.workflow.wait
     return child_name(attempt, attempt.step.name, attempt.step.name, number if waits else 0)
 
