@@ -13,7 +13,7 @@ from stepwell.cli import completion
 from stepwell.cli.commands import control_flags, insight, mcp, read_flags, ui
 from stepwell.cli.commands.operator import operator
 from stepwell.cli.commands.worker import worker
-from stepwell.cli.connection import ClusterFlags, Kubeconfig, KubeContext, Namespace, with_cluster_flags
+from stepwell.cli.connection import ClusterFlags, with_cluster_flags
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.options import (
     Allowed,
@@ -150,7 +150,9 @@ def crds() -> None:
 
 
 @app.command(cls=Command)
+@with_cluster_flags
 def backfill(
+    cluster: ClusterFlags,
     workflow: Annotated[str, typer.Argument(metavar="WORKFLOW", autocompletion=completion.workflow_names)],
     first: Annotated[
         str, typer.Option("--from", metavar="TIME", help="A date or a time; in the trigger's zone unless it says.")
@@ -159,9 +161,6 @@ def backfill(
         str, typer.Option("--to", metavar="TIME", help="The same, and included. A date means its whole day.")
     ],
     trigger: Annotated[str | None, typer.Option(metavar="NAME", help="Which trigger, if there are several.")] = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
     limit: Annotated[int, typer.Option(min=1, help="Refuse to go on if there are more slots than this.")] = 1000,
     priority: Annotated[
         int | None, typer.Option(help="The runs' place in the Workflow's queue; higher goes first.")
@@ -171,22 +170,21 @@ def backfill(
     """Start a run for each past slot of a trigger that has none in the cluster."""
     from stepwell.cli.commands.backfill import backfill
 
-    ClusterFlags(namespace, context, kubeconfig).call(
+    cluster.call(
         lambda client: backfill(client, workflow, first, last, trigger, limit, priority, dry_run),
         exit_code=ExitCode.USAGE,
     )
 
 
 @app.command(cls=Command)
+@with_cluster_flags
 def check_replay(
+    cluster: ClusterFlags,
     runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", autocompletion=completion.run_names)] = None,
     workflow: Annotated[
         str | None, typer.Option(metavar="NAME", help="Check all the unfinished runs of this Workflow.")
     ] = None,
     modules: Modules = None,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
     database_url: Annotated[
         str | None, setting("DATABASE_URL", "URL", "Read the mirror here, and not through the operator.")
     ] = None,
@@ -202,14 +200,14 @@ def check_replay(
         runs or [],
         load_registry(modules, None).programs,
         workflow=workflow,
-        cluster=ClusterFlags(namespace, context, kubeconfig),
+        cluster=cluster,
         database_url=checked_database_url(database_url),
         as_json=output is ReportFormat.JSON,
     )
     raise typer.Exit(code)
 
 
-for server in (ui.ui, mcp.mcp, operator, worker):
+for server in (with_cluster_flags(ui.ui), with_cluster_flags(mcp.mcp), operator, worker):
     app.command(cls=Command)(server)
 
 

@@ -7,16 +7,14 @@ from typing import Annotated
 
 import typer
 
-from stepwell.cli.connection import Kubeconfig, KubeContext, Namespace
+from stepwell.cli.connection import ClusterFlags
 from stepwell.cli.errors import UsageError
 from stepwell.cli.options import Disabled, Modules, load_registry
 
 
 def mcp(
+    cluster: ClusterFlags,
     read_only: Annotated[bool, typer.Option("--read-only", help="Offer only the tools that change nothing.")] = False,
-    namespace: Namespace = None,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
     modules: Modules = None,
     disabled: Disabled = None,
 ) -> None:
@@ -33,4 +31,4 @@ def mcp(
     # Standard output carries the protocol, and a user's module may print as it loads.
     with contextlib.redirect_stdout(sys.stderr):
         catalog = load_registry(modules, disabled).catalog
-    asyncio.run(serve(catalog, namespace, context=context, kubeconfig=kubeconfig, read_only=read_only))
+    asyncio.run(serve(catalog, **cluster._asdict(), read_only=read_only))

@@ -4,19 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stepwell.cli.connection import AllNamespaces, ClusterFlags, Kubeconfig, KubeContext, Namespace
+from stepwell.cli.connection import AllNamespaces, ClusterFlags
 
 if TYPE_CHECKING:
     from stepwell.client import Client
 
 
 def ui(
+    cluster: ClusterFlags,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1. 0 takes a free one.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
-    namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
-    context: KubeContext = None,
-    kubeconfig: Kubeconfig = None,
 ) -> None:
     """See and steer runs in a web page, with your own Kubernetes rights."""
     import asyncio
@@ -25,8 +23,6 @@ def ui(
 
     from stepwell.ui.browser import opened
     from stepwell.ui.server import serve
-
-    cluster = ClusterFlags(namespace, context, kubeconfig)
 
     async def work(client: "Client") -> None:
         stop = asyncio.Event()
