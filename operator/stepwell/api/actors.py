@@ -5,7 +5,7 @@ Each value holds the generation that the change produced, so that an old value i
 
 from enum import StrEnum
 
-from stepwell.api.names import GROUP
+from stepwell.api.names import GROUP, annotations_of
 from stepwell.api.values import Object, as_message
 
 UNKNOWN = "unknown"
@@ -30,7 +30,7 @@ def stamps(old: Object | None, new: Object, user: str) -> dict[ActorAnnotation, 
         ActorAnnotation.CANCELLED: after.get("cancel") and not before.get("cancel"),
     }
     generation = old["metadata"]["generation"] + 1 if old else 1
-    kept = (old["metadata"].get("annotations") or {}) if old else {}
+    kept = annotations_of(old) if old else {}
     return {
         annotation: f"{generation}:{user}" if done[annotation] else kept.get(annotation)
         for annotation in ActorAnnotation
@@ -38,6 +38,6 @@ def stamps(old: Object | None, new: Object, user: str) -> dict[ActorAnnotation, 
 
 
 def actor(resource: Object, annotation: str, after_generation: int = 0) -> str:
-    generation, _, user = (resource["metadata"].get("annotations") or {}).get(annotation, "").partition(":")
+    generation, _, user = annotations_of(resource).get(annotation, "").partition(":")
     is_fresh = generation.isascii() and generation[:18].isdigit() and int(generation[:18]) > after_generation
     return as_message(user, 256) if user and is_fresh else UNKNOWN

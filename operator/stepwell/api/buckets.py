@@ -1,6 +1,6 @@
 """A label puts each run in one of a fixed number of buckets. Shards own buckets, so resharding relabels no run."""
 
-from stepwell.api.names import GROUP, digest
+from stepwell.api.names import GROUP, digest, labels_of
 from stepwell.api.values import Object
 
 BUCKET_LABEL = f"{GROUP}/bucket"
@@ -20,11 +20,11 @@ def as_bucket(text: str | None) -> str:
 
 
 def bucket_of(resource: Object, label: str = BUCKET_LABEL) -> str:
-    return as_bucket((resource["metadata"].get("labels") or {}).get(label))
+    return as_bucket(labels_of(resource).get(label))
 
 
 def move_to(run: Object, bucket: str) -> dict[str, str]:
     """The labels that move a run to `bucket`. A child also keeps the bucket of its parent."""
-    is_first_move = bucket != bucket_of(run) and PARENT_BUCKET_LABEL not in (run["metadata"].get("labels") or {})
+    is_first_move = bucket != bucket_of(run) and PARENT_BUCKET_LABEL not in labels_of(run)
     trail = {PARENT_BUCKET_LABEL: bucket_of(run)} if is_first_move and run["spec"].get("parent") else {}
     return {BUCKET_LABEL: bucket, **trail}

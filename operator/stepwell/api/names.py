@@ -106,9 +106,20 @@ def keyed_run_name(workflow: str, key: str) -> str:
     return generated_name(f"{workflow}-{key}", workflow, key)
 
 
+def labels_of(resource: Object) -> dict[str, str]:
+    return resource["metadata"].get("labels") or {}
+
+
+def annotations_of(resource: Object) -> dict[str, str]:
+    return resource["metadata"].get("annotations") or {}
+
+
+def status_of(resource: Object) -> Object:
+    return resource.get("status") or {}
+
+
 def inherited_labels(owner: Object) -> dict[str, str]:
-    labels = owner["metadata"].get("labels") or {}
-    return {key: value for key, value in labels.items() if not _TRACKING_LABELS.fullmatch(key)}
+    return {key: value for key, value in labels_of(owner).items() if not _TRACKING_LABELS.fullmatch(key)}
 
 
 def owners_with(resource: Object, owner: Object) -> list[Object]:

@@ -21,6 +21,7 @@ from stepwell.api.names import (
     key_label,
     keyed_run_name,
     revision,
+    status_of,
 )
 from stepwell.api.run import StepPhase
 from stepwell.api.signal import PENDING, REJECTED
@@ -223,7 +224,7 @@ class ControlMethods(ReadMethods):
         if not wait:
             return sent
         async for latest in self.cluster.versions(SIGNAL, Ref.of(signal)):
-            status = latest.get("status") or {}
+            status = status_of(latest)
             if status.get("phase") == REJECTED or status.get("reason"):
                 raise RejectedError(status.get("reason", REJECTED), status.get("message", ""))
             if status.get("phase", PENDING) != PENDING:

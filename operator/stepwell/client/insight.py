@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.manifest import as_manifest
-from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_label
+from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_label, labels_of
 from stepwell.api.values import Object
 from stepwell.client.errors import ClientError, NotFoundError
 from stepwell.client.reading import ReadMethods
@@ -69,7 +69,7 @@ class InsightMethods(ReadMethods):
         return await self.plan(record.resource["spec"]["workflow"], version=record.resource["spec"].get("version"))
 
     async def _run_holders(self, record: RunRecord) -> _Holders:
-        label = (record.resource["metadata"].get("labels") or {}).get(KEY_LABEL)
+        label = labels_of(record.resource).get(KEY_LABEL)
         if record.state.start or not label or not (plan := await self._pending_plan(record)).spec.concurrency:
             return {}
         workflow = record.resource["spec"]["workflow"]

@@ -9,7 +9,7 @@ from functools import partial
 import aiohttp
 
 from stepwell.api.job import CONTAINER_NAME
-from stepwell.api.names import RUN_LABEL, Ref
+from stepwell.api.names import RUN_LABEL, Ref, status_of
 from stepwell.api.values import Object
 from stepwell.client.cluster import Cluster
 from stepwell.client.errors import translated
@@ -34,7 +34,7 @@ class Pod:
 
     @classmethod
     def of(cls, pod: Object) -> "Pod":
-        status = pod.get("status") or {}
+        status = status_of(pod)
         own = [each for each in status.get("containerStatuses", []) if each["name"] == CONTAINER_NAME]
         begun = [each for each in own if each["state"].keys() & {"running", "terminated"}]
         failed = [

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision
+from stepwell.api.names import RUN, WORKFLOW, Ref, is_object_name, revision, status_of
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.selectors import BadSelectorError, parse_selector
 from stepwell.api.values import Json, Object
@@ -50,7 +50,7 @@ class ReadMethods:
         workflow = await self.workflow(name)
         if version in (None, workflow["spec"].get("version")):
             return dict(workflow["spec"])
-        kept = {each["version"]: each["fingerprint"] for each in (workflow.get("status") or {}).get("versions", [])}
+        kept = {each["version"]: each["fingerprint"] for each in status_of(workflow).get("versions", [])}
         if version not in kept:
             remedy = suggest(str(version), kept) if kept else "it has none"
             raise NotFoundError(f"Workflow {name!r} has no version {version!r}; {remedy}")

@@ -9,7 +9,7 @@ from functools import partial
 
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_time
-from stepwell.api.names import GROUP, TRIGGER_LABEL, WORKFLOW, WORKFLOW_LABEL, Ref, inherited_labels
+from stepwell.api.names import GROUP, TRIGGER_LABEL, WORKFLOW, WORKFLOW_LABEL, Ref, inherited_labels, labels_of
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Object
 from stepwell.engine.triggers import cron_job_name
@@ -79,7 +79,7 @@ class CronJobs:
         if current is None:
             stored = await self._store.create(CRON_JOB, wanted)
         else:
-            labels = (current["metadata"].get("labels") or {}) | wanted["metadata"]["labels"]
+            labels = labels_of(current) | wanted["metadata"]["labels"]
             metadata = current["metadata"] | wanted["metadata"] | {"labels": labels}
             stored = await self._store.replace(CRON_JOB, wanted | {"metadata": metadata})
         self._written[Ref.of(stored).uid] = _managed_fields(stored)

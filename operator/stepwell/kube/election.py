@@ -6,9 +6,9 @@ import logging
 from collections.abc import Callable
 
 from stepwell.api.durations import format_time
-from stepwell.api.names import LEASE
+from stepwell.api.names import LEASE, annotations_of
 from stepwell.api.values import Object
-from stepwell.kube.shard_leases import ADDRESS, LEASE_SECONDS, ShardLeases, annotations_of
+from stepwell.kube.shard_leases import ADDRESS, LEASE_SECONDS, ShardLeases
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.shard import Shard
 from stepwell.runtime.store import ConflictError, Store, StoreError
@@ -131,7 +131,7 @@ class Election:
         if lease is not None and lease.get("spec", {}) != self._seen:
             self._seen, self._seen_at = lease.get("spec", {}), began
         metadata: Object = lease["metadata"] if lease else {"namespace": self._namespace, "name": self._name}
-        annotations = annotations_of(lease)
+        annotations = annotations_of(lease) if lease else {}
         self._seen_address = annotations.get(ADDRESS, "")
         holder = self._seen.get("holderIdentity")
         is_held = holder and began < self._seen_at + self._seen.get("leaseDurationSeconds", LEASE_SECONDS)

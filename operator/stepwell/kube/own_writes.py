@@ -3,6 +3,7 @@
 The reconciler already has each write's reply, and kopf's work on an event costs as much as a decision.
 """
 
+from stepwell.api.names import status_of
 from stepwell.api.values import Object
 from stepwell.runtime.storage.child_runs import parent_of
 
@@ -27,7 +28,7 @@ class OwnWrites:
 
     def consume(self, run: Object) -> bool:
         """Whether this modified run is an expected write, which is then no longer expected."""
-        is_own = (key := _key(run, run.get("status") or {})) in self._expected
+        is_own = (key := _key(run, status_of(run))) in self._expected
         self._expected.discard(key)
         return is_own
 

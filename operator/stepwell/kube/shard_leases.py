@@ -6,7 +6,7 @@ between them. Those write their own Lease before they read the first, so at leas
 
 import asyncio
 
-from stepwell.api.names import GROUP, LEASE
+from stepwell.api.names import GROUP, LEASE, annotations_of
 from stepwell.api.values import Object
 from stepwell.runtime.shard import MOST_SHARDS, Shard
 from stepwell.runtime.store import Store
@@ -15,10 +15,6 @@ LEASE_SECONDS = 15
 ADDRESS = f"{GROUP}/worker-address"
 _COUNT, _NEXT_COUNT = f"{GROUP}/shards", f"{GROUP}/next-shards"
 _ADDRESS_SECONDS = 1
-
-
-def annotations_of(lease: Object | None) -> dict[str, str]:
-    return dict(lease["metadata"].get("annotations") or {}) if lease else {}
 
 
 def _count_in(annotations: dict[str, str]) -> int:
@@ -41,7 +37,8 @@ class ShardLeases:
 
     async def is_count_current(self) -> bool:
         """Whether the first shard's Lease has this replica's number of shards. For the other shards to call."""
-        return self.has_own_count(annotations_of(await self._read(0)))
+        lease = await self._read(0)
+        return self.has_own_count(annotations_of(lease) if lease else {})
 
     def has_own_count(self, annotations: dict[str, str]) -> bool:
         return _count_in(annotations) == self.shard.count and _NEXT_COUNT not in annotations
@@ -63,7 +60,7 @@ class ShardLeases:
         now = asyncio.get_running_loop().time()
         if index not in self._addresses or now >= self._addresses[index][0]:
             lease = await self._read(index)
-            address = annotations_of(lease).get(ADDRESS) if _is_held(lease) else None
+            address = annotations_of(lease).get(ADDRESS) if lease and _is_held(lease) else None
             self._addresses[index] = now + _ADDRESS_SECONDS, address or None
         return self._addresses[index][1]
 

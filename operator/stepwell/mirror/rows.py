@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.durations import format_time
-from stepwell.api.names import Ref
+from stepwell.api.names import Ref, status_of
 from stepwell.api.values import BadValueError, Object, check_storable, without_whole_decimals
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.state.facts import AnyFact, StepFact
@@ -126,7 +126,7 @@ def _run(history: History) -> Object:
         "parent_uid": parent.get("uid"),
         "parent_name": parent.get("run"),
         "parent_step": parent.get("step"),
-        "progress": (history.resource.get("status") or {}).get("progress"),
+        "progress": status_of(history.resource).get("progress"),
         "started_by": start.by if start else actor(history.resource, ActorAnnotation.STARTED),
     }
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from stepwell.actions.loading import describe_failure
 from stepwell.actions.program import Program
 from stepwell.api import limits
+from stepwell.api.names import status_of
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.programs.commands import as_json
@@ -33,7 +34,7 @@ class Publication:
 
     @classmethod
     def of(cls, run: Object) -> "Publication":
-        status = run.get("status") or {}
+        status = status_of(run)
         return cls("startedAt" in status, status.get("program"), status.get("published"))
 
 

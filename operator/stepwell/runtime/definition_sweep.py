@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Collection
 
-from stepwell.api.names import RUN
+from stepwell.api.names import RUN, status_of
 from stepwell.api.values import Object
 from stepwell.engine.definition.workflow import Compiled
 from stepwell.runtime.runs.reconciler import RunReconciler
@@ -14,7 +14,7 @@ from stepwell.runtime.storage.packing import UnreadableError
 
 
 def _definition_of(run: Object) -> tuple[str, str]:
-    return run["metadata"]["namespace"], (run.get("status") or {}).get("fingerprint", "")
+    return run["metadata"]["namespace"], status_of(run).get("fingerprint", "")
 
 
 class DefinitionSweep:

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import AsyncIterator, Callable, Collection
 
 from stepwell.api.durations import format_time
-from stepwell.api.names import Kind, Ref, owners_with
+from stepwell.api.names import Kind, Ref, labels_of, owners_with
 from stepwell.api.selectors import parse_selector
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.manager import Manager
@@ -19,7 +19,7 @@ Watcher = Callable[[Kind, Object, bool], None]
 
 
 def matches(resource: Object, selector: str | None) -> bool:
-    return not selector or parse_selector(selector).matches(resource["metadata"].get("labels", {}))
+    return not selector or parse_selector(selector).matches(labels_of(resource))
 
 
 def _owners(resource: Object | None) -> list[str]:
@@ -81,7 +81,7 @@ class MemoryStore(Store):
 
     async def add_labels(self, kind: Kind, resource: Object, labels: dict[str, str]) -> Object:
         current = self._unchanged(kind, resource)
-        return self._put(kind, current, labels=current["metadata"].get("labels", {}) | labels)
+        return self._put(kind, current, labels=labels_of(current) | labels)
 
     async def add_owner(self, kind: Kind, resource: Object, owner: Object) -> Object:
         return self._put(kind, self._unchanged(kind, resource), ownerReferences=owners_with(resource, owner))

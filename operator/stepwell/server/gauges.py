@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from stepwell.api.durations import parse_duration, parse_time
-from stepwell.api.names import created_at
+from stepwell.api.names import created_at, status_of
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.runtime.manager import Manager
 from stepwell.runtime.ports import Clock
@@ -80,7 +80,7 @@ class Gauges(Collector):
             deadlines.update((*labels, name, late) for name in state.open if (late := state.steps[name].lateness))
             stalled[labels] += self._is_stalled(run, now)
             held[labels] += state.needs_migration
-            status = run.resource.get("status", {})
+            status = status_of(run.resource)
             # Waiting for a concurrency permit is no fault, however long it takes.
             if phase is RunPhase.PENDING and not status.get("startedAt") and status.get("reason") != "Queued":
                 pending[labels] = max(pending.get(labels, 0), (now - created_at(run.resource)) / 1000)
@@ -115,9 +115,7 @@ def _workflows(manager: Manager, now: int) -> Iterator[Metric]:
         "stepwell_trigger_skipped_slots", "Missed slots that were left out.", labels=_TRIGGER_LABELS
     )
     for workflow, known in manager.workflows.known.items():
-        invalid[workflow] = any(
-            each["status"] != "True" for each in known.newest.get("status", {}).get("conditions", [])
-        )
+        invalid[workflow] = any(each["status"] != "True" for each in status_of(known.newest).get("conditions", []))
         for name, trigger in trigger_statuses(known.newest).items():
             labels = (*workflow, name)
             skipped.add_metric(labels, known.skipped_slots[name])

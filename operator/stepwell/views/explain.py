@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from stepwell.api.durations import parse_duration
-from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW
+from stepwell.api.names import GROUP, KEY_LABEL, RUN_LABEL, WORKFLOW, labels_of
 from stepwell.api.run import RunPhase, StepPhase
 from stepwell.api.values import Object, present
 from stepwell.engine.plan.step_path import Companion, parse_step
@@ -108,7 +108,7 @@ def _held(record: RunRecord, context: ExplainContext, reason: str, message: str)
 
 
 def _list_runs_with_key(record: RunRecord) -> list[Command]:
-    key = (record.resource["metadata"].get("labels") or {}).get(KEY_LABEL)
+    key = labels_of(record.resource).get(KEY_LABEL)
     return [command("see the runs that have the same key", "list", "-l", f"{KEY_LABEL}={key}")] if key else []
 
 

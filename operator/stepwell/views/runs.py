@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from stepwell.api.durations import format_time
+from stepwell.api.names import status_of
 from stepwell.api.values import Object, present, without_whole_decimals
 from stepwell.engine.plan.step_path import item_of, parse_step
 from stepwell.engine.status import step_view
@@ -17,7 +18,7 @@ _FROM_STATUS = (
 
 def run_summary(resource: Object, *, archived: bool = False, payloads: bool = False) -> Object:
     """It needs only the resource, so a listing reads no blobs."""
-    metadata, spec, status = resource["metadata"], resource["spec"], resource.get("status") or {}
+    metadata, spec, status = resource["metadata"], resource["spec"], status_of(resource)
     summary = {
         **{name: metadata[name] for name in ("namespace", "name", "uid")},
         "workflow": spec["workflow"],
@@ -103,7 +104,7 @@ def open_gates(record: RunRecord) -> Iterator[Object]:
 
 
 def workflow_summary(workflow: Object) -> Object:
-    spec, status = workflow["spec"], workflow.get("status") or {}
+    spec, status = workflow["spec"], status_of(workflow)
     ready: Object = next((each for each in status.get("conditions", []) if each["type"] == "Ready"), {})
     return present(
         {

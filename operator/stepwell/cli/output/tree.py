@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.console import Console
 from rich.text import Text
 
+from stepwell.api.names import status_of
 from stepwell.api.values import Object
 from stepwell.cli.output.tables import as_text, elapsed, padded, widths_of
 from stepwell.cli.output.terminal import one_line
@@ -44,7 +45,7 @@ def with_items(record: RunRecord, *, payloads: bool = False) -> Object:
         if (path := parse_step(name)).is_item and len(listed[path.base]) < ITEMS_LISTED:
             listed[path.base].append(name)
     items = [step_summary(record, name) for names in listed.values() for name in names]
-    return detail | {"steps": [*detail["steps"], *items], "output": (record.resource.get("status") or {}).get("output")}
+    return detail | {"steps": [*detail["steps"], *items], "output": status_of(record.resource).get("output")}
 
 
 def items_named(record: RunRecord, names: Iterable[str]) -> list[Object]:

@@ -1,7 +1,7 @@
 """Records what users change on a run that is under way: suspend, resume, cancel and requeue."""
 
 from stepwell.api.actors import ActorAnnotation, actor
-from stepwell.api.names import REQUEUE_ANNOTATION, digest
+from stepwell.api.names import REQUEUE_ANNOTATION, annotations_of, digest
 from stepwell.api.values import Object, as_message
 from stepwell.engine.rules.decision import Decision
 from stepwell.engine.state import facts
@@ -27,7 +27,7 @@ def apply_spec(decision: Decision, run: Object) -> None:
 
 
 def requeue_token(run: Object) -> str | None:
-    value = (run["metadata"].get("annotations") or {}).get(REQUEUE_ANNOTATION)
+    value = annotations_of(run).get(REQUEUE_ANNOTATION)
     return None if value is None else digest(value)[:16]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stepwell.api import limits
 from stepwell.api.actors import SENT_BY, actor
-from stepwell.api.durations import parse_time
+from stepwell.api.names import created_at
 from stepwell.api.signal import SignalSpec
 from stepwell.api.steps import StepKind
 from stepwell.api.values import BadValueError, Object, as_message, check_value
@@ -98,7 +98,7 @@ def _receive_times_out_now(txn: Txn) -> bool:
 
 def _parse(signal: Object) -> tuple[SignalSpec, int, Object]:
     """Its spec, when it was sent, and the fields of every fact about it."""
-    spec, sent_at = _BLANK.model_copy(update=signal["spec"]), parse_time(signal["metadata"]["creationTimestamp"])
+    spec, sent_at = _BLANK.model_copy(update=signal["spec"]), created_at(signal)
     sender = as_message(spec.actor) if spec.actor else actor(signal, SENT_BY)
     return spec, sent_at, {"signal": signal["metadata"]["uid"], "name": spec.name, "by": sender}
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from stepwell.api.durations import parse_duration, parse_time
-from stepwell.api.names import RUN_LABEL, Ref
+from stepwell.api.names import RUN_LABEL, Ref, annotations_of
 from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Outcome, Report, Update
@@ -77,7 +77,7 @@ class JobExecutor(BaseJobExecutor):
     async def running_work(self, namespace: str, run: str) -> dict[str, str | None]:
         pods = await self._store.select(POD, namespace, labels=f"{RUN_LABEL}={run}", fields=_NOT_ENDED)
         return {
-            owner["name"]: pod["metadata"].get("annotations", {}).get(RUN_UID_ANNOTATION)
+            owner["name"]: annotations_of(pod).get(RUN_UID_ANNOTATION)
             for pod in pods
             for owner in pod["metadata"].get("ownerReferences", [])
             if owner["kind"] == JOB.name and may_be_running(pod, self._clock())

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from stepwell.api import limits
 from stepwell.api.durations import parse_time
 from stepwell.api.job import CONTAINER_NAME
-from stepwell.api.names import revision
+from stepwell.api.names import revision, status_of
 from stepwell.api.values import Object
 from stepwell.engine.state.reports import Fault
 from stepwell.runtime.store import ApiError, DeniedError, ForbiddenError, InvalidError
@@ -284,5 +284,5 @@ def _statuses(pod: Object) -> list[Object]:
 
 
 def _condition(resource: Object, name: str, status: str = "True") -> Object | None:
-    conditions = resource.get("status", {}).get("conditions") or []
+    conditions = status_of(resource).get("conditions") or []
     return next((each for each in conditions if (each["type"], each["status"]) == (name, status)), None)

@@ -2,7 +2,7 @@
 
 import re
 
-from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name
+from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name, status_of
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault
@@ -64,7 +64,7 @@ async def explain_unscheduled(store: KubeStore, run: Ref, stuck: Stuck) -> Stuck
     """A claim may be unbound only because its Pod is unscheduled, so it is blamed only on further evidence."""
     name = claim_name(run)
     claim = await store.get(CLAIM, run.namespace, name)
-    if claim is None or claim.get("status", {}).get("phase") == "Bound":
+    if claim is None or status_of(claim).get("phase") == "Bound":
         return stuck
     warnings = await store.select(EVENT, run.namespace, fields=f"involvedObject.uid={Ref.of(claim).uid},type=Warning")
     if not warnings and "volume" not in stuck.message.lower():

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection
 from typing import NamedTuple
 
-from stepwell.api.names import GROUP, LEASE, Ref, is_object_name
+from stepwell.api.names import GROUP, LEASE, Ref, annotations_of, is_object_name
 from stepwell.api.values import Object, to_json
 from stepwell.runtime.store import Store
 
@@ -31,13 +31,13 @@ class Holder(NamedTuple):
 
 def lease_key_of(lease: Object) -> LeaseKey:
     ref = Ref.of(lease)
-    return LeaseKey(ref.namespace, ref.name, _annotations(lease).get(_KEY, ""))
+    return LeaseKey(ref.namespace, ref.name, annotations_of(lease).get(_KEY, ""))
 
 
 def holders_in(lease: Object | None) -> list[Holder]:
     """The earliest first. A Lease that somebody has garbled names none, and so is replaced."""
     try:
-        holders = [Holder(*map(str, entry)) for entry in json.loads(_annotations(lease)[_HOLDERS])] if lease else []
+        holders = [Holder(*map(str, entry)) for entry in json.loads(annotations_of(lease)[_HOLDERS])] if lease else []
     except (KeyError, TypeError, ValueError):
         return []
     return [holder for holder in holders if is_object_name(holder.run)]
@@ -50,7 +50,7 @@ async def write_holders(
     if lease and holders_in(lease):
         if holders_in(lease) == list(holders):
             return lease
-        metadata = lease["metadata"] | {"annotations": _annotations(lease) | {_HOLDERS: to_json(list(holders))}}
+        metadata = lease["metadata"] | {"annotations": annotations_of(lease) | {_HOLDERS: to_json(list(holders))}}
         lease = await store.replace(LEASE, lease | {"metadata": metadata, "spec": {}})
         if holders:
             return lease
@@ -66,7 +66,3 @@ async def write_holders(
         "annotations": {_KEY: lease_key.key, _HOLDERS: to_json(list(holders))},
     }
     return await store.create(LEASE, {"metadata": metadata, "spec": {}})
-
-
-def _annotations(lease: Object) -> dict[str, str]:
-    return lease["metadata"].get("annotations") or {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from stepwell.api.names import GROUP, Ref, created_at, revision
+from stepwell.api.names import GROUP, Ref, created_at, labels_of, revision
 from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.plan.plan import Plan
@@ -24,7 +24,7 @@ class RunAdmission:
         self._semaphores, self._run, self._on_answer = semaphores, Ref.of(run), on_answer
         self._workflow, self._priority = run["spec"]["workflow"], run["spec"].get("priority", 0)
         # A creation time is in whole seconds. Within one, the version that the run was created with tells its age.
-        kept = (run["metadata"].get("labels") or {}).get(ARRIVAL_LABEL, "")
+        kept = labels_of(run).get(ARRIVAL_LABEL, "")
         arrival = int(kept) if kept.isascii() and kept.isdigit() else revision(run)
         self._age = created_at(run), arrival
         self.labels = {ARRIVAL_LABEL: str(arrival)}

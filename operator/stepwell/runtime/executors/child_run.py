@@ -7,7 +7,7 @@ from functools import partial
 
 from stepwell.api.buckets import PARENT_BUCKET_LABEL, bucket_of
 from stepwell.api.durations import parse_time
-from stepwell.api.names import RUN, Ref
+from stepwell.api.names import RUN, Ref, labels_of
 from stepwell.api.run import RunPhase
 from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
@@ -123,8 +123,7 @@ class ChildRunExecutor(Executor):
 
     def note_move(self, run: Object) -> None:
         """The run has moved to another shard. Its parent's shard goes on observing it."""
-        has_parent_bucket = PARENT_BUCKET_LABEL in run["metadata"].get("labels", {})
-        if has_parent_bucket and self._shard.has(bucket_of(run, PARENT_BUCKET_LABEL)):
+        if PARENT_BUCKET_LABEL in labels_of(run) and self._shard.has(bucket_of(run, PARENT_BUCKET_LABEL)):
             self._wake_followers(Ref.of(run))
         else:
             self.forget(Ref.of(run))

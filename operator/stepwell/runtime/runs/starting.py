@@ -13,9 +13,11 @@ from stepwell.api.names import (
     TRIGGER_LABEL,
     WORKFLOW_LABEL,
     Ref,
+    annotations_of,
     created_at,
     inherited_labels,
     key_label,
+    labels_of,
 )
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
@@ -43,7 +45,7 @@ class FirstDecision:
 
 def gives_up_at(run: Object, state: RunState, now: int) -> int:
     """When a run stops waiting for a missing Workflow. For one that was queued, the wait begins when it is missed."""
-    if ARRIVAL_LABEL not in (run["metadata"].get("labels") or {}):
+    if ARRIVAL_LABEL not in labels_of(run):
         return created_at(run) + WORKFLOW_WAIT
     return (state.held.at if state.held and state.held.reason == "WorkflowNotFound" else now) + WORKFLOW_WAIT
 
@@ -92,7 +94,7 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
     except ExpressionError as error:
         return without_plan(decide.refuse(state, services.clock(), "ExpressionError", str(error), plan, run), labels)
     missing = missing_labels(run, spec, labels | admission.labels | {KEY_LABEL: key_label(key)}, decision.state)
-    if (bucket := bucket_for(ref.namespace, key)) != (run["metadata"].get("labels") or {}).get(BUCKET_LABEL):
+    if (bucket := bucket_for(ref.namespace, key)) != labels_of(run).get(BUCKET_LABEL):
         missing |= move_to(run, bucket)
     if not services.shard.has(bucket):  # One leader has a key's whole queue.
         admission.leave()
@@ -103,7 +105,7 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
 
 def _checked_against(run: Object, admission: RunAdmission) -> int | None:
     """A run that has had to wait takes the Workflow as it is now."""
-    noted = (run["metadata"].get("annotations") or {}).get(CHECKED_ANNOTATION, "")
+    noted = annotations_of(run).get(CHECKED_ANNOTATION, "")
     is_new = not admission.is_queued and not run.get("status")
     return int(noted) if is_new and noted.isascii() and noted.isdigit() and len(noted) < 20 else None
 
@@ -112,7 +114,7 @@ def missing_labels(
     run: Object, spec: RunSpec, inherited: dict[str, str], state: RunState | None = None
 ) -> dict[str, str]:
     """The webhook sets most of them as the run is created, which saves a write."""
-    present = run["metadata"].get("labels") or {}
+    present = labels_of(run)
     slot = state.start.schedule if state and state.start else run["spec"].get("schedule")
     own = {
         WORKFLOW_LABEL: spec.workflow,

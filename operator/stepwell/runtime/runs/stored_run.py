@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from pydantic_core import from_json, to_json
 
-from stepwell.api.names import BLOB, RUN, Ref, revision
+from stepwell.api.names import BLOB, RUN, Ref, revision, status_of
 from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.decision import Context, Decision
@@ -138,7 +138,7 @@ class StoredRun:
         if self.resource is self._trimmed:
             return
         self._views.clear()
-        status = {key: value for key, value in (self.resource.get("status") or {}).items() if key in _NEEDED_STATUS}
+        status = {key: value for key, value in status_of(self.resource).items() if key in _NEEDED_STATUS}
         metadata = {key: value for key, value in self.resource["metadata"].items() if key != "managedFields"}
         # This parser shares short strings between all that it has read.
         trimmed = from_json(to_json(self.resource | {"metadata": metadata, "status": status}), cache_strings=True)

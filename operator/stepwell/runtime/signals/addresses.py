@@ -1,6 +1,6 @@
 """Which run a signal is for. One that names a concurrency key is bound to the key's holder before it is offered."""
 
-from stepwell.api.names import GROUP, RUN_LABEL, Ref
+from stepwell.api.names import GROUP, RUN_LABEL, Ref, labels_of
 from stepwell.api.values import Object
 from stepwell.runtime.concurrency.semaphores import KeyAddress
 
@@ -28,7 +28,7 @@ def binding(signal: Object, run: Ref) -> dict[str, str]:
 
 
 def bound_run(signal: Object) -> Ref | None:
-    labels = signal["metadata"].get("labels") or {}
+    labels = labels_of(signal)
     bound = labels.get(_BOUND_LABEL, "")
     if signal["spec"].get("run") or not bound.startswith(_mark(signal)) or not labels.get(RUN_LABEL):
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from stepwell.api.names import created_at, revision
+from stepwell.api.names import created_at, revision, status_of
 from stepwell.api.signal import PENDING
 from stepwell.api.values import Object
 from stepwell.runtime.concurrency.semaphores import KeyAddress
@@ -10,7 +10,7 @@ from stepwell.runtime.signals.addresses import AnyAddress, address_of
 
 
 def is_pending(signal: Object) -> bool:
-    return bool((signal.get("status") or {}).get("phase", PENDING) == PENDING)
+    return bool(status_of(signal).get("phase", PENDING) == PENDING)
 
 
 def oldest_first(signals: Iterable[Object]) -> list[Object]:

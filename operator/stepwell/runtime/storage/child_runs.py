@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from stepwell.api import limits
 from stepwell.api.buckets import BUCKET_LABEL, as_bucket
-from stepwell.api.names import PARENT_LABEL, RUN, RUN_LABEL, WORKFLOW_LABEL, generated_name
+from stepwell.api.names import PARENT_LABEL, RUN, RUN_LABEL, WORKFLOW_LABEL, generated_name, status_of
 from stepwell.api.run import FINAL_PHASES
 from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
@@ -26,7 +26,7 @@ def parent_of(run: Object) -> Object:
 
 
 def is_finished(run: Object) -> bool:
-    return (run.get("status") or {}).get("phase") in FINAL_PHASES
+    return status_of(run).get("phase") in FINAL_PHASES
 
 
 async def is_irreversible(name: str, state_of: Callable[[str], Awaitable[RunState | None]]) -> bool:

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from cachetools import LRUCache
 
 from stepwell.api.durations import parse_duration
-from stepwell.api.names import BLOB, BLOB_LABEL, WORKFLOW, Ref
+from stepwell.api.names import BLOB, BLOB_LABEL, WORKFLOW, Ref, status_of
 from stepwell.api.run import RunSpec
 from stepwell.api.values import Object, to_json
 from stepwell.engine.definition.problems import suggest, summarise
@@ -65,7 +65,7 @@ class Definitions:
             return NotFound(f"there is no Workflow {wanted.workflow!r} in namespace {namespace!r}; apply it")
         if wanted.version in (None, workflow["spec"].get("version")):
             return Found(await self.compile(namespace, workflow["spec"]), workflow)
-        kept = {entry["version"]: entry["fingerprint"] for entry in (workflow.get("status") or {}).get("versions", [])}
+        kept = {entry["version"]: entry["fingerprint"] for entry in status_of(workflow).get("versions", [])}
         if wanted.version not in kept:
             return NotFound(
                 f"Workflow {wanted.workflow!r} has no version {wanted.version!r}; {suggest(str(wanted.version), kept)}"
@@ -93,7 +93,7 @@ class Definitions:
         """Delete the blobs that nothing has named for SWEEP_GRACE."""
         used = set(used_by_runs)
         async for workflow in self._store.scan(WORKFLOW):
-            kept = (workflow.get("status") or {}).get("versions", [])
+            kept = status_of(workflow).get("versions", [])
             fingerprints = [fingerprint_of(workflow["spec"]), *(entry["fingerprint"] for entry in kept)]
             used.update((workflow["metadata"]["namespace"], fingerprint) for fingerprint in fingerprints)
         now, unused_since = self._clock(), {}

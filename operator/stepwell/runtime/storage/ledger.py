@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pydantic import TypeAdapter, ValidationError
 
 from stepwell.api import limits
-from stepwell.api.names import RUN, Ref
+from stepwell.api.names import RUN, Ref, status_of
 from stepwell.api.values import Object
 from stepwell.engine.state.facts import AnyFact, Failure, Record
 from stepwell.engine.state.run import RunState
@@ -81,7 +81,7 @@ class Envelope(Record):
 
 
 def state_text(run: Object) -> str | None:
-    text: str | None = (run.get("status") or {}).get("state")
+    text: str | None = status_of(run).get("state")
     return text
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from stepwell.api import limits
 from stepwell.api.conditions import condition
 from stepwell.api.durations import format_time, parse_duration
-from stepwell.api.names import WORKFLOW, Ref, revision
+from stepwell.api.names import WORKFLOW, Ref, revision, status_of
 from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.definition.workflow import fingerprint_of
@@ -138,7 +138,7 @@ class WorkflowReconciler:
         return True
 
     async def _update(self, known: KnownWorkflow, workflow: Object, edits: list[Object], now: int) -> None:
-        ref, before = known.ref, workflow.get("status") or {}
+        ref, before = known.ref, status_of(workflow)
         versions = await self._versions(ref, before, [*edits, workflow])
         compiled = await self._services.definitions.compile(ref.namespace, workflow["spec"])
         problems, earlier = compiled.problems, trigger_statuses(workflow)
@@ -195,7 +195,7 @@ class WorkflowReconciler:
         return trigger | {"lastSuccess": seen} if seen > trigger.get("lastSuccess", "") else trigger
 
     async def _show_stalled(self, known: KnownWorkflow, error: StoreError) -> None:
-        before = known.newest.get("status") or {}
+        before = status_of(known.newest)
         ready = self._readiness(before, *_stalled(error))
         if before.get("conditions") != [ready]:
             known.see(await self._services.store.write_status(WORKFLOW, known.newest, before | {"conditions": [ready]}))

@@ -5,7 +5,7 @@ import logging
 from functools import partial
 
 from stepwell.api.durations import format_time, parse_time
-from stepwell.api.names import RUN, WORKFLOW, Ref, created_at
+from stepwell.api.names import RUN, WORKFLOW, Ref, created_at, status_of
 from stepwell.api.values import Object
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.triggers import due, run_for
@@ -16,7 +16,7 @@ logger = logging.getLogger("stepwell")
 
 
 def trigger_statuses(workflow: Object) -> dict[str, Object]:
-    return {entry["name"]: entry for entry in (workflow.get("status") or {}).get("triggers", [])}
+    return {entry["name"]: entry for entry in status_of(workflow).get("triggers", [])}
 
 
 def next_slot(workflow: Object) -> int | None:
@@ -27,7 +27,7 @@ def next_slot(workflow: Object) -> int | None:
 async def fire(services: Services, workflow: Object, plan: Plan, now: int) -> list[Object]:
     """Returns the triggers' statuses. Until those are stored, doing this again finds the same runs by name."""
     ref, before = Ref.of(workflow), trigger_statuses(workflow)
-    is_first_look = workflow["metadata"]["generation"] == 1 and "observedGeneration" not in workflow.get("status", {})
+    is_first_look = workflow["metadata"]["generation"] == 1 and "observedGeneration" not in status_of(workflow)
     known_since = created_at(workflow) if is_first_look else now
     calculate = partial(services.decision_runner.run, ref.namespace, plan.fingerprint)
     statuses = []
