@@ -90,11 +90,10 @@ class PostgresMirror:
         try:
             while True:
                 await self._wake.wait()
-                await (
-                    asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS))
-                    if failures
-                    else self._wait_before_flush()
-                )
+                if failures:
+                    await asyncio.sleep(backoff_seconds(failures, _LONGEST_PAUSE_SECONDS))
+                else:
+                    await self._wait_before_flush()
                 self._wake.clear()
                 try:
                     await self._flush()

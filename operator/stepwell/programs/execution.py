@@ -154,8 +154,11 @@ class Execution:
     def issue(self, made: Command, carry_out: Callable[[], Success | Fault] | None = None) -> str:
         """Match the call against the history, or else emit it. Returns the name of its step."""
         if self.is_replaying:
-            name, call = self._matched(made)
-            self.last = call
+            try:
+                name, call = self.history.match(made, self._cause)
+            except MismatchError as mismatch:
+                self.scheduler.interrupt(mismatch)
+            self.last = call.number
         else:
             if self.last - self.first >= limits.CALLS:
                 self.refuse(f"the history is at its limit of {limits.CALLS:,} calls; use ctx.continue_as_new")
@@ -181,13 +184,6 @@ class Execution:
         number = self.history.take_marker(patch, self._cause)
         self.last = number or self.last
         return number is not None
-
-    def _matched(self, made: Command) -> tuple[str, int]:
-        try:
-            name, call = self.history.match(made, self._cause)
-        except MismatchError as mismatch:
-            self.scheduler.interrupt(mismatch)
-        return name, call.number
 
     def _run(self) -> None:
         """Raises MismatchError."""

@@ -42,12 +42,8 @@ class History:
         if not self._unmatched:
             raise MismatchError(f"the code calls {_describe(made.call, made.input)}, which the history does not have")
         name, call, _ = self._unmatched[0]
-        if (call.kind, call.target, call.digest, call.cause) != (
-            made.call.kind,
-            made.call.target,
-            made.call.digest,
-            cause,
-        ):
+        is_same = (call.kind, call.target, call.digest) == (made.call.kind, made.call.target, made.call.digest)
+        if not is_same or call.cause != cause:
             early = "" if call.cause == cause else ", and does so earlier"
             raise self._differs(f"calls {_describe(made.call, made.input)}{early}")
         self._unmatched.popleft()

@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.definition.problems import Code, field_problems
-from stepwell.engine.definition.sites import Site, holds_template, strings_in
+from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
 from stepwell.engine.expressions.templates import has_templates
 from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
@@ -57,12 +57,8 @@ def _tree(value: Json, fixed: Sequence[Path], path: Path, site: Site) -> Json:
     if not fixed:
         return site.tree(value, path)
     if () in fixed:
-        for where, text in strings_in(value, path):
-            if holds_template(text):
-                message = (
-                    "this field is code, so it cannot hold a template; write fixed text, and pass values as params"
-                )
-                site.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
+        message = "this field is code, so it cannot hold a template; write fixed text, and pass values as params"
+        site.forbid_templates(value, path, message)
         return value
 
     def member(key: str | int) -> Json:

@@ -14,20 +14,15 @@ def compile_for_each(step: Step, path: Path, site: Site) -> Json:
     given, where = step.for_each, (*path, "forEach")
     if given is None:
         if step.parallelism is not None:
-            site.report(
-                (*path, "parallelism"), Code.INVALID_FIELD, "it limits the items of `forEach`; add that, or remove it"
-            )
+            message = "it limits the items of `forEach`; add that, or remove it"
+            site.report((*path, "parallelism"), Code.INVALID_FIELD, message)
         return None
     if step.events:
-        site.report(
-            (*path, "events"),
-            Code.INVALID_FIELD,
-            "items could end with different events; remove `events`, and route on `output`",
-        )
+        message = "items could end with different events; remove `events`, and route on `output`"
+        site.report((*path, "events"), Code.INVALID_FIELD, message)
     if isinstance(given, list) and len(given) > limits.ITEMS:
-        site.report(
-            where, Code.INVALID_FIELD, f"{len(given):,} items are over the limit of {limits.ITEMS:,}; use fewer"
-        )
+        message = f"{len(given):,} items are over the limit of {limits.ITEMS:,}; use fewer"
+        site.report(where, Code.INVALID_FIELD, message)
     elif not isinstance(given, list) and not _is_template(given):
         site.report(where, Code.INVALID_FIELD, 'this must be a list, or one template such as "{{ input.ids }}"')
     return site.tree(given, where)
@@ -43,9 +38,8 @@ def check_child(step: Step, path: Path, site: Site) -> None:
     where = (*path, "workflow")
     site.forbid_templates(child.version, (*where, "version"))
     if "{{" in child.name:
-        site.report(
-            (*where, "name"), Code.TEMPLATE_NOT_ALLOWED, "a Workflow's name cannot be a template; choose it with routes"
-        )
+        message = "a Workflow's name cannot be a template; choose it with routes"
+        site.report((*where, "name"), Code.TEMPLATE_NOT_ALLOWED, message)
         return
     try:
         checked_name(child.name)

@@ -31,9 +31,8 @@ def in_order(nodes: Sequence[Node], catalog: Catalog, secrets: Collection[str]) 
             site.report((*path, "name"), Code.DUPLICATE_STEP, f"the name {node.name!r} is used twice; rename one")
         seen.add(node.name)
         for name in (name for name in node.after if name not in by_name):
-            site.report(
-                (*path, "after"), Code.UNKNOWN_STEP, f"no node is named {name!r}; {site.suggest(name, by_name)}"
-            )
+            message = f"no node is named {name!r}; {site.suggest(name, by_name)}"
+            site.report((*path, "after"), Code.UNKNOWN_STEP, message)
         site.condition(node.retry.when, (*path, "retry", "when"))
         _check_call(node, catalog, secrets, path, site)
     try:

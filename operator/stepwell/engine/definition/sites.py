@@ -8,6 +8,7 @@ from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import Expression, ExpressionError, parse_expression
 from stepwell.engine.expressions.syntax import Read
 from stepwell.engine.expressions.templates import Joiner, Template, embedded_expressions, parse_parts
+from stepwell.engine.plan.catalog import members
 from stepwell.engine.plan.variable_names import (
     CLEANUP_FIELDS,
     FAILURE_FIELDS,
@@ -18,6 +19,7 @@ from stepwell.engine.plan.variable_names import (
     STEP_FIELDS,
 )
 
+_MUST_BE_FIXED = "this field decides what a run may reach, so it cannot hold a template; write a fixed value"
 _EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, *ITEM_VARIABLES})
 
 
@@ -25,10 +27,9 @@ def strings_in(value: Json, path: Path) -> Iterator[tuple[Path, str]]:
     """Every string in `value`, keys included."""
     if isinstance(value, str):
         yield path, value
-    elif isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from strings_in(key, (*path, key))
-            yield from strings_in(item, (*path, key))
+    for key, item in members(value):
+        yield from strings_in(key, (*path, key))
+        yield from strings_in(item, (*path, key))
 
 
 def holds_template(text: str, *, constants_too: bool = True) -> bool:
@@ -95,10 +96,9 @@ class Site:
                 self._check(part, path)
         return Template(path[3:] if path[1] in ("steps", "finally") else path[1:], parts, join)
 
-    def forbid_templates(self, value: Json, path: Path) -> None:
+    def forbid_templates(self, value: Json, path: Path, message: str = _MUST_BE_FIXED) -> None:
         for where, text in strings_in(value, path):
             if holds_template(text):
-                message = "this field decides what a run may reach, so it cannot hold a template; write a fixed value"
                 self.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
 
     def _check(self, expression: Expression, path: Path) -> None:
@@ -136,10 +136,8 @@ class Site:
         if not self.is_cleanup:
             return Code.INVALID_EXPRESSION, f"run.{read[1]} is known only in `compensate` and `finally`; read it there"
         if read[1] == "failure" and len(read) > 2 and read[2] not in FAILURE_FIELDS:
-            return (
-                Code.INVALID_EXPRESSION,
-                f"run.failure has no field {read[2]!r}; {self.suggest(read[2], FAILURE_FIELDS)}",
-            )
+            remedy = self.suggest(read[2], FAILURE_FIELDS)
+            return Code.INVALID_EXPRESSION, f"run.failure has no field {read[2]!r}; {remedy}"
         return None
 
     def _step_problem(self, read: Read) -> tuple[Code, str] | None:

@@ -87,9 +87,8 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
     for check in (check_deadline, check_child, check_cache):
         check(step, path, site)
     if step.idempotency_key is not None and kind not in (StepKind.ACTION, StepKind.JOB, StepKind.EXTERNAL):
-        site.report(
-            (*path, "idempotencyKey"), Code.INVALID_FIELD, "only actions, Jobs and workers are given a key; remove it"
-        )
+        message = "only actions, Jobs and workers are given a key; remove it"
+        site.report((*path, "idempotencyKey"), Code.INVALID_FIELD, message)
     signature = None if step.action is None else find_action(step.action, catalog, (*path, "action"), site)
     given, input_path = step.with_ or {}, (*path, "with")
     return PlannedStep(

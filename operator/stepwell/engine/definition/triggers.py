@@ -47,9 +47,8 @@ def _check_input(given: Object, inputs: Mapping[str, PlannedInput], path: Path, 
             site.report(path, Code.INVALID_INPUT, f"input {name!r} is required; give it here, or give it a default")
     for name, value in given.items():
         if name not in site.inputs:
-            site.report(
-                (*path, name), Code.UNKNOWN_INPUT, f"{name!r} is not in spec.input; {suggest(name, site.inputs)}"
-            )
+            message = f"{name!r} is not in spec.input; {suggest(name, site.inputs)}"
+            site.report((*path, name), Code.UNKNOWN_INPUT, message)
         elif name in inputs and value is not None and not has_templates(value):
             for mismatch in written_mismatches(inputs[name].schema, value, name):
                 site.report((*path, name), Code.INVALID_INPUT, f"{mismatch}; change the value or spec.input")

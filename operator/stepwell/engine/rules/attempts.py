@@ -140,11 +140,8 @@ def apply_report(txn: Txn, step: PlannedStep, report: Report) -> None:
             timeout = txn.context.policy.timeout_of(step)
             txn.record(facts.AttemptAdmitted(step=step.name, deadline=timeout and report.at + timeout))
         case Deferral(delay, message):
-            txn.record(
-                facts.AttemptDeferred(
-                    step=step.name, wake_at=report.at + delay, message=message and as_message(message)
-                )
-            )
+            message = message and as_message(message)
+            txn.record(facts.AttemptDeferred(step=step.name, wake_at=report.at + delay, message=message))
         case Awaiting(signal, timeout):
             deadline = None if timeout is None else report.at + timeout
             txn.record(facts.SignalAwaited(step=step.name, name=signal, deadline=deadline))
@@ -187,9 +184,8 @@ def time_out(txn: Txn, step: PlannedStep) -> None:
         cause = f"see what held the child run {state.child}, and {cause}"
     message = f"the attempt did not end within {format_duration(txn.context.policy.timeout_of(step) or 0)}; {cause}"
     if state.awaits:
-        message = (
-            "nobody decided in time" if state.gate_opened_at is not None else f"no signal {state.awaits!r} came in time"
-        )
+        is_gate = state.gate_opened_at is not None
+        message = "nobody decided in time" if is_gate else f"no signal {state.awaits!r} came in time"
     fail_attempt(txn, step, Fault("Timeout", message, retryable=True))
 
 
@@ -230,10 +226,8 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
     try:
         delay = retry_delay(txn, step, fault) if txn.may_retry else None
     except ExpressionError as error:
-        delay, fault = (
-            None,
-            replace(fault, message=f"{fault.message} (not retried, because retry.when failed: {error})"),
-        )
+        delay = None
+        fault = replace(fault, message=f"{fault.message} (not retried, because retry.when failed: {error})")
     if delay is None:
         fail_step(txn, step, fault, event, output)
     else:

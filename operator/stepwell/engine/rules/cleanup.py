@@ -31,11 +31,8 @@ def advance(txn: Txn) -> None:
     if state.halt and not state.is_cleaning_up:
         for waiting in state.open:
             if state.step(waiting).is_idle:
-                txn.record(
-                    facts.StepCancelled(
-                        step=waiting, reason=state.halt.reason, message="the run failed while it waited"
-                    )
-                )
+                message = "the run failed while it waited"
+                txn.record(facts.StepCancelled(step=waiting, reason=state.halt.reason, message=message))
     if state.open or (not state.is_cleaning_up and not _close_graph(txn)):
         return
     while name := _next_cleanup(txn):

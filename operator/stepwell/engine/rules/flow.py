@@ -38,7 +38,7 @@ def follow(txn: Txn, step: PlannedStep) -> None:
         elif state.phase is StepPhase.FAILED:
             _follow_failure(txn, step)
         elif state.reason == CONDITION_FALSE:
-            _carry_on(txn, step)
+            _take_first(txn, step, routes_for_carrying_on(step))
     except ExpressionError as error:
         failure = f" (the step had failed: {state.message})" if state.error else ""
         halt(txn, "ExpressionError", f"step {step.name!r} cannot choose a route: {error}{failure}", step.name)
@@ -92,13 +92,9 @@ def _follow_failure(txn: Txn, step: PlannedStep) -> None:
         return
     if step.spec.continue_on_error:
         txn.record(facts.FailureTolerated(step=step.name))
-        _carry_on(txn, step)
+        _take_first(txn, step, routes_for_carrying_on(step))
     else:
         halt(txn, "StepFailed", describe_failure(txn, step.name), step.name)
-
-
-def _carry_on(txn: Txn, step: PlannedStep) -> None:
-    _take_first(txn, step, routes_for_carrying_on(step))
 
 
 def _take_first(txn: Txn, step: PlannedStep, routes: Iterable[PlannedRoute]) -> bool:
