@@ -4,6 +4,7 @@ import pytest
 
 from stepwell.agent.truncation import RESULT_BYTES, size_of, truncated
 from stepwell.cli.commands.mcp import mcp
+from stepwell.cli.connection import ClusterFlags
 from stepwell.cli.errors import UsageError
 from tests.support.mcp_session import agent_with
 
@@ -50,7 +51,7 @@ async def test_a_read_only_server_validates_with_no_cluster(tmp_path):
 def test_without_the_extra_the_command_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
     with pytest.raises(UsageError, match=r"pip install .\.\[mcp\]"):
-        mcp()
+        mcp(ClusterFlags())
 
 
 @pytest.mark.parametrize(
