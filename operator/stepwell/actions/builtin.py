@@ -13,7 +13,7 @@ from stepwell.actions.mcp.input import McpInput
 from stepwell.actions.ports import Http, Mcp, Sql
 from stepwell.actions.sql.input import SqlInput
 from stepwell.api.base import Model
-from stepwell.api.values import Json, Object, as_message, to_text
+from stepwell.api.values import Json, Object, as_message, present, to_text
 from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
 
 
@@ -55,6 +55,8 @@ async def _http(context: ActionContext, given: HttpInput) -> Object:
         secret_headers=await _read_headers(context, given.secret_headers),
         idempotency_key=context.idempotency_key,
         **({"json": given.json_body} if given.has_json else {}),
+        # Only when it is used, so that a stand-in for the connector need not take it.
+        **present({"form": given.form}),
     )
 
 

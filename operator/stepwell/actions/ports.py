@@ -16,6 +16,7 @@ class Http(Protocol):
         headers: Mapping[str, Json] | None = None,
         query: Mapping[str, Json] | None = None,
         json: Json = ...,
+        form: Mapping[str, Json] | None = None,
         body: Json = None,
         expect_status: int | Sequence[int] | None = None,
         secret_headers: Mapping[str, str] | None = None,

@@ -18,6 +18,7 @@ from stepwell.actions.http.response import retry_after_ms
 MIB = 1024 * 1024
 TOKEN = {"X-Token": {"name": "api", "key": "token"}}
 JSON = "application/json"
+FORM = "application/x-www-form-urlencoded"
 
 
 async def echo(request):
@@ -78,11 +79,20 @@ def port_of(url):
         ({"json": None, "method": "Put"}, "PUT", "null", JSON),
         ({"body": "é"}, "POST", "é", "text/plain; charset=utf-8"),
         ({"body": "a,b", "headers": {"content-type": "text/csv"}}, "POST", "a,b", "text/csv"),
+        ({"form": {"a b": "é+&=", "n": [1.0, True], "none": None}}, "POST", "a+b=%C3%A9%2B%26%3D&n=1&n=true", FORM),
+        ({"form": {}}, "POST", "", FORM),
+        ({"body": {"a": "b&c"}, "headers": {"content-type": FORM}}, "POST", "a=b%26c", FORM),
+        ({"body": {"a": "b&c"}, "headers": {"content-type": JSON}}, "POST", '{"a":"b&c"}', JSON),
     ],
 )
 async def test_method_and_body(serve, sent, given, method, body, content_type):
     seen = await sent(await serve(echo), **given)
     assert (seen["method"], seen["body"], seen["headers"].get("content-type")) == (method, body, content_type)
+
+
+async def test_a_nested_body_is_not_sent_as_a_form(serve, failure):
+    error = await failure(await serve(), body={"a": {"b": 1}}, headers={"Content-Type": FORM})
+    assert (error.reason, error.message.startswith("with.body.a is nested")) == ("InvalidInput", True)
 
 
 async def test_escapes_are_kept_and_literals_encoded(serve, sent):

@@ -15,7 +15,7 @@ from stepwell.actions.http.input import HttpInput
 from stepwell.actions.http.pool import GuardedConnector
 from stepwell.actions.http.request import Request, build_request
 from stepwell.api import limits
-from stepwell.api.values import Json, Object
+from stepwell.api.values import Json, Object, present
 
 _MAX_REDIRECTS = 10
 _REDIRECT_STATUSES = (301, 302, 303, 307, 308)
@@ -58,13 +58,14 @@ class HttpClient:
         headers: Mapping[str, Json] | None = None,
         query: Mapping[str, Json] | None = None,
         json: Json = ...,
+        form: Mapping[str, Json] | None = None,
         body: Json = None,
         expect_status: int | Sequence[int] | None = None,
         secret_headers: Mapping[str, str] | None = None,
         idempotency_key: str | None = None,
     ) -> Object:
         fields = {"method": method, "url": url, "headers": headers, "query": query, "expectStatus": expect_status}
-        fields |= ({} if json is ... else {"json": json}) | ({} if body is None else {"body": body})
+        fields |= ({} if json is ... else {"json": json}) | present({"form": form, "body": body})
         given = HttpInput.of(**to_jsonable_python(fields))
         request = build_request(given, secret_headers or {}, idempotency_key)
         for _ in range(_MAX_REDIRECTS + 1):

@@ -67,6 +67,7 @@ def _status_list(value: Json) -> Json:
 
 Url = Annotated[str, AfterValidator(_url)]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
+_Pairs = dict[str, Annotated[Json, AfterValidator(_scalars)]]
 _Statuses = Annotated[list[Annotated[int, BeforeValidator(_status)]], BeforeValidator(_status_list)]
 
 
@@ -76,15 +77,17 @@ class HttpInput(Model):
     url: Url
     """Where to send it: `http://` or `https://`."""
     method: Annotated[str, AfterValidator(_method)] | None = None
-    """In either case. The default is GET, or POST when there is `json` or `body`."""
+    """In either case. The default is GET, or POST when there is `json`, `form` or `body`."""
     headers: dict[HeaderName, Annotated[Json, AfterValidator(_scalar)]] | None = None
     """Request headers. Values become text, and null is left out."""
-    query: dict[str, Annotated[Json, AfterValidator(_scalars)]] | None = None
+    query: _Pairs | None = None
     """Added to the URL's query. Values become text, a list repeats the key, and null is left out."""
     json_body: Json = Field(default=None, alias="json")
     """Any value, null too, to send as JSON."""
+    form: _Pairs | None = None
+    """Fields to send as a URL-encoded form. Values are treated as in `query`."""
     body: Json = None
-    """Text to send as it is, in place of `json`."""
+    """Text to send as it is, in place of `json` or `form`."""
     expect_status: _Statuses | None = None
     """The status code, or list of them, that counts as success. The default is any 2xx."""
     secret_headers: dict[HeaderName, SecretKey] | None = None
@@ -104,10 +107,11 @@ class HttpInput(Model):
 
     @property
     def effective_method(self) -> str:
-        return self.method or ("POST" if self.has_json or self.body is not None else "GET")
+        return self.method or ("POST" if self.has_json or self.form is not None or self.body is not None else "GET")
 
     @model_validator(mode="after")
     def _one_body(self) -> Self:
-        if self.has_json and "body" in self.model_fields_set:
-            raise ValueError("has both json and body, but a request has one body; remove one of them")
+        given = [name.removesuffix("_body") for name in ("json_body", "form", "body") if name in self.model_fields_set]
+        if len(given) > 1:
+            raise ValueError(f"has both {given[0]} and {given[1]}, but a request has one body; remove one of them")
         return self

@@ -4,17 +4,18 @@ import re
 from base64 import b64encode
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from urllib.parse import unquote_to_bytes
+from urllib.parse import unquote_to_bytes, urlencode
 
 from yarl import URL
 
-from stepwell.actions.base import ActionError
+from stepwell.actions.base import ActionError, FinalError
 from stepwell.actions.http.input import HttpInput
 from stepwell.actions.urls import parse_url, without_secrets
-from stepwell.api.values import as_message, to_json, to_text
+from stepwell.api.values import Object, as_message, format_path, to_json, to_text
 
 HTTP_ERROR = "HttpError"
 
+_FORM = "application/x-www-form-urlencoded"
 _NOT_IN_A_HEADER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _ORIGIN_HEADERS = frozenset({"authorization", "proxy-authorization", "cookie", "host"})
 _BODY_HEADERS = frozenset({"content-type", "content-encoding", "content-language", "content-location"})
@@ -67,17 +68,21 @@ class Request:
 
 
 def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempotency_key: str | None) -> Request:
-    url = parse_url(given.url, _query_pairs(given))
+    url = parse_url(given.url, _pairs("query", given.query or {}))
     defaults = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+    written = {name: to_text(value) for name, value in (given.headers or {}).items() if value is not None}
     body = None
     if given.has_json:
         body, defaults["Content-Type"] = to_json(given.json_body).encode(), "application/json"
+    elif given.form is not None:
+        body, defaults["Content-Type"] = urlencode(_pairs("form", given.form)).encode(), _FORM
+    elif isinstance(given.body, dict) and _declares_form(written):
+        body = urlencode(_pairs("body", given.body)).encode()
     elif given.body is not None:
         body, defaults["Content-Type"] = to_text(given.body).encode(), "text/plain; charset=utf-8"
     if url.raw_user or url.raw_password:
         credentials = unquote_to_bytes(f"{url.raw_user or ''}:{url.raw_password or ''}")
         defaults["Authorization"] = f"Basic {b64encode(credentials).decode()}"
-    written = {name: to_text(value) for name, value in (given.headers or {}).items() if value is not None}
     request = Request(
         method=given.effective_method,
         url=url.with_user(None),
@@ -89,13 +94,17 @@ def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempoten
     return request
 
 
-def _query_pairs(given: HttpInput) -> list[tuple[str, str]]:
-    return [
-        (key, to_text(item))
-        for key, value in (given.query or {}).items()
-        for item in (value if isinstance(value, list) else [value])
-        if item is not None
-    ]
+def _declares_form(headers: Mapping[str, str]) -> bool:
+    return any(name.lower() == "content-type" and _FORM in value.lower() for name, value in headers.items())
+
+
+def _pairs(field: str, values: Object) -> list[tuple[str, str]]:
+    pairs = [(key, item) for key, value in values.items() for item in (value if isinstance(value, list) else [value])]
+    for key, item in pairs:
+        if isinstance(item, dict | list):
+            problem = "is nested, which a form cannot be; write flat keys such as a[b], or send it as json"
+            raise FinalError(f"{format_path(('with', field, key))} {problem}", reason="InvalidInput")
+    return [(key, to_text(item)) for key, item in pairs if item is not None]
 
 
 def _last_of_each_name(*layers: Mapping[str, str]) -> dict[str, str]:
