@@ -7,7 +7,8 @@ import subprocess
 import pytest
 
 from stepwell.api.durations import parse_time
-from stepwell.engine.plan.cron import Schedule, parse_zone
+from stepwell.api.times import parse_zone
+from stepwell.engine.plan.cron import Schedule
 from tests.support.api import RefusedError, path_of, typed
 from tests.support.installed_command import STEPWELL
 from tests.support.namespace import Run

@@ -26,6 +26,7 @@ from stepwell.api.names import (
 from stepwell.api.run import StepPhase
 from stepwell.api.signal import PENDING, REJECTED
 from stepwell.api.steps import checked_key
+from stepwell.api.times import parse_zone
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import BadValueError, Json, Object, check_value, present
 from stepwell.client.archive import NoMirrorError
@@ -40,7 +41,7 @@ from stepwell.client.errors import (
 )
 from stepwell.client.reading import ReadMethods
 from stepwell.engine.definition.problems import suggest
-from stepwell.engine.plan.cron import Schedule, parse_zone
+from stepwell.engine.plan.cron import Schedule
 from stepwell.engine.plan.plan import REJECTED as REFUSED
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import approvals

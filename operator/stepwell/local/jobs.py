@@ -12,6 +12,7 @@ from pathlib import Path
 
 from stepwell.api import limits
 from stepwell.api.job import Job
+from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Update
 from stepwell.local.environment import CannotStartError, expand, resolve_variables
@@ -40,7 +41,7 @@ class LocalJobs(BaseJobExecutor):
         self._launcher, self._store, self._workspaces = launcher, store, workspaces
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
-        job = containers.job_of(attempt)
+        job, schema = containers.job_of(attempt), attempt.step.output_schema
         with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
             try:
                 container = await self._prepare(attempt, Path(private) / "step")
@@ -48,7 +49,7 @@ class LocalJobs(BaseJobExecutor):
             except CannotStartError as error:
                 return Fault("PodNotStarted", str(error))
             try:
-                code, tail, logged = await _execute(command)
+                code, tail, logged = await _execute(command, schema)
             except (OSError, ValueError) as error:
                 return containers.interpreter_fault(job, 128, str(error)) or containers.start_fault(128, str(error))
             except asyncio.CancelledError:
@@ -59,9 +60,10 @@ class LocalJobs(BaseJobExecutor):
                 return containers.interpreter_fault(job, code, tail) or containers.exit_fault(code, tail)
             if job.output_from == "Log":
                 return logged
+            text = ""
             with contextlib.suppress(FileNotFoundError), (container.folder / "output").open("rb") as file:
-                return containers.output_from_file(file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace"))
-            return containers.output_from_file("")
+                text = file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace")
+            return containers.output_from_file(text, schema=schema)
 
     async def _prepare(self, attempt: Attempt, folder: Path) -> Container:
         workspace = mount_for(attempt, self._workspaces)
@@ -88,7 +90,7 @@ class LocalJobs(BaseJobExecutor):
         )
 
 
-async def _execute(command: Command) -> tuple[int, str, Outcome]:
+async def _execute(command: Command, schema: Object | None) -> tuple[int, str, Outcome]:
     """The exit code, the end of the log, and the output that the log holds."""
     # A pipe of our own: with asyncio's, wait() would also wait for any process left in the background.
     reading, writing = os.pipe()
@@ -106,7 +108,7 @@ async def _execute(command: Command) -> tuple[int, str, Outcome]:
                 stderr=sink,
                 start_new_session=True,
             )
-        reader = asyncio.create_task(containers.output_from_log(_echo_log(log, tail)))
+        reader = asyncio.create_task(containers.output_from_log(_echo_log(log, tail), schema))
         try:
             await process.wait()
         finally:

@@ -85,7 +85,7 @@ class DecisionRunner(Protocol):
         Work that has had to queue gets `refresh` called on the event loop when its turn comes.
         """
 
-    def evaluate(self, source: str, variables: Object) -> Json:
+    def evaluate(self, source: str, variables: Object, is_condition: bool = False) -> Json:
         """An Evaluator, for `work` to use."""
 
 

@@ -27,6 +27,7 @@ from stepwell.local.specs import has_custom_actions, has_programs
 from stepwell.runtime.executors import containers
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.job import BaseJobExecutor
+from stepwell.runtime.executors.job_output import declared_types, read_output
 from stepwell.runtime.ports import Executor
 from stepwell.runtime.store import Store
 from stepwell.testing.fakes import Exit, call_fake
@@ -236,6 +237,9 @@ class FakeJobExecutor(_DetachedExecutor, BaseJobExecutor):
         if isinstance(result, Exception | Event | Defer | WaitForSignal):
             cause = f"step {attempt.step.name!r} is a Job, which cannot end with {type(result).__name__}"
             timeline.fail(SetupError(f"fakes: {cause}; give its output, or Exit(CODE) to fail it"))
+        schema = attempt.step.output_schema
+        if isinstance(result, str) and (types := declared_types(schema)) and "string" not in types:
+            return read_output(result, schema)
         return containers.exit_fault(result.code, result.log) if isinstance(result, Exit) else Success(result)
 
 

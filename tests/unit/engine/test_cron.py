@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stepwell.api.durations import format_time, parse_time
-from stepwell.engine.plan.cron import Schedule, parse_zone
+from stepwell.api.times import parse_zone
+from stepwell.engine.plan.cron import Schedule
 
 
 def slots(text, first, last, zone="Etc/UTC"):

@@ -108,9 +108,9 @@ def evaluated_for(source, index):
     """The value, and the size of what was handed to the evaluator."""
     sizes = []
 
-    def evaluate(source, data):
+    def evaluate(source, data, is_condition):
         sizes.append(len(to_json(data)))
-        return cel.evaluate(source, data)
+        return cel.evaluate(source, data, is_condition)
 
     variables = {"input": {"l": list(range(100, 1100)), "m": [{"id": "x"}, {"id": "y"}]}, "index": index}
     value = parse_expression(source).evaluate(Scope(variables, evaluate))

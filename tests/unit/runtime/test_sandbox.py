@@ -49,6 +49,17 @@ async def test_an_expression_that_eats_memory_fails_alone(evaluate):
     assert await evaluate("1 + 1") == 2
 
 
+async def test_stepwells_functions_and_conditions_work_in_a_child():
+    source = "regex.extract(formatTime(day, '%H:%M', 'Asia/Tokyo'), '([0-9]+):') != 9"
+    with contextlib.closing(Sandbox()) as sandbox, pytest.raises(CelError, match='text "09" with the number 9'):
+        await sandbox.run("shop", "a", lambda: sandbox.evaluate(source, {"day": "2030-01-02"}, is_condition=True))
+
+
+async def test_a_function_cannot_outgrow_the_limits(evaluate):
+    with pytest.raises(CelError, match="over the limit of"):
+        await evaluate("size(regex.replace(text, 'a', more))", text="a" * 2000, more="b" * 500_000)
+
+
 async def test_a_slow_expression_is_stopped_and_does_not_hold_up_others(evaluate):
     slow = [asyncio.ensure_future(evaluate(SLOW, text="ab" * 500_000)) for _ in range(50)]
     assert await asyncio.ensure_future(evaluate("1 + 1")) == 2

@@ -4,12 +4,12 @@ from datetime import date, datetime, timedelta
 from itertools import islice, takewhile
 
 from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.times import parse_zone
 from stepwell.api.values import Object
 from stepwell.cli.errors import UsageError
 from stepwell.client import Client
 from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import compile_workflow
-from stepwell.engine.plan.cron import parse_zone
 from stepwell.engine.plan.plan import PlannedTrigger
 from stepwell.engine.triggers import run_for
 from stepwell.runtime.services import system_clock

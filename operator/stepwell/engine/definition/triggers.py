@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+from stepwell.api.times import parse_zone
 from stepwell.api.triggers import Trigger
 from stepwell.api.values import Object, Path
 from stepwell.engine.definition.problems import Code, suggest
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import written_mismatches
 from stepwell.engine.expressions.templates import has_templates
-from stepwell.engine.plan.cron import Schedule, parse_zone
+from stepwell.engine.plan.cron import Schedule
 from stepwell.engine.plan.plan import PlannedInput, PlannedTrigger
 
 

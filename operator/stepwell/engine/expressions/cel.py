@@ -4,19 +4,21 @@ Evaluation here is unbounded in time and memory, so the runtime calls it in a ch
 little else.
 """
 
+import contextlib
 import functools
 import math
 import operator
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
 
 from cel_expr_python import cel
 from cel_expr_python.ext import ext_bindings, ext_encoders, ext_lists, ext_math, ext_optional, ext_strings
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Object
+from stepwell.engine.expressions import functions, wrapping
 from stepwell.engine.expressions.batching import batch_loops
+from stepwell.engine.expressions.results import as_json
 
 _ARITHMETIC = {"_+_": operator.add, "_-_": operator.sub, "_*_": operator.mul, "_/_": operator.truediv}
 _ROUNDING = ("math.ceil", "math.floor", "math.round", "math.trunc")
@@ -24,6 +26,7 @@ _EXPLANATIONS = {
     "Iteration budget exceeded": f"it loops over more than the limit of {limits.COMPREHENSION_ITEMS:,} items",
     "recursion limit exceeded": f"it is nested deeper than the limit of {limits.NESTING} levels; split it up",
     "Unimplemented type": "it gives an optional value; end it with .orValue(DEFAULT)",
+    "argument optional_type": "it passes on an optional value; end that with .orValue(DEFAULT)",
     "<ternary_condition>": "what comes before `?` is not true or false; compare it",
 }
 
@@ -36,7 +39,7 @@ def _mixed_numbers() -> list[cel.FunctionDecl]:
     """JSON has one kind of number, so what works for 2.5 must work for 2, and the other way round."""
     integer, decimal = cel.Type.INT, cel.Type.DOUBLE
     mixed = [[integer, decimal], [decimal, integer]]
-    functions: list[tuple[str, Callable[..., float], list[list[cel.Type]]]] = [
+    operators: list[tuple[str, Callable[..., float], list[list[cel.Type]]]] = [
         *((name, function, mixed) for name, function in _ARITHMETIC.items()),
         ("_%_", _remainder, [*mixed, [decimal, decimal]]),
         *((name, float, [[integer]]) for name in _ROUNDING),
@@ -45,7 +48,7 @@ def _mixed_numbers() -> list[cel.FunctionDecl]:
         cel.FunctionDecl(
             name, [cel.Overload(f"{name}mixed{n}", decimal, types, impl=function) for n, types in enumerate(overloads)]
         )
-        for name, function, overloads in functions
+        for name, function, overloads in operators
     ]
 
 
@@ -64,6 +67,7 @@ def _environment() -> cel.Env:
         ext_math.ExtMath(),
         ext_optional.ExtOptional(),
         ext_strings.ExtStrings(),
+        cel.CelExtension("stepwell", [*functions.declarations(), *wrapping.declarations()]),
         cel.CelExtension("mixed_numbers", _mixed_numbers()),  # Last, since it adds to math.
     ]
     return cel.NewEnv(extensions=extensions)
@@ -75,12 +79,20 @@ def _compile(source: str) -> cel.Expression:
 
 
 @functools.lru_cache(maxsize=1024)
-def _program(source: str) -> cel.Expression:
+def _program(source: str, is_condition: bool) -> cel.Expression:
     program = _compile(source)
-    try:
-        return _environment().deserialize(batch_loops(program.serialize()))
-    except RuntimeError:
-        return program  # Protobuf reads back only so many levels.
+    wrapped = wrapping.wrap_calls(program.serialize(), is_condition, _parse_wrapper)
+    for tree in (batch_loops(wrapped), wrapped):
+        with contextlib.suppress(RuntimeError):  # Protobuf reads back only so many levels.
+            return _environment().deserialize(tree)
+    if wrapped != program.serialize():
+        raise CelError(_EXPLANATIONS["recursion limit exceeded"])
+    return program
+
+
+@functools.cache
+def _parse_wrapper(source: str) -> bytes:
+    return parse(source)
 
 
 def parse(source: str) -> bytes:
@@ -102,32 +114,11 @@ def is_well_typed(source: str) -> bool:
     return True
 
 
-def evaluate(source: str, variables: Object) -> Json:
+def evaluate(source: str, variables: Object, is_condition: bool = False) -> Json:
     try:
-        return _to_json(_program(source).eval(data=variables))
+        return as_json(_program(source, is_condition).eval(data=variables))
     except (RuntimeError, OverflowError, ValueError) as error:
         raise CelError(_explain(str(error))) from None
-
-
-def _to_json(result: cel.Value) -> Json:
-    # One level at a time: plain_value() crashes the process on a map that holds an optional.
-    value = result.value()
-    if result.type() == cel.Type.ERROR:
-        raise CelError(_explain(str(value)))
-    match value:
-        case None | bool() | int() | float() | str():
-            return value
-        case list():
-            return [_to_json(item) for item in value]
-        case dict() if all(isinstance(key, str) for key in value):
-            return {key: _to_json(value[key]) for key in sorted(value)}
-        case dict():
-            raise CelError("it gives a map whose keys are not text; convert them with string()")
-        case datetime():
-            return value.astimezone(UTC).isoformat().replace("+00:00", "Z")
-        case timedelta():
-            return f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
-    raise CelError("it gives bytes or a type, which JSON cannot hold; use string() or base64.encode()")
 
 
 def _explain(error: str) -> str:

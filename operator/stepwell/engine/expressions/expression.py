@@ -10,8 +10,8 @@ from stepwell.api.values import BadValueError, Json, Object, check_storable, for
 from stepwell.engine.expressions.cel import CelError
 from stepwell.engine.expressions.syntax import Outline, Read, outline
 
-Evaluator: TypeAlias = Callable[[str, Object], Json]
-"""Evaluates CEL source against variables, or raises CelError."""
+Evaluator: TypeAlias = Callable[[str, Object, bool], Json]
+"""Evaluates CEL source against variables, or raises CelError. The flag says whether the source is a condition."""
 
 
 class ExpressionError(Exception):
@@ -33,14 +33,14 @@ class Expression:
     source: str
     outline: Outline
 
-    def evaluate(self, scope: Scope) -> Json:
+    def evaluate(self, scope: Scope, is_condition: bool = False) -> Json:
         try:
             if self.outline.is_path:
                 depth, value = _follow(scope.variables, self.outline.reads[0])
                 if depth < len(self.outline.reads[0]):
                     raise ExpressionError(_describe_gap(self.outline.reads[0], depth, value))
                 return value
-            value = scope.evaluator(self.source, self._data(scope.variables))
+            value = scope.evaluator(self.source, self._data(scope.variables), is_condition)
             check_storable(value)
         except BadValueError as error:
             raise ExpressionError(f"{self._quoted()}: {error.describe('result')}") from None
@@ -49,7 +49,7 @@ class Expression:
         return value
 
     def holds(self, scope: Scope) -> bool:
-        value = self.evaluate(scope)
+        value = self.evaluate(scope, is_condition=True)
         if not isinstance(value, bool):
             raise ExpressionError(f"{self._quoted()} gave {to_json(value)[:80]}, not true or false; compare it")
         return value

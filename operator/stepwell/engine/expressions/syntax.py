@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from stepwell.engine.expressions import cel
+from stepwell.engine.expressions.functions import NAMESPACED
 from stepwell.engine.expressions.wire import (
     CALL,
     CONSTANT,
@@ -18,6 +19,7 @@ from stepwell.engine.expressions.wire import (
     decode,
     text,
 )
+from stepwell.engine.expressions.wrapping import HELPERS
 
 Read: TypeAlias = tuple[str, ...]
 """A variable, and the keys selected from it."""
@@ -72,7 +74,9 @@ def _walk(node: Message, local: frozenset[str], found: Outline) -> None:
 
 def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
     function, targets, arguments = text(call, 2), children(call, 1), children(call, 3)
-    if targets and (namespace := text(child(targets[0], IDENTIFIER), 1)) in _FUNCTION_NAMESPACES - local:
+    namespace = text(child(targets[0], IDENTIFIER), 1) if targets else ""
+    # `url` and `json` are likely names in other programs' braces, so only the whole name of a function counts.
+    if namespace in _FUNCTION_NAMESPACES - local or f"{namespace}.{function}" in NAMESPACED:
         function, targets = f"{namespace}.{function}", []
     is_subscript = function == "_[_]" and _as_read(arguments[1]) == ("index",) and "index" not in local
     if is_subscript and (read := _as_read(arguments[0], plain=True)) and read[0] not in local:
@@ -85,7 +89,7 @@ def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
         probe = f"{'dyn(0).' if targets else ''}{function}({', '.join(samples)})"
     else:
         probe = None
-    if probe and not cel.is_well_typed(probe):
+    if function in HELPERS or (probe and not cel.is_well_typed(probe)):
         found.bad_calls.append(function.strip("_"))
     for operand in targets + arguments:
         _walk(operand, local, found)

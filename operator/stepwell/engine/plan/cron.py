@@ -24,17 +24,7 @@ _TERM = re.compile(rf"(?:[*?]|(?P<first>{_VALUE})(?:-(?P<last>{_VALUE}))?)(?:/(?
 _RANGES = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 6))
 _WEEKDAY = 4
 _LONGEST_SHIFT = timedelta(hours=3)
-_ZONE_NAME = re.compile(r"(?!Local$|localtime$|posix|right/)[A-Za-z][\w+-]{0,13}(/[A-Za-z][\w+-]{0,13})*", re.ASCII)
 _ANY_DAY = datetime.fromisoformat("2000-01-01")
-
-
-def parse_zone(name: str) -> ZoneInfo:
-    try:
-        if _ZONE_NAME.fullmatch(name):
-            return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        pass
-    raise ValueError(f"{name[:80]!r} is not a time zone; use an IANA name, such as Europe/Paris")
 
 
 class Schedule:

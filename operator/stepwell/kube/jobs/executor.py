@@ -50,7 +50,8 @@ class JobExecutor(BaseJobExecutor):
         state = job_state(observed.job, observed.pod, observed.pod_is_gone, self._clock())
         if not isinstance(state, Exited) or not state.terminated.get("finishedAt"):
             return None
-        outcome = await read_result(self._store.client, job_of(attempt), observed.pod or {}, state)
+        schema = attempt.step.output_schema
+        outcome = await read_result(self._store.client, job_of(attempt), observed.pod or {}, state, schema)
         return Report(*attempt.key, parse_time(state.terminated["finishedAt"]), outcome)
 
     async def release(self, attempt: Attempt) -> None:

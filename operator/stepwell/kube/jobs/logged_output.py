@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import TypeAlias
 
 from stepwell.api import limits
+from stepwell.api.values import Object
 from stepwell.engine.state.reports import Fault, Outcome, Success
 from stepwell.runtime.executors.containers import output_from_line
 from stepwell.runtime.executors.marked_line import MarkedLine, find_marked_line
@@ -27,10 +28,10 @@ _MISSING_NEWLINE = Fault(
 )
 
 
-async def read_logged_output(read: ReadLog, container_id: str) -> Outcome:
+async def read_logged_output(read: ReadLog, container_id: str, schema: Object | None = None) -> Outcome:
     """Raises StoreError."""
     line = await find_marked_line(read(None))
-    outcome = output_from_line(line)
+    outcome = output_from_line(line, schema)
     if line is None or len(line.payload) > limits.STEP_OUTPUT_BYTES:
         return outcome
     lengths = [(line.length, 1), *line.later_lengths.items()]
@@ -55,7 +56,7 @@ def _may_be_cut(line: MarkedLine, outcome: Outcome, piece: int) -> bool:
         return True  # That may be a later output, behind a piece of the other stream.
     if line.length <= piece or not line.later_lengths:
         return False
-    is_json = isinstance(outcome, Success) and not isinstance(outcome.output, str)
+    is_json = isinstance(outcome, Success) and isinstance(outcome.output, dict | list)
     return not is_json or max(line.later_lengths) > piece
 
 

@@ -24,7 +24,7 @@ _NO_LOG = b"unable to retrieve container logs for "
 """The kubelet answers 200 before it opens a log, so its error comes as the text."""
 
 
-async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> Outcome:
+async def read_result(client: Client, job: Job, pod: Object, exited: Exited, schema: Object | None = None) -> Outcome:
     terminated = exited.terminated
     code, message = terminated["exitCode"], terminated.get("message", "")
     is_step, could_not_start = exited.container == CONTAINER_NAME, terminated.get("reason") in _START_ERRORS
@@ -39,8 +39,8 @@ async def read_result(client: Client, job: Job, pod: Object, exited: Exited) -> 
     if may_hide_eviction(pod) and (fault := await with_retries("read Events", partial(_eviction, client, pod))):
         return fault
     if job.output_from == "File":
-        return containers.output_from_file(message, output_capacity(pod))
-    return await _logged_output(client, pod, terminated.get("containerID", ""))
+        return containers.output_from_file(message, output_capacity(pod), schema)
+    return await _logged_output(client, pod, terminated.get("containerID", ""), schema)
 
 
 async def _eviction(client: Client, pod: Object) -> Fault | None:
@@ -59,11 +59,11 @@ async def _tail(client: Client, pod: Object, container: str) -> str:
     return "" if tail.startswith(_NO_LOG) else tail.decode(errors="replace")
 
 
-async def _logged_output(client: Client, pod: Object, container_id: str) -> Outcome:
+async def _logged_output(client: Client, pod: Object, container_id: str, schema: Object | None) -> Outcome:
     failures = 0
     while True:
         try:
-            return await read_logged_output(partial(_log, client, pod, CONTAINER_NAME), container_id)
+            return await read_logged_output(partial(_log, client, pod, CONTAINER_NAME), container_id, schema)
         except StoreError as error:
             # Only the node's failures are counted. If the API server is down, wait for it.
             await with_retries("reach the API server", partial(client.call, "GET", "/version"))

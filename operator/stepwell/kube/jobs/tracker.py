@@ -83,7 +83,8 @@ class JobTracker:
                 await asyncio.sleep(backoff_seconds(failures, 10))
                 continue
             if isinstance(state, Exited):
-                return await read_result(self._store.client, job_of(self._attempt), self._observed.pod or {}, state)
+                job, schema = job_of(self._attempt), self._attempt.step.output_schema
+                return await read_result(self._store.client, job, self._observed.pod or {}, state, schema)
             if fault := state if isinstance(state, Fault) else self._check_stuck(state):
                 return fault
             await self._observed.wait_for_change((self._next_check(state) - self._clock()) / 1000)

@@ -6,10 +6,11 @@ from collections.abc import AsyncIterable
 from stepwell.api import limits
 from stepwell.api.job import OWN_VARIABLES, Job
 from stepwell.api.names import Ref, generated_name
-from stepwell.api.values import BadValueError, Object, parse_json, to_json
+from stepwell.api.values import Object, to_json
 from stepwell.engine.expressions.joiners import escape_dollars
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Fault, Outcome, Success
+from stepwell.engine.state.reports import Fault, Outcome
+from stepwell.runtime.executors.job_output import read_output
 from stepwell.runtime.executors.marked_line import MarkedLine, find_marked_line
 
 LOG_TAIL_LINES = 20
@@ -39,19 +40,19 @@ def container_spec(attempt: Attempt, script_path: str, output_path: str) -> Obje
     return container
 
 
-def output_from_file(text: str, capacity: int = limits.JOB_OUTPUT_FILE_BYTES) -> Outcome:
+def output_from_file(text: str, capacity: int = limits.JOB_OUTPUT_FILE_BYTES, schema: Object | None = None) -> Outcome:
     """A file that fills its capacity may have been cut, and part of an output is worse than none."""
     if len(text.encode()) >= capacity:
         limit = limits.describe_size(capacity)
         return Fault("InvalidOutput", f"$STEPWELL_OUTPUT must be under {limit}; for up to 1 MiB, use `outputFrom: Log`")
-    return _parse(text)
+    return read_output(text, schema)
 
 
-async def output_from_log(chunks: AsyncIterable[bytes]) -> Outcome:
-    return output_from_line(await find_marked_line(chunks))
+async def output_from_log(chunks: AsyncIterable[bytes], schema: Object | None = None) -> Outcome:
+    return output_from_line(await find_marked_line(chunks), schema)
 
 
-def output_from_line(line: MarkedLine | None) -> Outcome:
+def output_from_line(line: MarkedLine | None, schema: Object | None = None) -> Outcome:
     """A log with no marked line cannot be told from one that the node has rotated or removed."""
     if line is None:
         message = (
@@ -64,18 +65,9 @@ def output_from_line(line: MarkedLine | None) -> Outcome:
         limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
         return Fault("InvalidOutput", f"the ::output:: line is over the limit of {limit}; store the data elsewhere")
     try:
-        return _parse(payload.decode())
+        return read_output(payload.decode(), schema)
     except UnicodeDecodeError:
         return Fault("InvalidOutput", "the ::output:: line is not UTF-8 text; encode binary data as base64")
-
-
-def _parse(text: str) -> Outcome:
-    if not text.startswith(("{", "[")):
-        return Success(text.removesuffix("\n") if text else None)
-    try:
-        return Success(parse_json(text))
-    except BadValueError as error:
-        return Fault("InvalidOutput", f"the output starts with {text[0]}, so it must be JSON, but it {error.problem}")
 
 
 def interpreter_fault(job: Job, exit_code: int, log: str) -> Fault | None:

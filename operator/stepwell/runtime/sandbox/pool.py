@@ -128,7 +128,7 @@ class Sandbox:
                 count = -_RUNS_AFTER_A_SLOW_ONE
             self._quick_runs[definition] = min(count, 0) if decision.has_evaluated else count + 1
 
-    def evaluate(self, source: str, variables: Object) -> Json:
+    def evaluate(self, source: str, variables: Object, is_condition: bool = False) -> Json:
         self._decision.has_evaluated = True
         if not self._decision.may_wait:
             raise _NeedsThreadError
@@ -137,7 +137,8 @@ class Sandbox:
                 f"the expressions that are due together took over {_DECISION_SECONDS}s of CPU time; "
                 "use fewer of them, or a lower parallelism"
             )
-        error, value, seconds = self._evaluations.submit(self._ask, json.dumps([source, variables]).encode()).result()
+        request = json.dumps([source, variables, is_condition]).encode()
+        error, value, seconds = self._evaluations.submit(self._ask, request).result()
         self._decision.seconds += seconds
         if error is not None:
             raise CelError(error)
