@@ -14,7 +14,7 @@ from pydantic_core import PydanticSerializationError
 from stepwell.actions.base import Defer, Event, FinalError, InvalidActionError, WaitForSignal
 from stepwell.api import limits
 from stepwell.api.base import Model
-from stepwell.api.values import Json, check_value, format_path
+from stepwell.api.values import BadValueError, Json, check_value, format_path
 
 
 class NoInput(Model):
@@ -91,11 +91,14 @@ def _adapter(choices: list[Any]) -> TypeAdapter[Any]:
 def _dump(adapter: TypeAdapter[Any], value: object) -> Json:
     try:
         output = adapter.dump_python(adapter.validate_python(value), mode="json", by_alias=True, warnings="error")
+        check_value(output, limits.STEP_OUTPUT_BYTES)
     except ValidationError as error:
         problems = (f"{format_path(('output', *each['loc']))}: {each['msg']}" for each in error.errors())
         message = f"{'; '.join(problems)}; return what the action's annotation says"
-        raise FinalError(message, reason="InvalidOutput") from None
+    except BadValueError as error:
+        message = error.describe("output")
     except (PydanticSerializationError, UnicodeError) as error:
-        raise FinalError(f"output cannot be written as JSON: {error}", reason="InvalidOutput") from None
-    check_value(output, limits.STEP_OUTPUT_BYTES)
-    return output
+        message = f"output cannot be written as JSON: {error}"
+    else:
+        return output
+    raise FinalError(message, reason="InvalidOutput", work_done=True)

@@ -34,10 +34,20 @@ class InvalidActionError(ValueError):
 
 
 class ActionError(Exception):
-    """A failure that the action understands. Any other exception is a retryable `ActionCrashed`."""
+    """A failure that the action understands. Any other exception is a retryable `ActionCrashed`.
+
+    `work_done` says that the effect happened all the same, so the step counts as done for `compensate`.
+    """
 
     def __init__(
-        self, reason: str, message: str, *, retryable: bool, status: int | None = None, retry_after_ms: int = 0
+        self,
+        reason: str,
+        message: str,
+        *,
+        retryable: bool,
+        status: int | None = None,
+        retry_after_ms: int = 0,
+        work_done: bool = False,
     ) -> None:
         if not isinstance(reason, str) or not _REASON.fullmatch(reason):
             raise InvalidActionError(
@@ -50,22 +60,27 @@ class ActionError(Exception):
         self.retryable = retryable
         self.status = status
         self.retry_after_ms = retry_after_ms
+        self.work_done = bool(work_done)
 
 
 class RetryableError(ActionError):
     """The step's `retry` applies, and waits for at least `retry_after`."""
 
-    def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
+    def __init__(
+        self, message: str, *, reason: str = "Failed", retry_after: Span | None = None, work_done: bool = False
+    ) -> None:
         wait = 0 if retry_after is None else to_milliseconds("retry_after", retry_after, least=0)
-        super().__init__(reason, message, retryable=True, retry_after_ms=wait)
+        super().__init__(reason, message, retryable=True, retry_after_ms=wait, work_done=work_done)
 
 
 class FinalError(ActionError):
     """Another attempt would not help. `retry_after` matters only if the step's `retry.when` overrules that."""
 
-    def __init__(self, message: str, *, reason: str = "Failed", retry_after: Span | None = None) -> None:
+    def __init__(
+        self, message: str, *, reason: str = "Failed", retry_after: Span | None = None, work_done: bool = False
+    ) -> None:
         wait = 0 if retry_after is None else to_milliseconds("retry_after", retry_after, least=0)
-        super().__init__(reason, message, retryable=False, retry_after_ms=wait)
+        super().__init__(reason, message, retryable=False, retry_after_ms=wait, work_done=work_done)
 
 
 @dataclass(frozen=True)

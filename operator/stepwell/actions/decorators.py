@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
 from stepwell.actions.annotations import ActionTypes, read_types
-from stepwell.actions.base import Action, ActionContext, InvalidActionError, SecretKey
+from stepwell.actions.base import Action, ActionContext, FinalError, InvalidActionError, SecretKey
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.program import Program
 from stepwell.api.names import is_object_name
@@ -111,7 +111,12 @@ def _caller(
 
     async def call_in_transaction(context: ActionContext, given: object) -> object:
         async with context.sql.transaction(await context.read_secret(dsn.name, dsn.key)) as transaction:
-            return await call(replace(context, open_transaction=transaction), given)
+            result = await function(replace(context, open_transaction=transaction), types.unwrap(given))
+            try:
+                return types.dump(result)
+            except FinalError as error:
+                error.work_done = False  # This rolls the transaction back.
+                raise
 
     return call_in_transaction
 

@@ -52,6 +52,7 @@ class Fail(Holder):
     retryable: bool = True
     retry_after: Span | None = None
     status: int | None = Field(None, ge=0, le=999)
+    work_done: bool = False
 
 
 class Defer(Holder):

@@ -8,7 +8,7 @@ from stepwell.api.durations import parse_duration
 from stepwell.api.run import RunPhase, RunSpec, StepPhase
 from stepwell.api.values import Object, as_message
 from stepwell.engine.expressions.expression import Scope
-from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.plan import ERROR, Plan
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import attempts, cleanup, control, flow, for_each, signals
 from stepwell.engine.rules.cleanup import Ending
@@ -22,6 +22,7 @@ from stepwell.engine.rules.variables import start_variables
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Logged, Report
 from stepwell.engine.state.run import RunState
+from stepwell.engine.state.step import StepState
 
 CANCELLED, UNSAFE_REPLAY = "Cancelled", "UnsafeReplay"
 
@@ -195,16 +196,27 @@ def _restore_rollback(txn: Txn, replayed: facts.Replayed, source: RunState) -> N
     for name, step in replayed.steps.items():
         if (done := source.step(name)).call and done.undo:
             txn.record(facts.CallMade(step=name, call=done.call, input=done.input or {}))
-            txn.record(facts.StepReused(step=name))
+            txn.record(_restored(name, step, done))
             txn.record(facts.CompensationPlanned(step=name, undo=done.undo))
-        elif step.succeeded and parse_step(name).declared in txn.plan.graph.after and txn.state.inherited(name):
-            txn.record(facts.StepReused(step=name))
+        elif (
+            (step.succeeded or step.work_done)
+            and parse_step(name).declared in txn.plan.graph.after
+            and txn.state.inherited(name)
+        ):
+            txn.record(_restored(name, step, done))
     assert source.halt is not None
     txn.record(source.halt)
     for name in txn.state.fans:
         for_each.close_if_done(txn, txn.plan.steps[name])
     cleanup.skip_unstarted(txn)
     txn.record(facts.CompensationBegan())
+
+
+def _restored(name: str, step: facts.Inherited, done: StepState) -> facts.StepReused | facts.StepFailed:
+    if not step.work_done:
+        return facts.StepReused(step=name)
+    error = done.error or facts.Failure(reason="InvalidOutput", message="it did its work, but gave no usable output")
+    return facts.StepFailed(step=name, event=done.event or ERROR, error=error, work_done=True)
 
 
 def _apply_controls(txn: Txn, run: Object) -> None:

@@ -154,19 +154,22 @@ class ProgramDecider:
         for fact in new_facts:
             if isinstance(fact, facts.StepSucceeded | facts.StepFailed) and _is_result(txn.state.step(fact.step)):
                 live.results.append(fact.step)
+            if isinstance(fact, facts.StepSucceeded | facts.StepFailed | facts.RetryScheduled):
                 self._plan_compensation(txn, live, fact.step)
 
     def _plan_compensation(self, txn: Txn, live: LiveProgram, name: str) -> None:
         """This runs even if the program is stopped, since a run that was just cancelled is about to compensate."""
         step = txn.state.step(name)
-        if not step.has_ended or (plan := live.execution.compensations.pop(name, None)) is None:
-            return
-        if step.phase is not StepPhase.SUCCEEDED or step.undo or not (step.call and step.call.undoable):
+        plans = live.execution.compensations
+        plan = plans.pop(name, None) if step.has_ended else plans.get(name)
+        if plan is None or not step.has_effect or step.undo or not (step.call and step.call.undoable):
             return
         try:
             undo = live.execution.run_read_only("compensate", lambda: plan(json_copy(step.output)))
         except (Exception, MisuseError) as error:  # noqa: BLE001 - it is the program's own code
-            flow.halt(txn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
+            # The program may handle a refused output. Only a rollback then misses the Undo, and says so.
+            if step.phase is StepPhase.SUCCEEDED:
+                flow.halt(txn, "ProgramFailed", f"compensate= of {name!r} raised {describe_failure(error)}", name)
         else:
             calls.plan_compensation(txn, name, undo.call, undo.input)
 

@@ -101,7 +101,10 @@ def _outcome(call: str, data: bytes) -> tuple[str, Outcome]:
         return wait.token, Awaiting(wait.signal, parse_duration(wait.timeout) if wait.timeout else None)
     failed = _parse(queues.Fail, data)
     pause = parse_duration(failed.retry_after) if failed.retry_after else 0
-    return failed.token, Fault(failed.reason, failed.message, failed.retryable, status=failed.status, retry_after=pause)
+    fault = Fault(
+        failed.reason, failed.message, failed.retryable, None, failed.status, pause, work_done=failed.work_done
+    )
+    return failed.token, fault
 
 
 def _assignment(token: str, work: Work) -> Object:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from stepwell.api import limits
 from stepwell.api.queues import Assignment
 from stepwell.api.values import BadValueError, Object, as_message, check_value
-from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success
+from stepwell.engine.state.reports import Awaiting, Deferral, Fault, Outcome, Success, invalid_output
 from stepwell.runtime.executors.claims import ClaimLostError, TryAgainError
 from stepwell.runtime.logs import log_fields
 from stepwell.runtime.tasks import Tasks, backoff_seconds
@@ -140,7 +140,9 @@ class Poller:
                 break
             except (TryAgainError, RefusedError) as error:
                 if isinstance(error, RefusedError) and error.status in (400, 413):
-                    call, body = _as_call(Fault("InvalidOutput", f"the worker's outcome was refused: {error}"))
+                    # An operator of an earlier release refuses `workDone` itself, so that is never sent again.
+                    message = f"the worker's outcome was refused: {error}"
+                    call, body = _as_call(Fault("InvalidOutput", message, work_done=call == "complete"))
                 await asyncio.sleep(min(work.claim_timeout_seconds / 6, 1))
         if failure := (reply or {}).get("failure"):
             logger.warning("failed with %s: %s", failure["reason"], failure["message"])
@@ -182,7 +184,7 @@ def _as_call(outcome: Outcome) -> tuple[str, Object]:
             try:
                 check_value(output, limits.STEP_OUTPUT_BYTES)
             except BadValueError as error:
-                return _as_call(Fault("InvalidOutput", error.describe("output")))
+                return _as_call(invalid_output(error.describe("output")))
             return "complete", {"output": output, "event": event}
         case Deferral(delay, message):
             return "defer", {"after": f"{delay}ms", "message": message and as_message(message)}
@@ -195,4 +197,5 @@ def _as_call(outcome: Outcome) -> tuple[str, Object]:
         "retryable": outcome.retryable,
         "retryAfter": f"{outcome.retry_after}ms" if outcome.retry_after else None,
         "status": outcome.status,
+        **({"workDone": True} if outcome.work_done else {}),
     }

@@ -11,7 +11,7 @@ from stepwell.api.steps import StepKind, checked_key
 from stepwell.api.values import BadValueError, Json, Object, as_message, check_value
 from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role
-from stepwell.engine.plan.step_path import notification_of, parse_step
+from stepwell.engine.plan.step_path import Companion, notification_of, parse_step
 from stepwell.engine.rules import nodes
 from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
@@ -193,14 +193,14 @@ def succeed(txn: Txn, step: PlannedStep, success: Success, cached: bool = False)
     try:
         size = check_value(success.output, limits.STEP_OUTPUT_BYTES)
     except BadValueError as error:
-        fail_attempt(txn, step, Fault("InvalidOutput", error.describe("output")))
+        fail_attempt(txn, step, Fault("InvalidOutput", error.describe("output"), work_done=not cached))
         return
     fault = _refusal(step, success) or state_overflow(txn, size) or nodes.refusal(txn, step, success.batches, size)
     if fault and cached:
         message = f"the cached result does not fit ({fault.message}); change `cache.key`"
         fail_step(txn, step, replace(fault, message=message))
     elif fault:
-        fail_attempt(txn, step, fault)
+        fail_attempt(txn, step, replace(fault, work_done=True))
     else:
         txn.record(
             facts.StepSucceeded(step=step.name, event=success.event, output=success.output, size=size, cached=cached)
@@ -223,6 +223,9 @@ def reject(txn: Txn, step: PlannedStep, message: str, output: Object) -> None:
 
 
 def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, output: Object | None = None) -> None:
+    if _is_undone_all_the_same(step, fault):
+        txn.record(facts.StepSucceeded(step=step.name, event=OK))
+        return
     try:
         delay = retry_delay(txn, step, fault) if txn.may_retry else None
     except ExpressionError as error:
@@ -231,12 +234,24 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
     if delay is None:
         fail_step(txn, step, fault, event, output)
     else:
-        is_free = is_free_retry(txn, step, fault)
         txn.record(
-            facts.RetryScheduled(step=step.name, error=fault.as_failure(), wake_at=txn.now + delay, disrupted=is_free)
+            facts.RetryScheduled(
+                step=step.name,
+                error=fault.as_failure(),
+                wake_at=txn.now + delay,
+                disrupted=is_free_retry(txn, step, fault),
+                work_done=fault.work_done or None,
+            )
         )
+
+
+def _is_undone_all_the_same(step: PlannedStep, fault: Fault) -> bool:
+    """Nothing reads a compensation's output. If it failed for that, a replay would keep a result that is undone."""
+    is_unreadable = fault.work_done and fault.reason in ("InvalidOutput", "OutputLost", "StateTooLarge")
+    return is_unreadable and parse_step(step.name).companion is Companion.COMPENSATION
 
 
 def fail_step(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, output: Object | None = None) -> None:
     event = TIMEOUT if fault.reason == "Timeout" else event
-    txn.record(facts.StepFailed(step=step.name, event=event, error=fault.as_failure(), output=output))
+    error, work_done = fault.as_failure(), fault.work_done or None
+    txn.record(facts.StepFailed(step=step.name, event=event, error=error, output=output, work_done=work_done))

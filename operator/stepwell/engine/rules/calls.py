@@ -1,6 +1,7 @@
 """Turns a program's calls into steps, so that retries, timers, signals and executors work for them unchanged."""
 
 from stepwell.api import limits
+from stepwell.api.run import StepPhase
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.definition.actions import describe_disabled
 from stepwell.engine.definition.problems import suggest
@@ -33,7 +34,9 @@ def compensate(txn: Txn, name: str) -> None:
     if undo := txn.state.step(name).undo:
         make(txn, compensation_of(name), undo.call, undo.input)
         return
-    fault = Fault("UnknownCompensation", "the program never said how to undo the call; undo it by hand")
+    has_output = txn.state.step(name).phase is StepPhase.SUCCEEDED
+    cause = "the program never said how to undo the call" if has_output else "compensate= gave no Undo for None"
+    fault = Fault("UnknownCompensation", f"{cause}; undo it by hand")
     make(txn, compensation_of(name), facts.Call(kind="compensation", target=name), {}, fault)
 
 

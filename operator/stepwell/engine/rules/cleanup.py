@@ -15,7 +15,7 @@ from stepwell.engine.plan.step_path import Companion, compensation_of, is_compan
 from stepwell.engine.rules import calls, flow
 from stepwell.engine.rules.decision import Decision, Txn
 from stepwell.engine.state import facts
-from stepwell.engine.state.step import CACHED, NOT_SELECTED
+from stepwell.engine.state.step import NOT_SELECTED
 
 
 class Ending(NamedTuple):
@@ -114,9 +114,7 @@ def _due_compensations(txn: Txn) -> Iterator[str]:
         step = steps[name]
         if not (step.call.undoable if step.call else parse_step(undo).declared in txn.plan.steps):
             continue
-        # A cached step did nothing in this run, and a `forEach` step is undone item by item.
-        has_effect = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED and step.items is None
-        if has_effect and (not _only_compensates(txn) or _undo_failed(txn, name)):
+        if step.has_effect and (not _only_compensates(txn) or _undo_failed(txn, name)):
             yield undo
 
 
@@ -130,7 +128,10 @@ def _outcome(txn: Txn) -> Ending:
     failed = [name for name, step in state.steps.items() if step.phase is StepPhase.FAILED]
     if not_undone := [name for name in failed if parse_step(name).companion is Companion.COMPENSATION]:
         others = f" (and {len(not_undone) - 1} more)" if len(not_undone) > 1 else ""
-        cause = f"{flow.describe_failure(txn, not_undone[0])}{others}; the rollback began with: {halt and halt.message}"
+        subject = state.step(str(parse_step(not_undone[0]).subject))
+        hint = "" if subject.phase is StepPhase.SUCCEEDED else " (the step's output was refused, so it is null here)"
+        failure = f"{flow.describe_failure(txn, not_undone[0])}{hint}{others}"
+        cause = f"{failure}; the rollback began with: {halt and halt.message}"
         return Ending(RunPhase.FAILED, "CompensationFailed", cause)
     if halt and not _only_compensates(txn):
         return Ending(halt.outcome, halt.reason, halt.message)

@@ -153,6 +153,7 @@ def _as_inherited(source: Source, name: str) -> Inherited:
         key=_key_given(source, name),
         irreversible=step.irreversible,
         succeeded=succeeded,
+        work_done=None if succeeded else step.work_done,
         subject=source.state.identity(name),
         **{field: getattr(step, field) for field in result},
     )

@@ -83,6 +83,8 @@ class Inherited(Record):
     """A digest of the item or the node. Another item at the same index inherits nothing."""
     left_nodes: bool = False
     """It added nodes, and not all of them succeeded."""
+    work_done: Literal[True] | None = None
+    """It did not succeed, but an attempt did its work."""
 
 
 class Replayed(Record):
@@ -366,6 +368,7 @@ class RetryScheduled(StepFact):
     wake_at: int
     disrupted: bool = False
     """An eviction or a lost node ended the attempt, so it does not count against `maxAttempts`."""
+    work_done: Literal[True] | None = None
 
 
 class StepSucceeded(StepFact):
@@ -381,6 +384,7 @@ class StepFailed(StepFact):
     event: str
     error: Failure
     output: Any = None
+    work_done: Literal[True] | None = None
 
 
 class StepSkipped(StepFact):
@@ -441,7 +445,7 @@ class CallMade(StepFact):
 
 
 class CompensationPlanned(StepFact):
-    """It is stored as soon as the call has succeeded, so that undoing it does not need the program."""
+    """It is stored as soon as the call has done its work, so that undoing it does not need the program."""
 
     type: Literal["CompensationPlanned"] = "CompensationPlanned"
     undo: PlannedCall

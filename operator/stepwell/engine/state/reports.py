@@ -49,11 +49,23 @@ class Fault:
     retry_after: int = 0
     disrupted: bool = False
     """An eviction or a lost node ended the attempt."""
+    work_done: bool = False
+    """The effect happened, and only its result is lost or refused. The step counts as done for `compensate`."""
 
     def as_failure(self) -> Failure:
         return Failure(
             reason=self.reason, message=as_message(self.message), exit_code=self.exit_code, status=self.status
         )
+
+
+def invalid_output(message: str) -> Fault:
+    """The work succeeded, and what it gave cannot be used."""
+    return Fault("InvalidOutput", message, work_done=True)
+
+
+def lost_output(message: str) -> Fault:
+    """The work succeeded, and what it gave cannot be read."""
+    return Fault("OutputLost", message, retryable=True, work_done=True)
 
 
 @dataclass(frozen=True)

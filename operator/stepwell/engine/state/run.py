@@ -241,7 +241,8 @@ class RunState(Record):
 
     def _apply_to_step(self, fact: facts.StepFact) -> None:
         name, before = fact.step, self.step(fact.step)
-        after = before.after(fact, self.inherited(name) if isinstance(fact, facts.StepReused) else None)
+        inherits = isinstance(fact, facts.StepReused | facts.AttemptStarted)
+        after = before.after(fact, self.inherited(name) if inherits else None)
         if after.items is not None and after.has_ended and not before.has_ended:
             after = after.model_copy(update=self._collected(name))
         self.steps.put(name, after)

@@ -1,6 +1,6 @@
 """One step's state, as the fold of its facts. This file owns every change of a step's phase."""
 
-from typing import Any
+from typing import Any, Literal
 
 from stepwell.api.run import Lateness, StepPhase
 from stepwell.api.values import Object
@@ -20,7 +20,7 @@ _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
     facts.FanOpened: {_PENDING},
     facts.NodeAdded: {_PENDING},
     facts.CallMade: {_PENDING},
-    facts.CompensationPlanned: {StepPhase.SUCCEEDED},
+    facts.CompensationPlanned: {StepPhase.SUCCEEDED, StepPhase.FAILED, StepPhase.CANCELLED, *OPEN_PHASES},
     facts.StepHeld: {_PENDING},
     facts.StepCleared: {_RUNNING},
     facts.AttemptStarted: {_PENDING, *BACKOFF_PHASES},
@@ -74,6 +74,8 @@ class StepState(Record):
     deferrals: int = 0
     key: str | None = None
     irreversible: bool = False
+    work_done: Literal[True] | None = None
+    """An attempt did its work, but its output was refused. Later failures do not change that."""
     input: dict[str, Any] | None = None
     """None until an attempt could be rendered, and so carried out."""
     input_size: int = 0
@@ -117,6 +119,13 @@ class StepState(Record):
     @property
     def has_ended(self) -> bool:
         return self.phase not in OPEN_PHASES and self.phase is not _PENDING
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether there is work to undo. A cached step did none, and a `forEach` step is undone item by item."""
+        return bool(self.work_done) or (
+            self.phase is StepPhase.SUCCEEDED and self.reason != CACHED and self.items is None
+        )
 
     @property
     def is_in_preflight(self) -> bool:
@@ -176,6 +185,8 @@ class StepState(Record):
         if self.phase not in _ALLOWED[type(fact)]:
             raise IllegalFactError(f"{fact.type} cannot happen to step {fact.step!r}, which is {self.phase}")
         changes = _reused(fact, inherited) if isinstance(fact, facts.StepReused) else _changes(self, fact)
+        if _did_work(fact, inherited):
+            changes["work_done"] = True
         if self.call and "finished_at" in changes:
             changes["ended_seq"] = fact.seq
         return self.model_copy(update={"seq": fact.seq, **changes})
@@ -193,6 +204,13 @@ _NO_ATTEMPT: Object = {
 
 def _outcome(error: Failure | None) -> Object:
     return {**_NO_ATTEMPT, "error": error, "reason": error and error.reason, "message": error and error.message}
+
+
+def _did_work(fact: facts.StepFact, inherited: Inherited | None) -> bool:
+    """A replay that tries a step again takes over the work that its source did and never undid."""
+    if isinstance(fact, facts.AttemptStarted):
+        return bool(inherited and inherited.work_done)
+    return isinstance(fact, facts.RetryScheduled | facts.StepFailed) and bool(fact.work_done)
 
 
 def _first_start(fact: facts.AttemptStarted | facts.FanOpened) -> Object:
@@ -275,7 +293,8 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a
         case facts.DeadlineChanged():
             return {"lateness": fact.state}
         case facts.StepSucceeded():
-            result = {"event": fact.event, "output": fact.output, "output_size": fact.size}
+            # An `undo` that was planned for a refused output is planned again for this one.
+            result = {"event": fact.event, "output": fact.output, "output_size": fact.size, "undo": None}
             return (
                 _outcome(None)
                 | ended

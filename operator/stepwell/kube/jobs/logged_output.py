@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from stepwell.api import limits
 from stepwell.api.values import Object
-from stepwell.engine.state.reports import Fault, Outcome, Success
+from stepwell.engine.state.reports import Outcome, Success, lost_output
 from stepwell.runtime.executors.containers import output_from_line
 from stepwell.runtime.executors.marked_line import MarkedLine, find_marked_line
 
@@ -20,11 +20,9 @@ ReadLog: TypeAlias = Callable[[int | None], AsyncIterator[bytes]]
 
 _CONTAINERD_PIECE = 16 * limits.KIB
 _CRI_O_PIECE = 8 * limits.KIB
-_MISSING_NEWLINE = Fault(
-    "OutputLost",
+_MISSING_NEWLINE = lost_output(
     "the Job succeeded, but its log mixes standard error with standard output near the ::output:: line; "
-    "end that line, and the last one of standard error, with a newline",
-    retryable=True,
+    "end that line, and the last one of standard error, with a newline"
 )
 
 
@@ -45,7 +43,7 @@ async def read_logged_output(read: ReadLog, container_id: str, schema: Object | 
             "the Job succeeded, but standard error may have cut its ::output:: line, since the node stores lines of "
             f"over {limits.describe_size(piece)} in pieces; print that line last, or make the output JSON"
         )
-        return Fault("OutputLost", message, retryable=True)
+        return lost_output(message)
     # Other runtimes cut wherever a read ends, so their pieces tell nothing.
     return _MISSING_NEWLINE if is_containerd and not await _has_only_full_pieces(read, line, size, piece) else outcome
 

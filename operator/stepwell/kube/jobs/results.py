@@ -8,7 +8,7 @@ from functools import partial
 from stepwell.api.job import CONTAINER_NAME, Job
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.state.reports import Fault, Outcome
+from stepwell.engine.state.reports import Fault, Outcome, lost_output
 from stepwell.kube.client import Client, path_of
 from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.states import Exited, eviction_fault, may_hide_eviction, output_capacity
@@ -70,7 +70,7 @@ async def _logged_output(client: Client, pod: Object, container_id: str, schema:
             failures += 1
             if isinstance(error, NotFoundError) or failures == _LOG_READS:
                 message = f"the Job succeeded, but the log that holds its output cannot be read: {error}"
-                return Fault("OutputLost", message, retryable=True)
+                return lost_output(message)
             await asyncio.sleep(backoff_seconds(failures))
 
 

@@ -88,7 +88,7 @@ def job_state(job: Object | None, pod: Object | None, pod_is_gone: bool, now: in
     if failure or _condition(job, "Complete"):
         # A drain also takes Pods that have exited with 0, and their Jobs keep no trace of that eviction.
         message = "the Pod was deleted before its result was read; give the step `retry`"
-        return Fault("PodDeleted", message, retryable=True, disrupted=not failure)
+        return Fault("PodDeleted", message, retryable=True, disrupted=not failure, work_done=not failure)
     return Running() if pod or job["spec"].get("suspend") else Starting(job)
 
 

@@ -26,7 +26,7 @@ from stepwell.engine.definition.actions import describe_disabled, describe_field
 from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.plan.plan import OK
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update
+from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update, invalid_output
 from stepwell.runtime.executors.action_spawns import ActionSpawns
 from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
 from stepwell.runtime.ports import Clock, Executor
@@ -85,7 +85,15 @@ class ActionExecutor(Executor):
         except BadValueError as error:
             return Fault("InvalidOutput", error.describe("output"))
         except ActionError as error:
-            return Fault(error.reason, error.message, error.retryable, None, error.status, error.retry_after_ms)
+            return Fault(
+                error.reason,
+                error.message,
+                error.retryable,
+                None,
+                error.status,
+                error.retry_after_ms,
+                work_done=error.work_done,
+            )
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from error
@@ -145,8 +153,12 @@ def _parse_input(signature: Signature, attempt: Attempt) -> object:
 def _as_outcome(result: object, batches: tuple[Batch, ...]) -> Outcome:
     if isinstance(result, Defer | WaitForSignal):
         if batches:
-            raise InvalidActionError("nodes join the run with a success; add them in a call that returns an output")
+            message = "nodes join the run with a success; add them in a call that returns an output"
+            return Fault("InvalidAction", message, work_done=isinstance(result, WaitForSignal))
         return result.as_outcome()
     output, event = (result.output, result.name) if isinstance(result, Event) else (result, OK)
-    check_storable(output)
+    try:
+        check_storable(output)
+    except BadValueError as error:
+        return invalid_output(error.describe("output"))
     return Success(output, event, batches=batches)

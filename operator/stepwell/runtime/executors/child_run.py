@@ -33,6 +33,7 @@ from stepwell.runtime.store import Store, StoreError
 from stepwell.runtime.tasks import Tasks, backoff_seconds, until_set
 from stepwell.runtime.work_queue import WorkQueue, logging_retries
 
+_OUTPUT_REASONS = ("ExpressionError", "InvalidOutput")
 _ADOPTION_SECONDS = 5
 _RECHECK_SECONDS = 120
 """For a child on another shard, whose deletion no sweep here would notice."""
@@ -204,9 +205,16 @@ def _name(attempt: Attempt, number: int) -> str:
 
 
 def _outcome(child: Object) -> Outcome:
-    end, name = open_envelope(child).state.end, child["metadata"]["name"]
-    if end and end.phase is RunPhase.SUCCEEDED:
-        return Success(end.output)
+    state, name = open_envelope(child).state, child["metadata"]["name"]
+    if state.end and state.end.phase is RunPhase.SUCCEEDED:
+        return Success(state.end.output)
     status = child["status"]
     message = f"the child run {name} ended as {status['phase']} ({status.get('reason')}): {status.get('message')}"
-    return Fault("ChildFailed", message, retryable=True)
+    return Fault("ChildFailed", message, retryable=True, work_done=_left_its_work(state))
+
+
+def _left_its_work(child: RunState) -> bool:
+    """Whether a child that failed did all its steps and undid none, since only its `output` or `finally` failed."""
+    if (halt := child.halt) is None:
+        return bool(child.finalizing or (child.end and child.end.by is None and child.end.reason in _OUTPUT_REASONS))
+    return halt.reason in _OUTPUT_REASONS and halt.step is None and child.undoing is None

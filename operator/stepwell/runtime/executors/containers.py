@@ -9,7 +9,7 @@ from stepwell.api.names import Ref, generated_name
 from stepwell.api.values import Object, to_json
 from stepwell.engine.expressions.joiners import escape_dollars
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Fault, Outcome
+from stepwell.engine.state.reports import Fault, Outcome, invalid_output, lost_output
 from stepwell.runtime.executors.job_output import read_output
 from stepwell.runtime.executors.marked_line import MarkedLine, find_marked_line
 
@@ -44,7 +44,7 @@ def output_from_file(text: str, capacity: int = limits.JOB_OUTPUT_FILE_BYTES, sc
     """A file that fills its capacity may have been cut, and part of an output is worse than none."""
     if len(text.encode()) >= capacity:
         limit = limits.describe_size(capacity)
-        return Fault("InvalidOutput", f"$STEPWELL_OUTPUT must be under {limit}; for up to 1 MiB, use `outputFrom: Log`")
+        return invalid_output(f"$STEPWELL_OUTPUT must be under {limit}; for up to 1 MiB, use `outputFrom: Log`")
     return read_output(text, schema)
 
 
@@ -59,15 +59,15 @@ def output_from_line(line: MarkedLine | None, schema: Object | None = None) -> O
             "the Job succeeded, but its log has no line that starts with ::output::; print one, and print it last, "
             "since a node keeps only the end of a long log, and none once it has removed the container"
         )
-        return Fault("OutputLost", message, retryable=True)
+        return lost_output(message)
     payload = line.payload
     if len(payload) > limits.STEP_OUTPUT_BYTES:
         limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
-        return Fault("InvalidOutput", f"the ::output:: line is over the limit of {limit}; store the data elsewhere")
+        return invalid_output(f"the ::output:: line is over the limit of {limit}; store the data elsewhere")
     try:
         return read_output(payload.decode(), schema)
     except UnicodeDecodeError:
-        return Fault("InvalidOutput", "the ::output:: line is not UTF-8 text; encode binary data as base64")
+        return invalid_output("the ::output:: line is not UTF-8 text; encode binary data as base64")
 
 
 def interpreter_fault(job: Job, exit_code: int, log: str) -> Fault | None:

@@ -2,7 +2,7 @@
 
 from stepwell.api.values import BadValueError, Json, Object, parse_json
 from stepwell.engine.expressions.spelled import spelled_value
-from stepwell.engine.state.reports import Fault, Outcome, Success
+from stepwell.engine.state.reports import Outcome, Success, invalid_output
 
 _TYPES = {str: "string", bool: "boolean", int: "integer", float: "number", dict: "object", list: "array"}
 
@@ -32,7 +32,7 @@ def read_output(text: str, schema: Object | None) -> Outcome:
         except BadValueError as error:
             if "string" not in types:
                 message = f"the output starts with {start}, so it must be JSON, but it {error.problem}"
-                return Fault("InvalidOutput", message)
+                return invalid_output(message)
     text = text.removesuffix("\n")
     return Success(text if may_be_text else _scalar(text, types))
 
