@@ -85,7 +85,7 @@ crds:
 
 rbac:
   # Lets the operator get Secrets in the namespaces that it serves. Without it, an action that names a Secret fails.
-  # A Job's Secrets are read by the kubelet, and need no such right.
+  # A Job still gets its Secrets, but its output is not redacted, and its log is left out of the step's message.
   readSecrets: true
   # Adds Workflows, runs and signals to the built-in view, edit and admin roles.
   aggregate: true

@@ -14,7 +14,7 @@ from stepwell.api.base import Model
 from stepwell.api.durations import parse_duration
 from stepwell.api.nodes import Node
 from stepwell.api.steps import Name, SignalName
-from stepwell.api.values import Json, Object
+from stepwell.api.values import Json, Object, Path
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.state.reports import Awaiting, Deferral
@@ -156,6 +156,8 @@ class ActionContext:
     connectors: Mapping[str, object] = field(default_factory=dict)
     open_transaction: Transaction | None = None
     offspring: Offspring | None = None
+    secret_places: tuple[Path, ...] = ()
+    """Where `secret()` was filled into the input. Only built-in actions have any."""
 
     async def start_child(
         self,

@@ -16,6 +16,10 @@ from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, as_message, present, to_text
 from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
 
+_BODY_FIELDS = ("json", "form", "body")
+_SENT_BY_HTTP = tuple((field,) for field in ("url", "headers", "query", *_BODY_FIELDS))
+_SENT_BY_MCP = (("url",), ("tool",), ("arguments",))
+
 
 class LogInput(Model):
     """A line for the run's logs and the operator's."""
@@ -45,6 +49,8 @@ async def _fail(context: ActionContext, given: FailInput) -> NoReturn:
 
 
 async def _http(context: ActionContext, given: HttpInput) -> Object:
+    filled, secret_headers = _filled_headers(context, given.headers), await _read_headers(context, given.secret_headers)
+    has_secret_body = any(place[0] in _BODY_FIELDS for place in context.secret_places)
     return await context.http.request(
         given.effective_method,
         given.url,
@@ -52,11 +58,11 @@ async def _http(context: ActionContext, given: HttpInput) -> Object:
         query=given.query,
         body=given.body,
         expect_status=given.expect_status,
-        secret_headers=await _read_headers(context, given.secret_headers),
+        secret_headers=filled | secret_headers,
         idempotency_key=context.idempotency_key,
         **({"json": given.json_body} if given.has_json else {}),
         # Only when it is used, so that a stand-in for the connector need not take it.
-        **present({"form": given.form}),
+        **present({"secret_body": has_secret_body or None, "form": given.form}),
     )
 
 
@@ -73,6 +79,10 @@ async def _mcp(context: ActionContext, given: McpInput) -> Object:
     return await context.mcp.call_tool(
         given.url, given.tool, given.arguments, secret_headers=headers, idempotency_key=context.idempotency_key
     )
+
+
+def _filled_headers(context: ActionContext, headers: Mapping[str, Json] | None) -> dict[str, str]:
+    return {name: value for name, value in (headers or {}).items() if ("headers", name) in context.secret_places}
 
 
 async def _read_headers(context: ActionContext, headers: Mapping[str, SecretKey] | None) -> dict[str, str]:
@@ -107,11 +117,22 @@ ACTIONS: Mapping[str, Action] = {
     "set": Action(Signature(pure=lambda given: given)),
     "log": Action(Signature(input=LogInput), _log),
     "fail": Action(Signature(input=FailInput), _fail),
-    "http": Action(Signature(input=HttpInput, url_field="url", secret_fields=("secretHeaders",)), _http),
-    "sql": Action(
-        Signature(input=SqlInput, secret_fields=("dsnSecret",), fixed_fields=(("statements", EVERY, "sql"),)), _sql
+    "http": Action(
+        Signature(input=HttpInput, url_field="url", secret_places=_SENT_BY_HTTP, secret_fields=("secretHeaders",)),
+        _http,
     ),
-    "mcp": Action(Signature(input=McpInput, url_field="url", secret_fields=("secretHeaders",)), _mcp),
+    "sql": Action(
+        Signature(
+            input=SqlInput,
+            secret_places=(("statements", EVERY, "params"),),
+            secret_fields=("dsnSecret",),
+            fixed_fields=(("statements", EVERY, "sql"),),
+        ),
+        _sql,
+    ),
+    "mcp": Action(
+        Signature(input=McpInput, url_field="url", secret_places=_SENT_BY_MCP, secret_fields=("secretHeaders",)), _mcp
+    ),
 }
 SIGNATURES = Catalog({name: action.signature for name, action in ACTIONS.items()})
 CONNECTORS: Mapping[str, Opener] = {"http": _open_http, "sql": _open_sql, "mcp": _open_mcp}

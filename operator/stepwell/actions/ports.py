@@ -21,8 +21,12 @@ class Http(Protocol):
         expect_status: int | Sequence[int] | None = None,
         secret_headers: Mapping[str, str] | None = None,
         idempotency_key: str | None = None,
+        secret_body: bool = False,
     ) -> Object:
-        """Returns and fails as the `http` action does. `secret_headers` holds values, which stay with the origin."""
+        """Returns and fails as the `http` action does.
+
+        `secret_headers` holds values, which stay with the origin. With `secret_body`, so does the body.
+        """
 
 
 class Transaction(Protocol):

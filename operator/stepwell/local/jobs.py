@@ -20,6 +20,7 @@ from stepwell.local.launchers import Command, Container, Launcher
 from stepwell.local.workspaces import mount_for, relocated
 from stepwell.runtime.executors import containers
 from stepwell.runtime.executors.job import BaseJobExecutor
+from stepwell.runtime.executors.job_secrets import JobSecrets
 from stepwell.runtime.lines import LineSplitter
 from stepwell.runtime.store import Store
 
@@ -42,6 +43,8 @@ class LocalJobs(BaseJobExecutor):
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         job, schema = containers.job_of(attempt), attempt.step.output_schema
+        secrets = JobSecrets(self._store, attempt.run.namespace, job)
+        await secrets.read()
         with tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as private:
             try:
                 container = await self._prepare(attempt, Path(private) / "step")
@@ -49,7 +52,7 @@ class LocalJobs(BaseJobExecutor):
             except CannotStartError as error:
                 return Fault("PodNotStarted", str(error))
             try:
-                code, tail, logged = await _execute(command, schema)
+                code, tail, logged = await _execute(command, schema, secrets.line)
             except (OSError, ValueError) as error:
                 return containers.interpreter_fault(job, 128, str(error)) or containers.start_fault(128, str(error))
             except asyncio.CancelledError:
@@ -59,11 +62,11 @@ class LocalJobs(BaseJobExecutor):
                 code = code if code > 0 else 128 - code
                 return containers.interpreter_fault(job, code, tail) or containers.exit_fault(code, tail)
             if job.output_from == "Log":
-                return logged
+                return secrets.result(logged)
             text = ""
             with contextlib.suppress(FileNotFoundError), (container.folder / "output").open("rb") as file:
                 text = file.read(limits.JOB_OUTPUT_FILE_BYTES).decode(errors="replace")
-            return containers.output_from_file(text, schema=schema)
+            return secrets.result(containers.output_from_file(text, schema=schema))
 
     async def _prepare(self, attempt: Attempt, folder: Path) -> Container:
         workspace = mount_for(attempt, self._workspaces)
@@ -90,7 +93,7 @@ class LocalJobs(BaseJobExecutor):
         )
 
 
-async def _execute(command: Command, schema: Object | None) -> tuple[int, str, Outcome]:
+async def _execute(command: Command, schema: Object | None, redact: Callable[[str], str]) -> tuple[int, str, Outcome]:
     """The exit code, the end of the log, and the output that the log holds."""
     # A pipe of our own: with asyncio's, wait() would also wait for any process left in the background.
     reading, writing = os.pipe()
@@ -108,7 +111,7 @@ async def _execute(command: Command, schema: Object | None) -> tuple[int, str, O
                 stderr=sink,
                 start_new_session=True,
             )
-        reader = asyncio.create_task(containers.output_from_log(_echo_log(log, tail), schema))
+        reader = asyncio.create_task(containers.output_from_log(_echo_log(log, tail, redact), schema))
         try:
             await process.wait()
         finally:
@@ -116,19 +119,19 @@ async def _execute(command: Command, schema: Object | None) -> tuple[int, str, O
                 os.killpg(process.pid, signal.SIGKILL)
             await asyncio.wait([reader], timeout=1)
     logged = await reader
-    return await process.wait(), tail.decode(errors="replace"), logged
+    return await process.wait(), redact(tail.decode(errors="replace")), logged
 
 
-async def _echo_log(log: asyncio.StreamReader, tail: bytearray) -> AsyncIterator[bytes]:
+async def _echo_log(log: asyncio.StreamReader, tail: bytearray, redact: Callable[[str], str]) -> AsyncIterator[bytes]:
     splitter = LineSplitter(_SHOWN_LINE_BYTES)
     while chunk := await log.read(_CHUNK):
         for line in splitter.feed(chunk):
-            _show(line)
+            _show(line, redact)
         tail[:] = (tail + chunk)[-containers.LOG_TAIL_BYTES :]
         yield chunk
     if splitter.rest:
-        _show(splitter.rest)
+        _show(splitter.rest, redact)
 
 
-def _show(line: bytes) -> None:
-    logger.info("%s", line.decode(errors="replace").rstrip())
+def _show(line: bytes, redact: Callable[[str], str]) -> None:
+    logger.info("%s", redact(line.decode(errors="replace").rstrip()))

@@ -16,6 +16,7 @@ from stepwell.api.steps import Step
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
 from stepwell.engine.plan.catalog import Catalog, Signature
+from stepwell.engine.plan.secret_calls import secret_texts
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt, AttemptKind
 from stepwell.engine.state.reports import Outcome, Progress, Report, Success, Update
@@ -177,6 +178,9 @@ class FakingActionExecutor(Executor):
                 raise result
             return result
 
+        if is_faked and any(secret_texts(attempt.step.with_, action.signature.secret_places)):
+            # A fake needs no Secrets, and the input is not valid without them.
+            action = replace(action, signature=replace(action.signature, input=None, secret_places=()))
         return await self._runner(self._actions | {name: replace(action, call=call)}).run(attempt, show)
 
     async def recover(self, attempt: Attempt) -> Report | None:

@@ -96,6 +96,19 @@ def test_jobs_get_text_as_text_and_their_secrets(stepwell, workflow_file):
     assert outputs == {"env": f"{AWKWARD}|pg://me:p$$w@db|", "args": AWKWARD, "shebang": {"text": AWKWARD}}
 
 
+def test_a_job_that_prints_its_secret_does_not_store_or_show_it(stepwell, workflow_file):
+    secret = {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "db"}, "stringData": {"T": "open-sesame"}}
+    given = {"envFrom": [{"secretRef": {"name": "db"}}]}
+    steps = [
+        job("gives", 'echo "got $T" > "$STEPWELL_OUTPUT"', **given),
+        job("fails", 'echo "refused $T"; exit 1', {"after": ["gives"]}, **given),
+    ]
+    done = stepwell("run", workflow_file(steps, secret), "--jobs", "local", "-o", "json")
+    ended = status_of(done)["steps"]
+    assert (ended["gives"]["output"], ended["fails"]["message"][-18:]) == ("got [redacted]", "refused [redacted]")
+    assert "sesame" not in done.stdout + done.stderr
+
+
 def test_failed_jobs_say_why(stepwell, workflow_file):
     steps = [
         job("exits", r"printf 'out of \033[2Jpaper' >&2; false; echo unreachable", resources={"limits": {"cpu": 1}}),

@@ -4,6 +4,7 @@ from stepwell.api.job import Job
 from stepwell.engine.state.reports import Success
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.states import Exited
+from stepwell.runtime.executors.job_secrets import JobSecrets
 from stepwell.runtime.store import StoreError
 
 pytestmark = pytest.mark.looptime
@@ -27,7 +28,8 @@ class Server:
 
 def read(server):
     pod = {"metadata": {"namespace": "shop", "name": "pod", "uid": "1"}, "spec": {"containers": []}}
-    return read_result(server, Job(image="i", outputFrom="Log"), pod, Exited("step", {"exitCode": 0}))
+    job = Job(image="i", outputFrom="Log")
+    return read_result(server, job, pod, Exited("step", {"exitCode": 0}), JobSecrets(None, "shop", job))
 
 
 async def test_a_logged_output_outlasts_any_outage_of_the_api_server():

@@ -134,3 +134,8 @@ def test_a_mistake_in_a_fake_fails_the_test(step, fake, error):
 def test_a_fake_that_does_not_fit_is_explained(step, fakes, said):
     with pytest.raises(SetupError, match=said):
         finished(step, fakes=fakes)
+
+
+def test_a_faked_step_needs_none_of_the_secrets_that_it_calls_for():
+    url = "{{ secret('chat', 'hook') }}"
+    assert finished(HTTP | {"with": {"url": url}}, fakes={"a": lambda given: given["url"]}).steps["a"].output == url

@@ -63,6 +63,7 @@ class HttpClient:
         expect_status: int | Sequence[int] | None = None,
         secret_headers: Mapping[str, str] | None = None,
         idempotency_key: str | None = None,
+        secret_body: bool = False,
     ) -> Object:
         fields = {"method": method, "url": url, "headers": headers, "query": query, "expectStatus": expect_status}
         fields |= ({} if json is ... else {"json": json}) | present({"form": form, "body": body})
@@ -77,6 +78,10 @@ class HttpClient:
                 raise request.error(f"failed: {describe_network_error(error)}", retryable=True) from None
             if not isinstance(outcome, Request):
                 return outcome
+            if secret_body and outcome.body is not None and not request.shares_origin_with(outcome.url):
+                raise outcome.error(
+                    "was not sent: a redirect may not take a Secret to another origin; call it directly"
+                )
             request = outcome
         raise request.error(f"was not sent: it is past the limit of {_MAX_REDIRECTS} redirects; check for a loop")
 

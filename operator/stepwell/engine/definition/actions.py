@@ -10,8 +10,9 @@ from stepwell.api.values import Json, Object, Path, format_path
 from stepwell.engine.definition.problems import Code, field_problems
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.expressions.joiners import ends_within_origin, join_url
-from stepwell.engine.expressions.templates import has_templates
+from stepwell.engine.expressions.templates import Joiner, has_templates, join_text
 from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
+from stepwell.engine.plan.secret_calls import joiner_with_calls, secret_texts, value_at, with_value_at
 
 
 def find_action(name: str, catalog: Catalog, path: Path, site: Site) -> Signature | None:
@@ -38,16 +39,24 @@ def describe_fields(model: type[BaseModel], error: ValidationError, subject: str
 def compile_action_input(given: Object, signature: Signature, path: Path, site: Site) -> Object:
     secrets = {name: given[name] for name in signature.secret_fields if name in given}
     site.forbid_templates(secrets, path)
-    url = given.get(signature.url_field or "")
-    special = {*secrets, signature.url_field} if isinstance(url, str) and "{{" in url else set(secrets)
-    ordinary = {key: item for key, item in given.items() if key not in special}
-    compiled: Object = _tree(ordinary, signature.fixed_fields, path, site) | secrets
-    if signature.url_field in special and signature.url_field is not None:
-        where = (*path, signature.url_field)
-        compiled[signature.url_field] = site.tree(url, where, join_url)
-        if any(secrets.values()) and ends_within_origin(str(url).partition("{{")[0]):
+    texts = {text.place: text for text in secret_texts(given, signature.secret_places)}
+    joiners: dict[Path, Joiner] = dict.fromkeys(texts, join_text)
+    if (field := signature.url_field) and isinstance(url := given.get(field), str) and "{{" in url:
+        joiners[field,] = join_url
+        written = texts[field,].with_gaps() if (field,) in texts else url
+        if (texts or any(secrets.values())) and "{{" in written and ends_within_origin(written.partition("{{")[0]):
             message = "a URL that is sent Secrets needs a fixed scheme and host; put templates after the first /"
-            site.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
+            site.report((*path, field), Code.TEMPLATE_NOT_ALLOWED, message)
+    ordinary = {key: item for key, item in given.items() if key not in secrets}
+    for place in joiners:
+        ordinary = with_value_at(ordinary, place, None)
+    compiled: Object = _tree(ordinary, signature.fixed_fields, path, site) | secrets
+    for place, join in joiners.items():
+        if text := texts.get(place):
+            template = site.tree(text.with_gaps(), (*path, *place), joiner_with_calls(text.calls, join))
+        else:
+            template = site.tree(value_at(given, place), (*path, *place), join)
+        compiled = with_value_at(compiled, place, template)
     _check_literals(given, compiled, signature, path, site)
     return compiled
 

@@ -7,6 +7,7 @@ from stepwell.api.names import GROUP, RUN
 from stepwell.api.values import Json, Path
 from stepwell.engine.plan.catalog import ProgramSignature, members, names_in
 from stepwell.engine.plan.plan import Plan
+from stepwell.engine.plan.secret_calls import secret_texts
 
 _SECRET_REFERENCES = ("secretKeyRef", "secretRef", "nodePublishSecretRef", "secret", "imagePullSecrets")
 
@@ -44,6 +45,8 @@ def _needs(plan: Plan) -> Iterator[tuple[Right, Path]]:
             yield from ((Right("get", "", "secrets", name), (*path, "action")) for name in signature.secrets)
             for field in signature.secret_fields:
                 yield from _secrets_named((step.spec.with_ or {}).get(field), (*path, "with", field))
+            for text in secret_texts(step.spec.with_, signature.secret_places):
+                yield from ((Right("get", "", "secrets", name), (*path, "with", *text.place)) for name, _ in text.calls)
 
 
 def _of_program(program: ProgramSignature) -> Iterator[Right]:

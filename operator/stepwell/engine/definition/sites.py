@@ -20,6 +20,10 @@ from stepwell.engine.plan.variable_names import (
 )
 
 _MUST_BE_FIXED = "this field decides what a run may reach, so it cannot hold a template; write a fixed value"
+_MISPLACED_SECRET = (
+    "secret() works only in what `http` and `mcp` send and in `sql` params, alone in its braces and with a fixed name "
+    "and key, as in \"Bearer {{ secret('api', 'token') }}\"; give a Job its Secret in `env`"
+)
 _EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, *ITEM_VARIABLES})
 
 
@@ -106,7 +110,7 @@ class Site:
             message = (
                 f"CEL has no `{function}` for these arguments, in `{expression.source[:200]}`; check its name and use"
             )
-            self.report(path, Code.INVALID_EXPRESSION, message)
+            self.report(path, Code.INVALID_EXPRESSION, _MISPLACED_SECRET if function == "secret" else message)
         for read in expression.outline.reads:
             if problem := self._read_problem(read, expression):
                 self.report(path, *problem)

@@ -21,6 +21,8 @@ class Signature:
     """The key of `with` whose templates follow the rules for URLs."""
     secret_fields: tuple[str, ...] = ()
     """The keys of `with` that name Secrets, and so may hold no template."""
+    secret_places: tuple[Path, ...] = ()
+    """Places in `with` at or under which a template may call `secret`."""
     fixed_fields: tuple[Path, ...] = ()
     """Places in `with` that may hold no template. EVERY stands for every index or key."""
     secrets: tuple[str, ...] = ()

@@ -18,6 +18,7 @@ from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name, job_of
 from stepwell.runtime.executors.job import BaseJobExecutor
+from stepwell.runtime.executors.job_secrets import JobSecrets
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.tasks import Tasks
 
@@ -50,8 +51,9 @@ class JobExecutor(BaseJobExecutor):
         state = job_state(observed.job, observed.pod, observed.pod_is_gone, self._clock())
         if not isinstance(state, Exited) or not state.terminated.get("finishedAt"):
             return None
-        schema = attempt.step.output_schema
-        outcome = await read_result(self._store.client, job_of(attempt), observed.pod or {}, state, schema)
+        job, schema = job_of(attempt), attempt.step.output_schema
+        secrets = JobSecrets(self._store, attempt.run.namespace, job)
+        outcome = await read_result(self._store.client, job, observed.pod or {}, state, secrets, schema)
         return Report(*attempt.key, parse_time(state.terminated["finishedAt"]), outcome)
 
     async def release(self, attempt: Attempt) -> None:

@@ -14,6 +14,7 @@ from stepwell.kube.jobs.logged_output import read_logged_output
 from stepwell.kube.jobs.states import Exited, eviction_fault, may_hide_eviction, output_capacity
 from stepwell.kube.kinds import EVENT, POD
 from stepwell.runtime.executors import containers
+from stepwell.runtime.executors.job_secrets import JobSecrets
 from stepwell.runtime.store import NotFoundError, StoreError
 from stepwell.runtime.tasks import backoff_seconds, with_retries
 
@@ -24,7 +25,10 @@ _NO_LOG = b"unable to retrieve container logs for "
 """The kubelet answers 200 before it opens a log, so its error comes as the text."""
 
 
-async def read_result(client: Client, job: Job, pod: Object, exited: Exited, schema: Object | None = None) -> Outcome:
+async def read_result(
+    client: Client, job: Job, pod: Object, exited: Exited, secrets: JobSecrets, schema: Object | None = None
+) -> Outcome:
+    await secrets.read()
     terminated = exited.terminated
     code, message = terminated["exitCode"], terminated.get("message", "")
     is_step, could_not_start = exited.container == CONTAINER_NAME, terminated.get("reason") in _START_ERRORS
@@ -33,14 +37,14 @@ async def read_result(client: Client, job: Job, pod: Object, exited: Exited, sch
         if is_step and (fault := containers.interpreter_fault(job, code, log)):
             return fault
         if could_not_start:
-            return containers.start_fault(code, message)
+            return containers.start_fault(code, secrets.line(message))
         subject = "the container" if is_step else f"init container {exited.container!r}"
-        return containers.exit_fault(code, log, out_of_memory=exited.is_out_of_memory, subject=subject)
+        return containers.exit_fault(code, secrets.log(log), out_of_memory=exited.is_out_of_memory, subject=subject)
     if may_hide_eviction(pod) and (fault := await with_retries("read Events", partial(_eviction, client, pod))):
         return fault
     if job.output_from == "File":
-        return containers.output_from_file(message, output_capacity(pod), schema)
-    return await _logged_output(client, pod, terminated.get("containerID", ""), schema)
+        return secrets.result(containers.output_from_file(message, output_capacity(pod), schema))
+    return secrets.result(await _logged_output(client, pod, terminated.get("containerID", ""), schema))
 
 
 async def _eviction(client: Client, pod: Object) -> Fault | None:

@@ -27,6 +27,7 @@ from stepwell.kube.jobs.workspace import ensure_claim, explain_unscheduled
 from stepwell.kube.kinds import EVENT, JOB
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_of
+from stepwell.runtime.executors.job_secrets import JobSecrets
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError, StoreError
 from stepwell.runtime.tasks import backoff_seconds
@@ -72,6 +73,9 @@ class JobTracker:
         self._shown: Progress | None = None
 
     async def track(self) -> Outcome:
+        job, schema = job_of(self._attempt), self._attempt.step.output_schema
+        secrets = JobSecrets(self._store, self._attempt.run.namespace, job)
+        await secrets.read()
         failures = 0
         while True:
             try:
@@ -83,8 +87,7 @@ class JobTracker:
                 await asyncio.sleep(backoff_seconds(failures, 10))
                 continue
             if isinstance(state, Exited):
-                job, schema = job_of(self._attempt), self._attempt.step.output_schema
-                return await read_result(self._store.client, job, self._observed.pod or {}, state, schema)
+                return await read_result(self._store.client, job, self._observed.pod or {}, state, secrets, schema)
             if fault := state if isinstance(state, Fault) else self._check_stuck(state):
                 return fault
             await self._observed.wait_for_change((self._next_check(state) - self._clock()) / 1000)

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -21,14 +22,16 @@ from stepwell.actions.base import (
     WaitForSignal,
 )
 from stepwell.api.names import SECRET
-from stepwell.api.values import BadValueError, check_storable
+from stepwell.api.values import BadValueError, Object, Path, check_storable
 from stepwell.engine.definition.actions import describe_disabled, describe_fields
 from stepwell.engine.plan.catalog import Signature
 from stepwell.engine.plan.plan import OK
+from stepwell.engine.plan.secret_calls import secret_texts
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update, invalid_output
 from stepwell.runtime.executors.action_spawns import ActionSpawns
 from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
+from stepwell.runtime.executors.secret_input import check_routing_headers, fill_secrets
 from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.store import Store, StoreError
 
@@ -76,9 +79,9 @@ class ActionExecutor(Executor):
         if action is None or action.call is None:
             return Fault("UnknownAction", f"this operator has no action {name!r}; load it with --actions")
         try:
-            given = _parse_input(action.signature, attempt)
+            given, filled = await self._input(attempt, action.signature, redactor)
             spawns = ActionSpawns(attempt, self._actions, self._store, redactor)
-            context = self._context(attempt, action.signature, redactor, keep, spawns)
+            context = replace(self._context(attempt, action.signature, redactor, keep, spawns), secret_places=filled)
             return _as_outcome(await action.call(context, given), tuple(spawns.batches.values()))
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
@@ -101,6 +104,21 @@ class ActionExecutor(Executor):
             logger.error("%s", crash)
             keep(Line("error", crash.rstrip()))
             return Fault("ActionCrashed", f"{type(error).__name__}: {error}", retryable=True)
+
+    async def _input(
+        self, attempt: Attempt, signature: Signature, redactor: Redactor
+    ) -> tuple[object, tuple[Path, ...]]:
+        """`with` as the action takes it, and the places in it that hold Secrets."""
+
+        async def read(name: str, key: str) -> str:
+            return redactor.remember(await self._read_secret(attempt.run.namespace, name, key))
+
+        # A node and a program's call have no `with` of their own, so nothing in their input is filled in.
+        written = attempt.step.with_ or {}
+        texts = list(secret_texts(written, signature.secret_places))
+        check_routing_headers(written, attempt.input, texts, signature)
+        given = await fill_secrets(attempt.input, texts, signature, read)
+        return _parse_input(signature, given), tuple(text.place for text in texts)
 
     def _context(
         self, attempt: Attempt, signature: Signature, redactor: Redactor, keep: _Lines, spawns: ActionSpawns
@@ -142,9 +160,9 @@ class ActionExecutor(Executor):
             raise ActionError("SecretUnavailable", message, retryable=False) from None
 
 
-def _parse_input(signature: Signature, attempt: Attempt) -> object:
+def _parse_input(signature: Signature, given: Object) -> object:
     try:
-        return signature.parse(attempt.input)
+        return signature.parse(given)
     except ValidationError as error:
         assert signature.input is not None
         raise FinalError(describe_fields(signature.input, error, "with"), reason="InvalidInput") from None

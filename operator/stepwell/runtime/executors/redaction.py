@@ -1,44 +1,34 @@
-"""Removes the Secrets that an attempt read from its outcome, since servers often echo what they were sent."""
+"""Removes the Secrets that an attempt was given from its outcome, since servers and tools often echo them."""
 
-import json
 import logging
-import operator
-import re
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import takewhile
 from typing import Any
-from urllib.parse import quote, unquote
 
 from stepwell.actions.log_text import level_name, logged_text
 from stepwell.api.values import Json
+from stepwell.engine.plan.catalog import members
 from stepwell.engine.state.reports import Deferral, Fault, Line, Outcome, Success
+from stepwell.runtime.executors.encodings import Span, find_spans
+from stepwell.runtime.executors.secret_search import MessageSearch, OutputSearch
 
 REDACTED = "[redacted]"
-_REVEALING_LENGTH = 8
-_SCHEME = r"[a-z][a-z0-9+.-]*(?:://|%3A%2F%2F)"
-_URL_PASSWORD = re.compile(rf"{_SCHEME}[^:/@]*:(.+)@")
-# A URL's scheme is no secret, and often appears in the message by itself.
-_OPENING = re.compile(rf"(?:{_SCHEME})?.{{1,{_REVEALING_LENGTH}}}", re.DOTALL)
 
 
 class Redactor:
     def __init__(self) -> None:
-        self._forms: list[str] = []
+        self._in_outputs, self._in_messages = OutputSearch(), MessageSearch()
 
-    def remember(self, secret: str) -> str:
-        whole = secret.strip()
-        # Of "Bearer abc", the token may come back alone.
-        parts = [whole, *(word for word in whole.split() if len(word) >= _REVEALING_LENGTH)]
-        if found := _URL_PASSWORD.match(whole):
-            parts += [found[1], unquote(found[1])]
-        forms = {form for part in parts if part for form in (part, json.dumps(part)[1:-1], quote(part, safe=""))}
-        self._forms = sorted(forms.union(self._forms), key=len, reverse=True)
+    def remember(self, secret: str, *, in_outputs: bool = True) -> str:
+        if value := secret.strip():
+            self._in_messages.add(value)
+            if in_outputs:
+                self._in_outputs.add(value)
         return secret
 
     def clean(self, outcome: Outcome) -> Outcome:
-        if not self._forms:
+        if not self._in_messages:
             return outcome
         if isinstance(outcome, Success):
             return replace(outcome, output=self.value(outcome.output))
@@ -47,30 +37,25 @@ class Redactor:
         return outcome
 
     def value(self, value: Json) -> Json:
-        return self._value(value, re.compile("|".join(map(re.escape, self._forms)))) if self._forms else value
+        # Most outputs hold no Secret, and one search of all their texts shows that.
+        if self._in_outputs and find_spans(" \n".join(_texts(value)), self._in_outputs):
+            return self._value(value)
+        return value
+
+    def _value(self, value: Json) -> Json:
+        if isinstance(value, dict):
+            return {self._value(key): self._value(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self._value(item) for item in value]
+        if isinstance(value, str):
+            return _without(value, find_spans(value, self._in_outputs))
+        return REDACTED if type(value) is int and self._value(str(value)) == REDACTED else value
+
+    def message(self, text: str) -> str:
+        return _without(text, find_spans(text, self._in_messages)) if self._in_messages else text
 
     def traceback_of(self, error: BaseException) -> str:
         return self.message("".join(traceback.format_exception(error)))
-
-    def _value(self, value: Json, secrets: re.Pattern[str]) -> Json:
-        if isinstance(value, dict):
-            return {self._value(key, secrets): self._value(item, secrets) for key, item in value.items()}
-        if isinstance(value, list):
-            return [self._value(item, secrets) for item in value]
-        if isinstance(value, str):
-            return secrets.sub(REDACTED, value)
-        return REDACTED if type(value) is int and secrets.fullmatch(str(value)) else value
-
-    def message(self, text: str) -> str:
-        """A message may quote only the start of a response, so a Secret's beginning is removed too."""
-        if not self._forms:
-            return text
-        openings = re.compile("|".join(re.escape(_OPENING.findall(form)[0]) for form in self._forms))
-        kept, position = [], 0
-        while found := openings.search(text, position):
-            kept.append(text[position : found.start()])
-            position = found.start() + max(_shared_length(text[found.start() :], form) for form in self._forms)
-        return REDACTED.join([*kept, text[position:]])
 
 
 class RedactingLogger(logging.LoggerAdapter[logging.Logger]):
@@ -89,5 +74,20 @@ class RedactingLogger(logging.LoggerAdapter[logging.Logger]):
         self.logger.log(level, "%s", text, **options)
 
 
-def _shared_length(one: str, other: str) -> int:
-    return sum(1 for _ in takewhile(bool, map(operator.eq, one, other)))
+def _texts(value: Json) -> Iterator[str]:
+    if isinstance(value, str | int):
+        yield str(value)
+    if isinstance(value, dict):
+        yield from value
+    for _, item in members(value):
+        yield from _texts(item)
+
+
+def _without(text: str, spans: list[Span]) -> str:
+    kept: list[str] = []
+    position = 0
+    for start, end in sorted(spans):
+        if start > position or not kept:
+            kept.append(text[position:start])
+        position = max(position, end)
+    return REDACTED.join([*kept, text[position:]])
