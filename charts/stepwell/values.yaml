@@ -49,6 +49,11 @@ operator:
   # What `http` steps may call although the address guard refuses it, and what they may not. See docs/guides/actions.md.
   allowAddresses: []
   denyAddresses: []
+  # The proxy for `http` and `mcp` steps, such as http://proxy.example.com:3128. If it needs a password, leave this
+  # empty and set STEPWELL_PROXY from a Secret in extraEnv.
+  proxy: ""
+  # The domains, addresses and CIDRs that are reached without it.
+  noProxy: [.svc, .cluster.local]
   # debug, info, warning or error.
   logLevel: info
   # Where it listens inside its Pod. Use "::" in an IPv6 cluster.

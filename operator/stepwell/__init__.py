@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from stepwell.actions.guard import AddressGuard as AddressGuard
     from stepwell.actions.ports import Http as Http
     from stepwell.actions.ports import Mcp as Mcp
+    from stepwell.actions.ports import OAuth2 as OAuth2
     from stepwell.actions.ports import Sql as Sql
+    from stepwell.actions.ports import Tls as Tls
     from stepwell.actions.ports import Transaction as Transaction
     from stepwell.actions.registry import Registry as Registry
     from stepwell.api.nodes import Node as Node
@@ -38,7 +40,7 @@ else:
         "actions.base": "ActionContext ActionError Defer Event FinalError RetryableError SecretKey WaitForSignal",
         "actions.decorators": "action connector",
         "actions.guard": "AddressGuard",
-        "actions.ports": "Http Mcp Sql Transaction",
+        "actions.ports": "Http Mcp OAuth2 Sql Tls Transaction",
         "actions.registry": "Registry",
         "api.nodes": "Node",
         "programs.commands": "StepError Undo",

@@ -123,6 +123,12 @@ spec:
             {{- range .denyAddresses }}
             - {{ print "--deny-address=" . | quote }}
             {{- end }}
+            {{- with .proxy }}
+            - {{ print "--proxy=" . | quote }}
+            {{- end }}
+            {{- range .noProxy }}
+            - {{ print "--no-proxy=" . | quote }}
+            {{- end }}
             - {{ print "--log-level=" .logLevel | quote }}
             {{- end }}
             {{- with .Values.actions }}

@@ -83,6 +83,10 @@ class FinalError(ActionError):
         super().__init__(reason, message, retryable=False, retry_after_ms=wait, work_done=work_done)
 
 
+class KeyConflictError(ActionError):
+    """A 409 to a request with an idempotency key. The executor knows whether that request was a repeat."""
+
+
 @dataclass(frozen=True)
 class Event(Generic[Output]):
     """Returned in place of an output, to end the step with one of its declared events."""
@@ -152,6 +156,8 @@ class ActionContext:
     idempotency_key: str
     read_secret: Callable[[str, str], Awaitable[str]]
     """Takes a declared Secret's name and key, or raises ActionError. What it returns is redacted from the outcome."""
+    redact: Callable[[str], object] = str
+    """Takes a secret that came from elsewhere, such as a token, and has it redacted as a Secret's value is."""
     logger: "logging.Logger | logging.LoggerAdapter[logging.Logger]" = STEP_LOGGER
     connectors: Mapping[str, object] = field(default_factory=dict)
     open_transaction: Transaction | None = None

@@ -8,6 +8,7 @@ from typing import Literal, NoReturn
 from stepwell.actions.base import Action, ActionContext, ActionError, SecretKey
 from stepwell.actions.decorators import Opener
 from stepwell.actions.guard import AddressGuard
+from stepwell.actions.http.credentials import read_credentials
 from stepwell.actions.http.input import HttpInput
 from stepwell.actions.mcp.input import McpInput
 from stepwell.actions.ports import Http, Mcp, Sql
@@ -16,6 +17,7 @@ from stepwell.api.base import Model
 from stepwell.api.values import Json, Object, as_message, present, to_text
 from stepwell.engine.plan.catalog import EVERY, Catalog, Signature
 
+_CREDENTIALS = ("secretHeaders", "tls", "auth")
 _BODY_FIELDS = ("json", "form", "body")
 _SENT_BY_HTTP = tuple((field,) for field in ("url", "headers", "query", *_BODY_FIELDS))
 _SENT_BY_MCP = (("url",), ("tool",), ("arguments",))
@@ -61,8 +63,10 @@ async def _http(context: ActionContext, given: HttpInput) -> Object:
         secret_headers=filled | secret_headers,
         idempotency_key=context.idempotency_key,
         **({"json": given.json_body} if given.has_json else {}),
-        # Only when it is used, so that a stand-in for the connector need not take it.
+        # Only when they are used, so that a stand-in for the connector need not take them.
         **present({"secret_body": has_secret_body or None, "form": given.form}),
+        **present({"response": None if given.response == "Auto" else given.response}),
+        **await read_credentials(context, given.tls, given.auth),
     )
 
 
@@ -77,7 +81,12 @@ async def _sql(context: ActionContext, given: SqlInput) -> list[Object]:
 async def _mcp(context: ActionContext, given: McpInput) -> Object:
     headers = await _read_headers(context, given.secret_headers)
     return await context.mcp.call_tool(
-        given.url, given.tool, given.arguments, secret_headers=headers, idempotency_key=context.idempotency_key
+        given.url,
+        given.tool,
+        given.arguments,
+        secret_headers=headers,
+        idempotency_key=context.idempotency_key,
+        **await read_credentials(context, given.tls, given.auth),
     )
 
 
@@ -92,9 +101,10 @@ async def _read_headers(context: ActionContext, headers: Mapping[str, SecretKey]
 @asynccontextmanager
 async def _open_http(guard: AddressGuard) -> AsyncIterator[Http]:
     from stepwell.actions.http.action import HttpClient
+    from stepwell.actions.http.session import Session
 
-    async with HttpClient(guard) as client:
-        yield client
+    async with Session(guard) as session:
+        yield HttpClient(session)
 
 
 @asynccontextmanager
@@ -106,10 +116,10 @@ async def _open_sql(guard: AddressGuard) -> AsyncIterator[Sql]:
 
 @asynccontextmanager
 async def _open_mcp(guard: AddressGuard) -> AsyncIterator[Mcp]:
-    from stepwell.actions.http.action import guarded_session
+    from stepwell.actions.http.session import Session
     from stepwell.actions.mcp.action import McpClient
 
-    async with guarded_session(guard) as session:
+    async with Session(guard) as session:
         yield McpClient(session)
 
 
@@ -118,7 +128,7 @@ ACTIONS: Mapping[str, Action] = {
     "log": Action(Signature(input=LogInput), _log),
     "fail": Action(Signature(input=FailInput), _fail),
     "http": Action(
-        Signature(input=HttpInput, url_field="url", secret_places=_SENT_BY_HTTP, secret_fields=("secretHeaders",)),
+        Signature(input=HttpInput, url_field="url", secret_places=_SENT_BY_HTTP, secret_fields=_CREDENTIALS),
         _http,
     ),
     "sql": Action(
@@ -131,7 +141,7 @@ ACTIONS: Mapping[str, Action] = {
         _sql,
     ),
     "mcp": Action(
-        Signature(input=McpInput, url_field="url", secret_places=_SENT_BY_MCP, secret_fields=("secretHeaders",)), _mcp
+        Signature(input=McpInput, url_field="url", secret_places=_SENT_BY_MCP, secret_fields=_CREDENTIALS), _mcp
     ),
 }
 SIGNATURES = Catalog({name: action.signature for name, action in ACTIONS.items()})

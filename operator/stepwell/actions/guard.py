@@ -8,6 +8,8 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import TypeAlias
 
+from stepwell.actions.proxy import Proxy
+
 Address: TypeAlias = IPv4Address | IPv6Address
 Network: TypeAlias = IPv4Network | IPv6Network
 
@@ -43,6 +45,11 @@ _ENDING_IN_IPV4 = [
     IPv6Network(text) for text in ("::ffff:0:0/96", "::/96", "::ffff:0:0:0/96", "64:ff9b::/96", "64:ff9b:1::/48")
 ]
 _NAME_PATTERN = re.compile(r"(\*\.)?([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z_][a-z0-9_-]*")
+# A proxy may resolve these although the operator cannot.
+_WELL_KNOWN_NAMES = {
+    "127.0.0.1": re.compile(r"(.*\.)?localhost(\.localdomain)?|ip6-(localhost|loopback)"),
+    "169.254.169.254": re.compile(r"metadata(\.google\.internal|\.goog)?|instance-data(\.(.*\.)?internal)?"),
+}
 _IPV4_SPELLING = re.compile(r"[0-9][0-9a-fx.]*", re.IGNORECASE)
 
 
@@ -51,11 +58,19 @@ class AddressRefusedError(Exception):
 
 
 class AddressGuard:
-    """Refuses what `deny` lists, and loopback, link-local and the API server unless `allow` lists them."""
+    """Refuses what `deny` lists, and loopback, link-local and the API server unless `allow` lists them.
+
+    It also holds the installation's proxy, through which the same rules apply.
+    """
 
     def __init__(
-        self, allow: Sequence[str] = (), deny: Sequence[str] = (), api_server: Sequence[tuple[str, int]] = ()
+        self,
+        allow: Sequence[str] = (),
+        deny: Sequence[str] = (),
+        api_server: Sequence[tuple[str, int]] = (),
+        proxy: Proxy | None = None,
     ) -> None:
+        self.proxy = proxy
         self._allow = [_Rule.parse(entry) for entry in allow]
         self._deny = [_Rule.parse(entry) for entry in deny]
         self.set_api_server(api_server)
@@ -84,6 +99,20 @@ class AddressGuard:
             raise AddressRefusedError(
                 f"the address {shown} is refused because it is {_DESCRIPTIONS[categories[0]]}; to permit it, add "
                 f"'{categories[0]}' to the installation's --allow-address (STEPWELL_ALLOW_ADDRESSES)"
+            )
+
+    def check_unresolved(self, host: str, port: int) -> None:
+        """As `check`, for a name that only the proxy can look up."""
+        target = _Target(_plain_name(host))
+        for ip, names in _WELL_KNOWN_NAMES.items():
+            if names.fullmatch(target.name):
+                self.check(host, ip, port)
+        denied = next((rule for rule in self._deny if rule.network or rule.text in _DESCRIPTIONS), None)
+        if denied and not any(rule.matches(target) for rule in self._allow):
+            raise AddressRefusedError(
+                f"the name {host} is refused because it cannot be looked up here, so the proxy might take it to "
+                f"'{denied.text}', which the installation denies; check its spelling, or add the name to the "
+                "installation's --allow-address (STEPWELL_ALLOW_ADDRESSES)"
             )
 
     def _check_denied(self, target: "_Target", shown: str) -> None:

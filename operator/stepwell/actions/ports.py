@@ -1,10 +1,34 @@
 """The interfaces of the built-in connectors. A test's replacement for a connector implements the same one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias
 
 from stepwell.api.values import Json, Object
+
+ResponseMode: TypeAlias = Literal["Auto", "Text", "Json", "None"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tls:
+    """PEM texts: the authorities to trust, and the client's certificate and private key."""
+
+    ca: str | None = None
+    cert: str | None = None
+    key: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OAuth2:
+    """A client of the client credentials grant."""
+
+    token_url: str
+    client_id: str
+    client_secret: str
+    scopes: tuple[str, ...] = ()
+    redact: Callable[[str], object]
+    """Is given each token before it is used. Pass `ctx.redact`."""
 
 
 class Http(Protocol):
@@ -19,7 +43,10 @@ class Http(Protocol):
         form: Mapping[str, Json] | None = None,
         body: Json = None,
         expect_status: int | Sequence[int] | None = None,
+        response: ResponseMode = "Auto",
         secret_headers: Mapping[str, str] | None = None,
+        tls: Tls | None = None,
+        oauth2: OAuth2 | None = None,
         idempotency_key: str | None = None,
         secret_body: bool = False,
     ) -> Object:
@@ -47,6 +74,8 @@ class Mcp(Protocol):
         arguments: Object | None = None,
         *,
         secret_headers: Mapping[str, str] | None = None,
+        tls: Tls | None = None,
+        oauth2: OAuth2 | None = None,
         idempotency_key: str | None = None,
     ) -> Object:
         """Returns and fails as the `mcp` action does."""

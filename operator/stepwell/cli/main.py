@@ -21,9 +21,12 @@ from stepwell.cli.options import (
     Disabled,
     Inputs,
     Modules,
+    ProxyUrl,
+    Unproxied,
     Updates,
     addresses,
     checked_database_url,
+    checked_proxy,
     load_registry,
     setting,
 )
@@ -104,6 +107,8 @@ def run(
     output: Annotated[Format | None, typer.Option("--output", "-o", help="Print the finished WorkflowRun.")] = None,
     allow: Allowed = None,
     deny: Denied = None,
+    proxy: ProxyUrl = None,
+    no_proxy: Unproxied = None,
     modules: Modules = None,
     disabled: Disabled = None,
 ) -> None:
@@ -129,6 +134,7 @@ def run(
         use_docker=jobs is JobRunner.DOCKER,
         allow=addresses("--allow-address", allow),
         deny=addresses("--deny-address", deny),
+        proxy=checked_proxy(proxy, no_proxy),
         output=output,
     )
     raise typer.Exit(code)

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import typer
 
 from stepwell.actions.guard import AddressGuard
+from stepwell.actions.proxy import NoProxy, Proxy
 from stepwell.api.durations import parse_duration
 from stepwell.cli.errors import UsageError
 
@@ -47,6 +48,19 @@ Denied = Annotated[
         envvar="STEPWELL_DENY_ADDRESSES",
         metavar="ADDRESS",
         help="Keep actions from a CIDR, a host name or *.suffix. Wins over --allow-address. Repeatable.",
+    ),
+]
+ProxyUrl = Annotated[
+    str | None,
+    typer.Option("--proxy", envvar="STEPWELL_PROXY", metavar="URL", help="The HTTP proxy for `http` and `mcp` steps."),
+]
+Unproxied = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--no-proxy",
+        envvar="STEPWELL_NO_PROXY",
+        metavar="HOST",
+        help="Reach a domain, an IP address or a CIDR without the proxy. Repeatable.",
     ),
 ]
 Modules = Annotated[
@@ -98,6 +112,17 @@ def addresses(flag: str, values: Sequence[str] | None) -> list[str]:
     except ValueError as error:
         raise UsageError(f"{flag}: {error}") from None
     return listed
+
+
+def checked_proxy(url: str | None, no_proxy: Sequence[str] | None) -> Proxy | None:
+    try:
+        exceptions = [NoProxy.parse(entry) for entry in entries(no_proxy)]
+    except ValueError as error:
+        raise UsageError(f"--no-proxy: {error}") from None
+    try:
+        return Proxy(text, exceptions) if (text := (url or "").strip()) else None
+    except ValueError as error:
+        raise UsageError(f"--proxy {error}") from None
 
 
 def duration(flag: str, text: str) -> int:

@@ -45,7 +45,8 @@ _DISCONNECTED_SECONDS = 60
 async def run_operator(settings: Settings) -> None:
     """Returns after SIGTERM or SIGINT, and raises if a part of the operator dies."""
     asyncio.get_running_loop().set_exception_handler(log_loop_error)
-    metrics, guard = Metrics(system_clock), AddressGuard(settings.allow_addresses, settings.deny_addresses)
+    metrics = Metrics(system_clock)
+    guard = AddressGuard(settings.allow_addresses, settings.deny_addresses, proxy=settings.proxy)
     async with (
         connect(metrics.count_request, settings.kubeconfig) as client,
         # The Lease has connections of its own, so that a burst of other calls cannot delay a renewal.

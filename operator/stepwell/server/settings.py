@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from stepwell.actions.proxy import Proxy
 from stepwell.actions.registry import Registry
 from stepwell.engine.rules.decision import Policy
 from stepwell.runtime.shard import Shard
@@ -27,6 +28,7 @@ class Settings:
     database_url: str | None
     allow_addresses: Sequence[str]
     deny_addresses: Sequence[str]
+    proxy: Proxy | None = None
     registry: Registry
     policy: Policy
     max_running_jobs: int | None

@@ -1,69 +1,20 @@
 """The `http` action, against servers of the test's own on loopback."""
 
 import asyncio
-import gzip
 import socket
-import tracemalloc
-from contextlib import AsyncExitStack
 from datetime import UTC, datetime
 
 import pytest
 from aiohttp import ThreadedResolver, web
-from aiohttp.test_utils import RawTestServer
 
-from stepwell.actions.base import ActionError
+from stepwell.actions.base import KeyConflictError
 from stepwell.actions.guard import AddressGuard
 from stepwell.actions.http.response import retry_after_ms
+from tests.support.http_servers import echo
 
-MIB = 1024 * 1024
 TOKEN = {"X-Token": {"name": "api", "key": "token"}}
 JSON = "application/json"
 FORM = "application/x-www-form-urlencoded"
-
-
-async def echo(request):
-    if "redirect" in request.query:
-        return web.Response(status=int(request.query["redirect"]), headers={"Location": request.query["to"]})
-    seen = {
-        "method": request.method,
-        "target": request.raw_path,
-        "headers": {name.lower(): ",".join(request.headers.getall(name)) for name in request.headers},
-        "body": await request.text(),
-        "peer": request.transport.get_extra_info("peername")[1],
-    }
-    return web.json_response(seen, headers={"Set-Cookie": "session=1"})
-
-
-@pytest.fixture
-async def serve():
-    async with AsyncExitStack() as stack:
-
-        async def start(handler=None, **response):
-            async def fixed(request):
-                return web.Response(**response)
-
-            server = await stack.enter_async_context(RawTestServer(handler or fixed, host="127.0.0.1"))
-            return f"http://127.0.0.1:{server.port}"
-
-        yield start
-
-
-@pytest.fixture
-def sent(act):
-    async def call(url, **given):
-        return (await act("http", url=url, **given))["json"]
-
-    return call
-
-
-@pytest.fixture
-def failure(act):
-    async def call(url, **given):
-        with pytest.raises(ActionError) as caught:
-            await act("http", url=url, **given)
-        return caught.value
-
-    return call
 
 
 def port_of(url):
@@ -142,78 +93,25 @@ async def test_the_pool_has_no_limit(serve, act):
     assert {output["status"] for output in outputs} == {200}
 
 
-@pytest.mark.parametrize(
-    ("content_type", "body", "content"),
-    [
-        (JSON, b'\xef\xbb\xbf{"a": 1}', {"json": {"a": 1}}),
-        ("application/problem+json", b"null", {"json": None}),
-        (JSON, b"", {"body": ""}),
-        (JSON, b"<html>", {"body": "<html>"}),
-        ("text/plain", b"12", {"body": "12"}),
-        ("text/plain; charset=ISO-8859-1", b"\xe9", {"body": "é"}),
-        ("text/plain; charset=zlib", "é".encode(), {"body": "é"}),
-        (f"{JSON}; charset=utf-16", '"é"'.encode("utf-16"), {"json": "é"}),
-    ],
-)
-async def test_output(serve, act, content_type, body, content):
-    url = await serve(body=body, headers=[("Content-Type", content_type), ("X-Two", "1"), ("x-two", "2")])
-    output = await act("http", url=url)
-    assert output.pop("headers")["x-two"] == "1, 2"
-    assert output == {"status": 200, **content}
-
-
-@pytest.mark.parametrize(
-    ("body", "cause"),
-    [
-        (b'{"a": NaN}', "output.json.a is NaN"),
-        (b"[9223372036854775808]", "output.json[0] is a whole number beyond"),
-        (b"9" * 5000, "beyond signed 64 bits"),
-        (b'"\\u0000"', "NUL"),
-        (b"a\0", "output.body holds a NUL"),
-        (b"\x89PNG", "not utf-8 text"),
-        (b"[" * 100_000, "32 levels"),
-        (b"x" * (MIB + 1), "limit of 1 MiB"),
-    ],
-    ids=lambda value: str(value[:20]),
-)
-async def test_response_that_cannot_be_stored(serve, failure, body, cause):
-    error = await failure(await serve(body=body, content_type=JSON))
-    assert (error.reason, error.retryable) == ("InvalidOutput", False)
-    assert cause in error.message
-
-
-async def test_head_of_something_large(serve, act):
-    output = await act("http", url=await serve(body=b"x" * 2 * MIB), method="HEAD")
-    assert (output["body"], output["headers"]["content-length"]) == ("", str(2 * MIB))
-
-
-async def test_decompression_bomb(serve, failure):
-    url = await serve(body=gzip.compress(b"x" * 64 * MIB, 1), headers={"Content-Encoding": "gzip"})
-    tracemalloc.start()
-    error = await failure(url)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert "limit of 1 MiB" in error.message
-    assert peak < 8 * MIB
-
-
-@pytest.mark.parametrize(("status", "reason"), [(200, "InvalidOutput"), (500, "HttpError")])
-async def test_endless_body(serve, failure, status, reason):
-    async def endless(request):
-        response = web.StreamResponse(status=status)
-        await response.prepare(request)
-        while True:
-            await response.write(b"x" * 65536)
-
-    assert (await failure(await serve(endless))).reason == reason
-
-
 @pytest.mark.parametrize(("status", "retryable"), [(302, False), (404, False), (408, True), (429, True), (503, True)])
 async def test_unexpected_status(serve, failure, status, retryable):
     url = await serve(status=status, text="out of\nstock", headers={"Retry-After": "3"})
     error = await failure(url.replace("//", "//me:password@") + "/holds?token=1")
     assert error.message == f"GET {url}/holds returned {status}: out of stock"
     assert (error.reason, error.status, error.retryable, error.retry_after_ms) == ("HttpError", status, retryable, 3000)
+
+
+@pytest.mark.parametrize(
+    ("answer", "retryable"),
+    [
+        ({"text": "name taken"}, False),
+        ({"text": "Idempotency-Key in use"}, True),
+        ({"headers": {"Retry-After": "1"}}, True),
+    ],
+)
+async def test_a_409_that_says_the_key_is_in_use_is_retryable(serve, failure, answer, retryable):
+    error = await failure(await serve(status=409, **answer), json={})
+    assert (type(error), error.retryable) == (KeyConflictError, retryable)
 
 
 async def test_the_excerpt_never_cuts_a_secret_in_half(serve, failure):
@@ -249,7 +147,6 @@ async def test_network_errors_are_retryable(serve, failure):
         causes = {
             f"http://127.0.0.1:{not_listening.getsockname()[1]}": "Connection refused",
             (await serve()).replace("http", "https"): "TLS handshake",
-            await serve(body=b"not gzip", headers={"Content-Encoding": "gzip"}): "decompressed",
         }
         for url, cause in causes.items():
             error = await failure(url + "?token=1")

@@ -45,8 +45,10 @@ def test_every_setting_of_the_operator_has_a_value():
         "shutdownGrace": ("--shutdown-grace", "6h"),
         "workspaceGroup": ("--workspace-group", 1_000_680_000),
         "logLevel": ("--log-level", "debug"),
+        "proxy": ("--proxy", "http://proxy.example.com:3128"),
     }
     others = {"allowAddresses": ["*.example.com"], "denyAddresses": ["fd00::/8"], "bindAddress": "::"}
+    others["noProxy"] = ["10.0.0.0/8"]
     chosen = {key: value for key, (_, value) in settings.items()} | others
     assert chosen.keys() == DEFAULTS["operator"].keys()
     actions = {"modules": ["billing"], "disabled": ["sql"]}
@@ -55,7 +57,7 @@ def test_every_setting_of_the_operator_has_a_value():
     flags = flags_of(
         {"operator": chosen, "namespaces": ["books"], "actions": actions, "workers": workers, "postgres": postgres}
     )
-    assert ("--mirror-retention", "90d") in flags
+    assert {("--mirror-retention", "90d"), ("--no-proxy", "10.0.0.0/8")} <= set(flags)
     assert {("--worker-audience", "stepwell"), ("--worker-listen", "[::]:8081")} <= set(flags)
     assert {("--actions", "billing"), ("--disable-action", "sql")} <= set(flags)
     assert {(flag, str(value)) for flag, value in settings.values()} <= set(flags)
@@ -68,7 +70,7 @@ def test_every_setting_of_the_operator_has_a_value():
 
 
 def test_the_defaults_are_the_operators():
-    of_the_pod = ("--listen", "--webhook-", "--worker-", "--lease-")
+    of_the_pod = ("--listen", "--webhook-", "--worker-", "--lease-", "--no-proxy")
     flags = {flag: value for flag, value in flags_of({}) if not flag.startswith(of_the_pod)}
     assert "--retention" in flags
     assert flags == {flag: str(OPTIONS[flag].default) for flag in flags}

@@ -7,6 +7,7 @@ from pydantic import BaseModel, model_validator
 
 import stepwell
 from stepwell.api.values import format_path
+from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.workflow import compile_workflow
 
 
@@ -48,6 +49,12 @@ CATALOG = stepwell.Registry([pay, tick, add_up]).catalog
 TEMPLATE, INVALID, FORBIDDEN = "{{ input.x }}", "InvalidField", "TemplateNotAllowed"
 DSN = {"dsnSecret": {"name": "db", "key": "dsn"}}
 TOOL = {"tool": "t", "secretHeaders": {"A": {"name": "api", "key": "token"}}}
+KEY = {"name": "api", "key": "token"}
+CLIENT = {"tokenUrl": "https://login.test/token", "clientId": "shop", "clientSecret": KEY}
+
+
+def oauth2(url="https://api.test/", **fields):
+    return {"url": url, "auth": {"oauth2": CLIENT | fields}}
 
 
 @pytest.mark.parametrize(
@@ -71,8 +78,27 @@ TOOL = {"tool": "t", "secretHeaders": {"A": {"name": "api", "key": "token"}}}
         ("sql", {**DSN, "statements": [{"sql": "/* now */ Commit"}]}, [("with.statements[0].sql", INVALID)]),
         ("sql", {"statements": [{"sql": "select $1", "params": [TEMPLATE]}]}, [("with.dsnSecret", INVALID)]),
         ("mcp", {**TOOL, "url": f"http://{TEMPLATE}/mcp"}, [("with.url", FORBIDDEN)]),
+        ("mcp", {"tool": "t", **oauth2(f"https://{TEMPLATE}/")}, [("with.url", FORBIDDEN)]),
+        ("http", oauth2(f"https://api.test/{TEMPLATE}", clientId=KEY), []),
+        ("http", oauth2(TEMPLATE), [("with.url", FORBIDDEN)]),
+        ("http", oauth2(tokenUrl=f"https://a.test/{TEMPLATE}"), [("with.auth.oauth2.tokenUrl", FORBIDDEN)]),
+        ("http", oauth2(clientSecret="plain"), [("with.auth.oauth2.clientSecret", INVALID)]),
+        ("http", oauth2(clientId=5), [("with.auth.oauth2.clientId", INVALID)]),
+        ("http", oauth2(clientId={"name": "api"}), [("with.auth.oauth2.clientId.key", INVALID)]),
+        ("http", {"url": f"https://{TEMPLATE}/", "tls": {"cert": KEY}}, [("with.url", FORBIDDEN)]),
+        ("http", {"url": "https://a.test", "tls": {"key": KEY}}, [("with.tls", INVALID)]),
+        ("http", {"url": "https://a.test", "form": {}, "json": 1}, [("with", INVALID)]),
+        ("http", {"url": "https://a.test", "response": "File"}, [("with.response", INVALID)]),
     ],
 )
 def test_literals_are_judged_and_templates_are_not(action, given, expected):
     spec = {"input": {"x": {}}, "steps": [{"name": "a", "action": action, "with": given}]}
     assert [(format_path(each.path[3:]), each.code) for each in compile_workflow(spec, CATALOG).problems] == expected
+
+
+@pytest.mark.parametrize(("action", "more"), [("http", {}), ("mcp", {"tool": "t"})])
+def test_an_author_needs_the_right_to_every_credential(action, more):
+    tls = {part: {"name": part, "key": "pem"} for part in ("ca", "cert", "key")}
+    given = oauth2(clientId={"name": "id", "key": "id"}) | {"tls": tls} | more
+    plan = compile_workflow({"steps": [{"name": "a", "action": action, "with": given}]}, CATALOG).plan
+    assert {right.name for right in required_rights(plan)} == {"ca", "cert", "key", "id", "api"}

@@ -10,6 +10,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from stepwell.actions.base import InvalidActionError, SecretKey
+from stepwell.actions.http.credentials import AuthInput, TlsInput
+from stepwell.actions.ports import ResponseMode
 from stepwell.actions.urls import parse_url
 from stepwell.api.base import Model
 from stepwell.api.values import Json, without_whole_decimals
@@ -92,6 +94,12 @@ class HttpInput(Model):
     """The status code, or list of them, that counts as success. The default is any 2xx."""
     secret_headers: dict[HeaderName, SecretKey] | None = None
     """Headers whose values come from Secrets. They never follow a redirect to another origin."""
+    response: ResponseMode = "Auto"
+    """How to read the body. `Auto` goes by its type, and leaves out what cannot be stored."""
+    tls: TlsInput | None = None
+    """A private authority to trust, and a client certificate."""
+    auth: AuthInput | None = None
+    """Where to get a token for the header `Authorization`."""
 
     @classmethod
     def of(cls, **fields: Json) -> Self:

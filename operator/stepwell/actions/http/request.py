@@ -10,6 +10,7 @@ from yarl import URL
 
 from stepwell.actions.base import ActionError, FinalError
 from stepwell.actions.http.input import HttpInput
+from stepwell.actions.ports import Tls
 from stepwell.actions.urls import parse_url, without_secrets
 from stepwell.api.values import Object, as_message, format_path, to_json, to_text
 
@@ -29,6 +30,15 @@ class Request:
     body: bytes | None
     secret_headers: Mapping[str, str]
     """Those of the first request's headers that came from Secrets."""
+    tls: Tls | None = None
+    trusts_system: bool = False
+    """The system's authorities count beside `tls.ca`, which was chosen for another origin."""
+    follows_answer: bool = False
+    """A redirect led here, and the first request may have had its effect, or its credentials were dropped."""
+
+    @property
+    def only_reads(self) -> bool:
+        return self.method in ("GET", "HEAD", "OPTIONS")
 
     def __str__(self) -> str:
         return f"{self.method} {without_secrets(self.url)}"
@@ -37,13 +47,28 @@ class Request:
         self,
         problem: str,
         *,
+        kind: type[ActionError] = ActionError,
         reason: str = HTTP_ERROR,
         retryable: bool = False,
         status: int | None = None,
         retry_after_ms: int = 0,
+        work_done: bool = False,
     ) -> ActionError:
         message = as_message(f"{self} {problem}")
-        return ActionError(reason, message, retryable=retryable, status=status, retry_after_ms=retry_after_ms)
+        return kind(
+            reason, message, retryable=retryable, status=status, retry_after_ms=retry_after_ms, work_done=work_done
+        )
+
+    def secured(self, tls: Tls | None) -> "Request":
+        if tls and self.url.scheme != "https":
+            raise self.error("was not sent: tls has no use with http://; write https://", reason="InvalidInput")
+        return replace(self, tls=tls) if tls else self
+
+    def with_token(self, token: str) -> "Request":
+        header = {"Authorization": f"Bearer {token}"}
+        # A server may quote the token without its scheme.
+        secrets = {**self.secret_headers, "Authorization": token}
+        return replace(self, headers=_last_of_each_name(self.headers, header), secret_headers=secrets)
 
     def shares_origin_with(self, url: URL) -> bool:
         return (url.scheme, url.raw_host, url.port) == (self.url.scheme, self.url.raw_host, self.url.port)
@@ -61,10 +86,22 @@ class Request:
         if (status == 303 and method != "HEAD") or (status in (301, 302) and method == "POST"):
             method, body = "GET", None
             dropped |= _BODY_HEADERS
+        follows_answer = self.follows_answer or method != self.method
+        tls, trusts_system = self.tls, self.trusts_system
         if not self.shares_origin_with(url):
+            tls, trusts_system, follows_answer = tls and Tls(ca=tls.ca), True, True
             dropped |= _ORIGIN_HEADERS | {name.lower() for name in self.secret_headers}
         headers = {name: value for name, value in self.headers.items() if name.lower() not in dropped}
-        return replace(self, method=method, url=url, headers=headers, body=body)
+        return replace(
+            self,
+            method=method,
+            url=url,
+            headers=headers,
+            body=body,
+            tls=tls,
+            trusts_system=trusts_system,
+            follows_answer=follows_answer,
+        )
 
 
 def build_request(given: HttpInput, secret_headers: Mapping[str, str], idempotency_key: str | None) -> Request:

@@ -1,23 +1,22 @@
-"""Turns an HTTP response into the step's output or error. No I/O."""
+"""An HTTP response, and the error for one whose status is not expected. No I/O."""
 
-import codecs
-import json
-from contextlib import suppress
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
-from stepwell.actions.base import ActionError
+from stepwell.actions.base import ActionError, KeyConflictError
+from stepwell.actions.http.charsets import decode
+from stepwell.actions.http.compression import UnreadableBodyError
 from stepwell.actions.http.request import Request
-from stepwell.api import limits
-from stepwell.api.values import BadValueError, Json, Object, check_storable
-
-BODY_BYTES = limits.STEP_OUTPUT_BYTES
 
 _EXCERPT_LENGTH = 500
 _LONGEST_RETRY_AFTER_SECONDS = 24 * 3600
-# Python knows these names, but they are not character sets, and some take quadratic time.
-_NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
+_ABOUT_THE_KEY = re.compile("idempoten", re.IGNORECASE)
+
+
+class UnauthorizedError(ActionError):
+    """The server refused the first request's credentials, so it did nothing."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,17 @@ class Response:
     """Names are in lower case."""
     charset: str | None
     body: bytes
+    problem: UnreadableBodyError | None = None
+    """Why the body is missing."""
+
+    @property
+    def media_type(self) -> str:
+        return self.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+    def text(self) -> tuple[str, bool]:
+        """The body as text, and whether it seems to be binary data instead."""
+        text, is_binary = decode(self.body, self.media_type, self.charset)
+        return text.removeprefix("\ufeff"), is_binary
 
 
 def join_headers(raw_headers: tuple[tuple[bytes, bytes], ...]) -> dict[str, str]:
@@ -41,25 +51,8 @@ def join_headers(raw_headers: tuple[tuple[bytes, bytes], ...]) -> dict[str, str]
     return headers
 
 
-def to_output(request: Request, response: Response) -> Object:
-    encoding = _encoding(response)
-    try:
-        text = response.body.decode(encoding).removeprefix("\ufeff")
-    except UnicodeError:
-        problem = f"its body is not {encoding} text; have the server declare its charset, or fetch binary data in a job"
-        raise _invalid_output(request, response.status, problem) from None
-    output: Object = {"status": response.status, "headers": response.headers}
-    try:
-        output |= _content(text, response.headers.get("content-type", ""))
-        check_storable(output)
-    except BadValueError as error:
-        raise _invalid_output(request, response.status, error.describe("output")) from None
-    return output
-
-
-def too_large(request: Request, status: int) -> ActionError:
-    problem = f"its body is over the limit of {limits.describe_size(BODY_BYTES)}; ask for less, or fetch it in a job"
-    return _invalid_output(request, status, problem)
+def is_transient(status: int) -> bool:
+    return status in (408, 429) or status >= 500
 
 
 def unexpected_status(request: Request, response: Response, expected: list[int] | None) -> ActionError:
@@ -69,11 +62,19 @@ def unexpected_status(request: Request, response: Response, expected: list[int] 
         problem += f", not the expected {' or '.join(map(str, expected))}"
     if excerpt := _excerpt(request, response):
         problem += f": {excerpt}"
+    kind, retryable = ActionError, is_transient(status)
+    if status == 401 and not request.follows_answer:
+        kind = UnauthorizedError
+    elif status == 409 and any(name.lower() == "idempotency-key" for name in request.headers):
+        # Another run may have sent the key first, which only the server can say.
+        kind, retryable = KeyConflictError, "retry-after" in response.headers or bool(_ABOUT_THE_KEY.search(excerpt))
     return request.error(
         problem,
-        retryable=status in (408, 429) or status >= 500,
+        kind=kind,
+        retryable=retryable,
         status=status,
         retry_after_ms=retry_after_ms(response.headers.get("retry-after", ""), datetime.now(UTC)),
+        work_done=200 <= status < 300 and not request.only_reads,
     )
 
 
@@ -90,37 +91,8 @@ def retry_after_ms(header: str, now: datetime) -> int:
     return round(min(seconds, _LONGEST_RETRY_AFTER_SECONDS) * 1000) if seconds > 0 else 0
 
 
-def _invalid_output(request: Request, status: int, problem: str) -> ActionError:
-    return request.error(f"returned {status}, but {problem}", reason="InvalidOutput", status=status)
-
-
-def _encoding(response: Response) -> str:
-    if response.body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and not response.charset:
-        return "utf-16"
-    with suppress(LookupError, ValueError):
-        name = codecs.lookup(response.charset or "utf-8").name
-        if name not in _NOT_CHARSETS:
-            b" ".decode(name, "ignore")  # Raises LookupError for codecs such as zlib.
-            return name
-    return "utf-8"
-
-
-def _content(text: str, content_type: str) -> dict[str, Json]:
-    media_type = content_type.partition(";")[0].strip().lower()
-    if media_type.endswith(("/json", "+json")) or (not media_type and text.lstrip().startswith(("{", "["))):
-        try:
-            return {"json": json.loads(text)}
-        except json.JSONDecodeError:
-            pass
-        except RecursionError:
-            raise BadValueError(f"is nested deeper than the limit of {limits.NESTING} levels", ("json",)) from None
-        except ValueError:
-            raise BadValueError("holds a whole number beyond signed 64 bits", ("json",)) from None
-    return {"body": text}
-
-
 def _excerpt(request: Request, response: Response) -> str:
-    text = response.body.decode(_encoding(response), "replace")
+    text, _ = response.text()
     # Redact before truncating, since half of a Secret would not be recognised later.
     for secret in filter(None, request.secret_headers.values()):
         text = text.replace(secret, "[redacted]")

@@ -1,16 +1,17 @@
 """Carries the `mcp` package's requests over the guarded session, to one origin, and within a limit of size."""
 
+import json
 from collections.abc import AsyncIterator
+from dataclasses import replace
 
 import aiohttp
 import httpx2
 from yarl import URL
 
 from stepwell.actions.base import ActionError
-from stepwell.actions.guard import AddressRefusedError
-from stepwell.actions.http import response
-from stepwell.actions.http.action import NETWORK_ERRORS, describe_network_error, read_error_response
 from stepwell.actions.http.request import Request
+from stepwell.actions.http.response import unexpected_status
+from stepwell.actions.http.session import Session
 from stepwell.api import limits
 
 # A result often comes twice, as text and as structured content, and progress reports come before it.
@@ -24,56 +25,53 @@ _PROTOCOL_STATUSES = (400, 404, 405, 406, 415, 422)
 class GuardedTransport(httpx2.AsyncBaseTransport):
     """Serves one call. The library loses the details of an error, so `failure` keeps them."""
 
-    def __init__(self, session: aiohttp.ClientSession, endpoint: Request) -> None:
+    def __init__(self, session: Session, endpoint: Request) -> None:
         self._session, self._endpoint = session, endpoint
         self._bytes_left = _CALL_BYTES
         self.failure: ActionError | None = None
         self.status: int | None = None
+        self.had_session = False
+        self.is_call_accepted = False
 
     async def handle_async_request(self, request: httpx2.Request) -> httpx2.Response:
         endpoint, url = self._endpoint, URL(str(request.url), encoded=True)
         if not endpoint.shares_origin_with(url):
             raise self._fail(request, endpoint.error("was redirected to another origin; use the final URL"))
         dropped = {*_NOT_PASSED_ON, *(name.lower() for name in endpoint.headers)}
-        headers = {name: value for name, value in request.headers.items() if name not in dropped}
+        headers = {name: value for name, value in request.headers.items() if name not in dropped} | {**endpoint.headers}
+        body = await request.aread()
+        sent = replace(endpoint, method=request.method, url=url, headers=headers, body=body or None)
         try:
-            reply = await self._session.request(
-                request.method,
-                url,
-                headers={**headers, **endpoint.headers},
-                data=await request.aread() or None,
-                allow_redirects=False,
-            )
-        except AddressRefusedError as refusal:
-            raise self._fail(request, endpoint.error(f"was not sent: {refusal}")) from None
-        except NETWORK_ERRORS as error:
-            raise self._fail(request, self._network_failure(error)) from None
+            reply = await self._session.send(sent, streams=True)
+        except ActionError as error:
+            raise self._fail(request, error) from None
         if request.method == "POST":
-            self.status = reply.status
+            self.status, self.had_session = reply.status, "mcp-session-id" in request.headers
             if reply.status >= 400 and reply.status not in _PROTOCOL_STATUSES:
                 async with reply:
-                    self.failure = response.unexpected_status(endpoint, await read_error_response(reply), None)
+                    answer = await self._session.read_start(reply, streams=True)
+                self.failure = unexpected_status(replace(endpoint, follows_answer=self.is_call_accepted), answer, None)
                 return httpx2.Response(reply.status)
             self.failure = None
+            self.is_call_accepted |= reply.status < 300 and json.loads(body).get("method") == "tools/call"
         kept = [pair for pair in reply.raw_headers if pair[0].decode("latin-1").lower() not in _NOT_PASSED_ON]
         return httpx2.Response(reply.status, headers=kept, stream=_Body(reply, self._chunks(request, reply)))
 
     async def _chunks(self, request: httpx2.Request, reply: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
         try:
-            while chunk := await reply.content.read(64 * limits.KIB):
-                self._bytes_left -= len(chunk)
-                if self._bytes_left < 0:
-                    self.failure = self._endpoint.error(
-                        f"answered with over the limit of {limits.describe_size(_CALL_BYTES)}; ask the tool for less",
-                        reason="InvalidOutput",
-                    )
-                    raise self._fail(request, self.failure)
-                yield chunk
-        except NETWORK_ERRORS as error:
-            raise self._fail(request, self._network_failure(error)) from None
+            with self._session.explaining(self._endpoint):
+                while chunk := await reply.content.read(64 * limits.KIB):
+                    self._bytes_left -= len(chunk)
+                    if self._bytes_left < 0:
+                        self.failure = self._too_large()
+                        raise self.failure
+                    yield chunk
+        except ActionError as error:
+            raise self._fail(request, error) from None
 
-    def _network_failure(self, error: Exception) -> ActionError:
-        return self._endpoint.error(f"failed: {describe_network_error(error)}", retryable=True)
+    def _too_large(self) -> ActionError:
+        problem = f"answered with over the limit of {limits.describe_size(_CALL_BYTES)}; ask the tool for less"
+        return self._endpoint.error(problem, reason="InvalidOutput", work_done=self.is_call_accepted)
 
     def _fail(self, request: httpx2.Request, failure: ActionError) -> httpx2.TransportError:
         # The library's GET and DELETE are optional, and do not decide the call.

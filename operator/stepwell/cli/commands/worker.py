@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 from stepwell.cli.errors import UsageError
-from stepwell.cli.options import Allowed, Denied, LogLevel, Modules, addresses, duration, load_registry, setting
+from stepwell.cli.options import (
+    Allowed,
+    Denied,
+    LogLevel,
+    Modules,
+    ProxyUrl,
+    Unproxied,
+    addresses,
+    checked_proxy,
+    duration,
+    load_registry,
+    setting,
+)
 
 _ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
 
@@ -37,6 +49,8 @@ def worker(
     ] = "20s",
     allow: Allowed = None,
     deny: Denied = None,
+    proxy: ProxyUrl = None,
+    no_proxy: Unproxied = None,
     log_level: Annotated[LogLevel, setting("LOG_LEVEL", "LEVEL", "debug, info, warning or error.")] = LogLevel.INFO,
 ) -> None:
     """Claim `external` steps from a queue, and run an action for each, outside the operator."""
@@ -66,7 +80,11 @@ def worker(
             name=_check("--name", name or socket.gethostname(), r"[!-~]{1,128}", "up to 128 characters, with no space"),
             registry=registry,
             action=choose_action(registry, queue, action),
-            guard=AddressGuard(addresses("--allow-address", allow), addresses("--deny-address", deny)),
+            guard=AddressGuard(
+                addresses("--allow-address", allow),
+                addresses("--deny-address", deny),
+                proxy=checked_proxy(proxy, no_proxy),
+            ),
             concurrency=concurrency,
             shutdown_grace=duration("--shutdown-grace", shutdown_grace),
         )

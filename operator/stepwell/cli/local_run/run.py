@@ -16,6 +16,7 @@ from rich.console import Console
 
 from stepwell.actions.guard import LOOPBACK, AddressGuard
 from stepwell.actions.loading import RegistryError
+from stepwell.actions.proxy import Proxy
 from stepwell.actions.registry import Registry
 from stepwell.api.names import RUN, generated_name
 from stepwell.api.run import RunPhase
@@ -56,6 +57,7 @@ def run(
     use_docker: bool,
     allow: Sequence[str],
     deny: Sequence[str],
+    proxy: Proxy | None,
     output: str | None,
     index: int | None = None,
     updates: Sequence[str] = (),
@@ -87,7 +89,7 @@ def run(
     responder = Responder(session, name, script, display)
 
     async def work() -> None:
-        async with registry.connect(AddressGuard([LOOPBACK, *allow], deny)) as actions:
+        async with registry.connect(AddressGuard([LOOPBACK, *allow], deny, proxy=proxy)) as actions:
             with (
                 contextlib.closing(Sandbox()) as sandbox,
                 tempfile.TemporaryDirectory(prefix="stepwell-", ignore_cleanup_errors=True) as workspaces,

@@ -19,6 +19,7 @@ from stepwell.actions.base import (
     Event,
     FinalError,
     InvalidActionError,
+    KeyConflictError,
     WaitForSignal,
 )
 from stepwell.api.names import SECRET
@@ -30,6 +31,7 @@ from stepwell.engine.plan.secret_calls import secret_texts
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Batch, Fault, Line, Orphaned, Outcome, Report, Success, Update, invalid_output
 from stepwell.runtime.executors.action_spawns import ActionSpawns
+from stepwell.runtime.executors.key_conflicts import after_key_conflict
 from stepwell.runtime.executors.redaction import RedactingLogger, Redactor
 from stepwell.runtime.executors.secret_input import check_routing_headers, fill_secrets
 from stepwell.runtime.ports import Clock, Executor
@@ -56,6 +58,8 @@ class _Lines:
 class ActionExecutor(Executor):
     def __init__(self, actions: Mapping[str, Action], store: Store, clock: Clock) -> None:
         self._actions, self._store, self._clock = actions, store, clock
+        # The attempts that a shutdown cut off. The state counts only those that a crash did.
+        self._recovered: set[tuple[str, str, int]] = set()
 
     async def run(self, attempt: Attempt, show: Callable[[Update], None]) -> Outcome:
         redactor, keep = Redactor(), _Lines(show)
@@ -67,8 +71,11 @@ class ActionExecutor(Executor):
             return Fault("Timeout", "the attempt did not end in time", retryable=True)
         finally:
             keep.is_open = False
+            self._recovered.discard((attempt.run.uid, *attempt.key))
 
     async def recover(self, attempt: Attempt) -> Report | None:
+        if attempt.released_until is not None:
+            self._recovered.add((attempt.run.uid, *attempt.key))
         return None if attempt.queued else Report(*attempt.key, self._clock(), Orphaned(attempt.crashes))
 
     async def _call(self, attempt: Attempt, redactor: Redactor, keep: _Lines) -> Outcome:
@@ -83,6 +90,8 @@ class ActionExecutor(Executor):
             spawns = ActionSpawns(attempt, self._actions, self._store, redactor)
             context = replace(self._context(attempt, action.signature, redactor, keep, spawns), secret_places=filled)
             return _as_outcome(await action.call(context, given), tuple(spawns.batches.values()))
+        except KeyConflictError as error:
+            return after_key_conflict(error, attempt, (attempt.run.uid, *attempt.key) in self._recovered)
         except InvalidActionError as error:
             return Fault("InvalidAction", str(error))
         except BadValueError as error:
@@ -141,6 +150,7 @@ class ActionExecutor(Executor):
             idempotency_key=attempt.idempotency_key,
             deferrals=attempt.deferrals,
             read_secret=read_secret,
+            redact=redactor.remember,
             offspring=spawns,
             logger=RedactingLogger(STEP_LOGGER, redactor, keep),
         )
