@@ -61,6 +61,13 @@ async def test_odd_values_are_made_safe(serve, act):
     assert output["structuredContent"] == {"a": "\ufffd", "b": "18446744073709551615"}
 
 
+async def test_half_of_a_surrogate_pair_is_made_safe(serve, act):
+    text = r"\ud83d \ud83d\ude00 \\ud83d \uDE00"
+    server = Server(result=json.dumps({"content": [{"type": "text", "text": "TEXT"}]}).replace("TEXT", text * 9000))
+    output = await act("mcp", url=await serve(server.answer), tool="find")
+    assert output["content"][0]["text"] == "\ufffd 😀 \\ud83d \ufffd" * 9000
+
+
 @pytest.mark.parametrize(
     "result", ["not json", '{"content": 1}', '{"content": [], "structuredContent": {"a": %s}}' % ("[" * 40 + "]" * 40)]
 )

@@ -1,6 +1,7 @@
 """Carries the `mcp` package's requests over the guarded session, to one origin, and within a limit of size."""
 
 import json
+import re
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ _CALL_BYTES = 4 * limits.STEP_OUTPUT_BYTES
 _NOT_PASSED_ON = ("host", "content-length", "transfer-encoding", "connection", "accept-encoding", "content-encoding")
 # These may carry a JSON-RPC error, or tell the library to try an older version of the protocol.
 _PROTOCOL_STATUSES = (400, 404, 405, 406, 415, 422)
+# In JSON: an escaped backslash, a surrogate pair, or half of one.
+_ESCAPE = re.compile(rb"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}|(\\ud[89a-f][0-9a-f]{2})", re.IGNORECASE)
 
 
 class GuardedTransport(httpx2.AsyncBaseTransport):
@@ -55,7 +58,9 @@ class GuardedTransport(httpx2.AsyncBaseTransport):
             self.failure = None
             self.is_call_accepted |= reply.status < 300 and json.loads(body).get("method") == "tools/call"
         kept = [pair for pair in reply.raw_headers if pair[0].decode("latin-1").lower() not in _NOT_PASSED_ON]
-        return httpx2.Response(reply.status, headers=kept, stream=_Body(reply, self._chunks(request, reply)))
+        return httpx2.Response(
+            reply.status, headers=kept, stream=_Body(reply, _without_lone_surrogates(self._chunks(request, reply)))
+        )
 
     async def _chunks(self, request: httpx2.Request, reply: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
         try:
@@ -78,6 +83,22 @@ class GuardedTransport(httpx2.AsyncBaseTransport):
         if request.method == "POST":
             self.failure = failure
         return httpx2.TransportError("the request failed")
+
+
+async def _without_lone_surrogates(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """The library's parser refuses them, and a server that cuts text short often leaves one."""
+
+    def mended(text: bytes) -> bytes:
+        return _ESCAPE.sub(lambda found: rb"\ufffd" if found[1] else found[0], text)
+
+    held = bytearray()
+    async for chunk in chunks:
+        # Whole lines, since a chunk may end inside an escape.
+        if end := max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1:
+            yield mended(bytes(held) + chunk[:end])
+            held.clear()
+        held += chunk[end:]
+    yield mended(bytes(held))
 
 
 class _Body(httpx2.AsyncByteStream):
