@@ -42,6 +42,7 @@ nav:
       - reference/workflowblob.md
       - reference/workflowquery.md
       - reference/expressions.md
+      - reference/warnings.md
       - reference/cli.md
       - reference/python-api.md
       - reference/http-api.md

@@ -1485,6 +1485,25 @@ spec:
                   type: object
                 type: array
                 description: What is wrong with the spec.
+              warnings:
+                items:
+                  properties:
+                    path:
+                      description: The field at fault.
+                      type: string
+                    code:
+                      description: The kind of mistake, such as `UnknownStep`.
+                      type: string
+                    message:
+                      description: The cause and the remedy.
+                      type: string
+                  required:
+                  - path
+                  - code
+                  - message
+                  type: object
+                type: array
+                description: What is legal in the spec, but almost surely wrong. Runs can start all the same.
               versions:
                 items:
                   properties:

@@ -14,7 +14,7 @@ from stepwell.agent.truncation import RESULT_BYTES, size_of
 from stepwell.api.values import Object
 from stepwell.client import Client, ClientError, UnavailableError
 from stepwell.engine.plan.catalog import Catalog
-from stepwell.local.bundle import check_run_inputs, read_sources
+from stepwell.local.bundle import check_children, check_run_inputs, read_sources
 from stepwell.manifests import parse_documents
 from stepwell.runtime.sandbox.pool import Sandbox
 from stepwell.views.runs import run_summary
@@ -43,17 +43,21 @@ class Tools:
         self, manifest: Annotated[str, Field(description="The text itself, as YAML or JSON: one or more resources.")]
     ) -> Object:
         """Check Workflows and WorkflowRuns without applying them, and list every problem with its line, column, field
-        and remedy. It needs no cluster. A run's input is checked if its Workflow is in the text too."""
+        and remedy. It needs no cluster. A run's input is checked if its Workflow is in the text too. `warnings` lists
+        what is legal but almost surely wrong."""
         load = partial(parse_documents, manifest.encode(errors="replace"), "manifest")
         bundle = await asyncio.to_thread(read_sources, [load], self._catalog)
         if not bundle.findings and not bundle.checked:
             raise ClientError("manifest: there is no Workflow or WorkflowRun in it; give the text of one")
         with contextlib.closing(Sandbox()) as sandbox:
             await sandbox.run("", "", lambda: check_run_inputs(bundle, sandbox.evaluate))
-        problems = [
-            {key: value for key, value in asdict(each).items() if key != "file"} for each in sorted(bundle.findings)
-        ]
-        return {"valid": not problems, "resources": bundle.checked, "problems": problems}
+        check_children(bundle)
+        problems, warnings = (
+            [{key: value for key, value in asdict(each).items() if key not in ("file", "severity")} for each in found]
+            for found in (sorted(bundle.findings), sorted(bundle.warnings))
+        )
+        verdict = {"valid": not problems, "resources": bundle.checked, "problems": problems}
+        return verdict | ({"warnings": warnings} if warnings else {})
 
     async def list_workflows(self, offset: Offset = 0, limit: Limit = 50, namespace: Namespace = "") -> Object:
         """List the Workflows that can be started, each with its description, the schema of its input, and whether it

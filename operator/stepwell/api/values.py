@@ -96,6 +96,13 @@ def without_whole_decimals(value: Json) -> Json:
     return value
 
 
+def without_nulls(value: Json) -> Json:
+    """`kubectl apply` drops the keys whose value is null."""
+    if isinstance(value, dict):
+        return {key: without_nulls(item) for key, item in value.items() if item is not None}
+    return [without_nulls(item) for item in value] if isinstance(value, list) else value
+
+
 def present(fields: Object) -> Object:
     return {key: value for key, value in fields.items() if value is not None}
 

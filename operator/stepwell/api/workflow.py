@@ -107,6 +107,8 @@ class WorkflowStatus(Model):
     """`Ready` says whether runs can start."""
     errors: list[DefinitionError] | None = None
     """What is wrong with the spec."""
+    warnings: list[DefinitionError] | None = None
+    """What is legal in the spec, but almost surely wrong. Runs can start all the same."""
     versions: list[KeptVersion] | None = None
     """The labelled definitions that can still be started, newest first."""
     triggers: list[TriggerStatus] | None = None

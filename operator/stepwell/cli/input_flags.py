@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from stepwell.api.values import BadValueError, Json, Object, check_storable, parse_json
+from stepwell.api.values import BadValueError, Json, Object, check_storable, parse_json, without_nulls
 from stepwell.cli.errors import UsageError
-from stepwell.local.bundle import without_nulls
 from stepwell.local.errors import SetupError
 from stepwell.manifests import Document, ManifestError, load_documents, parse_value
 

@@ -70,13 +70,15 @@ def stepwell(
 def validate(
     files: Files,
     output: Annotated[ReportFormat, typer.Option("--output", "-o", help="How to list mistakes.")] = ReportFormat.TEXT,
+    fail_on_warning: Annotated[bool, typer.Option("--fail-on-warning", help="Exit with 1 on a warning too.")] = False,
     modules: Modules = None,
     disabled: Disabled = None,
 ) -> None:
-    """Check Workflows and WorkflowRuns, and list every mistake with its file, line and column."""
+    """Check Workflows and WorkflowRuns, and list every mistake and warning with its file, line and column."""
     from stepwell.cli.commands.validate import validate
 
-    raise typer.Exit(validate(files, load_registry(modules, disabled).catalog, as_json=output is ReportFormat.JSON))
+    catalog = load_registry(modules, disabled).catalog
+    raise typer.Exit(validate(files, catalog, as_json=output is ReportFormat.JSON, fail_on_warning=fail_on_warning))
 
 
 @app.command(cls=OrderedCommand)

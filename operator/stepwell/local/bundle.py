@@ -1,18 +1,20 @@
 """Reads the resources in users' files as `kubectl apply` would, and checks them as the operator would."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from stepwell.api.manifest import RUNTIME_OWNED, Manifest, runtime_owned_in
-from stepwell.api.names import CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
+from stepwell.api.names import API_VERSION, CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
 from stepwell.api.run import REPLAY_HAS_NO_INPUT, RunSpec
 from stepwell.api.signal import NEEDS_ONE_ADDRESS, SignalSpec
-from stepwell.api.values import Json, Object, Path, format_path
-from stepwell.engine.definition.problems import Code, Problem, field_problems
+from stepwell.api.values import Json, Object, Path, format_path, without_nulls
+from stepwell.engine.definition.problems import Code, Problem, WarningCode, field_problems
+from stepwell.engine.definition.warnings.children import child_names, unknown_children
+from stepwell.engine.definition.warnings.yaml_values import dropped_nulls
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.plan.catalog import Catalog
@@ -36,15 +38,18 @@ class Finding:
     path: str
     code: str
     message: str
+    severity: Literal["error", "warning"] = "error"
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, (f"{self.file}:{self.line}:{self.column}", self.path, self.code, self.message)))
+        place, mark = f"{self.file}:{self.line}:{self.column}", "warning" if self.severity == "warning" else ""
+        return ": ".join(filter(None, (place, mark, self.path, self.code, self.message)))
 
 
 @dataclass(frozen=True)
 class WorkflowFile:
     manifest: Manifest
     plan: Plan
+    document: Document
 
 
 @dataclass(frozen=True)
@@ -64,13 +69,18 @@ class Bundle:
     configuration: list[Document] = field(default_factory=list)
     """Secrets and ConfigMaps."""
     findings: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    workflow_names: set[str] = field(default_factory=set)
+    """Those of the invalid Workflows too."""
     checked: int = 0
 
     def report(self, document: Document, problem: Problem) -> None:
         line, column = document.locate(problem.path, key=problem.is_about_key)
-        self.findings.append(
-            Finding(document.file, line, column, format_path(problem.path), problem.code, problem.message)
-        )
+        finding = Finding(document.file, line, column, format_path(problem.path), problem.code, problem.message)
+        if isinstance(problem.code, WarningCode):
+            self.warnings.append(replace(finding, severity="warning"))
+        else:
+            self.findings.append(finding)
 
     def parse(self, document: Document, model: type[M], value: Json, path: Path) -> M | None:
         try:
@@ -106,11 +116,12 @@ def check_run_inputs(bundle: Bundle, evaluator: Evaluator) -> None:
         bundle.report(run.document, problem)
 
 
-def without_nulls(value: Json) -> Json:
-    """`kubectl apply` drops the keys whose value is null."""
-    if isinstance(value, dict):
-        return {key: without_nulls(item) for key, item in value.items() if item is not None}
-    return [without_nulls(item) for item in value] if isinstance(value, list) else value
+def check_children(bundle: Bundle) -> None:
+    """Warn of the child Workflows that are not in the files. Only a cluster knows their earlier versions."""
+    for each in bundle.workflows.values():
+        absent = dict.fromkeys(set(child_names(each.plan)) - bundle.workflow_names)
+        for warning in unknown_children(each.plan, absent, "the files", "check its file together with this one"):
+            bundle.report(each.document, warning)
 
 
 def _add(bundle: Bundle, document: Document, catalog: Catalog, ignored: Collection[Code]) -> None:
@@ -121,11 +132,27 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog, ignored: Collecti
         return
     bundle.checked += 1
     manifest = bundle.parse(document, Manifest, value, ())
+    for warning in _yaml_warnings(document):
+        bundle.report(document, warning)
     if manifest is None:
+        if _holds_workflow_spec(value):
+            _check_spec(bundle, document, value["spec"], catalog, ignored)
         return
+    _add_resource(bundle, document, manifest, catalog, ignored)
+
+
+def _yaml_warnings(document: Document) -> Iterator[Problem]:
+    yield from document.misreadings()
+    if isinstance(value := document.value, dict):
+        yield from dropped_nulls(value.get("spec"), is_workflow=value.get("kind") == WORKFLOW.name)
+
+
+def _add_resource(
+    bundle: Bundle, document: Document, manifest: Manifest, catalog: Catalog, ignored: Collection[Code]
+) -> None:
     if not manifest.metadata.name and not manifest.metadata.generate_name:
         bundle.report(document, Problem(("metadata", "name"), Code.INVALID_FIELD, "this field is required; add it"))
-    for path in runtime_owned_in(value):
+    for path in runtime_owned_in(without_nulls(document.value)):
         bundle.report(document, Problem(path, Code.INVALID_FIELD, RUNTIME_OWNED[path], is_about_key=True))
     if broken := _broken_rule(manifest):
         bundle.report(document, Problem(("spec",), Code.INVALID_FIELD, broken))
@@ -141,12 +168,27 @@ def _add(bundle: Bundle, document: Document, catalog: Catalog, ignored: Collecti
 def _add_workflow(
     bundle: Bundle, document: Document, manifest: Manifest, catalog: Catalog, ignored: Collection[Code]
 ) -> None:
-    compiled = compile_workflow(manifest.spec, catalog)
+    bundle.workflow_names.add(name := manifest.metadata.name or "workflow")
+    if plan := _check_spec(bundle, document, manifest.spec, catalog, ignored):
+        bundle.workflows[name] = WorkflowFile(manifest, plan, document)
+
+
+def _check_spec(
+    bundle: Bundle, document: Document, spec: Object, catalog: Catalog, ignored: Collection[Code]
+) -> Plan | None:
+    compiled = compile_workflow(spec, catalog)
     problems = [problem for problem in compiled.problems if problem.code not in ignored]
-    for problem in problems:
+    for problem in (*problems, *compiled.warnings):
         bundle.report(document, problem)
-    if compiled.plan and not problems:
-        bundle.workflows[manifest.metadata.name or "workflow"] = WorkflowFile(manifest, compiled.plan)
+    return None if problems else compiled.plan
+
+
+def _holds_workflow_spec(value: Json) -> bool:
+    is_workflow = isinstance(value, dict) and (value.get("apiVersion"), value.get("kind")) == (
+        API_VERSION,
+        WORKFLOW.name,
+    )
+    return is_workflow and isinstance(value.get("spec"), dict)
 
 
 def _broken_rule(manifest: Manifest) -> str | None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from stepwell.api import limits
 from stepwell.api.job import Job
 from stepwell.api.values import Object
+from stepwell.engine.plan.workspace import WORKSPACE_VOLUME
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.state.reports import Fault, Outcome, Update
 from stepwell.local.environment import CannotStartError, expand, resolve_variables
@@ -31,7 +32,12 @@ _SHOWN_LINE_BYTES = 2000
 
 def unapplied_fields(job: Job) -> Iterator[str]:
     """The fields that only a cluster can honour."""
-    given = {"resources": job.resources, "volumeMounts": job.volume_mounts, "podTemplate": job.pod_template}
+    mounts = [
+        mount
+        for mount in job.volume_mounts or ()
+        if mount.name != WORKSPACE_VOLUME or mount.sub_path or not mount.read_only
+    ]
+    given = {"resources": job.resources, "volumeMounts": mounts, "podTemplate": job.pod_template}
     return (name for name, value in given.items() if value)
 
 

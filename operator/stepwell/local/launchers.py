@@ -99,7 +99,8 @@ class DockerLauncher:
         env_file.write_text("".join(f"{pair}\n" for pair in in_file), encoding="utf-8")
         options += [f"--env-file={env_file}", *(f"--env={pair}" for pair in pairs if pair not in in_file)]
         if container.workspace:
-            options.append(f"--volume={container.workspace.folder}:{container.workspace.path}")
+            mode = ":ro" if container.workspace.is_read_only else ""
+            options.append(f"--volume={container.workspace.folder}:{container.workspace.path}{mode}")
         if container.working_dir:
             options.append(f"--workdir={container.working_dir}")
         if container.command:

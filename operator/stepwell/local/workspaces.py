@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stepwell.api.values import Json
+from stepwell.engine.plan.workspace import own_mount
 from stepwell.engine.rules.effects import Attempt
 from stepwell.runtime.executors.containers import job_of
 
@@ -14,6 +15,7 @@ class Mount:
     folder: Path
     path: str
     """Where the Workflow expects the folder."""
+    is_read_only: bool = False
 
 
 def mount_for(attempt: Attempt, root: Path) -> Mount | None:
@@ -23,7 +25,8 @@ def mount_for(attempt: Attempt, root: Path) -> Mount | None:
     folder = root / attempt.run.uid
     folder.mkdir(exist_ok=True)
     folder.chmod(0o777)
-    return Mount(folder, attempt.workspace.mount_path)
+    own = own_mount(job_of(attempt), attempt.workspace)
+    return Mount(folder, attempt.workspace.mount_path, bool(own and own.read_only))
 
 
 def relocated(attempt: Attempt, mount: Mount) -> Attempt:

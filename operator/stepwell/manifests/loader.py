@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from stepwell.api import limits
 from stepwell.api.values import Json, Path
+from stepwell.engine.definition.problems import Problem
+from stepwell.manifests.ambiguity import misreadings
 from stepwell.manifests.encoding import decode
 from stepwell.manifests.errors import START, ManifestError, Position
 from stepwell.manifests.syntax import check_separators, parse_trees
@@ -27,6 +29,9 @@ class Document:
         self.value: Json = root.to_value()
         self.file = file
         self._root = root
+
+    def misreadings(self) -> Iterator[Problem]:
+        return misreadings(self._root)
 
     def locate(self, path: Path, *, key: bool = False) -> Position:
         """Where the deepest existing value on `path` starts or, with `key`, where its key does if it has one."""

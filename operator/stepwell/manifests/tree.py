@@ -27,6 +27,10 @@ class Node:
     items: "list[Node] | None" = None
     entries: "dict[str, Node] | None" = None
     key_positions: dict[str, Position] = field(default_factory=dict)
+    written: str | None = None
+    """The text of an unquoted boolean or number."""
+    written_keys: dict[str, str] = field(default_factory=dict)
+    """What the author wrote, for each key that YAML turned into another."""
     # Its size once aliases are expanded, so that limits apply before anything is copied.
     values: int = 1
     characters: int = 0
@@ -69,6 +73,8 @@ class TreeBuilder:
             self._anchors[event.anchor] = None
         if isinstance(event, yaml.ScalarEvent):
             node = Node(_position(event), self._scalar(event), characters=len(event.value))
+            if isinstance(node.scalar, int | float) and not event.tag:
+                node.written = event.value
         elif depth >= MAX_DEPTH:
             raise self._error(event, _TOO_DEEP)
         elif isinstance(event, yaml.MappingStartEvent):
@@ -133,11 +139,14 @@ class TreeBuilder:
                         raise self._error(event, "<< merges a map or a list of maps; give it one, or quote the key")
                     entries.update(source.entries)
                     node.key_positions.update(source.key_positions)
+                    node.written_keys.update(source.written_keys)
             elif key in written:
                 raise self._error(event, _describe_duplicate(event, key, written[key]))
             else:
                 entries[key] = value
                 written[key] = node.key_positions[key] = _position(event)
+                if isinstance(event, yaml.ScalarEvent) and not event.tag and event.value != key:
+                    node.written_keys[key] = event.value
         return node
 
     def _key(self, event: yaml.Event, mapping: yaml.Event, depth: int) -> str:

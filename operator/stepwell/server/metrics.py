@@ -33,7 +33,7 @@ _REASONS_BY_KIND = {
     "program": ("SideEffectFailed", "UnknownAction", "UnknownJob", "UnknownCompensation", "Forbidden"),
     "job": (
         *("JobFailed", "OOMKilled", "Evicted", "NodeLost", "PodDeleted", "JobDeleted", "JobRejected", "OutputLost"),
-        *("ImagePullFailed", "PodNotCreated", "PodNotStarted", "Unschedulable"),
+        *("ImagePullFailed", "PodNotCreated", "PodNotStarted", "Unschedulable", "ShellInjection"),
     ),
 }
 

@@ -36,6 +36,8 @@ async def test_a_read_only_server_validates_with_no_cluster(tmp_path):
         )
         assert "Unknown tool" in await agent.refusal("approve", run="order")
         assert await agent.call("validate", manifest=MANIFEST) == {"valid": True, "resources": 1, "problems": []}
+        odd = await agent.call("validate", manifest=MANIFEST + "    - {name: b, workflow: {name: absent}}\n")
+        assert (odd["valid"], [each["code"] for each in odd["warnings"]]) == (True, ["UnknownWorkflow"])
         broken = MANIFEST + "    - {name: b, action: lgo}\n    - {name: c, action: set, after: [z]}\n"
         problems = (await agent.call("validate", manifest=broken))["problems"]
         assert [(each["line"], each["path"]) for each in problems] == [

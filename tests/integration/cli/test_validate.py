@@ -97,3 +97,20 @@ def test_the_api_servers_rules_across_fields_are_applied(stepwell):
     done = stepwell("validate", "-", stdin=text)
     assert (done.returncode, [place[1:] for place in places(done)]) == (1, [["spec", "InvalidField"]] * 4)
     assert (done.stdout.count("either `run`, or `workflow`"), done.stdout.count("a replay takes the input")) == (3, 1)
+
+
+def test_a_warning_is_listed_and_fails_only_on_request(stepwell, tmp_path):
+    text = f"{HEAD}spec:\n  steps:\n    - {{name: a, workflow: {{name: child}}, with: {{zip: 0123}}}}\n"
+    (tmp_path / "odd.yaml").write_text(text, encoding="utf-16", newline="\r\n")
+    done = stepwell("validate", "odd.yaml")
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "1 resource is valid, with 2 warnings")
+    assert done.stdout.startswith("odd.yaml:6:34: warning: spec.steps[0].workflow.name: UnknownWorkflow: ")
+    done = stepwell("validate", "odd.yaml", "--fail-on-warning", "-o", "json")
+    found = [(each["severity"], each["code"]) for each in json.loads(done.stdout)]
+    assert (done.returncode, found) == (1, [("warning", "UnknownWorkflow"), ("warning", "AmbiguousYaml")])
+
+
+def test_run_shows_the_warnings_and_goes_on(stepwell, workflow_file):
+    done = stepwell("run", workflow_file([{"name": "a", "action": "set", "with": {"owner": None}}], output={"v": 1}))
+    assert (done.returncode, json.loads(done.stdout)) == (0, {"v": 1})
+    assert "warning: spec.steps[0].with.owner: AmbiguousYaml" in done.stderr

@@ -53,3 +53,13 @@ def test_the_workspaces_group_changes_no_other_volume(given, context):
 def test_no_group_is_set_with_no_workspace_or_where_the_cluster_chooses():
     assert "securityContext" not in pod_spec({})
     assert "securityContext" not in pod_spec({}, None, workspace=WORKSPACE)
+
+
+def test_a_jobs_own_mount_of_the_workspace_replaces_the_writable_one():
+    mount = {"name": "stepwell-workspace", "mountPath": "/w", "readOnly": True}
+    run = Run(job(volumeMounts=[mount]), workspace=WORKSPACE)
+    pod = job_manifest(run.running["a"], run.now)["spec"]["template"]["spec"]
+    assert (pod["containers"][0]["volumeMounts"], [each["name"] for each in pod["volumes"]]) == (
+        [mount],
+        [mount["name"]],
+    )

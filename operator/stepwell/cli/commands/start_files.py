@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.names import GROUP, RUN, WORKFLOW
-from stepwell.api.values import Object
+from stepwell.api.values import Object, without_nulls
 from stepwell.cli.errors import CommandError, ExitCode, UsageError
 from stepwell.cli.input_flags import input_map, read_documents
 from stepwell.cli.output.terminal import print_err
-from stepwell.local.bundle import NEEDS_USER_CODE, read_sources, without_nulls
+from stepwell.local.bundle import NEEDS_USER_CODE, read_sources
 from stepwell.manifests import Document
 
 

@@ -66,6 +66,8 @@ def run(
     """`order` names the parameter of each flag, as they stood on the command line."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     bundle = read_files(paths, registry.catalog)
+    for warning in sorted(bundle.warnings):
+        console.print(printable(str(warning)), style="yellow")
     if bundle.findings:
         console.print(*(printable(str(finding)) for finding in sorted(bundle.findings)), sep="\n")
         return 1

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from stepwell.api import limits
 from stepwell.api.job import CONTAINER_NAME, OWN_VARIABLES, Job
 from stepwell.api.values import Json, Object, Path
+from stepwell.engine.definition.interpreters import code_arguments, guarded
 from stepwell.engine.definition.problems import Code
 from stepwell.engine.definition.sites import Site, holds_template
 from stepwell.engine.expressions.joiners import escape_dollars, join_container_text
@@ -58,12 +59,15 @@ def _command_line(job: Job, path: Path, site: Site) -> Object:
     words = [("command", n, word) for n, word in enumerate(job.command or [])]
     words += [("args", n, word) for n, word in enumerate(job.args or [])]
     shell_code = set(_shell_code_positions([word for _, _, word in words]))
+    other_code = code_arguments(job)
     compiled: Object = {}
     for position, (name, index, word) in enumerate(words):
         where = (*path, name, index)
         value: Json
         if name == "args" and position not in shell_code:
             value = site.tree(word, where, join_container_text)
+            if index in other_code:
+                value = guarded(value, other_code[index])
         else:
             if holds_template(word):
                 site.report(where, Code.SHELL_INJECTION, _USE_ENV)

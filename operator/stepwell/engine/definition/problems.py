@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from stepwell.api.steps import NAME_PATTERN
 from stepwell.api.values import Object, Path, as_message, format_path, to_json
+from stepwell.engine.definition.foreign_words import describe_our_word, our_word
 from stepwell.engine.plan.spelling import closest
 
 _PROBLEMS_WITH_SUGGESTIONS = 50
@@ -48,10 +49,24 @@ class Code(StrEnum):
     UNREACHABLE = "Unreachable"
 
 
+class WarningCode(StrEnum):
+    """For what is legal, but almost surely wrong."""
+
+    AMBIGUOUS_YAML = "AmbiguousYaml"
+    CACHED_WORKSPACE = "CachedWorkspace"
+    CODE_INJECTION = "CodeInjection"
+    FIXED_CONDITION = "FixedCondition"
+    FOREIGN_TEMPLATE = "ForeignTemplate"
+    NEVER_RUNS = "NeverRuns"
+    ODD_SCHEDULE = "OddSchedule"
+    TODAY_IN_SCHEDULE = "TodayInSchedule"
+    UNKNOWN_WORKFLOW = "UnknownWorkflow"
+
+
 @dataclass(frozen=True)
 class Problem:
     path: Path
-    code: Code
+    code: Code | WarningCode
     message: str
     is_about_key: bool = False
 
@@ -97,7 +112,8 @@ def field_problems(model: type[BaseModel], error: ValidationError, base: Path) -
 def _describe(model: type[BaseModel], error: ErrorDetails, position: int) -> str:
     kind, location = error["type"], error["loc"]
     if kind == "extra_forbidden":
-        remedy = suggest(str(location[-1]), _fields_at(model, location[:-1]), position)
+        word, fields = str(location[-1]), fields_at(model, location[:-1])
+        remedy = describe_our_word(ours) if (ours := our_word(word, fields)) else suggest(word, fields, position)
         return f"there is no field {location[-1]!r} here; {remedy}"
     if kind == "too_long":
         limit, length = error["ctx"]["max_length"], error["ctx"]["actual_length"]
@@ -114,7 +130,7 @@ def _describe(model: type[BaseModel], error: ErrorDetails, position: int) -> str
     return f"{found} is not allowed: {error['msg'][0].lower()}{error['msg'][1:]}"
 
 
-def _fields_at(model: type[BaseModel], location: Path) -> list[str]:
+def fields_at(model: type[BaseModel], location: Path) -> list[str]:
     for key in location:
         for name, field in model.model_fields.items():
             if key == (field.alias or name):

@@ -1,7 +1,7 @@
 """Parses the expressions and templates of a definition, and checks what each may read where it stands."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stepwell.api.values import Json, Path, format_path
 from stepwell.engine.definition.problems import Code, Problem, suggest
@@ -57,6 +57,8 @@ class Site:
     variables: Collection[str] = RUN_VARIABLES
     is_cleanup: bool = False
     """True in compensations and `finally`, which may read `run.outcome` and `run.failure`."""
+    expressions: list[tuple[Path, Expression]] = field(default_factory=list)
+    """All that were parsed, here and at the sites that were made from this one."""
 
     def report(self, path: Path, code: Code, message: str) -> None:
         self.problems.append(Problem(path, code, message))
@@ -106,6 +108,7 @@ class Site:
                 self.report(where, Code.TEMPLATE_NOT_ALLOWED, message)
 
     def _check(self, expression: Expression, path: Path) -> None:
+        self.expressions.append((path, expression))
         for function in expression.outline.bad_calls:
             message = (
                 f"CEL has no `{function}` for these arguments, in `{expression.source[:200]}`; check its name and use"

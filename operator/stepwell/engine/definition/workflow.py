@@ -1,7 +1,7 @@
 """Compiles a Workflow's spec into a plan, and collects every mistake in it. All validation starts here."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pydantic import ValidationError
 
@@ -12,10 +12,12 @@ from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.programs import find_program
+from stepwell.engine.definition.repair import Repair
 from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.sites import Site
 from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions, written_mismatches
 from stepwell.engine.definition.triggers import compile_triggers
+from stepwell.engine.definition.warnings.checks import spec_warnings
 from stepwell.engine.expressions.templates import Template, join_text
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
@@ -29,6 +31,7 @@ class Compiled:
     plan: Plan | None
     """Set whenever the spec has the right shape, so that a stricter check in a later release stops no run in flight."""
     problems: list[Problem]
+    warnings: list[Problem] = field(default_factory=list)
 
 
 def fingerprint_of(spec: Object) -> str:
@@ -42,7 +45,15 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
     except BadValueError as error:
         return Compiled(None, [Problem(("spec", *error.path), Code.INVALID_FIELD, f"this {error.problem}")])
     except ValidationError as error:
-        return Compiled(None, field_problems(WorkflowSpec, error, ("spec",)))
+        problems, repair = field_problems(WorkflowSpec, error, ("spec",)), Repair(source)
+        if repaired := repair.spec():
+            problems += repair.real_problems(_compile(repaired, source, catalog)[1].problems)
+        return Compiled(None, list(dict.fromkeys(problems)))
+    plan, site = _compile(spec, source, catalog)
+    return Compiled(plan, list(dict.fromkeys(site.problems)), spec_warnings(plan, site.expressions))
+
+
+def _compile(spec: WorkflowSpec, source: Object, catalog: Catalog) -> tuple[Plan, Site]:
     graph = build_graph(spec)
     ancestry = Ancestry(graph.successors)
     by_variable = {variable_name(step.name): step.name for step in (*spec.finally_, *spec.steps)}
@@ -79,7 +90,7 @@ def compile_workflow(source: Object, catalog: Catalog) -> Compiled:
         output_reads_finally=not final.isdisjoint(read_by_output),
     )
     secrets = frozenset(right.name for right in required_rights(plan) if right.resource == "secrets")
-    return Compiled(replace(plan, secrets=secrets), list(dict.fromkeys(site.problems)))
+    return replace(plan, secrets=secrets), site
 
 
 def _steps(

@@ -18,6 +18,10 @@ class ExpressionError(Exception):
     """An expression or template is wrong, or wrong for the data that it met."""
 
 
+class InjectionError(ExpressionError):
+    """A value would have become a part of some code."""
+
+
 class Absent(dict[str, None]):
     """A variable that is null, and whose fields read as null too."""
 

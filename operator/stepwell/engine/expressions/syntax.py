@@ -1,7 +1,7 @@
 """Finds what an expression reads and calls, from its syntax tree."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from stepwell.engine.expressions import cel
 from stepwell.engine.expressions.functions import NAMESPACED
@@ -32,6 +32,18 @@ _TYPE_NAMES = frozenset({"bool", "bytes", "double", "int", "list", "map", "null_
 _FUNCTION_NAMESPACES = frozenset({"base64", "lists", "math", "optional", "strings"})
 _KEY_OPERATORS = ("_[_]", "_[?_]", "_?._")
 _ARITHMETIC = ("_+_", "_-_", "_*_", "_/_", "_%_")
+_COMPARISONS = ("_==_", "_!=_", "_<_", "_<=_", "_>_", "_>=_")
+_KINDS = {"true": "boolean", **dict.fromkeys(("1", "1u", "1.5", "size", "int", "double"), "number")}
+
+
+class Comparison(NamedTuple):
+    """A read, and what is known of the value that it is compared with."""
+
+    read: Read
+    text: str | None = None
+    kind: str | None = None
+    """`number` or `boolean`."""
+    other: Read | None = None
 
 
 @dataclass
@@ -41,6 +53,7 @@ class Outline:
     """The reads that are followed by `[index]`."""
     bad_calls: list[str] = field(default_factory=list)
     """Functions that do not exist, or not for these arguments."""
+    comparisons: list[Comparison] = field(default_factory=list)
     is_path: bool = False
     """Whether the expression is its one read and nothing more."""
     is_non_boolean_literal: bool = False
@@ -81,6 +94,12 @@ def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
     is_subscript = function == "_[_]" and _as_read(arguments[1]) == ("index",) and "index" not in local
     if is_subscript and (read := _as_read(arguments[0], plain=True)) and read[0] not in local:
         found.at_index.append(read)
+    if function in _COMPARISONS:
+        _note_comparison(arguments[0], arguments[1], local, found)
+        _note_comparison(arguments[1], arguments[0], local, found)
+    elif function == "@in":
+        for choice in children(child(arguments[1], LIST), 1):
+            _note_comparison(arguments[0], choice, local, found)
     # The type checker is asked about each call alone, with only its literals typed.
     samples = [_sample(argument) for argument in arguments]
     if function in _ARITHMETIC:
@@ -93,6 +112,16 @@ def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
         found.bad_calls.append(function.strip("_"))
     for operand in targets + arguments:
         _walk(operand, local, found)
+
+
+def _note_comparison(subject: Message, other: Message, local: frozenset[str], found: Outline) -> None:
+    if (read := _as_read(subject, plain=True)) and read[0] not in local:
+        constant, other_read = child(other, CONSTANT), _as_read(other, plain=True)
+        word = text(constant, _STRING) if constant[_STRING] else None
+        kind = _KINDS.get(text(child(other, CALL), 2) or _sample(other))
+        found.comparisons.append(
+            Comparison(read, word, kind, None if not other_read or other_read[0] in local else other_read)
+        )
 
 
 def _as_read(node: Message, *, plain: bool = False) -> Read | None:

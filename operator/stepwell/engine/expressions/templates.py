@@ -107,7 +107,7 @@ class _Renderer:
         try:
             return self._fill(node)
         except ExpressionError as error:
-            raise ExpressionError(f"{format_path(node.path)}: {error}") from None
+            raise type(error)(f"{format_path(node.path)}: {error}") from None
 
     def _fill(self, template: Template) -> Json:
         if template.join is None and len(template.parts) == 1 and isinstance(template.parts[0], Expression):

@@ -38,7 +38,9 @@ class Schedule:
                 "put the zone in `timeZone`" if "TZ=" in text else "write five fields, as in `30 2 * * 1-5`, or @daily"
             )
             raise ValueError(f"{text[:80]!r} is not a schedule; {remedy}")
-        self._expression = " ".join(_normalise(field, index) for index, field in enumerate(fields))
+        self.fields = [_normalise(field, index) for index, field in enumerate(fields)]
+        """`*` for a field that restricts nothing, and each step written as FIRST-LAST/STEP."""
+        self._expression = " ".join(self.fields)
         self._zone = zone
         try:
             walker = CronSim(self._expression, _ANY_DAY)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from stepwell.api import limits
 from stepwell.api.durations import parse_duration
 from stepwell.api.values import BadValueError, Json, Object, check_value
-from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.expressions.expression import ExpressionError, InjectionError
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import PlannedStep
 from stepwell.engine.rules.decision import Txn
@@ -28,6 +28,8 @@ def rendered(
         value = render(tree, txn.scope_of(step), limit)
         size = check_value(value, limit)
         return convert(value), size
+    except InjectionError as error:
+        raise CannotStartError("ShellInjection", str(error)) from None
     except ExpressionError as error:
         raise CannotStartError("ExpressionError", str(error)) from None
     except BadValueError as error:

@@ -8,8 +8,8 @@ import kopf
 from stepwell.api.actors import SENT_BY, stamps
 from stepwell.api.buckets import BUCKET_LABEL
 from stepwell.api.names import CHECKED_ANNOTATION, RUN, SIGNAL, WORKFLOW
-from stepwell.api.values import as_message
 from stepwell.engine.definition.problems import Problem
+from stepwell.kube.admission.messages import as_refusal, as_warnings
 from stepwell.kube.admission.query_webhook import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
@@ -24,7 +24,6 @@ HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
     "stamp-signal",
 )
 WEBHOOKS = (*HANDLED, ANSWER_QUERY)
-_LISTED_PROBLEMS = 200
 
 
 async def serve_webhooks(
@@ -39,9 +38,10 @@ async def serve_webhooks(
     @kopf.on.validate(*selector(WORKFLOW), id=CHECK_WORKFLOW, registry=registry)
     async def check_workflow(**review: Any) -> None:
         try:
-            problems = await reviewer.check_workflow(dict(review["body"]), review["userinfo"])
+            problems, warnings = await reviewer.check_workflow(dict(review["body"]), review["userinfo"])
         except StoreError as error:
             raise kopf.AdmissionError(f"the author's rights cannot be checked ({error}); try again", 503) from None
+        review["warnings"].extend(as_warnings(warnings))
         _refuse(WORKFLOW.name, problems)
 
     @kopf.on.validate(*selector(RUN), id=CHECK_RUN, registry=registry)
@@ -86,6 +86,4 @@ def _prepare_run(review: dict[str, Any], found: RunReview) -> None:
 
 def _refuse(kind: str, problems: list[Problem]) -> None:
     if problems:
-        lines = [as_message(str(problem)) for problem in problems[:_LISTED_PROBLEMS]]
-        lines += [f"and {len(problems) - len(lines)} more"] if len(problems) > len(lines) else []
-        raise kopf.AdmissionError("\n  ".join([f"the {kind} is refused:", *lines]), 403)
+        raise kopf.AdmissionError(as_refusal(kind, problems), 403)

@@ -26,6 +26,7 @@ from stepwell.runtime.runs.starting import missing_labels
 from stepwell.runtime.storage.definitions import Definitions, NotFound
 from stepwell.runtime.storage.packing import UnreadableError
 from stepwell.runtime.store import Store, StoreError
+from stepwell.runtime.workflows.warnings import workflow_warnings
 
 _FIND_SECONDS = 4.5
 """Less than the API server waits for the webhook. A throttled read can take longer."""
@@ -44,8 +45,8 @@ class Reviewer:
     def __init__(self, store: Store, definitions: Definitions, decision_runner: DecisionRunner, clock: Clock) -> None:
         self._store, self._definitions, self._decision_runner, self._clock = store, definitions, decision_runner, clock
 
-    async def check_workflow(self, workflow: Object, author: Object) -> list[Problem]:
-        """Raises StoreError if the author's rights cannot be looked up."""
+    async def check_workflow(self, workflow: Object, author: Object) -> tuple[list[Problem], list[Problem]]:
+        """The problems and the warnings. Raises StoreError if the author's rights cannot be looked up."""
         namespace = workflow["metadata"]["namespace"]
         compiled = await self._definitions.compile(namespace, workflow["spec"])
         needed = required_rights(compiled.plan) if compiled.plan else {}
@@ -53,11 +54,12 @@ class Reviewer:
         missing = await self._missing_rights(namespace, author, {right._replace(name="") for right in needed})
         named = {right for right in needed if right.name and right._replace(name="") in missing}
         missing |= await self._missing_rights(namespace, author, named)
-        return compiled.problems + [
+        problems = compiled.problems + [
             Problem(path, Code.FORBIDDEN, _explain(right, author, namespace))
             for right, path in needed.items()
             if right in missing
         ]
+        return problems, await workflow_warnings(self._store, self._decision_runner, workflow, compiled)
 
     async def review_run(self, run: Object, user: Object) -> RunReview:
         """What cannot be checked now is allowed, because the run is checked again when it starts."""

@@ -17,6 +17,7 @@ from stepwell.api.names import (
 )
 from stepwell.api.values import Object
 from stepwell.engine.plan.step_path import parse_step
+from stepwell.engine.plan.workspace import WORKSPACE_VOLUME, own_mount
 from stepwell.engine.rules.effects import Attempt
 from stepwell.kube.jobs.workspace import claim_name, security_context
 from stepwell.runtime.executors.containers import container_spec, job_name, job_of
@@ -26,7 +27,6 @@ RUN_UID_ANNOTATION = f"{GROUP}/run-uid"
 """On a Pod, which can outlast its Job and its run, and then meet a new run of the same name."""
 _SCRIPT_FOLDER = "/stepwell"
 _SCRIPT_VOLUME = "stepwell-script"
-_WORKSPACE_VOLUME = "stepwell-workspace"
 _SCRIPT_ANNOTATION = f"{GROUP}/script"
 _DEADLINE_SLACK_SECONDS = 10
 
@@ -104,8 +104,9 @@ def _pod(attempt: Attempt, labels: dict[str, str], workspace_group: int | None) 
     if attempt.workspace:
         if workspace_group is not None and not is_windows:
             spec["securityContext"] = security_context(template.spec, workspace_group)
-        volume = {"name": _WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim_name(attempt.run)}}
+        volume = {"name": WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim_name(attempt.run)}}
         spec["volumes"] = [*spec.get("volumes", []), volume]
-        mount = {"name": _WORKSPACE_VOLUME, "mountPath": attempt.workspace.mount_path}
-        container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
+        if own_mount(job, attempt.workspace) is None:
+            mount = {"name": WORKSPACE_VOLUME, "mountPath": attempt.workspace.mount_path}
+            container["volumeMounts"] = [*container.get("volumeMounts", []), mount]
     return {"metadata": {"labels": template.metadata.labels | labels, "annotations": annotations}, "spec": spec}

@@ -12,6 +12,7 @@ from stepwell.api.steps import Step
 from stepwell.api.values import Object, to_json
 from stepwell.engine.plan.plan import OK, Plan
 from stepwell.engine.plan.step_path import parse_step
+from stepwell.engine.plan.workspace import writes_workspace
 from stepwell.engine.rules.effects import Attempt
 from stepwell.engine.rules.lookup import planned
 from stepwell.engine.state.facts import AnyFact, StepSucceeded
@@ -38,7 +39,8 @@ class Cache:
 
     async def look_up(self, attempt: Attempt) -> Cached | None:
         preflight, namespace = attempt.preflight, attempt.run.namespace
-        if preflight is None or preflight.cache_key is None:
+        # An entry holds no files, so a Job that may leave some always runs.
+        if preflight is None or preflight.cache_key is None or writes_workspace(attempt.step.job, attempt.workspace):
             return None
         name = _name(attempt.workflow, attempt.step.name, preflight.cache_key)
         blob = self._unwritten.get((namespace, name)) or await self._services.store.get(BLOB, namespace, name)
@@ -66,7 +68,7 @@ class Cache:
             is_own_result = step.phase is StepPhase.SUCCEEDED and step.reason != CACHED
             if is_own_result and step.prelude and (key := step.prelude.cache_key) is not None:
                 spec = planned(plan, state, name).spec
-                if (spec.compensate is not None) == undoable:
+                if (spec.compensate is not None) == undoable and not writes_workspace(spec.job, plan.spec.workspace):
                     metadata = {"namespace": run.namespace, "name": _name(workflow, name, key)}
                     self._put(_blob(metadata, workflow, spec, step, step.prelude.max_age))
 

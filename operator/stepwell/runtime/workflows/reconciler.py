@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from stepwell.api import limits
@@ -10,12 +11,14 @@ from stepwell.api.durations import format_time, parse_duration
 from stepwell.api.names import WORKFLOW, Ref, revision, status_of
 from stepwell.api.values import Object, as_message
 from stepwell.engine.definition.problems import summarise
-from stepwell.engine.definition.workflow import fingerprint_of
+from stepwell.engine.definition.warnings.children import child_names
+from stepwell.engine.definition.workflow import Compiled, fingerprint_of
 from stepwell.engine.plan.plan import Plan
 from stepwell.runtime.services import Services
 from stepwell.runtime.store import ConflictError, NotFoundError, StoreError
 from stepwell.runtime.work_queue import WorkQueue, logging_retries
 from stepwell.runtime.workflows.triggers import fire, next_slot, trigger_statuses
+from stepwell.runtime.workflows.warnings import workflow_warnings
 
 logger = logging.getLogger("stepwell")
 _LISTED_ERRORS = 100
@@ -30,6 +33,8 @@ class KnownWorkflow:
     """Every one is kept until it is stored, not just the last: each may be a version that a run asks for later."""
     skipped_slots: Counter[str] = field(default_factory=Counter)
     """By trigger, since this operator began to lead."""
+    children: Sequence[str] = ()
+    """The Workflows that its steps start."""
 
     def see(self, workflow: Object) -> None:
         self.newest = max(self.newest, workflow, key=revision)
@@ -40,6 +45,7 @@ class WorkflowReconciler:
         self._services = services
         self.known: dict[tuple[str, str], KnownWorkflow] = {}
         self._successes: dict[tuple[str, str], dict[str, str]] = {}
+        self._parents: dict[tuple[str, str], set[KnownWorkflow]] = {}
         self._queue: WorkQueue[KnownWorkflow] = WorkQueue(
             services.tasks,
             self._reconcile,
@@ -56,6 +62,7 @@ class WorkflowReconciler:
         if not known.edits or revision(known.edits[-1]) != revision(workflow):
             known.edits.append(workflow)
         self._queue.add(known)
+        self._look_at_parents(known)
 
     def look_at(self, namespace: str, name: str) -> None:
         """A trigger has ticked, or its CronJob has changed."""
@@ -75,6 +82,8 @@ class WorkflowReconciler:
             del self.known[ref.namespace, ref.name]
             self._successes.pop((ref.namespace, ref.name), None)
             self._queue.remove(known)
+            self._note_children(known, ())
+            self._look_at_parents(known)
 
     async def sweep(self) -> None:
         before = [known.ref for known in self.known.values()]
@@ -84,7 +93,35 @@ class WorkflowReconciler:
 
     def close(self) -> None:
         self.known.clear()
+        self._parents.clear()
         self._queue.close()
+
+    def _look_at_parents(self, child: KnownWorkflow) -> None:
+        """Their warnings say whether the child exists."""
+        for parent in self._parents.get((child.ref.namespace, child.ref.name), ()):
+            self.look_at(parent.ref.namespace, parent.ref.name)
+
+    def _note_children(self, parent: KnownWorkflow, children: Sequence[str]) -> None:
+        for key in ((parent.ref.namespace, name) for name in parent.children):
+            self._parents.get(key, set()).discard(parent)
+            if not self._parents.get(key):
+                self._parents.pop(key, None)
+        parent.children = children
+        for name in children:
+            self._parents.setdefault((parent.ref.namespace, name), set()).add(parent)
+
+    async def _warnings(self, known: KnownWorkflow, workflow: Object, compiled: Compiled) -> Object:
+        """The field of the status, which is left out while it is empty."""
+
+        def seen(name: str) -> Object | None:
+            child = self.known.get((known.ref.namespace, name))
+            return child.newest if child else None
+
+        self._note_children(known, child_names(compiled.plan) if compiled.plan else ())
+        warnings = await workflow_warnings(
+            self._services.store, self._services.decision_runner, workflow, compiled, seen
+        )
+        return {"warnings": [each.as_status() for each in warnings[:_LISTED_ERRORS]]} if warnings else {}
 
     def _set_timer(self, known: KnownWorkflow) -> None:
         """No tick comes for a time that daylight saving skips, nor while the CronJob controller is down."""
@@ -157,6 +194,7 @@ class WorkflowReconciler:
             "fingerprint": fingerprint_of(workflow["spec"]),
             "conditions": [self._readiness(before, reason, message)],
             "errors": [problem.as_status() for problem in problems[:_LISTED_ERRORS]],
+            **await self._warnings(known, workflow, compiled),
             "versions": versions,
             "triggers": triggers,
         }
