@@ -292,7 +292,8 @@ spec:
                       description: Runs a container, as one Job for each attempt.
                     sleep:
                       type: string
-                      description: Waits this long, such as `90s` or `7d`. May be a template.
+                      description: Waits this long, such as `90s` or `7d`, or until a time, such as `2030-01-02T09:00:00Z`.
+                        May be a template.
                     signal:
                       properties:
                         name:
@@ -326,6 +327,9 @@ spec:
                           maximum: 100
                           minimum: 1
                           type: integer
+                        selfApproval:
+                          description: If false, whoever started the run cannot vote. Default true.
+                          type: boolean
                         notify:
                           properties:
                             action:
@@ -338,7 +342,8 @@ spec:
                             retry:
                               properties:
                                 maxAttempts:
-                                  description: How many attempts, the first included. Default 1.
+                                  description: How many attempts, the first included. Default 1; with `within`,
+                                    as many as fit.
                                   minimum: 1
                                   type: integer
                                 backoff:
@@ -366,8 +371,14 @@ spec:
                                   description: The waits between attempts.
                                 when:
                                   type: string
-                                  description: A CEL condition on `error` that decides whether to retry, in place
-                                    of the usual judgement.
+                                  description: A CEL condition that decides whether to retry, in place of the usual
+                                    judgement. One that reads `output` and not `error` is asked after a success
+                                    too, and fails the attempt with OutputRejected if it holds.
+                                within:
+                                  pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                  type: string
+                                  description: Bounds all the attempts and the waits between them, from the start
+                                    of the first.
                               type: object
                               description: Whether, and when, to try again. A notification that fails for good leaves
                                 the gate open.
@@ -465,7 +476,8 @@ spec:
                     retry:
                       properties:
                         maxAttempts:
-                          description: How many attempts, the first included. Default 1.
+                          description: How many attempts, the first included. Default 1; with `within`, as many
+                            as fit.
                           minimum: 1
                           type: integer
                         backoff:
@@ -492,8 +504,14 @@ spec:
                           description: The waits between attempts.
                         when:
                           type: string
-                          description: A CEL condition on `error` that decides whether to retry, in place of the
-                            usual judgement.
+                          description: A CEL condition that decides whether to retry, in place of the usual judgement.
+                            One that reads `output` and not `error` is asked after a success too, and fails the
+                            attempt with OutputRejected if it holds.
+                        within:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: Bounds all the attempts and the waits between them, from the start of the
+                            first.
                       type: object
                       description: Whether, and when, to try again after a failure.
                     timeout:
@@ -504,7 +522,8 @@ spec:
                     outputSchema:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
-                      description: A JSON Schema that the output must match.
+                      description: A JSON Schema that the output must match. Its `type` also chooses how a Job's
+                        text is read.
                     idempotencyKey:
                       type: string
                       description: A template that replaces the key that an action, a Job or a worker is given,
@@ -800,7 +819,8 @@ spec:
                         retry:
                           properties:
                             maxAttempts:
-                              description: How many attempts, the first included. Default 1.
+                              description: How many attempts, the first included. Default 1; with `within`, as many
+                                as fit.
                               minimum: 1
                               type: integer
                             backoff:
@@ -827,8 +847,14 @@ spec:
                               description: The waits between attempts.
                             when:
                               type: string
-                              description: A CEL condition on `error` that decides whether to retry, in place of
-                                the usual judgement.
+                              description: A CEL condition that decides whether to retry, in place of the usual
+                                judgement. One that reads `output` and not `error` is asked after a success too,
+                                and fails the attempt with OutputRejected if it holds.
+                            within:
+                              pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                              type: string
+                              description: Bounds all the attempts and the waits between them, from the start of
+                                the first.
                           type: object
                           description: Whether, and when, to try again after a failure.
                         timeout:
@@ -1088,7 +1114,8 @@ spec:
                       description: Runs a container, as one Job for each attempt.
                     sleep:
                       type: string
-                      description: Waits this long, such as `90s` or `7d`. May be a template.
+                      description: Waits this long, such as `90s` or `7d`, or until a time, such as `2030-01-02T09:00:00Z`.
+                        May be a template.
                     signal:
                       properties:
                         name:
@@ -1122,6 +1149,9 @@ spec:
                           maximum: 100
                           minimum: 1
                           type: integer
+                        selfApproval:
+                          description: If false, whoever started the run cannot vote. Default true.
+                          type: boolean
                         notify:
                           properties:
                             action:
@@ -1134,7 +1164,8 @@ spec:
                             retry:
                               properties:
                                 maxAttempts:
-                                  description: How many attempts, the first included. Default 1.
+                                  description: How many attempts, the first included. Default 1; with `within`,
+                                    as many as fit.
                                   minimum: 1
                                   type: integer
                                 backoff:
@@ -1162,8 +1193,14 @@ spec:
                                   description: The waits between attempts.
                                 when:
                                   type: string
-                                  description: A CEL condition on `error` that decides whether to retry, in place
-                                    of the usual judgement.
+                                  description: A CEL condition that decides whether to retry, in place of the usual
+                                    judgement. One that reads `output` and not `error` is asked after a success
+                                    too, and fails the attempt with OutputRejected if it holds.
+                                within:
+                                  pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                                  type: string
+                                  description: Bounds all the attempts and the waits between them, from the start
+                                    of the first.
                               type: object
                               description: Whether, and when, to try again. A notification that fails for good leaves
                                 the gate open.
@@ -1261,7 +1298,8 @@ spec:
                     retry:
                       properties:
                         maxAttempts:
-                          description: How many attempts, the first included. Default 1.
+                          description: How many attempts, the first included. Default 1; with `within`, as many
+                            as fit.
                           minimum: 1
                           type: integer
                         backoff:
@@ -1288,8 +1326,14 @@ spec:
                           description: The waits between attempts.
                         when:
                           type: string
-                          description: A CEL condition on `error` that decides whether to retry, in place of the
-                            usual judgement.
+                          description: A CEL condition that decides whether to retry, in place of the usual judgement.
+                            One that reads `output` and not `error` is asked after a success too, and fails the
+                            attempt with OutputRejected if it holds.
+                        within:
+                          pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
+                          type: string
+                          description: Bounds all the attempts and the waits between them, from the start of the
+                            first.
                       type: object
                       description: Whether, and when, to try again after a failure.
                     timeout:
@@ -1300,7 +1344,8 @@ spec:
                     outputSchema:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
-                      description: A JSON Schema that the output must match.
+                      description: A JSON Schema that the output must match. Its `type` also chooses how a Job's
+                        text is read.
                     idempotencyKey:
                       type: string
                       description: A template that replaces the key that an action, a Job or a worker is given,

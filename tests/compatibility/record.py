@@ -11,10 +11,12 @@ from pathlib import Path
 import stepwell
 from hack.postgres import Postgres, program
 from stepwell.api.names import RUN
+from stepwell.api.steps import Retry
 from tests.compatibility import situations, stage
 from tests.compatibility.surface import surface
 
 HAS_PROGRAMS = hasattr(stepwell, "program")
+HAS_POLLING = "within" in Retry.model_fields
 TOO_BIG_TO_DUMP = (situations.for_each_with_paged_state, situations.mirror_backlog)
 
 
@@ -64,7 +66,8 @@ def main(name):
     directory = stage.RECORDED / name
     (directory / "runs").mkdir(parents=True)
     finished, history, backlog = {}, stage.AbsentMirror(), stage.AbsentMirror()
-    for situation in situations.GRAPHS + situations.PROGRAMS_AND_LOGS * HAS_PROGRAMS:
+    later = situations.PROGRAMS_AND_LOGS * HAS_PROGRAMS + [situations.polling_within_a_bound] * HAS_POLLING
+    for situation in situations.GRAPHS + later:
         recording = stage.on_virtual_time(
             record_run(situation, backlog if situation is situations.mirror_backlog else None)
         )

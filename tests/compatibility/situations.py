@@ -31,6 +31,13 @@ async def retrying(world):
     await after_first(world, work("flaky", fail=2, give="at last", retry=retry))
 
 
+async def polling_within_a_bound(world):
+    retry = {"within": "1h", "when": "output < 3", "backoff": {"initial": "1m", "jitter": 0}}
+    await world.apply([work("poll", give="{{ attempt }}", retry=retry)], output={"for": "{{ run.metadata.order }}"})
+    await world.submit("run", metadata={"order": "A-17"})
+    await asyncio.sleep(30)
+
+
 async def sleeping(world):
     await after_first(world, {"name": "nap", "sleep": "1h"})
 

@@ -3,6 +3,9 @@
 import json
 import subprocess
 
+import pytest
+
+from tests.support.api import RefusedError
 from tests.support.installed_command import STEPWELL
 from tests.support.steps import call
 
@@ -41,3 +44,19 @@ def test_nulls_and_big_integers_are_kept_in_outputs(namespace, service):
     status = namespace.run(call("fetch", service.endpoint(value)), output=output).succeeded()
     assert status["steps"]["fetch"]["output"]["json"] == value
     assert status["output"] == {"all": value, "nothing": None}
+
+
+def test_a_jobs_typed_output_is_polled_and_metadata_reaches_a_child(namespace):
+    namespace.define("child", {"name": "a", "action": "set"}, output={"order": "{{ run.metadata.order }}"})
+    count = {
+        "name": "count",
+        "job": {"image": "busybox:1.37", "script": "echo $STEPWELL_ATTEMPT > $STEPWELL_OUTPUT"},
+        "outputSchema": {"type": "integer"},
+        "retry": {"when": "output < 2", "within": "10m", "backoff": {"initial": "1ms"}},
+    }
+    output = {"count": "{{ steps.count.output }}", "order": "{{ steps.call.output.order }}"}
+    namespace.define("parent", count, {"name": "call", "workflow": {"name": "child"}}, output=output)
+    run = namespace.start("parent", metadata={"order": "A-17"})
+    assert run.succeeded()["output"] == {"count": 2, "order": "A-17"}
+    with pytest.raises(RefusedError, match="metadata is immutable"):
+        run.change(metadata={"order": "B-1"})

@@ -8,6 +8,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, WithJsonSchema
 
+from stepwell.api.times import read_time
+
 PATTERN = r"^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$"
 
 _UNITS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
@@ -48,6 +50,18 @@ def format_time(milliseconds: int, timespec: str = "milliseconds") -> str:
 @lru_cache(maxsize=1024)
 def parse_time(text: str) -> int:
     return (datetime.fromisoformat(text) - _EPOCH) // timedelta(milliseconds=1)
+
+
+def sleep_end(text: str, now: int) -> int:
+    """When a sleep for a duration, or until a time, is over."""
+    if re.fullmatch(PATTERN, text):
+        return now + parse_duration(text)
+    try:
+        end = (read_time(text) - _EPOCH) // timedelta(milliseconds=1)
+    except ValueError:
+        remedy = "write it like 500ms, 90s, 1h30m, 7d or 2030-01-02T09:00:00Z"
+        raise ValueError(f"{text[:80]!r} is not a duration or a time; {remedy}") from None
+    return max(end, now)
 
 
 def _duration(text: str) -> str:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, WithJsonSchema
+from pydantic import AfterValidator, ConfigDict, Field, WithJsonSchema
 
 from stepwell.api import limits
 from stepwell.api.base import Model
@@ -13,10 +13,30 @@ from stepwell.api.triggers import Slot
 from stepwell.api.values import Object
 
 REPLAY_HAS_NO_INPUT = "a replay takes the input and the schedule of its source; leave them out"
-_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent")
+_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent", "metadata")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
 Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
+
+
+_BAD_METADATA_KEY = f"a key of metadata must have 1 to {limits.METADATA_KEY_LENGTH} characters"
+_METADATA_RULE: Object = {
+    "rule": f"self.all(key, size(key) > 0 && size(key) <= {limits.METADATA_KEY_LENGTH})",
+    "message": _BAD_METADATA_KEY,
+}
+
+
+def _checked_keys(pairs: dict[str, str]) -> dict[str, str]:
+    if not all(0 < len(key) <= limits.METADATA_KEY_LENGTH for key in pairs):
+        raise ValueError(_BAD_METADATA_KEY)
+    return pairs
+
+
+RunMetadata = Annotated[
+    dict[str, Annotated[str, Field(max_length=limits.METADATA_VALUE_LENGTH)]],
+    Field(max_length=limits.METADATA_PAIRS, json_schema_extra={"x-kubernetes-validations": [_METADATA_RULE]}),
+    AfterValidator(_checked_keys),
+]
 
 
 class RunPhase(StrEnum):
@@ -97,6 +117,8 @@ class Parent(Model):
     """The step waits for this run."""
     cleanup: bool = False
     """It is part of the parent's compensation or `finally`, which cancelling the parent does not stop."""
+    started_by: list[Annotated[str, Field(max_length=256)]] = Field(default_factory=list, max_length=limits.STARTERS)
+    """Who started the runs that this one descends from."""
 
 
 class RunSpec(Model):
@@ -120,6 +142,8 @@ class RunSpec(Model):
     """Of the runs that `concurrency` has queued, the highest starts first. Default 0. Immutable."""
     parent: Parent | None = None
     """The operator sets it on a child run. Immutable."""
+    metadata: RunMetadata = Field(default_factory=dict)
+    """Free-form text pairs, which expressions read as `run.metadata`. Children and replays inherit them. Immutable."""
     suspend: bool = False
     """Start nothing new. What is running goes on, and so does the run's timeout."""
     cancel: bool = False

@@ -71,11 +71,19 @@ class Backoff(Model):
 
 class Retry(Model):
     max_attempts: int = Field(default=1, ge=1)
-    """How many attempts, the first included. Default 1."""
+    """How many attempts, the first included. Default 1; with `within`, as many as fit."""
     backoff: Backoff = Backoff()
     """The waits between attempts."""
     when: str | None = None
-    """A CEL condition on `error` that decides whether to retry, in place of the usual judgement."""
+    """A CEL condition that decides whether to retry, in place of the usual judgement. One that reads `output` and not
+    `error` is asked after a success too, and fails the attempt with OutputRejected if it holds."""
+    within: Timeout | None = None
+    """Bounds all the attempts and the waits between them, from the start of the first."""
+
+    @property
+    def attempt_limit(self) -> int | None:
+        """None if only `within` bounds the attempts."""
+        return None if self.within and "max_attempts" not in self.model_fields_set else self.max_attempts
 
 
 class Notification(Model):
@@ -103,6 +111,8 @@ class Approval(Model):
     """Who may decide. Default: whoever may create a WorkflowSignal. No templates."""
     quorum: int = Field(default=1, ge=1, le=100)
     """How many different people must approve. Default 1. One rejection rejects."""
+    self_approval: bool = True
+    """If false, whoever started the run cannot vote. Default true."""
     notify: Notification | None = None
     """Runs when the gate opens."""
 
@@ -178,7 +188,7 @@ class FinalStep(Model):
     job: Job | None = None
     """Runs a container, as one Job for each attempt."""
     sleep: str | None = None
-    """Waits this long, such as `90s` or `7d`. May be a template."""
+    """Waits this long, such as `90s` or `7d`, or until a time, such as `2030-01-02T09:00:00Z`. May be a template."""
     signal: SignalWait | None = None
     """Waits for a WorkflowSignal, whose payload becomes the output."""
     approval: Approval | None = None
@@ -206,7 +216,7 @@ class FinalStep(Model):
     timeout: Timeout | None = None
     """For each attempt. Default: 5m for an action, the installation's for a Job, and none otherwise."""
     output_schema: dict[str, Any] | None = None
-    """A JSON Schema that the output must match."""
+    """A JSON Schema that the output must match. Its `type` also chooses how a Job's text is read."""
     idempotency_key: str | None = None
     """A template that replaces the key that an action, a Job or a worker is given, so that it can hold across runs."""
 

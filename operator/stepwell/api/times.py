@@ -1,7 +1,7 @@
 """Dates, times and time zones as users and their services write them. The process for expressions imports this too."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 _ZONE_NAME = re.compile(r"(?!Local$|localtime$|posix|right/)[A-Za-z][\w+-]{0,13}(/[A-Za-z][\w+-]{0,13})*", re.ASCII)
@@ -16,6 +16,11 @@ def parse_zone(name: str) -> ZoneInfo:
     except (KeyError, ValueError, OSError):
         pass
     raise ValueError(f"{name[:80]!r} is not a time zone; use an IANA name, such as Europe/Paris")
+
+
+def format_seconds(span: timedelta) -> str:
+    """As expressions give a duration: `5400s`, `0.25s`."""
+    return f"{span.total_seconds():f}".rstrip("0").rstrip(".") + "s"
 
 
 def read_time(text: str) -> datetime:

@@ -15,6 +15,7 @@ from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Context, Decision, Txn
 from stepwell.engine.rules.inputs import InvalidInputError, resolve_input
+from stepwell.engine.rules.lineage import lineage
 from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit, inherited_input
 from stepwell.engine.rules.step_logs import keep_lines
 from stepwell.engine.rules.timers import check_timers
@@ -66,7 +67,10 @@ def begin(
         if source and spec.replay:
             schedule, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
             spec = spec.model_copy(update={"input": inherited_input(source, plan)})
-        scope = Scope(start_variables(context.run, spec.workflow, now, by, schedule), context.evaluator)
+        inherited = lineage(run, spec, labels, source.state.started if source else None)
+        all_labels = labels | (inherited["run_labels"] or {})
+        variables = start_variables(context.run, spec.workflow, now, by, schedule, all_labels, inherited["metadata"])
+        scope = Scope(variables, context.evaluator)
         resolved = resolve_input(plan, spec, scope)
     except UnsafeReplayError as error:
         return refuse(state, now, UNSAFE_REPLAY, str(error), plan, run)
@@ -85,6 +89,7 @@ def begin(
             version=plan.spec.version,
             input=resolved,
             labels=labels,
+            **inherited,
             parent=spec.parent.run if spec.parent else None,
             depth=spec.parent.depth if spec.parent else 0,
             step_count=len(plan.graph.after),

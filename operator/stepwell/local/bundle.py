@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from stepwell.api.actors import UNKNOWN
 from stepwell.api.manifest import RUNTIME_OWNED, Manifest, runtime_owned_in
 from stepwell.api.names import API_VERSION, CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
 from stepwell.api.run import REPLAY_HAS_NO_INPUT, RunSpec
@@ -219,6 +220,8 @@ def _input_problems(bundle: Bundle, evaluator: Evaluator) -> Iterator[tuple[RunF
         metadata = run.manifest.metadata
         ref = Ref(metadata.namespace or "default", metadata.name or "run", "")
         slot = run.manifest.spec.get("schedule")
-        scope = Scope(start_variables(ref, run.spec.workflow, system_clock(), schedule=slot), evaluator)
+        labels = workflow.manifest.metadata.labels | metadata.labels
+        variables = start_variables(ref, run.spec.workflow, system_clock(), UNKNOWN, slot, labels, run.spec.metadata)
+        scope = Scope(variables, evaluator)
         for problem in input_problems(workflow.plan, run.spec, scope):
             yield run, problem

@@ -125,8 +125,9 @@ class Session:
         if self._error:
             raise self._error
 
-    async def submit(self, name: str, spec: Object, by: str) -> None:
-        await self._create(RUN, name, _with_actors(None, {"spec": {"workflow": self.selection.name} | spec}, by))
+    async def submit(self, name: str, spec: Object, by: str, labels: Mapping[str, str] | None = None) -> None:
+        run = {"metadata": {"labels": dict(labels or {})}, "spec": {"workflow": self.selection.name} | spec}
+        await self._create(RUN, name, _with_actors(None, run, by))
 
     async def update_spec(self, name: str, changes: Object, by: str, note: str | None) -> None:
         run = self.resource(RUN, name)

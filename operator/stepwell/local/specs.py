@@ -13,6 +13,7 @@ from stepwell.engine.definition.problems import field_problems, suggest, summari
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.approvals import APPROVED
+from stepwell.engine.state.run import RunState
 from stepwell.local.errors import SetupError
 
 M = TypeVar("M", bound=BaseModel)
@@ -50,13 +51,21 @@ def check_gate(known: Collection[str], step: str, subject: str) -> None:
 
 
 def deciding_votes(
-    plan: Plan, run: str, step: str, event: str, comment: str | None = None, voted: Collection[str] = ()
+    plan: Plan,
+    run: str,
+    step: str,
+    event: str,
+    comment: str | None = None,
+    voted: Collection[str] = (),
+    state: RunState | None = None,
 ) -> list[SignalSpec]:
     """Enough votes to decide a gate: from its named users, and then from made-up members of its groups."""
     step, index = parse_step(step)
     approval = plan.steps[step].spec.approval
     assert approval is not None
-    people = chain(dict.fromkeys(approval.approvers.users), (f"approver-{number}" for number in count(1)))
+    barred = state.start.starters if state and state.start and not approval.self_approval else ()
+    named = (user for user in dict.fromkeys(approval.approvers.users) if user not in barred)
+    people = chain(named, (f"approver-{number}" for number in count(1)))
     needed = max(approval.quorum - len(voted), 1) if event == APPROVED else 1
     fields = {"run": run, "name": step, "event": event, "payload": comment, "groups": approval.approvers.groups[:1]}
     voters = islice((person for person in people if event != APPROVED or person not in voted), needed)

@@ -24,7 +24,7 @@ _RUN_REASONS = (
     *("NoRouteMatched", "ExpressionError", "StateNotStored", "CompensationFailed", "UnsafeReplay"),
     *("ProgramFailed", "InvalidProgram"),
 )
-_STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput")
+_STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput", "OutputRejected")
 _REASONS_BY_KIND = {
     "approval": ("Rejected",),
     "workflow": ("ChildFailed", "ChildRefused", "ChildDeleted"),

@@ -1,7 +1,7 @@
 """One run in a simulation: what a test can do to it, and read from it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from datetime import datetime, timedelta
 from functools import partial
@@ -43,11 +43,13 @@ class Run:
         self._created_at = session.created_at[name]
 
     @classmethod
-    def submit(cls, session: Session, fakes: FakeRegistry, spec: Object, by: str) -> "Run":
+    def submit(
+        cls, session: Session, fakes: FakeRegistry, spec: Object, by: str, labels: Mapping[str, str] | None = None
+    ) -> "Run":
         name = f"{spec['workflow'][:50].rstrip('-.')}-{len(session.states) + 1}"
         spec = {key: value for key, value in spec.items() if value is not None}
         checked(RunSpec, "run", spec)
-        fakes.timeline.do(partial(session.submit, name, spec, by))
+        fakes.timeline.do(partial(session.submit, name, spec, by, labels))
         session.raise_if_failed()
         return cls(session, fakes, name)
 
@@ -273,7 +275,7 @@ class Run:
         check_gate(gates(self._plan), declared, "approve" if event == APPROVED else "reject")
         if by is None and not groups:
             votes = partial(deciding_votes, self._plan, self.name, step, event, comment)
-            return self._send(lambda: votes([vote.actor for vote in self._state.step(step).votes]), at)
+            return self._send(lambda: votes([vote.actor for vote in self._state.step(step).votes], self._state), at)
         fields = {"run": self.name, "name": declared, "index": index, "event": event, "payload": comment}
         fields["actor"] = by or TESTER
         vote = checked(SignalSpec, "signal", fields | {"groups": groups if isinstance(groups, str) else list(groups)})

@@ -104,13 +104,15 @@ class Simulation:
         by: str = TESTER,
         priority: int | None = None,
         workflow: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        metadata: dict[str, str] | None = None,
     ) -> Run:
         """Create a run with that input, and do all that takes no time. `workflow` names another of the sources."""
         self._check_open()
         if (workflow := workflow or self._selection.name) not in (plans := self._selection.plans):
             raise SetupError(f"start: workflow={workflow!r} is not in the sources; {suggest(workflow, plans)}")
-        spec = {"workflow": workflow, "input": given, "schedule": schedule, "priority": priority}
-        return Run.submit(self._session, self._fake_registry, spec, by)
+        spec = {"workflow": workflow, "input": given, "schedule": schedule, "priority": priority, "metadata": metadata}
+        return Run.submit(self._session, self._fake_registry, spec, by, labels)
 
     def restart_operator(self, *, down_for: Span = "0s") -> None:
         """Kill it now. The next one starts once that much time has passed."""

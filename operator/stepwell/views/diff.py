@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from stepwell.api.durations import format_duration, parse_duration
-from stepwell.api.steps import DEFAULT_PARALLELISM, Approvers, Backoff, FinalStep, Route, SignalWait, Step
+from stepwell.api.steps import DEFAULT_PARALLELISM, Approvers, Backoff, FinalStep, Retry, Route, SignalWait, Step
 from stepwell.api.values import Json, Object, Path, format_path, to_json, without_whole_decimals
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.plan.plan import DEFAULT_ACTION_TIMEOUT, Plan
@@ -99,6 +99,8 @@ def _fields(model: BaseModel, plan: Plan) -> Object:
     if isinstance(model, WorkflowSpec):
         fields |= {name: {each.name: each for each in fields[name]} for name in _BY_NAME}
         fields["input"] = {name: _input(schema) for name, schema in model.input.items()}
+    if isinstance(model, Retry) and model.attempt_limit is None:
+        del fields["maxAttempts"]
     if isinstance(model, FinalStep) and model.signal and model.signal.name is None:
         fields["signal"] = SignalWait(name=model.name)
     if "with" in fields:

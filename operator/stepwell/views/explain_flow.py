@@ -32,7 +32,8 @@ def _failure(record: RunRecord, name: str) -> Finding:
     step, plan = record.state.step(name), record.planned(name)
     tries = f" after {step.attempts} attempts" if step.attempts > 1 else ""
     text = f"failed{tries} ({step.reason}): {quoted(step.message)}"
-    if plan and 0 < step.attempts - step.uncounted < plan.spec.retry.max_attempts:
+    has_attempts_left = plan and 0 < step.attempts - step.uncounted < plan.spec.retry.max_attempts
+    if plan and has_attempts_left and "`retry.within`" not in (step.message or ""):
         rule = "`retry.when` did not hold" if plan.retry_when else "this failure is not retryable"
         was_stopping = record.state.halt and record.state.halt.seq < step.seq and not is_companion(name)
         text += f"; it had attempts left, but {'the run was already stopping' if was_stopping else rule}"

@@ -67,13 +67,16 @@ def _approval(record: RunRecord, _: ExplainContext, name: str) -> _Explanation:
     step, plan = record.state.step(name), record.planned(name)
     text = "waits for approval" + (f" ({quoted(step.message)})" if step.message else "")
     if plan and (gate := plan.spec.approval):
-        text += f"; {_votes_needed(gate, [vote.actor for vote in step.votes])}"
+        barred = () if gate.self_approval else record.state.started.starters
+        text += f"; {_votes_needed(gate, [vote.actor for vote in step.votes], barred)}"
+        if barred:
+            text += f"; {listed(barred)} cannot vote, as `selfApproval` is false"
     return text, [command(f"{verb} {name}", verb, record.ref.name, name) for verb in ("approve", "reject")]
 
 
-def _votes_needed(gate: Approval, voters: list[str]) -> str:
+def _votes_needed(gate: Approval, voters: list[str], barred: tuple[str, ...]) -> str:
     users, groups, count = gate.approvers.users, gate.approvers.groups, gate.quorum - len(voters)
-    who = [*(user for user in users if user not in voters), *(f"members of {group}" for group in groups)]
+    who = [*(user for user in users if user not in (*voters, *barred)), *(f"members of {group}" for group in groups)]
     if not (users or groups):
         who = ["anyone who may create a WorkflowSignal here"]
     needed = f"it needs {count}{' more' if voters else ''} approval{'' if count == 1 else 's'}"
@@ -116,7 +119,10 @@ def _next_try(record: RunRecord, context: ExplainContext, name: str) -> _Explana
 def _retry(record: RunRecord, context: ExplainContext, name: str) -> _Explanation:
     step, plan = record.state.step(name), record.planned(name)
     when, commands = _next_try(record, context, name)
-    of = f" of {plan.spec.retry.max_attempts + step.uncounted}" if plan else ""
+    limit = plan and plan.spec.retry.attempt_limit
+    of = f" of {limit + step.uncounted}" if limit else ""
+    if step.retry_until:
+        when += f", and it gives up at {context.describe_time(step.retry_until)}"
     failure = f"attempt {step.attempts}{of} failed ({step.reason}): {quoted(step.message)}"
     return f"{failure}; the next retry is {when}", commands
 

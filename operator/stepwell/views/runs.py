@@ -38,6 +38,8 @@ def run_detail(record: RunRecord, *, payloads: bool = False) -> Object:
     detail, state = run_summary(record.resource, archived=record.archived, payloads=payloads), record.state
     if payloads and state.start:
         detail["input"] = without_whole_decimals(state.start.input)
+    if metadata := state.start.metadata if state.start else record.resource["spec"].get("metadata"):
+        detail["metadata"] = metadata
     names = step_names(record)
     shown = dict.fromkeys((*names[-STEPS_AT_ONCE:], *(name for name in state.open if not parse_step(name).is_item)))
     steps = [step_summary(record, name, payloads=payloads) for name in names if name in shown]

@@ -113,6 +113,8 @@ def test_variables_of_the_run():
         "uid": "uid-1",
         "workflow": "order",
         "startedBy": "unknown",
+        "labels": {},
+        "metadata": {},
     }
     assert value_of("schedule") is value_of("schedule.time") is None
     assert value_of("schedule == null") is value_of("schedule.windowEnd == null") is True
@@ -134,4 +136,7 @@ def test_variables_of_a_step():
         "phase": "Failed",
         "event": "error",
         "error": error,
+        "startedAt": "2030-01-02T03:04:05.000Z",
+        "finishedAt": "2030-01-02T03:04:05.000Z",
+        "items": None,
     }

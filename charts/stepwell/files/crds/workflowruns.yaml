@@ -166,6 +166,13 @@ spec:
                     description: It is part of the parent's compensation or `finally`, which cancelling the parent
                       does not stop.
                     type: boolean
+                  startedBy:
+                    description: Who started the runs that this one descends from.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 32
+                    type: array
                 required:
                 - run
                 - uid
@@ -173,6 +180,17 @@ spec:
                 - depth
                 type: object
                 description: The operator sets it on a child run. Immutable.
+              metadata:
+                description: Free-form text pairs, which expressions read as `run.metadata`. Children and replays
+                  inherit them. Immutable.
+                maxProperties: 64
+                type: object
+                x-kubernetes-validations:
+                - message: a key of metadata must have 1 to 128 characters
+                  rule: self.all(key, size(key) > 0 && size(key) <= 128)
+                additionalProperties:
+                  maxLength: 1024
+                  type: string
               suspend:
                 description: Start nothing new. What is running goes on, and so does the run's timeout.
                 type: boolean
@@ -208,6 +226,9 @@ spec:
             - fieldPath: .parent
               message: parent is immutable; create a new WorkflowRun under another name
               rule: has(self.parent) == has(oldSelf.parent) && (!has(self.parent) || self.parent == oldSelf.parent)
+            - fieldPath: .metadata
+              message: metadata is immutable; create a new WorkflowRun under another name
+              rule: has(self.metadata) == has(oldSelf.metadata) && (!has(self.metadata) || self.metadata == oldSelf.metadata)
             - fieldPath: .cancel
               message: cancel cannot be taken back; create a new WorkflowRun under another name
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'

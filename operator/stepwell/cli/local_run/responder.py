@@ -59,9 +59,9 @@ class Responder:
         self._display.notice("", "cancelling, so that the run cleans up; press Ctrl-C again to stop at once")
         self._session.changed.set()
 
-    async def run_to_end(self, spec: Object) -> None:
+    async def run_to_end(self, spec: Object, labels: dict[str, str]) -> None:
         """Submit the run, and answer it until every run has ended, including child runs that nothing waits for."""
-        await self._session.submit(self._run, spec, _USER)
+        await self._session.submit(self._run, spec, _USER, labels)
         await self._send_in_order()
         try:
             while self._session.unfinished or self._unanswered:

@@ -103,7 +103,7 @@ def run(
                     AttemptKind.EXTERNAL: LocalWorkers(runner, registry.catalog),
                 }
                 async with session.serving(registry.catalog, registry.programs, executors, sandbox):
-                    await responder.run_to_end(spec)
+                    await responder.run_to_end(spec, base.manifest.metadata.labels if base else {})
 
     logger = logging.getLogger("stepwell")
     logger.addHandler(display)

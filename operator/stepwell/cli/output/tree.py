@@ -69,6 +69,7 @@ def run_lines(run: Object, *, height: int | None = None, payloads: bool = False)
             "Started": "startedAt" in run and f"{run['startedAt']} by {run.get('startedBy')}",
             "Duration": elapsed(run.get("startedAt"), run.get("finishedAt")),
             "Progress": run.get("progress"),
+            "Metadata": "metadata" in run and as_text(run["metadata"]),
             "Input": "input" in run and as_text(run["input"]),
             "Published": "published" in run and as_text(run["published"]),
             "Output": output,

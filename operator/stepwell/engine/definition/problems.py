@@ -116,7 +116,7 @@ def _describe(model: type[BaseModel], error: ErrorDetails, position: int) -> str
         remedy = describe_our_word(ours) if (ours := our_word(word, fields)) else suggest(word, fields, position)
         return f"there is no field {location[-1]!r} here; {remedy}"
     if kind == "too_long":
-        limit, length = error["ctx"]["max_length"], error["ctx"]["actual_length"]
+        limit, length = error["ctx"]["max_length"], error["ctx"]["actual_length"] or len(error["input"])
         return f"{length:,} entries are over the limit of {limit:,}; use fewer"
     if kind == "string_pattern_mismatch" and error["ctx"]["pattern"] == NAME_PATTERN:
         return f"{error['input']!r} is not a name; use letters, digits, `-` and `_`, from a letter to a letter or digit"

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from stepwell.api.values import Json, Path, format_path
 from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import Expression, ExpressionError, parse_expression
+from stepwell.engine.expressions.functions import NAMESPACED
 from stepwell.engine.expressions.syntax import Read
 from stepwell.engine.expressions.templates import Joiner, Template, embedded_expressions, parse_parts
 from stepwell.engine.plan.catalog import members
 from stepwell.engine.plan.variable_names import (
+    ATTEMPT,
     CLEANUP_FIELDS,
     FAILURE_FIELDS,
     FIELDS,
@@ -24,6 +26,7 @@ _MISPLACED_SECRET = (
     "secret() works only in what `http` and `mcp` send and in `sql` params, alone in its braces and with a fixed name "
     "and key, as in \"Bearer {{ secret('api', 'token') }}\"; give a Job its Secret in `env`"
 )
+# Not `attempt`: a script that has it in braces for another program must stay valid.
 _EVERY_VARIABLE = frozenset({*RUN_VARIABLES, *OUTCOME_VARIABLES, *ITEM_VARIABLES})
 
 
@@ -126,6 +129,10 @@ class Site:
                 remedy = f"only a step's own routes and retry.when have it; elsewhere write steps.NAME.{variable}"
             elif variable in ITEM_VARIABLES:
                 remedy = "only the items of a `forEach` have it, and `when` and routes are about the whole step"
+            elif variable == ATTEMPT:
+                remedy = "only what a step renders for each attempt has it, and its retry.when"
+            elif functions := [name for name in NAMESPACED if name.startswith(f"{variable}.")]:
+                remedy = f"if you mean a function, there is {' and '.join(functions)}"
             elif f"-{variable}" in expression.source:
                 remedy = "write a step's `-` as `_`, and other keys as map['a-b']"
             return Code.INVALID_EXPRESSION, f"there is no variable {variable!r} here; {remedy}"

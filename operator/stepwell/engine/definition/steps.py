@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from stepwell.api.base import Model
-from stepwell.api.durations import parse_duration
+from stepwell.api.durations import sleep_end
 from stepwell.api.steps import (
     COMPENSATION_KINDS,
     STEP_KINDS,
@@ -37,7 +37,7 @@ from stepwell.engine.plan.plan import (
 )
 from stepwell.engine.plan.schemas import Schema
 from stepwell.engine.plan.step_path import compensation_of, notification_of
-from stepwell.engine.plan.variable_names import ITEM_VARIABLES, OUTCOME_VARIABLES
+from stepwell.engine.plan.variable_names import ATTEMPT, ITEM_VARIABLES, OUTCOME_VARIABLES
 
 
 def compile_with_companions(step: Step, role: Role, catalog: Catalog, path: Path, site: Site) -> Iterator[PlannedStep]:
@@ -83,7 +83,7 @@ def _check_kind(step: Step, subject: str, allowed: tuple[str, ...], path: Path, 
 
 
 def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) -> PlannedStep:
-    site, kind = _for_items(step, whole), kind_of(step)
+    site, kind = _for_items(step, replace(whole, variables=(*whole.variables, ATTEMPT))), kind_of(step)
     for check in (check_deadline, check_child, check_cache):
         check(step, path, site)
     if step.idempotency_key is not None and kind not in (StepKind.ACTION, StepKind.JOB, StepKind.EXTERNAL):
@@ -108,7 +108,7 @@ def _compile(step: Step, role: Role, catalog: Catalog, path: Path, whole: Site) 
         when=whole.condition(step.when, (*path, "when")),
         input=compile_action_input(given, signature, input_path, site) if signature else site.tree(given, input_path),
         container=compile_container(step.job, (*path, "job"), site) if step.job else None,
-        sleep=_text(step.sleep, parse_duration, (*path, "sleep"), site),
+        sleep=_text(step.sleep, lambda text: sleep_end(text, 0), (*path, "sleep"), site),
         timeout=attempt_timeout(step),
         retry_when=_with_outcome(site).condition(step.retry.when, (*path, "retry", "when")),
         output_schema=compile_schema(step.output_schema, (*path, "outputSchema"), site),

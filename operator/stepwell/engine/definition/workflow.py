@@ -10,17 +10,18 @@ from stepwell.api.names import digest, is_object_name
 from stepwell.api.values import BadValueError, Object, check_value, to_json
 from stepwell.api.workflow import WorkflowSpec
 from stepwell.engine.definition.graph import Ancestry, build_graph, graph_problems
+from stepwell.engine.definition.inputs import compile_inputs
 from stepwell.engine.definition.problems import Code, Problem, field_problems
 from stepwell.engine.definition.programs import find_program
 from stepwell.engine.definition.repair import Repair
 from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.sites import Site
-from stepwell.engine.definition.steps import as_step, compile_schema, compile_with_companions, written_mismatches
+from stepwell.engine.definition.steps import as_step, compile_with_companions
 from stepwell.engine.definition.triggers import compile_triggers
 from stepwell.engine.definition.warnings.checks import spec_warnings
-from stepwell.engine.expressions.templates import Template, join_text
+from stepwell.engine.expressions.templates import join_text
 from stepwell.engine.plan.catalog import Catalog
-from stepwell.engine.plan.plan import Plan, PlannedInput, PlannedStep, Role, variable_name
+from stepwell.engine.plan.plan import Plan, PlannedStep, Role, variable_name
 from stepwell.engine.plan.variable_names import START_VARIABLES
 
 _LEVELS_ABOVE_WITH = 3
@@ -67,10 +68,10 @@ def _compile(spec: WorkflowSpec, source: Object, catalog: Catalog) -> tuple[Plan
 
     _check_service_account(spec.service_account_name, site)
     start_site = replace(site, variables=START_VARIABLES)
-    inputs = _inputs(spec, start_site)
+    key_site = replace(site, variables=("input", *START_VARIABLES))
+    inputs = compile_inputs(spec.input, key_site)
     if spec.workspace:
         site.forbid_templates(spec.workspace.model_dump(by_alias=True), ("spec", "workspace"))
-    key_site = replace(site, variables=("input", *START_VARIABLES))
     plan = Plan(
         catalog=catalog,
         program=find_program(spec, catalog, site),
@@ -115,25 +116,3 @@ def _check_service_account(name: str | None, site: Site) -> None:
         site.report(path, Code.TEMPLATE_NOT_ALLOWED, "a service account cannot be a template; write a fixed name")
     elif name is not None and not is_object_name(name):
         site.report(path, Code.INVALID_FIELD, f"{name!r} is not a name; use lower-case letters, digits, `-` and `.`")
-
-
-def _inputs(spec: WorkflowSpec, site: Site) -> dict[str, PlannedInput]:
-    inputs = {}
-    for name, source in spec.input.items():
-        path = ("spec", "input", name)
-        if not isinstance(source.get("optional", False), bool):
-            site.report((*path, "optional"), Code.INVALID_SCHEMA, "it must be true or false")
-        if isinstance(source.get("required"), bool):
-            message = "an input is required unless it has a `default` or `optional: true`; remove this"
-            site.report((*path, "required"), Code.INVALID_SCHEMA, message)
-            continue
-        default = source.get("default")
-        if isinstance(default, str):
-            default = site.tree(default, (*path, "default"))
-        if (schema := compile_schema(source, path, site)) is None:
-            continue
-        if default is not None and not isinstance(default, Template):
-            for mismatch in written_mismatches(schema, default, "default"):
-                site.report((*path, "default"), Code.INVALID_SCHEMA, f"{mismatch}; change the default or the schema")
-        inputs[name] = PlannedInput(schema, "default" not in source and not source.get("optional"), default)
-    return inputs

@@ -27,6 +27,13 @@ class Absent(dict[str, None]):
 
 
 @dataclass(frozen=True)
+class OnDemand:
+    """A field that costs too much to work out for the expressions that do not read it."""
+
+    compute: Callable[[], Json]
+
+
+@dataclass(frozen=True)
 class Scope:
     variables: Mapping[str, Json]
     evaluator: Evaluator
@@ -129,8 +136,14 @@ def _follow(variables: Mapping[str, Json], read: Read) -> tuple[int, Json]:
     for depth, key in enumerate(read):
         if not isinstance(value, Mapping) or key not in value:
             return depth, value
-        value = value[key]
+        value = _computed(value[key])
+    if isinstance(value, dict) and OnDemand in map(type, value.values()):
+        value = {key: _computed(item) for key, item in value.items()}
     return len(read), None if isinstance(value, Absent) else value
+
+
+def _computed(value: Json) -> Json:
+    return value.compute() if isinstance(value, OnDemand) else value
 
 
 def _describe_gap(read: Read, depth: int, value: Json) -> str:

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from cel_expr_python import cel
 
+from stepwell.api.times import format_seconds
 from stepwell.api.values import Json
 
 
@@ -26,5 +27,5 @@ def as_json(value: object) -> Json:
         case datetime():
             return value.astimezone(UTC).isoformat().replace("+00:00", "Z")
         case timedelta():
-            return f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
+            return format_seconds(value)
     raise ValueError("it gives bytes or a type, which JSON cannot hold; use string() or base64.encode()")

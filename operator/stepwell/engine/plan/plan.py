@@ -107,6 +107,8 @@ class PlannedInput:
     required: bool
     default: Json
     """May be a Template."""
+    reads: tuple[str, ...] = ()
+    """The inputs that the default reads. The plan lists them before this one."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Checks the votes on an approval step (a gate), and ends the step on a rejection or a quorum."""
 
+from stepwell.api.actors import UNKNOWN
 from stepwell.api.durations import format_time
 from stepwell.api.signal import SignalSpec
 from stepwell.api.values import Json, Object, as_message, to_text
@@ -28,8 +29,23 @@ def refusal(txn: Txn, gate: PlannedStep, signal: SignalSpec, sent_at: int) -> tu
     if (approvers.users or approvers.groups) and not is_listed:
         remedy = "a member of an approving group must name it in `groups`" if approvers.groups else "ask one of them"
         return "NotAnApprover", f"{signal.actor} is not among the approvers of step {gate.name!r}; {remedy}"
+    if not gate.spec.approval.self_approval and (cause := _own_run(txn, signal)):
+        return "SelfApproval", f"step {gate.name!r} has `selfApproval: false`, and {cause}"
     if signal.event == APPROVED and any(earlier.actor == signal.actor for earlier in state.votes):
         return "AlreadyApproved", f"{signal.actor} has approved already; the quorum needs someone else"
+    return None
+
+
+def _own_run(txn: Txn, signal: SignalSpec) -> str | None:
+    """Whoever started a parent, or the run that this one replays, chose what it does, and so counts too."""
+    start = txn.state.started
+    if signal.actor in start.starters:
+        run = "this run" if signal.actor == start.by else "a run that this one comes from"
+        return f"{signal.actor} started {run}; ask someone else"
+    # A child is created by the operator, so only its parents' starters matter.
+    people = start.earlier_starters if start.parent and start.earlier_starters else start.starters
+    if signal.event == APPROVED and UNKNOWN in people:
+        return "who started the run is unknown, since the operator was down then; reject it, and start a new run"
     return None
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from stepwell.api import limits
-from stepwell.api.durations import format_duration, parse_duration
+from stepwell.api.durations import format_duration, parse_duration, sleep_end
 from stepwell.api.names import digest
 from stepwell.api.steps import StepKind, checked_key
 from stepwell.api.values import BadValueError, Json, Object, as_message, check_value
@@ -15,7 +15,14 @@ from stepwell.engine.plan.step_path import Companion, notification_of, parse_ste
 from stepwell.engine.rules import nodes
 from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
-from stepwell.engine.rules.retries import is_free_retry, retry_delay
+from stepwell.engine.rules.retries import (
+    is_free_retry,
+    is_out_of_time,
+    out_of_time,
+    output_rejection,
+    retry_delay,
+    retry_until,
+)
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import (
     Admitted,
@@ -64,6 +71,7 @@ def start_attempt(txn: Txn, step: PlannedStep) -> None:
         version=step.signature and step.signature.version,
         irreversible=step.spec.irreversible,
         key=_earlier_key(txn, step),
+        retry_until=retry_until(txn, step),
         **due_times(txn, step),
     )
     try:
@@ -91,7 +99,7 @@ def _prepare(txn: Txn, step: PlannedStep, key: str | None) -> Object:
     fields: tuple[tuple[str, str, Json, int, Callable[[Any], object]], ...] = (
         ("with", "input", step.input, _input_limit(step), dict),
         ("job", "container", step.container, limits.JOB_CONTAINER_BYTES, dict),
-        ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: txn.now + parse_duration(text)),
+        ("sleep", "wake_at", step.sleep, limits.KIB, lambda text: sleep_end(text, txn.now)),
         ("approval.message", "message", step.question, limits.STEP_INPUT_BYTES, as_message),
         ("idempotencyKey", "key", None if key else step.idempotency_key, limits.STEP_INPUT_BYTES, checked_key),
     )
@@ -186,6 +194,8 @@ def time_out(txn: Txn, step: PlannedStep) -> None:
     if state.awaits:
         is_gate = state.gate_opened_at is not None
         message = "nobody decided in time" if is_gate else f"no signal {state.awaits!r} came in time"
+    elif state.deadline == state.retry_until:
+        message = out_of_time(step) + (f"; it was waiting: {state.message}" if state.message else "")
     fail_attempt(txn, step, Fault("Timeout", message, retryable=True))
 
 
@@ -196,6 +206,7 @@ def succeed(txn: Txn, step: PlannedStep, success: Success, cached: bool = False)
         fail_attempt(txn, step, Fault("InvalidOutput", error.describe("output"), work_done=not cached))
         return
     fault = _refusal(step, success) or state_overflow(txn, size) or nodes.refusal(txn, step, success.batches, size)
+    fault = fault or output_rejection(txn, step, success.output)
     if fault and cached:
         message = f"the cached result does not fit ({fault.message}); change `cache.key`"
         fail_step(txn, step, replace(fault, message=message))
@@ -231,6 +242,10 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
     except ExpressionError as error:
         delay = None
         fault = replace(fault, message=f"{fault.message} (not retried, because retry.when failed: {error})")
+    if delay is not None and is_out_of_time(txn, step, delay):
+        delay = None
+        if not is_out_of_time(txn, step) or fault.reason != "Timeout":
+            fault = replace(fault, message=f"{fault.message} (not retried, because {out_of_time(step)})")
     if delay is None:
         fail_step(txn, step, fault, event, output)
     else:

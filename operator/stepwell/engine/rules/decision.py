@@ -11,7 +11,7 @@ from stepwell.api.values import Json, Object
 from stepwell.engine.expressions.expression import Evaluator, Scope
 from stepwell.engine.plan.plan import Plan, PlannedStep
 from stepwell.engine.rules.lookup import planned
-from stepwell.engine.rules.variables import cleanup_variables, item_variables, run_variables
+from stepwell.engine.rules.variables import attempt_variables, cleanup_variables, item_variables, run_variables
 from stepwell.engine.state.facts import AnyFact, Failure
 from stepwell.engine.state.run import RunState
 
@@ -104,7 +104,7 @@ class Txn(Decision):
     def scope_of(self, step: PlannedStep, extra: Object | None = None) -> Scope:
         state = self.state.step(step.name)
         own = {"input": state.input} if state.call else item_variables(self.state, step.name)
-        return self.scope(own | (extra or {}))
+        return self.scope(own | attempt_variables(state) | (extra or {}))
 
     def step(self, name: str) -> PlannedStep:
         return planned(self.plan, self.state, name)

@@ -60,6 +60,8 @@ class Attempt:
     workspace: Workspace | None = None
     parent: str | None = None
     depth: int = 0
+    metadata: dict[str, str] | None = None
+    starters: tuple[str, ...] = ()
     secrets: frozenset[str] = frozenset()
     """The Secrets that nodes which it adds may read."""
     bucket: str | None = None
@@ -138,6 +140,8 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | Non
         workspace=plan.spec.workspace,
         parent=state.started.parent,
         depth=state.started.depth,
+        metadata=state.started.metadata,
+        starters=state.started.starters,
         secrets=plan.secrets,
         bucket=bucket,
     )

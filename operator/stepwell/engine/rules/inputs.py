@@ -1,6 +1,7 @@
 """Checks a run's input against the Workflow's declarations, and fills in defaults."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from stepwell.api import limits
 from stepwell.api.run import RunSpec
@@ -27,8 +28,11 @@ def resolve_input(plan: Plan, spec: RunSpec, scope: Scope) -> Object:
             name: f"{format_path(('input', name))} is not an input of this Workflow; {suggest(name, declared)}"
             for name in [name for name in given if name not in declared][:20]
         }
-        resolved = {}
+        resolved: Object = {}
+        scope = replace(scope, variables={**scope.variables, "input": resolved})
         for name, wanted in declared.items():
+            if given.get(name) is None and not all(other in resolved for other in wanted.reads):
+                continue  # The input that it reads is at fault.
             try:
                 resolved[name] = _resolve(name, wanted, given, scope)
             except ExpressionError as error:

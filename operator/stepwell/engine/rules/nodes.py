@@ -62,7 +62,10 @@ def _known(txn: Txn) -> dict[str | None, str]:
 
 
 def _stored(node: Node) -> Object:
-    return node.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    spec = node.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    if node.retry.within and node.retry.attempt_limit:  # Beside `within`, a limit of 1 is not the default.
+        spec["retry"]["maxAttempts"] = node.retry.attempt_limit
+    return spec
 
 
 def _size(node: Node) -> int:

@@ -5,8 +5,9 @@ from stepwell.engine.plan.plan import PlannedStep
 from stepwell.engine.rules import attempts, flow, for_each
 from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Txn
+from stepwell.engine.rules.retries import is_out_of_time, out_of_time
 from stepwell.engine.state import facts
-from stepwell.engine.state.reports import Success
+from stepwell.engine.state.reports import Fault, Success
 from stepwell.engine.state.step import BACKOFF_PHASES
 
 
@@ -41,8 +42,17 @@ def _check_attempt(txn: Txn, step: PlannedStep) -> None:
         attempts.succeed(txn, step, Success())
     elif not txn.may_retry or for_each.is_in_failing_step(txn, step.name):
         return
+    elif is_out_of_time(txn, step):
+        _give_up(txn, step)
     elif state.phase is StepPhase.DEFERRED and state.attempts:
         txn.record(facts.AttemptResumed(step=step.name, deadline=step.timeout and txn.now + step.timeout))
     else:
         attempts.start_attempt(txn, step)
     flow.follow(txn, step)
+
+
+def _give_up(txn: Txn, step: PlannedStep) -> None:
+    """For a deferral, and for a retry that a suspension or an outage held back for too long."""
+    state = txn.state.step(step.name)
+    last = f"; before that: {state.message}" if state.message else ""
+    attempts.fail_step(txn, step, Fault("Timeout", out_of_time(step) + last))

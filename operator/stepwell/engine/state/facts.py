@@ -116,6 +116,15 @@ class RunStarted(Intervention):
     deadline: int | None = None
     program: str | None = None
     program_version: str | None = None
+    run_labels: dict[str, str] | None = None
+    """The labels that the run has beyond its Workflow's."""
+    metadata: dict[str, str] | None = None
+    earlier_starters: tuple[str, ...] | None = None
+    """Who started the runs that it descends from or replays."""
+
+    @property
+    def starters(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*(self.earlier_starters or ()), self.by)))
 
 
 class RunSuspended(Intervention):
@@ -266,6 +275,8 @@ class AttemptStarted(StepFact):
     deadline: int | None = None
     wake_at: int | None = None
     """Set for a sleep, which nothing executes."""
+    retry_until: int | None = None
+    """When `retry.within` runs out. No deadline or wait of the step lasts beyond it."""
     awaits: str | None = None
     """The name of the signal, for a signal step or an approval."""
     is_gate: bool = False

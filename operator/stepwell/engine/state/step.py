@@ -39,7 +39,7 @@ _ALLOWED: dict[type[Fact], frozenset[StepPhase] | set[StepPhase]] = {
     facts.StepRequeued: BACKOFF_PHASES,
     facts.DeadlineChanged: OPEN_PHASES,
     facts.StepSucceeded: {_RUNNING, _WAITING},
-    facts.StepFailed: {_PENDING, _RUNNING, _WAITING},
+    facts.StepFailed: {_PENDING, *OPEN_PHASES},
     facts.StepSkipped: {_PENDING},
     facts.StepReused: {_PENDING},
     facts.StepCancelled: OPEN_PHASES,
@@ -71,6 +71,7 @@ class StepState(Record):
     attempts: int = 0
     uncounted: int = 0
     """The attempts that do not count against `maxAttempts`."""
+    retry_until: int | None = None
     deferrals: int = 0
     key: str | None = None
     irreversible: bool = False
@@ -189,7 +190,7 @@ class StepState(Record):
             changes["work_done"] = True
         if self.call and "finished_at" in changes:
             changes["ended_seq"] = fact.seq
-        return self.model_copy(update={"seq": fact.seq, **changes})
+        return _within_bound(self.model_copy(update={"seq": fact.seq, **changes}))
 
 
 UNSTARTED = StepState(phase=_PENDING)
@@ -200,6 +201,14 @@ _NO_ATTEMPT: Object = {
     "crashes": 0,
     "queued": False,
 }
+
+
+def _within_bound(step: StepState) -> StepState:
+    """Whatever the step waits for, a timer fires when `retry.within` runs out."""
+    if step.retry_until is None or step.phase not in OPEN_PHASES:
+        return step
+    timer = "wake_at" if step.phase in BACKOFF_PHASES else "deadline"
+    return step.model_copy(update={timer: min(getattr(step, timer) or step.retry_until, step.retry_until)})
 
 
 def _outcome(error: Failure | None) -> Object:
@@ -230,6 +239,7 @@ def _started(step: StepState, fact: facts.AttemptStarted) -> Object:
         },
         "phase": _RUNNING if fact.wake_at is None and fact.awaits is None else _WAITING,
         "attempts": fact.attempt,
+        "retry_until": fact.retry_until,
         "job": None,
         "child": None,
         "earlier_child": step.child or step.earlier_child,
@@ -310,7 +320,7 @@ def _changes(step: StepState, fact: facts.StepFact) -> Object:  # noqa: C901 - a
         case facts.StepCancelled():
             return _NO_ATTEMPT | ended | {"phase": StepPhase.CANCELLED, "reason": fact.reason, "message": fact.message}
         case facts.StepReopened():
-            return {"phase": _PENDING, "uncounted": step.attempts, "finished_at": None}
+            return {"phase": _PENDING, "uncounted": step.attempts, "finished_at": None, "retry_until": None}
         case facts.FailureTolerated():
             return {"tolerated": True}
         case facts.RouteChosen():

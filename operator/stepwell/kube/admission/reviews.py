@@ -90,7 +90,8 @@ class Reviewer:
         if (plan := found.compiled.plan) is None or found.compiled.problems:
             review.warnings.append(f"Workflow {spec.workflow!r} is not valid, so the run will fail")
             return []
-        variables = start_variables(ref, spec.workflow, self._clock(), user["username"], run["spec"].get("schedule"))
+        labels, slot = inherited_labels(found.workflow) | inherited_labels(run), run["spec"].get("schedule")
+        variables = start_variables(ref, spec.workflow, self._clock(), user["username"], slot, labels, spec.metadata)
         scope = Scope(variables, self._decision_runner.evaluate)
         if plan.spec.concurrency:
             key = await self._decision_runner.run(

@@ -83,6 +83,8 @@ def _manifest(attempt: Attempt, name: str, wanted: ChildWorkflow, given: Object)
             "workflow": wanted.name,
             **({"version": wanted.version} if wanted.version else {}),
             "input": given,
-            "parent": parent | {"waits": wanted.wait, "cleanup": attempt.is_cleanup},
+            "parent": parent
+            | {"waits": wanted.wait, "cleanup": attempt.is_cleanup, "startedBy": list(attempt.starters)},
+            **({"metadata": attempt.metadata} if attempt.metadata else {}),
         },
     }

@@ -47,6 +47,7 @@ function about(run) {
     Started: when(run.startedAt),
     Duration: duration(run),
     "Started by": run.startedBy,
+    Metadata: run.metadata && Object.entries(run.metadata).map((pair) => h("span.tag", {}, pair.join("="))),
     Parent: other(run.parent),
     "Replay of": other(run.replayOf),
     Children: run.steps.some((step) => step.kind === "workflow" || step.run) && h("a", { href: children }, "See all"),
