@@ -136,6 +136,7 @@ spec:
                                     - key
                                     type: object
                                     description: A key of a Secret.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   configMapKeyRef:
                                     properties:
                                       name:
@@ -152,6 +153,7 @@ spec:
                                     - key
                                     type: object
                                     description: A key of a ConfigMap.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   fieldRef:
                                     properties:
                                       fieldPath:
@@ -164,6 +166,7 @@ spec:
                                     - fieldPath
                                     type: object
                                     description: A field of the Pod.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   resourceFieldRef:
                                     properties:
                                       resource:
@@ -179,11 +182,14 @@ spec:
                                     - resource
                                     type: object
                                     description: A request or limit of a container.
+                                    x-kubernetes-preserve-unknown-fields: true
                                 type: object
                                 description: Where to read the value instead. No templates.
+                                x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Environment variables.
                         envFrom:
@@ -204,6 +210,7 @@ spec:
                                 - name
                                 type: object
                                 description: A Secret whose keys all become variables.
+                                x-kubernetes-preserve-unknown-fields: true
                               configMapRef:
                                 properties:
                                   name:
@@ -216,7 +223,9 @@ spec:
                                 - name
                                 type: object
                                 description: A ConfigMap whose keys all become variables.
+                                x-kubernetes-preserve-unknown-fields: true
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Secrets and ConfigMaps to take variables from. No templates.
                         resources:
@@ -231,6 +240,7 @@ spec:
                               description: The most that it may use, by resource name.
                           type: object
                           description: Requests and limits. May hold templates.
+                          x-kubernetes-preserve-unknown-fields: true
                         workingDir:
                           type: string
                           description: The working directory. May hold templates.
@@ -253,6 +263,7 @@ spec:
                             - name
                             - mountPath
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Volumes of `podTemplate` to mount. No templates.
                         podTemplate:
@@ -271,6 +282,7 @@ spec:
                                     type: string
                               type: object
                               description: Labels and annotations.
+                              x-kubernetes-preserve-unknown-fields: true
                             spec:
                               description: Fields of a PodSpec. An entry of `containers` named `step` adds to the
                                 step's own container.
@@ -279,6 +291,7 @@ spec:
                           type: object
                           description: 'The rest of the Pod: volumes, node selectors, security context and so on.
                             No templates.'
+                          x-kubernetes-preserve-unknown-fields: true
                         outputFrom:
                           description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
                             its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
@@ -290,6 +303,7 @@ spec:
                       - image
                       type: object
                       description: Runs a container, as one Job for each attempt.
+                      x-kubernetes-preserve-unknown-fields: true
                     sleep:
                       type: string
                       description: Waits this long, such as `90s` or `7d`, or until a time, such as `2030-01-02T09:00:00Z`.
@@ -303,6 +317,7 @@ spec:
                           description: 'The name of the WorkflowSignal to wait for. Default: the step''s.'
                       type: object
                       description: Waits for a WorkflowSignal, whose payload becomes the output.
+                      x-kubernetes-preserve-unknown-fields: true
                     approval:
                       properties:
                         message:
@@ -322,6 +337,7 @@ spec:
                               type: array
                           type: object
                           description: 'Who may decide. Default: whoever may create a WorkflowSignal. No templates.'
+                          x-kubernetes-preserve-unknown-fields: true
                         quorum:
                           description: How many different people must approve. Default 1. One rejection rejects.
                           maximum: 100
@@ -369,6 +385,7 @@ spec:
                                       type: number
                                   type: object
                                   description: The waits between attempts.
+                                  x-kubernetes-preserve-unknown-fields: true
                                 when:
                                   type: string
                                   description: A CEL condition that decides whether to retry, in place of the usual
@@ -382,6 +399,7 @@ spec:
                               type: object
                               description: Whether, and when, to try again. A notification that fails for good leaves
                                 the gate open.
+                              x-kubernetes-preserve-unknown-fields: true
                             timeout:
                               pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                               type: string
@@ -390,8 +408,10 @@ spec:
                           - action
                           type: object
                           description: Runs when the gate opens.
+                          x-kubernetes-preserve-unknown-fields: true
                       type: object
                       description: Waits for people to approve or reject.
+                      x-kubernetes-preserve-unknown-fields: true
                     workflow:
                       properties:
                         name:
@@ -410,6 +430,7 @@ spec:
                       - name
                       type: object
                       description: Starts a child run, with `with` as its input.
+                      x-kubernetes-preserve-unknown-fields: true
                     external:
                       properties:
                         queue:
@@ -425,6 +446,7 @@ spec:
                       - queue
                       type: object
                       description: Waits for an outside worker to claim and complete it.
+                      x-kubernetes-preserve-unknown-fields: true
                     forEach:
                       description: A list, or a template that gives one. The step runs once for each `item` (and
                         `index`), up to 10,000.
@@ -449,6 +471,7 @@ spec:
                       - key
                       type: object
                       description: Limits how many steps with one key are under way at once, across runs.
+                      x-kubernetes-preserve-unknown-fields: true
                     cache:
                       properties:
                         key:
@@ -463,6 +486,7 @@ spec:
                       - key
                       type: object
                       description: Reuses an earlier run's output.
+                      x-kubernetes-preserve-unknown-fields: true
                     with:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -502,6 +526,7 @@ spec:
                               type: number
                           type: object
                           description: The waits between attempts.
+                          x-kubernetes-preserve-unknown-fields: true
                         when:
                           type: string
                           description: A CEL condition that decides whether to retry, in place of the usual judgement.
@@ -514,6 +539,7 @@ spec:
                             first.
                       type: object
                       description: Whether, and when, to try again after a failure.
+                      x-kubernetes-preserve-unknown-fields: true
                     timeout:
                       pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                       type: string
@@ -559,6 +585,7 @@ spec:
                         required:
                         - to
                         type: object
+                        x-kubernetes-preserve-unknown-fields: true
                       type: array
                     events:
                       description: Events that a signal or an action may end the step with, in place of `ok`. Each
@@ -585,6 +612,7 @@ spec:
                       - within
                       type: object
                       description: When the step counts as late.
+                      x-kubernetes-preserve-unknown-fields: true
                     compensate:
                       properties:
                         action:
@@ -640,6 +668,7 @@ spec:
                                         - key
                                         type: object
                                         description: A key of a Secret.
+                                        x-kubernetes-preserve-unknown-fields: true
                                       configMapKeyRef:
                                         properties:
                                           name:
@@ -656,6 +685,7 @@ spec:
                                         - key
                                         type: object
                                         description: A key of a ConfigMap.
+                                        x-kubernetes-preserve-unknown-fields: true
                                       fieldRef:
                                         properties:
                                           fieldPath:
@@ -668,6 +698,7 @@ spec:
                                         - fieldPath
                                         type: object
                                         description: A field of the Pod.
+                                        x-kubernetes-preserve-unknown-fields: true
                                       resourceFieldRef:
                                         properties:
                                           resource:
@@ -683,11 +714,14 @@ spec:
                                         - resource
                                         type: object
                                         description: A request or limit of a container.
+                                        x-kubernetes-preserve-unknown-fields: true
                                     type: object
                                     description: Where to read the value instead. No templates.
+                                    x-kubernetes-preserve-unknown-fields: true
                                 required:
                                 - name
                                 type: object
+                                x-kubernetes-preserve-unknown-fields: true
                               type: array
                               description: Environment variables.
                             envFrom:
@@ -708,6 +742,7 @@ spec:
                                     - name
                                     type: object
                                     description: A Secret whose keys all become variables.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   configMapRef:
                                     properties:
                                       name:
@@ -720,7 +755,9 @@ spec:
                                     - name
                                     type: object
                                     description: A ConfigMap whose keys all become variables.
+                                    x-kubernetes-preserve-unknown-fields: true
                                 type: object
+                                x-kubernetes-preserve-unknown-fields: true
                               type: array
                               description: Secrets and ConfigMaps to take variables from. No templates.
                             resources:
@@ -735,6 +772,7 @@ spec:
                                   description: The most that it may use, by resource name.
                               type: object
                               description: Requests and limits. May hold templates.
+                              x-kubernetes-preserve-unknown-fields: true
                             workingDir:
                               type: string
                               description: The working directory. May hold templates.
@@ -757,6 +795,7 @@ spec:
                                 - name
                                 - mountPath
                                 type: object
+                                x-kubernetes-preserve-unknown-fields: true
                               type: array
                               description: Volumes of `podTemplate` to mount. No templates.
                             podTemplate:
@@ -775,6 +814,7 @@ spec:
                                         type: string
                                   type: object
                                   description: Labels and annotations.
+                                  x-kubernetes-preserve-unknown-fields: true
                                 spec:
                                   description: Fields of a PodSpec. An entry of `containers` named `step` adds to
                                     the step's own container.
@@ -783,6 +823,7 @@ spec:
                               type: object
                               description: 'The rest of the Pod: volumes, node selectors, security context and so
                                 on. No templates.'
+                              x-kubernetes-preserve-unknown-fields: true
                             outputFrom:
                               description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
                                 its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
@@ -794,6 +835,7 @@ spec:
                           - image
                           type: object
                           description: Undoes the step with a container.
+                          x-kubernetes-preserve-unknown-fields: true
                         workflow:
                           properties:
                             name:
@@ -812,6 +854,7 @@ spec:
                           - name
                           type: object
                           description: Undoes the step with a child run.
+                          x-kubernetes-preserve-unknown-fields: true
                         with:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
@@ -845,6 +888,7 @@ spec:
                                   type: number
                               type: object
                               description: The waits between attempts.
+                              x-kubernetes-preserve-unknown-fields: true
                             when:
                               type: string
                               description: A CEL condition that decides whether to retry, in place of the usual
@@ -857,6 +901,7 @@ spec:
                                 the first.
                           type: object
                           description: Whether, and when, to try again after a failure.
+                          x-kubernetes-preserve-unknown-fields: true
                         timeout:
                           pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                           type: string
@@ -867,6 +912,7 @@ spec:
                         rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.workflow) ? 1 :
                           0) == 1'
                       description: How to undo the step, if it succeeded and the run then fails or is cancelled.
+                      x-kubernetes-preserve-unknown-fields: true
                     irreversible:
                       description: Refuse a replay that would repeat this step, unless it is allowed to. Excludes
                         `compensate`.
@@ -879,6 +925,7 @@ spec:
                     rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
                       ? 1 : 0) + (has(self.approval) ? 1 : 0) + (has(self.workflow) ? 1 : 0) + (has(self.external)
                       ? 1 : 0) == 1'
+                  x-kubernetes-preserve-unknown-fields: true
                 maxItems: 1000
                 minItems: 1
                 type: array
@@ -958,6 +1005,7 @@ spec:
                                     - key
                                     type: object
                                     description: A key of a Secret.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   configMapKeyRef:
                                     properties:
                                       name:
@@ -974,6 +1022,7 @@ spec:
                                     - key
                                     type: object
                                     description: A key of a ConfigMap.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   fieldRef:
                                     properties:
                                       fieldPath:
@@ -986,6 +1035,7 @@ spec:
                                     - fieldPath
                                     type: object
                                     description: A field of the Pod.
+                                    x-kubernetes-preserve-unknown-fields: true
                                   resourceFieldRef:
                                     properties:
                                       resource:
@@ -1001,11 +1051,14 @@ spec:
                                     - resource
                                     type: object
                                     description: A request or limit of a container.
+                                    x-kubernetes-preserve-unknown-fields: true
                                 type: object
                                 description: Where to read the value instead. No templates.
+                                x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Environment variables.
                         envFrom:
@@ -1026,6 +1079,7 @@ spec:
                                 - name
                                 type: object
                                 description: A Secret whose keys all become variables.
+                                x-kubernetes-preserve-unknown-fields: true
                               configMapRef:
                                 properties:
                                   name:
@@ -1038,7 +1092,9 @@ spec:
                                 - name
                                 type: object
                                 description: A ConfigMap whose keys all become variables.
+                                x-kubernetes-preserve-unknown-fields: true
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Secrets and ConfigMaps to take variables from. No templates.
                         resources:
@@ -1053,6 +1109,7 @@ spec:
                               description: The most that it may use, by resource name.
                           type: object
                           description: Requests and limits. May hold templates.
+                          x-kubernetes-preserve-unknown-fields: true
                         workingDir:
                           type: string
                           description: The working directory. May hold templates.
@@ -1075,6 +1132,7 @@ spec:
                             - name
                             - mountPath
                             type: object
+                            x-kubernetes-preserve-unknown-fields: true
                           type: array
                           description: Volumes of `podTemplate` to mount. No templates.
                         podTemplate:
@@ -1093,6 +1151,7 @@ spec:
                                     type: string
                               type: object
                               description: Labels and annotations.
+                              x-kubernetes-preserve-unknown-fields: true
                             spec:
                               description: Fields of a PodSpec. An entry of `containers` named `step` adds to the
                                 step's own container.
@@ -1101,6 +1160,7 @@ spec:
                           type: object
                           description: 'The rest of the Pod: volumes, node selectors, security context and so on.
                             No templates.'
+                          x-kubernetes-preserve-unknown-fields: true
                         outputFrom:
                           description: '`File` (default): what it writes to $STEPWELL_OUTPUT, under 4 KiB. `Log`:
                             its last log line that starts with `::output::`, up to 1 MiB. There must be one.'
@@ -1112,6 +1172,7 @@ spec:
                       - image
                       type: object
                       description: Runs a container, as one Job for each attempt.
+                      x-kubernetes-preserve-unknown-fields: true
                     sleep:
                       type: string
                       description: Waits this long, such as `90s` or `7d`, or until a time, such as `2030-01-02T09:00:00Z`.
@@ -1125,6 +1186,7 @@ spec:
                           description: 'The name of the WorkflowSignal to wait for. Default: the step''s.'
                       type: object
                       description: Waits for a WorkflowSignal, whose payload becomes the output.
+                      x-kubernetes-preserve-unknown-fields: true
                     approval:
                       properties:
                         message:
@@ -1144,6 +1206,7 @@ spec:
                               type: array
                           type: object
                           description: 'Who may decide. Default: whoever may create a WorkflowSignal. No templates.'
+                          x-kubernetes-preserve-unknown-fields: true
                         quorum:
                           description: How many different people must approve. Default 1. One rejection rejects.
                           maximum: 100
@@ -1191,6 +1254,7 @@ spec:
                                       type: number
                                   type: object
                                   description: The waits between attempts.
+                                  x-kubernetes-preserve-unknown-fields: true
                                 when:
                                   type: string
                                   description: A CEL condition that decides whether to retry, in place of the usual
@@ -1204,6 +1268,7 @@ spec:
                               type: object
                               description: Whether, and when, to try again. A notification that fails for good leaves
                                 the gate open.
+                              x-kubernetes-preserve-unknown-fields: true
                             timeout:
                               pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                               type: string
@@ -1212,8 +1277,10 @@ spec:
                           - action
                           type: object
                           description: Runs when the gate opens.
+                          x-kubernetes-preserve-unknown-fields: true
                       type: object
                       description: Waits for people to approve or reject.
+                      x-kubernetes-preserve-unknown-fields: true
                     workflow:
                       properties:
                         name:
@@ -1232,6 +1299,7 @@ spec:
                       - name
                       type: object
                       description: Starts a child run, with `with` as its input.
+                      x-kubernetes-preserve-unknown-fields: true
                     external:
                       properties:
                         queue:
@@ -1247,6 +1315,7 @@ spec:
                       - queue
                       type: object
                       description: Waits for an outside worker to claim and complete it.
+                      x-kubernetes-preserve-unknown-fields: true
                     forEach:
                       description: A list, or a template that gives one. The step runs once for each `item` (and
                         `index`), up to 10,000.
@@ -1271,6 +1340,7 @@ spec:
                       - key
                       type: object
                       description: Limits how many steps with one key are under way at once, across runs.
+                      x-kubernetes-preserve-unknown-fields: true
                     cache:
                       properties:
                         key:
@@ -1285,6 +1355,7 @@ spec:
                       - key
                       type: object
                       description: Reuses an earlier run's output.
+                      x-kubernetes-preserve-unknown-fields: true
                     with:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -1324,6 +1395,7 @@ spec:
                               type: number
                           type: object
                           description: The waits between attempts.
+                          x-kubernetes-preserve-unknown-fields: true
                         when:
                           type: string
                           description: A CEL condition that decides whether to retry, in place of the usual judgement.
@@ -1336,6 +1408,7 @@ spec:
                             first.
                       type: object
                       description: Whether, and when, to try again after a failure.
+                      x-kubernetes-preserve-unknown-fields: true
                     timeout:
                       pattern: ^([0-9]{1,15}(\.[0-9]{1,9})?(ms|s|m|h|d)){1,5}$
                       type: string
@@ -1358,6 +1431,7 @@ spec:
                     rule: '(has(self.action) ? 1 : 0) + (has(self.job) ? 1 : 0) + (has(self.sleep) ? 1 : 0) + (has(self.signal)
                       ? 1 : 0) + (has(self.approval) ? 1 : 0) + (has(self.workflow) ? 1 : 0) + (has(self.external)
                       ? 1 : 0) == 1'
+                  x-kubernetes-preserve-unknown-fields: true
                 maxItems: 100
                 type: array
               output:
@@ -1403,6 +1477,7 @@ spec:
                   - name
                   - schedule
                   type: object
+                  x-kubernetes-preserve-unknown-fields: true
                 maxItems: 50
                 type: array
               concurrency:
@@ -1434,6 +1509,7 @@ spec:
                     type: string
                 type: object
                 description: Limits how many runs with one key are unfinished at once.
+                x-kubernetes-preserve-unknown-fields: true
               workspace:
                 properties:
                   mountPath:
@@ -1449,6 +1525,7 @@ spec:
                 - volumeClaimSpec
                 type: object
                 description: A volume for each run, which all its Jobs share.
+                x-kubernetes-preserve-unknown-fields: true
               retention:
                 properties:
                   succeeded:
@@ -1461,6 +1538,7 @@ spec:
                     description: 'For all other finished runs. Default: the installation''s.'
                 type: object
                 description: How long finished runs stay in the cluster.
+                x-kubernetes-preserve-unknown-fields: true
               serviceAccountName:
                 type: string
                 description: The service account of the Job steps' Pods.
@@ -1472,6 +1550,7 @@ spec:
             - message: a Workflow needs either steps or program
               rule: has(self.steps) != has(self.program)
             description: The definition.
+            x-kubernetes-preserve-unknown-fields: true
           status:
             properties:
               observedGeneration:

@@ -86,6 +86,15 @@ webhooks:
           || ['started', 'suspended', 'resumed', 'cancelled'].exists(deed,
           object.metadata.?annotations[?('stepwell.dev/' + deed + '-by')]
           != oldObject.metadata.?annotations[?('stepwell.dev/' + deed + '-by')])
+  - {{ include "stepwell.webhook" (list . $authority "check-shape") | indent 4 | trim }}
+    # It runs before the schema is checked, to list all mistakes at once. Without it, check-workflow still refuses them.
+    failurePolicy: Ignore
+    timeoutSeconds: 10
+    rules:
+      - {apiGroups: [stepwell.dev], apiVersions: [v1alpha1], resources: [workflows], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: spec-is-new
+        expression: request.operation == 'CREATE' || object.spec != oldObject.spec
   - {{ include "stepwell.webhook" (list . $authority "stamp-signal") | indent 4 | trim }}
     # A signal can be sent while the operator is down. Its sender is then known only by `spec.actor`.
     failurePolicy: Ignore

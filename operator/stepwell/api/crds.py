@@ -43,6 +43,7 @@ def definitions() -> dict[str, Object]:
             _column("Description", ".spec.description", wide=True),
         ],
     )
+    _keep_unknown_fields(workflow["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"])
     run = _definition(
         RUN,
         "One execution of a Workflow. Its name is its idempotency key.",
@@ -94,6 +95,14 @@ def definitions() -> dict[str, Object]:
     # There is never one to list, so no role allows that, and `kubectl get stepwell` would be refused.
     del query["spec"]["names"]["categories"]
     return {WORKFLOW.plural: workflow, RUN.plural: run, SIGNAL.plural: signal, BLOB.plural: blob, QUERY.plural: query}
+
+
+def _keep_unknown_fields(schema: Object) -> None:
+    """So that they reach the webhooks, which refuse them with a better message than the API server has."""
+    if "properties" in schema:
+        schema[_FREE_FORM] = True
+    for inner in (*schema.get("properties", {}).values(), *filter(None, [schema.get("items")])):
+        _keep_unknown_fields(inner)
 
 
 def _column(name: str, path: str, *, wide: bool = False) -> Object:

@@ -1,6 +1,7 @@
 """The kopf handlers behind the webhooks' paths. The chart holds their configuration."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import kopf
@@ -13,6 +14,7 @@ from stepwell.kube.admission.messages import as_refusal, as_warnings
 from stepwell.kube.admission.query_webhook import ANSWER_QUERY
 from stepwell.kube.admission.reviews import Reviewer, RunReview
 from stepwell.kube.admission.server import WebhookServer
+from stepwell.kube.admission.shape_webhook import CHECK_SHAPE, review_shape
 from stepwell.kube.client import Client
 from stepwell.kube.kopf_compat import KopfRunner, hide_from_log, selector
 from stepwell.runtime.store import StoreError
@@ -23,7 +25,7 @@ HANDLED = CHECK_WORKFLOW, CHECK_RUN, STAMP_RUN, STAMP_SIGNAL = (
     "stamp-run",
     "stamp-signal",
 )
-WEBHOOKS = (*HANDLED, ANSWER_QUERY)
+WEBHOOKS = (*HANDLED, CHECK_SHAPE, ANSWER_QUERY)
 
 
 async def serve_webhooks(
@@ -65,7 +67,7 @@ async def serve_webhooks(
 
     hide_from_log(" is refused:")
     runner = KopfRunner(client, registry)
-    runner.settings.admission.server = server.serve
+    runner.settings.admission.server = partial(server.serve, partial(review_shape, reviewer))
     await runner.run(namespaces, reclaim_signals)
 
 

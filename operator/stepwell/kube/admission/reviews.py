@@ -13,6 +13,7 @@ from stepwell.api.run import RunSpec
 from stepwell.api.values import BadValueError, Object, to_text
 from stepwell.engine.definition.problems import Code, Problem, field_problems, suggest
 from stepwell.engine.definition.rights import Right, required_rights
+from stepwell.engine.definition.workflow import Compiled
 from stepwell.engine.expressions.expression import ExpressionError, Scope
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import Plan
@@ -45,10 +46,13 @@ class Reviewer:
     def __init__(self, store: Store, definitions: Definitions, decision_runner: DecisionRunner, clock: Clock) -> None:
         self._store, self._definitions, self._decision_runner, self._clock = store, definitions, decision_runner, clock
 
+    async def compile(self, namespace: str, spec: Object) -> Compiled:
+        return await self._definitions.compile(namespace, spec)
+
     async def check_workflow(self, workflow: Object, author: Object) -> tuple[list[Problem], list[Problem]]:
         """The problems and the warnings. Raises StoreError if the author's rights cannot be looked up."""
         namespace = workflow["metadata"]["namespace"]
-        compiled = await self._definitions.compile(namespace, workflow["spec"])
+        compiled = await self.compile(namespace, workflow["spec"])
         needed = required_rights(compiled.plan) if compiled.plan else {}
         # Most authors may read all Secrets, so one review without a name usually covers every Secret.
         missing = await self._missing_rights(namespace, author, {right._replace(name="") for right in needed})

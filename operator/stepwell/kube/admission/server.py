@@ -3,15 +3,17 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from pathlib import Path
 
 import kopf
 from aiohttp import web
 
 from stepwell.api import limits
+from stepwell.api.values import Object
 from stepwell.kube.admission.ca_bundle import CaBundleCheck
 from stepwell.kube.admission.query_webhook import ANSWER_QUERY, QueryWebhook
+from stepwell.kube.admission.shape_webhook import CHECK_SHAPE
 from stepwell.kube.certificate import Certificate
 from stepwell.kube.listening import listen
 from stepwell.runtime.store import StoreError
@@ -40,7 +42,21 @@ class WebhookServer:
         self.problem: str | None = "the webhooks are not served yet"
         """Why this replica is not ready to serve the webhooks."""
 
-    async def serve(self, review: kopf.WebhookFn) -> AsyncIterator[kopf.WebhookClientConfig]:
+    async def serve(
+        self, review_shape: Callable[[Object], Awaitable[Object]], review: kopf.WebhookFn
+    ) -> AsyncIterator[kopf.WebhookClientConfig]:
+        """`review_shape` needs a request's options, which kopf does not give to its handlers."""
+
+        async def answer_shape(request: web.Request) -> web.Response:
+            try:
+                response = await review_shape((await request.json())["request"])
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
+                raise web.HTTPBadRequest(text=f"this is not a review for {CHECK_SHAPE}: {error!r}") from None
+            self._on_review(CHECK_SHAPE, response["allowed"])
+            return web.json_response(
+                {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": response}
+            )
+
         async def answer(request: web.Request) -> web.Response:
             webhook = request.path[1:]
             try:
@@ -52,6 +68,7 @@ class WebhookServer:
 
         application = web.Application(client_max_size=_LARGEST_REVIEW)
         application.add_routes(web.post(f"/{path}", answer) for path in self._paths)
+        application.add_routes([web.post(f"/{CHECK_SHAPE}", answer_shape)])
         application.add_routes([web.post(f"/{ANSWER_QUERY}/{{key:[0-9a-z]+}}", self._answer_query)])
         async with listen(application, self._address, "--webhook-listen", self._certificate.tls):
             yield {}
