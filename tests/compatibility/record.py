@@ -11,12 +11,14 @@ from pathlib import Path
 import stepwell
 from hack.postgres import Postgres, program
 from stepwell.api.names import RUN
+from stepwell.api.run import Replay
 from stepwell.api.steps import Retry
 from tests.compatibility import situations, stage
 from tests.compatibility.surface import surface
 
 HAS_PROGRAMS = hasattr(stepwell, "program")
 HAS_POLLING = "within" in Retry.model_fields
+HAS_REPLAY_STEP = "step" in Replay.model_fields
 TOO_BIG_TO_DUMP = (situations.for_each_with_paged_state, situations.mirror_backlog)
 
 
@@ -67,6 +69,7 @@ def main(name):
     (directory / "runs").mkdir(parents=True)
     finished, history, backlog = {}, stage.AbsentMirror(), stage.AbsentMirror()
     later = situations.PROGRAMS_AND_LOGS * HAS_PROGRAMS + [situations.polling_within_a_bound] * HAS_POLLING
+    later += [situations.replay_from_a_step] * HAS_REPLAY_STEP
     for situation in situations.GRAPHS + later:
         recording = stage.on_virtual_time(
             record_run(situation, backlog if situation is situations.mirror_backlog else None)

@@ -130,6 +130,15 @@ async def action_with_logs(world):
     await after_first(world, {"name": "talk", "action": "talk"})
 
 
+async def replay_from_a_step(world):
+    each = work("each", forEach=[1, 2], after=["first"], give="{{ item }}")
+    await start(
+        world, [FIRST, each, work("slow", seconds=20, after=["each"])], output={"all": "{{ steps.each.output }}"}
+    )
+    await world.submit("again", replay={"run": "run", "from": "Step", "step": "each[1]"})
+    await asyncio.sleep(5)
+
+
 GRAPHS = [
     *(mid_action, retrying, sleeping, gate_with_one_vote, signal_in_the_inbox, for_each_with_paged_state),
     *(mirror_backlog, compensating, parent_and_child, job, slots_held_and_awaited),

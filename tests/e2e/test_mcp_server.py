@@ -6,7 +6,7 @@ from tests.support.mcp_session import agent_with
 from tests.support.namespace import Run
 from tests.support.steps import action, chain, gate, wait_for
 
-ACTING = {"start", "signal", "update", "approve", "reject", "cancel"}
+ACTING = {"start", "replay", "signal", "update", "approve", "reject", "cancel"}
 
 
 async def test_an_agent_starts_inspects_and_steers_runs(cluster, namespace):
@@ -43,6 +43,9 @@ async def test_an_agent_starts_inspects_and_steers_runs(cluster, namespace):
         ends = [await agent.call("wait", run=f"order/{key}", payloads=True) for key in runs]
         assert [end["phase"] for end in ends] == ["Succeeded", "Failed", "Cancelled"]
         assert ends[0]["output"] == {"paid": {"amount": 5}}
+
+        replay = await agent.call("replay", run=run, start_from="Failure")
+        assert (await agent.call("wait", run=replay["name"], payloads=True))["output"] == ends[0]["output"]
 
         for tool in ("get_run", "list_steps", "history", "graph", "wait"):
             assert "amount" not in json.dumps(await agent.call(tool, run=run)), tool

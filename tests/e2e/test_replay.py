@@ -1,6 +1,13 @@
 """Replays, from the cluster and from the mirror."""
 
-from tests.support.steps import call, chain, constant, undone_by
+import json
+
+import pytest
+
+from tests.support.api import RefusedError
+from tests.support.command_line import invoke
+from tests.support.replays import WORKSPACE
+from tests.support.steps import call, chain, constant, job, undone_by
 
 
 def keys(endpoint):
@@ -50,3 +57,37 @@ def test_the_mirror_serves_a_source_that_has_left_with_its_workflow(namespace, n
     assert status["output"] == {"both": "dear o-1"}
     assert (len(costly.calls), len(flaky.calls), len(set(keys(flaky)))) == (1, 2, 1)
     assert namespace.get("WorkflowBlob", f"definition-{status['fingerprint']}")
+
+
+def test_a_fixed_replay_owns_the_files_of_the_steps_that_it_keeps(module_namespace):
+    def script(name, text):
+        return job(text, name, env=[{"name": "WORK", "value": "/made"}])
+
+    prepare = script("prepare", 'echo rows > "$WORK/rows"')
+    source = module_namespace.run(*chain(prepare, script("fit", "exit 1")), workspace=WORKSPACE)
+    source.failed()
+    fixed = chain(prepare, {"name": "go", "signal": {}}, script("fit", 'cat "$WORK/rows" > "$STEPWELL_OUTPUT"'))
+    module_namespace.patch("Workflow", source.name, {"spec": {"steps": list(fixed)}})
+    wanted = {"run": source.name, "from": "Failure", "definition": "Current"}
+    again = module_namespace.start(source.name, replay=wanted)
+    again.step("go", phase="Waiting")
+    assert "taken over the workspace" in module_namespace.start(source.name, replay=wanted).failed()["message"]
+    source.delete()
+    again.send("go")
+    assert again.succeeded()["steps"]["fit"]["output"] == "rows"
+    (claim,) = again.owned("PersistentVolumeClaim")
+    assert [owner["name"] for owner in claim["metadata"]["ownerReferences"]] == [again.name]
+
+
+def test_the_command_replays_from_a_step_with_another_input(module_namespace, service, cluster):
+    first, second = service.endpoint(), service.endpoint()
+    steps = chain(call("first", first), call("second", second))
+    source = module_namespace.run(
+        *steps, input={"id": {"type": "string", "default": "1"}}, output={"id": "{{ input.id }}"}
+    )
+    source.succeeded()
+    flags = "--kubeconfig", cluster.kubeconfig, "-n", module_namespace.name
+    done = invoke(*flags, "replay", source.name, "--step", "second", "-i", "id=007", "--current", "--wait")
+    assert (done.code, json.loads(done.out), len(first.calls), len(set(keys(second)))) == (0, {"id": "007"}, 1, 2)
+    with pytest.raises(RefusedError, match="go together"):
+        module_namespace.start(source.name, replay={"run": source.name, "from": "Step"})

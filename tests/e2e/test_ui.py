@@ -181,6 +181,16 @@ def test_a_run_is_steered(page, ui, shop):
     expect(page.locator("h1")).to_contain_text(f"{run.name}-replay")
     replay = shop.get("WorkflowRun", page.locator("h1").inner_text())["spec"]["replay"]
     assert replay == {"run": run.name, "from": "Start", "allowIrreversible": False}
+    page.goto(ui.at(f"runs/{shop.name}/{run.name}"))
+    page.get_by_role("button", name="Replay").click()
+    dialog = page.get_by_role("dialog")
+    dialog.locator("[name=since]").select_option("Step")
+    dialog.locator("[name=step]").fill("go")
+    dialog.locator("[name=current]").check()
+    dialog.get_by_role("button", name="Replay").click()
+    expect(page.locator("h1")).to_contain_text(f"{run.name}-replay")
+    fixed = shop.get("WorkflowRun", page.locator("h1").inner_text())["spec"]["replay"]
+    assert fixed == replay | {"from": "Step", "step": "go", "definition": "Current"}
 
 
 def test_the_inbox_approves_and_rejects(page, ui, shop):

@@ -22,7 +22,7 @@ from stepwell.engine.expressions import cel
 from stepwell.engine.plan.catalog import Catalog, Signature
 from stepwell.engine.rules.decision import Context, Policy
 from stepwell.engine.rules.effects import next_wake, running_attempts
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.engine.rules.signals import SignalBatch
 from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.reports import Fault, Report, Success
@@ -150,13 +150,14 @@ class Run:
         self.resource["metadata"]["annotations"][REQUEUE_ANNOTATION] = value
         return self.decide()
 
-    def replay(self, mode, allow=False, **changes):
+    def replay(self, mode, allow=False, step=None, given=None, **changes):
         """A new run from this one. `changes` to the Workflow's spec stand for another version."""
         spec = self.plan.source | changes
-        wanted = {"replay": {"run": self.ref.name, "from": mode, "allowIrreversible": allow}}
-        uid, source = f"replay-{next(_SERIALS)}", Source(self.ref, self.state)
+        wanted = {"replay": {"run": self.ref.name, "from": mode, "step": step, "allowIrreversible": allow}}
+        uid, source = f"replay-{next(_SERIALS)}", Source(self.ref, self.state, plan=self.plan)
         return Run(
             *spec.pop("steps", ()),
+            given=given,
             run=wanted,
             uid=uid,
             source=source,

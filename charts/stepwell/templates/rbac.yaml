@@ -32,7 +32,7 @@ rules:
   - apiGroups: [batch]
     resources: [cronjobs]
     verbs: [get, list, watch, create, update, delete]
-  # To keep the slots of each concurrency key.
+  # To keep the slots of each concurrency key, and to start the replays of one run in turn.
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, list, create, update, delete]
@@ -42,10 +42,10 @@ rules:
     resources: [leases]
     verbs: [watch]
   {{- end }}
-  # To give a run its workspace.
+  # To give a run its workspace, and pass it on to a replay.
   - apiGroups: [""]
     resources: [persistentvolumeclaims]
-    verbs: [get, create, delete]
+    verbs: [get, create, patch, delete]
   # To learn a Job step's result from its Pod.
   - apiGroups: [""]
     resources: [pods]

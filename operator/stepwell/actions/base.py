@@ -23,6 +23,8 @@ Output = TypeVar("Output", covariant=True)
 Span: TypeAlias = str | timedelta
 NodeMode: TypeAlias = Literal["schedule", "record", "preview"]
 
+STARTS_NO_CHILDREN = frozenset({"set", "log", "fail", "http", "sql", "mcp"})
+"""Actions that never call `start_child`, so that a replay need not look for their children."""
 STEP_LOGGER = logging.getLogger("stepwell.steps")
 _REASON = re.compile(r"[A-Z][A-Za-z0-9]{0,62}")
 _EVENT_NAME: TypeAdapter[str] = TypeAdapter(Name)

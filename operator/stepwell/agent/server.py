@@ -32,7 +32,7 @@ _READING = (
     *("validate", "list_workflows", "list_runs", "get_run", "list_steps", "get_step"),
     *("history", "logs", "explain", "graph", "wait", "query"),
 )
-_ACTING = ("start", "signal", "update", "approve", "reject", "cancel")
+_ACTING = ("start", "replay", "signal", "update", "approve", "reject", "cancel")
 
 
 class _Server(MCPServer[None]):

@@ -218,6 +218,26 @@ class Tools:
         with `created` false, and `input` is not used."""
         return await (await self._client(namespace)).start(workflow, input, key=key or None, note=note or None)
 
+    async def replay(
+        self,
+        run: Run,
+        start_from: Annotated[
+            Literal["Start", "Failure", "Step", "Compensation"],
+            Field(description="Failure keeps what succeeded. Step also runs `step` again. Start runs everything."),
+        ],
+        step: Annotated[str, Field(description="With Step: the step to run again, with what follows it.")] = "",
+        current: Annotated[bool, Field(description="Use the Workflow as it is now, as after a fix.")] = False,
+        input: Annotated[dict[str, Any] | None, Field(description="Only the inputs to change.")] = None,  # noqa: A002
+        note: Comment = "",
+        namespace: Namespace = "",
+    ) -> Object:
+        """Run a finished run again, as a new run that does real work, and return at once. `explain` says which replays
+        are possible. One that would repeat an irreversible step fails as UnsafeReplay, and only a person can allow
+        it."""
+        return await (await self._client(namespace)).replay(
+            run, from_=start_from, step=step or None, current=current, input=input, note=note or None
+        )
+
     async def signal(
         self,
         run: Run,

@@ -10,9 +10,11 @@ from stepwell.api.base import Model
 from stepwell.api.conditions import Condition
 from stepwell.api.names import OBJECT_NAME_PATTERN
 from stepwell.api.triggers import Slot
-from stepwell.api.values import Object
+from stepwell.api.values import Object, present
 
-REPLAY_HAS_NO_INPUT = "a replay takes the input and the schedule of its source; leave them out"
+_REPLAY_HAS_NO_SCHEDULE = "a replay takes the schedule of its source; leave `schedule` out"
+_STEP_GOES_WITH_FROM = "`replay.from: Step` and `replay.step` go together; give both, or neither"
+_ONE_DEFINITION = "`replay.definition: Current` and `version` each choose the definition; give one of them"
 _IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent", "metadata")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
@@ -88,18 +90,43 @@ _CANCEL_IS_FINAL: Object = {
 }
 
 
-_REPLAY_TAKES_INPUT: Object = {
-    "rule": "!has(self.replay) || (!has(self.input) && !has(self.schedule))",
-    "message": REPLAY_HAS_NO_INPUT,
-}
+_REPLAY_RULES: list[Object] = [
+    {"rule": f"!has(self.replay) || {rule}", "message": message}
+    for rule, message in (
+        ("!has(self.schedule)", _REPLAY_HAS_NO_SCHEDULE),
+        ("has(self.replay.step) == (has(self.replay.from) && self.replay.from == 'Step')", _STEP_GOES_WITH_FROM),
+        ("!has(self.version) || !has(self.replay.definition) || self.replay.definition != 'Current'", _ONE_DEFINITION),
+    )
+]
+
+
+def broken_replay_rule(spec: Object) -> str | None:
+    """The same rules, for a spec that no API server checks."""
+    if not isinstance(replay := spec.get("replay"), dict):
+        return None
+    if "schedule" in spec:
+        return _REPLAY_HAS_NO_SCHEDULE
+    if ("step" in replay) != (replay.get("from") == "Step"):
+        return _STEP_GOES_WITH_FROM
+    return _ONE_DEFINITION if "version" in spec and replay.get("definition") == "Current" else None
+
+
+def replay_spec(run: str, from_: str | None, step: str | None, current: bool, allow_irreversible: bool) -> Object:
+    """`spec.replay` from the arguments of a call, where naming a step is enough to replay from it."""
+    wanted = {"run": run, "from": from_ or ("Start" if step is None else "Step"), "step": step}
+    return present(wanted | {"definition": "Current" if current else None, "allowIrreversible": allow_irreversible})
 
 
 class Replay(Model):
     run: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
     """A finished run of the same Workflow, in the cluster or in the mirror."""
-    from_: Literal["Start", "Failure", "Compensation"] = Field(default="Start", alias="from")
+    from_: Literal["Start", "Failure", "Step", "Compensation"] = Field(default="Start", alias="from")
     """`Start` (default) runs everything again. `Failure` keeps the results of steps that succeeded and were not
-    compensated. `Compensation` retries only the compensations that failed."""
+    compensated. `Step` also runs `step` again. `Compensation` retries only the compensations that failed."""
+    step: str | None = Field(default=None, min_length=1, max_length=256)
+    """With `from: Step`: the step, or item, to run again, with all that follows it."""
+    definition: Literal["Source", "Current"] = "Source"
+    """`Source` (default) uses the definition that the replayed run had. `Current` uses the Workflow as it is now."""
     allow_irreversible: bool = False
     """Go ahead even if an irreversible step would be repeated."""
 
@@ -123,9 +150,7 @@ class Parent(Model):
 
 class RunSpec(Model):
     model_config = ConfigDict(
-        json_schema_extra={
-            "x-kubernetes-validations": [*map(_immutable, _IMMUTABLE), _CANCEL_IS_FINAL, _REPLAY_TAKES_INPUT]
-        }
+        json_schema_extra={"x-kubernetes-validations": [*map(_immutable, _IMMUTABLE), _CANCEL_IS_FINAL, *_REPLAY_RULES]}
     )
 
     workflow: str = Field(pattern=OBJECT_NAME_PATTERN, max_length=limits.NAME_LENGTH)
@@ -133,7 +158,7 @@ class RunSpec(Model):
     version: str | None = Field(default=None, min_length=1, max_length=limits.NAME_LENGTH)
     """Run the definition that had this `version`, not the current one. Immutable."""
     input: Atomic = Field(default_factory=dict)
-    """Values for the Workflow's inputs, up to 128 KiB. Immutable."""
+    """Values for the Workflow's inputs, up to 128 KiB. In a replay, those to change. Immutable."""
     schedule: Slot | None = None
     """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
     replay: Replay | None = None
@@ -150,6 +175,11 @@ class RunSpec(Model):
     """Stop the run. It cannot be taken back."""
     note: str | None = Field(default=None, max_length=limits.MESSAGE_LENGTH)
     """Why the run was started, suspended, resumed or cancelled. Set it in the same change."""
+
+    @property
+    def has_own_definition(self) -> bool:
+        """False for a replay that uses its source's."""
+        return self.replay is None or self.version is not None or self.replay.definition == "Current"
 
 
 class RunStatus(Model):

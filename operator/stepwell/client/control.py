@@ -23,7 +23,7 @@ from stepwell.api.names import (
     revision,
     status_of,
 )
-from stepwell.api.run import StepPhase
+from stepwell.api.run import StepPhase, broken_replay_rule, replay_spec
 from stepwell.api.signal import PENDING, REJECTED
 from stepwell.api.steps import checked_key
 from stepwell.api.times import parse_zone
@@ -133,20 +133,29 @@ class ControlMethods(ReadMethods):
         self,
         run: str,
         *,
-        from_: str = "Start",
+        from_: str | None = None,
+        step: str | None = None,
+        current: bool = False,
+        input: Object | None = None,  # noqa: A002 - as a run calls it
         allow_irreversible: bool = False,
         version: str | None = None,
         name: str | None = None,
         note: str | None = None,
     ) -> Object:
-        """Returns the new run. An unsafe replay is still created, and then fails as UnsafeReplay."""
+        """Returns the new run. An unsafe replay is still created, and then fails as UnsafeReplay.
+
+        `from_` is `Step` if a `step` is given, and otherwise `Start`. `input` holds only the values to change.
+        """
         source = await self.record(run)
         if not is_finished(source.resource):
             raise ClientError(f"run {source.ref.name!r} has not finished; wait for it, or cancel it")
-        replay = {"run": source.ref.name, "from": from_, "allowIrreversible": allow_irreversible}
+        replay = replay_spec(source.ref.name, from_, step, current, allow_irreversible)
         spec = {"workflow": source.resource["spec"]["workflow"], "replay": replay, "version": version, "note": note}
+        spec = present(spec | {"input": _checked("input", input, limits.RUN_INPUT_BYTES) if input else None})
+        if broken := broken_replay_rule(spec):
+            raise ClientError(broken)
         metadata = {"name": name or _fresh_name(f"{source.ref.name}-replay")}
-        return await self.create({"metadata": metadata, "spec": present(spec)})
+        return await self.create({"metadata": metadata, "spec": spec})
 
     async def suspend(self, run: str, *, note: str | None = None) -> Object:
         return await self._change(run, {"spec": {"suspend": True, "note": note}})

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.manifest import as_manifest
-from stepwell.api.names import KEY_LABEL, LEASE, REPLAY_LABEL, RUN, Ref, key_label, labels_of
+from stepwell.api.names import KEY_LABEL, LEASE, key_label, labels_of
 from stepwell.api.values import Object
-from stepwell.client.errors import ClientError, NotFoundError
+from stepwell.client.errors import ClientError
 from stepwell.client.reading import ReadMethods
+from stepwell.client.relatives import ClientRelatives
 from stepwell.engine.definition.problems import summarise
-from stepwell.engine.definition.workflow import compile_workflow
+from stepwell.engine.definition.workflow import compile_workflow, fingerprint_of
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.concurrency import lease_name
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.runtime.concurrency.leases import SLOT_LABEL, holders_in, lease_key_of
-from stepwell.runtime.runs.replays import gather_relatives
 from stepwell.runtime.runs.starting import gives_up_at
 from stepwell.runtime.services import system_clock
 from stepwell.views.explain import explain
@@ -25,7 +25,6 @@ from stepwell.views.findings import ExplainContext
 from stepwell.views.graph import definition_graph, run_graph
 from stepwell.views.record import RunRecord
 
-_RELATIVES_READ = 50
 _Holders = dict[str | None, list[tuple[str, str]]]
 
 
@@ -87,30 +86,17 @@ class InsightMethods(ReadMethods):
         return {key: _holders(lease) async for lease in leases if (key := lease_key_of(lease).key) in keys}
 
     async def _with_relatives(self, record: RunRecord, context: ExplainContext) -> ExplainContext:
-        asked, unread = 0, False
-
-        async def find(name: str) -> Source | None:
-            nonlocal asked, unread
-            if (asked := asked + 1) > _RELATIVES_READ:
-                unread = True
-                return None
-            with contextlib.suppress(NotFoundError):
-                found = await self.record(name)
-                return Source(found.ref, found.state)
-            return None
-
+        relatives = ClientRelatives(self)
         try:
-            source = await gather_relatives(Source(record.ref, record.state), find, self._replays_of)
+            source = await relatives.gather(
+                Source(record.ref, record.state, record.plan.source if record.plan else None)
+            )
         except ClientError:
             return replace(context, has_unread_relatives=True)
-        return replace(context, source=source, has_unread_relatives=unread)
-
-    async def _replays_of(self, run: Ref) -> list[str]:
-        labels = f"{REPLAY_LABEL}={run.name}"
-        names = [each["metadata"]["name"] async for each in self.cluster.all(RUN, run.namespace, labels=labels)]
         with contextlib.suppress(ClientError):
-            names += [each["name"] for each in (await self.runs(labels=labels, archived=True))["items"]]
-        return list(dict.fromkeys(names))
+            current = fingerprint_of(await self.definition(record.state.started.workflow, None))
+            context = replace(context, has_edited_workflow=current != record.state.started.fingerprint)
+        return replace(context, source=source, has_unread_relatives=relatives.has_unread)
 
 
 def _holders(lease: Object) -> list[tuple[str, str]]:

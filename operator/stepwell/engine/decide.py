@@ -16,7 +16,10 @@ from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Context, Decision, Txn
 from stepwell.engine.rules.inputs import InvalidInputError, resolve_input
 from stepwell.engine.rules.lineage import lineage
-from stepwell.engine.rules.replay import Source, UnsafeReplayError, inherit, inherited_input
+from stepwell.engine.rules.replay import UnsafeReplayError, inherit, inherited_input
+from stepwell.engine.rules.replay_changes import changes_from
+from stepwell.engine.rules.replay_history import Source
+from stepwell.engine.rules.replay_reuse import UNSAFE_REPLAY
 from stepwell.engine.rules.step_logs import keep_lines
 from stepwell.engine.rules.timers import check_timers
 from stepwell.engine.rules.variables import start_variables
@@ -25,7 +28,7 @@ from stepwell.engine.state.reports import Logged, Report
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 
-CANCELLED, UNSAFE_REPLAY = "Cancelled", "UnsafeReplay"
+CANCELLED = "Cancelled"
 
 
 def hold(state: RunState, now: int, reason: str, message: str) -> Decision:
@@ -65,13 +68,15 @@ def begin(
     schedule, replayed = run["spec"].get("schedule"), None
     try:
         if source and spec.replay:
-            schedule, replayed = source.state.started.schedule, inherit(source, spec.replay, plan)
-            spec = spec.model_copy(update={"input": inherited_input(source, plan)})
+            schedule = source.state.started.schedule
+            spec = spec.model_copy(update={"input": inherited_input(source, plan) | spec.input})
         inherited = lineage(run, spec, labels, source.state.started if source else None)
         all_labels = labels | (inherited["run_labels"] or {})
         variables = start_variables(context.run, spec.workflow, now, by, schedule, all_labels, inherited["metadata"])
         scope = Scope(variables, context.evaluator)
         resolved = resolve_input(plan, spec, scope)
+        if source and spec.replay:
+            replayed = inherit(source, spec.replay, plan, changes_from(source, context, resolved))
     except UnsafeReplayError as error:
         return refuse(state, now, UNSAFE_REPLAY, str(error), plan, run)
     except InvalidInputError as error:

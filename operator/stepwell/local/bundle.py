@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from stepwell.api.actors import UNKNOWN
 from stepwell.api.manifest import RUNTIME_OWNED, Manifest, runtime_owned_in
 from stepwell.api.names import API_VERSION, CONFIG_MAP, GROUP, RUN, SECRET, SIGNAL, WORKFLOW, Ref
-from stepwell.api.run import REPLAY_HAS_NO_INPUT, RunSpec
+from stepwell.api.run import RunSpec, broken_replay_rule
 from stepwell.api.signal import NEEDS_ONE_ADDRESS, SignalSpec
 from stepwell.api.values import Json, Object, Path, format_path, without_nulls
 from stepwell.engine.definition.problems import Code, Problem, WarningCode, field_problems
@@ -197,9 +197,7 @@ def _broken_rule(manifest: Manifest) -> str | None:
     given = manifest.spec.keys()
     if manifest.kind == SIGNAL.name and (given & {"workflow", "key"} if "run" in given else "workflow" not in given):
         return NEEDS_ONE_ADDRESS
-    if manifest.kind == RUN.name and "replay" in given and given & {"input", "schedule"}:
-        return REPLAY_HAS_NO_INPUT
-    return None
+    return broken_replay_rule(manifest.spec) if manifest.kind == RUN.name else None
 
 
 def _belongs_to_others(value: Object) -> bool:
@@ -215,7 +213,7 @@ def _belongs_to_others(value: Object) -> bool:
 def _input_problems(bundle: Bundle, evaluator: Evaluator) -> Iterator[tuple[RunFile, Problem]]:
     for run in bundle.runs:
         workflow = bundle.workflows.get(run.spec.workflow)
-        if workflow is None or run.spec.version not in (None, workflow.plan.spec.version):
+        if workflow is None or run.spec.replay or run.spec.version not in (None, workflow.plan.spec.version):
             continue
         metadata = run.manifest.metadata
         ref = Ref(metadata.namespace or "default", metadata.name or "run", "")

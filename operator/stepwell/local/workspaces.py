@@ -22,7 +22,7 @@ def mount_for(attempt: Attempt, root: Path) -> Mount | None:
     if attempt.workspace is None:
         return None
     # The image may run as any user. The root folder keeps the machine's other users out.
-    folder = root / attempt.run.uid
+    folder = root / attempt.workspace_maker.uid
     folder.mkdir(exist_ok=True)
     folder.chmod(0o777)
     own = own_mount(job_of(attempt), attempt.workspace)

@@ -8,7 +8,7 @@ import asyncpg
 
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.engine.state.run import RunState
 from stepwell.mirror.database import Database
 from stepwell.mirror.rows import fold_events
@@ -47,6 +47,11 @@ async def read_earlier_history(database: Database, run: Ref) -> tuple[RunState, 
 async def read_replays(database: Database, namespace: str, name: str) -> list[str]:
     with _reading(database, f"look for replays of {name!r} in"):
         return [row["name"] for row in await database.fetch("replays_of", namespace, name)]
+
+
+async def read_children(database: Database, uid: str) -> list[tuple[str, str]]:
+    with _reading(database, "look for a run's children in"):
+        return [(row["parent_step"], row["name"]) for row in await database.fetch("children_of", uid)]
 
 
 def _fold(events: list[asyncpg.Record], state: RunState | None = None) -> RunState:

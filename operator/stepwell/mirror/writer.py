@@ -9,9 +9,9 @@ import asyncpg
 
 from stepwell.api import limits
 from stepwell.api.durations import to_datetime
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.mirror.database import Database
-from stepwell.mirror.reader import read_replays, read_run
+from stepwell.mirror.reader import read_children, read_replays, read_run
 from stepwell.mirror.rows import Position, Rows, rows_for
 from stepwell.runtime.ports import Clock
 from stepwell.runtime.storage.ledger import BATCH_BYTES
@@ -72,6 +72,10 @@ class PostgresMirror:
     async def replays_of(self, namespace: str, name: str) -> list[str]:
         async with self._reading:
             return await read_replays(self._database.clone(), namespace, name)
+
+    async def children_of(self, uid: str) -> list[tuple[str, str]]:
+        async with self._reading:
+            return await read_children(self._database.clone(), uid)
 
     def mark_deleted(self, uid: str) -> None:
         self._deleted.add(uid)

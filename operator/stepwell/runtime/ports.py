@@ -58,6 +58,10 @@ class Executor(Protocol):
         """
         return {}
 
+    async def take_workspace(self, maker: Ref, source: Ref, replay: Ref) -> str | None:
+        """Pass the workspace that was made for `maker` from `source` to its replay. Returns why not, if it cannot."""
+        return None
+
 
 RunningJobs: TypeAlias = Callable[[str, str], Awaitable[Mapping[str, str | None]]]
 """The Job executor's `running_work`."""

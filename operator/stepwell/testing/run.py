@@ -8,7 +8,7 @@ from functools import partial
 
 from stepwell.actions.base import Span
 from stepwell.api.names import RUN, SIGNAL
-from stepwell.api.run import RunSpec, StepPhase
+from stepwell.api.run import RunSpec, StepPhase, broken_replay_rule, replay_spec
 from stepwell.api.signal import PENDING, SignalSpec
 from stepwell.api.values import Json, Object
 from stepwell.engine.definition.problems import suggest
@@ -148,9 +148,20 @@ class Run:
     def requeue(self, *, at: When = None) -> "Run":
         return self._do(partial(self._session.requeue, self.name), at)
 
-    def replay(self, start_from: str = "Start", *, allow_irreversible: bool = False, by: str = TESTER) -> "Run":
-        """The new run."""
-        spec = {"replay": {"run": self.name, "from": start_from, "allowIrreversible": allow_irreversible}}
+    def replay(
+        self,
+        start_from: str | None = None,
+        *,
+        step: str | None = None,
+        current: bool = False,
+        given: Object | None = None,
+        allow_irreversible: bool = False,
+        by: str = TESTER,
+    ) -> "Run":
+        """The new run. `given` holds the inputs to change."""
+        spec = {"replay": replay_spec(self.name, start_from, step, current, allow_irreversible), "input": given}
+        if broken := broken_replay_rule(spec):
+            raise SetupError(broken)
         return Run.submit(self._session, self._fakes, spec | {"workflow": self.workflow}, by)
 
     @property

@@ -50,7 +50,8 @@ class Params(BaseModel, extra="forbid"):
     payload: str = ""
     event: str = ""
     index: str = Field(default="", pattern=r"^[0-9]{0,9}$")
-    since: Literal["Start", "Failure", "Compensation"] = "Start"
+    since: Literal["Start", "Failure", "Step", "Compensation"] = "Start"
+    current: bool = False
     irreversible: bool = False
 
 
@@ -234,8 +235,20 @@ async def _start(client: Client, params: Params) -> Object:
 
 
 async def _replay(client: Client, params: Params) -> Object:
-    note = params.note or None
-    return await client.replay(params.run, from_=params.since, allow_irreversible=params.irreversible, note=note)
+    if bool(params.step) != (params.since == "Step"):
+        raise FieldError({"step": "name a step if the replay is from a step, and only then"})
+    given = read_json("payload", params.payload) if params.payload.strip() else {}
+    if not isinstance(given, dict):
+        raise FieldError({"payload": 'give a JSON object, such as {"region": "eu"}'})
+    return await client.replay(
+        params.run,
+        from_=params.since,
+        step=params.step or None,
+        current=params.current,
+        input=given,
+        allow_irreversible=params.irreversible,
+        note=params.note or None,
+    )
 
 
 async def _signal(client: Client, params: Params) -> Object:

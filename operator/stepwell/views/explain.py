@@ -14,7 +14,7 @@ from stepwell.engine.rules.effects import next_wake
 from stepwell.engine.state.run import RunState
 from stepwell.engine.status import AWAITING_STOP, MIGRATION_REQUIRED, headline
 from stepwell.views.explain_flow import choices, failures, joins
-from stepwell.views.explain_replays import replays
+from stepwell.views.explain_replays import repeated_steps, replays
 from stepwell.views.explain_waits import waits
 from stepwell.views.findings import Command, ExplainContext, Finding, command, held_by, listed, quoted
 from stepwell.views.record import RunRecord
@@ -61,6 +61,7 @@ def _findings(record: RunRecord, context: ExplainContext) -> Iterator[Finding]:
     if state.start and not state.end and not state.halt and state.deadline:
         yield Finding("RunTimeout", f"the run times out at {context.describe_time(state.deadline)}")
     yield from _provenance(record)
+    yield from repeated_steps(record)
     yield from replays(record, context)
 
 
@@ -166,4 +167,6 @@ def _provenance(record: RunRecord) -> Iterator[Finding]:
     if replay := record.resource["spec"].get("replay"):
         look = command("see which replays of that run are possible", "explain", replay["run"])
         text = f"it replays run {replay['run']} from {replay.get('from', 'Start')}"
+        text += f" {quoted(replay['step'])}" if "step" in replay else ""
+        text += ", with the Workflow as it had become" if replay.get("definition") == "Current" else ""
         yield Finding("Replay", text, None, [look] if state.end and not state.start else [])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stepwell.api.durations import format_duration, format_time
 from stepwell.api.values import as_message
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 
 SHOWN_PER_KIND = 4
 _NAMED = 5
@@ -38,6 +38,7 @@ class ExplainContext:
     source: Source | None = None
     """The run, with its replays and what its children did."""
     has_unread_relatives: bool = False
+    has_edited_workflow: bool = False
 
     def describe_time(self, time: int) -> str:
         distance = format_duration(abs(time - self.now))

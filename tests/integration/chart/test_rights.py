@@ -29,7 +29,7 @@ SERVING = spelled_out(
         "jobs/status.batch": "update",
         "cronjobs.batch": "get list watch create update delete",
         "leases.coordination.k8s.io": "get list create update delete",
-        "persistentvolumeclaims": "get create delete",
+        "persistentvolumeclaims": "get create patch delete",
         "pods": "list watch",
         "pods/log": "get",
         "events": "get list create patch",

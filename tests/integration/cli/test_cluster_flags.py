@@ -67,7 +67,7 @@ def test_a_tree_too_tall_for_the_screen_keeps_the_steps_at_work():
 def test_help_spells_arguments_and_choices_as_the_docs_do():
     replay = invoke("replay", "--help").out
     assert "[OPTIONS] RUN\n" in replay
-    assert "Start|Failure|Compensation" in replay
+    assert "Start|Failure|Step|Compensation" in replay
     assert "[OPTIONS] RUN...\n" in invoke("cancel", "--help").out
 
 

@@ -90,13 +90,13 @@ def test_the_api_servers_rules_across_fields_are_applied(stepwell):
         ("WorkflowSignal", {"name": "paid"}),
         ("WorkflowSignal", {"name": "paid", "run": "a", "workflow": "main"}),
         ("WorkflowSignal", {"name": "paid", "run": "a", "key": ""}),
-        ("WorkflowRun", {"workflow": "main", "replay": {"run": "a"}, "input": {}}),
+        ("WorkflowRun", {"workflow": "main", "replay": {"run": "a", "from": "Step"}}),
     ]
     head = {"apiVersion": "stepwell.dev/v1alpha1", "metadata": {"name": "it"}}
     text = "\n---\n".join(json.dumps(head | {"kind": kind, "spec": spec}) for kind, spec in specs)
     done = stepwell("validate", "-", stdin=text)
     assert (done.returncode, [place[1:] for place in places(done)]) == (1, [["spec", "InvalidField"]] * 4)
-    assert (done.stdout.count("either `run`, or `workflow`"), done.stdout.count("a replay takes the input")) == (3, 1)
+    assert (done.stdout.count("either `run`, or `workflow`"), done.stdout.count("`replay.step` go together")) == (3, 1)
 
 
 def test_a_warning_is_listed_and_fails_only_on_request(stepwell, tmp_path):

@@ -9,6 +9,7 @@ from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Batch, Success
 from stepwell.engine.state.run import fold
 from stepwell.mirror.database import Database
+from stepwell.mirror.reader import read_children
 from stepwell.mirror.rows import Position, rows_for
 from stepwell.runtime.storage.mirror_feed import History
 from tests.support.engine import Run, step
@@ -122,6 +123,13 @@ async def test_a_replay_keeps_the_items_of_a_run_that_only_postgres_has(world):
     state = await world.state(replay)
     assert [state.step(f"a[{n}]").reason for n in range(3)] == ["Replayed"] * 3
     assert state.step("a").output == [{"v": value} for value in values]
+
+
+async def test_the_children_of_a_run_are_found_by_its_uid(world):
+    run = Run(step("a"), run={"parent": {"run": "elder", "uid": "uid-0", "step": "kick", "depth": 1}})
+    await write(world, run)
+    found = [await read_children(Database(world.url), uid) for uid in ("uid-0", "uid-9")]
+    assert found == [[("kick", "order-1")], []]
 
 
 async def test_the_list_is_not_sent_again_with_news_of_items_alone(world):

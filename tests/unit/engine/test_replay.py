@@ -1,31 +1,11 @@
 """Replays from the start, the failure and the compensation, and chains of them."""
 
-from itertools import pairwise
-
 import pytest
 
-from stepwell.engine.rules.replay import Source, UnsafeReplayError, check_source
+from stepwell.engine.rules.replay import UnsafeReplayError, check_source
+from stepwell.engine.rules.replay_history import Source
 from tests.support.engine import Run, route, step, undoable
-
-UNSAFE = "Failed UnsafeReplay"
-
-
-def key(run, name):
-    return run.running[name].idempotency_key
-
-
-def play(run, *script):
-    """Each named step succeeds with its name as output, or fails if `!` comes first. Gives the keys they had."""
-    keys = {}
-    for entry in script:
-        name = entry.removeprefix("!")
-        keys[name] = key(run, name)
-        run.ok(name, name) if name == entry else run.fail(name)
-    return keys
-
-
-def in_line(*steps, **spec):
-    return Run(steps[0], *(b | {"after": [a["name"]]} for a, b in pairwise(steps)), **spec)
+from tests.support.replays import UNSAFE, in_line, key, play
 
 
 def test_from_the_start_runs_all_again_with_the_same_input_and_slot_and_new_keys():
@@ -59,11 +39,11 @@ def test_a_kept_output_is_shown_however_big_its_input_was():
 
 def test_a_step_that_was_undone_runs_again_with_a_new_key_and_one_that_was_not_is_kept():
     source = in_line(undoable("a"), undoable("b"), step("c"))
-    keys = play(source, "a", "b", "!c", "!compensate:b", "compensate:a")
+    keys = play(source, "a", "b", "!c", "compensate:b", "!compensate:a")
     again = source.replay("Failure")
-    new_keys = play(again, "a", "!c", "compensate:b", "compensate:a")
-    assert again["b"] == "Succeeded Replayed"
-    assert [name for name in new_keys if new_keys[name] == keys[name]] == ["c", "compensate:b"]
+    new_keys = play(again, "b", "!c", "compensate:b", "compensate:a")
+    assert again["a"] == "Succeeded Replayed"
+    assert [name for name in new_keys if new_keys[name] == keys[name]] == ["c", "compensate:a"]
 
 
 def test_a_step_that_a_cancel_stopped_keeps_its_key():
@@ -89,7 +69,7 @@ def test_an_escalation_that_failed_is_run_again_though_the_late_step_is_kept():
 
 
 def test_results_and_keys_pass_through_a_replay_that_never_reached_them():
-    source = in_line(undoable("a"), step("b"), step("c"))
+    source = in_line(undoable("a"), step("b", irreversible=True), step("c"))
     keys = play(source, "a", "b", "!c", "compensate:a")
     second = source.replay("Failure")
     second.fail("a")
@@ -181,7 +161,7 @@ def test_compensations_are_retried_in_the_order_of_the_last_rollback():
     source = in_line(undoable("a"), undoable("b"), step("c"))
     play(source, "a", "b", "!c", "!compensate:b", "compensate:a")
     second = source.replay("Failure")
-    play(second, "a", "!c", "!compensate:b", "!compensate:a")
+    play(second, "a", "b", "!c", "!compensate:b", "!compensate:a")
     assert list(second.replay("Compensation").running) == ["compensate:b"]
 
 

@@ -78,6 +78,16 @@ def test_a_replay_keeps_results_and_outlasts_retention():
     assert [(call.step, call.key) for call in replay.calls] == [("work", failed.calls[1].key)]
 
 
+def test_a_replay_takes_a_step_and_another_input():
+    steps = JOB, WORK | {"after": ["job"], "with": {"message": "n={{ input.n }}"}}
+    with simulate(*steps, spec={"input": {"n": {"default": 1}}}, fakes={"job": 1, "work": 2}) as simulation:
+        first = simulation.start().finish()
+        assert [call.step for call in first.replay(step="job").finish().calls] == ["job", "work"]
+        assert [call.input for call in first.replay("Failure", given={"n": 2}).finish().calls] == [{"message": "n=2"}]
+        with pytest.raises(SetupError, match="go together"):
+            first.replay("Failure", step="job")
+
+
 def test_a_restart_repeats_an_action_but_not_a_job_and_keeps_a_signal():
     fakes = {"work": Takes("1m"), "job": Takes("1m")}
     with simulate(WORK, JOB | {"timeout": "90s"}, WAIT | {"timeout": "90s"}, fakes=fakes) as simulation:

@@ -9,7 +9,7 @@ from stepwell.api.names import KEY_LABEL
 from stepwell.api.nodes import Node
 from stepwell.engine import decide
 from stepwell.engine.rules import concurrency
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.engine.state.reports import Batch, Deferral, Progress, Queued, Success
 from stepwell.engine.state.run import RunState
 from tests.support.engine import Run, job, route, step, undoable
@@ -229,6 +229,16 @@ def test_what_blocks_a_replay_is_what_the_engine_would_say():
     told = Told(run)
     assert told["ReplayBlocked"] == f"a replay from Start is refused: {run.replay('Start').status['message']}"
     assert told.commands[1:] == ["replay order-1 --from Failure", "replay order-1 --from Start --allow-irreversible"]
+
+
+def test_a_replay_says_why_steps_ran_again_and_an_edit_is_offered():
+    run = Run(step("a"), step("b", after=["a"]), step("c", after=["b"]))
+    run.ok("a")
+    run.ok("b")
+    run.fail("c")
+    assert "replay order-1 --from Failure --current" in Told(run, has_edited_workflow=True).commands
+    again = run.replay("Step", step="b")
+    assert Told(again)["RanAgain"] == "the earlier result of b was not kept: the replay is from there"
 
 
 def test_a_replay_that_a_later_one_has_overtaken_is_not_offered():

@@ -78,7 +78,7 @@ spec:
                 type: string
                 description: Run the definition that had this `version`, not the current one. Immutable.
               input:
-                description: Values for the Workflow's inputs, up to 128 KiB. Immutable.
+                description: Values for the Workflow's inputs, up to 128 KiB. In a replay, those to change. Immutable.
                 type: object
                 x-kubernetes-map-type: atomic
                 x-kubernetes-preserve-unknown-fields: true
@@ -120,12 +120,25 @@ spec:
                     type: string
                   from:
                     description: '`Start` (default) runs everything again. `Failure` keeps the results of steps
-                      that succeeded and were not compensated. `Compensation` retries only the compensations that
-                      failed.'
+                      that succeeded and were not compensated. `Step` also runs `step` again. `Compensation` retries
+                      only the compensations that failed.'
                     enum:
                     - Start
                     - Failure
+                    - Step
                     - Compensation
+                    type: string
+                  step:
+                    maxLength: 256
+                    minLength: 1
+                    type: string
+                    description: 'With `from: Step`: the step, or item, to run again, with all that follows it.'
+                  definition:
+                    description: '`Source` (default) uses the definition that the replayed run had. `Current` uses
+                      the Workflow as it is now.'
+                    enum:
+                    - Source
+                    - Current
                     type: string
                   allowIrreversible:
                     description: Go ahead even if an irreversible step would be repeated.
@@ -232,8 +245,14 @@ spec:
             - fieldPath: .cancel
               message: cancel cannot be taken back; create a new WorkflowRun under another name
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'
-            - message: a replay takes the input and the schedule of its source; leave them out
-              rule: '!has(self.replay) || (!has(self.input) && !has(self.schedule))'
+            - message: a replay takes the schedule of its source; leave `schedule` out
+              rule: '!has(self.replay) || !has(self.schedule)'
+            - message: '`replay.from: Step` and `replay.step` go together; give both, or neither'
+              rule: '!has(self.replay) || has(self.replay.step) == (has(self.replay.from) && self.replay.from ==
+                ''Step'')'
+            - message: '`replay.definition: Current` and `version` each choose the definition; give one of them'
+              rule: '!has(self.replay) || !has(self.version) || !has(self.replay.definition) || self.replay.definition
+                != ''Current'''
             description: What to run.
           status:
             properties:

@@ -56,6 +56,20 @@ async def start(
     return run
 
 
+async def replay_input(
+    client: Client, run: str, current: bool, version: str | None, input_file: str | None, pairs: Sequence[str]
+) -> Object:
+    """The inputs to change, typed by the definition that the replay will use."""
+    if input_file is None and not pairs:
+        return {}
+    source = await client.record(run)
+    if current or version or source.plan is None:
+        spec = await client.definition(source.resource["spec"]["workflow"], version)
+    else:
+        spec = source.plan.source
+    return gather_input(spec.get("input", {}), input_file, pairs)
+
+
 def _labels(pairs: Sequence[str]) -> dict[str, str]:
     if bad := next((pair for pair in pairs if "=" not in pair), None):
         raise UsageError(f"--label {bad!r} is not NAME=VALUE; write it as in --label team=billing")

@@ -9,6 +9,7 @@ import typer
 
 from stepwell.cli.completion import run_names, step_names, workflow_names
 from stepwell.cli.connection import ClusterFlags, NamedOutput, Output, Run, Timeout
+from stepwell.cli.errors import UsageError
 from stepwell.cli.options import Inputs
 from stepwell.cli.output.data import print_value
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 class ReplayFrom(StrEnum):
     START = "Start"
     FAILURE = "Failure"
+    STEP = "Step"
     COMPENSATION = "Compensation"
 
 
@@ -93,9 +95,18 @@ def replay(
     cluster: ClusterFlags,
     run: Run,
     start_from: Annotated[
-        ReplayFrom,
-        typer.Option("--from", case_sensitive=False, metavar="|".join(ReplayFrom), help="What to do again."),
-    ] = ReplayFrom.START,
+        ReplayFrom | None,
+        typer.Option(
+            "--from", case_sensitive=False, metavar="|".join(ReplayFrom), help="What to do again. Default: Start."
+        ),
+    ] = None,
+    step: Annotated[
+        str | None,
+        typer.Option("--step", metavar="STEP", help="Run it again, and what follows it.", autocompletion=step_names),
+    ] = None,
+    current: Annotated[bool, typer.Option("--current", help="Use the Workflow as it is now.")] = False,
+    pairs: Inputs = None,
+    input_file: Annotated[str | None, typer.Option(metavar="FILE", help="Inputs to change.")] = None,
     allow_irreversible: Annotated[
         bool, typer.Option("--allow-irreversible", help="Even if an irreversible step is repeated.")
     ] = False,
@@ -110,11 +121,23 @@ def replay(
     from stepwell.cli.commands import control
     from stepwell.cli.commands.waiting import Waiter
 
+    if start_from and (step is not None) != (start_from is ReplayFrom.STEP):
+        raise UsageError("--step goes with --from Step; give --step NAME alone, or another --from without it")
+    if current and version:
+        raise UsageError("--current and --version each choose the definition; give one of them")
     waiter = Waiter(timeout, waits=wait)
 
     async def work(client: "Client") -> int:
         new = await client.replay(
-            run, from_=start_from.value, allow_irreversible=allow_irreversible, version=version, name=name, note=note
+            run,
+            from_=start_from.value if start_from else None,
+            step=step,
+            current=current,
+            input=await control.replay_input(client, run, current, version, input_file, pairs or []),
+            allow_irreversible=allow_irreversible,
+            version=version,
+            name=name,
+            note=note,
         )
         return await control.report(client, new, waiter if wait else None, output)
 

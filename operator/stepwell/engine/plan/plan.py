@@ -1,6 +1,6 @@
 """A Workflow's spec in the form that the rules use: its graph, with expressions parsed and schemas built."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -52,6 +52,16 @@ class Graph:
     escalators: Mapping[str, tuple[str, ...]]
     """For each step, the steps whose deadline escalates to it."""
     successors: Mapping[str, tuple[str, ...]]
+
+    def following(self, steps: Iterable[str]) -> set[str]:
+        """The steps that come after any of these, however far."""
+        reached: set[str] = set()
+        unvisited = list(steps)
+        while unvisited:
+            found = set(self.successors.get(unvisited.pop(), ())) - reached
+            reached |= found
+            unvisited += found
+        return reached
 
 
 @dataclass(frozen=True)

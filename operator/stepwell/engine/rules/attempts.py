@@ -15,6 +15,7 @@ from stepwell.engine.plan.step_path import Companion, notification_of, parse_ste
 from stepwell.engine.rules import nodes
 from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
+from stepwell.engine.rules.replay_reuse import inherited_key
 from stepwell.engine.rules.retries import (
     is_free_retry,
     is_out_of_time,
@@ -120,13 +121,11 @@ def _input_limit(step: PlannedStep) -> int:
 
 def _earlier_key(txn: Txn, step: PlannedStep) -> str | None:
     """The idempotency key that an earlier attempt had, in this run or in the one that it replays."""
-    state, subject = txn.state, str(parse_step(step.name).subject)
+    state = txn.state
     if step.role is Role.NOTIFICATION:
         # Each time that a gate opens, its notification is a new message, and needs a new key.
         return digest(txn.context.run.uid, step.name, state.step(step.name).uncounted)[:32]
-    if (key := state.step(step.name).key) or (inherited := state.inherited(subject)) is None:
-        return key
-    return inherited.key if subject == step.name else inherited.undo_key
+    return state.step(step.name).key or (inherited_key(txn, step.name) if state.started.replay else None)
 
 
 def apply_report(txn: Txn, step: PlannedStep, report: Report) -> None:

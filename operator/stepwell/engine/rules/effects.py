@@ -12,7 +12,7 @@ from stepwell.api.workflow import Workspace
 from stepwell.engine.plan.plan import Plan, Role
 from stepwell.engine.plan.step_path import Companion, parse_step
 from stepwell.engine.rules.lookup import planned
-from stepwell.engine.state.facts import Preflight
+from stepwell.engine.state.facts import Preflight, Replayed
 from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import StepState
 
@@ -58,6 +58,7 @@ class Attempt:
     claim: str | None = None
     preflight: Preflight | None = None
     workspace: Workspace | None = None
+    replay: Replayed | None = None
     parent: str | None = None
     depth: int = 0
     metadata: dict[str, str] | None = None
@@ -70,6 +71,12 @@ class Attempt:
     @property
     def key(self) -> tuple[str, int]:
         return self.step.name, self.number
+
+    @property
+    def workspace_maker(self) -> Ref:
+        """The run that the workspace was made for: this one, unless it is a replay that took the workspace over."""
+        taken = self.replay and self.replay.workspace
+        return Ref(self.run.namespace, taken.run, taken.uid) if taken else self.run
 
 
 def idempotency_key(run: Ref, name: str, step: StepState) -> str:
@@ -103,13 +110,7 @@ def follows(plan: Plan, later: str, earlier: str) -> bool:
     target = (path.subject if path.companion is Companion.NOTIFICATION else path).declared
     if target == source:
         return plan.steps[source].spec.parallelism is not None
-    reached: set[str] = set()
-    unvisited = [source]
-    while unvisited:
-        found = set(plan.graph.successors.get(unvisited.pop(), ())) - reached
-        reached |= found
-        unvisited += found
-    return target in reached
+    return target in plan.graph.following([source])
 
 
 def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | None = None) -> Attempt:
@@ -138,6 +139,7 @@ def _attempt(run: Ref, plan: Plan, state: RunState, name: str, bucket: str | Non
         claim=step.claim,
         preflight=step.prelude,
         workspace=plan.spec.workspace,
+        replay=state.started.replay,
         parent=state.started.parent,
         depth=state.started.depth,
         metadata=state.started.metadata,

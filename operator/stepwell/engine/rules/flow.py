@@ -10,6 +10,7 @@ from stepwell.engine.plan.step_path import notification_of, parse_step
 from stepwell.engine.rules import for_each, nodes
 from stepwell.engine.rules.attempts import begin_step, fail_step
 from stepwell.engine.rules.decision import Txn
+from stepwell.engine.rules.replay_reuse import keeps_result, repeat_refusal
 from stepwell.engine.rules.variables import outcome_variables
 from stepwell.engine.state import facts
 from stepwell.engine.state.reports import Fault
@@ -178,7 +179,7 @@ def _is_selected(txn: Txn, name: str) -> bool:
 
 
 def start(txn: Txn, step: PlannedStep) -> None:
-    if step.role is Role.GRAPH and (inherited := txn.state.inherited(step.name)) and inherited.succeeded:
+    if keeps_result(txn, step):
         txn.record(facts.StepReused(step=step.name))
         return
     try:
@@ -188,6 +189,9 @@ def start(txn: Txn, step: PlannedStep) -> None:
         return
     if wanted and step.for_each is not None:
         for_each.expand(txn, step)
+    elif wanted and (refusal := repeat_refusal(txn, step)):
+        fail_step(txn, step, refusal)
+        halt(txn, refusal.reason, refusal.message, step.name)
     elif wanted:
         begin_step(txn, step)
     else:

@@ -85,6 +85,31 @@ class Inherited(Record):
     """It added nodes, and not all of them succeeded."""
     work_done: Literal[True] | None = None
     """It did not succeed, but an attempt did its work."""
+    request: str | None = None
+    """A digest of what it asked for: its definition and its rendered input."""
+    outdated: Literal["Chosen", "Changed", "Follows", "NewInput"] | None = None
+    """Why it must run again, although it succeeded."""
+
+    @property
+    def stands(self) -> bool:
+        return self.succeeded and self.outdated is None
+
+
+class Origin(Record):
+    """The first run of a chain of replays."""
+
+    name: str
+    uid: str
+    by: str
+    at: int
+
+
+class InheritedWorkspace(Record):
+    run: str
+    """The run that it was made for."""
+    uid: str
+    is_needed: bool
+    """A Job of the replay may read it."""
 
 
 class Replayed(Record):
@@ -96,6 +121,9 @@ class Replayed(Record):
     irreversible: tuple[str, ...] = ()
     """The irreversible steps that any earlier run of the chain attempted."""
     allows_irreversible: bool = False
+    step: str | None = None
+    origin: Origin | None = None
+    workspace: InheritedWorkspace | None = None
 
 
 class RunStarted(Intervention):

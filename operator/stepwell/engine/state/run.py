@@ -51,6 +51,7 @@ class ItemCounts(Record):
     succeeded: int = 0
     failed: int = 0
     stopped: int = 0
+    reused: int = 0
 
     @property
     def running(self) -> int:
@@ -269,6 +270,7 @@ class RunState(Record):
             changes = {"started": counts.started + (before.phase is StepPhase.PENDING)}
             if counter := _COUNT_BY_PHASE.get(after.phase):
                 changes[counter] = getattr(counts, counter) + 1
+            changes["reused"] = counts.reused + isinstance(fact, facts.StepReused)
             self.fans[base] = counts.model_copy(update=changes)
 
     def _count_nodes(self, fact: facts.StepFact, before: StepState, after: StepState) -> None:

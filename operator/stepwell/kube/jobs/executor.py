@@ -14,6 +14,7 @@ from stepwell.kube.jobs.rate_limit import RateLimiter
 from stepwell.kube.jobs.results import read_result
 from stepwell.kube.jobs.states import Exited, given_up_at, has_work_left, is_finished, job_state, may_be_running
 from stepwell.kube.jobs.tracker import GracePeriods, JobTracker
+from stepwell.kube.jobs.workspace import take_claim
 from stepwell.kube.kinds import JOB, POD
 from stepwell.kube.store import KubeStore
 from stepwell.runtime.executors.containers import job_name, job_of
@@ -76,6 +77,9 @@ class JobExecutor(BaseJobExecutor):
                 return
             recheck_at = min([refresh_at, *filter(None, map(given_up_at, pods))])
             await observed.wait_for_change((recheck_at - self._clock()) / 1000)
+
+    async def take_workspace(self, maker: Ref, source: Ref, replay: Ref) -> str | None:
+        return await take_claim(self._store, maker, source, replay)
 
     async def running_work(self, namespace: str, run: str) -> dict[str, str | None]:
         pods = await self._store.select(POD, namespace, labels=f"{RUN_LABEL}={run}", fields=_NOT_ENDED)

@@ -104,7 +104,8 @@ def _pod(attempt: Attempt, labels: dict[str, str], workspace_group: int | None) 
     if attempt.workspace:
         if workspace_group is not None and not is_windows:
             spec["securityContext"] = security_context(template.spec, workspace_group)
-        volume = {"name": WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim_name(attempt.run)}}
+        claim = claim_name(attempt.workspace_maker)
+        volume = {"name": WORKSPACE_VOLUME, "persistentVolumeClaim": {"claimName": claim}}
         spec["volumes"] = [*spec.get("volumes", []), volume]
         if own_mount(job, attempt.workspace) is None:
             mount = {"name": WORKSPACE_VOLUME, "mountPath": attempt.workspace.mount_path}

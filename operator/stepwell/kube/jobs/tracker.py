@@ -126,7 +126,7 @@ class JobTracker:
         elif isinstance(state, Running):
             self._starting_since, self._from_events = 0, ("", None)
         if self._attempt.workspace and isinstance(state, Stuck) and state.reason == "Unschedulable":
-            return await explain_unscheduled(self._store, self._attempt.run, state)
+            return await explain_unscheduled(self._store, self._attempt.workspace_maker, state)
         return state
 
     def _state(self) -> JobState:

@@ -1,16 +1,25 @@
-"""Creates the PersistentVolumeClaim that the Jobs of one run share, and explains why it cannot be used."""
+"""Creates the PersistentVolumeClaim that the Jobs of one run share, passes it to a replay, and explains its faults."""
 
 import re
 
 from stepwell.api.names import RUN, RUN_LABEL, WORKFLOW_LABEL, Kind, Ref, generated_name, status_of
 from stepwell.api.values import Json, Object, to_json
 from stepwell.engine.rules.effects import Attempt
+from stepwell.engine.rules.replay_workspace import taken_by
 from stepwell.engine.state.reports import Fault
 from stepwell.kube.jobs.observed import is_owned_by
 from stepwell.kube.jobs.states import Stuck, state_after_refusal
 from stepwell.kube.kinds import EVENT
 from stepwell.kube.store import KubeStore
-from stepwell.runtime.store import AlreadyExistsError, ApiError, ConflictError, NotFoundError
+from stepwell.runtime.storage.child_runs import is_finished
+from stepwell.runtime.store import (
+    AlreadyExistsError,
+    ApiError,
+    ConflictError,
+    ForbiddenError,
+    InvalidError,
+    NotFoundError,
+)
 
 CLAIM = Kind("v1", "PersistentVolumeClaim", "persistentvolumeclaims")
 _REJECTED = "WorkspaceRejected"
@@ -45,9 +54,12 @@ def _would_be_changed(volume: Object) -> bool:
 
 async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | None:
     """None once the claim exists. It need not be bound, since many classes bind only for a Pod."""
-    name = claim_name(attempt.run)
+    name = claim_name(attempt.workspace_maker)
     try:
-        claim = await store.get(CLAIM, attempt.run.namespace, name) or await _create(store, attempt)
+        claim = await store.get(CLAIM, attempt.run.namespace, name)
+        # A new one would lack the files of the steps that a replay has kept.
+        if claim is None and attempt.workspace_maker == attempt.run:
+            claim = await _create(store, attempt)
     except (ConflictError, NotFoundError):
         raise
     except ApiError as error:
@@ -57,6 +69,31 @@ async def ensure_claim(store: KubeStore, attempt: Attempt) -> Fault | Stuck | No
         return Fault("WorkspaceDeleted", f"the workspace's PersistentVolumeClaim {name} was deleted; start a new run")
     if not is_owned_by(claim, attempt.run.uid):
         return Fault(_REJECTED, f"another PersistentVolumeClaim is named {name}; delete it", retryable=True)
+    return None
+
+
+async def take_claim(store: KubeStore, maker: Ref, source: Ref, replay: Ref) -> str | None:
+    """Make `replay` the only owner, or say why not. Raises ConflictError if the claim changes meanwhile."""
+    name = claim_name(maker)
+    claim = await store.get(CLAIM, maker.namespace, name)
+    if claim is None or "deletionTimestamp" in claim["metadata"]:
+        return (
+            f"the workspace's PersistentVolumeClaim {name} is gone, with the files of the steps that it would keep; "
+            "use `from: Start`, or `from: Step` with the first Job"
+        )
+    if is_owned_by(claim, replay.uid):
+        return None
+    owners = claim["metadata"].get("ownerReferences", [])
+    for owner in (each for each in owners if each["kind"] == RUN.name and each["uid"] != source.uid):
+        # A replay can take the claim, and then be cancelled before it starts.
+        taker = await store.get_same(RUN, Ref(maker.namespace, owner["name"], owner["uid"]))
+        if taker is None or not is_finished(taker) or "startedAt" in status_of(taker):
+            return taken_by(owner["name"])
+    owners = [*(each for each in owners if each["kind"] != RUN.name), replay.as_owner(RUN)]
+    try:
+        await store.patch(CLAIM, claim, {"metadata": {"labels": {RUN_LABEL: replay.name}, "ownerReferences": owners}})
+    except (ForbiddenError, InvalidError) as error:
+        return f"the operator cannot take over the PersistentVolumeClaim {name} ({error}); let it patch that claim"
     return None
 
 

@@ -24,11 +24,11 @@ from stepwell.runtime.storage.child_runs import (
     ensure_child,
     find_child,
     is_finished,
-    is_irreversible,
     parent_of,
 )
 from stepwell.runtime.storage.ledger import Ledger, open_envelope
 from stepwell.runtime.storage.lookups import cancel_run, read_unfinished
+from stepwell.runtime.storage.relatives import StoredRelatives
 from stepwell.runtime.store import Store, StoreError
 from stepwell.runtime.tasks import Tasks, backoff_seconds, until_set
 from stepwell.runtime.work_queue import WorkQueue, logging_retries
@@ -73,7 +73,7 @@ class ChildRunExecutor(Executor):
             if earlier := await self._stop(attempt, name := _name(attempt, number)):
                 if isinstance(_outcome(earlier), Success):
                     return name
-                if await is_irreversible(name, partial(self._state_of, attempt.run.namespace)):
+                if await StoredRelatives(self._store, attempt.run.namespace).is_irreversible(name):
                     raise ChildRefusedError(
                         f"the child run {name} did not succeed, and another would repeat its irreversible step; "
                         "check what that did, then replay the child"
@@ -81,10 +81,6 @@ class ChildRunExecutor(Executor):
                 break
         await ensure_child(self._store, attempt, name := _name(attempt, attempt.number), wanted, attempt.input)
         return name
-
-    async def _state_of(self, namespace: str, name: str) -> RunState | None:
-        run = await self._store.get(RUN, namespace, name)
-        return (await Ledger.load(self._store, run)).state if run else None
 
     async def _result(self, attempt: Attempt, name: str) -> Outcome:
         if child := await self._ending(attempt, name):

@@ -1,6 +1,7 @@
 """Takes a Pending run to its first decision."""
 
-from dataclasses import dataclass
+import asyncio
+from dataclasses import dataclass, replace
 from functools import partial
 
 from stepwell.api.buckets import BUCKET_LABEL, bucket_for, move_to
@@ -27,13 +28,16 @@ from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.rules.concurrency import run_key
 from stepwell.engine.rules.decision import Context, Decision
 from stepwell.engine.rules.replay import UnsafeReplayError
+from stepwell.engine.rules.replay_reuse import UNSAFE_REPLAY
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, RunAdmission
-from stepwell.runtime.runs.replays import source_of, with_relatives
+from stepwell.runtime.runs.replays import read_turn, source_of, starting_rival, take_over, with_relatives
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import NotFound
+from stepwell.runtime.storage.replay_turns import Turn
 
 WORKFLOW_WAIT = parse_duration("5m")
+_RIVAL_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class FirstDecision:
     decision: Decision
     missing_labels: dict[str, str]
     context: Context | None = None
+    turn: Turn | None = None
 
 
 def gives_up_at(run: Object, state: RunState, now: int) -> int:
@@ -52,6 +57,21 @@ def gives_up_at(run: Object, state: RunState, now: int) -> int:
 
 async def first_decision(services: Services, run: Object, state: RunState, admission: RunAdmission) -> FirstDecision:
     ref, spec = Ref.of(run), RunSpec.model_validate(run["spec"])
+    try:
+        first = await _first_decision(services, run, spec, state, admission)
+        if (start := first.decision.state.start) and start.replay:
+            await take_over(services, ref, start.replay, first.turn)
+    except UnsafeReplayError as error:
+        admission.leave()
+        refusal = decide.refuse(state, services.clock(), UNSAFE_REPLAY, str(error), run=run)
+        return FirstDecision(refusal, missing_labels(run, spec, {}))
+    return first
+
+
+async def _first_decision(
+    services: Services, run: Object, spec: RunSpec, state: RunState, admission: RunAdmission
+) -> FirstDecision:
+    ref = Ref.of(run)
 
     def without_plan(decision: Decision, labels: dict[str, str] | None = None) -> FirstDecision:
         admission.leave()
@@ -59,11 +79,8 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
 
     if spec.cancel:
         return without_plan(decide.withdraw(state, run, services.clock()))
-    try:
-        source = await source_of(services, ref.namespace, spec)
-    except UnsafeReplayError as error:
-        return without_plan(decide.refuse(state, services.clock(), decide.UNSAFE_REPLAY, str(error), run=run))
-    if source and spec.version is None:
+    source = await source_of(services, ref.namespace, spec)
+    if source and not spec.has_own_definition:
         compiled, labels, holder = await services.definitions.of_earlier_run(source), source.state.started.labels, ref
     else:
         found = await services.definitions.find(ref.namespace, spec, _checked_against(run, admission))
@@ -77,6 +94,11 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
         message = f"Workflow {spec.workflow!r} is not valid: {summarise(compiled.problems)}"
         return without_plan(decide.refuse(state, services.clock(), "InvalidWorkflow", message, plan, run), labels)
     await services.definitions.pin(holder, compiled)
+    turn = await read_turn(services, ref, source, plan) if source else None
+    if turn and (rival := await starting_rival(turn)):
+        await asyncio.sleep(_RIVAL_SECONDS)
+        held = decide.hold(state, services.clock(), "Queued", f"waiting for the replay {rival.name!r} to start first")
+        return FirstDecision(replace(held, has_more=True), {})
     source = source and await with_relatives(services, source, plan)
     context = services.context(ref, plan)
     decision = await services.decision_runner.run(
@@ -87,7 +109,7 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
     )
     if plan.spec.concurrency is None or decision.state.start is None:
         admission.leave()
-        return FirstDecision(decision, missing_labels(run, spec, labels, decision.state), context)
+        return FirstDecision(decision, missing_labels(run, spec, labels, decision.state), context, turn)
     try:
         render_key = partial(run_key, context, decision.state)
         key = await services.decision_runner.run(ref.namespace, plan.fingerprint, render_key)
@@ -100,7 +122,7 @@ async def first_decision(services: Services, run: Object, state: RunState, admis
         admission.leave()
         return FirstDecision(Decision(state, services.clock(), has_more=True), missing)
     instead = admission.decision_unless_admitted(plan, key, state, services.clock())
-    return FirstDecision(instead, missing) if instead else FirstDecision(decision, missing, context)
+    return FirstDecision(instead, missing) if instead else FirstDecision(decision, missing, context, turn)
 
 
 def _checked_against(run: Object, admission: RunAdmission) -> int | None:

@@ -1,6 +1,6 @@
 """Creates child runs. A child's name follows from who starts it, so asking again finds the same one."""
 
-from collections.abc import Awaitable, Callable
+import contextlib
 
 from stepwell.api import limits
 from stepwell.api.buckets import BUCKET_LABEL, as_bucket
@@ -9,8 +9,10 @@ from stepwell.api.run import FINAL_PHASES
 from stepwell.api.steps import ChildWorkflow
 from stepwell.api.values import Object
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.run import RunState
-from stepwell.runtime.store import AlreadyExistsError, InvalidError, Store
+from stepwell.engine.rules.replay_reuse import ALLOW_IT
+from stepwell.runtime.storage.relatives import StoredRelatives
+from stepwell.runtime.storage.replay_turns import Turn
+from stepwell.runtime.store import AlreadyExistsError, ConflictError, InvalidError, Store
 
 
 class ChildRefusedError(Exception):
@@ -29,17 +31,6 @@ def is_finished(run: Object) -> bool:
     return status_of(run).get("phase") in FINAL_PHASES
 
 
-async def is_irreversible(name: str, state_of: Callable[[str], Awaitable[RunState | None]]) -> bool:
-    """Whether that run, or one that descends from it, has begun an irreversible step."""
-    family = [name]
-    for member in family:  # The list grows meanwhile.
-        if state := await state_of(member):
-            if state.has_begun_irreversible:
-                return True
-            family += (step.last_child for step in state.steps.values() if step.last_child)
-    return False
-
-
 async def find_child(store: Store, attempt: Attempt, name: str) -> Object | None:
     run = await store.get(RUN, attempt.run.namespace, name)
     is_ours = run and parent_of(run).get("uid") == attempt.run.uid and "deletionTimestamp" not in run["metadata"]
@@ -51,6 +42,10 @@ async def ensure_child(store: Store, attempt: Attempt, name: str, wanted: ChildW
         raise ChildRefusedError(
             f"this child would pass the limit of {limits.CHILD_DEPTH} levels; look for Workflows that start each other"
         )
+    while True:
+        with contextlib.suppress(ConflictError):
+            await _take_turn(store, attempt, wanted)
+            break
     try:
         return await store.create(RUN, _manifest(attempt, name, wanted, given))
     except InvalidError as error:
@@ -61,6 +56,23 @@ async def ensure_child(store: Store, attempt: Attempt, name: str, wanted: ChildW
         raise ChildRefusedError(
             f"the name {name!r} is taken by a run that is not this one's child; delete it"
         ) from None
+
+
+async def _take_turn(store: Store, attempt: Attempt, wanted: ChildWorkflow) -> None:
+    """Two replays can be under way at once, since neither knew at its start which children it would have."""
+    replay, step, relatives = attempt.replay, attempt.step.name, StoredRelatives(store, attempt.run.namespace)
+    if replay is None or replay.origin is None or attempt.is_cleanup:
+        return
+    if not await relatives.has_irreversible(await relatives.workflow(wanted.name)):
+        return
+    turn = await Turn.read(store, attempt.run, replay.origin.uid, step)
+    if turn.holder and turn.holder != attempt.run and not replay.allows_irreversible:
+        other = await relatives.find(turn.holder.name)
+        if other and (other.state.end is None or step in await relatives.irreversible_steps(other)):
+            raise ChildRefusedError(
+                f"the replay {other.run.name!r} has started a child with an irreversible step here too; {ALLOW_IT}"
+            )
+    await turn.take()
 
 
 def _manifest(attempt: Attempt, name: str, wanted: ChildWorkflow, given: Object) -> Object:

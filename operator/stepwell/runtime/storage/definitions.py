@@ -16,7 +16,7 @@ from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import Compiled, compile_workflow, fingerprint_of
 from stepwell.engine.plan.catalog import Catalog
 from stepwell.engine.plan.plan import Plan
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.runtime.ports import Clock, DecisionRunner
 from stepwell.runtime.storage.blobs import ensure_blob, read_blob
 from stepwell.runtime.storage.packing import UnreadableError, pack, unpack

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from stepwell.api.names import RUN, Ref
 from stepwell.api.values import Object
-from stepwell.engine.rules.replay import Source
+from stepwell.engine.rules.replay_history import Source
 from stepwell.engine.state.facts import AnyFact
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.storage.definitions import Definitions
@@ -70,6 +70,9 @@ class Mirror(Protocol):
 
     async def replays_of(self, namespace: str, name: str) -> list[str]:
         """The names of the runs that replay it. Raises StoreError."""
+
+    async def children_of(self, uid: str) -> list[tuple[str, str]]:
+        """Each child's name, after that of the step that started it. Raises StoreError."""
 
     def offer(self, feed: MirrorFeed) -> None:
         """Replaces any earlier feed of the same run."""

@@ -68,7 +68,7 @@ const ACTIONS = {
   },
   replay: {
     verb: "Replay",
-    text: "Starts a new run with the same input and definition.",
+    text: "Starts a new run with the same input and definition, unless you change them here.",
     then: open,
     fields: [
       {
@@ -79,9 +79,13 @@ const ACTIONS = {
         choices: choices({
           Start: "The start: run everything again",
           Failure: "The failure: keep what succeeded",
+          Step: "A step: run it again, and what follows it",
           Compensation: "The compensations that failed",
         }),
       },
+      { name: "step", label: "Step", description: "For a replay from a step" },
+      { name: "payload", label: "Inputs to change", control: "json", rules: "a JSON object" },
+      { name: "current", label: "Use the Workflow as it is now", control: "checkbox" },
       { name: "irreversible", label: "Allow irreversible steps to be repeated", control: "checkbox" },
       NOTE,
     ],
