@@ -14,7 +14,7 @@ from stepwell.engine.rules import attempts, cleanup, control, flow, for_each, si
 from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
 from stepwell.engine.rules.decision import Context, Decision, Txn
-from stepwell.engine.rules.inputs import InvalidInputError, resolve_input
+from stepwell.engine.rules.inputs import InvalidInputError, derived_inputs, resolve_input
 from stepwell.engine.rules.lineage import lineage
 from stepwell.engine.rules.replay import UnsafeReplayError, inherit, inherited_input
 from stepwell.engine.rules.replay_changes import changes_from
@@ -66,11 +66,13 @@ def begin(
     """`source` is the run that this one replays."""
     plan, spec, by = context.plan, RunSpec.model_validate(run["spec"]), actor(run, ActorAnnotation.STARTED)
     schedule, replayed = run["spec"].get("schedule"), None
+    earlier = source.state.started if source else None
+    derived = derived_inputs(plan, spec, earlier)
     try:
         if source and spec.replay:
             schedule = source.state.started.schedule
-            spec = spec.model_copy(update={"input": inherited_input(source, plan) | spec.input})
-        inherited = lineage(run, spec, labels, source.state.started if source else None)
+            spec = spec.model_copy(update={"input": inherited_input(source, plan, spec.input) | spec.input})
+        inherited = lineage(run, spec, labels, earlier)
         all_labels = labels | (inherited["run_labels"] or {})
         variables = start_variables(context.run, spec.workflow, now, by, schedule, all_labels, inherited["metadata"])
         scope = Scope(variables, context.evaluator)
@@ -93,6 +95,7 @@ def begin(
             fingerprint=plan.fingerprint,
             version=plan.spec.version,
             input=resolved,
+            derived_inputs=derived,
             labels=labels,
             **inherited,
             parent=spec.parent.run if spec.parent else None,

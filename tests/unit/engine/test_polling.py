@@ -58,6 +58,13 @@ def test_a_cached_output_is_judged_too():
     assert run["a"] == "Failed OutputRejected"
 
 
+@pytest.mark.parametrize(("status", "result"), [("ok", "Succeeded Replayed"), ("degraded", "Running")])
+def test_a_replay_keeps_no_output_that_its_definition_rejects(status, result):
+    run = Run(step("a"))
+    run.ok("a", {"status": status})
+    assert run.replay("Failure", steps=[step("a", retry=UNTIL_OK)])["a"] == result
+
+
 def test_within_alone_allows_as_many_attempts_as_fit():
     run = Run(step("a", retry={"within": "150s", "backoff": EVERY_MINUTE}))
     for _ in range(2):

@@ -54,6 +54,13 @@ def test_a_default_reads_other_inputs_in_any_order(given, path):
     assert run.state.started.input["path"] == path
 
 
+@pytest.mark.parametrize(("given", "path"), [({}, "/data-us/us"), ({"bucket": "old"}, "/old/us")])
+def test_a_replay_that_changes_an_input_changes_the_defaults_that_read_it(given, path):
+    run = Run(step("a", action="set"), input=CHAINED, given={"region": "eu", **given})
+    replay = run.replay("Start").replay("Start", given={"region": "us"})
+    assert replay.state.started.input["path"] == path
+
+
 def test_only_the_input_at_fault_is_blamed():
     assert Run(step("a"), input=CHAINED).status["message"] == "input.region is required; give it a value"
 

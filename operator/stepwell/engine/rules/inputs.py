@@ -10,6 +10,7 @@ from stepwell.engine.definition.problems import Code, Problem, suggest
 from stepwell.engine.expressions.expression import ExpressionError, Scope
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import Plan, PlannedInput
+from stepwell.engine.state.facts import RunStarted
 
 
 class InvalidInputError(Exception):
@@ -45,6 +46,14 @@ def resolve_input(plan: Plan, spec: RunSpec, scope: Scope) -> Object:
     if problems:
         raise InvalidInputError(problems)
     return resolved
+
+
+def derived_inputs(plan: Plan, spec: RunSpec, source: RunStarted | None) -> tuple[str, ...] | None:
+    """For a run with this `spec`, which replays `source`."""
+    trigger = spec.schedule and plan.triggers.get(spec.schedule.trigger)
+    inherited = {n: v for n, v in source.input.items() if n not in (source.derived_inputs or ())} if source else {}
+    chosen = inherited | (trigger.input if trigger else {}) | spec.input
+    return tuple(name for name, wanted in plan.inputs.items() if wanted.reads and chosen.get(name) is None) or None
 
 
 def input_problems(plan: Plan, spec: RunSpec, scope: Scope) -> list[Problem]:

@@ -28,9 +28,14 @@ def check_source(source: Source, workflow: str) -> None:
         raise UnsafeReplayError(f"run {name!r} is of Workflow {state.start.workflow!r}; name that in spec.workflow")
 
 
-def inherited_input(source: Source, plan: Plan) -> Object:
-    """Another definition need not have all the inputs that the source had."""
-    return {name: value for name, value in source.state.started.input.items() if name in plan.inputs}
+def inherited_input(source: Source, plan: Plan, given: Object) -> Object:
+    """Without what the definition no longer has, and without the defaults that `given` has outdated."""
+    start = source.state.started
+    outdated = {name for name, value in given.items() if value != start.input.get(name)}
+    for name, wanted in plan.inputs.items():  # Each comes after those that it reads.
+        if name in (start.derived_inputs or ()) and name not in given and not outdated.isdisjoint(wanted.reads):
+            outdated.add(name)
+    return {name: value for name, value in start.input.items() if name in plan.inputs and name not in outdated}
 
 
 def inherit(source: Source, wanted: Replay, plan: Plan, changes: Changes = _NO_CHANGES) -> Replayed:

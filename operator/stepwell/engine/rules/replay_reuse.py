@@ -5,6 +5,7 @@ from stepwell.engine.plan.plan import OK, PlannedStep, Role
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.decision import Txn
 from stepwell.engine.rules.replay_requests import first_run_scope, request_of
+from stepwell.engine.rules.retries import output_rejection
 from stepwell.engine.state.facts import Inherited
 from stepwell.engine.state.reports import Fault
 from stepwell.engine.state.run import RunState
@@ -22,6 +23,8 @@ def keeps_result(txn: Txn, step: PlannedStep) -> bool:
         return True
     # Trying a failed or undone step again is no reason to repeat an irreversible one that asks for the same.
     if not earlier.irreversible and _follows_new_work(txn, parse_step(step.name).declared):
+        return False
+    if step.for_each is None and output_rejection(txn, step, earlier.output):
         return False
     return _fits(step, earlier) and _is_still_wanted(txn, step) and _is_same(txn, step.name, earlier.request)
 

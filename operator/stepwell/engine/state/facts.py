@@ -147,6 +147,8 @@ class RunStarted(Intervention):
     run_labels: dict[str, str] | None = None
     """The labels that the run has beyond its Workflow's."""
     metadata: dict[str, str] | None = None
+    derived_inputs: tuple[str, ...] | None = None
+    """The inputs whose values came from defaults that read other inputs."""
     earlier_starters: tuple[str, ...] | None = None
     """Who started the runs that it descends from or replays."""
 
