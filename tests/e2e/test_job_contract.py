@@ -93,6 +93,12 @@ def test_secrets_and_config_maps_become_variables(module_namespace):
     assert "open sesame" not in json.dumps(run.owned("Job"))
 
 
+def test_a_secret_that_a_failing_job_prints_is_not_stored(module_namespace):
+    module_namespace.create("Secret", "chat", stringData={"TOKEN": "a8Kq02mZx7Lp"})
+    run = module_namespace.run(job('echo "refused $TOKEN"; exit 1', envFrom=[{"secretRef": {"name": "chat"}}]))
+    assert run.step("work", phase="Failed")["message"].endswith("its log ends: refused [redacted]")
+
+
 def test_the_pod_template_and_the_service_account_reach_the_pod(module_namespace):
     module_namespace.create("ServiceAccount", "builder")
     module_namespace.create("ConfigMap", "files", data={"motto": "onward"})

@@ -72,9 +72,10 @@ async def _http(context: ActionContext, given: HttpInput) -> Object:
 
 async def _sql(context: ActionContext, given: SqlInput) -> list[Object]:
     dsn = await context.read_secret(given.dsn_secret.name, given.dsn_secret.key)
-    async with context.sql.transaction(dsn) as transaction:
+    connect = context.sql.transaction if given.transaction else context.sql.session
+    async with connect(dsn, **await read_credentials(context, given.tls, None)) as connection:
         for statement in given.statements:
-            rows = await transaction.query(statement.sql, *statement.params)
+            rows = await connection.query(statement.sql, *statement.params)
     return rows
 
 
@@ -135,7 +136,7 @@ ACTIONS: Mapping[str, Action] = {
         Signature(
             input=SqlInput,
             secret_places=(("statements", EVERY, "params"),),
-            secret_fields=("dsnSecret",),
+            secret_fields=("dsnSecret", "tls"),
             fixed_fields=(("statements", EVERY, "sql"),),
         ),
         _sql,

@@ -58,12 +58,15 @@ class Http(Protocol):
 
 class Transaction(Protocol):
     async def query(self, sql: str, *params: object) -> list[Object]:
-        """Run one statement, with `params` for $1, $2 and so on, and return its rows as JSON."""
+        """Run one or more statements, with `params` for $1, $2 and so on, and return the last one's rows as JSON."""
 
 
 class Sql(Protocol):
-    def transaction(self, dsn: str) -> AbstractAsyncContextManager[Transaction]:
+    def transaction(self, dsn: str, *, tls: Tls | None = None) -> AbstractAsyncContextManager[Transaction]:
         """Commits if the block ends normally, and otherwise rolls back."""
+
+    def session(self, dsn: str, *, tls: Tls | None = None) -> AbstractAsyncContextManager[Transaction]:
+        """Begins no transaction, so each statement commits by itself."""
 
 
 class Mcp(Protocol):

@@ -16,6 +16,12 @@ from stepwell.actions.ports import Tls
 def client_context(tls: Tls, *, trusts_system: bool = False) -> ssl.SSLContext:
     """It blocks. Connections are pooled by context, so equal texts must give the same one, and others never."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    load_certificates(context, tls, trusts_system=trusts_system)
+    return context
+
+
+def load_certificates(context: ssl.SSLContext, tls: Tls, *, trusts_system: bool = False) -> None:
+    """It blocks."""
     # So that `ca` may be an intermediate authority.
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     if tls.ca is None or trusts_system:
@@ -34,7 +40,6 @@ def client_context(tls: Tls, *, trusts_system: bool = False) -> ssl.SSLContext:
             if error.reason == "KEY_VALUES_MISMATCH":
                 _refuse("tls.key is not the key of tls.cert; name the two halves of one pair")
             _refuse("tls.cert and tls.key do not hold a certificate and its private key; store both as PEM text")
-    return context
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 import asyncio
-from contextlib import suppress
+import socket
+from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from urllib.parse import urlsplit
@@ -10,6 +11,8 @@ import pytest
 import stepwell
 from stepwell.actions.sql.action import SqlClient
 from stepwell.actions.sql.dsn import parse_dsn
+
+TYPES = "CREATE TYPE mood AS ENUM ('calm'); CREATE TYPE pair AS (n int, t text); CREATE DOMAIN positive AS int"
 
 
 @pytest.fixture(scope="module")
@@ -32,11 +35,11 @@ async def database(dsn):
 
 @pytest.fixture
 def sql(act):
-    def run(*statements):
+    def run(*statements, **more):
         listed = [
             {"sql": each} if isinstance(each, str) else {"sql": each[0], "params": each[1:]} for each in statements
         ]
-        return act("sql", dsnSecret={"name": "db", "key": "dsn"}, statements=listed)
+        return act("sql", dsnSecret={"name": "db", "key": "dsn"}, statements=listed, **more)
 
     return run
 
@@ -79,10 +82,20 @@ async def test_json_fits_common_types_and_comes_back_as_json(sql):
         ("text[]", ['a,"b"', "NULL"], ['a,"b"', "NULL"]),
         ("date[]", ["2030-01-31"], ["2030-01-31"]),
         ("mood", "calm", "calm"),
+        ("mood[]", ["calm"], ["calm"]),
+        ('"char"', "r", "r"),
+        ('"char"[]', ["r"], ["r"]),
+        ("oid", "1259", 1259),
+        ("regclass", "pg_class", "pg_class"),
+        ("int4range", "[1,2]", "[1,3)"),
+        ("daterange[]", ["[2030-01-01,2030-02-01)"], ["[2030-01-01,2030-02-01)"]),
+        ("int4multirange", "{[1,2]}", "{[1,3)}"),
+        ("pair", "(1,a)", "(1,a)"),
+        ("positive", 7, 7),
         ("int", None, None),
     ]
     columns = ", ".join(f"${n}::{case[0]} AS c{n}" for n, case in enumerate(cases, 1))
-    (row,) = await sql("CREATE TYPE mood AS ENUM ('calm')", (f"SELECT {columns}", *(case[1] for case in cases)))
+    (row,) = await sql(TYPES, (f"SELECT {columns}", *(case[1] for case in cases)))
     assert list(row.values()) == [case[2] for case in cases]
 
 
@@ -99,12 +112,14 @@ async def test_python_values_are_params_too(guard, dsn):
     ("statement", "reason", "retryable", "said"),
     [
         ("SELEC 1", "SqlError", False, "SQLSTATE 42601"),
-        ("SELECT 1; SELECT 2", "SqlError", False, "multiple commands"),
+        ("SELECT 1; SELEC 2", "SqlError", False, "part 2 of statement 1 failed"),
+        (("SELECT $1::int; SELECT $3::int", 1, 2), "SqlError", False, "uses $1, $3, but has 2 params"),
+        ("CREATE TEMP TABLE t (a int); COPY t FROM STDIN", "SqlError", False, "COPY"),
+        ("COPY (SELECT 1) TO STDOUT", "SqlError", False, "COPY"),
         ("SELECT $1::int", "SqlError", False, "expects 1 argument"),
         (("SELECT $1::int", "many"), "SqlError", False, "invalid input syntax"),
         (("SELECT $1::int[]", 3), "SqlError", False, "argument $1"),
         ("SELECT 1 AS a, 2 AS a", "SqlError", False, "rename one"),
-        ("SELECT int4range(1, 2)", "SqlError", False, "cast it"),
         ("DO $$ BEGIN RAISE serialization_failure; END $$", "SqlError", True, "40001"),
         ("SELECT pg_terminate_backend(pg_backend_pid())", "SqlError", True, "statement 1 failed"),
         ("SELECT repeat('x', 1100000)", "InvalidOutput", False, "limit of 1 MiB"),
@@ -144,20 +159,114 @@ async def test_required_tls_does_not_fall_back(sql, secrets):
     assert "rejected SSL" in (await failure_of(sql("SELECT 1"))).message
 
 
+async def test_one_text_may_hold_several_statements(sql, database):
+    script = """
+        INSERT INTO orders VALUES ($2);  -- a comment; with $9
+        CREATE FUNCTION pg_temp.twice(int) RETURNS int BEGIN ATOMIC SELECT CASE WHEN true THEN $1 * 2 END; END;
+        DO $body$ BEGIN PERFORM 1; END $body$;;
+        SELECT 1, 1; /* nor /* this; */ one; */
+        SELECT pg_temp.twice(id) AS "a;b", E'\\';' || ';$1' || $1 AS text, ROW(id, 'x') AS row FROM orders;
+    """
+    assert await sql((script, "!", 21)) == [{"a;b": 42, "text": "';;$1!", "row": "(21,x)"}]
+
+
+async def test_without_a_transaction_each_statement_commits(sql, database):
+    script = "VACUUM orders; BEGIN; INSERT INTO orders VALUES (1); COMMIT; CREATE INDEX CONCURRENTLY ON orders (id)"
+    assert await sql(script, "SELECT id FROM orders", transaction=False) == [{"id": 1}]
+
+
+@pytest.mark.parametrize(
+    ("script", "transaction", "expected"),
+    [
+        ("INSERT INTO orders VALUES (1) RETURNING id, id", True, (0, False, False)),
+        ("INSERT INTO orders VALUES (1) RETURNING id, id", False, (1, True, False)),
+        ("INSERT INTO orders VALUES (1) RETURNING repeat('x', 1100000)", True, (0, False, False)),
+        ("INSERT INTO orders VALUES (1) RETURNING repeat('x', 1100000)", False, (1, True, False)),
+        ("BEGIN; INSERT INTO orders VALUES (1) RETURNING repeat('x', 1100000)", False, (0, False, False)),
+        ("BEGIN; INSERT INTO orders VALUES (1)", False, (0, False, False)),
+        ("INSERT INTO orders VALUES (1); DO $$ BEGIN RAISE deadlock_detected; END $$", False, (1, False, False)),
+        ("SET lock_timeout = 9; DO $$ BEGIN RAISE deadlock_detected; END $$", False, (0, False, True)),
+    ],
+)
+async def test_what_was_committed_is_neither_forgotten_nor_repeated(sql, database, script, transaction, expected):
+    error = await failure_of(sql(script, transaction=transaction))
+    assert (await database.fetchval("SELECT count(*) FROM orders"), error.work_done, error.retryable) == expected
+
+
 @pytest.mark.parametrize(
     "text",
     [
-        "host=db password=hunter",
-        "postgresql:///shop",
-        "postgresql://db/shop",
-        "postgresql://me:hunter@%2Frun%2Fpostgresql/shop",
-        "postgresql://me:hunter@one,two/shop",
-        "postgresql://me:hunter/2@db/shop",
-        *(f"postgresql://me:hunter@db/shop?{key}=x" for key in ("host", "passfile", "sslkey", "service", "sslmode")),
+        "host={host} port = {port} user={user} password='{password}' dbname={name} application_name='a b'",
+        "host=db.invalid hostaddr={host} port={port} user={user} password={password} dbname={name} "
+        "fallback_application_name=a\\ b sslmode=allow",
+        "postgres:///{name}?host={host}&port={port}&user={user}&password={password}&application_name=a%20b",
+        "{dsn}?application_name=a+b&connect_timeout=5&channel_binding=prefer&keepalives_idle=30&gssencmode=disable",
+        "postgresql://{user}:{password}@{host}:{closed},{host}:{port}/{name}"
+        "?application_name=a%20b&target_session_attrs=prefer-standby",
     ],
 )
-def test_a_dsn_names_one_tcp_host_and_no_files(text):
-    with pytest.raises(stepwell.FinalError, match="the DSN") as caught:
+async def test_a_dsn_is_read_as_psql_reads_it(sql, secrets, dsn, text):
+    url = urlsplit(dsn)
+    parts = {"host": url.hostname, "port": url.port, "user": url.username, "password": url.password}
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        secrets["db", "dsn"] = text.format(dsn=dsn, name=url.path[1:], closed=closed.getsockname()[1], **parts)
+        rows = await sql("SELECT current_database() AS db, current_setting('application_name') AS app")
+    assert rows == [{"db": url.path[1:], "app": "a b"}]
+
+
+async def test_a_server_in_the_wrong_role_is_tried_again(sql, secrets):
+    secrets["db", "dsn"] += "?target_session_attrs=standby"
+    error = await failure_of(sql("SELECT 1"))
+    assert ("target_session_attrs" in error.message, error.retryable) == (True, True)
+
+
+async def test_the_guard_judges_hostaddr_and_not_the_name_beside_it(dsn):
+    client = SqlClient(stepwell.AddressGuard(["db.example.com"]))
+    text = f"host=db.example.com hostaddr=127.0.0.1 port={urlsplit(dsn).port} user=me"
+    assert "it is a loopback address" in (await failure_of(client.transaction(text).__aenter__())).message
+
+
+@pytest.mark.parametrize(
+    ("code", "said", "retryable"),
+    [
+        ("08P01", "no more connections allowed (max_client_conn)", True),
+        ("08P01", "query_wait_timeout", True),
+        ("XX000", "Max client connections reached", True),
+        ("08P01", "SASL authentication failed", False),
+        ("08P01", "no such database: shop", False),
+    ],
+)
+async def test_a_full_pooler_is_tried_again(sql, secrets, code, said, retryable):
+    async def refuse(reader, writer):
+        with closing(writer):
+            await reader.read(4096)
+            fields = f"SFATAL\0C{code}\0M{said}\0\0".encode()
+            writer.write(b"E" + (len(fields) + 4).to_bytes(4) + fields)
+
+    with closing(await asyncio.start_server(refuse, "127.0.0.1")) as pooler:
+        secrets["db", "dsn"] = f"host=127.0.0.1 port={pooler.sockets[0].getsockname()[1]} user=me sslmode=disable"
+        error = await failure_of(sql("SELECT 1"))
+    assert (said in error.message, error.retryable) == (True, retryable)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("host=db password=hunter", "names no user"),
+        ("host=db user=me password='hunter", "neither"),
+        ("host=db user=me password=a hunter=2", "does not know"),
+        ("postgresql:///shop", "TCP hosts"),
+        ("postgresql://me:hunter@%2Frun%2Fpostgresql/shop", "no socket file"),
+        ("host=a,b port=1,2,3 user=hunter", "TCP hosts"),
+        ("postgresql://me:hunter/2@db/shop", "out of place"),
+        ("postgresql://me:hunter@db/shop?sslkey=/key", "tls.key"),
+        ("postgresql://me:hunter@db/shop?sslmode=disable&channel_binding=require", "needs TLS"),
+        *((f"postgresql://me@db/shop?{key}=hunter", key) for key in ("passfile", "service", "sslmode", "keepalives")),
+    ],
+)
+def test_a_dsn_names_tcp_hosts_and_no_files(text, said):
+    with pytest.raises(stepwell.FinalError, match=f"the DSN.*{said}") as caught:
         parse_dsn(text)
     assert "hunter" not in caught.value.message
 

@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 import stepwell
+from stepwell.actions.ports import Tls
 from stepwell.actions.sql.action import SqlClient
 
 
@@ -34,21 +35,29 @@ async def copy(reader, writer):
             writer.write(data)
 
 
-async def query_through_tls(postgres, certificate, host, mode, statement):
+async def query_through_tls(postgres, certificate, host, mode, statement, tls=None, wants_certificate=False):
     context, real = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), urlsplit(postgres.url)
     context.load_cert_chain(certificate)
+    if wants_certificate:
+        context.verify_mode = ssl.CERT_REQUIRED
+        context.load_verify_locations(certificate)
 
     async def serve(reader, writer):
         await reader.readexactly(8)
         writer.write(b"S")
-        await writer.start_tls(context)
+        try:
+            await writer.start_tls(context)
+        except OSError:
+            return
         answers, requests = await asyncio.open_connection(real.hostname, real.port)
         await asyncio.gather(copy(reader, requests), copy(answers, writer), return_exceptions=True)
 
     with closing(await asyncio.start_server(serve, "127.0.0.1")) as proxy:
         dsn = postgres.url.replace(f"{real.hostname}:{real.port}", f"{host}:{proxy.sockets[0].getsockname()[1]}")
         try:
-            async with SqlClient(stepwell.AddressGuard(["127.0.0.1"])).transaction(f"{dsn}?sslmode={mode}") as open_one:
+            async with SqlClient(stepwell.AddressGuard(["127.0.0.1"])).transaction(
+                f"{dsn}?sslmode={mode}", tls=tls
+            ) as open_one:
                 return str(await open_one.query(statement))
         except stepwell.ActionError as error:
             return error.message
@@ -69,3 +78,18 @@ def test_tls(postgres, certificate, monkeypatch, run, host, mode, trusted, state
     if trusted:
         monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     assert said in run(query_through_tls(postgres, certificate, host, mode, statement))
+
+
+@pytest.mark.parametrize(
+    ("host", "mode", "parts", "said"),
+    [
+        ("localhost", "verify-full&sslrootcert=/ca.pem", ("ca", "cert", "key"), "{'one': 1}"),
+        ("127.0.0.1", "prefer", ("cert",), "{'one': 1}"),
+        ("localhost", "verify-full", ("ca",), "failed"),
+        ("localhost", "verify-full", ("cert",), "certificate verify failed"),
+        ("127.0.0.1", "require&channel_binding=require", ("ca", "cert"), "mismatch"),
+    ],
+)
+async def test_certificates_from_secrets(postgres, certificate, host, mode, parts, said):
+    tls = Tls(**dict.fromkeys(parts, certificate.read_text()))
+    assert said in await query_through_tls(postgres, certificate, host, mode, "SELECT 1 AS one", tls, True)

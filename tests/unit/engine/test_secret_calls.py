@@ -6,6 +6,7 @@ from stepwell.actions.builtin import SIGNATURES
 from stepwell.api.values import format_path
 from stepwell.engine.definition.rights import required_rights
 from stepwell.engine.definition.workflow import compile_workflow
+from tests.support.engine import Run
 
 CALL = "{{ secret('api', 'token') }}"
 URL = "https://api.example.com"
@@ -65,3 +66,10 @@ def test_any_other_use_is_refused(action, given):
 def test_data_cannot_choose_the_host(given):
     (problem,) = compiled("http", given).problems
     assert (problem.code, format_path(problem.path)) == ("TemplateNotAllowed", "spec.steps[0].with.url")
+
+
+def test_the_stored_input_keeps_the_call_and_escapes_other_braces():
+    """Runs in flight hold this text, so later releases must go on reading it."""
+    given = {"url": URL, "body": '{{ input.v }} {{secret("api","token")}}'}
+    run = Run({"name": "a", "action": "http", "with": given}, catalog=SIGNATURES, input={"v": {}}, given={"v": "{{x"})
+    assert run.running["a"].input["body"] == "{{ '{{' }}x {{ secret('api', 'token') }}"

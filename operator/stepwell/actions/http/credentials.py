@@ -1,4 +1,4 @@
-"""The fields `tls` and `auth`, which `http` and `mcp` share, and the reading of the Secrets that they name."""
+"""The fields `tls` and `auth`, which the built-in actions share, and the reading of the Secrets that they name."""
 
 from typing import Annotated, Self
 

@@ -1,23 +1,28 @@
 """Connects to a tenant's Postgres, only at allowed addresses, and without the operator's own credentials or files."""
 
 import asyncio
+import random
 import socket
 import ssl
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import asyncpg
 from asyncpg.connect_utils import SessionAttribute
 
+from stepwell.actions.base import ActionError
 from stepwell.actions.guard import AddressGuard, AddressRefusedError
-from stepwell.actions.sql.dsn import Dsn
+from stepwell.actions.sql.dsn import Dsn, Server
+from stepwell.actions.sql.errors import as_action_error
+from stepwell.actions.sql.values import TextConnection
+from stepwell.actions.tls import load_certificates
 
-if TYPE_CHECKING:
-    _Connection = asyncpg.Connection[asyncpg.Record]
-else:
-    _Connection = asyncpg.Connection
-
-_SECONDS_PER_ADDRESS = 10
+_TCP_OPTIONS = {
+    "keepalives_idle": "TCP_KEEPIDLE",
+    "keepalives_interval": "TCP_KEEPINTVL",
+    "keepalives_count": "TCP_KEEPCNT",
+    "tcp_user_timeout": "TCP_USER_TIMEOUT",
+}
 
 
 class SizeLimiter(asyncio.Protocol):
@@ -44,10 +49,11 @@ class SizeLimiter(asyncio.Protocol):
         self._protocol.resume_writing()
 
 
-class SizeLimitedConnection(_Connection):
+class SizeLimitedConnection(TextConnection):
     def __init__(self, protocol: Any, transport: asyncio.Transport, *others: Any) -> None:
         super().__init__(protocol, transport, *others)
         self.limiter = SizeLimiter(protocol, transport)
+        self.socket = transport.get_extra_info("socket")
         transport.set_protocol(self.limiter)
 
 
@@ -61,20 +67,38 @@ class _HostnameContext(ssl.SSLContext):
 
 
 async def connect(dsn: Dsn, guard: AddressGuard) -> SizeLimitedConnection:
-    *others, last = await _allowed_addresses(dsn, guard)
+    """To the first server that will do."""
+    servers = random.sample(dsn.servers, len(dsn.servers)) if dsn.shuffles else dsn.servers
+    failures: list[ActionError] = []
+    for role in ("standby", "any") if dsn.role == "prefer-standby" else (dsn.role,):
+        for server in servers:
+            try:
+                with as_action_error(f"connecting to {server.host}:{server.port}"):
+                    return await _connect_to_server(server, role, dsn, guard)
+            except ActionError as failure:
+                if not failure.retryable:
+                    raise
+                failures.append(failure)
+    raise failures[-1]
+
+
+async def _connect_to_server(server: Server, role: str, dsn: Dsn, guard: AddressGuard) -> SizeLimitedConnection:
+    *others, last = await _allowed_addresses(server, guard)
     for address in others:
-        with suppress(OSError):
-            return await _connect_to(address, dsn)
-    return await _connect_to(last, dsn)
+        with suppress(OSError, asyncpg.TargetServerAttributeNotMatched):
+            return await _connect_to(address, server, role, dsn)
+    return await _connect_to(last, server, role, dsn)
 
 
-async def _allowed_addresses(dsn: Dsn, guard: AddressGuard) -> list[str]:
-    guard.check_name(dsn.host)
-    found = await asyncio.get_running_loop().getaddrinfo(dsn.host, dsn.port, type=socket.SOCK_STREAM)
+async def _allowed_addresses(server: Server, guard: AddressGuard) -> list[str]:
+    # With `hostaddr`, the name is only for the certificate, so it must not earn the address a name's allowance.
+    host = server.address or server.host
+    guard.check_name(host)
+    found = await asyncio.get_running_loop().getaddrinfo(host, server.port, type=socket.SOCK_STREAM)
     allowed, refusals = [], []
     for address in dict.fromkeys(str(each[4][0]) for each in found):
         try:
-            guard.check(dsn.host, address, dsn.port)
+            guard.check(host, address, server.port)
             allowed.append(address)
         except AddressRefusedError as refusal:
             refusals.append(refusal)
@@ -83,44 +107,59 @@ async def _allowed_addresses(dsn: Dsn, guard: AddressGuard) -> list[str]:
     return allowed
 
 
-async def _connect_to(address: str, dsn: Dsn) -> SizeLimitedConnection:
-    if dsn.ssl_mode == "disable":
-        return await _open(address, dsn, False)
+async def _connect_to(address: str, server: Server, role: str, dsn: Dsn) -> SizeLimitedConnection:
+    async def attempt(uses_tls: bool) -> SizeLimitedConnection:
+        return await _open(address, server.port, role, dsn, uses_tls and await _tls(server.host, dsn))
+
+    starts_with_tls = dsn.ssl_mode not in ("disable", "allow")
     try:
-        return await _open(address, dsn, await _tls(dsn))
+        return await attempt(starts_with_tls)
     except (ConnectionError, ssl.SSLError, asyncpg.InvalidAuthorizationSpecificationError) as error:
-        if dsn.ssl_mode != "prefer" or isinstance(error, asyncpg.InvalidPasswordError):
+        if dsn.ssl_mode not in ("prefer", "allow") or isinstance(error, asyncpg.InvalidPasswordError):
             raise
-    return await _open(address, dsn, False)
+    return await attempt(not starts_with_tls)
 
 
-async def _tls(dsn: Dsn) -> ssl.SSLContext:
+async def _tls(host: str, dsn: Dsn) -> ssl.SSLContext:
     """Built here, since for a named sslmode asyncpg would offer the client certificate in ~/.postgresql."""
     context = _HostnameContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.host, context.check_hostname = dsn.host, dsn.ssl_mode == "verify-full"
-    if dsn.ssl_mode.startswith("verify"):
-        await asyncio.to_thread(context.load_default_certs)
-    else:
+    context.host, context.check_hostname = host, dsn.ssl_mode == "verify-full"
+    context.minimum_version, context.maximum_version = dsn.tls_versions
+    context.set_alpn_protocols(["postgresql"])
+    if not dsn.ssl_mode.startswith("verify"):
         context.verify_mode = ssl.CERT_NONE
+    if dsn.ssl_mode.startswith("verify") or dsn.tls.cert:
+        await asyncio.to_thread(load_certificates, context, dsn.tls)
     return context
 
 
-async def _open(address: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> SizeLimitedConnection:
+async def _open(address: str, port: int, role: str, dsn: Dsn, tls: ssl.SSLContext | bool) -> SizeLimitedConnection:
     # Whatever is left out here, asyncpg takes from the environment.
-    return await asyncpg.connect(
+    connection = await asyncpg.connect(
         host=address,
-        port=dsn.port,
+        port=port,
         user=dsn.user,
         password=dsn.password,
         database=dsn.database,
         ssl=tls,
-        direct_tls=False,
-        target_session_attrs=SessionAttribute.any,
+        direct_tls=dsn.direct_tls,
+        target_session_attrs=SessionAttribute(role),
         krbsrvname="postgres",
         gsslib="gssapi",
-        server_settings={"application_name": "stepwell", "DateStyle": "ISO", **dsn.settings},
-        timeout=_SECONDS_PER_ADDRESS,
+        server_settings={"DateStyle": "ISO", **dsn.settings},
+        timeout=dsn.connect_seconds,
         # Unnamed statements work through a pooler in transaction mode.
         statement_cache_size=0,
         connection_class=SizeLimitedConnection,
     )
+    _set_keepalives(connection.socket, dsn.keepalives)
+    return connection
+
+
+def _set_keepalives(tcp: socket.socket, given: dict[str, int]) -> None:
+    """As in libpq, zero leaves the system's default, and what the system lacks has no effect."""
+    with suppress(OSError):
+        tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, given.get("keepalives", 1))
+        for name, option in _TCP_OPTIONS.items():
+            if given.get(name, 0) > 0 and hasattr(socket, option):
+                tcp.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), given[name])

@@ -1,42 +1,47 @@
 """The model that validates the `with` field of the `sql` action."""
 
-import re
-from typing import Annotated
+from typing import Self
 
-from pydantic import AfterValidator, Field
+from pydantic import Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
 from stepwell.actions.base import SecretKey
+from stepwell.actions.http.credentials import TlsInput
+from stepwell.actions.sql.script import split_script
 from stepwell.api.base import Model
 from stepwell.api.values import Json
 
-_COMMENT = re.compile(r"--[^\n]*|/\*.*?(\*/|\Z)", re.DOTALL)
-_TRANSACTION_CONTROL = re.compile(
-    r"(begin|start|commit|end|abort|prepare\s+transaction|rollback(?!(\s+(work|transaction))?\s+to\b))\b", re.IGNORECASE
-)
-
-
-def check_statement(sql: str) -> str:
-    bare = _COMMENT.sub(" ", sql).lstrip("; \t\r\n")
-    if not bare:
-        raise ValueError("holds no statement; write one, or remove the entry")
-    if _TRANSACTION_CONTROL.match(bare):
-        raise ValueError("begins or ends a transaction, but the statements already run in one; remove it")
-    return sql
-
 
 class Statement(Model):
-    """One SQL statement."""
+    """One SQL statement, or several with semicolons between them."""
 
-    sql: Annotated[str, AfterValidator(check_statement)]
+    sql: str
     """Fixed text, with $1, $2 and so on for values."""
     params: list[Json] = Field(default_factory=list)
     """The values."""
 
 
 class SqlInput(Model):
-    """One Postgres transaction."""
+    """Statements for one connection to Postgres."""
 
     dsn_secret: SecretKey
-    """Where the `postgresql://` URL is kept."""
+    """Where the connection string is kept: a `postgresql://` URL, or key=value pairs."""
     statements: list[Statement] = Field(min_length=1)
     """Run in order. The rows of the last are the output."""
+    transaction: bool = True
+    """Whether they run in one transaction. If not, each commits by itself, as in `psql`."""
+    tls: TlsInput | None = None
+    """A private authority to trust, and a client certificate."""
+
+    @model_validator(mode="after")
+    def _can_be_run(self) -> Self:
+        errors: list[InitErrorDetails] = []
+        for index, statement in enumerate(self.statements):
+            try:
+                split_script(statement.sql, in_transaction=self.transaction)
+            except ValueError as error:
+                where = ("statements", index, "sql")
+                errors.append({"type": "value_error", "loc": where, "input": statement.sql, "ctx": {"error": error}})
+        if errors:
+            raise ValidationError.from_exception_data(type(self).__name__, errors)
+        return self

@@ -5,22 +5,49 @@ import math
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import TYPE_CHECKING, Any, cast
 
 import asyncpg
 from pydantic_core import to_jsonable_python
 
 from stepwell.api.values import Json, to_json, to_text
 
+if TYPE_CHECKING:
+    _Connection = asyncpg.Connection[asyncpg.Record]
+else:
+    _Connection = asyncpg.Connection
+
 _TEXT_TYPES = (
     *("text", "varchar", "bpchar", "name", "uuid", "bytea", "date", "time", "timetz", "interval", "inet", "cidr"),
     *("bit", "varbit", "point", "line", "lseg", "box", "path", "polygon", "circle"),
+    *("money", "xml", "macaddr", "macaddr8", "regclass", "regtype"),
 )
+# asyncpg finds neither by its name.
+_TEXT_TYPES_BY_OID = {18: "char", 2249: "record"}
 
 
-async def use_json_values(connection: "asyncpg.Connection[asyncpg.Record]") -> None:
+class TextConnection(_Connection):
+    """Passes as text the types that asyncpg would take apart, which it can do only with binary values."""
+
+    def use_text_for(self, oid: int, name: str, schema: str) -> None:
+        """`set_type_codec` refuses ranges and rows, so this does what it does after that check."""
+        settings = cast(Any, self)._protocol.get_settings()
+        settings.add_python_codec(oid, name, schema, [], "scalar", _as_text, str, "text")
+
+    async def _introspect_types(self, *arguments: object) -> Any:
+        """asyncpg calls this for a statement that has types which it has not met."""
+        found = await cast(Any, super())._introspect_types(*arguments)
+        for each in found[0]:
+            is_from_extension = each["kind"] == b"b" and each["ns"] != "pg_catalog" and not each["elemtype"]
+            if is_from_extension or each["kind"] in (b"c", b"r", b"m"):
+                self.use_text_for(each["oid"], each["name"], each["ns"])
+        return found
+
+
+async def use_json_values(connection: TextConnection) -> None:
     decoders: Mapping[str, Callable[[str], Json]] = {
         **dict.fromkeys(_TEXT_TYPES, str),
-        **dict.fromkeys(("int2", "int4", "int8"), int),
+        **dict.fromkeys(("int2", "int4", "int8", "oid"), int),
         **dict.fromkeys(("float4", "float8"), _float),
         **dict.fromkeys(("timestamp", "timestamptz"), _time),
         **dict.fromkeys(("json", "jsonb"), json.loads),
@@ -30,6 +57,8 @@ async def use_json_values(connection: "asyncpg.Connection[asyncpg.Record]") -> N
     for name, decoder in decoders.items():
         encoder = _as_json if name in ("json", "jsonb") else _as_text
         await connection.set_type_codec(name, schema="pg_catalog", encoder=encoder, decoder=decoder, format="text")
+    for oid, name in _TEXT_TYPES_BY_OID.items():
+        connection.use_text_for(oid, name, "pg_catalog")
 
 
 def as_json_value(value: object) -> Json:

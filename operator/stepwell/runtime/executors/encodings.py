@@ -6,6 +6,7 @@ import json
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import TypeAlias
 from urllib.parse import unquote
 
@@ -56,6 +57,7 @@ def _unescaped(text: str) -> str:
     return _ESCAPE.sub(lambda found: _meaning(found[0]), text)
 
 
+@lru_cache(maxsize=1024)
 def _meaning(escape: str) -> str:
     if escape[0] == "%":
         return unquote(escape)

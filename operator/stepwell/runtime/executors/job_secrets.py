@@ -9,7 +9,7 @@ from stepwell.api.job import Job
 from stepwell.api.names import SECRET
 from stepwell.api.values import BadValueError, Json, Object, check_storable
 from stepwell.engine.plan.catalog import members
-from stepwell.engine.state.reports import Fault, Outcome, Success
+from stepwell.engine.state.reports import Outcome, Success, invalid_output
 from stepwell.runtime.executors.redaction import Redactor
 from stepwell.runtime.executors.secret_parts import credentials_in, is_compound
 from stepwell.runtime.store import ForbiddenError, InvalidError, Store
@@ -67,7 +67,7 @@ class JobSecrets:
             try:
                 check_storable(outcome.output)
             except BadValueError as error:  # Its text names the output's keys.
-                return Fault("InvalidOutput", self.line(error.describe("output")))
+                return invalid_output(self.line(error.describe("output")))
         return self._redactor.clean(outcome)
 
 

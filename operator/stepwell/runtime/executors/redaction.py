@@ -2,8 +2,10 @@
 
 import logging
 import traceback
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 from stepwell.actions.log_text import level_name, logged_text
@@ -14,6 +16,8 @@ from stepwell.runtime.executors.encodings import Span, find_spans
 from stepwell.runtime.executors.secret_search import MessageSearch, OutputSearch
 
 REDACTED = "[redacted]"
+_BETWEEN = "\0\n"
+"""No value holds a NUL, so nothing is found across two texts."""
 
 
 class Redactor:
@@ -37,19 +41,15 @@ class Redactor:
         return outcome
 
     def value(self, value: Json) -> Json:
-        # Most outputs hold no Secret, and one search of all their texts shows that.
-        if self._in_outputs and find_spans(" \n".join(_texts(value)), self._in_outputs):
-            return self._value(value)
-        return value
-
-    def _value(self, value: Json) -> Json:
-        if isinstance(value, dict):
-            return {self._value(key): self._value(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [self._value(item) for item in value]
-        if isinstance(value, str):
-            return _without(value, find_spans(value, self._in_outputs))
-        return REDACTED if type(value) is int and self._value(str(value)) == REDACTED else value
+        if not self._in_outputs:
+            return value
+        # One search of all its texts is far quicker than a search of each.
+        texts = list(dict.fromkeys(_texts(value)))
+        ends = list(accumulate(len(text) + len(_BETWEEN) for text in texts))
+        spans = find_spans(_BETWEEN.join(texts), self._in_outputs)
+        suspects = {texts[bisect_right(ends, start)] for start, _ in spans}
+        cleaned = {text: _without(text, find_spans(text, self._in_outputs)) for text in suspects}
+        return _replaced(value, cleaned) if cleaned else value
 
     def message(self, text: str) -> str:
         return _without(text, find_spans(text, self._in_messages)) if self._in_messages else text
@@ -81,6 +81,16 @@ def _texts(value: Json) -> Iterator[str]:
         yield from value
     for _, item in members(value):
         yield from _texts(item)
+
+
+def _replaced(value: Json, cleaned: dict[str, str]) -> Json:
+    if isinstance(value, dict):
+        return {cleaned.get(key, key): _replaced(item, cleaned) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_replaced(item, cleaned) for item in value]
+    if isinstance(value, str):
+        return cleaned.get(value, value)
+    return REDACTED if type(value) is int and cleaned.get(str(value)) == REDACTED else value
 
 
 def _without(text: str, spans: list[Span]) -> str:

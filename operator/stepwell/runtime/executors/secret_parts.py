@@ -44,8 +44,10 @@ def credentials_in(value: str) -> Iterator[str]:
         yield from (each for each in places if any(random_words(each)))
     for pair in _PAIR.finditer(value):
         if _names_credential(pair["name"]):
-            yield pair["single"] or pair["double"] or pair["bare"] or ""
-    yield from _PEM_LINE.findall(value)
+            written = pair["single"] or pair["double"] or pair["bare"] or ""
+            yield from (written, re.sub(r"\\(.)", r"\1", written))
+    if "KEY-----" in value or "KEY BLOCK-----" in value:
+        yield from _PEM_LINE.findall(value)
     if _JSON_OBJECT.match(value):
         with suppress(ValueError, RecursionError):
             yield from _in_json(json.loads(value))

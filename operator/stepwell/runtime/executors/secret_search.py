@@ -4,7 +4,7 @@ import operator
 import re
 import threading
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from stepwell.api import limits
 from stepwell.runtime.executors.encodings import Span, base64_spellings, spellings
@@ -13,11 +13,13 @@ from stepwell.runtime.executors.secret_parts import credentials_in, is_compound,
 _REVEALING = limits.REDACTED_LENGTH
 _UNMISTAKABLE = 2 * _REVEALING
 _SHORTEST_IN_MESSAGES = 3
-_INDEXED_CHARACTERS = 8 * limits.KIB
+# A mounted file can be large, and the search runs on the event loop.
+_INDEXED_CHARACTERS = 16 * limits.KIB
+_MOST_PARTS = 100
 # A URL's scheme is no secret, and often appears in a message by itself.
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]*://")
 _ELLIPSIS = re.compile(r" ?(…|\.\.\.|\*\*\*)")
-_AFTER_A_CUT = re.compile(rf"""{_ELLIPSIS.pattern}|[\s"'<]|\Z""")
+_AFTER_A_CUT = re.compile(rf"""{_ELLIPSIS.pattern}|[\s\0"'<]|\Z""")
 _BEFORE_A_CUT = ("…", "...", "***")
 
 
@@ -101,8 +103,10 @@ class MessageSearch:
 
 def _forms(values: Iterable[str]) -> set[str]:
     forms: set[str] = set()
-    for value in values:
-        forms |= spellings(value) | {form for form in base64_spellings(value) if len(form) >= _REVEALING}
+    for value in islice(dict.fromkeys(values), _MOST_PARTS):
+        forms.add(value)
+        if len(value) <= _INDEXED_CHARACTERS:
+            forms |= spellings(value) | {form for form in base64_spellings(value) if len(form) >= _REVEALING}
     return forms
 
 
