@@ -91,3 +91,18 @@ async def test_a_missing_secret_is_named(world):
         "SecretUnavailable",
         "Secret 'api' has no key 'other' in namespace 'shop'; create it",
     )
+
+
+async def test_a_node_cannot_call_for_a_secret(world):
+    text, seen = "{{ secret('api', 'header') }}", []
+
+    async def send(context, given):
+        seen.append(given["body"])
+
+    async def add(context, given):
+        context.add_nodes("more", [{"name": "a", "action": "send", "input": {"body": text}}])
+
+    world.actions["send"] = Action(Signature(secret_places=(("body",),)), send)
+    await add_secret(world)
+    await run_action(world, add)
+    assert seen == [text]
