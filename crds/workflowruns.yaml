@@ -111,6 +111,10 @@ spec:
                 - windowEnd
                 type: object
                 description: The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable.
+              backfill:
+                description: Queue for the concurrency key whatever the policy, and never be replaced. `stepwell
+                  backfill` sets it, and it is allowed only on a trigger's own run for a past slot. Immutable.
+                type: boolean
               replay:
                 properties:
                   run:
@@ -242,6 +246,9 @@ spec:
             - fieldPath: .metadata
               message: metadata is immutable; create a new WorkflowRun under another name
               rule: has(self.metadata) == has(oldSelf.metadata) && (!has(self.metadata) || self.metadata == oldSelf.metadata)
+            - fieldPath: .backfill
+              message: backfill is immutable; create a new WorkflowRun under another name
+              rule: has(self.backfill) == has(oldSelf.backfill) && (!has(self.backfill) || self.backfill == oldSelf.backfill)
             - fieldPath: .cancel
               message: cancel cannot be taken back; create a new WorkflowRun under another name
               rule: '!has(oldSelf.cancel) || !oldSelf.cancel || (has(self.cancel) && self.cancel)'

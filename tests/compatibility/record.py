@@ -19,6 +19,7 @@ from tests.compatibility.surface import surface
 HAS_PROGRAMS = hasattr(stepwell, "program")
 HAS_POLLING = "within" in Retry.model_fields
 HAS_REPLAY_STEP = "step" in Replay.model_fields
+HAS_WORK_DONE = hasattr(stepwell.FinalError(""), "work_done")
 TOO_BIG_TO_DUMP = (situations.for_each_with_paged_state, situations.mirror_backlog)
 
 
@@ -70,6 +71,7 @@ def main(name):
     finished, history, backlog = {}, stage.AbsentMirror(), stage.AbsentMirror()
     later = situations.PROGRAMS_AND_LOGS * HAS_PROGRAMS + [situations.polling_within_a_bound] * HAS_POLLING
     later += [situations.replay_from_a_step] * HAS_REPLAY_STEP
+    later += [situations.output_refused] * HAS_WORK_DONE
     for situation in situations.GRAPHS + later:
         recording = stage.on_virtual_time(
             record_run(situation, backlog if situation is situations.mirror_backlog else None)

@@ -80,6 +80,11 @@ async def compensating(world):
     await start(world, steps, **{"finally": [work("tidy")]})
 
 
+async def output_refused(world):
+    retry = {"maxAttempts": 2, "when": "true", "backoff": {"initial": "1m", "jitter": 0}}
+    await start(world, [work("charge", event="undeclared", retry=retry, compensate={"action": "work"})])
+
+
 async def parent_and_child(world):
     steps = [FIRST, work("slow", seconds=60, give=7, after=["first"])]
     await world.apply(steps, name="child", output={"n": "{{ steps.slow.output }}"})

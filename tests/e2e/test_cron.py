@@ -130,7 +130,9 @@ def test_backfill_runs_each_past_slot_once_across_daylight_saving(namespace, bac
     namespace.define("main", job("true"), triggers=[trigger], output={"window": "{{ schedule.windowStart }}"})
     assert backfill("main", "--from=2025-03-29", "--to=2025-03-30", "--dry-run").stdout.count("would be created") == 2
     assert backfill("main", "--from=2025-03-29", "--to=2025-03-30", "--priority=-1").stdout.count(" created") == 2
-    assert [run["spec"]["priority"] for run in namespace.list("WorkflowRun")] == [-1, -1]
+    assert [(run["spec"]["priority"], run["spec"]["backfill"]) for run in namespace.list("WorkflowRun")] == [
+        (-1, True)
+    ] * 2
     lines = [
         line.split() for line in backfill("main", "--from=2025-03-30", "--to=2025-03-31T00:30Z").stdout.splitlines()
     ]

@@ -5,7 +5,10 @@ import zlib
 
 
 def ending(given, attempt):
-    """`evicted`, `error`, `raise`, `hang` or `ok`. Of a `forEach`, only item 1 ever fails."""
+    """`evicted`, `error`, `raise`, `hang`, `garble` or `ok`. Of a `forEach`, only item 1 ever fails.
+
+    With `garble` the work is done, but an action's output cannot be stored, and a Job's is lost.
+    """
     evictions = given.get("evictions", 0)
     if attempt <= evictions:
         return "evicted"

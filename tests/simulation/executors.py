@@ -4,7 +4,7 @@ import asyncio
 import math
 
 from stepwell.actions.base import ActionError, Defer
-from stepwell.engine.state.reports import Fault, Progress, Report, Success
+from stepwell.engine.state.reports import Fault, Progress, Report, Success, lost_output
 from stepwell.runtime.executors.action import ActionExecutor
 from stepwell.runtime.executors.containers import job_name
 from stepwell.runtime.executors.job import BaseJobExecutor
@@ -21,7 +21,7 @@ async def work(context, given):
         raise ZeroDivisionError("on purpose")
     if how == "error":
         raise ActionError("Flaky", "not this time", retryable=True)
-    return output(given)
+    return "\0" if how == "garble" else output(given)
 
 
 class Actions(ActionExecutor):
@@ -92,4 +92,6 @@ def _outcome(attempt):
     how = ending(attempt.input, attempt.number)
     if how == "ok":
         return Success(output(attempt.input))
+    if how == "garble":
+        return lost_output(how)
     return Fault("Evicted" if how == "evicted" else "JobFailed", how, retryable=True, disrupted=how == "evicted")

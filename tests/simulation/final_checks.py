@@ -3,7 +3,7 @@
 from stepwell.api.durations import parse_time
 from stepwell.api.names import Ref
 from stepwell.mirror.rows import SNAPSHOT, fold_events
-from tests.simulation.model import Step, expect
+from tests.simulation.model import Step, did_work, expect
 
 _UNDO = "compensate:"
 
@@ -22,7 +22,7 @@ def check_outcomes(world):
             if spec.get("run") == run.name and (uid in run.taken or not spec.get("update"))
         ]
         expected = expect(world.scenario.workflows, run.resource["spec"], taken)
-        for problem in _differences(run, expected, world.scenario.workflows[run.resource["spec"]["workflow"]]):
+        for problem in _differences(run, expected, world.scenario.workflows):
             world.context.require(False, "the model", f"{run.name}: {problem}"[:500])
 
 
@@ -30,8 +30,8 @@ def _phase(resource):
     return resource.get("status", {}).get("phase")
 
 
-def _differences(run, expected, workflow):
-    state, status = run.state, run.resource["status"]
+def _differences(run, expected, workflows):
+    state, status, workflow = run.state, run.resource["status"], workflows[run.resource["spec"]["workflow"]]
     is_cancelled = run.resource["spec"].get("cancel")
     if not state.start:
         is_skipped = status["phase"] == "Skipped" and workflow.get("concurrency", {}).get("policy") == "Skip"
@@ -46,7 +46,7 @@ def _differences(run, expected, workflow):
         yield f"it should {'fail' if expected.fails else 'not fail'}, but says {status.get('message')!r}"
     seen = {name: Step(step.phase.value, step.output, step.attempts) for name, step in state.steps.items()}
     yield from _step_differences(seen, expected, bool(state.halt))
-    yield from _cleanup_differences(run, seen, expected)
+    yield from _cleanup_differences(run, seen, expected, workflows)
     undo_failed = any(name.startswith(_UNDO) and step.phase == "Failed" for name, step in seen.items())
     phase = "Succeeded" if expected.succeeds and not is_stopped else "Failed"
     phase = "Cancelled" if reason == "Cancelled" and not undo_failed else phase
@@ -70,12 +70,17 @@ def _step_differences(seen, expected, has_halted):
             yield f"{name} is {step.phase}#{step.attempts} with {step.output!r:.40}, not {wanted!r:.90}"
 
 
-def _cleanup_differences(run, seen, expected):
+def _cleanup_differences(run, seen, expected, workflows):
     def is_undoable(name):
         step = run.state.steps[name]
-        return step.undo or (name.partition("[")[0] in expected.undo and step.items is None)
+        return step.call.undoable if step.call else name.partition("[")[0] in expected.undo and step.items is None
 
-    done = [name for name, step in seen.items() if step.phase == "Succeeded" and is_undoable(name)]
+    def is_done(name):
+        step = run.state.steps[name]
+        ended = step.attempts - (step.error is None)  # The last one may have been stopped.
+        return step.phase == "Succeeded" or did_work(workflows, None if step.last_child else step.input or {}, ended)
+
+    done = [name for name in seen if is_undoable(name) and is_done(name)]
     undone = [_UNDO + name for name in reversed(done)] if run.state.halt else []
     cleanup = [name for name in seen if name.startswith(_UNDO) or name in expected.last]
     if cleanup != [*undone, *expected.last]:

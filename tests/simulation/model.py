@@ -42,10 +42,24 @@ def expect(workflows, spec, messages=()):
     return expected
 
 
-def _work(step, given):
+def _work(step, given, is_compensation=False):
     last = step["retry"]["maxAttempts"] + given.get("evictions", 0)
-    good = next((attempt for attempt in range(1, last + 1) if ending(given, attempt) == "ok"), None)
-    return Step("Succeeded", output(given), good) if good else Step("Failed", None, last)
+    for attempt in range(1, last + 1):
+        how = ending(given, attempt)
+        if how == "ok":
+            return Step("Succeeded", output(given), attempt)
+        if how == "garble" and is_compensation:
+            return Step("Succeeded", None, attempt)
+        if how == "garble" and "job" not in (*step, step.get("kind")):
+            return Step("Failed", None, attempt)
+    return Step("Failed", None, last)
+
+
+def did_work(workflows, given, attempts):
+    """Whether a step that did not succeed is undone, after that many attempts have ended. A child has no `given`."""
+    if given is None:
+        return attempts > 0 and not expect(workflows, {"workflow": "child"}).fails
+    return any(ending(given, attempt) == "garble" for attempt in range(1, attempts + 1))
 
 
 def _child(workflows, attempts):
@@ -63,7 +77,7 @@ def _graph(workflows, workflow, expected):
             continue
         result = expected.steps[name] = Step("Skipped") if "when" in step else _result(workflows, step, expected)
         if "compensate" in step:
-            expected.undo[name] = _work(step["compensate"], step["compensate"]["with"])
+            expected.undo[name] = _work(step["compensate"], step["compensate"]["with"], is_compensation=True)
         onward = [route for route in step["next"] if route["event"] == "ok"]
         matching = [route for route in onward if route.get("when") != "false"]
         handlers = [route for route in step["next"] if route["event"] == "error"]

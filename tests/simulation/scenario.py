@@ -85,7 +85,7 @@ def _behaviour(rng, kind):
     """See `behaviour.ending`."""
     given = {"seconds": rng.choice([0, 0, 0.01, 0.3, 2, 8])}
     if rng.random() < 0.25:
-        given |= {"fail": rng.choice([1, 1, 1, 2]), "how": rng.choice(["error"] * 4 + ["raise", "hang"])}
+        given |= {"fail": rng.choice([1, 1, 1, 2]), "how": rng.choice(["error", "garble"] * 2 + ["raise", "hang"])}
     if rng.random() < 0.15:
         given["size"] = BIG
     if rng.random() < 0.1:

@@ -38,6 +38,7 @@ JOB_SCRIPT_BYTES = 128 * KIB
 JOB_CONTAINER_BYTES = 127 * KIB  # Linux refuses one argument or variable of 128 KiB.
 JOB_OUTPUT_FILE_BYTES = 4 * KIB
 RUN_STATE_BYTES = 32 * MIB
+CLEANUP_STATE_BYTES = 32 * MIB
 STEP_OVERHEAD_BYTES = 256
 """What an item or a call adds to the run's state besides its values, so that the limit bounds their number too."""
 

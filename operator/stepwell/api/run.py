@@ -15,7 +15,7 @@ from stepwell.api.values import Object, present
 _REPLAY_HAS_NO_SCHEDULE = "a replay takes the schedule of its source; leave `schedule` out"
 _STEP_GOES_WITH_FROM = "`replay.from: Step` and `replay.step` go together; give both, or neither"
 _ONE_DEFINITION = "`replay.definition: Current` and `version` each choose the definition; give one of them"
-_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent", "metadata")
+_IMMUTABLE = ("workflow", "version", "input", "schedule", "replay", "priority", "parent", "metadata", "backfill")
 
 # One field manager owns the whole value, which makes each write far cheaper for the API server.
 Atomic = Annotated[dict[str, Any], Field(json_schema_extra={"x-kubernetes-map-type": "atomic"})]
@@ -161,6 +161,9 @@ class RunSpec(Model):
     """Values for the Workflow's inputs, up to 128 KiB. In a replay, those to change. Immutable."""
     schedule: Slot | None = None
     """The slot that the run is for. Triggers and `stepwell backfill` set it. Immutable."""
+    backfill: bool = False
+    """Queue for the concurrency key whatever the policy, and never be replaced. `stepwell backfill` sets it, and it is
+    allowed only on a trigger's own run for a past slot. Immutable."""
     replay: Replay | None = None
     """Run an earlier run again. Immutable."""
     priority: int = Field(default=0, ge=-(2**31), le=2**31 - 1)

@@ -1,7 +1,6 @@
 """The engine's entry points. Each takes a state and gives the facts that follow; none changes its arguments."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from stepwell.api.actors import ActorAnnotation, actor
 from stepwell.api.durations import parse_duration
@@ -13,7 +12,7 @@ from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules import attempts, cleanup, control, flow, for_each, signals
 from stepwell.engine.rules.cleanup import Ending
 from stepwell.engine.rules.deadlines import note_lateness
-from stepwell.engine.rules.decision import Context, Decision, Txn
+from stepwell.engine.rules.decision import NOT_STORED, Context, Decision, Shortage, Txn
 from stepwell.engine.rules.inputs import InvalidInputError, derived_inputs, resolve_input
 from stepwell.engine.rules.lineage import lineage
 from stepwell.engine.rules.replay import UnsafeReplayError, inherit, inherited_input
@@ -125,20 +124,25 @@ def decide(
     now: int,
     pending: signals.SignalBatch | None = signals.NO_SIGNALS,
     may_end: bool = True,
+    shortage: Shortage | None = None,
 ) -> Decision:
     """Decide what follows from the run's spec, the `pending` signals, the `reports` and the time.
 
     `pending` is None while it is not known which signals have been sent. `may_end` is False while a Job or a child
-    run may still be at work: the run's steps can end then, and the run ends in a later decision.
+    run may still be at work: the run's steps can end then, and the run ends in a later decision. `shortage` is given if
+    the decision without it could not be stored.
     """
-    txn = Txn(state.fork(), now, context=context, may_end=may_end)
+    txn = Txn(state.fork(), now, context=context, may_end=may_end, shortage=shortage)
     if state.end:
         return txn
     _check_program(txn, state)
     _apply_controls(txn, run)
     if state.is_paused and not txn.state.is_paused:
         txn.ready += txn.unstarted()
-    keep_lines(txn, reports)
+    if shortage is None:
+        keep_lines(txn, reports)
+    elif not txn.state.is_cleaning_up:
+        flow.halt(txn, NOT_STORED, shortage.message)
     # Apply results before a cancel, so that a step which has done its work is compensated.
     for report in (report for report in reports if not isinstance(report.body, Logged)):
         if _is_current(txn.state, report) and not _must_stay_queued(txn, report.step):
@@ -148,6 +152,8 @@ def decide(
             flow.follow(txn, step)
     if txn.state.cancel and not txn.state.is_cleaning_up:
         _stop(txn, CANCELLED, "the run was cancelled")
+    if shortage and not txn.state.is_cleaning_up:
+        _stop(txn, NOT_STORED, "the run was stopped")
     holds_updates = pending is not None and not signals.receive(txn, pending)
     received_by = txn.state.seq
     signals.deliver(txn)
@@ -161,16 +167,6 @@ def decide(
         return _end_decision(txn, Decision(state, now, refused=txn.refused, has_more=bool(txn.refused)))
     txn.has_more |= holds_updates and (txn.state.seq > received_by or bool(txn.refused))
     return _end_decision(txn, txn)
-
-
-def abort(context: Context, state: RunState, now: int, reason: str, message: str) -> Decision:
-    """Fail a run at once, without cleaning up, and with facts that hold no data."""
-    txn = Txn(state.fork(), now, context=replace(context, decider=None))
-    flow.halt(txn, reason, message)
-    _stop(txn, reason, "the run was stopped")
-    cleanup.skip_unstarted(txn)
-    cleanup.finish(txn, txn.plan, Ending(RunPhase.FAILED, reason, message))
-    return txn
 
 
 def _check_program(txn: Txn, state: RunState) -> None:

@@ -6,9 +6,10 @@ from itertools import islice, takewhile
 from stepwell.api import limits
 from stepwell.api.durations import format_time, parse_duration, parse_time, to_datetime
 from stepwell.api.names import RUN_LABEL, TRIGGER_LABEL, WORKFLOW_LABEL, Ref, generated_name, inherited_labels
+from stepwell.api.run import RunSpec
 from stepwell.api.values import Object
 from stepwell.engine.expressions.templates import has_templates
-from stepwell.engine.plan.plan import PlannedTrigger
+from stepwell.engine.plan.plan import Plan, PlannedTrigger
 
 ON_TIME = parse_duration("30s")
 """A slot that is noticed later than this counts as missed. It is longer than a change of leader takes."""
@@ -16,6 +17,7 @@ CATCH_UP_LIMIT = 100
 COUNTED_SLOTS = 100_000
 _CRON_JOB_NAME_LENGTH = 52
 _STAMP = "%Y%m%d-%H%M"
+_FROM_TRIGGER = ("schedule", "input", "version", "parent")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,32 @@ def run_for(workflow: Object, trigger: PlannedTrigger, slot: int) -> Object:
         "schedule": {"trigger": trigger.spec.name, "time": end, "windowStart": start, "windowEnd": end},
     }
     return {"metadata": {"namespace": ref.namespace, "name": name, "labels": labels}, "spec": spec}
+
+
+def backfill_problem(name: str, spec: RunSpec, plan: Plan, now: int) -> str | None:
+    """Why the run may not be a backfill. That sets the concurrency policy aside, so it is for one run of each slot."""
+    trigger = plan.triggers.get(spec.schedule.trigger) if spec.schedule else None
+    if spec.schedule is None or trigger is None:
+        cause = "its `schedule` names no trigger of the Workflow"
+    elif (slot := _past_slot(trigger, spec.schedule.time, now)) is None:
+        cause = f"{spec.schedule.time} is not a past slot of trigger {trigger.spec.name!r}"
+    else:
+        own = run_for({"metadata": {"namespace": "", "name": spec.workflow, "uid": ""}}, trigger, slot)
+        wanted = RunSpec.model_validate(own["spec"])
+        differing = [field for field in _FROM_TRIGGER if getattr(spec, field) != getattr(wanted, field)]
+        differing += ["name"] if name != own["metadata"]["name"] else []
+        if not differing:
+            return None
+        cause = f"its {differing[0]} is not what trigger {trigger.spec.name!r} gives"
+    return f"the run is no backfill, since {cause}; use `stepwell backfill`, or remove `backfill`"
+
+
+def _past_slot(trigger: PlannedTrigger, text: str, now: int) -> int | None:
+    try:
+        time = parse_time(text)
+    except ValueError:
+        return None
+    return time if 0 < time <= now and next(trigger.schedule.back_from(time), None) == time else None
 
 
 def fixed_input(trigger: PlannedTrigger) -> Object:

@@ -22,7 +22,7 @@ _KEPT_AFTER_LAST_USE = parse_duration("1h")
 _RUN_REASONS = (
     *("StepFailed", "Timeout", "InvalidInput", "InvalidOutput", "InvalidWorkflow", "WorkflowNotFound"),
     *("NoRouteMatched", "ExpressionError", "StateNotStored", "CompensationFailed", "UnsafeReplay"),
-    *("ProgramFailed", "InvalidProgram"),
+    *("ProgramFailed", "InvalidProgram", "ConcurrencyDeadlock"),
 )
 _STEP_REASONS = ("Timeout", "ExpressionError", "InvalidInput", "InvalidOutput", "OutputRejected")
 _REASONS_BY_KIND = {

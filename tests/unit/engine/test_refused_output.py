@@ -22,6 +22,7 @@ TOO_MANY_NODES = Batch("k", tuple(Node(name=f"n{n}", action="work") for n in ran
         ({}, Success("x" * limits.STEP_OUTPUT_BYTES), "InvalidOutput"),
         ({}, Success("a\0b"), "InvalidOutput"),
         ({}, Success(1, "odd"), "UndeclaredEvent"),
+        ({"retry": {"maxAttempts": 1, "when": "output == 1"}}, Success(1), "OutputRejected"),
         ({}, Success(1, batches=(TOO_MANY_NODES,)), "InvalidNodes"),
         ({"job": {"image": "i"}}, LOST, "OutputLost"),
         ({"external": {"queue": "q"}, "outputSchema": {"type": "integer"}}, Success("text"), "InvalidOutput"),
@@ -150,3 +151,15 @@ def test_an_undo_that_needs_the_output_is_missed_only_by_a_rollback(handles):
     run.tell("work.1", Success(1, "odd"))
     assert run.outcome == ("Succeeded" if handles else "Failed CompensationFailed")
     assert handles or "gave no Undo for None; undo it by hand" in run.status["message"]
+
+
+def test_a_run_at_the_limit_of_its_state_still_cleans_up(monkeypatch):
+    monkeypatch.setattr(limits, "RUN_STATE_BYTES", 1000)
+    last = {"finally": [step("last", with_={"text": "{{ steps.a.output }}"})]}
+    run = Run(undoable("a", READS_OUTPUT), undoable("b", after=["a"]), **last)
+    run.ok("a", "x" * 900), run.ok("b", "x" * 900)
+    assert run["b"] == "Failed StateTooLarge"
+    for name in ("compensate:b", "compensate:a", "last"):
+        assert list(run.running) == [name]
+        run.ok(name, "x" * 900)
+    assert run.outcome == "Failed StepFailed"

@@ -4,10 +4,13 @@ from datetime import date, datetime, timedelta
 from itertools import islice, takewhile
 
 from stepwell.actions.builtin import SIGNATURES
+from stepwell.api.names import RUN, status_of
+from stepwell.api.run import RunPhase
 from stepwell.api.times import parse_zone
 from stepwell.api.values import Object
 from stepwell.cli.errors import UsageError
 from stepwell.client import Client
+from stepwell.client.errors import translated
 from stepwell.engine.definition.problems import suggest, summarise
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.plan import PlannedTrigger
@@ -29,6 +32,7 @@ async def backfill(
     chosen = _choose(workflow, trigger)
     for slot in _scheduled_times(chosen, first, last, limit):
         run = run_for(workflow, chosen, slot)
+        run["spec"]["backfill"] = True
         if priority is not None:
             run["spec"]["priority"] = priority
         result = await _create(client, run, dry_run)
@@ -58,7 +62,9 @@ def _scheduled_times(trigger: PlannedTrigger, first: str, last: str, limit: int)
     end = min(end, system_clock())
     times = list(islice(takewhile(lambda slot: slot <= end, trigger.schedule.after(start - 1)), limit + 1))
     if len(times) > limit:
-        raise UsageError(f"that is over {limit} slots, which would all run at once; narrow it, or raise --limit")
+        raise UsageError(
+            f"that is over {limit} slots, whose runs would all be created at once; narrow it, or raise --limit"
+        )
     if not times:
         print(f"trigger {trigger.spec.name} has no past slot from {first} to {last}")
     return times
@@ -84,6 +90,14 @@ def _is_date(text: str) -> bool:
 
 
 async def _create(client: Client, run: Object, dry_run: bool) -> str:
+    """A run that was skipped did nothing, so it gives up its name and its slot."""
+    name = run["metadata"]["name"]
     if dry_run:
-        return "exists" if await client.records.live(client.namespace, run["metadata"]["name"]) else "would be created"
-    return "created" if (await client.create(run))["created"] else "exists"
+        found = await client.records.live(client.namespace, name)
+        return "exists" if found and status_of(found).get("phase") != RunPhase.SKIPPED else "would be created"
+    stored = await client.create(run)
+    if not stored["created"] and stored["phase"] == RunPhase.SKIPPED:
+        with translated():
+            await client.cluster.store.delete(RUN, client.namespace, name, stored["uid"])
+        stored = await client.create(run)
+    return "created" if stored["created"] else "exists"

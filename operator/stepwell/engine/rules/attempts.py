@@ -13,7 +13,7 @@ from stepwell.engine.expressions.expression import ExpressionError
 from stepwell.engine.plan.plan import ERROR, OK, REJECTED, TIMEOUT, PlannedStep, Role
 from stepwell.engine.plan.step_path import Companion, notification_of, parse_step
 from stepwell.engine.rules import nodes
-from stepwell.engine.rules.decision import Txn
+from stepwell.engine.rules.decision import NOT_STORED, Txn
 from stepwell.engine.rules.rendering import CannotStartError, due_times, rendered, state_overflow
 from stepwell.engine.rules.replay_reuse import inherited_key
 from stepwell.engine.rules.retries import (
@@ -133,6 +133,8 @@ def apply_report(txn: Txn, step: PlannedStep, report: Report) -> None:
     match report.body:
         case Success() as success:
             succeed(txn, step, success)
+        case Fault(retryable=False) as fault if state.is_in_preflight:
+            fail_step(txn, step, fault)  # A retry would start without the permit.
         case Fault() as fault:
             fail_attempt(txn, step, fault)
         case Cached(output, event):
@@ -261,7 +263,7 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
 
 def _is_undone_all_the_same(step: PlannedStep, fault: Fault) -> bool:
     """Nothing reads a compensation's output. If it failed for that, a replay would keep a result that is undone."""
-    is_unreadable = fault.work_done and fault.reason in ("InvalidOutput", "OutputLost", "StateTooLarge")
+    is_unreadable = fault.work_done and fault.reason in ("InvalidOutput", "OutputLost", "StateTooLarge", NOT_STORED)
     return is_unreadable and parse_step(step.name).companion is Companion.COMPENSATION
 
 

@@ -15,6 +15,7 @@ from stepwell.engine.plan.step_path import Companion, compensation_of, is_compan
 from stepwell.engine.rules import calls, flow
 from stepwell.engine.rules.decision import Decision, Txn
 from stepwell.engine.state import facts
+from stepwell.engine.state.run import RunState
 from stepwell.engine.state.step import NOT_SELECTED
 
 
@@ -106,9 +107,8 @@ def _next_cleanup(txn: Txn) -> str | None:
 
 
 def _due_compensations(txn: Txn) -> Iterator[str]:
-    """The latest success first. Each call can skip thousands of items, so the cheapest checks come first."""
     steps = txn.state.steps
-    for name in reversed(steps):
+    for name in _not_yet_passed(txn.state):
         if is_companion(name) or (undo := compensation_of(name)) in steps:
             continue
         step = steps[name]
@@ -116,6 +116,15 @@ def _due_compensations(txn: Txn) -> Iterator[str]:
             continue
         if step.has_effect and (not _only_compensates(txn) or _undo_failed(txn, name)):
             yield undo
+
+
+def _not_yet_passed(state: RunState) -> Iterator[str]:
+    """The steps that ended before the last one that was undone, the latest first. A rollback looks at each once."""
+    if state.undoing is None:
+        return reversed(state.steps)
+    began = state.undoing.seq
+    last = next((parse_step(name).subject for name, _ in state.steps.changed_after(began)), None)
+    return state.steps.changed_before(state.step(str(last)).seq if last else began, sealed=began)
 
 
 def _undo_failed(txn: Txn, name: str) -> bool:

@@ -15,6 +15,7 @@ from stepwell.engine.rules.variables import attempt_variables, cleanup_variables
 from stepwell.engine.state.facts import AnyFact, Failure
 from stepwell.engine.state.run import RunState
 
+NOT_STORED = "StateNotStored"
 _FACTS_AT_ONCE = 1000
 
 
@@ -78,6 +79,15 @@ class Context:
     decider: Decider | None = None
 
 
+@dataclass(frozen=True)
+class Shortage:
+    """The run has no room for all that it should store. It fails, and cleans up with what still fits."""
+
+    message: str
+    value_bytes: int
+    """Larger inputs and outputs are refused."""
+
+
 @dataclass(kw_only=True)
 class Txn(Decision):
     """A transaction on a started run. Rules record facts on a copy of its state, and the runtime stores all or none."""
@@ -86,6 +96,7 @@ class Txn(Decision):
     ready: list[str] = field(default_factory=list)
     """Steps of the graph that may now be able to start."""
     may_end: bool = True
+    shortage: Shortage | None = None
 
     @property
     def plan(self) -> Plan:

@@ -9,7 +9,7 @@ from stepwell.api.values import BadValueError, Json, Object, check_value
 from stepwell.engine.expressions.expression import ExpressionError, InjectionError
 from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import PlannedStep
-from stepwell.engine.rules.decision import Txn
+from stepwell.engine.rules.decision import NOT_STORED, Txn
 from stepwell.engine.state.reports import Fault
 
 T = TypeVar("T")
@@ -39,9 +39,13 @@ def rendered(
 
 
 def state_overflow(txn: Txn, growth: int) -> Fault | None:
-    if txn.state.size + growth <= limits.RUN_STATE_BYTES:
+    if txn.shortage and growth > txn.shortage.value_bytes:
+        return Fault(NOT_STORED, txn.shortage.message)
+    # Cleanup has room of its own, or a run that failed at the limit could not be undone.
+    largest = limits.RUN_STATE_BYTES + (limits.CLEANUP_STATE_BYTES if txn.state.is_cleaning_up else 0)
+    if txn.state.size + growth <= largest:
         return None
-    limit = limits.describe_size(limits.RUN_STATE_BYTES)
+    limit = limits.describe_size(largest)
     return Fault("StateTooLarge", f"the run's inputs and outputs pass the limit of {limit}; pass names, not data")
 
 

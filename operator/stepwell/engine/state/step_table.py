@@ -1,5 +1,6 @@
 """A run's steps, ordered by last change. Each decision copies the table, so copies share the older entries."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from itertools import chain, filterfalse
 from typing import Any
@@ -13,13 +14,14 @@ _RECENT = 512
 
 
 class StepTable(Mapping[str, StepState]):
-    __slots__ = ("_count", "_older", "_recent")
+    __slots__ = ("_count", "_older", "_recent", "_sealed")
 
     def __init__(self, steps: Mapping[str, StepState] | None = None) -> None:
         self._older = dict(steps or {})
         """Never changed, since copies share it."""
         self._recent: dict[str, StepState] = {}
         self._count = len(self._older)
+        self._sealed: tuple[int, list[str]] | None = None
 
     def __getitem__(self, name: str) -> StepState:
         return self._recent.get(name) or self._older[name]
@@ -49,13 +51,20 @@ class StepTable(Mapping[str, StepState]):
                 return
             yield name, step
 
+    def changed_before(self, seq: int, sealed: int) -> Iterator[str]:
+        """The latest first, without a walk past later ones. No step from before the fact `sealed` may change again."""
+        if self._sealed is None or self._sealed[0] != sealed:
+            self._sealed = sealed, [name for name in self if self[name].seq < sealed]
+        names = self._sealed[1]
+        return (names[index] for index in reversed(range(bisect_left(names, seq, key=lambda name: self[name].seq))))
+
     def put(self, name: str, step: StepState) -> None:
         self._count += self._recent.pop(name, None) is None and name not in self._older
         self._recent[name] = step
 
     def fork(self) -> "StepTable":
         copy = StepTable()
-        copy._count = self._count
+        copy._count, copy._sealed = self._count, self._sealed
         if len(self._recent) < _RECENT:
             copy._older, copy._recent = self._older, self._recent.copy()
         else:

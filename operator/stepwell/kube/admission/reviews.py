@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 from dataclasses import dataclass, field
+from functools import partial
 
 from pydantic import ValidationError
 
@@ -19,7 +20,7 @@ from stepwell.engine.expressions.templates import render
 from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.inputs import InvalidInputError, input_problems, resolve_input
 from stepwell.engine.rules.variables import start_variables
-from stepwell.engine.triggers import fixed_input
+from stepwell.engine.triggers import backfill_problem, fixed_input
 from stepwell.kube.auth import access_review_spec
 from stepwell.kube.kinds import ACCESS_REVIEW
 from stepwell.runtime.ports import Clock, DecisionRunner
@@ -102,6 +103,10 @@ class Reviewer:
                 ref.namespace, plan.fingerprint, lambda: self._likely_key(plan, spec, variables)
             )
             review.labels |= {} if key is None else move_to(run, bucket_for(ref.namespace, key))
+        if spec.backfill:
+            check = partial(backfill_problem, ref.name, spec, plan, self._clock())
+            if problem := await self._decision_runner.run(ref.namespace, plan.fingerprint, check):
+                return [Problem(("spec", "backfill"), Code.INVALID_FIELD, problem)]
         if spec.schedule:
             if (trigger := plan.triggers.get(spec.schedule.trigger)) is None:
                 message = f"the Workflow has no such trigger; {suggest(spec.schedule.trigger, plan.triggers)}"

@@ -11,10 +11,10 @@ from stepwell.engine.rules.decision import Decision
 from stepwell.engine.state.run import RunState
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 from stepwell.runtime.concurrency.semaphores import Semaphores
-from stepwell.runtime.concurrency.wait_queue import Availability, Request
+from stepwell.runtime.concurrency.wait_queue import BACKFILL, DEADLOCK, Availability, Request
 
 ARRIVAL_LABEL = f"{GROUP}/arrival"
-_REASONS = {Availability.TAKEN: "Queued", Availability.UNKNOWN: "SlotUnavailable"}
+WAITING_REASONS = {Availability.TAKEN: "Queued", Availability.UNKNOWN: "SlotUnavailable"}
 
 
 class RunAdmission:
@@ -34,18 +34,23 @@ class RunAdmission:
         self._semaphores.ask_for_run(self._run, None)
         self.is_queued = False
 
-    def decision_unless_admitted(self, plan: Plan, key: str, state: RunState, now: int) -> Decision | None:
+    def decision_unless_admitted(
+        self, plan: Plan, key: str, resource: Object, state: RunState, now: int
+    ) -> Decision | None:
         """None if the run has its permit."""
         rule, run = plan.spec.concurrency, self._run
         assert rule is not None
         lease_key = LeaseKey(run.namespace, concurrency.lease_name(plan, self._workflow, key), key)
         holder = Holder(run.name, run.uid, self._workflow)
-        request = Request(lease_key, holder, rule.limit, rule.policy, self._priority, self._age, self._on_answer)
+        policy = BACKFILL if resource["spec"].get("backfill") else rule.policy
+        request = Request(lease_key, holder, rule.limit, policy, self._priority, self._age, self._on_answer)
         answer, self.is_queued = self._semaphores.ask_for_run(run, request), True
         if answer is None:
             return Decision(state, now)
         if answer.availability is Availability.GRANTED:
             return None
-        if answer.availability is Availability.TAKEN and rule.policy == "Skip":
+        if answer.availability is Availability.SKIPPED:
             return concurrency.skip(state, plan, now, answer.message)
-        return decide.hold(state, now, _REASONS[answer.availability], answer.message)
+        if answer.availability is Availability.DEADLOCKED:
+            return decide.refuse(state, now, DEADLOCK, answer.message, plan, resource)
+        return decide.hold(state, now, WAITING_REASONS[answer.availability], answer.message)

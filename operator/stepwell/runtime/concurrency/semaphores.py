@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from stepwell.api.names import LEASE, RUN, Ref
 from stepwell.api.values import Object
+from stepwell.runtime.concurrency.ancestors import waiting_ancestors
 from stepwell.runtime.concurrency.initial_sync import InitialSync
 from stepwell.runtime.concurrency.leases import SLOT_LABEL, Holder, LeaseKey, holders_in, lease_key_of, write_holders
 from stepwell.runtime.concurrency.stopping import LOOK_FOR_PODS_SECONDS, until_stopped
@@ -62,6 +63,7 @@ class Semaphores:
         self._held: dict[str, dict[tuple[Holder, LeaseKey], WaitQueue]] = {}
         self._own_request: dict[str, Request | None] = {}
         self._replaced: set[str] = set()
+        self._ancestors: dict[str, frozenset[Holder]] = {}
         self._stopping: dict[Holder, asyncio.Task[None]] = {}
         """Their runs have ended or are gone, and their work has yet to stop. Each is looked at when its task ends."""
 
@@ -110,6 +112,7 @@ class Semaphores:
     def drop_request(self, run: Ref) -> None:
         """The run waits here no longer. It keeps the permits that it holds, as when it moves to another shard."""
         self._replaced.discard(run.uid)
+        self._ancestors.pop(run.uid, None)
         if request := self._own_request.pop(run.uid, None):
             self.withdraw(request)
 
@@ -251,7 +254,9 @@ class Semaphores:
             queue.lease = await write_holders(store, lease_key, queue.lease, list(queue.holders))
             await asyncio.sleep(_YIELD_SECONDS)
             await self._refresh(queue)
-        for holder, newcomer in queue.replaced(queue.waiting(requests), self._is_ending).items():
+        waiting = queue.waiting(requests)
+        await self._find_ancestors(waiting[len(queue.admissible(waiting)) :])
+        for holder, newcomer in queue.replaced(queue.waiting(requests), self._cannot_be_replaced).items():
             await self._cancel(lease_key.namespace, holder, newcomer)
         # A replaced run must not start, but one that has started needs permits for its `finally` steps.
         eligible = [each for each in requests if each.holder.step or each.holder.uid not in self._replaced]
@@ -265,7 +270,17 @@ class Semaphores:
         has_room = bool(queue.admissible(waiting := queue.waiting(requests)))
         if any(holder in self._stopping for holder in queue.holders):
             waiting = [each for each in waiting if each.policy != "Skip"]  # A run that is over is no reason to skip.
-        queue.answer([] if has_room else waiting)
+        queue.answer([] if has_room else waiting, self._is_backfill)
+
+    async def _find_ancestors(self, requests: list[Request]) -> None:
+        for request in requests:
+            uid = request.holder.uid
+            if (run := self._find_run(uid)) and "parent" in run.resource["spec"]:
+                if (found := self._ancestors.get(uid)) is None:
+                    found = await waiting_ancestors(self._services.store, run.resource)
+                    if self._find_run(uid):
+                        self._ancestors[uid] = found
+                request.ancestors = found
 
     async def _refresh(self, queue: WaitQueue) -> None:
         if queue.must_reread:
@@ -331,6 +346,14 @@ class Semaphores:
         run = self._find_run(holder.uid)
         is_cancelled = holder.uid in self._replaced or bool(run and run.resource["spec"].get("cancel"))
         return is_cancelled or holder in self._stopping
+
+    def _is_backfill(self, holder: Holder) -> bool:
+        """One leader has all the runs of a key, so the Lease need not say."""
+        run = self._find_run(holder.uid)
+        return bool(run and run.resource["spec"].get("backfill"))
+
+    def _cannot_be_replaced(self, holder: Holder) -> bool:
+        return self._is_ending(holder) or self._is_backfill(holder)
 
     async def _cancel(self, namespace: str, holder: Holder, newcomer: Holder) -> None:
         note = f"replaced by {newcomer}, which has the same concurrency key"

@@ -1,14 +1,19 @@
 """Who holds one concurrency key and who waits for it, and what follows from that. It does no I/O."""
 
+import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import islice
 from typing import NamedTuple
 
 from stepwell.api.names import revision
 from stepwell.api.values import Object, as_message
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 
+BACKFILL = "Backfill"
+"""The policy of a backfill's run. It queues, and the other policies take no account of it."""
+DEADLOCK = "ConcurrencyDeadlock"
 # Only the front of a queue names the holders. Otherwise each change of holder would rewrite all who wait.
 _FRONT_RUNS, _FRONT_STEPS = 10, 3
 _NAMED_HOLDERS = 3
@@ -19,6 +24,8 @@ class Availability(Enum):
     GRANTED = auto()
     TAKEN = auto()
     UNKNOWN = auto()
+    SKIPPED = auto()
+    DEADLOCKED = auto()
 
 
 class Answer(NamedTuple):
@@ -37,6 +44,8 @@ class Request:
     """The smaller, the older."""
     on_answer: Callable[[], None] = field(compare=False)
     answer: Answer | None = field(default=None, compare=False)
+    ancestors: frozenset[Holder] = field(default=frozenset(), compare=False)
+    """The runs and steps that wait for this one's run. They are looked up only if it has to wait."""
 
     def tell(self, answer: Answer) -> None:
         if answer != self.answer:
@@ -74,29 +83,85 @@ class WaitQueue:
             admitted.append(request.holder)
         return admitted
 
-    def replaced(self, waiting: Sequence[Request], is_ending: Callable[[Holder], bool]) -> dict[Holder, Holder]:
-        """The runs to cancel, and in favour of which. One that would be replaced as it started never starts."""
-        newcomers = [each for each in waiting if each.policy == "Replace" and not is_ending(each.holder)]
+    def replaced(self, waiting: Sequence[Request], is_exempt: Callable[[Holder], bool]) -> dict[Holder, Holder]:
+        """The runs to cancel, and in favour of which. One that would be replaced as it started never starts.
+
+        Exempt runs do not count. A child never replaces a run that waits for it, which would cancel the child too.
+        """
+        newcomers = [
+            each
+            for each in waiting
+            if each.policy == "Replace" and not is_exempt(each.holder) and len(self._held_above(each)) < each.limit
+        ]
         if not newcomers:
             return {}
         newcomers.sort(key=lambda each: each.age)
-        staying = [holder for holder in self.holders if not is_ending(holder)] + [each.holder for each in newcomers]
-        return dict.fromkeys(staying[: -newcomers[-1].limit], newcomers[-1].holder)
+        staying = [holder for holder in self.holders if not is_exempt(holder)] + [each.holder for each in newcomers]
+        newest = newcomers[-1]
+        others = [holder for holder in staying[:-1] if holder not in newest.ancestors]
+        return dict.fromkeys(others[: max(len(staying) - newest.limit, 0)], newest.holder)
 
-    def answer(self, waiting: Sequence[Request]) -> None:
+    def _held_above(self, request: Request) -> set[Holder]:
+        """The holders that cannot end before this request is granted."""
+        return self.holders.keys() & request.ancestors
+
+    def answer(self, waiting: Sequence[Request], is_backfill: Callable[[Holder], bool]) -> None:
         for holder in self.holders.keys() & self.requests.keys():
             self.requests[holder].tell(Answer(Availability.GRANTED))
         if not self.holders:
             return
         key = f"the concurrency key {as_message(self.lease_key.key, _SHOWN_KEY_LENGTH)!r}"
-        named = [str(holder) for holder in list(self.holders)[:_NAMED_HOLDERS]]
-        more = f" and {len(self.holders) - len(named)} more" if len(self.holders) > len(named) else ""
-        held = f"held by {', '.join(named)}{more}"
+        held = f"held by {_listed(self.holders)}"
+        skipped = self._skipped(waiting, is_backfill)
+        deadlocked = self._deadlocked([each for each in waiting if each.holder not in skipped])
         for place, request in enumerate(waiting):
-            if request.policy == "Skip":
-                message = f"{key} is {held}"
+            availability = Availability.TAKEN
+            if request.holder in skipped:
+                availability, message = Availability.SKIPPED, f"{key} is {held}"
+                message += f", and {ahead} waits for it" if (ahead := skipped[request.holder]) else ""
+            elif request.holder in deadlocked:
+                availability = Availability.DEADLOCKED
+                message = (
+                    f"{key} is held by {_listed(sorted(self._held_above(request)))}, which waits for this run, "
+                    "so neither could ever end; give the child another `concurrency.key`, or remove its `concurrency`"
+                )
             elif place < (_FRONT_STEPS if request.holder.step else _FRONT_RUNS):
                 message = f"waiting for {key}, {held}"
             else:
                 message = f"waiting for {key}, in line behind {waiting[place - 1].holder}"
-            request.tell(Answer(Availability.TAKEN, message))
+            request.tell(Answer(availability, message))
+
+    def _skipped(
+        self, waiting: Sequence[Request], is_backfill: Callable[[Holder], bool]
+    ) -> dict[Holder, Holder | None]:
+        """Each with the waiting run that it gives way to, if any. A run waits if only backfills are in its way."""
+        rivals = sum(not is_backfill(holder) for holder in self.holders)
+        meets_backfill, ahead = rivals < len(self.holders), None
+        skipped: dict[Holder, Holder | None] = {}
+        for request in waiting:
+            if request.policy == BACKFILL:
+                meets_backfill = True
+            elif request.policy == "Skip" and (rivals >= request.limit or not meets_backfill):
+                skipped[request.holder] = ahead
+            else:
+                rivals, ahead = rivals + 1, request.holder
+        return skipped
+
+    def _deadlocked(self, waiting: Sequence[Request]) -> set[Holder]:
+        """The children that would leave all the permits with runs and steps that wait for a child in this queue."""
+        deadlocked: set[Holder] = set()
+        blocked: set[Holder] = set()
+        lowest = sys.maxsize  # Nobody overtakes, so the lowest limit so far holds for all who are behind it.
+        for request in waiting:
+            above = self._held_above(request)
+            if above and len(blocked | above) >= min(lowest, request.limit):
+                deadlocked.add(request.holder)
+            else:
+                blocked |= above
+                lowest = lowest if request.policy == "Replace" else min(lowest, request.limit)
+        return deadlocked
+
+
+def _listed(holders: Collection[Holder]) -> str:
+    named = [str(holder) for holder in islice(holders, _NAMED_HOLDERS)]
+    return ", ".join(named) + (f" and {len(holders) - len(named)} more" if len(holders) > len(named) else "")

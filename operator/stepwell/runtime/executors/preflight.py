@@ -7,10 +7,10 @@ from functools import partial
 from stepwell.api.names import generated_name
 from stepwell.engine.plan.step_path import parse_step
 from stepwell.engine.rules.effects import Attempt
-from stepwell.engine.state.reports import Outcome, PreflightPassed, Progress, Update
+from stepwell.engine.state.reports import Fault, Outcome, PreflightPassed, Progress, Update
 from stepwell.runtime.concurrency.leases import Holder, LeaseKey
 from stepwell.runtime.concurrency.semaphores import Semaphores, UnfinishedRun
-from stepwell.runtime.concurrency.wait_queue import Availability, Request
+from stepwell.runtime.concurrency.wait_queue import DEADLOCK, Availability, Request
 from stepwell.runtime.executors.cache import Cache
 from stepwell.runtime.ports import Clock, Executor
 from stepwell.runtime.tasks import with_retries
@@ -32,13 +32,16 @@ class PreflightExecutor(Executor):
         look_up = partial(with_retries, "read the cache", partial(self._cache.look_up, attempt))
         cached = await look_up()
         if cached is None and attempt.preflight.slot is not None:
-            await self._acquire_permit(attempt, attempt.preflight.slot, attempt.preflight.limit, since, show)
+            if fault := await self._acquire_permit(
+                attempt, attempt.preflight.slot, attempt.preflight.limit, since, show
+            ):
+                return fault
             cached = await look_up()
         return cached or PreflightPassed()
 
     async def _acquire_permit(
         self, attempt: Attempt, key: str, limit: int, since: int, show: Callable[[Update], None]
-    ) -> None:
+    ) -> Fault | None:
         run, answered = self._find_run(attempt.run.uid), asyncio.Event()
         assert run is not None
         request = Request(
@@ -53,9 +56,12 @@ class PreflightExecutor(Executor):
         self._semaphores.ask(request)
         try:
             while request.answer is None or request.answer.availability is not Availability.GRANTED:
+                if request.answer and request.answer.availability is Availability.DEADLOCKED:
+                    return Fault(DEADLOCK, request.answer.message)
                 if request.answer:
                     show(Progress(message=request.answer.message, claim=str(since)))
                 await answered.wait()
                 answered.clear()
         finally:
             self._semaphores.withdraw(request)
+        return None

@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from stepwell.api.buckets import bucket_of
 from stepwell.api.names import Ref
 from stepwell.api.values import Object
-from stepwell.engine.decide import decide
-from stepwell.engine.rules.decision import Decision
+from stepwell.engine.decide import decide, refuse
+from stepwell.engine.rules.decision import NOT_STORED, Decision, Shortage
 from stepwell.engine.rules.effects import Attempt, follows, next_wake
 from stepwell.engine.rules.signals import SignalBatch, is_listening
 from stepwell.engine.state.reports import Report
@@ -93,7 +94,8 @@ class RunReconciler:
             inputs = None
             if not stored.ledger.state.end:
                 decision, inputs = await self._decide()
-                await stored.write(decision, len(inputs.reports), inputs.signals.unsettled if inputs.signals else None)
+                unsettled = inputs.signals.unsettled if inputs.signals else None
+                await stored.write(decision, len(inputs.reports), unsettled, partial(self._decide_again, inputs))
             self._act(inputs)
         except Exception:
             stored.must_reread = True  # A write that failed may have been made all the same.
@@ -150,6 +152,21 @@ class RunReconciler:
         if decision.has_more:
             self.enqueue()
         return decision, inputs
+
+    async def _decide_again(self, inputs: _Inputs, shortage: Shortage) -> Decision:
+        """The last decision could not be stored. Signals are left for a later one, since they may be the cause."""
+        stored = self.stored
+        state, context = stored.ledger.state, stored.context
+        if not (state.start and context):
+            return refuse(state, inputs.now, NOT_STORED, shortage.message, stored.plan, stored.resource)
+        if inputs.signals and inputs.signals.signals:
+            self.enqueue()
+        return await self._shared.services.decision_runner.run(
+            self.ref.namespace,
+            context.plan.fingerprint,
+            lambda: decide(context, state, stored.resource, inputs.reports, inputs.now, None, inputs.may_end, shortage),
+            is_pure=context.decider is None,
+        )
 
     def _act(self, inputs: _Inputs | None) -> None:
         shared, stored, state = self._shared, self.stored, self.stored.ledger.state

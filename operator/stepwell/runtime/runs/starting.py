@@ -25,12 +25,14 @@ from stepwell.api.values import Object
 from stepwell.engine import decide
 from stepwell.engine.definition.problems import summarise
 from stepwell.engine.expressions.expression import ExpressionError
+from stepwell.engine.plan.plan import Plan
 from stepwell.engine.rules.concurrency import run_key
 from stepwell.engine.rules.decision import Context, Decision
 from stepwell.engine.rules.replay import UnsafeReplayError
 from stepwell.engine.rules.replay_reuse import UNSAFE_REPLAY
 from stepwell.engine.state.run import RunState
-from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, RunAdmission
+from stepwell.engine.triggers import backfill_problem
+from stepwell.runtime.concurrency.run_admission import ARRIVAL_LABEL, WAITING_REASONS, RunAdmission
 from stepwell.runtime.runs.replays import read_turn, source_of, starting_rival, take_over, with_relatives
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.definitions import NotFound
@@ -104,7 +106,10 @@ async def _first_decision(
     decision = await services.decision_runner.run(
         ref.namespace,
         plan.fingerprint,
-        lambda: decide.begin(context, state, run, labels, services.clock(), source),
+        lambda: (
+            _false_backfill(run, spec, plan, state, admission, services.clock())
+            or decide.begin(context, state, run, labels, services.clock(), source)
+        ),
         is_pure=not plan.program,
     )
     if plan.spec.concurrency is None or decision.state.start is None:
@@ -121,8 +126,18 @@ async def _first_decision(
     if not services.shard.has(bucket):  # One leader has a key's whole queue.
         admission.leave()
         return FirstDecision(Decision(state, services.clock(), has_more=True), missing)
-    instead = admission.decision_unless_admitted(plan, key, state, services.clock())
+    instead = admission.decision_unless_admitted(plan, key, run, state, services.clock())
     return FirstDecision(instead, missing) if instead else FirstDecision(decision, missing, context, turn)
+
+
+def _false_backfill(
+    run: Object, spec: RunSpec, plan: Plan, state: RunState, admission: RunAdmission, now: int
+) -> Decision | None:
+    """One that is in the queue has passed this check, and an edit of its trigger must not drop it."""
+    if not spec.backfill or admission.is_queued or (state.held and state.held.reason in WAITING_REASONS.values()):
+        return None
+    problem = backfill_problem(run["metadata"]["name"], spec, plan, now)
+    return decide.refuse(state, now, "InvalidInput", f"spec.backfill: {problem}", plan, run) if problem else None
 
 
 def _checked_against(run: Object, admission: RunAdmission) -> int | None:

@@ -1,5 +1,6 @@
 """One WorkflowRun as it is stored: loads it, writes each decision to it, and finds out whether that write was made."""
 
+import sys
 from collections.abc import Set
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -16,7 +17,7 @@ from stepwell.engine.status import Views, project
 from stepwell.runtime.executors.cache import Cache
 from stepwell.runtime.services import Services
 from stepwell.runtime.storage.ledger import Ledger, NoRoomError, state_text
-from stepwell.runtime.storage.overflow import may_wait_for_room, without_room
+from stepwell.runtime.storage.overflow import DecideAgain, may_wait_for_room, without_room
 
 _NEEDED_STATUS = ("phase", "reason", "fingerprint", "startedAt", "progress")
 
@@ -107,7 +108,9 @@ class StoredRun:
     async def add_labels(self, labels: dict[str, str]) -> None:
         self.resource = await self._services.store.add_labels(RUN, self.resource, labels)
 
-    async def write(self, decision: Decision, reports_used: int, unsettled: Set[str] | None) -> None:
+    async def write(
+        self, decision: Decision, reports_used: int, unsettled: Set[str] | None, again: DecideAgain
+    ) -> None:
         """Raises ConflictError if the run has changed since it was loaded.
 
         Refusals of signals are kept while those signals are `unsettled`, and all are kept if that is not known.
@@ -118,17 +121,15 @@ class StoredRun:
         store, state = self._services.store, decision.state
         kept = {uid: why for uid, why in self.ledger.refusals.items() if unsettled is None or uid in unsettled}
         before = replace(self.ledger, refusals=kept | decision.refused)
+        mirrored = self._mirrored if self._services.mirror else sys.maxsize
         try:
-            mirrored = self._mirrored if self._services.mirror else state.seq
             ledger = await before.extended(store, self.ref, state, decision.facts, mirrored)
             self._no_room_since = None
         except NoRoomError as error:
             self._no_room_since = self._no_room_since or decision.now
-            if may_wait_for_room(decision, self._no_room_since):
+            if may_wait_for_room(self.ledger.state, decision, self._no_room_since):
                 raise
-            decision, ledger = await without_room(
-                store, self.ref, self.context, self.ledger, decision, self._mirrored, error
-            )
+            decision, ledger = await without_room(store, self.ref, self.ledger, decision, mirrored, error, again)
         status = project(ledger.state, self.plan, self.resource, self._views) | {"state": ledger.text}
         write = self._unconfirmed = _Write(ledger, decision.facts, reports_used)
         self._confirm(await store.write_status(RUN, self.resource, status), write)

@@ -22,7 +22,9 @@ from stepwell.runtime.store import ConflictError, Store, StoreError
 
 INLINE_BYTES = 16 * limits.KIB
 LARGEST_INLINE_BYTES = 256 * limits.KIB
-"""While blobs are refused, as by a quota. It leaves room to record a failure."""
+"""While blobs are refused, as by a quota."""
+LARGEST_ENDING_BYTES = 768 * limits.KIB
+"""The rest is kept for cleaning up and ending. With the spec and the readable status, it still fits in etcd."""
 _BYTES_PER_ITEM, _WIDEST, _PACKED_BYTES = 1536, 128, 24 * limits.KIB
 BATCH_BYTES = 8 * limits.MIB
 _MERGED_BYTES = 4 * limits.MIB
@@ -172,7 +174,7 @@ class Ledger:
         state: RunState,
         facts: Sequence[AnyFact],
         mirrored: int,
-        is_final: bool = False,
+        is_ending: bool = False,
     ) -> "Ledger":
         """The ledger to write next. Any blobs that it names are stored before it is returned."""
         ledger = Ledger(
@@ -190,7 +192,7 @@ class Ledger:
             try:
                 spilled = await ledger._spill(store, run, room)
             except StoreError as error:
-                if len(text) > LARGEST_INLINE_BYTES and not is_final:
+                if len(text) > (LARGEST_ENDING_BYTES if is_ending else LARGEST_INLINE_BYTES):
                     raise NoRoomError(f"its state needs a WorkflowBlob, which cannot be stored: {error}") from None
             else:
                 ledger, text = spilled, text if spilled is ledger else pack(spilled._serialise())
