@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from hack.files import CHECKOUT
+from stepwell.cli.commands.backfill import _choose
 
 EXAMPLES = sorted(map(str, (CHECKOUT / "examples").glob("*.yaml")))
 HEAD = "apiVersion: stepwell.dev/v1alpha1\nkind: Workflow\nmetadata: {name: main}\n"
@@ -114,3 +115,16 @@ def test_run_shows_the_warnings_and_goes_on(stepwell, workflow_file):
     done = stepwell("run", workflow_file([{"name": "a", "action": "set", "with": {"owner": None}}], output={"v": 1}))
     assert (done.returncode, json.loads(done.stdout)) == (0, {"v": 1})
     assert "warning: spec.steps[0].with.owner: AmbiguousYaml" in done.stderr
+
+
+def test_start_lists_a_files_mistakes_even_if_only_the_operator_knows_its_actions(stepwell, workflow_file):
+    done = stepwell("start", "-f", workflow_file([{"name": "a", "action": "own", "needs": [], "with": {"v": None}}]))
+    assert done.returncode == 1
+    assert all(said in done.stderr for said in ("Stepwell's word is `after`", "AmbiguousYaml")), done.stderr
+    assert "UnknownAction" not in done.stderr
+
+
+def test_a_backfill_says_that_its_runs_would_read_today(capsys):
+    steps = [{"name": "a", "action": "set", "with": {"day": "{{ today }}"}}]
+    _choose({"spec": {"steps": steps, "triggers": [{"name": "t", "schedule": "@daily"}]}}, None)
+    assert capsys.readouterr().err.startswith("warning: spec.steps[0].with.day: TodayInSchedule: ")

@@ -9,9 +9,10 @@ from stepwell.api.run import RunPhase
 from stepwell.api.times import parse_zone
 from stepwell.api.values import Object
 from stepwell.cli.errors import UsageError
+from stepwell.cli.output.terminal import print_err
 from stepwell.client import Client
 from stepwell.client.errors import translated
-from stepwell.engine.definition.problems import suggest, summarise
+from stepwell.engine.definition.problems import WarningCode, suggest, summarise
 from stepwell.engine.definition.workflow import compile_workflow
 from stepwell.engine.plan.plan import PlannedTrigger
 from stepwell.engine.triggers import run_for
@@ -45,6 +46,9 @@ def _choose(workflow: Object, wanted: str | None) -> PlannedTrigger:
     problems = [each for each in compiled.problems if compiled.plan is None or each.path[1] == "triggers"]
     if compiled.plan is None or problems:
         raise UsageError(f"the Workflow is not valid: {summarise(problems)}")
+    for warning in compiled.warnings:
+        if warning.code in (WarningCode.TODAY_IN_SCHEDULE, WarningCode.ODD_SCHEDULE):
+            print_err(f"warning: {warning}")
     triggers = compiled.plan.triggers
     if not triggers:
         raise UsageError("the Workflow has no triggers, and so no slots; add one, with `suspend: true` if need be")

@@ -68,10 +68,12 @@ def _is_manifest(document: Document) -> bool:
 
 
 def _add(files: StartFiles, document: Document) -> list[str]:
-    """Returns the document's problems. If it uses actions or programs that are not loaded, the operator checks it."""
-    findings = read_sources([lambda: [document]], SIGNATURES).findings
-    if findings and not any(each.code in NEEDS_USER_CODE for each in findings):
-        return list(map(str, sorted(findings)))
+    """Returns the document's problems. The operator checks its use of actions and programs that are not loaded."""
+    bundle = read_sources([lambda: [document]], SIGNATURES, ignored=NEEDS_USER_CODE)
+    for warning in sorted(bundle.warnings):
+        print_err(str(warning))
+    if bundle.findings:
+        return list(map(str, sorted(bundle.findings)))
     value = without_nulls(document.value)
     kind = value["kind"] if value["apiVersion"].startswith(f"{GROUP}/") else None
     if kind == RUN.name:
