@@ -9,6 +9,7 @@ import pytest
 from stepwell.api.durations import parse_time
 from stepwell.api.times import parse_zone
 from stepwell.engine.plan.cron import Schedule
+from stepwell.engine.triggers import run_name
 from tests.support.api import RefusedError, path_of, typed
 from tests.support.installed_command import STEPWELL
 from tests.support.namespace import Run
@@ -141,6 +142,24 @@ def test_backfill_runs_each_past_slot_once_across_daylight_saving(namespace, bac
     assert run.succeeded()["output"] == {"window": "2025-03-30T01:30:00Z"}
     assert run.pod()["metadata"]["labels"]["stepwell.dev/trigger"] == "nightly"
     assert len(namespace.list("WorkflowRun")) == 3
+
+
+def test_backfill_queues_under_skip_and_runs_a_slot_that_was_skipped(namespace, backfill):
+    gate = {"name": "go", "signal": {}}
+    namespace.define("main", gate, triggers=[YEARLY], concurrency={"policy": "Skip"})
+    holder = namespace.start("main")
+    holder.step("go", phase="Waiting")
+    skipped = namespace.start("main", run_name("main", "yearly", parse_time("2024-01-01T00:00:00Z")))
+    assert skipped.finished()["phase"] == "Skipped"
+    with pytest.raises(RefusedError, match=r"spec.backfill.*names no trigger"):
+        namespace.start("main", backfill=True)
+    lines = [line.split() for line in backfill("main", "--from=2024-01-01", "--to=2025-01-01").stdout.splitlines()]
+    assert [line[2] for line in lines] == ["created"] * 2
+    runs = [Run(namespace, namespace.get("WorkflowRun", line[1].removeprefix("workflowrun/"))) for line in lines]
+    runs[1].until(lambda status: status.get("reason") == "Queued", "its place in the queue")
+    for run in (holder, *runs):
+        run.send("go")
+        run.succeeded()
 
 
 @pytest.mark.parametrize(

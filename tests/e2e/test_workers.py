@@ -185,9 +185,10 @@ def test_an_action_ends_as_it_would_in_the_operator(operator, namespace, crew):
     cancelled.change(cancel=True)
     worker.said("cancelled")
     endings = [{"defer": 1}, {"refuse": 1}, {"child": 1}, {"size": 2**20 - 1}, {"size": 2**20 - 2}]
-    runs = [namespace.run(external(**given)) for given in endings]
+    runs = [namespace.run(external(**given) | {"compensate": {"action": "set"}}) for given in endings]
     steps = [run.finished()["steps"]["work"] for run in runs]
     assert [step.get("reason") for step in steps] == [None, "Declined", "InvalidAction", "InvalidOutput", None]
+    assert ["compensate:work" in run.state.steps for run in runs] == [False, False, False, True, False]
     assert (steps[0]["output"], "only inside the operator" in steps[2]["message"]) == (1, True)
 
 

@@ -308,6 +308,7 @@ async def test_an_actions_transaction_commits_only_with_a_valid_output(guard, ds
             task.cancel()
         (result,) = await asyncio.gather(task, return_exceptions=True)
     assert isinstance(result, error or int)
+    assert not getattr(result, "work_done", False)
     # This waits for the other transaction's end.
     inserted = await database.fetchval("INSERT INTO orders VALUES (1) ON CONFLICT DO NOTHING RETURNING true")
     assert bool(inserted) == bool(error)
