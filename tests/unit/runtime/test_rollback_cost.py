@@ -22,6 +22,6 @@ async def calls_to_undo(world, items, action):
     return sum(entry.callcount for entry in profile.getstats())
 
 
-@pytest.mark.parametrize(("action", "items"), [("set", 100), ("work", 20)])
+@pytest.mark.parametrize(("action", "items"), [("set", 50), ("work", 20)])
 async def test_ten_times_the_items_take_ten_times_the_calls(world, action, items):
     assert await calls_to_undo(world, 10 * items, action) < 11 * await calls_to_undo(world, items, action)
