@@ -210,3 +210,12 @@ async def test_the_url_shows_a_redirect(serve, act):
     assert "url" not in await act("http", url=url)
     output = await act("http", url=url.replace("//", "//me:password@"), query={"redirect": 302, "to": "/login?a=1"})
     assert output["url"] == f"{url}/login?a=1"
+
+
+@pytest.mark.parametrize(
+    ("method", "status", "is_done"), [("POST", 303, True), ("POST", 307, False), ("GET", 303, False)]
+)
+async def test_a_write_whose_result_cannot_be_fetched_counts_as_done(serve, failure, method, status, is_done):
+    url = await serve(status=status, headers={"Location": await serve(status=404)})
+    error = await failure(url, method=method)
+    assert (error.status, error.work_done) == (404, is_done)

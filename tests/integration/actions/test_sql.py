@@ -184,7 +184,9 @@ async def test_without_a_transaction_each_statement_commits(sql, database):
         ("INSERT INTO orders VALUES (1) RETURNING repeat('x', 1100000)", False, (1, True, False)),
         ("BEGIN; INSERT INTO orders VALUES (1) RETURNING repeat('x', 1100000)", False, (0, False, False)),
         ("BEGIN; INSERT INTO orders VALUES (1)", False, (0, False, False)),
-        ("INSERT INTO orders VALUES (1); DO $$ BEGIN RAISE deadlock_detected; END $$", False, (1, False, False)),
+        ("INSERT INTO orders VALUES (1); DO $$ BEGIN RAISE deadlock_detected; END $$", False, (1, True, False)),
+        ("INSERT INTO orders VALUES (1); BEGIN; INSERT INTO orders VALUES (2)", False, (1, True, False)),
+        ("BEGIN; INSERT INTO orders VALUES (1); SELECT 1 / 0; COMMIT", False, (0, False, False)),
         ("SET lock_timeout = 9; DO $$ BEGIN RAISE deadlock_detected; END $$", False, (0, False, True)),
     ],
 )

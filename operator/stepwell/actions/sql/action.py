@@ -23,10 +23,6 @@ _CLOSE_SECONDS = 2
 _LEAVES_NOTHING = ("set ", "reset ", "show ", "rollback", "abort")
 
 
-class _RowsRefusedError(FinalError):
-    """The statement ran, but its rows cannot be an output."""
-
-
 class SqlClient:
     def __init__(self, guard: AddressGuard) -> None:
         self._guard = guard
@@ -120,11 +116,11 @@ class _Session:
             raise FinalError("a transaction was left open, so it is rolled back; end it with COMMIT", reason=SQL_ERROR)
 
     def after_commits(self, error: ActionError) -> ActionError:
-        """Another attempt would repeat what has been committed."""
+        """Another attempt would repeat what has been committed, and a rollback must undo it."""
         if self._last_commit is None:
             return error
         message = f"{error.message}; what ran up to {self._last_commit} is not rolled back"
-        return FinalError(message, reason=error.reason, work_done=isinstance(error, _RowsRefusedError))
+        return FinalError(message, reason=error.reason, work_done=True)
 
 
 def _check_params(subject: str, commands: Sequence[Command], params: Sequence[object]) -> None:
@@ -147,14 +143,14 @@ async def _close(connection: SizeLimitedConnection) -> None:
 
 def _rows(subject: str, records: list[asyncpg.Record]) -> list[Object]:
     if records and len(set(records[0].keys())) < len(records[0]):
-        raise _RowsRefusedError(f"{subject} returns two columns of one name; rename one with AS", reason=SQL_ERROR)
+        raise FinalError(f"{subject} returns two columns of one name; rename one with AS", reason=SQL_ERROR)
     rows, size = [], 0
     for index, record in enumerate(records):
         rows.append(row := as_json_value(record))
         try:
             size += check_value(row, _WIRE_BYTES) + 1
         except BadValueError as error:
-            raise _RowsRefusedError(f"{subject}: {error.describe(f'rows[{index}]')}", reason="InvalidOutput") from None
+            raise FinalError(f"{subject}: {error.describe(f'rows[{index}]')}", reason="InvalidOutput") from None
         if size >= limits.STEP_OUTPUT_BYTES:
             raise _too_large(subject)
     return rows
@@ -163,4 +159,4 @@ def _rows(subject: str, records: list[asyncpg.Record]) -> list[Object]:
 def _too_large(subject: str) -> FinalError:
     limit = limits.describe_size(limits.STEP_OUTPUT_BYTES)
     message = f"{subject} returns rows over the limit of {limit}; select fewer columns, or add a LIMIT"
-    return _RowsRefusedError(message, reason="InvalidOutput")
+    return FinalError(message, reason="InvalidOutput")

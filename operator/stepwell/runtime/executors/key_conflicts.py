@@ -13,4 +13,6 @@ def after_key_conflict(error: KeyConflictError, attempt: Attempt, was_recovered:
     if is_reentered and attempt.deferrals < len(_WAITS_MS):
         return Deferral(_WAITS_MS[attempt.deferrals], f"an earlier call may still be at work: {error.message}")
     retryable = error.retryable or is_reentered or attempt.number > 1
-    return Fault(error.reason, error.message, retryable, None, error.status, error.retry_after_ms)
+    return Fault(
+        error.reason, error.message, retryable, None, error.status, error.retry_after_ms, work_done=error.work_done
+    )
