@@ -73,3 +73,20 @@ def test_a_comparison_that_decides_nothing_is_as_in_cel():
 def test_a_long_chain_of_choices_works():
     chain = "".join(f"input.x == {number} ? 'n{number}' : " for number in range(28))
     assert evaluated(f"{{{{ {chain} 'other' }}}}", x=27) == "n27"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "input.x == 1" + " == true" * 28 + " ? true : false",
+        "[1].exists(n, " * 28 + "n == input.x" + ")" * 28,
+        "[1].all(n, " * 28 + "timestamp(now) > timestamp(0)" + ")" * 28,
+    ],
+)
+def test_an_expression_near_the_limit_of_nesting_works(source):
+    assert evaluated(f"{{{{ {source} }}}}", x=1) is True
+
+
+def test_no_nesting_lets_an_optional_value_reach_a_function():
+    source = "[1].map(n, " * 24 + "json.encode([input.x.?a])" + ")" * 24
+    assert "nested deeper" in evaluation_error(f"{{{{ {source} }}}}", x={})

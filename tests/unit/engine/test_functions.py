@@ -55,12 +55,6 @@ def test_what_functions_give(expression, expected):
         ("[1, '2'].sum()", 'item 1 is "2", not a number'),
         ("[true].sum()", "item 0 is true"),
         ("[9223372036854775807, 1].sum()", "overflow"),
-        ("regex.extract('a', '(a')", "'(a' is not a regular expression (missing )"),
-        (r"regex.extract('aa', r'(a)\1')", "RE2"),
-        (r"regex.replace('a', '(a)', r'\2')", r"no group \2"),
-        ("formatTime(now, 'YYYY-MM-DD')", "write it like '%Y-%m-%d'"),
-        ("formatTime(now, '%Q')", "'%Q' is not a part of a time"),
-        ("formatTime(now, '%Y', '../Paris')", "is not a time zone"),
         ("timestamp('2030-02-30')", "'2030-02-30' is not a time"),
         ("duration('1 week')", "'1 week' is not a duration"),
     ],
@@ -72,6 +66,27 @@ def test_errors_give_their_cause(expression, cause):
 @pytest.mark.parametrize("call", ["json.parse('1')", "json.decode(1)", "regex.replace('a', 'b')", "_hours('1d')"])
 def test_a_wrong_call_is_found_at_once(call):
     assert set(mistakes(step("a", with_={"v": f"{{{{ {call} }}}}"}))) == {"InvalidExpression steps[0].with.v"}
+
+
+@pytest.mark.parametrize(
+    ("call", "literal", "cause"),
+    [
+        ("regex.extract('a', X)", "(a", "'(a' is not a regular expression (missing )"),
+        ("regex.replace('aa', X, now)", r"(a)\1", "RE2"),
+        ("regex.replace('a', '(a)', X)", r"\2", r"no group \2"),
+        ("formatTime(now, X)", "YYYY-MM-DD", "write it like '%Y-%m-%d'"),
+        ("formatTime(now, X)", "%Q", "'%Q' is not a part of a time"),
+        ("formatTime(now, '%Y', X)", "../Paris", "is not a time zone"),
+    ],
+)
+def test_a_bad_pattern_or_format_is_found_at_once_if_it_is_literal(call, literal, cause):
+    written = "{{ " + call.replace("X", f"r'{literal}'") + " }}"
+    assert mistakes(step("a", with_={"v": written})) == ["InvalidExpression steps[0].with.v"]
+    assert cause in evaluation_error("{{ " + call.replace("X", "input.x") + " }}", x=literal)
+
+
+def test_a_pattern_that_is_too_large_to_check_at_once_still_works():
+    assert evaluated(r"{{ regex.extract('1 été', r'\pL{1,40}') }}") == "été"
 
 
 def test_a_script_may_still_hold_another_programs_braces():

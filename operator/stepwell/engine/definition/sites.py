@@ -117,6 +117,8 @@ class Site:
                 f"CEL has no `{function}` for these arguments, in `{expression.source[:200]}`; check its name and use"
             )
             self.report(path, Code.INVALID_EXPRESSION, _MISPLACED_SECRET if function == "secret" else message)
+        for message in expression.outline.bad_literals:
+            self.report(path, Code.INVALID_EXPRESSION, message)
         for read in expression.outline.reads:
             if problem := self._read_problem(read, expression):
                 self.report(path, *problem)

@@ -81,10 +81,12 @@ def _compile(source: str) -> cel.Expression:
 @functools.lru_cache(maxsize=1024)
 def _program(source: str, is_condition: bool) -> cel.Expression:
     program = _compile(source)
-    wrapped = wrapping.wrap_calls(program.serialize(), is_condition, _parse_wrapper)
-    for tree in (batch_loops(wrapped), wrapped):
-        with contextlib.suppress(RuntimeError):  # Protobuf reads back only so many levels.
-            return _environment().deserialize(tree)
+    # Protobuf reads back only so many levels, so the deepest expressions do without the wrappers that they can.
+    for guards_only in (False, True):
+        wrapped = wrapping.wrap_calls(program.serialize(), is_condition, _parse_wrapper, guards_only)
+        for tree in (batch_loops(wrapped), wrapped):
+            with contextlib.suppress(RuntimeError):
+                return _environment().deserialize(tree)
     if wrapped != program.serialize():
         raise CelError(_EXPLANATIONS["recursion limit exceeded"])
     return program

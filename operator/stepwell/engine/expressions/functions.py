@@ -4,7 +4,7 @@ import functools
 import hashlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
@@ -17,6 +17,8 @@ from stepwell.engine.expressions.results import as_json
 
 # Only those that every C library has, so that a laptop and the operator agree.
 _TIME_DIRECTIVES = "aAbBdeFGHIjmMpSTuUVwWyYzZf%"
+# Validation runs outside the process for expressions, so it builds only small patterns.
+_CHECKED_REGEX_BYTES = 32 * 1024
 
 
 def _json_decode(text: str) -> Json:
@@ -62,17 +64,24 @@ def _merge(base: Object, other: Object) -> Json:
     return {key: as_json(value) for key, value in (base | other).items()}
 
 
+class _LargePatternError(ValueError):
+    pass
+
+
 @functools.lru_cache(maxsize=16)
-def _regex(pattern: str) -> Any:
+def _regex(pattern: str, memory: int | None = None) -> Any:
     """RE2, as in CEL's own `matches`: it never backtracks."""
     import re2
 
     options = re2.Options()
     options.log_errors = False
+    options.max_mem = memory or options.max_mem
     try:
         return re2.compile(pattern, options)
     except re2.error as error:
         cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error.args[0]
+        if cause.startswith("pattern too large"):
+            raise _LargePatternError(f"{pattern[:80]!r} is too large a regular expression; repeat less") from None
         raise ValueError(f"{pattern[:80]!r} is not a regular expression ({cause[:200]}); use RE2's syntax") from None
 
 
@@ -82,8 +91,8 @@ def _regex_extract(text: str, pattern: str) -> Json:
     return None if match is None else match.group(min(regex.groups, 1))
 
 
-def _regex_replace(text: str, pattern: str, replacement: str) -> str:
-    regex = _regex(pattern)
+def _regex_replace(text: str, pattern: str, replacement: str, memory: int | None = None) -> str:
+    regex = _regex(pattern, memory)
     # What follows each backslash is at the odd positions.
     pieces = re.split(r"\\(.?)", replacement, flags=re.DOTALL)
     groups = {str(number): number for number in range(min(regex.groups, 9) + 1)}
@@ -117,6 +126,21 @@ def _format_time(time: datetime | str, layout: str, zone: str = "UTC") -> str:
         return local.strftime(directive[0])
 
     return re.sub(r"%(.?)", fill, layout, flags=re.DOTALL)
+
+
+def literal_problem(function: str, literals: Sequence[str | None]) -> str | None:
+    """What would fail every such call. `literals` has None for an argument that is not literal text."""
+    try:
+        match function, literals:
+            case "regex.extract" | "regex.replace", [_, str(pattern), *more]:
+                _regex_replace("", pattern, "".join(filter(None, more)), _CHECKED_REGEX_BYTES)
+            case "formatTime", [_, layout, *zone]:
+                _format_time("2030-01-02", "%F" if layout is None else layout, *filter(None, zone[:1]))
+    except _LargePatternError:
+        return None
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def declare(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from stepwell.engine.expressions import cel
-from stepwell.engine.expressions.functions import NAMESPACED
+from stepwell.engine.expressions.functions import NAMESPACED, literal_problem
 from stepwell.engine.expressions.wire import (
     CALL,
     CONSTANT,
@@ -53,6 +53,8 @@ class Outline:
     """The reads that are followed by `[index]`."""
     bad_calls: list[str] = field(default_factory=list)
     """Functions that do not exist, or not for these arguments."""
+    bad_literals: list[str] = field(default_factory=list)
+    """What is wrong with a literal pattern, time format or zone."""
     comparisons: list[Comparison] = field(default_factory=list)
     is_path: bool = False
     """Whether the expression is its one read and nothing more."""
@@ -110,14 +112,15 @@ def _walk_call(call: Message, local: frozenset[str], found: Outline) -> None:
         probe = None
     if function in HELPERS or (probe and not cel.is_well_typed(probe)):
         found.bad_calls.append(function.strip("_"))
+    elif problem := literal_problem(function, [_literal_text(argument) for argument in arguments]):
+        found.bad_literals.append(problem)
     for operand in targets + arguments:
         _walk(operand, local, found)
 
 
 def _note_comparison(subject: Message, other: Message, local: frozenset[str], found: Outline) -> None:
     if (read := _as_read(subject, plain=True)) and read[0] not in local:
-        constant, other_read = child(other, CONSTANT), _as_read(other, plain=True)
-        word = text(constant, _STRING) if constant[_STRING] else None
+        word, other_read = _literal_text(other), _as_read(other, plain=True)
         kind = _KINDS.get(text(child(other, CALL), 2) or _sample(other))
         found.comparisons.append(
             Comparison(read, word, kind, None if not other_read or other_read[0] in local else other_read)
@@ -140,6 +143,11 @@ def _as_read(node: Message, *, plain: bool = False) -> Read | None:
         return None
     parent = _as_read(operand, plain=plain)
     return None if parent is None else (*parent, key)
+
+
+def _literal_text(node: Message) -> str | None:
+    constant = child(node, CONSTANT)
+    return text(constant, _STRING) if constant[_STRING] else None
 
 
 def _sample(node: Message) -> str:

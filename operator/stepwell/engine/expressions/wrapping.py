@@ -52,9 +52,11 @@ _IN_CONDITIONS = {
 # Formatting is the one native call that looks through a whole value, and fails on an optional.
 _NO_OPTIONAL = "'%s'.format([v]) == '' ? null : "
 # By the namespace or `.` for a method, the name, and the number of operands.
-_EVERYWHERE = {
+_TIMES = {
     ("timestamp", 1): "timestamp(type(v[0]) == type('') ? _rfc3339(v[0]) : v[0])",
     ("duration", 1): "duration(type(v[0]) == type('') ? _hours(v[0]) : v[0])",
+}
+_GUARDS = {
     ("json.encode", 1): f"{_NO_OPTIONAL}json.encode(v[0])",
     (".sum", 1): f"{_NO_OPTIONAL}v[0].sum()",
     (".merge", 2): f"{_NO_OPTIONAL}v[0].merge(v[1])",
@@ -112,17 +114,21 @@ def declarations() -> list[cel.FunctionDecl]:
     ]
 
 
-def wrap_calls(serialized: bytes, is_condition: bool, parse: Callable[[str], bytes]) -> bytes:
-    """Takes and gives a ParsedExpr, wrapped in an Any, which is also what `parse` gives."""
-    wrapper = _Wrapper(parse)
+def wrap_calls(serialized: bytes, is_condition: bool, parse: Callable[[str], bytes], guards_only: bool) -> bytes:
+    """Takes and gives a ParsedExpr, wrapped in an Any, which is also what `parse` gives.
+
+    With `guards_only`, it wraps only the calls that could crash the library.
+    """
+    wrapper = _Wrapper(parse, guards_only)
     return edit(serialized, [2], lambda parsed: edit(parsed, [2], lambda root: wrapper.visit(root, is_condition)))
 
 
 class _Wrapper:
     """The test before a `?` and the predicate of a macro are conditions too, wherever they stand."""
 
-    def __init__(self, parse: Callable[[str], bytes]) -> None:
+    def __init__(self, parse: Callable[[str], bytes], guards_only: bool) -> None:
         self._parse = parse
+        self._guards_only = guards_only
 
     def visit(self, node: bytes, is_condition: bool) -> bytes:
         def visit(inner: bytes) -> bytes:
@@ -152,7 +158,9 @@ class _Wrapper:
             name = "json.encode"
         elif targets:
             name, operands = f".{function}", targets + arguments
-        body = _EVERYWHERE.get((name, len(operands))) or (_IN_CONDITIONS.get(name) if is_condition else None)
+        body = _GUARDS.get((name, len(operands)))
+        if body is None and not self._guards_only:
+            body = _TIMES.get((name, len(operands))) or (_IN_CONDITIONS.get(name) if is_condition else None)
         if body is None:
             fields = [*(encode(1, each) for each in targets), encode(2, function.encode())]
             return edit(node, [CALL], lambda _: b"".join([*fields, *(encode(3, each) for each in arguments)]))
