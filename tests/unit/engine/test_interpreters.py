@@ -32,6 +32,8 @@ def started(line, value, image="tools"):
         "psql --command=CODE",
         "mysql -u root -e CODE",
         "sqlite3 shop.db CODE",
+        "tini -- sqlite3 shop.db CODE",
+        "uv run --frozen duckdb -c CODE",
         "mongosh uri --eval CODE",
     ],
 )
@@ -58,6 +60,7 @@ def test_an_image_may_run_its_interpreter_itself(line):
         "psql -v CODE -f file",
         "sqlite3 CODE .dump",
         "grep -e CODE",
+        "dbt run --target duckdb --select orders --vars CODE",
         "python -c {{input.v}}",
         "psql --command={{input.v}}",
     ],

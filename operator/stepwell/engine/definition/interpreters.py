@@ -68,9 +68,17 @@ def code_arguments(job: Job) -> dict[int, CodeArgument]:
         match = _ANY_INTERPRETER.fullmatch(name := words[position].rpartition("/")[2])
         position += 1
         if match:
-            code, position = _read_arguments(_INTERPRETERS[int(str(match.lastgroup)[1:])], words, position)
+            interpreter = _INTERPRETERS[int(str(match.lastgroup)[1:])]
+            # In `dbt run --target duckdb ...` the name is only a value, and no option shows that code follows.
+            if interpreter.operands in ("program", "statements") and _follows_option(words, position - 1):
+                interpreter = interpreter._replace(operands="other")
+            code, position = _read_arguments(interpreter, words, position)
             found |= {at - len(command): CodeArgument(name, option) for at, option in code if at >= len(command)}
     return found
+
+
+def _follows_option(words: Sequence[str], position: int) -> bool:
+    return position > 0 and re.fullmatch(r"--\w[\w-]*", words[position - 1]) is not None
 
 
 def _read_arguments(interpreter: _Interpreter, words: Sequence[str], start: int) -> tuple[list[tuple[int, str]], int]:
