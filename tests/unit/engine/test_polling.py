@@ -75,6 +75,12 @@ def test_within_alone_allows_as_many_attempts_as_fit():
     assert run.message("a") == "it broke (not retried, because `retry.within` (150s) ran out)"
 
 
+def test_within_alone_never_retries_without_a_wait():
+    run = Run(step("a", retry={"within": "1m", "backoff": {"initial": "0s"}}))
+    run.fail("a")
+    assert run.delay == 100
+
+
 def test_max_attempts_still_counts():
     run = Run(step("a", retry={"within": "1h", "maxAttempts": 1}))
     run.fail("a")

@@ -14,6 +14,8 @@ OUTPUT_REJECTED = "OutputRejected"
 DISRUPTION_BUDGET = 3
 DEFAULT_LONGEST_BACKOFF = parse_duration("5m")
 LONGEST_RETRY_AFTER = parse_duration("1d")
+SHORTEST_UNLIMITED_BACKOFF = parse_duration("100ms")
+"""With no wait and no `maxAttempts`, a step would spin, and on virtual time `within` would never run out."""
 
 
 def is_free_retry(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
@@ -59,7 +61,9 @@ def retry_delay(txn: Txn, step: PlannedStep, fault: Fault) -> int | None:
     if (limit is not None and failures >= limit) or not _is_retryable(txn, step, fault):
         return None
     chance = int(digest(txn.context.run.uid, step.name, failures)[:8], 16) / 16**8
-    return max(backoff(step.spec.retry.backoff, failures, chance), min(fault.retry_after, LONGEST_RETRY_AFTER))
+    shortest = SHORTEST_UNLIMITED_BACKOFF if limit is None else 0
+    asked = min(fault.retry_after, LONGEST_RETRY_AFTER)
+    return max(backoff(step.spec.retry.backoff, failures, chance), asked, shortest)
 
 
 def _is_retryable(txn: Txn, step: PlannedStep, fault: Fault) -> bool:
