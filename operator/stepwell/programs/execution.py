@@ -28,6 +28,10 @@ class Continuation(Interruption):
         self.input = given
 
 
+class _RefusedOutputError(Exception):
+    """The program did all its work, and what it returned cannot be stored."""
+
+
 @dataclass(frozen=True)
 class Return:
     output: Object | None
@@ -84,7 +88,10 @@ class Execution:
             if self.continuation:
                 raise self.continuation
             wrapped = output if output is None or isinstance(output, dict) else {"result": output}
-            result: Object | None = as_json("output", wrapped, limits.RUN_OUTPUT_BYTES)
+            try:
+                result: Object | None = as_json("output", wrapped, limits.RUN_OUTPUT_BYTES)
+            except ValueError as error:
+                raise _RefusedOutputError(error) from None
             return result
 
         self.main = self.scheduler.spawn(run())
@@ -215,6 +222,8 @@ class Execution:
 def _ending_of(main: Task) -> Return | Crash:
     if isinstance(main.error, StepError):
         return Crash("StepFailed", str(main.error), main.error.step)
+    if isinstance(main.error, _RefusedOutputError):
+        return Crash("InvalidOutput", f"the program's {main.error}")
     if main.error:
         return Crash("ProgramFailed", f"the program raised {describe_failure(main.error)}")
     return Return(main.ended.value)

@@ -96,3 +96,19 @@ async def test_a_program_with_no_room_is_undone(world):
         "StateNotStored",
         ["compensate:big.1"],
     )
+
+
+@pytest.mark.parametrize(
+    ("undo", "after"), [(None, "compensate:call"), (stepwell.Undo(action="work"), "compensate:work.1")]
+)
+async def test_a_child_program_whose_return_value_is_refused_is_undone_once(world, undo, after):
+    async def main(ctx, _):
+        await ctx.action("work", {}, compensate=undo)
+        return {"ids": {1}}
+
+    world.programs = programs_of(main)
+    await world.restart()
+    await world.apply(None, name="kid", program="main")
+    status = await world.run([{"name": "call", "workflow": {"name": "kid"}, "compensate": UNDO}])
+    assert world.steps_called == ["work.1", after]
+    assert "(InvalidOutput): the program's output.ids is a set" in status["message"]
