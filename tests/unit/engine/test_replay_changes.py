@@ -213,3 +213,11 @@ def test_a_compensating_job_has_the_workspace_too():
     source = in_line(script("a", compensate={"job": {"image": "busybox"}}), step("b"), workspace=WORKSPACE)
     play(source, "a", "!b", "!compensate:a")
     assert source.replay("Compensation").running["compensate:a"].workspace_maker == source.ref
+
+
+def test_fields_that_run_has_gained_since_the_source_was_stored_are_no_change():
+    source = in_line(step("a", with_={"run": "{{ run }}"}), step("b"))
+    play(source, "a", "!b")
+    stored = source.state.step("a").input["run"]
+    del stored["labels"], stored["metadata"]
+    assert source.replay("Failure")["a"] == KEPT

@@ -35,7 +35,7 @@ def request_of(txn: Txn, name: str, origin: Origin, given: Object | None = None)
     if subject.node or subject.call or parse_step(name).declared not in txn.plan.steps:
         return None
     step = txn.step(name)
-    given = step.input if given is None or _reads_attempt_or_times(step.input) else given
+    given = step.input if given is None or _must_be_rendered_again(step.input) else given
     templates = [given, step.container, step.sleep, step.question, step.idempotency_key]
     try:
         values = render(templates, first_run_scope(txn, step, origin), limits.RUN_STATE_BYTES)
@@ -68,9 +68,13 @@ class _AtOneTime(Mapping[str, Object]):
         return len(self._steps)
 
 
-def _reads_attempt_or_times(tree: Json) -> bool:
+def _must_be_rendered_again(tree: Json) -> bool:
+    """Whether it reads `attempt`, a step's times, or all of `run`, which an earlier release gave fewer fields."""
     if not isinstance(tree, Template):
         items = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
-        return any(map(_reads_attempt_or_times, items))
+        return any(map(_must_be_rendered_again, items))
     reads = (read for part in tree.parts if isinstance(part, Expression) for read in part.outline.reads)
-    return any(read[0] == ATTEMPT or (read[0] == "steps" and set(read[2:3]) <= _STEP_TIMES) for read in reads)
+    return any(
+        read[0] == ATTEMPT or read == ("run",) or (read[0] == "steps" and set(read[2:3]) <= _STEP_TIMES)
+        for read in reads
+    )
