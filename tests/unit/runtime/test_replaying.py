@@ -219,3 +219,25 @@ async def test_a_workspace_passes_to_one_replay_only(world):
     assert (await replay(world))["reason"] == "StepFailed"
     assert "'again' has taken over the workspace" in (await replay(world, name="third"))["message"]
     assert (await replay(world, "again", "fourth"))["reason"] == "StepFailed"
+
+
+async def test_refused_work_that_another_replay_has_undone_is_done_anew(world):
+    charge = work("charge", event="undeclared", compensate={"action": "work", "with": {"fail": 1}})
+    await world.run([charge])
+    await world.apply([charge | {"compensate": {"action": "work"}}])
+    await world.submit("undo", replay={"run": "run", "from": "Compensation", "definition": "Current"})
+    assert (await world.finished("undo"))["phase"] == "Succeeded"
+    await replay(world)
+    first, second = (call.idempotency_key for call in world.calls if call.step == "charge")
+    assert first != second
+
+
+async def test_a_key_is_not_passed_on_once_another_replay_has_used_it_and_undone_the_work(world):
+    charge = work("charge", fail=1, compensate={"action": "work"})
+    await world.run([charge, work("ship", after=["charge"], fail=1)])
+    await world.apply([charge | {"retry": {"maxAttempts": 2}}, work("ship", after=["charge"], fail=1)])
+    await world.submit("undone", replay={"run": "run", "from": "Failure", "definition": "Current"})
+    assert (await world.finished("undone"))["steps"]["compensate:charge"]["phase"] == "Succeeded"
+    await replay(world)
+    keys = {call.run: call.idempotency_key for call in world.calls if call.step == "charge"}
+    assert keys["run"] == keys["undone"] != keys["again"]

@@ -215,3 +215,19 @@ async def test_caps_are_divided(fleet):
         await fleet.put(f"run-{bucket}", bucket)
     await asyncio.sleep(1)
     assert (len(fleet.jobs.ends), len(fleet.calls)) == (3, 5)
+
+
+@pytest.mark.parametrize("delay", [0, 0.004, 0.008, 0.012, 0.02])
+@pytest.mark.parametrize("last", [work("pay", irreversible=True), {"name": "pay", "workflow": {"name": "kid"}}])
+async def test_of_two_replays_on_two_shards_only_one_does_the_irreversible_step(fleet, last, delay):
+    await fleet.apply([work("pay", irreversible=True)], name="kid")
+    await fleet.apply([{"name": "nap", "sleep": "1m"}, last | {"after": ["nap"]}])
+    await fleet.put("run", 0)
+    await asyncio.sleep(1)
+    await fleet.edit(cancel=True)
+    await fleet.finished()
+    for index, name in enumerate("ab"):
+        await fleet.put(name, index * 255, replay={"run": "run"})
+        assert Shard(index, 2).owns(await fleet.get(RUN, name))
+        await asyncio.sleep(delay)
+    assert (await outcomes(fleet, "ab"), fleet.steps_called) == ({"Succeeded", "Failed"}, ["pay"])

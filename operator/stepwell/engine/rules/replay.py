@@ -56,6 +56,7 @@ def inherit(source: Source, wanted: Replay, plan: Plan, changes: Changes = _NO_C
         # Any call of a program may be irreversible.
         guarded = marked | ({plan.spec.program} if plan.spec.program else set())
         _check_other_replays(source, kept, set() if wanted.allow_irreversible else guarded)
+        kept = _without_undone_keys(source, kept)
     if (workspace := inherited_workspace(source, plan, kept, only_undoes)) and workspace.is_needed:
         _check_workspace(source, workspace)
     return Replayed(
@@ -139,9 +140,24 @@ def _check_other_replays(source: Source, kept: dict[str, Inherited], guarded: se
                 f"run {run!r} is replaying it too, and both could do an irreversible step; wait for that run's end"
             )
         for name in sorted(done):
-            is_same_work = key_of_work(other.state, name) == kept[name].key
-            if is_same_work and other.state.step(compensation_of(name)).phase is StepPhase.SUCCEEDED:
+            if _has_undone(other, name, kept[name]):
                 raise UnsafeReplayError(f"run {run!r} has since undone step {name!r}; replay that run instead")
+
+
+def _without_undone_keys(source: Source, kept: dict[str, Inherited]) -> dict[str, Inherited]:
+    """A step that runs again must not be answered from a call that another replay has undone."""
+    relatives, anew = (*source.later, *source.others), dict.fromkeys(("key", "work_done", "undo", "undo_key"))
+    return {
+        name: step.model_copy(update=anew)
+        if step.key and not step.stands and any(_has_undone(other, name, step) for other in relatives)
+        else step
+        for name, step in kept.items()
+    }
+
+
+def _has_undone(other: Source, name: str, step: Inherited) -> bool:
+    is_undone = other.state.step(compensation_of(name)).phase is StepPhase.SUCCEEDED
+    return is_undone and key_of_work(other.state, name) == step.key
 
 
 def _check_workspace(source: Source, workspace: InheritedWorkspace) -> None:
