@@ -193,6 +193,7 @@ async def test_without_a_transaction_each_statement_commits(sql, database):
 async def test_what_was_committed_is_neither_forgotten_nor_repeated(sql, database, script, transaction, expected):
     error = await failure_of(sql(script, transaction=transaction))
     assert (await database.fetchval("SELECT count(*) FROM orders"), error.work_done, error.retryable) == expected
+    assert not (error.work_done and error.reason == "InvalidOutput"), "as a compensation, it would count as complete"
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,10 @@ class _Session:
         if self._last_commit is None:
             return error
         message = f"{error.message}; what ran up to {self._last_commit} is not rolled back"
-        return FinalError(message, reason=error.reason, work_done=True)
+        # Not InvalidOutput, which says that all the work was done: later statements may never have run.
+        return FinalError(
+            message, reason=SQL_ERROR if error.reason == "InvalidOutput" else error.reason, work_done=True
+        )
 
 
 def _check_params(subject: str, commands: Sequence[Command], params: Sequence[object]) -> None:

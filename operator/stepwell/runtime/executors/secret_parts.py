@@ -18,6 +18,8 @@ _PAIR = re.compile(
     r"""(?<![\w.-])(?P<name>[\w.-]+)[ \t]*(?:=|:[ \t])[ \t]*"""
     r"""(?:'(?P<single>(?:\\.|[^'\\])*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s&;]+))"""
 )
+_AFTER_NAME = re.compile(r"(?<!\S)(?P<name>[\w.-]+)\s+(?=(?P<word>[^\s=:]\S*))")
+_AFTER_USER = re.compile(r"^(?:[^\s:/]+:)+(?!//)(\S+)$", re.MULTILINE)
 _JSON_OBJECT = re.compile(r'\{\s*"')
 _WORD = re.compile(r"[\w+-]{12,}", re.ASCII)
 _PEM_LINE = re.compile(r"^[A-Za-z0-9+/]{60,}=*$", re.MULTILINE)
@@ -46,6 +48,9 @@ def credentials_in(value: str) -> Iterator[str]:
         if _names_credential(pair["name"]):
             written = pair["single"] or pair["double"] or pair["bare"] or ""
             yield from (written, re.sub(r"\\(.)", r"\1", written))
+    # As in `password WORD` of a .netrc, and in `user:WORD` or a line of a .pgpass.
+    yield from (pair["word"] for pair in _AFTER_NAME.finditer(value) if _names_credential(pair["name"]))
+    yield from _AFTER_USER.findall(value)
     if "KEY-----" in value or "KEY BLOCK-----" in value:
         yield from _PEM_LINE.findall(value)
     if _JSON_OBJECT.match(value):
