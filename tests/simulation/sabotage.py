@@ -78,6 +78,6 @@ SABOTAGE = {
     "delete-before-mirroring": Sabotage(Retention, "add", _delete_before_mirroring, "deletion", 3),
     "forget-slot-holders": Sabotage(Semaphores, "_adopt_lease", _forget_holders, "permits", 0),
     "forget-receipts": Sabotage(SignalRouter, "pending", _forget_receipts, "signals", 38),
-    "forget-stopped-jobs": Sabotage(recovery, "still_stopping", _forget_stopped_jobs, "stopping", 645),
+    "forget-stopped-jobs": Sabotage(recovery, "still_stopping", _forget_stopped_jobs, "stopping", 62),
     "one-retry-too-few": Sabotage(attempts, "retry_delay", _retry_too_little, "the model", 25),
 }

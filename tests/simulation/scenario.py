@@ -20,6 +20,23 @@ class Scenario:
 
 
 def draw_scenario(rng):
+    scenario = _any_workflow(rng)
+    return _cancelled_jobs(rng) if rng.random() < 0.05 else scenario
+
+
+def _cancelled_jobs(rng):
+    """Runs that are cancelled one after another, so that a change of leader often comes while their Pods stop."""
+    steps = [{"name": f"s{n}", **_work(rng, "job"), "with": {"seconds": 120}} for n in (0, 1)]
+    steps = [step | {"after": [], "next": [], "continueOnError": False} for step in steps]
+    main = _graph(rng, 0, []) | {"steps": steps, "start": ["s0", "s1"]}
+    requests = []
+    for n in range(3):
+        requests.append((5 * n, "submit", f"run{n}", {"workflow": "main"}))
+        requests.append((5 * n + 2, "edit", f"run{n}", {"cancel": True}))
+    return Scenario({"main": main}, requests)
+
+
+def _any_workflow(rng):
     scenario = Scenario()
     if rng.random() < 0.3:
         main = {"program": "tree", "input": {"trees": {}}, "serviceAccountName": ACCOUNT, "finally": _finally(rng)}
