@@ -87,9 +87,10 @@ def test_a_compensation_that_needs_the_output_fails_and_says_why():
     assert "output was refused, so it is null here" in run.status["message"]
 
 
-def test_a_compensation_whose_own_output_is_lost_has_undone_its_step():
+@pytest.mark.parametrize("fault", [LOST, Fault("ChildFailed", "only its output failed", work_done=True)])
+def test_a_compensation_whose_own_output_is_lost_has_undone_its_step(fault):
     run = Run(undoable("a"), step("b", after=["a"]))
-    run.ok("a"), run.fail("b"), run.tell("compensate:a", LOST)
+    run.ok("a"), run.fail("b"), run.tell("compensate:a", fault)
     assert (run.outcome, list(run.replay("Failure").running)) == ("Failed StepFailed", ["a"])
 
 

@@ -263,8 +263,8 @@ def fail_attempt(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, 
 
 def _is_undone_all_the_same(step: PlannedStep, fault: Fault) -> bool:
     """Nothing reads a compensation's output. If it failed for that, a replay would keep a result that is undone."""
-    is_unreadable = fault.work_done and fault.reason in ("InvalidOutput", "OutputLost", "StateTooLarge", NOT_STORED)
-    return is_unreadable and parse_step(step.name).companion is Companion.COMPENSATION
+    reasons = ("InvalidOutput", "OutputLost", "StateTooLarge", NOT_STORED, "ChildFailed")
+    return fault.work_done and fault.reason in reasons and parse_step(step.name).companion is Companion.COMPENSATION
 
 
 def fail_step(txn: Txn, step: PlannedStep, fault: Fault, event: str = ERROR, output: Object | None = None) -> None:
