@@ -5,7 +5,7 @@ import pytest
 from stepwell import StepError, Undo
 from stepwell.api import limits
 from stepwell.api.nodes import Node
-from stepwell.engine.state.reports import Batch, Cached, Success, lost_output
+from stepwell.engine.state.reports import Batch, Cached, Fault, Success, lost_output
 from tests.support.engine import Run, route, step, undoable
 from tests.support.programs import Program
 
