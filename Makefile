@@ -17,7 +17,7 @@ demo: $(READY) ## Run an example on a throwaway cluster
 
 test: $(READY) ## Run every test that needs no real node
 	@hack/system-packages.sh
-	$(BIN)/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadgroup)
+	$(BIN)/python -m pytest $(or $(ARGS),--numprocesses 3 --dist loadgroup)
 
 node-test: $(READY) ## Build the image, and test it on a throwaway real node (needs root)
 	@exec $(BIN)/python -m hack.realnode run -- $(BIN)/python -m pytest -o 'testpaths=tests/realnode/inside tests/cluster' $(ARGS)

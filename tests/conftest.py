@@ -33,9 +33,11 @@ def pytest_ignore_collect(collection_path):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # Two processes share the suite. The end-to-end tests mostly wait, and use one cluster and operator.
+    # Each of these two folders stays in one process, to share its servers. They wait a lot, so a third process helps.
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("e2e" if item.nodeid.startswith("tests/e2e/") else "rest"))
+        file = item.nodeid.partition("::")[0]
+        group = next((folder for folder in ("e2e", "integration") if file.startswith(f"tests/{folder}/")), file)
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

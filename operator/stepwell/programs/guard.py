@@ -5,7 +5,7 @@ import ctypes
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from stepwell.programs.scheduler import REAL_IO, MisuseError, Scheduler
@@ -52,7 +52,7 @@ class _Watchdog:
         finally:
             with self._lock:
                 if self._ticks.pop(thread, None) is None:
-                    _raise_in(thread, None)
+                    _drop_pending_error(thread)
 
     def _watch(self) -> None:
         while True:
@@ -65,9 +65,16 @@ class _Watchdog:
                         _raise_in(thread, _BusyError)
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """Raise `error` in that thread. None cancels an error that has not been raised yet."""
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error and ctypes.py_object(error))
+def _raise_in(thread: int, error: type[BaseException]) -> None:
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
+
+
+def _drop_pending_error(own_thread: int) -> None:
+    """By raising it now. Cancelling it with NULL makes Python 3.11 hang later, under a profiler or coverage."""
+    with suppress(_BusyError):
+        _raise_in(own_thread, _BusyError)
+        while True:
+            pass
 
 
 _WATCHDOG = _Watchdog()
