@@ -5,12 +5,18 @@ A rewritten loop carries the pair [done, batch] instead, and copies `done` only 
 """
 
 from stepwell.engine.expressions.wire import (
+    ACCUMULATOR,
     CALL,
+    CONDITION,
     CONSTANT,
+    FINAL,
     IDENTIFIER,
+    INITIAL,
     LIST,
     LOOP,
+    RANGE,
     SELECT,
+    STEP,
     STRUCT,
     child,
     decode,
@@ -22,8 +28,6 @@ from stepwell.engine.expressions.wire import (
 _BATCH_ITEMS = 100
 # The macros' own name for their result. No source can spell it, so only their loops match.
 _RESULT = "@result"
-# Field numbers of cel.expr.Expr.Comprehension.
-_RANGE, _ACCUMULATOR, _INITIAL, _CONDITION, _STEP, _FINAL = range(2, 8)
 
 
 def batch_loops(serialized: bytes) -> bytes:
@@ -39,13 +43,13 @@ def _rewrite(node: bytes) -> bytes:
 
 
 def _rewrite_loop(loop: bytes) -> bytes:
-    loop = edit(loop, [_RANGE, _INITIAL, _CONDITION, _STEP, _FINAL], _rewrite)
+    loop = edit(loop, [RANGE, INITIAL, CONDITION, STEP, FINAL], _rewrite)
     fields = decode(loop)
-    if text(fields, _ACCUMULATOR) != _RESULT or not child(fields, _INITIAL)[LIST]:
+    if text(fields, ACCUMULATOR) != _RESULT or not child(fields, INITIAL)[LIST]:
         return loop
-    loop = edit(loop, [_INITIAL], lambda _: _list(_list(), _list()))
-    loop = edit(loop, [_FINAL], lambda _: _call("_+_", _half(0), _half(1)))
-    return edit(loop, [_STEP], _rewrite_step)
+    loop = edit(loop, [INITIAL], lambda _: _list(_list(), _list()))
+    loop = edit(loop, [FINAL], lambda _: _call("_+_", _half(0), _half(1)))
+    return edit(loop, [STEP], _rewrite_step)
 
 
 def _rewrite_step(step: bytes) -> bytes:

@@ -8,6 +8,8 @@ Message: TypeAlias = defaultdict[int, list[bytes]]
 
 # Field numbers of cel.expr.Expr.
 CONSTANT, IDENTIFIER, SELECT, CALL, LIST, STRUCT, LOOP = range(3, 10)
+# Field numbers of cel.expr.Expr.Comprehension, which is a loop.
+RANGE, ACCUMULATOR, INITIAL, CONDITION, STEP, FINAL = range(2, 8)
 
 _NUMBER, _FIXED_64, _SIZED = range(3)
 

@@ -17,10 +17,15 @@ from stepwell.engine.expressions.functions import declare
 from stepwell.engine.expressions.spelled import spelled_value
 from stepwell.engine.expressions.wire import (
     CALL,
+    CONDITION,
+    FINAL,
     IDENTIFIER,
+    INITIAL,
     LIST,
     LOOP,
+    RANGE,
     SELECT,
+    STEP,
     STRUCT,
     child,
     decode,
@@ -64,8 +69,6 @@ _GUARDS = {
 
 _RFC_3339 = re.compile(r"\s*\d+-\d+-\d+T\d+:\d+:\d+(\.\d*)?\s*(Z|[+-][\d:]+)\s*", re.IGNORECASE)
 _DURATION = re.compile(r"[+-]?(0|((\d+(\.\d*)?|\.\d+)(ns|us|ms|s|m|h|d))+)", re.ASCII)
-# Field numbers of cel.expr.Expr.Comprehension.
-_RANGE, _INITIAL, _CONDITION, _STEP, _FINAL = 2, 4, 5, 6, 7
 
 
 def _comparable(left: Json, right: Json) -> bool:
@@ -141,9 +144,9 @@ class _Wrapper:
         return edit(node, [LOOP], lambda loop: self._loop(loop, is_condition))
 
     def _loop(self, loop: bytes, is_condition: bool) -> bytes:
-        is_predicate = text(child(child(decode(loop), _STEP), CALL), 2) in ("_&&_", "_||_")
-        loop = edit(loop, [_STEP], lambda step: self.visit(step, is_condition or is_predicate))
-        return edit(loop, [_RANGE, _INITIAL, _CONDITION, _FINAL], lambda part: self.visit(part, is_condition))
+        is_predicate = text(child(child(decode(loop), STEP), CALL), 2) in ("_&&_", "_||_")
+        loop = edit(loop, [STEP], lambda step: self.visit(step, is_condition or is_predicate))
+        return edit(loop, [RANGE, INITIAL, CONDITION, FINAL], lambda part: self.visit(part, is_condition))
 
     def _call(self, node: bytes, is_condition: bool) -> bytes:
         call = child(decode(node), CALL)
@@ -166,4 +169,4 @@ class _Wrapper:
             return edit(node, [CALL], lambda _: b"".join([*fields, *(encode(3, each) for each in arguments)]))
         bound = child(decode(self._parse(f"cel.bind(v, [], {body})")), 2)[2][0]
         values = encode(LIST, b"".join(encode(1, operand) for operand in operands))
-        return edit(bound, [LOOP], lambda loop: edit(loop, [_INITIAL], lambda _: values))
+        return edit(bound, [LOOP], lambda loop: edit(loop, [INITIAL], lambda _: values))
